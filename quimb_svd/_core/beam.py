@@ -1,0 +1,83 @@
+"""Guided starts: beam searches that pick frames from the operator alone.
+
+Each goes from left to right holding the operator projected on the frames so far, and at every
+cut keeps the `width` directions that look best. It returns frames for all sites but the last.
+"""
+
+from . import linalg as la
+from .chain import Chain
+from .environments import Env, absorb
+from .linalg import Array
+from .local import best_first
+from .train import Truncation, leading, smallest_bonds
+
+Frames = list[Array]
+
+
+def _column_frame(basis: Array, dim: int) -> Array:
+    """A frame from a basis whose rows are ordered (column, v), as `absorb` leaves them."""
+    return la.permute(basis.reshape(dim, -1, basis.shape[1]), 1, 0, 2)
+
+
+def heaviest(
+    chain: Chain, k: int, width: int, delta: float, by_channel: bool = False
+) -> tuple[Frames, Frames]:
+    """Keep the rows, and then the columns, with the most weight.
+
+    The weight is the Frobenius norm, or with `by_channel` an equal share for every channel of the
+    operator's bond. The second sees a low-rank term beside a vastly heavier one of full rank.
+    """
+    chain = chain if by_channel else chain.canonical
+    rule = Truncation(delta, width)
+    env, rows, cols = Env.edge(chain).array, [], []
+    floors = zip(smallest_bonds(chain.row_dims, k), smallest_bonds(chain.col_dims, k))
+    for core, (row_floor, col_floor) in zip(chain.cores, floors):
+        t = absorb(env, core)
+        size, b, j, v = t.shape
+        t, unit = t.reshape(size, b, j * v), 1.0
+        if by_channel:
+            peaks = la.host(abs(t).sum((0, 2)))[:, None]
+            unit = la.like(peaks + (peaks < la.eps(t) ** 4), t)
+            t = t / unit
+        t = t.reshape(size, -1)
+        left = leading(t, rule, row_floor).basis
+        t = (la.dag(left) @ t).reshape(-1, j * v)
+        right = leading(t.T, rule, col_floor).basis.conj()
+        rows.append(left.reshape(len(env), -1, left.shape[1]))
+        cols.append(_column_frame(right, j))
+        env, _ = la.normalized((t @ right).reshape(-1, b, right.shape[1]) * unit)
+    return rows, cols
+
+
+def lightest(chain: Chain, k: int, width: int) -> Frames:
+    """Keep the columns with the least Frobenius weight, and every row."""
+    chain = chain.canonical
+    env, frames = Env.edge(chain).array, []
+    for core, floor in zip(chain.cores, smallest_bonds(chain.col_dims, k)):
+        t = absorb(env, core)
+        size, b, j, v = t.shape
+        t = t.reshape(-1, j * v)
+        basis = la.eigh(la.dag(t) @ t)[1][:, : max(width, floor)]
+        frames.append(_column_frame(basis, j))
+        env, _ = la.normalized(la.triangular((t @ basis).reshape(size, -1)))
+        env = env.reshape(len(env), b, -1)
+    return frames
+
+
+def extremal(chain: Chain, k: int, width: int, which: str) -> Frames:
+    """Keep the lowest or highest states of a Hermitian operator traced over the sites to come."""
+    traces = [la.eye(1, chain.cores[0])[0]]
+    for core in chain.cores[:0:-1]:
+        traced = sum(core[:, i, i] for i in range(core.shape[1]))
+        traces.append(la.normalized(traced @ traces[-1])[0])
+    env, frames = Env.edge(chain).array, []
+    for core, trace, floor in zip(chain.cores, traces[::-1], smallest_bonds(chain.col_dims, k)):
+        t = la.permute(absorb(env, core), 0, 1, 3, 2)
+        size, b, v, j = t.shape
+        t = t.reshape(size, b, size)
+        values, basis = la.eigh(trace @ t)
+        basis = basis[:, best_first(la.host(values), which, max(width, floor))]
+        frames.append(basis.reshape(v, j, -1))
+        t = (la.dag(basis) @ t.reshape(size, -1)).reshape(-1, size) @ basis
+        env, _ = la.normalized(t.reshape(-1, b, basis.shape[1]))
+    return frames

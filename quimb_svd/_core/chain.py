@@ -1,0 +1,159 @@
+"""An operator as a list of balanced cores, and what follows from the cores alone."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from . import linalg as la
+from .linalg import Array, Scaled
+
+
+class Chain:
+    """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right)."""
+
+    def __init__(self, cores: list[Array], exponent: int = 0) -> None:
+        self.cores = cores
+        self.exponent = exponent
+        self.row_dims = [core.shape[1] for core in cores]
+        self.col_dims = [core.shape[2] for core in cores]
+
+    def __len__(self) -> int:
+        return len(self.cores)
+
+    def __reduce__(self) -> tuple:
+        return Chain, (self.cores, self.exponent)  # without the cached views
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return math.prod(self.row_dims), math.prod(self.col_dims)
+
+    @property
+    def max_bond(self) -> int:
+        return max(core.shape[0] for core in self.cores)
+
+    @cached_property
+    def gates(self) -> list[Array]:
+        """The cores laid out as (row, right, left, column), which the products use as they are."""
+        views = [la.permute(core, 1, 3, 0, 2) for core in self.cores]
+        return [view.reshape(-1).reshape(view.shape) for view in views]
+
+    @cached_property
+    def adjoint(self) -> "Chain":
+        return Chain([la.permute(core, 0, 2, 1, 3).conj() for core in self.cores], self.exponent)
+
+    @cached_property
+    def mirror(self) -> "Chain":
+        return Chain([la.permute(core, 3, 1, 2, 0) for core in self.cores[::-1]], self.exponent)
+
+    def facing(self, mirrored: bool) -> "Chain":
+        return self.mirror if mirrored else self
+
+    @cached_property
+    def canonical(self) -> "Chain":
+        """The same matrix, right-canonical as if it were a vector.
+
+        Rounding here is relative to the Frobenius norm, which can dwarf the largest singular
+        value. So this form may guide a search but never stands in for the operator.
+        """
+        cores, exponent = [], self.exponent
+        carry = la.eye(1, self.cores[0])
+        for core in self.cores[:0:-1]:
+            left, row, col, right = core.shape
+            matrix = (core.reshape(-1, right) @ carry).reshape(left, -1)
+            basis = la.orthonormal(matrix.T)
+            cores.append(basis.T.reshape(basis.shape[1], row, col, -1))
+            carry, shift = la.normalized(matrix @ basis.conj())
+            exponent += shift
+        return Chain([self.cores[0] @ carry, *cores[::-1]], exponent)
+
+    @property
+    def frobenius(self) -> Scaled:
+        head = self.canonical.cores[0]
+        return Scaled(la.row_norms(head.reshape(1, -1)), self.canonical.exponent)
+
+    @cached_property
+    def cancellation(self) -> float:
+        """How many times the channels of the worst bond outweigh their sum, in Frobenius norm.
+
+        Rounding errors grow by this factor. It is large for a difference of close operators
+        and for an ill-conditioned gauge.
+        """
+        lefts, rights = _channel_norms(self), _channel_norms(self.mirror)[::-1]
+        total = lefts[-1]
+        if not total.mantissas.any():
+            return 1.0
+        sums = [
+            Scaled(x.mantissas[None] @ y.mantissas, x.exponent + y.exponent).at(total.exponent)[0]
+            for x, y in zip(lefts, rights)
+        ]
+        return float(max(sums) / total.mantissas[0])
+
+    @cached_property
+    def asymmetry(self) -> float:
+        """The Frobenius norm of A − Aᴴ over that of A; infinite if the sites are not square."""
+        if self.row_dims != self.col_dims:
+            return math.inf
+        carry = la.like([[1, -1]], self.cores[0])
+        for core, other in zip(self.cores, self.adjoint.cores):
+            left, *_, right = core.shape
+            ours = (carry[:, :left] @ core.reshape(left, -1)).reshape(-1, right)
+            theirs = (carry[:, left:] @ other.reshape(left, -1)).reshape(-1, right)
+            carry, _ = la.normalized(la.triangular(la.concat([ours, theirs], 1)))
+        size, difference = la.row_norms(la.concat([carry.T[:1], carry.sum(1)[None]]))
+        return float(difference / size) if size else 0.0
+
+
+def _channel_norms(chain: Chain) -> list[Scaled]:
+    """For every cut, the Frobenius norm of each channel's operator on the sites to its left."""
+    carry, exponent = la.eye(1, chain.cores[0]), 0
+    norms = [Scaled(np.ones(1), 0)]
+    for core in chain.cores:
+        grown = (carry @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
+        carry, shift = la.normalized(la.triangular(grown))
+        exponent += shift
+        norms.append(Scaled(la.row_norms(carry.T), exponent))
+    return norms
+
+
+def balanced(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
+    """Drop dead channels and scale the others by powers of two, which changes no digit.
+
+    Afterwards each channel's operator on the sites to its right has a spectral norm of about
+    one, so that no gauge, however wild, makes an environment overflow.
+    """
+    sizes = [_log_block_norms(core) for core in cores]
+    reached = [np.ones(1, bool)]
+    for size in sizes:
+        reached.append(np.isfinite(size[reached[-1]]).any(0))
+    if not reached[-1].any():
+        return [np.zeros((1, *core.shape[1:3], 1), core.dtype) for core in cores], 0
+
+    scaled = []
+    weights, kept = np.zeros(1), np.ones(1, bool)
+    for core, size, from_left in zip(cores[::-1], sizes[::-1], reached[-2::-1]):
+        totals = np.logaddexp2.reduce(2 * (size[:, kept] + weights), axis=1) / 2
+        live = from_left & np.isfinite(totals)
+        shifts = np.rint(weights)[None, :] - np.rint(totals[live])[:, None]
+        scaled.append(_ldexp(core[live][..., kept], shifts.astype(int)[:, None, None, :]))
+        weights, kept = totals[live], live
+    return scaled[::-1], int(np.rint(weights[0]))
+
+
+def _log_block_norms(core: np.ndarray) -> np.ndarray:
+    """log2 of each block's spectral norm: exact if its nonzero singular values are equal."""
+    exponents = np.frexp(abs(core).max((1, 2)))[1]
+    unit = _ldexp(core, -exponents[:, None, None, :])
+    if core.shape[1] > core.shape[2]:
+        unit = unit.transpose(0, 2, 1, 3)
+    second = la.squares(unit).sum((1, 2))
+    fourth = la.squares(np.einsum("aijb,akjb->aikb", unit, unit.conj())).sum((1, 2))
+    with np.errstate(divide="ignore"):
+        return np.log2(fourth / (second + (second == 0))) / 2 + exponents
+
+
+def _ldexp(x: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    with np.errstate(under="ignore"):
+        if np.iscomplexobj(x):
+            return np.ldexp(x.real, exponents) + 1j * np.ldexp(x.imag, exponents)
+        return np.ldexp(x, exponents)

@@ -1,0 +1,121 @@
+"""Environments, and the projected operators made of them.
+
+::
+
+    ╭─ u           ╭─     │     ─╮
+    E─ a           L──────W──────R        rows on top, columns below
+    ╰─ v           ╰──────x──────╯
+
+An environment has axes (u, a, v) on either side of the block. Its scale is kept apart as a power
+of two, so that a chain of any length neither overflows nor underflows.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from . import linalg as la
+from .chain import Chain
+from .linalg import Array
+
+
+class Env(NamedTuple):
+    array: Array
+    exponent: int
+
+    @classmethod
+    def edge(cls, chain: Chain) -> "Env":
+        return cls(la.eye(1, chain.cores[0]).reshape(1, 1, 1), 0)
+
+    def followed_by(self, matrix: Array, channels: int) -> "Env":
+        """The next environment, given as a matrix u × (a v) in this one's units."""
+        matrix, shift = la.normalized(matrix)
+        return Env(matrix.reshape(len(matrix), channels, -1), self.exponent + shift)
+
+    def adjoint(self) -> "Env":
+        view = la.permute(self.array, 2, 1, 0).conj()
+        return Env(view.reshape(-1).reshape(view.shape), self.exponent)
+
+
+def push(left: Array, gates: Sequence[Array], x: Array) -> Array:
+    """Apply a left environment and gates to vectors: a matrix (k u rows) × (channel, right).
+
+    The layouts are such that each step is one matrix product, with no transpose between.
+    """
+    u, a, v = left.shape
+    t = left.reshape(u * a, v) @ x.reshape(len(x), v, -1)
+    batch = len(x) * u
+    for gate in gates:
+        i, b, a, j = gate.shape
+        t = gate.reshape(i * b, a * j) @ t.reshape(batch, a * j, -1)
+        batch *= i
+    return t.reshape(batch, -1)
+
+
+def grow(env: Env, gate: Array, bra: Array | None, ket: Array) -> Env:
+    """Extend an environment by one site.
+
+    Without a `bra` no row is projected away: the result is the R factor of A·V, which has the
+    singular values of A on V's frames without squaring them.
+    """
+    t = push(env.array, (gate,), ket[None])
+    if bra is None:
+        return env.followed_by(la.fewest_rows(t, la.column_norms(t)), gate.shape[1])
+    return env.followed_by(la.dag(bra.reshape(len(t), -1)) @ t, gate.shape[1])
+
+
+class Projected:
+    """The operator on one or two sites, between two environments. Vectors are rows."""
+
+    def __init__(self, chain: Chain, sites: slice, left: Env, right: Env) -> None:
+        self.chain, self.sites, self.left, self.right = chain, sites, left, right
+        self.gates = chain.gates[sites]
+        self.exponent = chain.exponent + left.exponent + right.exponent
+        self._closing = right.array.reshape(len(right.array), -1).T
+        self.shape = (
+            left.array.shape[0] * math.prod(chain.row_dims[sites]) * right.array.shape[0],
+            left.array.shape[2] * math.prod(chain.col_dims[sites]) * right.array.shape[2],
+        )
+
+    def __call__(self, x: Array) -> Array:
+        return (push(self.left.array, self.gates, x) @ self._closing).reshape(len(x), -1)
+
+    @cached_property
+    def adjoint(self) -> "Projected":
+        return Projected(self.chain.adjoint, self.sites, self.left.adjoint(), self.right.adjoint())
+
+    def _open_left(self) -> Array:
+        """The left environment with the gates in it: (u rows, channel, v columns)."""
+        t = self.left.array
+        for core in self.chain.cores[self.sites]:
+            t = absorb(t, core)
+            rows, b, j, v = t.shape
+            t = la.permute(t, 0, 1, 3, 2).reshape(rows, b, v * j)
+        return t
+
+    def images(self) -> Array:
+        """The image of every unit vector: the transpose of the dense matrix."""
+        t, right = self._open_left(), self.right.array
+        rows, b, cols = t.shape
+        t = la.permute(t, 2, 0, 1).reshape(-1, b) @ la.permute(right, 1, 2, 0).reshape(b, -1)
+        t = t.reshape(cols, rows, right.shape[2], -1)
+        return la.permute(t, 0, 2, 1, 3).reshape(self.shape[::-1])
+
+    def gram(self) -> Array:
+        """The dense MᴴM, formed without M, which may be far taller."""
+        sides = []
+        for t in self._open_left(), self.right.array:
+            rows, b, cols = t.shape
+            square = la.dag(t.reshape(rows, -1)) @ t.reshape(rows, -1)
+            sides.append(la.permute(square.reshape(b, cols, b, cols), 0, 2, 1, 3))
+        l, r = sides[0].shape[2], sides[1].shape[2]
+        t = sides[0].reshape(-1, l * l).T @ sides[1].reshape(-1, r * r)
+        return la.permute(t.reshape(l, l, r, r), 0, 2, 1, 3).reshape(l * r, l * r)
+
+
+def absorb(left: Array, core: Array) -> Array:
+    """Take a core into a left environment: (u row, channel, column, v)."""
+    a, i, j, b = core.shape
+    u, _, v = left.shape
+    return (la.permute(core, 1, 3, 2, 0).reshape(-1, a) @ left).reshape(u * i, b, j, v)

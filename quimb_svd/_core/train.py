@@ -1,0 +1,194 @@
+"""Block tensor trains: k vectors that share all cores but one.
+
+::
+
+                  k
+                  │
+        >───>───>─●─<───<       frames (left, site, right) are isometries towards
+        │   │   │ │ │   │       the block (k, left, site, right)
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import linalg as la
+from .linalg import Array, Noise
+
+
+class Truncation(NamedTuple):
+    """How to cut a bond."""
+
+    delta: float
+    """The norm that may be discarded, relative to the whole."""
+    cap: int
+    """The largest bond allowed."""
+    free: int = 0
+    """Up to this bond, only rounding noise is discarded."""
+
+
+class Cut(NamedTuple):
+    basis: Array
+    discarded: float
+    """The discarded weight: a squared norm, relative to the whole."""
+    capped: bool
+
+
+def leading(matrix: Array, rule: Truncation, floor: int = 1) -> Cut:
+    """The leading left singular vectors of `matrix`, at least `floor` of them."""
+    rows, cols = matrix.shape
+    eps = la.eps(matrix)
+    gram_resolves = 200 * eps  # weights below this are lost in a Gram matrix
+    coarse = rule.delta**2 > gram_resolves and not rule.free
+    if rows <= 2 * cols and (coarse or rows > rule.cap):
+        weights, basis = la.eigh(-(matrix @ la.dag(matrix)))
+        cut = _cut(basis, abs(la.host(weights)), rule, floor, eps)
+        if coarse or (cut.capped and cut.discarded > 1e3 * gram_resolves):
+            return cut
+    if floor > cols:
+        matrix = la.concat([matrix, 0 * la.eye(rows, matrix)[:, : floor - cols]], 1)
+    basis, values, _ = la.svd(la.triangular(matrix.T).T if cols > 2 * rows else matrix)
+    return _cut(basis, la.host(values).astype(float) ** 2, rule, floor, eps)
+
+
+def _cut(basis: Array, weights: np.ndarray, rule: Truncation, floor: int, eps: float) -> Cut:
+    tails = weights[::-1].cumsum()  # ascending
+    total = float(tails[-1]) or 1.0
+    above_noise = len(tails) - int(tails.searchsorted((4 * eps) ** 2 * total, "right"))
+    wanted = len(tails) - int(tails.searchsorted(rule.delta**2 * total, "right"))
+    wanted = min(above_noise, max(wanted, rule.free))
+    keep = max(min(wanted, rule.cap), floor)
+    discarded = float(tails[-keep - 1]) / total if keep < len(tails) else 0.0
+    return Cut(basis[:, :keep], discarded, wanted > keep and discarded > rule.delta**2)
+
+
+def ceil_div(a: int, b: int) -> int:
+    return -(-a // b)
+
+
+def unfold(block: Array, rows: int) -> Array:
+    """A block as a matrix, with its first `rows` coordinates against the rest and k."""
+    return la.permute(block.reshape(len(block), rows, -1), 1, 0, 2).reshape(rows, -1)
+
+
+def join(block: Array, frame: Array) -> Array:
+    """Absorb the frame on the right of a block."""
+    joined = block.reshape(-1, len(frame)) @ frame.reshape(len(frame), -1)
+    return joined.reshape(*block.shape[:-1], *frame.shape[1:])
+
+
+def mirrored(frames: list[Array]) -> list[Array]:
+    return [la.permute(frame, 2, 1, 0) for frame in frames[::-1]]
+
+
+class Train(NamedTuple):
+    """k vectors. Nothing in a train is ever written in place."""
+
+    left: list[Array]
+    block: Array
+    right: list[Array]
+
+    @property
+    def bonds(self) -> list[int]:
+        return [f.shape[2] for f in self.left] + [f.shape[0] for f in self.right]
+
+    def mirror(self) -> "Train":
+        return Train(mirrored(self.right), la.permute(self.block, 0, 3, 2, 1), mirrored(self.left))
+
+    def facing(self, mirror: bool) -> "Train":
+        return self.mirror() if mirror else self
+
+    def with_rows(self, rows: Array) -> "Train":
+        """The same frames around other vectors."""
+        return self._replace(block=rows.reshape(len(rows), *self.block.shape[1:]))
+
+    @property
+    def rows(self) -> Array:
+        return self.block.reshape(len(self.block), -1)
+
+    def to_end(self, rule: Truncation) -> "Train":
+        """Shift the block to the last site."""
+        left, block = list(self.left), self.block
+        for frame in self.right:
+            k, l, d, r = block.shape
+            floor = min(l * d, ceil_div(k, frame.shape[1] * frame.shape[2]))
+            basis = leading(unfold(block, l * d), rule, floor).basis
+            left.append(basis.reshape(l, d, -1))
+            block = join(la.dag(basis) @ block.reshape(k, l * d, r), frame)
+        return Train(left, block, [])
+
+    def compressed(self, rule: Truncation) -> "Train":
+        """Truncate every bond, leaving the block where it is."""
+        train = self._compressed_left(rule)
+        return train.mirror()._compressed_left(rule).mirror() if self.right else train
+
+    def _compressed_left(self, rule: Truncation) -> "Train":
+        k, l, d, r = self.block.shape
+        centre, floor = unfold(self.block, l), ceil_div(k, d * r)
+        cores = []
+        for frame in self.left[::-1]:
+            basis = leading(centre, rule, min(floor, len(centre))).basis
+            cores.append(frame.reshape(-1, len(basis)) @ basis)
+            weight = la.dag(basis) @ centre
+            if weight.shape[1] > 2 * len(weight):
+                weight = la.triangular(weight.T).T
+            centre = (cores[-1] @ weight).reshape(len(frame), -1)
+            floor = ceil_div(len(weight), frame.shape[1])
+            if len(cores) == 1:
+                block = la.dag(basis) @ self.block.reshape(k, l, -1)
+            else:
+                cores[-2] = la.dag(basis) @ cores[-2].reshape(len(basis), -1)
+        if not cores:
+            return self
+        left, carry = isometries(cores[::-1], [frame.shape[1] for frame in self.left])
+        return Train(left, (carry @ block).reshape(k, -1, d, r), self.right)
+
+
+def isometries(cores: list[Array], dims: list[int]) -> tuple[list[Array], Array]:
+    """Left-orthogonalize cores: the frames, and the factor left over on their last bond."""
+    frames, carry = [], la.eye(1, cores[0])
+    for core, d in zip(cores, dims):
+        matrix = (carry @ core.reshape(carry.shape[1], -1)).reshape(len(carry) * d, -1)
+        basis = la.orthonormal(matrix)
+        frames.append(basis.reshape(len(carry), d, -1))
+        carry = la.dag(basis) @ matrix
+    return frames, carry
+
+
+def smallest_bonds(dims: list[int], k: int) -> list[int]:
+    """The bonds that leave room for k vectors on the last site."""
+    bonds = [k]
+    for d in dims[:0:-1]:
+        bonds.append(ceil_div(bonds[-1], d))
+    return bonds[:0:-1]
+
+
+def random_frames(dims: list[int], k: int, noise: Noise, bond: int = 1) -> list[Array]:
+    """Frames for all sites but the last, with room for k vectors."""
+    frames, l = [], 1
+    for d, needed in zip(dims, smallest_bonds(dims, k)):
+        basis = la.orthonormal(noise(l * d, min(l * d, max(needed, bond))))
+        frames.append(basis.reshape(l, d, -1))
+        l = basis.shape[1]
+    return frames
+
+
+def union(*frame_sets: list[Array]) -> list[Array]:
+    """Frames whose span holds, at every cut, the spans of all the given ones."""
+    if len(frame_sets) == 1 or not frame_sets[0]:
+        return frame_sets[0]
+    example = frame_sets[0][0]
+    rule = Truncation(30 * la.eps(example), 2**62)
+    frames, carries = [], [la.eye(1, example)] * len(frame_sets)
+    for cores in zip(*frame_sets):
+        l, d = len(carries[0]), cores[0].shape[1]
+        parts = [(c @ x.reshape(len(x), -1)).reshape(l * d, -1) for c, x in zip(carries, cores)]
+        basis = leading(la.concat(parts, 1), rule).basis
+        frames.append(basis.reshape(l, d, -1))
+        carries = [la.dag(basis) @ part for part in parts]
+    return frames
+
+
+def has_room(frames: list[Array], dims: list[int], k: int) -> bool:
+    return math.prod([dims[-1], *(frame.shape[2] for frame in frames[-1:])]) >= k

@@ -1,0 +1,181 @@
+"""Between lists of cores and quimb's MPOs."""
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import autoray as ar
+import numpy as np
+import quimb.tensor as qtn
+
+from .._core.train import Truncation, leading
+from .._reading import operator_cores, state_cores
+
+
+def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
+    """Make an MPO of tensor-train cores, as ttpy and scikit_tt hold them.
+
+    Parameters
+    ----------
+    cores : sequence of arrays
+        Each shaped (left, row, column, right), with outer bonds of size one. The first core
+        carries the most significant digit. ttpy puts it last: to keep its order of rows and
+        columns, pass ``[c.transpose(3, 1, 2, 0) for c in cores[::-1]]``.
+
+    Returns
+    -------
+    MatrixProductOperator
+
+    Examples
+    --------
+    >>> from_cores([np.ones((1, 2, 3, 4)), np.ones((4, 5, 1, 1))]).to_dense().shape
+    (10, 3)
+    """
+    cores = [core if hasattr(core, "shape") else np.asarray(core) for core in cores]
+    if not cores:
+        raise ValueError("There are no cores. Give at least one.")
+    left = 1
+    for n, core in enumerate(cores):
+        if core.ndim != 4:
+            raise ValueError(
+                f"Core {n} has shape {tuple(core.shape)}. Reshape it to (left, row, column, right)."
+            )
+        if core.shape[0] != left:
+            raise ValueError(
+                f"Core {n} has a left bond of {core.shape[0]} where {left} is needed. "
+                "Check that the axes are (left, row, column, right)."
+            )
+        left = core.shape[3]
+    if left != 1:
+        raise ValueError(f"The last core has a right bond of {left}. It must be 1.")
+    cores = [1 * core for core in cores]  # so that the MPO shares nothing with the caller
+    cores[0] = cores[0][0]
+    cores[-1] = cores[-1][..., 0]
+    return qtn.MatrixProductOperator(cores, shape="ludr")
+
+
+def adjoint(A: qtn.MatrixProductOperator) -> qtn.MatrixProductOperator:
+    """The conjugate transpose. quimb's ``A.H`` only conjugates.
+
+    Parameters
+    ----------
+    A : MatrixProductOperator
+
+    Returns
+    -------
+    MatrixProductOperator
+        With the sites, tags and index names of `A`.
+    """
+    operator_cores(A)  # for its checks
+    swap = {A.upper_ind(site): A.lower_ind(site) for site in A.sites}
+    return A.conj().reindex(swap | {lower: upper for upper, lower in swap.items()})
+
+
+def submatrix(
+    A: qtn.MatrixProductOperator, rows: int | None = None, cols: int | None = None
+) -> qtn.MatrixProductOperator:
+    """The top-left corner ``A[:rows, :cols]``.
+
+    Parameters
+    ----------
+    A : MatrixProductOperator
+    rows, cols : int, optional
+        The size of the corner; all by default. Each must be the product of the last few site
+        sizes and a part of the one before: for sites of size two, any power of two.
+
+    Returns
+    -------
+    MatrixProductOperator
+        On the same sites, the leading ones shrunk to size one.
+
+    Examples
+    --------
+    >>> submatrix(qtn.MPO_identity(4), rows=8, cols=2).to_dense().shape
+    (8, 2)
+    """
+    cores, corner = operator_cores(A), A.copy()
+    for axis, size, name in [(1, rows, A.upper_ind), (2, cols, A.lower_ind)]:
+        if size is not None:
+            kept = _corner([core.shape[axis] for core in cores], whole(size, "The size", 1))
+            corner.isel_({name(site): slice(d) for site, d in zip(A.gen_sites_present(), kept)})
+    return corner
+
+
+def _corner(dims: list[int], size: int) -> list[int]:
+    kept, rest = [], size
+    for d in dims[::-1]:
+        if rest > d and rest % d:
+            break
+        kept.append(min(d, rest))
+        rest //= kept[-1]
+    if rest != 1:
+        raise ValueError(
+            f"A corner of size {size} does not fit sites of sizes {dims}. Choose a product of the "
+            "last site sizes, such as a power of two, that is no larger than the matrix."
+        )
+    return kept[::-1]
+
+
+def whole(value: Any, name: str, least: int) -> int:
+    if not hasattr(value, "__index__") or operator.index(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
+    return operator.index(value)
+
+
+def finite_array(values: Any, name: str) -> np.ndarray:
+    array = np.asarray(ar.to_numpy(values) if hasattr(values, "shape") else values)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be an array of numbers, not {type(values).__name__}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity. Replace those entries.")
+    return array.astype(float) if array.dtype.kind in "biu" else array
+
+
+def split_array(array: np.ndarray, dims: Sequence[int], tol: float = 0.0) -> list[np.ndarray]:
+    """Cores (left, site, right) by successive SVDs, with a relative Frobenius error of `tol`."""
+    rule = Truncation(tol / max(1, len(dims) - 1) ** 0.5, 2**62)
+    scale = abs(array).max() or 1
+    cores, rest = [], array.reshape(1, -1) / scale
+    for d in dims[:-1]:
+        matrix = rest.reshape(len(rest) * d, -1)
+        basis = leading(matrix, rule).basis
+        cores.append(basis.reshape(len(rest), d, -1))
+        rest = basis.conj().T @ matrix
+    return [*cores, scale * rest[..., None]]
+
+
+def vector_cores(x: Any, name: str, dims: Sequence[int] | None = None) -> list[np.ndarray]:
+    """The cores of a generating vector: an MPS, or an array whose length is a power of two."""
+    if isinstance(x, qtn.MatrixProductState):
+        if hasattr(x, "block_ind"):
+            raise TypeError(f"{name} is a BlockMPS. Take one of its vectors with vector(j).")
+        cores = state_cores(x)
+        cores = [core * 10 ** (float(x.exponent) / len(cores)) for core in cores]
+    else:
+        array = finite_array(x, name)
+        bits = array.size.bit_length() - 1
+        if array.ndim > 2 or array.size not in array.shape or array.size != 2 ** max(bits, 1):
+            raise ValueError(
+                f"{name} has shape {array.shape}. Give a vector whose length is 2, 4, 8, …, "
+                "padded with zeros if need be, or an MPS."
+            )
+        cores = split_array(array, [2] * bits)
+    if dims is not None and [core.shape[1] for core in cores] != list(dims):
+        raise ValueError(
+            f"{name} has site sizes {[core.shape[1] for core in cores]}. It needs {list(dims)}."
+        )
+    return cores
+
+
+def summed(*trains: list[np.ndarray]) -> list[np.ndarray]:
+    """The cores of a sum, exactly: the bonds add."""
+    cores = []
+    for parts in zip(*trains):
+        lefts, rights = (np.cumsum([0] + [part.shape[axis] for part in parts]) for axis in (0, -1))
+        core = np.zeros((lefts[-1], *parts[0].shape[1:-1], rights[-1]), np.result_type(*parts))
+        for n, part in enumerate(parts):
+            core[lefts[n] : lefts[n + 1], ..., rights[n] : rights[n + 1]] = part
+        cores.append(core)
+    cores[0] = cores[0].sum(0, keepdims=True)
+    cores[-1] = cores[-1].sum(-1, keepdims=True)
+    return cores
