@@ -40,13 +40,18 @@ def read_operator(A: Any) -> Operator:
     cores, exponent = balanced(cores)
     whole, fraction = divmod(float(A.exponent) * math.log2(10), 1)
     cores[0] = cores[0] * 2**fraction
-    if (example := next((x for x in A.arrays if _is_foreign(x)), None)) is not None:
-        cores = [to_library_of(core, example) for core in cores]
+    example = example_array(A)
+    cores = [to_library_of(core, example) for core in cores]
     return Operator(Chain(cores, exponent + int(whole)), Layout.of(A), digest.hexdigest())
 
 
 def _is_foreign(x: Array) -> bool:
     return ar.infer_backend(x) not in ("numpy", "builtins", "quimb")
+
+
+def example_array(tn: Any) -> Array:
+    """An array that shows which library and device the results belong on."""
+    return max(tn.arrays, key=_is_foreign)
 
 
 def to_library_of(x: np.ndarray, example: Array) -> Array:

@@ -34,6 +34,13 @@ class Answer(NamedTuple):
         size, scale = la.length(residuals), max(map(la.length, scales))
         return size / scale if scale else math.inf if size else 0.0
 
+    def resolved(self, norm: Scaled | None, floor: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which values lie above rounding, and which above their residuals."""
+        values, residuals, largest = la.in_common_units(
+            self.values, self.residuals, norm or self.values
+        )
+        return values > floor * max(largest.max(), values.max()), values > residuals
+
 
 def _orthonormal(train: Train) -> Train:
     return train.with_rows(la.orthonormal(train.rows.T).T)

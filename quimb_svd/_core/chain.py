@@ -157,3 +157,17 @@ def _ldexp(x: np.ndarray, exponents: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(x):
             return np.ldexp(x.real, exponents) + 1j * np.ldexp(x.imag, exponents)
         return np.ldexp(x, exponents)
+
+
+def summed(*trains: list[np.ndarray]) -> list[np.ndarray]:
+    """The cores of a sum, exactly: the bonds add."""
+    cores = []
+    for parts in zip(*trains):
+        lefts, rights = (np.cumsum([0] + [part.shape[axis] for part in parts]) for axis in (0, -1))
+        core = np.zeros((lefts[-1], *parts[0].shape[1:-1], rights[-1]), np.result_type(*parts))
+        for n, part in enumerate(parts):
+            core[lefts[n] : lefts[n + 1], ..., rights[n] : rights[n + 1]] = part
+        cores.append(core)
+    cores[0] = cores[0].sum(0, keepdims=True)
+    cores[-1] = cores[-1].sum(-1, keepdims=True)
+    return cores

@@ -38,7 +38,15 @@ def eps(x: Array) -> float:
 
 @functools.cache
 def _eps(dtype: Any) -> float:
-    return float(np.finfo(str(dtype).rpartition(".")[2]).eps)
+    return float(_finfo(dtype).eps)
+
+
+def real_dtype(x: Array) -> np.dtype:
+    return _finfo(x.dtype).dtype
+
+
+def _finfo(dtype: Any) -> np.finfo:
+    return np.finfo(str(dtype).rpartition(".")[2])
 
 
 def permute(x: Array, *axes: int) -> Array:

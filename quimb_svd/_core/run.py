@@ -97,6 +97,22 @@ class Run:
         self.progress = Progress()
         self.affordable = 2**62
 
+    def resume(self, guess: tuple[Train | None, Train], history: list, searched: bool) -> None:
+        self.guess, self.searched = guess, searched
+        self.progress = Progress(history=tuple(history))
+
+    @property
+    def has_searched(self) -> bool:
+        started = self.progress.state is not None
+        return self.searched or (started and self.task.init == "auto" and self.task.search > 0)
+
+    def finished(self, tol: float) -> bool:
+        """Whether the last half sweep met `tol`, or showed that no further one will."""
+        residuals = [entry[2] for entry in self.progress.trail[-2:]]
+        at_floor = len(residuals) == 2 and max(residuals) <= self.task.floor
+        gave_up = self.progress.stalled and not self.task.as_published
+        return residuals[-1] <= tol or at_floor or gave_up
+
     def check_memory(self, cap: int) -> None:
         task = self.task
         factored = task.which == "SM" or task.method.endswith("eig")

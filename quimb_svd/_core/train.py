@@ -9,6 +9,7 @@
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,9 @@ class Truncation(NamedTuple):
     """The largest bond allowed."""
     free: int = 0
     """Up to this bond, only rounding noise is discarded."""
+
+
+EXACT = Truncation(0.0, 2**62)
 
 
 class Cut(NamedTuple):
@@ -89,6 +93,36 @@ class Train(NamedTuple):
     block: Array
     right: list[Array]
 
+    @classmethod
+    def orthogonalized(cls, arrays: list[Array], site: int) -> tuple["Train", int]:
+        """Any cores around a block at `site`, as a train and the power of two taken out."""
+        train, exponent = cls(arrays[:site], arrays[site], arrays[site + 1 :]), 0
+        for _ in range(2):
+            frames, carry = [], la.eye(1, train.block)
+            for core in train.left:
+                core, first = la.normalized(core)
+                matrix = (carry @ core.reshape(len(core), -1)).reshape(-1, core.shape[2])
+                basis = la.orthonormal(matrix)
+                frames.append(basis.reshape(len(carry), core.shape[1], -1))
+                carry, second = la.normalized(la.dag(basis) @ matrix)
+                exponent += first + second
+            k, l, d, r = train.block.shape
+            block, shift = la.normalized(carry @ train.block.reshape(k, l, d * r))
+            train = cls(frames, block.reshape(k, -1, d, r), train.right).mirror()
+            exponent += shift
+        return train, exponent
+
+    @property
+    def arrays(self) -> list[Array]:
+        return [*self.left, self.block, *self.right]
+
+    @property
+    def dims(self) -> list[int]:
+        return [array.shape[-2] for array in self.arrays]
+
+    def map(self, convert: Callable[[Array], Array]) -> "Train":
+        return Train([*map(convert, self.left)], convert(self.block), [*map(convert, self.right)])
+
     @property
     def bonds(self) -> list[int]:
         return [f.shape[2] for f in self.left] + [f.shape[0] for f in self.right]
@@ -107,7 +141,7 @@ class Train(NamedTuple):
     def rows(self) -> Array:
         return self.block.reshape(len(self.block), -1)
 
-    def to_end(self, rule: Truncation) -> "Train":
+    def to_end(self, rule: Truncation = EXACT) -> "Train":
         """Shift the block to the last site."""
         left, block = list(self.left), self.block
         for frame in self.right:

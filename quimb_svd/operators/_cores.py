@@ -1,6 +1,5 @@
 """Between lists of cores and quimb's MPOs."""
 
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import autoray as ar
 import numpy as np
 import quimb.tensor as qtn
 
+from .._checks import whole
 from .._core.train import Truncation, leading
 from .._reading import operator_cores, state_cores
 
@@ -116,12 +116,6 @@ def _corner(dims: list[int], size: int) -> list[int]:
     return kept[::-1]
 
 
-def whole(value: Any, name: str, least: int) -> int:
-    if not hasattr(value, "__index__") or operator.index(value) < least:
-        raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
-    return operator.index(value)
-
-
 def finite_array(values: Any, name: str) -> np.ndarray:
     array = np.asarray(ar.to_numpy(values) if hasattr(values, "shape") else values)
     if array.dtype.kind not in "biufc":
@@ -164,18 +158,4 @@ def vector_cores(x: Any, name: str, dims: Sequence[int] | None = None) -> list[n
         raise ValueError(
             f"{name} has site sizes {[core.shape[1] for core in cores]}. It needs {list(dims)}."
         )
-    return cores
-
-
-def summed(*trains: list[np.ndarray]) -> list[np.ndarray]:
-    """The cores of a sum, exactly: the bonds add."""
-    cores = []
-    for parts in zip(*trains):
-        lefts, rights = (np.cumsum([0] + [part.shape[axis] for part in parts]) for axis in (0, -1))
-        core = np.zeros((lefts[-1], *parts[0].shape[1:-1], rights[-1]), np.result_type(*parts))
-        for n, part in enumerate(parts):
-            core[lefts[n] : lefts[n + 1], ..., rights[n] : rights[n + 1]] = part
-        cores.append(core)
-    cores[0] = cores[0].sum(0, keepdims=True)
-    cores[-1] = cores[-1].sum(-1, keepdims=True)
     return cores

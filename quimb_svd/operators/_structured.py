@@ -8,8 +8,10 @@ import numpy as np
 import quimb.tensor as qtn
 import scipy.linalg
 
+from .._checks import whole
+from .._core.chain import summed
 from .._core.train import isometries, smallest_bonds
-from ._cores import finite_array, from_cores, submatrix, summed, vector_cores, whole
+from ._cores import finite_array, from_cores, submatrix, vector_cores
 
 MPO = qtn.MatrixProductOperator
 

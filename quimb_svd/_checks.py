@@ -1,0 +1,27 @@
+"""Checks of single arguments. Each returns the value in its plain Python type."""
+
+import math
+import numbers
+import operator
+from collections.abc import Collection
+from typing import Any
+
+
+def whole(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
+    return operator.index(value)
+
+
+def fraction(value: Any, name: str, below: float = math.inf) -> float:
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) < below:
+        limit = f" and below {below:g}" if below < math.inf else ""
+        raise ValueError(f"{name} must be a finite number of at least 0{limit}, not {value!r}.")
+    return float(value)
+
+
+def choice(value: Any, name: str, allowed: Collection[str], hint: str = "") -> str:
+    if not isinstance(value, str) or value not in allowed:
+        listed = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}.{hint}")
+    return value

@@ -1,0 +1,217 @@
+"""The public functions."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import quimb.tensor as qtn
+
+from ._core.run import Record
+from ._options import Options, checked_options
+from ._result import ConvergenceWarning, EigenResult, SVDResult
+from ._solver import Solver, solved, warn_unless_converged
+
+MPO = qtn.MatrixProductOperator
+
+
+def svds(
+    A: MPO,
+    k: int = Options.k,
+    *,
+    which: str = Options.which,
+    tol: float = Options.tol,
+    method: str = Options.method,
+    max_bond: int | None = Options.max_bond,
+    max_sweeps: int = Options.max_sweeps,
+    init: str = Options.init,
+    local_solver: str = Options.local_solver,
+    search: int = Options.search,
+    p0: Any = None,
+    seed: Any = Options.seed,
+    progbar: bool = False,
+    callback: Callable[[Record], Any] | None = None,
+    checkpoint: str | os.PathLike | None = None,
+) -> SVDResult:
+    """The k largest or smallest singular values of an MPO, with their vectors.
+
+    Parameters
+    ----------
+    A : MatrixProductOperator
+        The matrix is the one that ``A.to_dense()`` would give. It is never changed or truncated.
+    k : int
+        How many triplets, up to the smaller size of the matrix.
+    which : {"LM", "SM"}
+        The largest values, descending, or the smallest of the min(rows, columns), ascending.
+    tol : float
+        A bound on the result's `residual`, for all k triplets together.
+    method : {"auto", "als", "mals", "als-eig", "mals-eig"}
+        One-site ("als") or two-site ("mals") sweeps, on A itself or on AᴴA ("-eig"). "auto" sweeps
+        one site at a time, and needs only one set of vectors if A is Hermitian.
+    max_bond : int or None
+        A cap on the bonds of the vectors. Below it they follow from `tol`.
+    max_sweeps : int
+        A limit on full sweeps, each of two half sweeps.
+    init : {"auto", "random"}
+        A guided start with a search for the extreme values, or a random start with none.
+    local_solver : {"auto", "arpack"}
+        A warm-started block iteration, or ARPACK. ``method="als"`` or ``"mals"`` with
+        ``init="random", local_solver="arpack"`` is the algorithm as published.
+    search : int
+        How hard to look for the extreme values. 2, 3, … widen the search and cost more time.
+        0 trusts `p0` or the first guided start.
+    p0 : result, (U, V), BlockMPS or MatrixProductState, optional
+        A guess. A single network is a guess for V. It joins what the search finds.
+    seed : int, numpy.random.Generator or None
+        The same integer gives the same result. Global random state is left alone.
+    progbar : bool
+        Whether to show progress.
+    callback : callable, optional
+        Called with the newest history record after each half sweep. Returning True stops.
+    checkpoint : str or path, optional
+        A file that holds the best result after each half sweep. If it exists, the run resumes.
+
+    Returns
+    -------
+    SVDResult
+        It unpacks as ``U, s, V``, with ``A V = U diag(s)``.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the residual stays above `tol`. The result is still the best that was found.
+
+    Examples
+    --------
+    >>> import quimb_svd as qs
+    >>> result = qs.svds(qs.operators.hilbert(30, 29), k=3, tol=1e-8)
+    >>> result.s.round(8)
+    array([2.94424942, 2.44876176, 1.85446458])
+    >>> result.converged
+    True
+    """
+    options = dict(locals())
+    del options["A"]
+    return warn_unless_converged(solved(A, checked_options(options)))
+
+
+def eigsh(H: MPO, k: int = Options.k, which: str = "SA", **options: Any) -> EigenResult:
+    """The k lowest or highest eigenvalues of a Hermitian MPO, with their vectors.
+
+    Parameters
+    ----------
+    H : MatrixProductOperator
+        Hermitian, to about half of its digits.
+    k : int
+        How many pairs.
+    which : {"SA", "LA"}
+        The lowest values, ascending, or the highest, descending.
+    **options
+        As for `svds`. `method` is "auto", "als" or "mals".
+
+    Returns
+    -------
+    result
+        It unpacks as ``w, V``, with ``H V = V diag(w)``. Besides `w` and `V` it has `residuals`
+        (``‖H v − w v‖``), `residual` (their norm, over that of `w` or of H if that is larger),
+        and `converged`, `message`, `history`, `save` and `plot` as in `SVDResult`.
+
+    Examples
+    --------
+    >>> w, V = eigsh(qtn.MPO_ham_heis(2), k=2)
+    >>> w.round(8)
+    array([-0.75,  0.25])
+    """
+    checked = checked_options(options | {"k": k, "which": which}, eigen=True)
+    return warn_unless_converged(solved(H, checked))
+
+
+def _for_one_end(name: str, options: dict[str, Any]) -> Options:
+    if "which" in options:
+        raise TypeError(f"{name} has no option 'which'. Use svds to choose an end of the spectrum.")
+    return checked_options({"k": 1} | options)
+
+
+def norm(A: MPO, **options: Any) -> float:
+    """The spectral norm of an MPO: its largest singular value.
+
+    Parameters
+    ----------
+    A : MatrixProductOperator
+    **options
+        As for `svds`.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(norm(qtn.MPO_ham_heis(2)), 8)
+    0.75
+    """
+    result = warn_unless_converged(solved(A, _for_one_end("norm", options)))
+    log = float(result.log_s[0])
+    value = float(result.s[0])
+    return value if 1e-30 < value < math.inf else _exp(log, "The norm")
+
+
+def _exp(log: float, name: str) -> float:
+    if log == -math.inf or abs(log) < 708:
+        return math.exp(log)
+    text = f"{name}, exp({log:.12g}), is outside the floating-point range. Read log_s from svds."
+    warnings.warn(text, RuntimeWarning, stacklevel=3)
+    return math.inf if log > 0 else 0.0
+
+
+def cond(A: MPO, **options: Any) -> float:
+    """The condition number of an MPO: its largest singular value over its smallest.
+
+    Parameters
+    ----------
+    A : MatrixProductOperator
+    **options
+        As for `svds`. The smallest value is refined past `tol` until its residual is small beside
+        the value itself. `p0` and `checkpoint` apply to that run.
+
+    Returns
+    -------
+    float
+        Infinity, with a warning that gives a lower bound, if rounding cannot tell the smallest
+        value from zero.
+
+    Examples
+    --------
+    >>> import quimb_svd as qs
+    >>> round(cond(qs.operators.diag([8, 4, -2, 1])), 8)
+    8.0
+    """
+    o = _for_one_end("cond", options)
+    solver = Solver(A, replace(o, which="SM"))
+    top = warn_unless_converged(solved(A, replace(o, p0=None, checkpoint=None)))
+    floor, tol = solver.run.task.floor, o.tol
+    while True:
+        bottom = solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
+        log = float(top.log_s[0]) - float(bottom.log_s[0]) if top.resolved[0] else math.inf
+        # A value errs by about the square of its own relative residual.
+        wanted = max(floor, 0.1 * o.tol**0.5 * math.exp(-log))
+        if bottom.residual <= wanted or tol <= wanted or not bottom.converged:
+            break
+        tol = wanted
+
+    if math.exp(-log) <= floor:
+        text = (
+            "The smallest singular value is below what rounding can resolve: the operator is "
+            f"singular, or its condition number exceeds {1 / floor:.0e}. Returning infinity."
+        )
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+        return math.inf
+    if bottom.residual > wanted and not bottom.converged:
+        text = f"This condition number is only a lower bound. {bottom.message}"
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+    elif (blur := floor * math.exp(log)) > max(1e-3, o.tol):
+        text = f"Rounding blurs the smallest singular value: cond may be off by {blur:.1%}."
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+    return math.exp(log)
