@@ -177,3 +177,15 @@ def tasep(n, alpha=1.0, beta=1.0):
     fill, empty, full = np.eye(2, k=-1), np.diag([1.0, 0]), np.diag([0, 1.0])
     fields = [alpha * (fill - empty), *[np.zeros((2, 2))] * (n - 2), beta * (fill.T - full)]
     return nearest_neighbour(n, [(fill.T, fill), (-full, empty)], fields)
+
+
+def rotated(A, seed=0):
+    """A between random one-site unitaries: the same values, with no large entries."""
+    rng = np.random.default_rng(seed)
+
+    def turn(d):
+        return np.linalg.qr(rng.standard_normal((d, d)))[0]
+
+    return operators.from_cores(
+        [np.einsum("pi,lijr,qj->lpqr", turn(c.shape[1]), c, turn(c.shape[2])) for c in cores_of(A)]
+    )

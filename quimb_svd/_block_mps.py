@@ -11,7 +11,8 @@ import quimb.tensor as qtn
 from ._checks import fraction, whole
 from ._core import linalg as la
 from ._core.chain import summed
-from ._core.train import EXACT, Train, isometries
+from ._core.train import Train, isometries
+from ._core.truncation import EXACT
 from ._reading import Layout, example_array, read_cores, state_cores, to_library_of
 
 BLOCK_IND = "block"

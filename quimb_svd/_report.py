@@ -8,7 +8,8 @@ import numpy as np
 from ._block_mps import block_mps
 from ._core import linalg as la
 from ._core.certificate import certified
-from ._core.run import Goal, Run
+from ._core.run import Run
+from ._core.steering import Goal
 from ._reading import Operator, to_library_of
 from ._result import EigenResult, SVDResult
 
@@ -52,7 +53,8 @@ def report(run: Run, goal: Goal, operator: Operator, ending: str, cap_name: str)
         notes.append(f"{_values(count)} below the residual, and so not resolved: lower tol.")
     proven = 0
     if task.which == "LM":
-        proven = certified(task.chain, answer.values, answer.residuals, run.target(goal.tol))
+        tol, pool = task.reachable(goal.tol), run.progress.pool
+        proven = certified(task.chain, answer.values, answer.residuals, tol, pool)
     return SVDResult(
         s=values,
         log_s=to_library_of(answer.values.log(), example),

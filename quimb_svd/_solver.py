@@ -11,7 +11,8 @@ from tqdm.auto import tqdm
 from . import _files
 from ._core import linalg as la
 from ._core import survey
-from ._core.run import Goal, Record, Run
+from ._core.run import Record, Run
+from ._core.steering import Goal
 from ._core.task import Task
 from ._core.threads import managed_threads
 from ._core.train import ceil_div
@@ -103,9 +104,8 @@ class Solver:
         self.ending = "The run was interrupted: go on with solve(), or from the checkpoint."
         ending = "It ran out of sweeps: raise max_sweeps."
         turns = itertools.islice(itertools.cycle(directions or [None]), half_sweeps)
-        done = run.progress.state is not None and run.residual <= tol
         with managed_threads(), progress_bar(progbar, desc="half sweeps", unit="") as bar:
-            for direction in () if done else turns:
+            for direction in () if run.converged(tol) else turns:
                 record = run.advance(self._goal(self.sweeps_done, direction))
                 if self.checkpoint is not None:
                     self.result.save(self.checkpoint)

@@ -1,6 +1,7 @@
 """From the trains of a sweep to the vectors that are returned, with their true residuals."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from .local import best_first
 from .problems import Factored, Partners, Singular
 from .residuals import Image
 from .sweep import Plan, State, half_sweep, open_state
-from .train import Train, Truncation, leading, union
+from .train import Train, union
+from .truncation import Truncation, leading
 
 
 class Answer(NamedTuple):
@@ -55,30 +57,50 @@ def _measured(forward: Image, backward: Image, U: Train, V: Train, s: Scaled) ->
     return Answer(U, V, s, Scaled(np.hypot(*(side.at(exponent) for side in sides)), exponent))
 
 
-def triplets(chain: Chain, U: Train, V: Train) -> Answer:
+def _resolving(chain: Chain, V: Train, target: float, measure: Callable[[bool], Answer]) -> Answer:
+    """Measure through Gram matrices where that is quicker and resolves every residual."""
+    blur = 30 * la.eps(V.block) ** 0.5
+    if chain.max_bond * max(V.bonds, default=1) > 48 and target > 2 * blur * len(V.block):
+        answer = measure(True)
+        residuals, values = la.in_common_units(answer.residuals, answer.values)
+        if residuals.min() > blur * chain.cancellation * abs(values).max():
+            return answer
+    return measure(False)
+
+
+def triplets(chain: Chain, U: Train, V: Train, target: float) -> Answer:
     """The best triplets in the spans of U and V."""
+    alike = U is V and chain.adjoint is chain
     U, V = _orthonormal(U), _orthonormal(V)
-    forward = Image(chain, U, V)
-    left, s, right = la.svd(U.rows.conj() @ forward(V.rows)[0].T)
-    U, V = U.with_rows(left.T @ U.rows), V.with_rows(right.conj() @ V.rows)
-    s = Scaled(abs(la.host(s)), forward.exponent)
-    return _measured(forward, Image(chain.adjoint, V, U), U, V, s)
+
+    def measure(squared: bool) -> Answer:
+        forward = Image(chain, U, V, squared)
+        backward = forward if alike else Image(chain.adjoint, V, U, squared)
+        left, s, right = la.svd(U.rows.conj() @ forward(V.rows)[0].T)
+        turned = U.with_rows(left.T @ U.rows), V.with_rows(right.conj() @ V.rows)
+        return _measured(forward, backward, *turned, Scaled(abs(la.host(s)), forward.exponent))
+
+    return _resolving(chain, V, target, measure)
 
 
-def eigenpairs(chain: Chain, V: Train, which: str) -> Answer:
+def eigenpairs(chain: Chain, V: Train, which: str, target: float) -> Answer:
     """The best eigenpairs in the span of V."""
     V = _orthonormal(V)
-    image = Image(chain, V, V)
-    w, mix = la.eigh(V.rows.conj() @ image(V.rows)[0].T)
-    order = best_first(la.host(w), which, len(w))
-    V, w = V.with_rows(mix.T[order] @ V.rows), Scaled(la.host(w)[order], image.exponent)
-    return Answer(V, V, w, Scaled(image.residuals(V.rows, w, V.rows), image.exponent))
+
+    def measure(squared: bool) -> Answer:
+        image = Image(chain, V, V, squared)
+        w, mix = la.eigh(V.rows.conj() @ image(V.rows)[0].T)
+        order = best_first(la.host(w), which, len(w))
+        W, values = V.with_rows(mix.T[order] @ V.rows), Scaled(la.host(w)[order], image.exponent)
+        return Answer(W, W, values, Scaled(image.residuals(W.rows, values, W.rows), image.exponent))
+
+    return _resolving(chain, V, target, measure)
 
 
 def image_frames(chain: Chain, V: Train, rule: Truncation, equalize: bool = True) -> list:
     """Frames for A·V, where V's block is last. With `equalize` each image weighs the same."""
     env, frames = Env.edge(chain), []
-    exact = Truncation(0, 2**62)
+    exact = Truncation(0)
     for gate, ket in zip(chain.gates, V.left):
         t = push(env.array, (gate,), ket[None])
         basis = leading(t / la.column_norms(t), exact).basis
@@ -97,7 +119,7 @@ def largest_from_right(chain: Chain, V: Train, rule: Truncation, noise: Noise) -
     """Triplets from V alone: U = A V / s, completed where s is zero by null vectors of Aᴴ."""
     frames = image_frames(chain, V, rule), V.left
     state = open_state(Singular(chain, "LM"), frames, False, len(V.block), noise)
-    return triplets(chain, *state.trains)
+    return triplets(chain, *state.trains, target=0.0)
 
 
 def smallest_from_right(

@@ -9,9 +9,11 @@ from .chain import Chain
 from .environments import Env, absorb
 from .linalg import Array
 from .local import best_first
-from .train import Truncation, leading, smallest_bonds
+from .train import smallest_bonds
+from .truncation import Truncation, leading
 
 Frames = list[Array]
+import os; QUICK = not os.environ.get("SLOW")
 
 
 def _column_frame(basis: Array, dim: int) -> Array:
@@ -20,15 +22,16 @@ def _column_frame(basis: Array, dim: int) -> Array:
 
 
 def heaviest(
-    chain: Chain, k: int, width: int, delta: float, by_channel: bool = False
+    chain: Chain, k: int, width: int, delta: float, by_channel: bool = False, hermitian: bool = False
 ) -> tuple[Frames, Frames]:
     """Keep the rows, and then the columns, with the most weight.
 
     The weight is the Frobenius norm, or with `by_channel` an equal share for every channel of the
     operator's bond. The second sees a low-rank term beside a vastly heavier one of full rank.
+    A `hermitian` operator gets the same frames on both sides.
     """
     chain = chain if by_channel else chain.canonical
-    rule = Truncation(delta, width)
+    rule = Truncation(max(delta, 20 * la.eps(chain.cores[0]) ** 0.5), width, quick=QUICK)
     env, rows, cols = Env.edge(chain).array, [], []
     floors = zip(smallest_bonds(chain.row_dims, k), smallest_bonds(chain.col_dims, k))
     for core, (row_floor, col_floor) in zip(chain.cores, floors):
@@ -42,7 +45,10 @@ def heaviest(
         t = t.reshape(size, -1)
         left = leading(t, rule, row_floor).basis
         t = (la.dag(left) @ t).reshape(-1, j * v)
-        right = leading(t.T, rule, col_floor).basis.conj()
+        if hermitian:
+            right = la.permute(left.reshape(v, j, -1), 1, 0, 2).reshape(size, -1)
+        else:
+            right = leading(t.T, rule, col_floor).basis.conj()
         rows.append(left.reshape(len(env), -1, left.shape[1]))
         cols.append(_column_frame(right, j))
         env, _ = la.normalized((t @ right).reshape(-1, b, right.shape[1]) * unit)

@@ -40,7 +40,11 @@ class Chain:
 
     @cached_property
     def adjoint(self) -> "Chain":
-        return Chain([la.permute(core, 0, 2, 1, 3).conj() for core in self.cores], self.exponent)
+        """The conjugate transpose, which is this very chain if every block is Hermitian."""
+        cores = [la.permute(core, 0, 2, 1, 3).conj() for core in self.cores]
+        if self.row_dims == self.col_dims and all((x == y).all() for x, y in zip(cores, self.cores)):
+            return self
+        return Chain(cores, self.exponent)
 
     @cached_property
     def mirror(self) -> "Chain":
@@ -71,6 +75,19 @@ class Chain:
     def frobenius(self) -> Scaled:
         head = self.canonical.cores[0]
         return Scaled(la.row_norms(head.reshape(1, -1)), self.canonical.exponent)
+
+    @cached_property
+    def fourth_moment(self) -> float:
+        """The sum of the singular values' fourth powers, over the Frobenius norm's."""
+        env = la.eye(1, self.cores[0])
+        cores = self.canonical.cores
+        for core in [cores[0] / float(self.frobenius.mantissas[0]), *cores[1:]]:
+            a, _, j, b = core.shape
+            flat = la.permute(core, 1, 0, 2, 3).reshape(-1, a * j * b)
+            gram = (la.dag(flat) @ flat).reshape(a, j, b, a, j, b)
+            gram = la.permute(gram, 0, 3, 1, 4, 2, 5).reshape(a * a, -1)  # a core of AᴴA
+            env = la.dag(gram.reshape(-1, b * b)) @ (env @ gram).reshape(-1, b * b)
+        return float(env[0, 0].real)
 
     @cached_property
     def cancellation(self) -> float:

@@ -95,6 +95,9 @@ class Scaled(NamedTuple):
         with np.errstate(over="ignore", under="ignore"):
             return np.ldexp(self.mantissas.astype(float), self.exponent - exponent)
 
+    def first(self, k: int) -> "Scaled":
+        return Scaled(self.mantissas[:k], self.exponent)
+
     def log(self) -> np.ndarray:
         """Natural logarithms of the magnitudes."""
         with np.errstate(divide="ignore"):
@@ -170,9 +173,38 @@ def triangular(x: Array) -> Array:
     return packed[:size] * _upper(size, x.shape[1])
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=512)
 def _upper(rows: int, cols: int) -> np.ndarray:
-    return ~np.tri(rows, cols, -1, dtype=bool)
+    """A mask for the upper triangle: a view of one short array, so that it is cheap to keep."""
+    steps = np.arange(-rows, cols) >= 0
+    return np.lib.stride_tricks.sliding_window_view(steps, cols)[:0:-1]
+
+
+def pivoted_triangular(x: np.ndarray) -> np.ndarray:
+    """The R of a QR with column pivoting, its columns back in their order. Its rows decay."""
+    packed, order, *_ = _lapack("geqp3", x.dtype)(x, lwork=64 * (x.shape[1] + 1))
+    size = min(x.shape)
+    return (packed[:size] * _upper(size, x.shape[1]))[:, order.argsort()]
+
+
+def pivoted_cholesky(gram: np.ndarray, tol: float) -> tuple[np.ndarray, float]:
+    """F with F Fᴴ near `gram`, up to pivots of `tol` times its trace, and the trace left out."""
+    trace = float(gram.trace().real)
+    packed, order, rank, _ = _lapack("pstrf", gram.dtype)(gram, tol=tol * trace)
+    factor = dag(packed[:rank] * _upper(rank, len(gram)))[order.argsort()]
+    return factor, max(0.0, trace - float(np.vdot(factor, factor).real))
+
+
+def graded(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An orthonormal basis for the columns of a tall `x`, and the weight of `x` along each.
+
+    After a pivoted factorization from the other side, this is Stewart's QLP decomposition, whose
+    weights follow the squared singular values closely.
+    """
+    size = x.shape[1]
+    packed, _, tau, *_ = _lapack("geqp3", x.dtype)(x, lwork=64 * (size + 1))
+    weights = row_norms(packed[:size] * _upper(size, size)).astype(float) ** 2
+    return _lapack("orgqr", x.dtype)(packed, tau, lwork=64 * size, overwrite_a=True)[0], weights
 
 
 def column_norms(x: Array) -> Array:

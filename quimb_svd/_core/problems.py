@@ -1,16 +1,18 @@
 """What a sweep solves: which environments to keep, and what to do with them on a site."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from . import arpack, beam, local
+from . import arpack, local
 from . import linalg as la
 from .chain import Chain
 from .davidson import Effort, Info
 from .environments import Projected
 from .linalg import Array, Noise, Scaled
+
+T = TypeVar("T")
 
 
 class Layer(NamedTuple):
@@ -43,15 +45,16 @@ class Problem:
 
     def dims(self, mirrored: bool) -> tuple[list[int], ...]:
         """The site sizes of each train."""
-        return (self.chain.facing(mirrored).col_dims,)
+        chain = self.chain.facing(mirrored)
+        return self.sides(chain.row_dims, chain.col_dims)
+
+    def sides(self, rows: T, cols: T) -> tuple[T, ...]:
+        """Of something for the rows and for the columns, what the trains need."""
+        return (cols,)
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
     ) -> Step:
-        raise NotImplementedError
-
-    def guided(self, mirrored: bool, k: int, width: int, delta: float) -> tuple[beam.Frames, ...]:
-        """Starting frames for each train, from a beam search."""
         raise NotImplementedError
 
     def dense_size(self, k: int) -> int:
@@ -65,9 +68,8 @@ class Singular(Problem):
     def layers(self, mirrored: bool) -> tuple[Layer, ...]:
         return (Layer(self.chain.facing(mirrored), 0, 1),)
 
-    def dims(self, mirrored: bool) -> tuple[list[int], ...]:
-        chain = self.chain.facing(mirrored)
-        return chain.row_dims, chain.col_dims
+    def sides(self, rows: T, cols: T) -> tuple[T, ...]:
+        return rows, cols
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
@@ -76,9 +78,6 @@ class Singular(Problem):
         found = arpack.largest_triplets(op, guess, noise) if self.arpack else None
         s, v, u, info = found or local.largest_triplets(op, guess, effort)
         return Step(Scaled(s, op.exponent), (u, v), ((op, v), (op.adjoint, u)), info)
-
-    def guided(self, mirrored: bool, k: int, width: int, delta: float) -> tuple[beam.Frames, ...]:
-        return beam.heaviest(self.chain.facing(mirrored), k, width, delta)
 
 
 class Hermitian(Problem):
@@ -95,9 +94,6 @@ class Hermitian(Problem):
         w, v, _, info = found or local.eigenpairs(op, guess, effort, self.which)
         return Step(Scaled(w, op.exponent), (v,), ((op, v),), info)
 
-    def guided(self, mirrored: bool, k: int, width: int, delta: float) -> tuple[beam.Frames, ...]:
-        return (beam.extremal(self.chain.facing(mirrored), k, width, self.which),)
-
 
 class Factored(Problem):
     """Extremize ‖AV‖: the eigenproblem of AᴴA, held as R factors. The one train is V."""
@@ -112,12 +108,6 @@ class Factored(Problem):
         found = arpack.gram_triplets(op, guess, noise) if self.arpack else None
         s, v, u, info = found or local.factored_triplets(op, guess, effort, self.which)
         return Step(Scaled(s, op.exponent), (v,), ((op.adjoint, u),), info)
-
-    def guided(self, mirrored: bool, k: int, width: int, delta: float) -> tuple[beam.Frames, ...]:
-        chain = self.chain.facing(mirrored)
-        if self.which == "SM":
-            return (beam.lightest(chain, k, width),)
-        return beam.heaviest(chain, k, width, delta)[1:]
 
     def dense_size(self, k: int) -> int:
         return 64 if self.which == "SM" else 24
@@ -150,3 +140,9 @@ class Partners(Singular):
 def merits(problem: Problem, *values: Scaled) -> list[np.ndarray]:
     """Scores, higher for better, of several sets of values in the same units."""
     return [local.merit(x, problem.which) for x in la.in_common_units(*values)]
+
+
+def gain(problem: Problem, old: Scaled, new: Scaled) -> float:
+    """How much better the `new` values are, relative to their size."""
+    before, after = merits(problem, old, new)
+    return float(after.sum() - before.sum()) / (float(abs(after).sum()) or 1.0)

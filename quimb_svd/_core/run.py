@@ -1,5 +1,6 @@
 """A run: a start, then half sweeps that tighten until the true residual is met."""
 
+import functools
 import math
 import time
 from dataclasses import dataclass
@@ -7,20 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import linalg as la
-from . import memory
+from . import memory, starts, steering
 from .answers import Answer
-from .davidson import Effort
 from .linalg import Scaled
-from .problems import Factored, Problem, merits
-from .search import Search
-from .sweep import Plan, Report, State, half_sweep, open_state
+from .problems import gain
+from .search import Search, movement
+from .starts import Guess
+from .steering import Goal, Mark, Trail
+from .sweep import Plan, Report, State, half_sweep
 from .task import Task
-from .train import Train, Truncation, random_frames, union
-
-import os
-R = dict(c=0.5, loc=0.2, red=0.01, steps=8, enrich=4, follow=0.1, gain=0.01)
-R.update(eval("dict(%s)" % os.environ.get("R", "")))
+from .train import Train
 
 RESTART_AFTER = 10
 """Half sweeps after which the paper's algorithm starts afresh."""
@@ -37,10 +34,10 @@ class Record:
     bonds : tuple of int
         The bond sizes after it, the larger of U's and V's.
     discarded : float
-        The largest weight discarded on a bond.
+        The relative weight that it discarded, on all bonds together.
     residual : float
-        The true relative residual if `measured`. Otherwise the largest local residual that it
-        met, which estimates that of the vectors it began with.
+        The true relative residual if `measured`. Otherwise the norm of the local residuals that
+        it met, which estimates the residual of the vectors it began with.
     measured : bool
     seconds : float
     """
@@ -51,19 +48,6 @@ class Record:
     residual: float
     measured: bool
     seconds: float
-
-
-class Goal(NamedTuple):
-    """What the next half sweep aims for."""
-
-    tol: float
-    cap: int
-    cutoff: float | None = None
-    """A fixed discarded weight, in place of one that follows from `tol`."""
-    final_cap: int | None = None
-    """The largest cap of a schedule, while that is still to change."""
-    mirrored: bool | None = None
-    """A forced direction."""
 
 
 class Best(NamedTuple):
@@ -78,11 +62,16 @@ class Progress(NamedTuple):
 
     best: Best | None = None
     state: State | None = None
-    """None until the start is complete."""
+    """None until the start is complete. It may hold more than k vectors, while they contend."""
     history: tuple[Record, ...] = ()
-    trail: tuple[tuple[Scaled, float, float], ...] = ()
-    """The best values, estimate and true residual of each half sweep under the present goal."""
+    trail: Trail = ()
+    """The half sweeps under the present goal."""
     goal: Goal | None = None
+    pool: Scaled | None = None
+    """All the values that the search found."""
+    moved: float = 0.0
+    """How far the last half sweep moved the values."""
+    stiffness: float = 1.0
     tightening: float = 1.0
     restarts: int = 0
     capped: bool = False
@@ -90,28 +79,16 @@ class Progress(NamedTuple):
 
 
 class Run:
-    def __init__(self, task: Task, guess: tuple[Train | None, Train] | None) -> None:
+    def __init__(self, task: Task, guess: Guess | None) -> None:
         self.task, self.guess = task, guess
         self.searched = False
         """Whether the guess has been through a search already."""
         self.progress = Progress()
         self.affordable = 2**62
 
-    def resume(self, guess: tuple[Train | None, Train], history: list, searched: bool) -> None:
+    def resume(self, guess: Guess, history: list[Record], searched: bool) -> None:
         self.guess, self.searched = guess, searched
         self.progress = Progress(history=tuple(history))
-
-    @property
-    def has_searched(self) -> bool:
-        started = self.progress.state is not None
-        return self.searched or (started and self.task.init == "auto" and self.task.search > 0)
-
-    def finished(self, tol: float) -> bool:
-        """Whether the last half sweep met `tol`, or showed that no further one will."""
-        residuals = [entry[2] for entry in self.progress.trail[-2:]]
-        at_floor = len(residuals) == 2 and max(residuals) <= self.task.floor
-        gave_up = self.progress.stalled and not self.task.as_published
-        return residuals[-1] <= tol or at_floor or gave_up
 
     def check_memory(self, cap: int) -> None:
         task = self.task
@@ -119,176 +96,159 @@ class Run:
         bond = memory.affordable_bond(task.chain, task.k, cap, task.sites, factored)
         self.affordable = bond if bond < cap else 2**62
 
-    def target(self, tol: float) -> float:
-        return max(tol, self.task.floor)
-
     @property
-    def residual(self) -> float:
-        """The true residual of the best vectors, or infinity if it has not been measured."""
-        best = self.progress.best
-        return best.answer.relative_residual(self.task.norm) if best and best.answer else math.inf
+    def has_searched(self) -> bool:
+        started = self.progress.state is not None
+        return self.searched or (started and self.task.init == "auto" and self.task.search > 0)
+
+    def converged(self, tol: float) -> bool:
+        """Whether the best vectors are known to meet `tol`, with no others still contending."""
+        best, state = self.progress.best, self.progress.state
+        settled = state is not None and state.k == self.task.k
+        return settled and best is not None and self._residual(best) <= tol
+
+    def finished(self, tol: float) -> bool:
+        """Whether the last half sweep met `tol`, or showed that no further one will."""
+        residuals = [mark.residual for mark in self.progress.trail[-2:]]
+        at_floor = len(residuals) == 2 and max(residuals) <= self.task.floor
+        gave_up = self.progress.stalled and not self.task.as_published
+        return residuals[-1] <= tol or at_floor or gave_up
 
     def answer(self, goal: Goal) -> Answer:
         """The best vectors so far, measured."""
         if (best := self.progress.best) is None:
-            state = self._random_state(0) if self.guess is None else self._guess_state(goal, False)
-            best = Best(state.upright, state.values, self._plan(goal))
+            plan = self._plan(goal)
+            if self.guess is None:
+                state = starts.random_state(self.task, 0)
+            else:
+                state = starts.guessed_state(self.task, self.guess, plan.truncation)
+            best = Best(state.upright, state.values, plan)
         best = self._measured(best, goal)
         self.progress = self.progress._replace(best=best)
         assert best.answer is not None
         return best.answer
 
-    def _measured(self, best: Best, goal: Goal) -> Best:
-        answer = best.answer or self.task.answer(best.trains, self.target(goal.tol), best.plan)
-        return best._replace(answer=answer)
-
-    def _plan(self, goal: Goal) -> Plan:
-        task, tightening = self.task, self.progress.tightening
-        level = max(self.target(goal.tol) * tightening, 0.2 * task.floor)
-        cap, bonds = min(goal.cap, self.affordable), max(1, len(task.chain) - 1)
-        if task.as_published:
-            delta = level / bonds**0.5 * (1 if self.progress.trail else 100)
-            # As published, one-site sweeps have no way to grow a bond when k is 1.
-            plan = Plan(task.sites, Truncation(min(delta, 0.1), cap), Effort(task.floor), 4 * (task.k == 1))
-        else:
-            free = 12 if task.which == "SM" else 0  # small values need every digit
-            rule = Truncation(R["c"] * min(level, 0.01) / bonds**0.5, cap, free)
-            effort = Effort(R["loc"] * min(level, 0.01), R["red"], R["steps"])
-            enrichment = R["enrich"] * (1 if tightening == 1 else 2)
-            plan = Plan(task.sites, rule, effort, enrichment, R["follow"] / bonds**0.5)
-        if goal.cutoff is not None:
-            plan = plan._replace(truncation=Truncation(goal.cutoff**0.5, cap), follow=0.0)
-        return plan
-
-    def _random_state(self, attempt: int) -> State:
-        task, noise = self.task, self.task.noise(1, attempt)
-        frames = tuple(random_frames(dims, task.k, noise) for dims in task.problem.dims(False))
-        return open_state(task.problem, frames, False, task.k, noise)
-
-    def _guess_state(self, goal: Goal, mirror: bool, *others: State) -> State:
-        assert self.guess is not None
-        task, rule = self.task, self._plan(goal).truncation
-        frames = task.frames_of(*self.guess, mirror, rule._replace(delta=rule.delta / 10))
-        frames = tuple(union(*sets) for sets in zip(frames, *(state.frames for state in others)))
-        return open_state(task.problem, frames, mirror, task.k, task.noise(2))
-
-    def _publish(self, state: State, plan: Plan) -> None:
-        """Keep a state of the search if it is the best so far."""
-        k, old = self.task.k, self.progress.best
-        values = Scaled(state.values.mantissas[:k], state.values.exponent)
-        if old is None or self._gain(old.values, values) > 0:
-            trains = tuple(train._replace(block=train.block[:k]) for train in state.upright)
-            self.progress = self.progress._replace(best=Best(trains, values, plan))
-
-    def _gain(self, old: Scaled, new: Scaled) -> float:
-        before, after = merits(self.task.problem, old, new)
-        return float(after.sum() - before.sum()) / (float(abs(after).sum()) or 1.0)
-
-    def _start(self, goal: Goal, plan: Plan) -> tuple[State, bool]:
-        """The first state, and whether it may be the answer already."""
-        task, rule = self.task, plan.truncation
-        if self.guess is not None and (self.searched or task.init == "random" or not task.search):
-            V = self.guess[1]
-            state, exact = self._guess_state(goal, len(V.right) > len(V.left)), True
-        else:
-            cap = min(max(goal.cap, goal.final_cap or 0), self.affordable)
-            state, exact = Search(
-                task.problem,
-                task.k,
-                task.search,
-                rule._replace(cap=cap),
-                self.target(goal.tol),
-                task.noise(3),
-                lambda _, state: self._publish(state, plan),
-            ).run()
-            if self.guess is not None:
-                state, exact = self._guess_state(goal, state.mirrored, state), True
-        trains = [t._replace(block=t.block[: task.k]).compressed(rule) for t in state.trains]
-        frames, rows = tuple(t.left for t in trains), [t.rows for t in trains]
-        return open_state(task.problem, frames, state.mirrored, task.k, task.noise(4), rows), exact
-
-    def _swept(self, state: State, goal: Goal, plan: Plan) -> tuple[State, Report]:
-        task, noise = self.task, self.task.noise(5, len(self.progress.history))
-        if goal.mirrored == state.mirrored:  # the block has to go back first
-            trains = [train.mirror().to_end(plan.truncation) for train in state.trains]
-            frames, rows = tuple(t.left for t in trains), [t.rows for t in trains]
-            state = open_state(task.problem, frames, not state.mirrored, task.k, noise, rows)
-        return half_sweep(task.problem, state, plan, noise)
-
     def advance(self, goal: Goal) -> Record:
         """Do one half sweep, and measure the residual if it may be small enough."""
-        began, task = time.perf_counter(), self.task
-        if goal._replace(mirrored=None) != self.progress.goal:
-            self.progress = self.progress._replace(trail=(), goal=goal._replace(mirrored=None))
-        old, target = self.progress, self.target(goal.tol)
-        state = old.state
-        if task.as_published and (old.stalled or len(old.trail) >= RESTART_AFTER):
-            state = self._random_state(old.restarts + 1)
-            old = old._replace(trail=(), restarts=old.restarts + 1, tightening=old.tightening / 10)
-            self.progress = old = old._replace(state=state, stalled=False)
-        elif state is None and task.init == "random" and self.guess is None:
-            state = self._random_state(0)
-
+        began, task, target = time.perf_counter(), self.task, self.task.reachable(goal.tol)
+        self._prepare(goal._replace(mirrored=None))
         plan = self._plan(goal)
-        if state is None:
-            state, promising = self._start(goal, plan)
-            report = Report(math.nan, 0.0, False, state.upright, state.values)
-        else:
-            state, report = self._swept(state, goal, plan)
-            promising = self._promising(report, state, target)
-
+        step = self._started if self.progress.state is None else self._swept
+        new, report, promising = step(goal, plan)
+        assert new.state is not None
+        state = new.state.first(task.k)
         best = Best(state.upright, state.values, plan)
         if report.capped:
-            best = Best(report.peak, report.peak_values, plan)
-        if promising:
+            peak = tuple(train._replace(block=train.block[: task.k]) for train in report.peak)
+            best = Best(peak, report.peak_values.first(task.k), plan)
+        if promising and new.state.k == task.k:
             best = self._measured(best, goal)
-        residual = best.answer.relative_residual(task.norm) if best.answer else math.inf
+        residual = self._residual(best)
+        values = best.values.at(0)
         record = Record(
-            (best.values if task.eigen else Scaled(abs(best.values.mantissas), best.values.exponent)).at(0),
+            values if task.eigen else abs(values),
             tuple(max(sizes) for sizes in zip(*(train.bonds for train in best.trains))),
             report.discarded,
-            residual if promising else report.residual,
-            promising,
+            residual if best.answer else report.residual,
+            best.answer is not None,
             time.perf_counter() - began,
         )
-        # A capped or restarted sweep may be worse than an earlier one.
-        if old.state and old.best and residual > target and (report.capped or old.restarts):
-            fits = max(old.best.trains[0].bonds, default=1) <= goal.cap
-            best = old.best if fits and self._gain(old.best.values, best.values) < 0 else best
-        trail = (*old.trail, (best.values, report.residual, residual))
-        tightening = old.tightening
-        if target < residual < math.inf and report.residual < 3 * residual and not task.as_published:
+        if residual > target and (report.capped or new.restarts):
+            best = self._better(best, goal)
+        estimate = math.nan if self.progress.state is None else report.residual
+        trail = (*new.trail, Mark(best.values, estimate, residual))
+        if target < residual < math.inf and estimate < 3 * residual and not task.as_published:
             # The sweeps have settled, so it is their truncation that holds the residual up.
-            tightening *= max(0.1, 0.5 * target / residual)
-        self.progress = old._replace(
+            new = new._replace(tightening=new.tightening * max(0.1, 0.5 * target / residual))
+        self.progress = new._replace(
             best=best,
-            state=state,
-            history=(*old.history, record),
+            history=(*new.history, record),
             trail=trail,
-            tightening=tightening,
             capped=report.capped,
-            stalled=goal.final_cap is None and self._stalled(trail, report.capped),
+            stalled=goal.final_cap is None and steering.stalled(task, trail, report.capped),
         )
         return record
 
-    def _promising(self, report: Report, state: State, target: float) -> bool:
-        """Whether the true residual, which costs about a half sweep, is worth measuring."""
-        trail = self.progress.trail
-        if self.task.as_published:
-            return len(trail) % 2 == 1
-        estimate = report.residual
-        earlier = trail[-1][1] if trail else math.nan
-        rate = min(1.0, estimate / earlier) if earlier > 0 else 0.003
-        return estimate * rate <= 3 * target and (not report.capped or estimate <= 10 * target)
+    def _prepare(self, goal: Goal) -> None:
+        """Take up a new goal, and make a random start or restart if one is due."""
+        task, now = self.task, self.progress
+        if goal != now.goal:
+            now = now._replace(trail=(), goal=goal, stalled=False)
+        if task.as_published and (now.stalled or len(now.trail) >= RESTART_AFTER):
+            now = now._replace(trail=(), restarts=now.restarts + 1, tightening=now.tightening / 10)
+            now = now._replace(state=starts.random_state(task, now.restarts), stalled=False)
+        elif now.state is None and task.init == "random" and self.guess is None:
+            now = now._replace(state=starts.random_state(task, 0))
+        self.progress = now
 
-    def _stalled(self, trail: tuple, capped: bool) -> bool:
-        window = 2 if capped else 4
-        if len(trail) <= window + 1:
-            return False
-        values, estimates, residuals = zip(*trail[1:])
-        for series in estimates, residuals:
-            if min(series[-window:]) < 0.8 * min(series[:-window]):
-                return False
-        # Values err by about the square of the residual, so smaller gains lead nowhere.
-        worthwhile = R["gain"] * estimates[-1] ** 2 + self.task.floor
-        return self._gain(values[-window - 1], values[-1]) < worthwhile
+    def _started(self, goal: Goal, plan: Plan) -> tuple[Progress, Report, bool]:
+        """The first state, and whether it may be the answer already."""
+        task, rule, target = self.task, plan.truncation, self.task.reachable(goal.tol)
+        new, estimate, promising = self.progress, 1.0, True
+        if self.guess is not None and (self.searched or task.init == "random" or not task.search):
+            state = starts.guessed_state(task, self.guess, rule)
+        else:
+            noise, publish = task.noise(3), functools.partial(self._publish, plan=plan)
+            found = Search(task.scouting, task.k, task.search, rule, noise, publish).run()
+            state, estimate = found.state, found.residual
+            new = new._replace(pool=state.values, moved=found.doubt, stiffness=found.stiffness)
+            exact = not found.swept and estimate < max(100 * target, 4 * task.floor**0.5)
+            promising = exact or estimate <= target or self.guess is not None
+            count = steering.contenders(task.scouting, state.values, task.k, found.doubt, target)
+            state = state.first(count if count <= rule.cap else task.k)
+            if task.scouting != task.problem:
+                state = starts.reopened(task, list(state.trains), state.mirrored)
+            if self.guess is not None:
+                state = starts.guessed_state(task, self.guess, rule, state)
+        if any(bond > rule.cap for train in state.trains for bond in train.bonds):
+            trains = [train.compressed(rule) for train in state.first(task.k).trains]
+            state = starts.reopened(task, trains, state.mirrored)
+        report = Report(estimate, 0.0, False, state.upright, state.values)
+        return new._replace(state=state), report, promising
+
+    def _swept(self, goal: Goal, plan: Plan) -> tuple[Progress, Report, bool]:
+        """The next state, and whether it may be the answer."""
+        task, now, target = self.task, self.progress, self.task.reachable(goal.tol)
+        old = now.state
+        assert old is not None
+        if goal.mirrored == old.mirrored:  # the block has to go back first
+            trains = [train.mirror().to_end(plan.truncation) for train in old.trains]
+            old = starts.reopened(task, trains, not old.mirrored)
+        state, report = half_sweep(task.problem, old, plan, task.noise(5, len(now.history)))
+        moved = movement(old.values, state.values, report.discarded)
+        doubt = 0.0 if report.capped else moved * min(1.0, 2 * moved / (now.moved or 1e-300))
+        state = state.first(steering.contenders(task.problem, state.values, task.k, doubt, target))
+        if task.as_published:
+            promising = len(now.trail) % 2 == 1
+        else:
+            promising = steering.promising(now.trail, report.residual, report.capped, target)
+        return now._replace(state=state, moved=moved, stiffness=report.stiffness), report, promising
+
+    def _plan(self, goal: Goal) -> Plan:
+        now, cap = self.progress, min(goal.cap, self.affordable)
+        return steering.plan(self.task, goal, cap, now.tightening, now.stiffness, first=not now.trail)
+
+    def _measured(self, best: Best, goal: Goal) -> Best:
+        task = self.task
+        answer = best.answer or task.answer(best.trains, task.reachable(goal.tol), best.plan)
+        return best._replace(answer=answer)
+
+    def _residual(self, best: Best) -> float:
+        return best.answer.relative_residual(self.task.norm) if best.answer else math.inf
+
+    def _better(self, new: Best, goal: Goal) -> Best:
+        """A capped or restarted sweep may be worse than an earlier one."""
+        old = self.progress.best
+        if old is None or self.progress.state is None:
+            return new
+        fits = all(bond <= goal.cap for train in old.trains for bond in train.bonds)
+        return old if fits and gain(self.task.problem, old.values, new.values) < 0 else new
+
+    def _publish(self, state: State, plan: Plan) -> None:
+        """Keep a state of the search if it is the best so far."""
+        task, old = self.task, self.progress.best
+        state = state.first(task.k)
+        if old is None or gain(task.problem, old.values, state.values) > 0:
+            upright = state.upright
+            trains = task.problem.sides(upright[0], upright[-1])
+            self.progress = self.progress._replace(best=Best(trains, state.values, plan))

@@ -1,126 +1,216 @@
 """The search for the right basin, before the sweeps that converge in it.
 
 Sweeps stop at local optima, which are true singular triplets but need not be the extreme ones.
-So several cheap scouts set out from different beam searches, each with more vectors than asked
-for, and their findings are pooled. Wider beams run only while the scouts disagree.
+So the search gathers a pool of more vectors than were asked for, from leads that fail in different
+ways. It pays for a lead in full only where that shows something new, and it stops at a proof.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from . import beam
+from . import beam, entries
 from . import linalg as la
-from .certificate import dominant
+from .certificate import dominant, unseen
 from .davidson import Effort
 from .linalg import Noise, Scaled
-from .local import best_first
-from .problems import Factored, Hermitian, Problem, Singular, merits
-from .sweep import Plan, State, frames_towards, half_sweep, open_state
-from .train import Truncation, random_frames, union
+from .problems import Hermitian, Problem, merits
+from .sweep import Plan, State, half_sweep, last_operator, open_state
+from .train import overlaps, random_frames, union
+from .truncation import Truncation
 
 import os
-P = dict(extra=6, narrow=12, nk=2, wide=96, delta=1e-3, steps=3, enrich=4, agree=1e-3, red=0.1, capk=3)
+P = dict(extra=6, narrow=12, nk=2, delta=1e-3, steps=3, enrich=4, red=0.1, cap=1, cover=0.9, ew=512, rounds=2, probe=2, rival=1, ent=1)
 P.update(eval("dict(%s)" % os.environ.get("P", "")))
 LOG = os.environ.get("LOG")
+import time
+
+Guide = Callable[[Problem, bool, int], State]
+"""From a problem, a direction and a width to the best vectors in a beam's frames."""
 
 
-@dataclass
+class Findings(NamedTuple):
+    state: State
+    doubt: float
+    """About how far its values may still move, relative to the largest."""
+    residual: float
+    """An estimate, from the last sweep or from the Frobenius norm."""
+    stiffness: float
+    swept: bool
+
+
 class Search:
-    problem: Problem
-    k: int
-    effort: int
-    fine: Truncation
-    """The truncation of the final answer."""
-    tol: float
-    noise: Noise
-    publish: Callable[[Problem, State], None]
-    """Told of every state that is reached, so that an interruption finds one."""
+    """`publish` is told of every state that is reached, so that an interruption finds one."""
 
-    def __post_init__(self) -> None:
-        chain, k = self.problem.chain, self.k
-        dims = [d for dims in self.problem.dims(False) for d in (dims[0], dims[-1])]
-        extra = self.effort * min(P["extra"], 1 + k // 2) if self.effort else 0
-        self.count = max(k, min(k + extra, *chain.shape, self.fine.cap * min(dims)))
-        largest = max(chain.row_dims + chain.col_dims)
-        self.widest = max(8, 512 * max(1, self.effort) // largest)
-        self.narrow = min(self.widest, max(1, self.effort) * (P["nk"] * k + P["narrow"]))
-        cap = min(self.fine.cap, max(1, self.effort) * (P["capk"] * self.count + 4))
-        rough = Truncation(max(P["delta"], self.fine.delta), cap)
-        if self.problem.which == "SM":
-            rough = self.fine._replace(cap=cap)
-        self.plan = Plan(1, rough, Effort(0.3 * rough.delta, P["red"], P["steps"]), P["enrich"])
+    def __init__(
+        self,
+        problem: Problem,
+        k: int,
+        effort: int,
+        fine: Truncation,
+        noise: Noise,
+        publish: Callable[[State], None],
+    ) -> None:
+        self.problem, self.k, self.effort, self.fine = problem, k, effort, fine
+        self.noise, self.publish = noise, publish
+        chain, scale = problem.chain, max(1, effort)
+        self.count = min(k + effort * min(P["extra"], 1 + k // 2), *chain.shape)
+        self.widest = max(8, 512 * scale // max(chain.row_dims + chain.col_dims))
+        self.width = min(self.widest, scale * (P["nk"] * k + P["narrow"]))
+        cap = int(P["cap"] * max(self.width, self.count))
+        self.rough = Truncation(max(P["delta"] / scale, fine.delta), cap, quick=beam.QUICK)
+        if problem.which == "SM":  # small values need every digit
+            self.rough = fine._replace(cap=cap)
+        effort_ = Effort(0.3 * self.rough.delta, P["red"], P["steps"] * scale)
+        self.plan = Plan(1, self.rough, effort_, P["enrich"] * scale)
+        self.doubt, self.residual, self.stiffness = 0.0, math.nan, 1.0
+        self.t0 = time.time()
 
-    def run(self) -> tuple[State, bool]:
+    def run(self) -> Findings:
+        state = self._pool()
+        if math.isnan(self.residual):
+            window = last_operator(self.problem, state)
+            size = Scaled(la.row_norms(window.images().reshape(1, -1)), window.exponent)
+            return Findings(state, 0.0, unseen(self.problem.chain, size), 1.0, False)
+        return Findings(state, self.doubt, self.residual, self.stiffness, True)
+
+    def _pool(self) -> State:
         problem = self.problem
-        self.swept = False
-        if isinstance(problem, Hermitian) and problem.which == "LM":
-            return self._both_ends(), not self.swept
-        return self._explore(problem), not self.swept
+        if problem.which == "SM":
+            return self._explored(problem, self._lightest, self._lightest(problem, False, self.width))
+        pool = self._heaviest(problem, False, self.width)
+        if not (isinstance(problem, Hermitian) and self._flat(pool)):
+            pool = self._explored(problem, self._heaviest, pool)
+        if self._proven(pool):
+            return pool
+        if isinstance(problem, Hermitian):
+            for end in self._ends():
+                pool = self._absorbed(problem, *self._best_first(pool, end))
+        for lead in self._long_shots(pool) if self.effort else ():
+            pool = self._absorbed(problem, pool, lead)
+        return pool
+
+    def _explored(self, problem: Problem, guide: Guide, pool: State) -> State:
+        """Sweep a beam's vectors, then try wider beams from the other end while they add some."""
+        if not self.effort or self._proven(pool):
+            return pool
+        pool = self._swept(problem, pool)
+        for attempt in range(self.effort - 1 + P["rounds"]):
+            if self._proven(pool) or not P["rival"] or (guide == self._extremal and P["rival"] < 2):
+                break
+            rival = guide(problem, pool.mirrored, min(self.widest, self.width * (1 + attempt)))
+            if LOG: print("   cover", _covered(rival, pool).round(2))
+            if _covered(rival, pool)[: self.k].min() < P["cover"]:
+                rival, pool = self._swept(problem, rival), self._swept(problem, pool)
+            before, pool = pool, self._absorbed(problem, *self._best_first(pool, rival, problem))
+            old, new = merits(problem, before.values, pool.values)
+            if attempt + 1 >= self.effort and (new - old)[: self.k].max() <= 1e-3 * abs(new).max():
+                break
+        return pool
+
+    def _ends(self) -> Iterator[State]:
+        """The lowest and highest states of a Hermitian operator, as far as they matter."""
+        which = self.problem.which
+        ends = [replace(self.problem, which=w) for w in (("SA", "LA") if which == "LM" else [which])]
+        starts = [self._extremal(end, False, self.width) for end in ends]
+        sizes = [abs(x) for x in la.in_common_units(*(start.values for start in starts))]
+        if self.k == 1 and np.allclose(sizes[0], sizes[-1], rtol=1e-11, atol=0):
+            del ends[1:]  # only a symmetry makes two beams agree so well: either end will do
+        for end, start, size in zip(ends, starts, sizes):
+            if size.max() >= 0.7 * max(x.min() for x in sizes) or self.effort > 1:
+                yield self._explored(end, self._extremal, start)
+
+    def _long_shots(self, pool: State) -> Iterator[State]:
+        """Leads for what has too little Frobenius weight for a beam to see."""
+        problem, mirror = self.problem, pool.mirrored
+        chain = problem.chain.facing(mirror)
+        frames = beam.heaviest(chain, 1, self.width // P["probe"], self.rough.delta, by_channel=True)
+        yield self._opened(problem, problem.sides(*frames), mirror)
+
+        if not P["ent"]: return
+        rows, cols, values = entries.largest_entries(chain, P["ew"] * self.effort)
+        found, known = la.in_common_units(Scaled(abs(values.mantissas), values.exponent), pool.values)
+        if found[0] > 0.2 * abs(known).min():
+            rows, cols = entries.strongest_lines(rows, cols, values.mantissas, self.count)
+            frames = (
+                entries.unit_frames(rows, chain.row_dims, chain.cores[0]),
+                entries.unit_frames(cols, chain.col_dims, chain.cores[0]),
+            )
+            yield self._opened(problem, problem.sides(*frames), mirror)
+
+        for _ in range(self.effort - 1):
+            frames = tuple(random_frames(d, self.count, self.noise, 8) for d in problem.dims(mirror))
+            yield self._swept(problem, self._swept(problem, self._opened(problem, frames, mirror)))
+
+    def _heaviest(self, problem: Problem, mirror: bool, width: int) -> State:
+        chain, same = problem.chain.facing(mirror), isinstance(problem, Hermitian)
+        frames = beam.heaviest(chain, self.count, width, self.fine.delta, hermitian=same)
+        return self._opened(problem, problem.sides(*frames), mirror)
+
+    def _lightest(self, problem: Problem, mirror: bool, width: int) -> State:
+        frames = beam.lightest(problem.chain.facing(mirror), self.count, width)
+        return self._opened(problem, (frames,), mirror)
+
+    def _extremal(self, problem: Problem, mirror: bool, width: int) -> State:
+        frames = beam.extremal(problem.chain.facing(mirror), self.count, width, problem.which)
+        return self._opened(problem, (frames,), mirror)
+
+    def _log(self, what, state):
+        if LOG: print("  %.3f" % (time.time() - self.t0), what, np.round(state.values.at(0)[[0,self.k-1,-1]],7), state.values.at(0)[:self.k].sum(), max(state.trains[0].bonds+[1]))
 
     def _opened(self, problem: Problem, frames: tuple, mirror: bool) -> State:
         state = open_state(problem, frames, mirror, self.count, self.noise)
-        self.publish(problem, state)
-        if LOG: print("  open", np.round(state.values.at(0)[[0,self.k-1,-1]],7), state.values.at(0)[:self.k].sum(), max(state.trains[0].bonds+[1]))
+        self.publish(state)
+        import sys; self._log(sys._getframe(1).f_code.co_name, state)
         return state
 
-    def _swept(self, problem: Problem, state: State) -> State:
-        state, _ = half_sweep(problem, state, self.plan, self.noise)
-        self.swept = True
-        self.publish(problem, state)
-        if LOG: print("  swept", np.round(state.values.at(0)[[0,self.k-1,-1]],7), state.values.at(0)[:self.k].sum(), max(state.trains[0].bonds+[1]))
+    def _swept(self, problem: Problem, old: State) -> State:
+        state, report = half_sweep(problem, old, self.plan, self.noise)
+        self.doubt = max(self.doubt, movement(old.values, state.values, report.discarded))
+        self.residual, self.stiffness = report.residual, report.stiffness
+        self.publish(state)
+        self._log("swept", state)
         return state
 
-    def _scout(self, problem: Problem, start: State) -> State:
-        frames = tuple(train.compressed(self.plan.truncation).left for train in start.trains)
-        return self._swept(problem, self._opened(problem, frames, start.mirrored))
+    def _best_first(self, a: State, b: State, problem: Problem | None = None) -> tuple[State, State]:
+        first, second = merits(problem or self.problem, a.values, b.values)
+        return (a, b) if first.sum() >= second.sum() else (b, a)
 
-    def _beam(self, problem: Problem, mirror: bool, width: int) -> State:
-        frames = problem.guided(mirror, self.count, min(width, self.widest), self.fine.delta)
-        return self._opened(problem, frames, mirror)
-
-    def _merged(self, problem: Problem, *states: State) -> State:
-        frames = tuple(union(*sets) for sets in zip(*(state.frames for state in states)))
-        return self._opened(problem, frames, states[0].mirrored)
+    def _absorbed(self, problem: Problem, pool: State, lead: State) -> State:
+        """The pool with those vectors of the lead that are both good and new."""
+        ours, theirs = merits(problem, pool.values, lead.values)
+        margin = 100 * la.eps(pool.trains[0].block) * abs(ours).max()
+        trains = lead.trains
+        if good := np.flatnonzero(theirs > ours.min() + margin).tolist():
+            trains = tuple(train._replace(block=train.block[good]) for train in trains)
+            if lead.mirrored != pool.mirrored:
+                trains = tuple(train.mirror().to_end(self.rough) for train in trains)
+            good = np.flatnonzero(_covered(lead._replace(trains=trains), pool) < 0.9).tolist()
+        if not good:
+            return pool
+        new = [t._replace(block=t.block[good]).compressed(self.rough).left for t in trains]
+        return self._opened(problem, tuple(map(union, pool.frames, new)), pool.mirrored)
 
     def _proven(self, state: State) -> bool:
+        return self.problem.which == "LM" and dominant(self.problem.chain, state.values, self.k)
+
+    def _flat(self, state: State) -> bool:
+        """Whether most singular values are comparable with the largest, as a Hamiltonian's are."""
         chain = self.problem.chain
-        return self.problem.which == "LM" and dominant(chain, state.values) >= self.k
+        with np.errstate(invalid="ignore"):
+            spread = chain.frobenius.log()[0] - state.values.log().max()
+        return bool(2 * spread > 0.75 * math.log(chain.shape[0]) > 8)
 
-    def _agree(self, problem: Problem, *states: State) -> bool:
-        scores = np.array([x[: self.k] for x in merits(problem, *(s.values for s in states))])
-        return np.ptp(scores, axis=0).max() <= P["agree"] * abs(scores).max()
 
-    def _explore(self, problem: Problem) -> State:
-        pool = self._beam(problem, False, self.narrow)
-        if not self.effort or self._proven(pool):
-            return pool
-        pool = self._scout(problem, pool)
-        widths = [self.narrow] + [P["wide"] * self.effort] * 2
-        for width in widths:
-            if self._proven(pool):
-                return pool
-            scout = self._scout(problem, self._beam(problem, pool.mirrored, width))
-            before = self._swept(problem, pool)
-            pool = self._merged(problem, before, scout)
-            if width == self.narrow and self._agree(problem, before, scout, pool):
-                break
-        return self._probed(problem, pool)
+def _covered(lead: State, pool: State) -> np.ndarray:
+    """For each vector of the lead, the part of its weight that lies in the pool's span."""
+    return la.row_norms(overlaps(lead.trains[-1], pool.trains[-1])) ** 2
 
-    def _probed(self, problem: Problem, pool: State) -> State:
-        if problem.which == "SM":
-            return pool
-        chain = problem.chain.facing(pool.mirrored)
-        rows, cols = beam.heaviest(chain, self.count, self.narrow, self.fine.delta, True)
-        frames = (rows, cols) if isinstance(problem, Singular) else (cols,)
-        probe = self._opened(problem, frames, pool.mirrored)
-        new, old = merits(problem, probe.values, pool.values)
-        return self._merged(problem, pool, probe) if new[0] > old[-1] else pool
 
-    def _both_ends(self) -> State:
-        ends = [replace(self.problem, which=which) for which in ("SA", "LA")]
-        pools = [self._explore(end) for end in ends]
-        if pools[0].mirrored != pools[1].mirrored:
-            pools[0] = self._swept(ends[0], pools[0])
-        return self._merged(self.problem, *pools)
+def movement(old: Scaled, new: Scaled, discarded: float) -> float:
+    """How far a sweep moved or blurred any value, relative to the largest."""
+    before, after = (abs(x) for x in la.in_common_units(old, new))
+    return float(abs(after - before).max() / (after.max() or 1.0)) + len(after) * discarded

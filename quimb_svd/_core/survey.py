@@ -27,9 +27,7 @@ def norm_estimate(chain: Chain) -> Scaled:
 
 def asymmetry(chain: Chain, limit: float) -> float:
     """The size of A − Aᴴ relative to A. Once it is known to exceed `limit`, that is enough."""
-    if chain.row_dims == chain.col_dims and all(
-        (core == other).all() for core, other in zip(chain.cores, chain.adjoint.cores)
-    ):
+    if chain.adjoint is chain:
         return 0.0
     if not chain.asymmetry <= limit:
         return chain.asymmetry

@@ -4,6 +4,7 @@ Every half sweep runs from left to right, on the chain or on its mirror image. I
 state and leaves the old one whole, so an interruption loses one half sweep at most.
 """
 
+import math
 from typing import NamedTuple
 
 from . import linalg as la
@@ -13,17 +14,8 @@ from .environments import Env, Projected, grow
 from .linalg import Array, Noise, Scaled
 from .problems import Layer, Problem, Step, merits
 from .threads import adapt_threads
-from .train import (
-    Train,
-    Truncation,
-    ceil_div,
-    has_room,
-    join,
-    leading,
-    random_frames,
-    unfold,
-    union,
-)
+from .train import Train, ceil_div, has_room, join, random_frames, unfold, union
+from .truncation import Truncation, leading
 
 
 class State(NamedTuple):
@@ -38,6 +30,11 @@ class State(NamedTuple):
     @property
     def k(self) -> int:
         return len(self.values.mantissas)
+
+    def first(self, k: int) -> "State":
+        """The same frames around only the best k vectors."""
+        trains = tuple(train._replace(block=train.block[:k]) for train in self.trains)
+        return self._replace(trains=trains, values=self.values.first(k))
 
     @property
     def frames(self) -> tuple[list[Array], ...]:
@@ -64,12 +61,15 @@ class Report(NamedTuple):
     """What one half sweep saw."""
 
     residual: float
-    """The largest local residual met before solving: an estimate for the state it began with."""
+    """The norm of the local residuals before solving: an estimate for the state it began with."""
     discarded: float
+    """The weight discarded on all bonds together."""
     capped: bool
     peak: tuple[Train, ...]
     """The upright trains at the site with the best values. Under a cap that is not the last."""
     peak_values: Scaled
+    stiffness: float = 1.0
+    """The relative residual that a unit error in the vectors causes, roughly."""
 
 
 def _grown(layers: tuple[Layer, ...], envs: tuple[Env, ...], n: int, frames: list[Array]) -> tuple:
@@ -111,6 +111,12 @@ def open_state(
     return State(tuple(trains), step.values, mirror, envs)
 
 
+def last_operator(problem: Problem, state: State) -> Projected:
+    """The operator within the state's frames."""
+    sites = slice(len(state.envs) - 1, None)
+    return _projected(problem.layers(state.mirrored), sites, state.envs[-1], state.envs[0])[0]
+
+
 def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tuple[State, Report]:
     """Carry the block to the other end, solving on the way."""
     mirror = not state.mirrored
@@ -121,7 +127,7 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
     envs = [state.envs[0]]
     last = len(rights) - 1
     residual = discarded = 0.0
-    capped, peak = False, None
+    capped, peak, stiffness = False, None, 1.0
     effort = plan.effort._replace(dense=max(plan.effort.dense, problem.dense_size(state.k)))
 
     for n in range(last + 1):
@@ -132,9 +138,11 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
         adapt_threads(ops[0], state.k)
         step = problem.solve(ops, [x.reshape(state.k, -1) for x in blocks], effort, noise)
         blocks = [rows.reshape(x.shape) for rows, x in zip(step.blocks, blocks)]
-        residual = max(residual, step.info.before)
+        residual = math.hypot(residual, step.info.before)
         if width == 1 and (peak is None or _beats(problem, step, peak[1])):
             peak = n, step.values, blocks
+        if n == last // 2 and problem.which != "SM":
+            stiffness = _stiffness(ops[0], step.values, noise)
         if n == last:
             break
 
@@ -145,10 +153,12 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
             k, l, d = x.shape[:3]
             _, d_next, r_next = train.right[n].shape
             cut = leading(unfold(x, l * d), rule, ceil_div(k, d_next * r_next))
-            discarded, capped = max(discarded, cut.discarded), capped or cut.capped
+            discarded, capped = discarded + cut.discarded, capped or cut.capped
             basis = cut.basis
             if source:
-                room = min(plan.enrichment, rule.cap - basis.shape[1])
+                bond = basis.shape[1]
+                hungry = plan.enrichment and bond >= len(train.right[n])  # it used all it had
+                room = min(plan.enrichment + (bond // (2 * k) if hungry else 0), rule.cap - bond)
                 basis = enriched(basis, *source, room, noise)
             new.append(basis.reshape(l, d, -1))
             x = la.dag(basis) @ x.reshape(k, l * d, -1)
@@ -160,15 +170,18 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
     n, peak_values, peak_blocks = peak
     best = [Train(f[:n], x, t.right[n:]).facing(mirror) for f, x, t in zip(frames, peak_blocks, old)]
     trains = tuple(Train(f, x, []) for f, x in zip(frames, blocks))
-    report = Report(residual, discarded, capped, tuple(best), peak_values)
+    report = Report(residual, discarded, capped, tuple(best), peak_values, stiffness)
     return State(trains, step.values, mirror, envs), report
+
+
+def _stiffness(op: Projected, values: Scaled, noise: Noise) -> float:
+    """Small for a long Hamiltonian, where a local error changes little of the whole energy."""
+    probe = noise(1, op.shape[1])
+    typical = la.row_norms(op(probe))[0] / la.row_norms(probe)[0]
+    largest = float(abs(values.at(op.exponent)).max())
+    return min(1.0, max(0.02, 2 * abs(typical - largest) / largest)) if largest else 1.0
 
 
 def _beats(problem: Problem, step: Step, values: Scaled) -> bool:
     new, old = merits(problem, step.values, values)
     return new.sum() >= old.sum()
-
-
-def frames_towards(trains: tuple[Train, ...], mirror: bool, rule: Truncation) -> tuple:
-    """The frames of upright trains once their block is at the given end."""
-    return tuple(train.facing(mirror).to_end(rule).left for train in trains)

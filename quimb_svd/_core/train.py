@@ -12,59 +12,9 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from . import linalg as la
 from .linalg import Array, Noise
-
-
-class Truncation(NamedTuple):
-    """How to cut a bond."""
-
-    delta: float
-    """The norm that may be discarded, relative to the whole."""
-    cap: int
-    """The largest bond allowed."""
-    free: int = 0
-    """Up to this bond, only rounding noise is discarded."""
-
-
-EXACT = Truncation(0.0, 2**62)
-
-
-class Cut(NamedTuple):
-    basis: Array
-    discarded: float
-    """The discarded weight: a squared norm, relative to the whole."""
-    capped: bool
-
-
-def leading(matrix: Array, rule: Truncation, floor: int = 1) -> Cut:
-    """The leading left singular vectors of `matrix`, at least `floor` of them."""
-    rows, cols = matrix.shape
-    eps = la.eps(matrix)
-    gram_resolves = 200 * eps  # weights below this are lost in a Gram matrix
-    coarse = rule.delta**2 > gram_resolves and not rule.free
-    if rows <= 2 * cols and (coarse or rows > rule.cap):
-        weights, basis = la.eigh(-(matrix @ la.dag(matrix)))
-        cut = _cut(basis, abs(la.host(weights)), rule, floor, eps)
-        if coarse or (cut.capped and cut.discarded > 1e3 * gram_resolves):
-            return cut
-    if floor > cols:
-        matrix = la.concat([matrix, 0 * la.eye(rows, matrix)[:, : floor - cols]], 1)
-    basis, values, _ = la.svd(la.triangular(matrix.T).T if cols > 2 * rows else matrix)
-    return _cut(basis, la.host(values).astype(float) ** 2, rule, floor, eps)
-
-
-def _cut(basis: Array, weights: np.ndarray, rule: Truncation, floor: int, eps: float) -> Cut:
-    tails = weights[::-1].cumsum()  # ascending
-    total = float(tails[-1]) or 1.0
-    above_noise = len(tails) - int(tails.searchsorted((4 * eps) ** 2 * total, "right"))
-    wanted = len(tails) - int(tails.searchsorted(rule.delta**2 * total, "right"))
-    wanted = min(above_noise, max(wanted, rule.free))
-    keep = max(min(wanted, rule.cap), floor)
-    discarded = float(tails[-keep - 1]) / total if keep < len(tails) else 0.0
-    return Cut(basis[:, :keep], discarded, wanted > keep and discarded > rule.delta**2)
+from .truncation import EXACT, Truncation, leading
 
 
 def ceil_div(a: int, b: int) -> int:
@@ -213,7 +163,7 @@ def union(*frame_sets: list[Array]) -> list[Array]:
     if len(frame_sets) == 1 or not frame_sets[0]:
         return frame_sets[0]
     example = frame_sets[0][0]
-    rule = Truncation(30 * la.eps(example), 2**62)
+    rule = Truncation(30 * la.eps(example))
     frames, carries = [], [la.eye(1, example)] * len(frame_sets)
     for cores in zip(*frame_sets):
         l, d = len(carries[0]), cores[0].shape[1]
@@ -226,3 +176,13 @@ def union(*frame_sets: list[Array]) -> list[Array]:
 
 def has_room(frames: list[Array], dims: list[int], k: int) -> bool:
     return math.prod([dims[-1], *(frame.shape[2] for frame in frames[-1:])]) >= k
+
+
+def overlaps(bra: Train, ket: Train) -> Array:
+    """The matrix of overlaps between two trains whose blocks are on the last site."""
+    env = la.eye(1, ket.block)
+    for x, y in zip(bra.left, ket.left):
+        t = (env @ y.reshape(len(y), -1)).reshape(-1, y.shape[2])
+        env = la.dag(x.reshape(len(t), -1)) @ t
+    k, l = ket.block.shape[:2]
+    return bra.rows.conj() @ (env @ ket.block.reshape(k, l, -1)).reshape(k, -1).T

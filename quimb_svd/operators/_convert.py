@@ -10,7 +10,7 @@ import scipy.sparse
 
 from .._checks import fraction, whole
 from .._core import memory
-from .._core.train import Truncation, leading
+from .._core.truncation import Truncation, leading
 from .._reading import to_library_of
 from ._cores import finite_array, from_cores, split_array
 
@@ -113,7 +113,7 @@ def from_sparse(
     if not scipy.sparse.issparse(M) or M.ndim != 2:
         raise TypeError(f"M must be a scipy sparse matrix, not {type(M).__name__}. Use from_dense.")
     rows, cols = site_sizes(row_dims, col_dims, M.shape, pad)
-    rule = Truncation(fraction(tol, "tol", 1) / len(rows) ** 0.5, 2**62)
+    rule = Truncation(fraction(tol, "tol", 1) / len(rows) ** 0.5)
     entries = M.tocoo(copy=True)
     entries.sum_duplicates()
     # An explicit zero keeps the arrays from being empty.

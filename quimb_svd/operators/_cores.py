@@ -8,7 +8,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._checks import whole
-from .._core.train import Truncation, leading
+from .._core.truncation import Truncation, leading
 from .._reading import operator_cores, state_cores
 
 
@@ -127,7 +127,7 @@ def finite_array(values: Any, name: str) -> np.ndarray:
 
 def split_array(array: np.ndarray, dims: Sequence[int], tol: float = 0.0) -> list[np.ndarray]:
     """Cores (left, site, right) by successive SVDs, with a relative Frobenius error of `tol`."""
-    rule = Truncation(tol / max(1, len(dims) - 1) ** 0.5, 2**62)
+    rule = Truncation(tol / max(1, len(dims) - 1) ** 0.5)
     scale = abs(array).max() or 1
     cores, rest = [], array.reshape(1, -1) / scale
     for d in dims[:-1]:

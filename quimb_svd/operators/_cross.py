@@ -14,7 +14,7 @@ import quimb.tensor as qtn
 
 from .._checks import fraction, whole
 from .._core.threads import managed_threads
-from .._core.train import Truncation, leading
+from .._core.truncation import Truncation, leading
 from .._extras import require
 from .._result import ConvergenceWarning
 from ._convert import site_sizes

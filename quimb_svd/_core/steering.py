@@ -1,0 +1,91 @@
+"""The decisions between half sweeps: how fine to work, when to measure, when to give up."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import linalg as la
+from .davidson import Effort
+from .linalg import Scaled
+from .problems import Problem, gain, merits
+from .sweep import Plan
+from .task import Task
+from .truncation import Truncation
+
+import os
+R = dict(c=0.5, loc=0.2, red=0.01, steps=8, enrich=4, follow=0.1, gain=0.01)
+R.update(eval("dict(%s)" % os.environ.get("R", "")))
+
+
+class Goal(NamedTuple):
+    """What the next half sweep aims for."""
+
+    tol: float
+    cap: int
+    cutoff: float | None = None
+    """A fixed discarded weight, in place of one that follows from `tol`."""
+    final_cap: int | None = None
+    """The largest cap of a schedule, while that is still to change."""
+    mirrored: bool | None = None
+    """A forced direction."""
+
+
+class Mark(NamedTuple):
+    """Where a half sweep got to."""
+
+    values: Scaled
+    estimate: float
+    """Of the residual that it began with. NaN for the start."""
+    residual: float
+    """The true one that it ended with. Infinite if that was not measured."""
+
+
+Trail = tuple[Mark, ...]
+
+
+def plan(task: Task, goal: Goal, cap: int, tightening: float, stiffness: float, first: bool) -> Plan:
+    level = max(task.reachable(goal.tol) * tightening, 0.2 * task.floor)
+    root = math.sqrt(max(1, len(task.chain) - 1))
+    if task.as_published:
+        rule = Truncation(min(level / root * (100 if first else 1), 0.1), cap)
+        # As published, one-site sweeps have no way to grow a bond when k is 1.
+        chosen = Plan(task.sites, rule, Effort(task.floor), 4 * (task.k == 1))
+    else:
+        level = min(level, 0.01)
+        free = 12 if task.which == "SM" else 0  # small values need every digit
+        rule = Truncation(min(R["c"] * level / stiffness, 0.005) / root, cap, free)
+        effort = Effort(R["loc"] * level, R["red"], R["steps"])
+        chosen = Plan(task.sites, rule, effort, R["enrich"] * (1 if tightening == 1 else 2), R["follow"] / stiffness / root)
+    if goal.cutoff is None:
+        return chosen
+    return chosen._replace(truncation=Truncation(goal.cutoff**0.5, cap), follow=0.0)
+
+
+def contenders(problem: Problem, values: Scaled, k: int, doubt: float, tol: float) -> int:
+    """How many vectors to carry on: k, and those that may yet overtake the k-th by `tol`."""
+    (scores,) = merits(problem, values)
+    reach = doubt * abs(scores).max() if doubt > tol else -math.inf
+    return k + int((scores[k:] + reach > scores[k - 1]).sum())
+
+
+def promising(trail: Trail, estimate: float, capped: bool, target: float) -> bool:
+    """Whether the true residual, which costs about a half sweep, is worth measuring."""
+    earlier = trail[-1].estimate if trail else math.nan
+    rate = min(1.0, estimate / earlier) if earlier > 0 else 0.003
+    if trail and trail[-1].residual < math.inf:
+        estimate = max(estimate, min(trail[-1].residual, 3 * estimate))
+    return estimate * rate <= 3 * target and (not capped or estimate <= 10 * target)
+
+
+def stalled(task: Task, trail: Trail, capped: bool) -> bool:
+    window = 2 if capped else 4
+    if len(trail) <= window + 1:
+        return False
+    values, estimates, residuals = zip(*trail[1:])
+    for series in estimates, residuals:
+        if min(series[-window:]) < 0.8 * min(series[:-window]):
+            return False
+    # Values err by about the square of the residual, so smaller gains lead nowhere.
+    worthwhile = R["gain"] * estimates[-1] ** 2 + task.floor
+    return gain(task.problem, values[-window - 1], values[-1]) < worthwhile
