@@ -60,7 +60,7 @@ def _measured(forward: Image, backward: Image, U: Train, V: Train, s: Scaled) ->
 def _resolving(chain: Chain, V: Train, target: float, measure: Callable[[bool], Answer]) -> Answer:
     """Measure through Gram matrices where that is quicker and resolves every residual."""
     blur = 30 * la.eps(V.block) ** 0.5
-    if chain.max_bond * max(V.bonds, default=1) > 48 and target > 2 * blur * len(V.block):
+    if chain.typical_bond * max(V.bonds, default=1) > 48 and target > 2 * blur * len(V.block):
         answer = measure(True)
         residuals, values = la.in_common_units(answer.residuals, answer.values)
         if residuals.min() > blur * chain.cancellation * abs(values).max():

@@ -13,7 +13,6 @@ from .train import smallest_bonds
 from .truncation import Truncation, leading
 
 Frames = list[Array]
-import os; QUICK = not os.environ.get("SLOW")
 
 
 def _column_frame(basis: Array, dim: int) -> Array:
@@ -31,7 +30,7 @@ def heaviest(
     A `hermitian` operator gets the same frames on both sides.
     """
     chain = chain if by_channel else chain.canonical
-    rule = Truncation(max(delta, 20 * la.eps(chain.cores[0]) ** 0.5), width, quick=QUICK)
+    rule = Truncation(max(delta, 20 * la.eps(chain.cores[0]) ** 0.5), width)
     env, rows, cols = Env.edge(chain).array, [], []
     floors = zip(smallest_bonds(chain.row_dims, k), smallest_bonds(chain.col_dims, k))
     for core, (row_floor, col_floor) in zip(chain.cores, floors):

@@ -32,6 +32,10 @@ class Chain:
     def max_bond(self) -> int:
         return max(core.shape[0] for core in self.cores)
 
+    @property
+    def typical_bond(self) -> int:
+        return sorted(core.shape[0] for core in self.cores)[len(self) // 2]
+
     @cached_property
     def gates(self) -> list[Array]:
         """The cores laid out as (row, right, left, column), which the products use as they are."""
@@ -76,12 +80,17 @@ class Chain:
         head = self.canonical.cores[0]
         return Scaled(la.row_norms(head.reshape(1, -1)), self.canonical.exponent)
 
+    @property
+    def unit_cores(self) -> list[Array]:
+        """The canonical cores of the matrix over its Frobenius norm."""
+        head, *tail = self.canonical.cores
+        return [head / (float(self.frobenius.mantissas[0]) or 1.0), *tail]
+
     @cached_property
     def fourth_moment(self) -> float:
         """The sum of the singular values' fourth powers, over the Frobenius norm's."""
         env = la.eye(1, self.cores[0])
-        cores = self.canonical.cores
-        for core in [cores[0] / float(self.frobenius.mantissas[0]), *cores[1:]]:
+        for core in self.unit_cores:
             a, _, j, b = core.shape
             flat = la.permute(core, 1, 0, 2, 3).reshape(-1, a * j * b)
             gram = (la.dag(flat) @ flat).reshape(a, j, b, a, j, b)
@@ -96,22 +105,28 @@ class Chain:
         Rounding errors grow by this factor. It is large for a difference of close operators
         and for an ill-conditioned gauge.
         """
-        lefts, rights = _channel_norms(self), _channel_norms(self.mirror)[::-1]
-        total = lefts[-1]
-        if not total.mantissas.any():
+        (size,), exponent = self.frobenius
+        if not size:
             return 1.0
         sums = [
-            Scaled(x.mantissas[None] @ y.mantissas, x.exponent + y.exponent).at(total.exponent)[0]
-            for x, y in zip(lefts, rights)
+            Scaled(x.mantissas[None] @ y.mantissas, x.exponent + y.exponent + self.exponent)
+            for x, y in zip(_channel_norms(self), _channel_norms(self.mirror)[::-1])
         ]
-        return float(max(sums) / total.mantissas[0])
+        return max(1.0, *(float(total.at(exponent)[0] / size) for total in sums))
 
     @cached_property
     def asymmetry(self) -> float:
         """The Frobenius norm of A − Aᴴ over that of A; infinite if the sites are not square."""
         if self.row_dims != self.col_dims:
             return math.inf
-        carry = la.like([[1, -1]], self.cores[0])
+        unit = self.unit_cores
+        overlap = la.eye(1, unit[0])
+        for core in unit:
+            overlap = _transfer(overlap, la.permute(core, 0, 2, 1, 3).conj(), core)
+        square = 2 - 2 * float(overlap[0, 0].real)
+        if square > la.eps(overlap) ** 0.5 and self.frobenius.mantissas[0]:
+            return square**0.5
+        carry = la.like([[1, -1]], self.cores[0])  # the square has too few digits, so factor
         for core, other in zip(self.cores, self.adjoint.cores):
             left, *_, right = core.shape
             ours = (carry[:, :left] @ core.reshape(left, -1)).reshape(-1, right)
@@ -121,15 +136,21 @@ class Chain:
         return float(difference / size) if size else 0.0
 
 
+def _transfer(env: Array, bra: Array, ket: Array) -> Array:
+    """Take the Frobenius inner product of two operators one site further."""
+    grown = (env @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
+    return la.dag(bra.reshape(len(grown), -1)) @ grown
+
+
 def _channel_norms(chain: Chain) -> list[Scaled]:
     """For every cut, the Frobenius norm of each channel's operator on the sites to its left."""
-    carry, exponent = la.eye(1, chain.cores[0]), 0
+    gram, exponent = la.eye(1, chain.cores[0]), 0
     norms = [Scaled(np.ones(1), 0)]
     for core in chain.cores:
-        grown = (carry @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
-        carry, shift = la.normalized(la.triangular(grown))
+        gram, shift = la.normalized(_transfer(gram, core, core))
         exponent += shift
-        norms.append(Scaled(la.row_norms(carry.T), exponent))
+        squares = abs(la.host(gram.diagonal())).astype(float) * 2 ** (exponent % 2)
+        norms.append(Scaled(squares**0.5, exponent // 2))
     return norms
 
 
@@ -152,19 +173,20 @@ def balanced(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
         totals = np.logaddexp2.reduce(2 * (size[:, kept] + weights), axis=1) / 2
         live = from_left & np.isfinite(totals)
         shifts = np.rint(weights)[None, :] - np.rint(totals[live])[:, None]
-        scaled.append(_ldexp(core[live][..., kept], shifts.astype(int)[:, None, None, :]))
+        scaled.append(_ldexp(core[live][..., kept], shifts.astype(np.intc)[:, None, None, :]))
         weights, kept = totals[live], live
     return scaled[::-1], int(np.rint(weights[0]))
 
 
 def _log_block_norms(core: np.ndarray) -> np.ndarray:
     """log2 of each block's spectral norm: exact if its nonzero singular values are equal."""
-    exponents = np.frexp(abs(core).max((1, 2)))[1]
-    unit = _ldexp(core, -exponents[:, None, None, :])
     if core.shape[1] > core.shape[2]:
-        unit = unit.transpose(0, 2, 1, 3)
-    second = la.squares(unit).sum((1, 2))
-    fourth = la.squares(np.einsum("aijb,akjb->aikb", unit, unit.conj())).sum((1, 2))
+        core = core.swapaxes(1, 2)
+    blocks = np.ascontiguousarray(core.transpose(1, 2, 0, 3))
+    exponents = np.frexp(abs(blocks).max((0, 1)))[1]
+    unit = _ldexp(blocks, -exponents)
+    second = la.squares(unit).sum((0, 1))
+    fourth = la.squares(np.einsum("ijab,kjab->ikab", unit, unit.conj())).sum((0, 1))
     with np.errstate(divide="ignore"):
         return np.log2(fourth / (second + (second == 0))) / 2 + exponents
 

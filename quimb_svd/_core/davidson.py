@@ -56,7 +56,10 @@ def davidson(
     gradient: Gradient,
     effort: Effort,
     preconditioner: Callable[[Array], Array] | None = None,
+    onward: Callable[[Array], Array] | None = None,
 ) -> tuple[Ritz, Info]:
+    """Improve `guess`. `onward` takes images to the next Krylov vectors, which lets a narrow block
+    take several steps for each extraction: there the extraction costs more than the products."""
     k, size = guess.shape
     exact = size <= max(effort.dense, 3 * k)
     basis = la.orthonormal(guess.T).T
@@ -68,11 +71,11 @@ def davidson(
         return extract(la.eye(size, guess), op.images()), Info(before, 0.0)
 
     goal = max(effort.tol, effort.reduction * before)
-    previous = None
-    for _ in range(effort.steps):
+    previous, burst = None, 3 if onward and k <= 2 else 1
+    for step in range(0, effort.steps, burst):
         if after <= goal:
             break
-        if previous is not None and len(basis) + k > max(4 * k, 16):
+        if previous is not None and len(basis) + burst * k > max(4 * k, 20):
             # Restart as LOBPCG does, from the last two sets of Ritz vectors.
             padding = 0 * ritz.coefficients[:, previous.shape[1] :]
             both = la.concat([ritz.coefficients, la.concat([previous, padding], 1)])
@@ -81,11 +84,18 @@ def davidson(
             ritz = ritz._replace(coefficients=ritz.coefficients @ la.dag(kept))
         if k > 1:
             directions = directions[np.flatnonzero(errors > 0.5 * goal / k**0.5).tolist()]
-        new = _new_directions(preconditioner(directions) if preconditioner else directions, basis)
-        if new is None:
+        known, rows = len(basis), preconditioner(directions) if preconditioner else directions
+        for remaining in range(burst)[::-1]:
+            if (new := _new_directions(rows, basis)) is None:
+                break
+            rows = op(new)
+            basis, images = la.concat([basis, new]), la.concat([images, rows])
+            rows = onward(rows) if onward and remaining else rows
+        if len(basis) == known:
             break
-        basis, images = la.concat([basis, new]), la.concat([images, op(new)])
         previous, ritz = ritz.coefficients, extract(basis, images)
+        if step + 1 == effort.steps and k > 2:  # the last residual would cost a product
+            break
         directions, errors = gradient(ritz)
         after = la.length(errors)
     return ritz, Info(before, after)
@@ -95,13 +105,10 @@ def _new_directions(rows: Array, basis: Array) -> Array | None:
     """An orthonormal basis of what `rows` add to `basis`."""
     dual = la.dag(basis)
     if len(rows) == 1:
-        for _ in range(3):
-            size = la.row_norms(rows)[0]
-            rows = rows - (rows @ dual) @ basis
-            remains = float(la.row_norms(rows)[0])
-            if remains > 0.5 * size:
-                return rows / remains
-        return None
+        rows = rows - (rows @ dual) @ basis
+        size = la.norm(rows)
+        rows = rows - (rows @ dual) @ basis
+        return rows / remains if (remains := la.norm(rows)) > 0.5 * size else None
     # Householder vectors are orthonormal even where the rows are dependent, but then they may
     # fall back into the basis. The second projection shows which did.
     rows = la.orthonormal((rows - (rows @ dual) @ basis).T).T

@@ -4,6 +4,8 @@ Where singular vectors are localized, as for disordered or nearly diagonal opera
 large entries. A beam over single entries needs no factorization, so it can be hundreds wide.
 """
 
+import math
+
 import numpy as np
 
 from . import linalg as la
@@ -12,10 +14,50 @@ from .chain import Chain
 from .linalg import Array, Scaled
 
 
-def largest_entries(chain: Chain, width: int) -> tuple[np.ndarray, np.ndarray, Scaled]:
-    """The row digits, column digits and values of large entries, largest first."""
-    chain = chain.canonical  # so that a path's norm is the Frobenius norm of its block
-    width = max(1, min(width, 2**22 // max(len(gate.reshape(-1)) // gate.shape[2] for gate in chain.gates)))
+def _natural_bases(chain: Chain) -> tuple[Chain, list[list[Array]] | None]:
+    """The canonical chain in bases that may make it sparse, and those of the rows and columns.
+
+    They diagonalize each site's share of AAᴴ and of AᴴA. If the given bases nearly do so, they are
+    kept, and None is returned: exact zeros are worth more than small improvements.
+    """
+    chain = chain.canonical
+    env, bases = la.eye(1, chain.cores[0]), []
+    for core in chain.unit_cores if max(chain.row_dims + chain.col_dims) <= 64 else ():
+        weighed = (env @ core.reshape(len(core), -1)).reshape(core.shape)
+        for axis in 1, 2:
+            x, y = (la.permute(t, axis, 3 - axis, 0, 3).reshape(t.shape[axis], -1) for t in (weighed, core))
+            density = x @ la.dag(y) + 1e-5 * la.like(np.diag(np.arange(len(x))), x)  # breaks ties
+            bases.append(la.eigh(density if axis == 1 else density.conj())[1])
+        env = la.dag(core.reshape(-1, core.shape[3])) @ weighed.reshape(-1, core.shape[3])
+    if sum(float(abs(basis).max()) ** 2 for basis in bases) >= 0.93 * len(bases):
+        return chain, None
+    rows, cols = bases[::2], bases[1::2]
+    cores = [
+        la.permute(la.dag(u) @ la.permute(core, 0, 3, 1, 2) @ v, 0, 2, 3, 1)
+        for u, core, v in zip(rows, chain.cores, cols)
+    ]
+    return Chain(cores, chain.exponent), [rows, cols]
+
+
+def entry_frames(chain: Chain, width: int, count: int, least: Scaled) -> list[Frames] | None:
+    """Row and column frames around the largest entries, unless these are far below `least`."""
+    chain, bases = _natural_bases(chain)
+    rows, cols, values = _largest_entries(chain, width)
+    found, known = la.in_common_units(Scaled(abs(values.mantissas), values.exponent), least)
+    if not found[0] > 0.2 * abs(known).min():
+        return None
+    lines = _strongest_lines(rows, cols, values.mantissas, count)
+    dims = chain.row_dims, chain.col_dims
+    frames = [_unit_frames(digits, d, chain.cores[0]) for digits, d in zip(lines, dims)]
+    return [[u @ x for u, x in zip(*side)] for side in zip(bases, frames)] if bases else frames
+
+
+def _largest_entries(chain: Chain, width: int) -> tuple[np.ndarray, np.ndarray, Scaled]:
+    """The row digits, column digits and values of large entries, largest first.
+
+    The chain is canonical, so that a path's norm is the Frobenius norm of its block.
+    """
+    width = max(1, min(width, 2**22 // max(math.prod(core.shape[1:]) for core in chain.cores)))
     paths, exponent, choices = la.eye(1, chain.cores[0]), chain.exponent, []
     for core in chain.cores:
         grown = (paths @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
@@ -35,7 +77,7 @@ def largest_entries(chain: Chain, width: int) -> tuple[np.ndarray, np.ndarray, S
     return rows, cols, Scaled(values[order], exponent)
 
 
-def strongest_lines(
+def _strongest_lines(
     rows: np.ndarray, cols: np.ndarray, values: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns on which the leading singular vectors of these entries lie."""
@@ -54,7 +96,7 @@ def _distinct(digits: np.ndarray) -> tuple[np.ndarray, list[int]]:
     return np.array(list(seen)), positions
 
 
-def unit_frames(digits: np.ndarray, dims: list[int], example: Array) -> Frames:
+def _unit_frames(digits: np.ndarray, dims: list[int], example: Array) -> Frames:
     """Frames that span the unit vectors with these digits."""
     frames, owners, bond = [], np.zeros(len(digits), int), 1
     for digit, d in zip(digits.T[:-1], dims):

@@ -19,6 +19,10 @@ from . import linalg as la
 from .chain import Chain
 from .linalg import Array
 
+CACHED = 2**16
+"""Numbers in an intermediate array up to which vectors go together. Larger ones leave the cache,
+and cost page faults each time that they are allocated."""
+
 
 class Env(NamedTuple):
     array: Array
@@ -77,9 +81,25 @@ class Projected:
             left.array.shape[0] * math.prod(chain.row_dims[sites]) * right.array.shape[0],
             left.array.shape[2] * math.prod(chain.col_dims[sites]) * right.array.shape[2],
         )
+        self._largest = max(self.shape) * right.array.shape[1]
 
     def __call__(self, x: Array) -> Array:
-        return (push(self.left.array, self.gates, x) @ self._closing).reshape(len(x), -1)
+        step = max(1, CACHED // self._largest)
+        if len(x) > step:
+            return la.concat([self(x[n : n + step]) for n in range(0, len(x), step)])
+        if self._fused is None:
+            t = push(self.left.array, self.gates, x)
+        else:
+            t = self._fused @ x.reshape(len(x), self._fused.shape[1], -1)
+        return (t.reshape(-1, len(self._closing)) @ self._closing).reshape(len(x), -1)
+
+    @cached_property
+    def _fused(self) -> Array | None:
+        """The left environment and the gate as one matrix, where one product beats two."""
+        (i, _, a, j), v = self.gates[0].shape, self.left.array.shape[2]
+        if len(self.gates) > 1 or (i - 1) * v > 2 * a * i + 12:
+            return None
+        return self._open_left().reshape(-1, v * j)
 
     @cached_property
     def adjoint(self) -> "Projected":

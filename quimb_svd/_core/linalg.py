@@ -73,6 +73,11 @@ def row_norms(x: Array) -> np.ndarray:
     return host(squares(x).sum(1) ** 0.5)
 
 
+def norm(x: Array) -> float:
+    """The Frobenius norm."""
+    return math.sqrt(np.vdot(x, x).real if isinstance(x, np.ndarray) else squares(x).sum())
+
+
 def length(values: np.ndarray) -> float:
     """The 2-norm of a few numbers, safe from overflow."""
     return math.hypot(*values.tolist())

@@ -52,7 +52,7 @@ def eigenpairs(op: Projected, guess: Array, effort: Effort, which: str) -> Solut
         residuals = ritz.images - la.like(ritz.values[:, None], guess) * ritz.vectors
         return residuals, la.row_norms(residuals) / (scale or 1.0)
 
-    ritz, info = davidson(op, guess, extract, gradient, effort)
+    ritz, info = davidson(op, guess, extract, gradient, effort, onward=lambda rows: rows)
     return Solution(ritz.values, ritz.vectors, ritz.vectors, info)
 
 
@@ -76,7 +76,7 @@ def largest_triplets(op: Projected, guess: Array, effort: Effort) -> Solution:
         residuals = op.adjoint(ritz.images) - la.like(ritz.values[:, None], guess) * ritz.vectors
         return residuals, la.row_norms(residuals) / (la.length(ritz.values) or 1.0)
 
-    ritz, info = davidson(op, guess, extract, gradient, effort)
+    ritz, info = davidson(op, guess, extract, gradient, effort, onward=op.adjoint)
     return Solution(ritz.values, ritz.vectors, ritz.images, info)
 
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from . import memory, starts, steering
 from .answers import Answer
+from .leads import Leads
 from .linalg import Scaled
 from .problems import gain
-from .search import Search, movement
+from .search import Search
 from .starts import Guess
 from .steering import Goal, Mark, Trail
-from .sweep import Plan, Report, State, half_sweep
+from .sweep import Plan, Report, State, half_sweep, movement
 from .task import Task
 from .train import Train
 
@@ -165,7 +166,7 @@ class Run:
             history=(*new.history, record),
             trail=trail,
             capped=report.capped,
-            stalled=goal.final_cap is None and steering.stalled(task, trail, report.capped),
+            stalled=goal.final_cap is None and steering.stalled(task, trail, report, target),
         )
         return record
 
@@ -189,7 +190,8 @@ class Run:
             state = starts.guessed_state(task, self.guess, rule)
         else:
             noise, publish = task.noise(3), functools.partial(self._publish, plan=plan)
-            found = Search(task.scouting, task.k, task.search, rule, noise, publish).run()
+            leads = Leads(task.scouting, task.k, task.search, rule, noise, publish)
+            found = Search(task.scouting, task.k, task.search, leads).run()
             state, estimate = found.state, found.residual
             new = new._replace(pool=state.values, moved=found.doubt, stiffness=found.stiffness)
             exact = not found.swept and estimate < max(100 * target, 4 * task.floor**0.5)

@@ -3,19 +3,12 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from . import linalg as la
 from .davidson import Effort
 from .linalg import Scaled
 from .problems import Problem, gain, merits
-from .sweep import Plan
+from .sweep import Plan, Report
 from .task import Task
 from .truncation import Truncation
-
-import os
-R = dict(c=0.5, loc=0.2, red=0.01, steps=8, enrich=4, follow=0.1, gain=0.01)
-R.update(eval("dict(%s)" % os.environ.get("R", "")))
 
 
 class Goal(NamedTuple):
@@ -54,9 +47,9 @@ def plan(task: Task, goal: Goal, cap: int, tightening: float, stiffness: float, 
     else:
         level = min(level, 0.01)
         free = 12 if task.which == "SM" else 0  # small values need every digit
-        rule = Truncation(min(R["c"] * level / stiffness, 0.005) / root, cap, free)
-        effort = Effort(R["loc"] * level, R["red"], R["steps"])
-        chosen = Plan(task.sites, rule, effort, R["enrich"] * (1 if tightening == 1 else 2), R["follow"] / stiffness / root)
+        rule = Truncation(min(0.5 * level / stiffness, 0.005) / root, cap, free)
+        effort = Effort(0.2 * level, 0.01, 8)
+        chosen = Plan(task.sites, rule, effort, 4 if tightening == 1 else 8, 0.7, stiffness)
     if goal.cutoff is None:
         return chosen
     return chosen._replace(truncation=Truncation(goal.cutoff**0.5, cap), follow=0.0)
@@ -78,14 +71,16 @@ def promising(trail: Trail, estimate: float, capped: bool, target: float) -> boo
     return estimate * rate <= 3 * target and (not capped or estimate <= 10 * target)
 
 
-def stalled(task: Task, trail: Trail, capped: bool) -> bool:
-    window = 2 if capped else 4
-    if len(trail) <= window + 1:
-        return False
-    values, estimates, residuals = zip(*trail[1:])
-    for series in estimates, residuals:
-        if min(series[-window:]) < 0.8 * min(series[:-window]):
-            return False
+def stalled(task: Task, trail: Trail, report: Report, target: float) -> bool:
+    """Whether more half sweeps would be wasted."""
+    window = 2 if report.capped else 4
     # Values err by about the square of the residual, so smaller gains lead nowhere.
-    worthwhile = R["gain"] * estimates[-1] ** 2 + task.floor
-    return gain(task.problem, values[-window - 1], values[-1]) < worthwhile
+    worthwhile = 0.01 * report.residual**2 + task.floor
+    if len(trail) <= window or gain(task.problem, trail[-window - 1].values, trail[-1].values) > worthwhile:
+        return False
+    if report.capped and report.stiffness * report.discarded**0.5 > 100 * target:
+        return True  # the cap alone rules the target out
+    _, estimates, residuals = zip(*trail[1:])
+    return len(estimates) > window and all(
+        min(series[-window:]) >= 0.8 * min(series[:-window]) for series in (estimates, residuals)
+    )

@@ -55,6 +55,8 @@ class Plan(NamedTuple):
     enrichment: int
     follow: float = 0.0
     """Truncate no finer than this fraction of the local residual: what lies below is noise."""
+    stiffness: float = 1.0
+    """As the last report gave it."""
 
 
 class Report(NamedTuple):
@@ -126,7 +128,7 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
     frames: list[list[Array]] = [[] for _ in old]
     envs = [state.envs[0]]
     last = len(rights) - 1
-    residual = discarded = 0.0
+    residual = discarded = lost = 0.0
     capped, peak, stiffness = False, None, 1.0
     effort = plan.effort._replace(dense=max(plan.effort.dense, problem.dense_size(state.k)))
 
@@ -136,7 +138,9 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
             blocks = [join(x, train.right[n]) for x, train in zip(blocks, old)]
         ops = _projected(layers, slice(n, n + width), envs[n], rights[n + width - 1])
         adapt_threads(ops[0], state.k)
-        step = problem.solve(ops, [x.reshape(state.k, -1) for x in blocks], effort, noise)
+        # What the cap is about to cut off is not worth computing.
+        here = effort._replace(tol=max(effort.tol, 0.3 * plan.follow * lost))
+        step = problem.solve(ops, [x.reshape(state.k, -1) for x in blocks], here, noise)
         blocks = [rows.reshape(x.shape) for rows, x in zip(step.blocks, blocks)]
         residual = math.hypot(residual, step.info.before)
         if width == 1 and (peak is None or _beats(problem, step, peak[1])):
@@ -147,14 +151,14 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
             break
 
         rule = plan.truncation
-        rule = rule._replace(delta=max(rule.delta, plan.follow * step.info.after))
+        rule = rule._replace(delta=max(rule.delta, plan.follow * step.info.after / plan.stiffness))
         shifted = []
         for x, train, source, new in zip(blocks, old, step.sources, frames):
             k, l, d = x.shape[:3]
             _, d_next, r_next = train.right[n].shape
             cut = leading(unfold(x, l * d), rule, ceil_div(k, d_next * r_next))
             discarded, capped = discarded + cut.discarded, capped or cut.capped
-            basis = cut.basis
+            basis, lost = cut.basis, cut.capped * cut.discarded**0.5 * plan.stiffness
             if source:
                 bond = basis.shape[1]
                 hungry = plan.enrichment and bond >= len(train.right[n])  # it used all it had
@@ -185,3 +189,9 @@ def _stiffness(op: Projected, values: Scaled, noise: Noise) -> float:
 def _beats(problem: Problem, step: Step, values: Scaled) -> bool:
     new, old = merits(problem, step.values, values)
     return new.sum() >= old.sum()
+
+
+def movement(old: Scaled, new: Scaled, discarded: float) -> float:
+    """How far a half sweep moved or blurred any value, relative to the largest."""
+    before, after = (abs(x) for x in la.in_common_units(old, new))
+    return float(abs(after - before).max() / (after.max() or 1.0)) + len(after) * discarded

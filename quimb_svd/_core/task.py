@@ -106,7 +106,7 @@ def _slimmest(chain: Chain, trains: tuple[Train, ...], rule: Truncation) -> tupl
     trains = tuple(train.compressed(rule) for train in trains)
     bond = max(size for train in trains for size in [1, *train.bonds])
     V = trains[-1]
-    if chain.max_bond * bond < 500 or len(V.block) == 1 or (V.left and V.right):
+    if chain.typical_bond * bond < 500 or len(V.block) == 1 or (V.left and V.right):
         return trains
     turn, rule = bool(V.left), rule._replace(cap=int(0.8 * bond) + 1, quick=True)
     turned = tuple(train.facing(turn).to_end(rule).facing(turn) for train in trains)

@@ -179,10 +179,11 @@ def has_room(frames: list[Array], dims: list[int], k: int) -> bool:
 
 
 def overlaps(bra: Train, ket: Train) -> Array:
-    """The matrix of overlaps between two trains whose blocks are on the last site."""
-    env = la.eye(1, ket.block)
-    for x, y in zip(bra.left, ket.left):
-        t = (env @ y.reshape(len(y), -1)).reshape(-1, y.shape[2])
-        env = la.dag(x.reshape(len(t), -1)) @ t
-    k, l = ket.block.shape[:2]
-    return bra.rows.conj() @ (env @ ket.block.reshape(k, l, -1)).reshape(k, -1).T
+    """The matrix of overlaps between two trains. The block of `ket` is on the last site."""
+    env = la.eye(1, ket.block)[None]  # (bra's vectors, bra's bond, ket's bond)
+    *kets, last = ket.arrays
+    kets.append(la.permute(last, 1, 2, 0, 3)[..., 0])
+    for x, y in zip(bra.arrays, kets):
+        t = (env.reshape(-1, len(y)) @ y.reshape(len(y), -1)).reshape(len(env), -1, y.shape[2])
+        env = la.permute(x.conj().reshape(-1, t.shape[1], x.shape[-1]), 0, 2, 1) @ t
+    return env[:, 0]
