@@ -81,19 +81,26 @@ def _strongest_lines(
     rows: np.ndarray, cols: np.ndarray, values: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns on which the leading singular vectors of these entries lie."""
-    (rows, i), (cols, j) = (_distinct(x[: 8 * count]) for x in (rows, cols))
+    (rows, i), (cols, j) = _distinct(rows), _distinct(cols)
+    # A cluster of middling entries can beat a large one, so rank them by their lines' sums too.
+    sums = np.bincount(i, abs(values))[i] * np.bincount(j, abs(values))[j]
+    best = np.union1d(np.arange(len(values))[: 2 * count], np.argsort(-sums)[: 4 * count])
+    (used_rows, i), (used_cols, j) = (np.unique(x[best], return_inverse=True) for x in (i, j))
+    rows, cols = rows[used_rows], cols[used_cols]
     matrix = np.zeros((len(rows), len(cols)), values.dtype)
-    matrix[i, j] = values[: len(i)]
+    matrix[i, j] = values[best]
     left, _, right = la.svd(matrix)
     weights = la.row_norms(left[:, :count]), la.row_norms(right[:count].T)
     chosen = [np.argsort(-w)[: min(2 * count, (w > 0.05).sum() or 1)] for w in weights]
     return rows[chosen[0]], cols[chosen[1]]
 
 
-def _distinct(digits: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    seen: dict[tuple, int] = {}
-    positions = [seen.setdefault(tuple(line), len(seen)) for line in digits.tolist()]
-    return np.array(list(seen)), positions
+def _distinct(digits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of `digits`, and for each row its position among them."""
+    digits = np.ascontiguousarray(digits, np.int32)
+    keys = digits.view(f"V{digits[0].nbytes}").ravel()
+    _, firsts, positions = np.unique(keys, return_index=True, return_inverse=True)
+    return digits[firsts], positions
 
 
 def _unit_frames(digits: np.ndarray, dims: list[int], example: Array) -> Frames:

@@ -18,7 +18,6 @@ from .truncation import Truncation
 SAME = 0.9
 """The weight in a span from which a vector counts as lying in it."""
 
-
 class Leads:
     """Every state holds `count` vectors, a few more than k, and is shown to `publish`."""
 
@@ -36,7 +35,7 @@ class Leads:
         self.count = min(k + effort * min(6, 1 + k // 2), *chain.shape)
         self.widest = max(8, 512 * self.scale // max(chain.row_dims + chain.col_dims))
         self.width = min(self.widest, self.scale * (2 * k + 12))
-        cap = max(int(0.7 * self.width), self.count, 12)
+        cap = max(min(self.width, 3 * fine.cap // 2), self.count + 4)
         self.rough = Truncation(max(1e-3 / self.scale, fine.delta), cap, quick=True)
         if problem.which == "SM":  # small values need every digit
             self.rough = fine._replace(cap=cap)
@@ -59,14 +58,19 @@ class Leads:
 
     def by_channel(self, problem: Problem, mirror: bool) -> State:
         chain = problem.chain.facing(mirror)
-        frames = beam.heaviest(chain, 1, self.width // 2, self.rough.delta, by_channel=True)
+        same = isinstance(problem, Hermitian)
+        frames = beam.heaviest(chain, 1, self.width // 2, self.rough.delta, True, hermitian=same)
         return self._opened(problem, problem.sides(*frames), mirror)
 
     def entries(self, problem: Problem, pool: State) -> State | None:
-        """Vectors on the largest entries, if those are comparable with the pool's values."""
+        """Vectors on the largest entries, if those are comparable with the pool's values.
+
+        There are more than `count`, because a sweep adds their neighbours and so reorders them.
+        """
         chain = problem.chain.facing(pool.mirrored)
-        frames = entry_frames(chain, 512 * self.scale, self.count, pool.values)
-        return self._opened(problem, problem.sides(*frames), pool.mirrored) if frames else None
+        count = min(7 * self.count // 4, *chain.shape)
+        frames = entry_frames(chain, 768 * self.scale, count, pool.values)
+        return frames and open_state(problem, problem.sides(*frames), pool.mirrored, count, self.noise)
 
     def random(self, problem: Problem, mirror: bool) -> State:
         """Random frames, swept once to bring them level with a beam's."""
@@ -74,25 +78,31 @@ class Leads:
         return self.swept(problem, self._opened(problem, frames, mirror))
 
     def narrowed(self, problem: Problem, state: State) -> State:
-        """The vectors of a wide beam, in frames that are cheap to sweep."""
-        rule = self.rough._replace(cap=max(self.width, self.count))
+        """The vectors of a wide state, in frames that are cheap to sweep."""
+        rule = self.rough._replace(cap=max(self.width, 2 * self.count), quick=False)
+        if max(state.trains[0].bonds, default=0) <= 1.25 * rule.cap:
+            return state
         frames = tuple(train.compressed(rule).left for train in state.trains)
         return self._opened(problem, frames, state.mirrored)
 
     def swept(self, problem: Problem, old: State) -> State:
-        state, report = half_sweep(problem, old, self.plan, self.noise)
+        rule = self.rough._replace(cap=self.rough.cap + old.k - self.count)
+        state, report = half_sweep(problem, old, self.plan._replace(truncation=rule), self.noise)
         self.doubt = max(self.doubt, movement(old.values, state.values, report.discarded))
         self.residual, self.stiffness = report.residual, report.stiffness
         self.publish(state)
-        return state
+        return state.first(self.count)
 
     def pooled(self, problem: Problem, *states: State) -> State:
         """The better of two states, with those vectors of the other that are good and new."""
-        scores = merits(problem, *(state.values for state in states))
-        better = int(scores[1].sum() > scores[0].sum())
-        pool, ours, lead, theirs = states[better], scores[better], states[1 - better], scores[1 - better]
-        good = theirs > ours.min() + 100 * la.eps(pool.trains[0].block) * abs(ours).max()
-        if not good.any() or not (good := good & (covered(lead, pool) < SAME)).any():
+        states = tuple(state.first(self.count) for state in states)
+        pairs = zip(merits(problem, *(state.values for state in states)), states)
+        (ours, pool), (theirs, lead) = sorted(pairs, key=lambda pair: -pair[0].sum())
+        size = abs(ours).max()
+        good = theirs > ours.min() + 100 * la.eps(pool.trains[0].block) * size
+        if good.any():
+            good &= (covered(lead, pool) < SAME) | (theirs > ours + 1e-3 * size)
+        if not good.any():
             return pool
         trains = [t._replace(block=t.block[np.flatnonzero(good).tolist()]) for t in lead.trains]
         if lead.mirrored == pool.mirrored:

@@ -13,8 +13,8 @@ from .davidson import Effort, Info, Ritz, davidson
 from .environments import Projected
 from .linalg import Array
 
-LARGEST_FACTORED = 2500
-"""The largest local problem whose Gram matrix is factored for a preconditioner."""
+ALWAYS_FACTORED, LARGEST_FACTORED = 900, 2500
+"""Local sizes up to which the Gram matrix is factored for a preconditioner: always, and at need."""
 
 
 class Solution(NamedTuple):
@@ -172,10 +172,19 @@ def _descend(
         inverse = inverse or la.inverse_of_positive(op.gram())
         return inverse(rows / la.column_norms(rows.T)[:, None])
 
-    if precondition and op.shape[1] <= LARGEST_FACTORED:
+    # Factoring costs the cube of the size, so a large problem first tries to do without.
+    size, info = op.shape[1], None
+    if not precondition or size > ALWAYS_FACTORED:
+        steps = effort.steps * (1 if not precondition else 4 if size <= LARGEST_FACTORED else 16)
+        ritz, info = davidson(op, guess, extract, gradient, effort._replace(steps=steps))
+    if info is None:
         ritz, info = davidson(op, guess, extract, gradient, effort, preconditioner)
-    else:
-        effort = effort._replace(steps=effort.steps * (8 if precondition else 1))
-        ritz, info = davidson(op, guess, extract, gradient, effort)
+    elif precondition and size <= LARGEST_FACTORED and info.after > max(effort.tol, 0.2 * info.before):
+        ritz, last = davidson(op, ritz.vectors, extract, gradient, effort, preconditioner)
+        info = info._replace(after=last.after)
+    # Slopes are blurred by rounding, and no local gain is worth more than the frames allow.
+    blur = 30 * la.eps(guess) * typical / (float(la.row_norms(ritz.images).min()) or 1.0)
+    before = max(info.before - min(blur, 30 * la.eps(guess) ** 0.5), 0.0)
+    info = Info(before, max(min(info.after, before), 0.03 * before))
     units = ritz.images / la.column_norms(ritz.images.T)[:, None]
     return Solution(ritz.values, ritz.vectors, units, info)

@@ -223,7 +223,7 @@ class Run:
         if task.as_published:
             promising = len(now.trail) % 2 == 1
         else:
-            promising = steering.promising(now.trail, report.residual, report.capped, target)
+            promising = steering.promising(now.trail, report, target)
         return now._replace(state=state, moved=moved, stiffness=report.stiffness), report, promising
 
     def _plan(self, goal: Goal) -> Plan:

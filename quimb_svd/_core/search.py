@@ -16,7 +16,7 @@ from . import linalg as la
 from .certificate import dominant, unseen
 from .leads import SAME, Leads, covered
 from .linalg import Scaled
-from .problems import Hermitian, Problem
+from .problems import Hermitian, Problem, merits
 from .sweep import State, last_operator
 
 Guide = Callable[[Problem, bool, int], State]
@@ -52,7 +52,7 @@ class Search:
     def _smallest(self) -> State:
         problem, guide = self.problem, self.leads.lightest
         pool = self._scouted(problem, guide(problem, False))
-        return self._rivalled(problem, guide, pool, 4 * self.effort - 2)
+        return self._rivalled(problem, guide, pool, 4 * self.effort - 3)
 
     def _largest(self) -> State:
         problem, leads = self.problem, self.leads
@@ -61,15 +61,15 @@ class Search:
             pool = self._scouted(problem, pool)  # the spectrum decays, so a proof may be near
         if self._proven(pool):
             return pool
+        if self.effort:
+            pool = leads.pooled(problem, pool, leads.by_channel(problem, pool.mirrored))
         pool = self._by_weight(pool)
         if self._proven(pool):
             return pool
         if isinstance(problem, Hermitian):
             for end in self._ends():
                 pool = leads.pooled(problem, pool, end)
-        if not self.effort:
-            return pool
-        return leads.pooled(problem, pool, leads.by_channel(problem, pool.mirrored))
+        return pool
 
     def _by_weight(self, pool: State) -> State:
         """Follow the Frobenius weight: of single entries, and then of beams."""
@@ -78,12 +78,14 @@ class Search:
             pool = leads.pooled(problem, pool, lead)
         if isinstance(problem, Hermitian) and self._flat(pool):
             return pool
-        localized = lead and covered(pool.first(self.k), lead).min() > SAME
+        if lead and self.effort and covered(pool.first(self.k), lead).min() > SAME:
+            # The vectors are localized, and the entries are a better guide than any beam.
+            pool = leads.pooled(problem, leads.swept(problem, lead), pool)
+            if other := leads.entries(problem, pool):  # now from the other end
+                pool = leads.pooled(problem, pool, other)
+            if self.effort == 1:
+                return pool
         pool = self._scouted(problem, pool)
-        if localized and (other := leads.entries(problem, pool)):  # now from the other end
-            pool = leads.pooled(problem, pool, other)
-        if localized and self.effort <= 1:  # the entries are a better guide than any beam
-            return pool
         return self._rivalled(problem, leads.heaviest, pool, 5 * self.effort)
 
     def _ends(self) -> Iterator[State]:
@@ -113,17 +115,22 @@ class Search:
             before, pool = pool, leads.pooled(problem, pool, rival)
             news = covered(pool.first(k), before).min() < 0.7
             quiet = 0 if news else quiet + 1 + int(agreed)
-        return pool if pool is first else leads.swept(problem, pool)
+        return pool if pool is first else self._scouted(problem, pool)
 
     def _rival(self, problem: Problem, guide: Guide, attempt: int) -> State:
         """A beam from the far end, and then in turn random starts and ever wider beams."""
         if attempt % 2:
             return self.leads.random(problem, attempt % 4 == 3)
-        state = guide(problem, attempt % 4 == 0, 1 + (attempt + 2) // 4)
-        return self.leads.narrowed(problem, state) if attempt else state
+        return self.leads.narrowed(problem, guide(problem, attempt % 4 == 0, 1 + (attempt + 2) // 4))
 
     def _scouted(self, problem: Problem, state: State) -> State:
-        return self.leads.swept(problem, state) if self.effort else state
+        """Sweep roughly. If the scouts' small bonds lose something, it is put back."""
+        if not self.effort:
+            return state
+        new = self.leads.swept(problem, self.leads.narrowed(problem, state))
+        before, after = (x[: self.k] for x in merits(problem, state.values, new.values))
+        lost = (before - after).max() > 1e-3 * abs(before).max()
+        return self.leads.pooled(problem, new, state) if lost else new
 
     def _proven(self, state: State) -> bool:
         return self.problem.which == "LM" and dominant(self.problem.chain, state.values, self.k)

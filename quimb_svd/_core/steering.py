@@ -48,7 +48,7 @@ def plan(task: Task, goal: Goal, cap: int, tightening: float, stiffness: float, 
         level = min(level, 0.01)
         free = 12 if task.which == "SM" else 0  # small values need every digit
         rule = Truncation(min(0.5 * level / stiffness, 0.005) / root, cap, free)
-        effort = Effort(0.2 * level, 0.01, 8)
+        effort = Effort(min(0.2, 0.7 / root) * level, 0.01, 8)
         chosen = Plan(task.sites, rule, effort, 4 if tightening == 1 else 8, 0.7, stiffness)
     if goal.cutoff is None:
         return chosen
@@ -62,13 +62,14 @@ def contenders(problem: Problem, values: Scaled, k: int, doubt: float, tol: floa
     return k + int((scores[k:] + reach > scores[k - 1]).sum())
 
 
-def promising(trail: Trail, estimate: float, capped: bool, target: float) -> bool:
+def promising(trail: Trail, report: Report, target: float) -> bool:
     """Whether the true residual, which costs about a half sweep, is worth measuring."""
-    earlier = trail[-1].estimate if trail else math.nan
-    rate = min(1.0, estimate / earlier) if earlier > 0 else 0.003
+    estimate, earlier = report.residual, trail[-1].estimate if trail else math.nan
+    # With nothing to go by, a stiff problem is taken to converge fast.
+    rate = min(1.0, estimate / earlier) if earlier > 0 else 0.003 / report.stiffness**1.5
     if trail and trail[-1].residual < math.inf:
         estimate = max(estimate, min(trail[-1].residual, 3 * estimate))
-    return estimate * rate <= 3 * target and (not capped or estimate <= 10 * target)
+    return estimate * rate <= 3 * target and (not report.capped or estimate <= 10 * target)
 
 
 def stalled(task: Task, trail: Trail, report: Report, target: float) -> bool:

@@ -183,7 +183,7 @@ def _stiffness(op: Projected, values: Scaled, noise: Noise) -> float:
     probe = noise(1, op.shape[1])
     typical = la.row_norms(op(probe))[0] / la.row_norms(probe)[0]
     largest = float(abs(values.at(op.exponent)).max())
-    return min(1.0, max(0.02, 2 * abs(typical - largest) / largest)) if largest else 1.0
+    return min(1.0, max(0.03, 4 * abs(typical - largest) / largest)) if largest else 1.0
 
 
 def _beats(problem: Problem, step: Step, values: Scaled) -> bool:
