@@ -69,7 +69,7 @@ def promising(trail: Trail, report: Report, target: float) -> bool:
     rate = min(1.0, estimate / earlier) if earlier > 0 else 0.003 / report.stiffness**1.5
     if trail and trail[-1].residual < math.inf:
         estimate = max(estimate, min(trail[-1].residual, 3 * estimate))
-    return estimate * rate <= 3 * target and (not report.capped or estimate <= 10 * target)
+    return estimate * rate <= max(1, 3 * report.stiffness) * target and (not report.capped or estimate <= 10 * target)
 
 
 def stalled(task: Task, trail: Trail, report: Report, target: float) -> bool:

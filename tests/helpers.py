@@ -1,0 +1,79 @@
+"""Random operators, and checks of results against dense linear algebra."""
+
+import warnings
+
+import autoray as ar
+import numpy as np
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+
+
+def random_cores(rows, cols=None, bond=3, dtype=float, seed=0):
+    rng = np.random.default_rng(seed)
+    bonds = [1, *[bond] * (len(rows) - 1), 1]
+    shapes = list(zip(bonds, rows, cols or rows, bonds[1:]))
+    cores = [rng.standard_normal(shape) for shape in shapes]
+    if np.dtype(dtype).kind == "c":
+        cores = [core + 1j * rng.standard_normal(core.shape) for core in cores]
+    return [(core / np.sqrt(core[0].size / 2)).astype(dtype) for core in cores]
+
+
+def random_mpo(*args, **kwargs):
+    return qs.operators.from_cores(random_cores(*args, **kwargs))
+
+
+def dense(tn):
+    array = ar.to_numpy(tn.to_dense())
+    return np.asarray(array, np.result_type(array, float))
+
+
+def quietly(function, *args, **kwargs):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", qs.ConvergenceWarning)
+        return function(*args, **kwargs)
+
+
+def wanted(M, k, which):
+    if which in ("SA", "LA"):
+        values = np.linalg.eigvalsh(M)[::-1]
+    else:
+        values = np.linalg.svd(M, compute_uv=False)
+    return (values if which in ("LM", "LA") else values[::-1])[:k]
+
+
+def check_honest(result, M, rounding=1e-13):
+    """The vectors are orthonormal, and the reported residuals are theirs."""
+    V, scale = dense(result.V), np.linalg.norm(M, 2) or 1.0
+    eigen = result.which in ("SA", "LA")
+    U, values = (V, result.w) if eigen else (dense(result.U), result.s)
+    values, M = ar.to_numpy(values) / scale, M / scale
+    for vectors in U, V:
+        assert_allclose(vectors.conj().T @ vectors, np.eye(len(values)), atol=30 * rounding)
+    residuals = np.linalg.norm(M @ V - U * values, axis=0)
+    if not eigen:
+        residuals = np.hypot(residuals, np.linalg.norm(M.conj().T @ U - V * values, axis=0))
+    assert_allclose(ar.to_numpy(result.residuals) / scale, residuals, rtol=1e-3, atol=rounding)
+    assert result.converged == (result.residual <= result.tol)
+    if result.converged:
+        assert np.linalg.norm(residuals) <= result.tol * len(values) ** 0.5 + rounding
+
+
+def check(result, M, rounding=1e-13):
+    """The result is converged, honest, and holds the values that were asked for."""
+    assert result.converged, result.message
+    check_honest(result, M, rounding)
+    values = ar.to_numpy(result.w if result.which in ("SA", "LA") else result.s)
+    allowed = (2 * result.tol * len(values) ** 0.5 + rounding) * np.linalg.norm(M, 2)
+    assert_allclose(values, wanted(M, len(values), result.which), rtol=0, atol=allowed)
+
+
+def entry(A, i, j):
+    """One entry of an MPO of any size."""
+    from matrices import cores_of
+
+    column = np.ones(1)
+    for core in cores_of(A)[::-1]:
+        (i, row), (j, col) = divmod(i, core.shape[1]), divmod(j, core.shape[2])
+        column = core[:, row, col] @ column
+    return column[0]

@@ -1,0 +1,124 @@
+"""The answer is right, or the result says that it did not converge.
+
+For a long campaign: pytest tests/test_properties.py --hypothesis-profile=long
+"""
+
+import math
+
+import numpy as np
+from helpers import check, check_honest, dense, quietly, random_cores, wanted
+from hypothesis import event, given
+from hypothesis import strategies as st
+from matrices import cores_of, direct_sum
+
+import quimb_svd as qs
+
+ops = qs.operators
+KINDS = "random", "sparse", "diagonal", "low rank", "repeated", "near identity", "graded"
+
+
+def structured(kind, rows, cols, bond, dtype, rng):
+    cores = random_cores(rows, cols, bond, dtype, rng)
+    eyes = [np.eye(i, j)[None, :, :, None] for i, j in zip(rows, cols)]
+    if kind == "sparse":
+        cores = [np.sign(core.real) * (rng.random(core.shape) < 0.4) for core in cores]
+    elif kind == "diagonal":
+        cores = [core * eye for core, eye in zip(cores, eyes)]
+    elif kind == "low rank":
+        cores = [core[:, :1] * core[:1, :, :1, :1] for core in cores]
+    elif kind == "repeated":
+        n = rng.integers(len(cores))
+        cores[n] = eyes[n] * cores[n][:, :1, :1]
+    elif kind == "near identity":
+        cores = cores_of(direct_sum(eyes, [10.0 ** -rng.integers(4) * cores[0], *cores[1:]]))
+    elif kind == "graded":
+        cores = [core * 0.03 ** np.arange(core.shape[2])[:, None] for core in cores]
+    return cores
+
+
+def regauged(cores, spread, rng):
+    """The same matrix, but for an overall power of two, with wildly scaled channels."""
+    cores = list(cores)
+    for n in range(len(cores) - 1):
+        scales = 2.0 ** rng.integers(-spread, spread + 1, cores[n].shape[3])
+        cores[n], cores[n + 1] = cores[n] * scales, cores[n + 1] / scales[:, None, None, None]
+    return cores
+
+
+@st.composite
+def operators(draw, hermitian=False):
+    """An MPO, its dense matrix, and the rounding to allow."""
+    n = draw(st.sampled_from([6, 5, 7, 8, 4, 3, 2, 1]))
+    sizes = st.lists(st.sampled_from([2, 2, 2, 1, 3, 4]), min_size=n, max_size=n)
+    sizes = sizes.map(lambda dims: [d if math.prod(dims[: m + 1]) <= 400 else 1 for m, d in enumerate(dims)])
+    rows = draw(sizes)
+    cols = rows if hermitian or draw(st.booleans()) else draw(sizes)
+    dtype = np.dtype(draw(st.sampled_from(["float64", "complex128"] * 2 + ["float32", "complex64"])))
+    single = np.finfo(dtype).bits == 32
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    cores = structured(draw(st.sampled_from(KINDS)), rows, cols, draw(st.integers(1, 4)), dtype, rng)
+    cores = [core.astype(dtype) for core in cores]
+    if hermitian or (rows == cols and draw(st.integers(0, 3)) == 0):
+        cores = cores_of(direct_sum(cores, [core.conj().swapaxes(1, 2) for core in cores]))
+    M = dense(ops.from_cores([core.astype(np.result_type(dtype, float)) for core in cores]))
+    # Rounding is relative to the terms that were summed, which may have cancelled.
+    terms = np.linalg.norm(dense(ops.from_cores([abs(core).astype(float) for core in cores])), 2)
+    rounding = 100 * np.finfo(dtype).eps * max(3, terms / (np.linalg.norm(M, 2) or np.inf))
+    cores = regauged(cores, draw(st.sampled_from([0, 0, 20 if single else 200])), rng)
+    A = ops.from_cores([core.astype(dtype) for core in cores])
+    A.exponent = draw(st.sampled_from([0, 0, 0.5, -9, 9] + [-120, 120] * (not single)))
+    return A, M * 10.0**A.exponent, rounding
+
+
+@st.composite
+def options(draw, M, rounding, methods):
+    k = min(draw(st.sampled_from([1, 1, 2, 3, 5, 9, 20, 300])), *M.shape, 40)
+    chosen = {
+        "k": k,
+        "tol": draw(st.sampled_from([1e-3, 1e-4] if rounding > 1e-8 else [1e-4, 1e-7, 1e-11])),
+        "method": draw(st.sampled_from(["auto", *methods])),
+        "seed": draw(st.integers(0, 9)),
+    }
+    if draw(st.integers(0, 4)) == 0:
+        chosen["max_bond"] = k + draw(st.integers(0, 3))
+    if draw(st.integers(0, 6)) == 0:
+        chosen["max_sweeps"] = 1
+    return chosen
+
+
+def right_or_says_so(result, M, rounding):
+    event(f"converged: {result.converged}")
+    (check if result.converged else check_honest)(result, M, rounding)
+
+
+@given(operators(), st.sampled_from(["LM", "SM"]), st.data())
+def test_singular_triplets(case, which, data):
+    A, M, rounding = case
+    chosen = data.draw(options(M, rounding, ["auto", "als", "mals", "als-eig", "mals-eig"]))
+    right_or_says_so(quietly(qs.svds, A, which=which, **chosen), M, rounding)
+
+
+@given(operators(hermitian=True), st.sampled_from(["SA", "LA"]), st.data())
+def test_eigenpairs(case, which, data):
+    H, M, rounding = case
+    chosen = data.draw(options(M, rounding, ["als", "mals"]))
+    right_or_says_so(quietly(qs.eigsh, H, which=which, **chosen), M, rounding)
+
+
+@given(operators(), st.data())
+def test_certified_never_overclaims_however_poor_the_run(case, data):
+    A, M, rounding = case
+    chosen = data.draw(options(M, rounding, ["als", "mals", "als-eig"]))
+    chosen |= {"max_sweeps": data.draw(st.integers(1, 2)), "search": data.draw(st.integers(0, 1))}
+    chosen["local_solver"] = data.draw(st.sampled_from(["auto", "auto", "arpack"]))
+    start = data.draw(st.sampled_from(["auto", "random", "smallest"]))
+    if start == "smallest":
+        chosen |= {"p0": quietly(qs.svds, A, chosen["k"], which="SM", max_sweeps=1), "search": 0}
+    else:
+        chosen["init"] = start
+    result = quietly(qs.svds, A, **chosen)
+    check_honest(result, M, rounding)
+    event(f"certified: {result.certified > 0}")
+    s, count = result.s.astype(float), result.certified
+    allowed = (chosen["tol"] + rounding) * math.hypot(*s)
+    assert abs(s[:count] - wanted(M, count, "LM")).max(initial=0) <= allowed
