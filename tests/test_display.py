@@ -1,0 +1,78 @@
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import quimb.tensor as qtn
+from helpers import quietly
+from matrices import ising
+
+import quimb_svd as qs
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_text_and_html_show_what_matters():
+    result = qs.svds(qs.operators.prescribed(6, [2, 1]), 3)
+    for view in repr(result), result._repr_html_():
+        assert view.count("certified") == result.certified == 2
+        assert all(text in view for text in ("may be zero", "Largest bonds", "Converged"))
+
+
+def test_views_are_short_and_keep_huge_values():
+    assert len(repr(qs.svds(qtn.MPO_identity(6), 40)).splitlines()) < 25
+    huge = qs.svds(qtn.MPO_product_operator([np.diag([1e100, 1])] * 5) * 2, 1)
+    assert "2.00000000e+500" in repr(huge)
+
+
+def test_names_are_escaped():
+    view = qs.eigsh(qtn.MPO_ham_heis(3, site_tag_id="<script>{}"), 1)._repr_html_()
+    assert "&lt;script&gt;0" in view
+    assert "<script>" not in view
+    view = quietly(qs.scan, lambda name: None, ["<img>"])._repr_html_()
+    assert "&lt;img&gt;" in view
+    assert "<img>" not in view
+
+
+@pytest.mark.parametrize("solve", [qs.svds, qs.eigsh])
+def test_plot_shows_the_values(solve):
+    result = solve(ising(12), 3)
+    spectrum, convergence, bonds = result.plot().axes
+    assert np.array_equal(spectrum.lines[0].get_ydata(), list(result)[-2])
+    assert convergence.get_yscale() == "log"
+    assert list(bonds.lines[-1].get_ydata()) == result.V.bond_sizes()
+
+
+@pytest.mark.parametrize("matrix", [np.zeros((4, 4)), np.eye(3)])
+def test_plot_copes_with_trivial_results(matrix):
+    figure = qs.svds(qs.operators.from_dense(matrix), 2).plot()
+    figure.canvas.draw()
+    assert len(figure.axes) == 3
+
+
+def test_show_and_draw_mark_the_block(capsys):
+    V = qs.svds(ising(4), 2).V.move_block(2)
+    V.show()
+    assert "●─●─■─●" in capsys.readouterr().out
+    tags, figure = set(V.tags), V.draw(return_fig=True)
+    assert [text.get_text() for text in figure.axes[0].get_legend().get_texts()] == ["block, k=2"]
+    assert set(V.tags) == tags
+
+
+def test_a_missing_extra_names_the_install_command(monkeypatch):
+    result = qs.svds(ising(4), 2)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    for call in result.plot, result.V.draw:
+        with pytest.raises(ImportError, match=r"pip install.*\[plot\]"):
+            call()
+
+
+def test_progress_is_shown_only_when_asked_for(capsys):
+    qs.svds(ising(8), 2)
+    assert capsys.readouterr() == ("", "")
+    qs.svds(ising(8), 2, progbar=True)
+    assert "residual" in capsys.readouterr().err

@@ -1,0 +1,47 @@
+import matrices
+import numpy as np
+import pytest
+import quimb.tensor as qtn
+from helpers import check, dense, random_cores, random_mpo
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+
+
+def test_ising_energies_are_those_of_free_fermions():
+    w, V = qs.eigsh(matrices.ising(40), 4)
+    assert_allclose(w, matrices.ising_energies(40, 4), rtol=0, atol=1e-8)
+    assert V.k == 4
+
+
+@pytest.mark.parametrize("which", ["SA", "LA"])
+@pytest.mark.parametrize("method", ["auto", "mals"])
+@pytest.mark.parametrize("local_solver", ["auto", "arpack"])
+def test_complex_hermitian(which, method, local_solver):
+    cores = random_cores([2, 3, 2, 2, 3, 2], dtype=complex)
+    H = matrices.direct_sum(cores, [core.conj().swapaxes(1, 2) for core in cores])
+    check(qs.eigsh(H, 4, which, method=method, local_solver=local_solver, tol=1e-10), dense(H))
+
+
+def test_a_lowest_value_of_zero_converges():
+    H = qtn.MPO_identity(8) * (7 / 4) - qtn.MPO_ham_heis(8)
+    assert_allclose(qs.eigsh(H, 3, tol=1e-10).w, 0, atol=1e-12)
+
+
+def test_a_hidden_bound_state_is_found():
+    A = matrices.needle(80, seed=1, bond=2) * -1
+    assert_allclose(qs.eigsh(A, 2).w, [-6, -1], rtol=1e-9)
+
+
+def hidden_asymmetry():
+    corner = [5 * np.eye(2, k=1)[None, ..., None]] + [np.diag([1.0, 0])[None, ..., None]] * 79
+    return matrices.direct_sum([np.eye(2)[None, ..., None]] * 80, corner)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [lambda: random_mpo([2] * 5), lambda: random_mpo([2, 4], [4, 2]), hidden_asymmetry],
+)
+def test_a_non_hermitian_operator_is_refused(build):
+    with pytest.raises(ValueError, match=r"not Hermitian.*svds"):
+        qs.eigsh(build(), 2)

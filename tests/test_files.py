@@ -1,0 +1,156 @@
+import json
+import pickle
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import quimb.tensor as qtn
+from helpers import check, dense, quietly, random_mpo
+from matrices import ising, ising_energies
+from numpy.testing import assert_allclose, assert_array_equal
+
+import quimb_svd as qs
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+@pytest.mark.parametrize("solve", [qs.svds, qs.eigsh])
+@pytest.mark.parametrize("dtype", ["complex128", "float32"])
+@pytest.mark.parametrize("way", ["file", "pickle"])
+def test_a_result_comes_back_whole(tmp_path, solve, dtype, way):
+    arrays = qtn.MPO_ham_heis(4).astype(dtype).arrays
+    H = qtn.MatrixProductOperator(arrays, sites=[1, 2, 5, 6], L=9, site_tag_id="S{}")
+    old = solve(H, 2, tol=1e-4)
+    old.V.move_block_(2)
+    old.save(tmp_path / "result")
+    new = qs.load(tmp_path / "result") if way == "file" else pickle.loads(pickle.dumps(old))
+    assert type(new) is type(old)
+    assert repr(new) == repr(old)
+    for name, value in vars(old).items():
+        other = getattr(new, name)
+        if isinstance(value, qs.BlockMPS):
+            assert_allclose(dense(other), dense(value), atol=1e-6)
+            for attribute in "L", "site_tag_id", "block_site", "dtype":
+                assert getattr(other, attribute) == getattr(value, attribute)
+        elif name == "history":
+            np.testing.assert_equal([vars(r) for r in other], [vars(r) for r in value])
+        else:
+            assert_array_equal(other, value, strict=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["result"]
+
+
+def test_version_1_files_open():
+    check(qs.load(SAMPLES / "v1-svds.npz"), dense(qs.operators.hilbert(5, 4)))
+    check(qs.load(SAMPLES / "v1-eigsh.npz"), dense(ising(5)))
+
+
+def test_a_version_1_checkpoint_resumes(tmp_path):
+    path = tmp_path / "run.npz"
+    path.write_bytes((SAMPLES / "v1-eigsh.npz").read_bytes())
+    result = qs.eigsh(ising(5), 2, checkpoint=path)
+    assert len(result.history) > len(qs.load(SAMPLES / "v1-eigsh.npz").history)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    path, result = tmp_path / "x.npz", qs.svds(ising(4), 2)
+    result.save(path)
+    before = path.read_bytes()
+
+    def full_disk(file, **arrays):
+        file.write(b"half")
+        raise OSError("No space left")
+
+    monkeypatch.setattr(np, "savez", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        result.save(path)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def rewrite(path, drop=None, **changes):
+    arrays = dict(np.load(path))
+    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | changes)
+    arrays.pop(drop, None)
+    np.savez(path, **arrays)
+
+
+def flip(path):
+    data = bytearray(path.read_bytes())
+    data[data.index(np.load(path)["s"].tobytes())] ^= 1
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "text"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:-200]), "damaged"),
+        (lambda path: path.write_bytes(b""), "damaged"),
+        (lambda path: path.write_text("notes"), "damaged"),
+        (lambda path: np.savez(path, mine=np.ones(3)), "not a quimb_svd file"),
+        (lambda path: np.savez(path, header=np.array([{}])), "damaged"),
+        (flip, "damaged"),
+        (lambda path: rewrite(path, drop="V.1"), "damaged"),
+        (lambda path: rewrite(path, version=2), "version 2.*Upgrade"),
+    ],
+)
+def test_a_bad_file_is_refused_and_kept(tmp_path, spoil, text):
+    path = tmp_path / "x.npz"
+    qs.svds(ising(4), 2).save(path)
+    spoil(path)
+    before = path.read_bytes()
+    for call in lambda: qs.load(path), lambda: qs.svds(ising(4), 2, checkpoint=path):
+        with pytest.raises(ValueError, match=text):
+            call()
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("call", "text"),
+    [
+        (lambda path: qs.svds(ising(4, 1 + 1e-9), 2, checkpoint=path), "another operator"),
+        (lambda path: qs.svds(ising(4), 3, checkpoint=path), "k=2"),
+        (lambda path: qs.eigsh(ising(4), 2, checkpoint=path), "which='LM'"),
+    ],
+)
+def test_a_checkpoint_of_another_problem_is_refused_and_kept(tmp_path, call, text):
+    path = tmp_path / "x.npz"
+    qs.svds(ising(4), 2, checkpoint=path)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=text):
+        call(path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("which", ["LM", "SM"])
+def test_a_checkpoint_goes_on_to_a_lower_tolerance(tmp_path, which):
+    A, path = random_mpo([2] * 8), tmp_path / "x.npz"
+    first = quietly(qs.svds, A, 2, which=which, max_bond=3, checkpoint=path)
+    second = qs.svds(A, 2, which=which, tol=1e-10, checkpoint=path)
+    check(second, dense(A))
+    assert second.history[0].seconds == first.history[0].seconds
+    assert qs.load(path).converged
+
+
+def test_a_killed_process_resumes(tmp_path):
+    path, examples = tmp_path / "run.npz", Path(__file__).parents[1] / "examples"
+    script = (
+        "import sys, time, matrices, quimb_svd as qs\n"
+        "pause = lambda record: time.sleep(1)\n"
+        "qs.svds(matrices.ising(40), 1, tol=1e-12, checkpoint=sys.argv[1], callback=pause)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script, path], cwd=examples) as child:
+        try:
+            deadline = time.monotonic() + 200
+            while not path.exists() or len(qs.load(path).history) < 2:
+                assert child.poll() is None and time.monotonic() < deadline
+                time.sleep(0.05)
+        finally:
+            child.kill()
+    saved = qs.load(path)
+    assert not saved.converged
+    result = qs.svds(ising(40), 1, tol=1e-7, checkpoint=path)
+    assert result.s[0] == pytest.approx(-ising_energies(40, 1)[0], rel=1e-11)
+    assert result.history[1].seconds == saved.history[1].seconds

@@ -1,0 +1,71 @@
+import matrices
+import numpy as np
+import pytest
+import quimb.tensor as qtn
+from helpers import check, dense, random_mpo
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+
+
+@pytest.mark.parametrize("method", ["auto", "mals"])
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize(
+    "dims", [([2] * 6, [2] * 6), ([2, 3, 2, 4], [2, 1, 3, 2]), ([2, 2, 1, 2], [2, 3, 2, 3])]
+)
+@pytest.mark.parametrize("k", [1, 4])
+def test_smallest_agree_with_dense_svd(method, dtype, dims, k):
+    A = random_mpo(*dims, dtype=dtype)
+    check(qs.svds(A, k, which="SM", method=method, tol=1e-11), dense(A))
+
+
+@pytest.mark.parametrize("shape", [(32, 32), (64, 16), (16, 64)])
+def test_zeros_are_found_and_reported_as_unresolved(shape):
+    rng, rank = np.random.default_rng(0), min(shape) - 2
+    M = rng.standard_normal((shape[0], rank)) @ (1j + rng.standard_normal((rank, shape[1])))
+    result = qs.svds(qs.operators.from_dense(M), 4, which="SM", tol=1e-11)
+    check(result, M)
+    assert result.resolved.tolist() == [False, False, True, True]
+    assert "below what rounding can resolve" in result.message
+
+
+def test_the_condition_number_is_not_squared():
+    result = qs.svds(matrices.difference(20), 4, which="SM", tol=1e-12)
+    assert_allclose(result.s, 1 / matrices.summation_values(20, 4), rtol=1e-7)
+
+
+def test_the_steady_state_of_tasep_carries_the_known_current():
+    n = 20
+    result = qs.svds(matrices.tasep(n), 1, which="SM", tol=1e-8)
+    assert result.s[0] < 1e-6
+    assert not result.resolved[0]
+    state, ones = result.V.vector(0), [np.ones(2)] * n
+    last_full = qtn.MPS_product_state([*ones[1:], np.array([0.0, 1])])
+    current = (last_full @ state) / (qtn.MPS_product_state(ones) @ state)
+    assert current == pytest.approx((n + 2) / (2 * (2 * n + 1)), rel=1e-5)
+
+
+@pytest.mark.parametrize("dims", [([2] * 6, [2] * 6), ([2, 3, 4], [2, 2, 2]), ([2, 2], [3, 4])])
+def test_cond_agrees_with_numpy(dims):
+    A = random_mpo(*dims, dtype=complex)
+    assert qs.cond(A) == pytest.approx(np.linalg.cond(dense(A)), rel=1e-6)
+
+
+@pytest.mark.parametrize("n", [12, 26])
+def test_cond_refines_a_value_below_tol(n):
+    exact = matrices.summation_values(n, 1)[0] * 2 * np.cos(np.pi / (2 ** (n + 1) + 1))
+    assert qs.cond(matrices.difference(n), tol=1e-4) == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: qs.operators.shift(10),
+        lambda: qs.operators.hilbert(6),
+        lambda: qtn.MPO_product_operator([np.zeros((2, 2))] * 4),
+        lambda: matrices.tasep(6),
+    ],
+)
+def test_cond_of_a_singular_operator_says_so(build):
+    with pytest.warns(qs.ConvergenceWarning, match="below what rounding can resolve"):
+        assert qs.cond(build()) == np.inf
