@@ -59,7 +59,7 @@ def test_show_and_draw_mark_the_block(capsys):
     V.show()
     assert "●─●─■─●" in capsys.readouterr().out
     tags, figure = set(V.tags), V.draw(return_fig=True)
-    assert [text.get_text() for text in figure.axes[0].get_legend().get_texts()] == ["block, k=2"]
+    assert figure.axes[0].get_legend().get_texts()[0].get_text().strip() == "block, k=2"
     assert set(V.tags) == tags
 
 

@@ -69,3 +69,10 @@ def test_cond_refines_a_value_below_tol(n):
 def test_cond_of_a_singular_operator_says_so(build):
     with pytest.warns(qs.ConvergenceWarning, match="below what rounding can resolve"):
         assert qs.cond(build()) == np.inf
+
+
+@pytest.mark.parametrize("dtype", ["float32", "complex64"])
+def test_values_whose_squares_underflow(dtype):
+    factors = [np.diag([1, 1e-6]).astype(dtype)] * 4
+    A = qtn.MPO_product_operator(factors)
+    check(qs.svds(A, 6, which="SM", tol=1e-4), dense(A), rounding=1e-5)

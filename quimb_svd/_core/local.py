@@ -119,9 +119,8 @@ def partners(op: Projected, guess: Array, effort: Effort, targets: Array, s: np.
 
     def extract(basis: Array, images: Array) -> Ritz:
         values, mix = _ascending(images)
-        damping = values[None, :] ** 2 + s[:, None] ** 2
-        damping = la.like(damping + (damping == 0), guess)
-        solved = (pulls @ la.dag(basis) @ la.dag(mix)) / damping
+        damping = values[None, :].astype(float) ** 2 + s[:, None] ** 2 + la.eps(guess) ** 4
+        solved = (targets @ la.dag(basis) @ la.dag(mix)) * la.like(2 * s[:, None] / damping, guess)
         # The largest values go first, so that the least certain vectors give way.
         paired[:] = np.flatnonzero(la.row_norms(solved) > 0.5)[::-1].tolist()
         frame = la.orthonormal(la.concat([solved[paired], la.eye(len(basis), guess)]).T).T

@@ -78,7 +78,7 @@ class Search:
             pool = leads.pooled(problem, pool, lead)
         if isinstance(problem, Hermitian) and self._flat(pool):
             return pool
-        if lead and self.effort and covered(pool.first(self.k), lead).min() > SAME:
+        if lead and self.effort and self._holds(lead, pool):
             # The vectors are localized, and the entries are a better guide than any beam.
             pool = leads.pooled(problem, leads.swept(problem, lead), pool)
             if other := leads.entries(problem, pool):  # now from the other end
@@ -102,19 +102,18 @@ class Search:
 
     def _rivalled(self, problem: Problem, guide: Guide, pool: State, most: int) -> State:
         """Pool other starts, until they agree with the pool or have stopped adding to it."""
-        leads, k, first, quiet = self.leads, self.k, pool, 0
+        leads, first, quiet = self.leads, pool, 0
         for attempt in range(most):
             if self._proven(pool) or quiet >= 2 * self.effort:
                 break
             rival = self._rival(problem, guide, attempt)
             for sweeps_left in 2, 1, 0:
-                agreed = covered(pool.first(k), rival).min() > SAME
+                agreed = self._holds(rival, pool)
                 if agreed or not sweeps_left:
                     break
                 rival = leads.swept(problem, rival)
             before, pool = pool, leads.pooled(problem, pool, rival)
-            news = covered(pool.first(k), before).min() < 0.7
-            quiet = 0 if news else quiet + 1 + int(agreed)
+            quiet = quiet + 1 + int(agreed) if self._holds(before, pool, 0.7) else 0
         return pool if pool is first else self._scouted(problem, pool)
 
     def _rival(self, problem: Problem, guide: Guide, attempt: int) -> State:
@@ -131,6 +130,12 @@ class Search:
         before, after = (x[: self.k] for x in merits(problem, state.values, new.values))
         lost = (before - after).max() > 1e-3 * abs(before).max()
         return self.leads.pooled(problem, new, state) if lost else new
+
+    def _holds(self, state: State, pool: State, weight: float = SAME) -> bool:
+        """Whether a state has the pool's first k vectors, or others of the very same values."""
+        theirs, ours = (abs(x[: self.k]) for x in la.in_common_units(state.values, pool.values))
+        tied = abs(theirs - ours) <= 1e-7 * ours
+        return bool((tied | (covered(pool.first(self.k), state) > weight)).all())
 
     def _proven(self, state: State) -> bool:
         return self.problem.which == "LM" and dominant(self.problem.chain, state.values, self.k)

@@ -1,0 +1,208 @@
+"""Time, error and peak memory beside other solvers. It needs the extra "bench".
+
+All is on one thread, but for the section on threads. Times are of whole warm calls, the best of a
+few if they are short. Memory is the peak that tracemalloc sees, in a call of its own.
+"""
+
+import argparse
+import functools
+import math
+import subprocess
+import sys
+import time
+import timeit
+import tracemalloc
+import warnings
+
+import matrices
+import numpy as np
+import peers
+import quimb.tensor as qtn
+import scipy.linalg
+import scipy.sparse.linalg
+from threadpoolctl import threadpool_limits
+
+import quimb_svd as qs
+from quimb_svd._core.environments import Env, Projected
+from quimb_svd._reading import read_operator
+
+
+def timed(call, budget=4.0):
+    """What the call returns, and its best time in up to five tries."""
+    times = []
+    while len(times) < 5 and sum(times) < budget:
+        began = time.perf_counter()
+        value = call()
+        times.append(time.perf_counter() - began)
+    return value, min(times)
+
+
+def peak_memory(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def compare(title, calls, known, args):
+    """Print a row for each call. With no `known` values, the best sum stands in for them."""
+    runs = {name: timed(call) for name, call in calls.items()}
+    values = {name: abs(np.atleast_1d(getattr(x, "s", x))) for name, (x, _) in runs.items()}
+    known = np.atleast_1d(max(values.values(), key=sum) if known is None else known)
+    times = {name: seconds for name, (_, seconds) in runs.items()}
+    print(f"\n{title:<44}{'seconds':>9}{'× ours':>8}{'error':>9}{'MiB':>8}")
+    for name, call in calls.items():
+        error = abs(values[name] - known).max() / known[0]
+        memory = math.nan if args.no_memory else peak_memory(call)
+        ratio = times[name] / times["quimb_svd"]
+        print(f"  {name:<42}{times[name]:9.3f}{ratio:8.1f}{error:9.0e}{memory:8.1f}", flush=True)
+    return times
+
+
+def five_problems():
+    return {
+        "prescribed": (matrices.prescribed(50), 0.5 ** np.arange(10), {"tol": 1e-8}),
+        "tridiagonal": (matrices.tridiagonal(50), None, {"tol": 1e-8}),
+        "summation": (matrices.summation(50), matrices.summation_values(50, 10), {"tol": 1e-8}),
+        "Hilbert": (qs.operators.hilbert(50, 49), matrices.HILBERT_50_BY_49, {"tol": 1e-3}),
+        "Toeplitz": (matrices.toeplitz(30), None, {"tol": 1e-8, "max_bond": 15}),
+    }
+
+
+def paper(args):
+    solvers = {"paper": peers.paper}
+    if args.baseline:
+        solvers["baseline"] = peers.external(args.baseline)
+    ratios = {name: [] for name in solvers}
+    for title, (A, known, options) in five_problems().items():
+        calls = {"quimb_svd": functools.partial(qs.svds, A, 10, **options)}
+        limit = {"max_sweeps": 2} if "max_bond" in options else {}  # as in the paper
+        for method in "als", "mals":
+            calls[f"quimb_svd, {method}"] = functools.partial(calls["quimb_svd"], method=method)
+            for name, solve in solvers.items():
+                calls[f"{name}, {method}"] = functools.partial(solve, A, 10, method, **options, **limit)
+        times = compare(f"{title}, k = 10", calls, known, args)
+        for name in solvers:
+            ratios[name].append(min(times[f"{name}, als"], times[f"{name}, mals"]) / times["quimb_svd"])
+    for name, x in ratios.items():
+        mean = math.prod(x) ** (1 / len(x))
+        print(f"\nAgainst the faster of the {name}'s two: {np.round(x, 1)}, geometric mean {mean:.1f}")
+
+
+def dmrg(args):
+    n = 100
+    # In the basis where the field is diagonal, |00…0> has the ground state's parity.
+    ising = matrices.nearest_neighbour(n, [(-matrices.X, matrices.X)], [-matrices.Z] * n)
+    ising.permute_arrays("lrud")
+    calls = {
+        "quimb_svd": lambda: qs.norm(ising, tol=1e-5),
+        "quimb DMRG2": lambda: peers.quimb_dmrg(ising, "0" * n, [10, 20], 1e-10, 1e-5),
+        "TeNPy": peers.tenpy_dmrg("ising", n, 20, 1e-5, 1e-6),
+    }
+    compare("Norm of critical Ising, 100 sites", calls, 1 / np.sin(np.pi / (4 * n + 2)) - 1, args)
+
+    heisenberg, neel = qtn.MPO_ham_heis(n), "01" * (n // 2)
+    calls = {
+        "quimb_svd": lambda: qs.norm(heisenberg, tol=1e-5),
+        "quimb DMRG2": lambda: peers.quimb_dmrg(heisenberg, neel, [16, 32, 64, 128], 1e-10, 1e-6),
+        "TeNPy": peers.tenpy_dmrg("heisenberg", n, 128, 3e-6, 1e-7),
+    }
+    reference = peers.tenpy_dmrg("heisenberg", n, 300, 1e-8, 1e-11)()
+    compare("Norm of Heisenberg, 100 sites", calls, -reference, args)
+
+    for title, A, known in [
+        ("Norm of Hilbert, 2^50", qs.operators.hilbert(50), 3.054508449214),
+        ("Norm of summation, 2^50", matrices.summation(50), matrices.summation_values(50, 1)),
+    ]:
+        calls = {
+            "quimb_svd": functools.partial(qs.norm, A, tol=1e-5),
+            "quimb DMRG2 on AᴴA": functools.partial(peers.quimb_dmrg_on_gram, A, 1e-5),
+        }
+        compare(title, calls, known, args)
+
+
+def scipy_svds(args):
+    def reference(M):
+        return np.sort(scipy.sparse.linalg.svds(M, 10, tol=1e-8)[1])[::-1]
+
+    families = {
+        "dense Hilbert": (qs.operators.hilbert, lambda n: scipy.linalg.hilbert(2**n), (9, 10, 11, 12)),
+        "sparse tridiagonal": (matrices.tridiagonal, matrices.sparse_tridiagonal, (12, 14, 16, 18)),
+    }
+    for name, (mpo, matrix, sizes) in families.items():
+        for n in sizes:
+            calls = {
+                "quimb_svd": functools.partial(qs.svds, mpo(n), 10, tol=1e-8),
+                "scipy svds": functools.partial(reference, matrix(n)),
+            }
+            compare(f"{name}, 2^{n}, k = 10", calls, calls["scipy svds"](), args)
+
+
+def length(args):
+    print(f"\n{'From 50 to 500 sites':<44}{'× time':>9}{'× memory':>10}")
+    for name, build, k in [
+        ("prescribed, k = 10", matrices.prescribed, 10),
+        ("summation, k = 10", matrices.summation, 10),
+        ("tridiagonal, k = 10", matrices.tridiagonal, 10),
+        ("Ising at field 1.5, k = 1", functools.partial(matrices.ising, field=1.5), 1),
+    ]:
+        calls = [functools.partial(qs.svds, build(n), k, tol=1e-8) for n in (50, 500)]
+        times, peaks = [timed(call)[1] for call in calls], [peak_memory(call) for call in calls]
+        print(f"  {name:<42}{times[1] / times[0]:9.1f}{peaks[1] / peaks[0]:10.1f}", flush=True)
+
+
+def threads(args):
+    calls = {
+        name: functools.partial(qs.svds, A, 10, **options)
+        for name, (A, _, options) in five_problems().items()
+    }
+    calls["Ising"] = functools.partial(qs.norm, matrices.ising(100), tol=1e-5)
+    H = qtn.MPO_ham_heis(24)
+    calls["Heisenberg at bond 128"] = lambda: qs.eigsh(H, 4, tol=1e-10, max_bond=128, max_sweeps=3)
+    print(f"\n{'Default threads over one thread':<44}{'× time':>9}")
+    for name, call in calls.items():
+        times = {1: math.inf, None: math.inf}
+        for limit in [1, None] * 2:
+            with threadpool_limits(limit):
+                times[limit] = min(times[limit], timed(call, 1.5)[1])
+        print(f"  {name:<42}{times[None] / times[1]:9.2f}", flush=True)
+
+
+def product(args):
+    rng, bond, a, d = np.random.default_rng(0), 128, 5, 2
+    chain, square = read_operator(qtn.MPO_ham_heis(8)).chain, rng.standard_normal((1024, 1024))
+    envs = [Env(rng.standard_normal((bond, a, bond)), 0) for _ in range(2)]
+    print(f"\n{'Projected product at bond 128':<44}{'GFlop/s':>9}{'of matmul':>11}")
+    for sites, k in (1, 1), (1, 10), (2, 1), (2, 10):
+        op = Projected(chain, slice(3, 3 + sites), *envs)
+        x = rng.standard_normal((k, op.shape[1]))
+        flops = 2 * x.size * a * (2 * bond + sites * a * d)
+        pairs = [
+            [timeit.timeit(call, number=1) for call in (functools.partial(op, x), lambda: square @ square)]
+            for _ in range(30)
+        ]
+        ours, plain = np.array([flops, 2 * 1024**3]) / np.min(pairs, 0) / 1e9
+        print(f"  {f'{sites} site(s), k = {k}':<42}{ours:9.1f}{ours / plain:11.0%}")
+
+
+def startup(args):
+    steps = "import quimb.tensor", "import quimb_svd as qs", *["qs.svds(qs.operators.hilbert(30))"] * 2
+    print(f"\n{'In a new process':<44}{'seconds':>9}", flush=True)
+    lines = [f"t = time.time(); {x}; print(f'  {x:<42}{{time.time() - t:9.2f}}')" for x in steps]
+    subprocess.run([sys.executable, "-c", "\n".join(["import time", *lines])], check=True)
+
+
+SECTIONS = {f.__name__: f for f in (paper, dmrg, scipy_svds, length, threads, product, startup)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
+    parser.add_argument("--no-memory", action="store_true", help="skip the slow traced calls")
+    parser.add_argument("--baseline", help="another implementation of the paper: see peers.external")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", qs.ConvergenceWarning)
+    qtn.DMRG2(qtn.MPO_ham_heis(8)).solve()  # so that numba has compiled quimb's kernels
+    for name in args.only:
+        with threadpool_limits(None if name == "threads" else 1):
+            SECTIONS[name](args)
