@@ -38,12 +38,20 @@ FAMILIES = {
     "tridiagonal-18": (40, tridiagonal, {"tol": 1e-8}),
     "rotated-tridiagonal-18": (10, rotated, {"tol": 1e-8}),
     "tridiagonal-50": (3, lambda seed: (matrices.tridiagonal(50, seed), None), {"tol": 1e-8}),
-    "toeplitz-30": (10, lambda seed: (matrices.toeplitz(30, seed), None), {"tol": 1e-8, "max_bond": 15}),
+    "toeplitz-30": (
+        10,
+        lambda seed: (matrices.toeplitz(30, seed), None),
+        {"tol": 1e-8, "max_bond": 15},
+    ),
     "needle": (15, needle, {}),
     "product-between-gates": (5, functools.partial(matrices.dressed_product, 60, 8), {}),
     "ising-40": (3, ising, {}),
     "conserved-number": (6, functools.partial(matrices.hopping, 24, 6), {}),
-    "prescribed-50": (5, lambda seed: (matrices.prescribed(50, seed=seed), 0.5 ** np.arange(10)), {"tol": 1e-8}),
+    "prescribed-50": (
+        5,
+        lambda seed: (matrices.prescribed(50, seed=seed), 0.5 ** np.arange(10)),
+        {"tol": 1e-8},
+    ),
 }
 
 
@@ -83,5 +91,7 @@ if __name__ == "__main__":
         seeds = range(args.first_seed, args.first_seed + (args.draws or draws))
         shown = tqdm(seeds, name, leave=False, disable=None)
         totals = np.sum([trial(build(seed), options, args) for seed in shown], 0)
-        cells = [f"{right:.0f}/{len(seeds)} {seconds / len(seeds):7.2f}" for right, seconds in totals]
+        cells = [
+            f"{right:.0f}/{len(seeds)} {seconds / len(seeds):7.2f}" for right, seconds in totals
+        ]
         print(f"{name:<26}" + "".join(f"{cell:>18}" for cell in cells), flush=True)

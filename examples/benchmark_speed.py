@@ -81,13 +81,19 @@ def paper(args):
         for method in "als", "mals":
             calls[f"quimb_svd, {method}"] = functools.partial(calls["quimb_svd"], method=method)
             for name, solve in solvers.items():
-                calls[f"{name}, {method}"] = functools.partial(solve, A, 10, method, **options, **limit)
+                calls[f"{name}, {method}"] = functools.partial(
+                    solve, A, 10, method, **options, **limit
+                )
         times = compare(f"{title}, k = 10", calls, known, args)
         for name in solvers:
-            ratios[name].append(min(times[f"{name}, als"], times[f"{name}, mals"]) / times["quimb_svd"])
+            ratios[name].append(
+                min(times[f"{name}, als"], times[f"{name}, mals"]) / times["quimb_svd"]
+            )
     for name, x in ratios.items():
         mean = math.prod(x) ** (1 / len(x))
-        print(f"\nAgainst the faster of the {name}'s two: {np.round(x, 1)}, geometric mean {mean:.1f}")
+        print(
+            f"\nAgainst the faster of the {name}'s two: {np.round(x, 1)}, geometric mean {mean:.1f}"
+        )
 
 
 def dmrg(args):
@@ -127,7 +133,11 @@ def scipy_svds(args):
         return np.sort(scipy.sparse.linalg.svds(M, 10, tol=1e-8)[1])[::-1]
 
     families = {
-        "dense Hilbert": (qs.operators.hilbert, lambda n: scipy.linalg.hilbert(2**n), (9, 10, 11, 12)),
+        "dense Hilbert": (
+            qs.operators.hilbert,
+            lambda n: scipy.linalg.hilbert(2**n),
+            (9, 10, 11, 12),
+        ),
         "sparse tridiagonal": (matrices.tridiagonal, matrices.sparse_tridiagonal, (12, 14, 16, 18)),
     }
     for name, (mpo, matrix, sizes) in families.items():
@@ -179,7 +189,10 @@ def product(args):
         x = rng.standard_normal((k, op.shape[1]))
         flops = 2 * x.size * a * (2 * bond + sites * a * d)
         pairs = [
-            [timeit.timeit(call, number=1) for call in (functools.partial(op, x), lambda: square @ square)]
+            [
+                timeit.timeit(call, number=1)
+                for call in (functools.partial(op, x), lambda: square @ square)
+            ]
             for _ in range(30)
         ]
         ours, plain = np.array([flops, 2 * 1024**3]) / np.min(pairs, 0) / 1e9
@@ -187,7 +200,11 @@ def product(args):
 
 
 def startup(args):
-    steps = "import quimb.tensor", "import quimb_svd as qs", *["qs.svds(qs.operators.hilbert(30))"] * 2
+    steps = (
+        "import quimb.tensor",
+        "import quimb_svd as qs",
+        *["qs.svds(qs.operators.hilbert(30))"] * 2,
+    )
     print(f"\n{'In a new process':<44}{'seconds':>9}", flush=True)
     lines = [f"t = time.time(); {x}; print(f'  {x:<42}{{time.time() - t:9.2f}}')" for x in steps]
     subprocess.run([sys.executable, "-c", "\n".join(["import time", *lines])], check=True)
@@ -199,7 +216,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     parser.add_argument("--no-memory", action="store_true", help="skip the slow traced calls")
-    parser.add_argument("--baseline", help="another implementation of the paper: see peers.external")
+    parser.add_argument(
+        "--baseline", help="another implementation of the paper: see peers.external"
+    )
     args = parser.parse_args()
     warnings.simplefilter("ignore", qs.ConvergenceWarning)
     qtn.DMRG2(qtn.MPO_ham_heis(8)).solve()  # so that numba has compiled quimb's kernels

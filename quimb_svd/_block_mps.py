@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -173,7 +174,7 @@ class BlockMPS(qtn.MatrixProductState):
 
         moved = self.copy()
         moved.canonize_around_(self.site_tag(path[0]))
-        for here, there in zip(path, path[1:]):
+        for here, there in pairwise(path):
             old, new = moved[here], moved[there]
             bond = qtn.rand_uuid()
             stay = [ind for ind in old.inds if ind != self.block_ind and ind not in new.inds]
@@ -255,7 +256,7 @@ class BlockMPS(qtn.MatrixProductState):
             Where to wrap the lines.
         """
         sites, block = list(self.gen_sites_present()), self.block_site
-        bonds = [str(qtn.bonds_size(self[a], self[b])) for a, b in zip(sites, sites[1:])] + [""]
+        bonds = [str(qtn.bonds_size(self[a], self[b])) for a, b in pairwise(sites)] + [""]
         lines = (
             "".join(f" {bond}" for bond in bonds),
             "".join("●■"[site == block] + "─" * len(bond) for site, bond in zip(sites, bonds)),

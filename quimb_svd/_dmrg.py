@@ -3,16 +3,16 @@
 import warnings
 from typing import Any
 
-import quimb.tensor as qtn
+from quimb.tensor import MatrixProductOperator as MPO
 
 from ._block_mps import BlockMPS
 from ._checks import fraction, whole
 from ._core.run import Record
 from ._options import Options, Schedule, checked_options
+from ._progress import summary
 from ._result import SVDResult
-from ._solver import Solver, summary, warn_unless_converged
+from ._solver import Solver, warn_unless_converged
 
-MPO = qtn.MatrixProductOperator
 _ELSEWHERE = {
     "tol": "Pass it to solve().",
     "max_sweeps": "Pass it to solve().",

@@ -41,8 +41,6 @@ def read(path: str | os.PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]
     with open(path, "rb") as file:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                if archive.zip.testzip():
-                    raise ValueError("a checksum is wrong")
                 header = json.loads(str(archive["header"]))
                 known = header["format"] == FORMAT and header["version"] <= VERSION
                 arrays = {name: archive[name] for name in archive.files if known}

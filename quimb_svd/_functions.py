@@ -7,14 +7,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import quimb.tensor as qtn
+from quimb.tensor import MatrixProductOperator as MPO
 
 from ._core.run import Record
 from ._options import Options, checked_options
 from ._result import ConvergenceWarning, EigenResult, SVDResult
 from ._solver import Solver, solved, warn_unless_converged
-
-MPO = qtn.MatrixProductOperator
 
 
 def svds(

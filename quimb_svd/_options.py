@@ -54,7 +54,7 @@ def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
         raise TypeError(f"checkpoint must be a path, not {raw.checkpoint!r}.")
     seed = raw.seed
     if seed is None or isinstance(seed, np.random.Generator):
-        seed = np.random.default_rng(seed).integers(2**62)
+        seed = int(np.random.default_rng(seed).integers(2**62))
     return Options(
         k=whole(raw.k, "k", 1),
         which=which,

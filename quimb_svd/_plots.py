@@ -1,6 +1,7 @@
 """Figures. matplotlib is an extra, and is imported only here."""
 
 import importlib
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def _bonds(ax: Any, result: Any) -> None:
     for name, style in ("U", "-"), ("V", "--"):
         if (block := getattr(result, name, None)) is not None:
             sites = list(block.gen_sites_present())
-            sizes = [block[a].shared_bond_size(block[b]) for a, b in zip(sites, sites[1:])]
+            sizes = [block[a].shared_bond_size(block[b]) for a, b in pairwise(sites)]
             ax.plot(sizes, style, drawstyle="steps-mid", label=name)
     ax.set_ylim(bottom=0)
     ax.locator_params(axis="y", integer=True)

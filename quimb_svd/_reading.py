@@ -96,7 +96,7 @@ def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
     dtype = _working_dtype([ar.get_dtype_name(x) for x in tn.arrays])
     terms = defaultdict(list)
     sizes: dict[str, int] = {}
-    places = defaultdict(list)
+    places: dict[str, list[int]] = defaultdict(list)
     for tensor in tn:
         n = min((position[tag] for tag in tensor.tags if tag in position), default=0)
         data = np.asarray(ar.to_numpy(tensor.data), dtype)
@@ -146,7 +146,9 @@ def _working_dtype(names: list[str]) -> np.dtype:
     """Single precision if every inexact array has it, and double otherwise."""
     known = ("bool", "int", "uint", "float", "bfloat", "complex")
     if odd := [name for name in names if not name.startswith(known)]:
-        raise TypeError(f"Arrays of dtype {odd[0]} are not numbers. Convert with astype('float64').")
+        raise TypeError(
+            f"Arrays of dtype {odd[0]} are not numbers. Convert with astype('float64')."
+        )
     inexact = {name for name in names if "float" in name or "complex" in name}
     single = bool(inexact) and inexact <= {"float16", "bfloat16", "float32", "complex64"}
     if any("complex" in name for name in inexact):

@@ -79,7 +79,9 @@ def _verdict(run: Run, goal: Goal, residual: float, ending: str, cap_name: str) 
     if goal.tol < task.floor or (progress.stalled and residual < 30 * task.floor):
         reachable = 10.0 ** math.ceil(math.log10(task.floor if goal.tol < task.floor else residual))
         double = ", or convert the operator to double precision" * (dtype == "float32")
-        causes.append(f"Rounding in {dtype} does not allow that: raise tol to {reachable:g}{double}.")
+        causes.append(
+            f"Rounding in {dtype} does not allow that: raise tol to {reachable:g}{double}."
+        )
     if progress.capped and run.affordable < goal.cap:
         causes.append(f"Memory limits the bonds to {run.affordable}: lower k, or raise tol.")
     elif progress.capped:
@@ -91,4 +93,6 @@ def _verdict(run: Run, goal: Goal, residual: float, ending: str, cap_name: str) 
             "The sweeps stopped improving. Values may cluster around the k-th, or the operator's "
             "cores may cancel each other: change k, try method='mals', or raise tol."
         )
-    return " ".join([f"Not converged: the residual {residual:.1e} exceeds tol={goal.tol:g}.", *causes])
+    return " ".join(
+        [f"Not converged: the residual {residual:.1e} exceeds tol={goal.tol:g}.", *causes]
+    )

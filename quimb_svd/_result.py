@@ -46,7 +46,7 @@ class Result:
             Used as it is: no suffix is added. `quimb_svd.load` reads it back.
         """
         header: dict[str, Any] = {"kind": self.kind, "plain": {}, "blocks": {}}
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for field in fields(self):
             name, value = field.name, getattr(self, field.name)
             if isinstance(value, BlockMPS):

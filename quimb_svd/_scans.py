@@ -16,9 +16,10 @@ from ._checks import whole
 from ._core.chain import summed
 from ._core.linalg import host
 from ._options import Options, checked_options
+from ._progress import progress_bar
 from ._reading import example_array, operator_cores, read_operator, to_library_of
 from ._result import ConvergenceWarning, SVDResult
-from ._solver import progress_bar, solved
+from ._solver import solved
 
 Build = Callable[[Any], qtn.MatrixProductOperator]
 Outcome = SVDResult | BaseException
@@ -30,8 +31,8 @@ class Scan(Sequence):
     def __init__(self, parameters: list, outcomes: list[Outcome], k: int) -> None:
         self.parameters, self._outcomes = parameters, outcomes
         self.errors = {n: x for n, x in enumerate(outcomes) if isinstance(x, BaseException)}
-        self.s = np.full((len(outcomes), k), np.nan)
-        self.converged = np.zeros(len(outcomes), bool)
+        self.s: np.ndarray = np.full((len(outcomes), k), np.nan)
+        self.converged: np.ndarray = np.zeros(len(outcomes), bool)
         for n, result in enumerate(outcomes):
             if isinstance(result, SVDResult):
                 self.s[n], self.converged[n] = host(result.s), result.converged
@@ -158,7 +159,7 @@ def pseudospectrum(
     chain = read_operator(A).chain
     if chain.row_dims != chain.col_dims:
         raise ValueError("z − A needs an operator with square sites. Use scan for any other.")
-    order = np.arange(points.size).reshape(-1, max(points.shape[-1:] + (1,)))
+    order = np.arange(points.size).reshape(-1, max((*points.shape[-1:], 1)))
     order[1::2] = order[1::2, ::-1]  # back and forth, so that each point follows a neighbour
     build, flat = functools.partial(_shifted, A), points.ravel().tolist()
     outcomes = _run(build, flat, order.ravel().tolist(), executor, chunksize, checked)

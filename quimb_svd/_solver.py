@@ -6,8 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from tqdm.auto import tqdm
-
 from . import _files
 from ._core import linalg as la
 from ._core import survey
@@ -18,6 +16,7 @@ from ._core.threads import managed_threads
 from ._core.train import ceil_div
 from ._guesses import read_guess
 from ._options import Options, Schedule
+from ._progress import progress_bar, summary
 from ._reading import read_operator
 from ._report import report
 from ._result import ConvergenceWarning, load
@@ -137,30 +136,6 @@ class Solver:
 def _asks_to_stop(reply: Any) -> bool:
     """Only a true boolean stops, so that a callback may be ``file.write`` or the like."""
     return reply is True or (str(getattr(reply, "dtype", "")).endswith("bool") and bool(reply))
-
-
-class _NoBar:
-    """Stands in for a disabled tqdm, which still takes locks and starts a thread."""
-
-    def __enter__(self) -> "_NoBar":
-        return self
-
-    def __exit__(self, *_: Any, **__: Any) -> None:
-        pass
-
-    update = set_postfix_str = __exit__
-
-
-def progress_bar(shown: bool, **options: Any) -> Any:
-    return tqdm(**options) if shown else _NoBar()
-
-
-def summary(record: Record) -> str:
-    relation = "=" if record.measured else "≈"
-    return (
-        f"value={record.values[0]:.12g}, bond={max(record.bonds, default=1)}, "
-        f"residual{relation}{record.residual:.1e}"
-    )
 
 
 def warn_unless_converged(result: Any) -> Any:

@@ -25,7 +25,9 @@ def test_from_vectors_and_back(states, block):
     for state, vector in zip(states, block.vectors()):
         assert type(vector) is qtn.MatrixProductState
         assert_allclose(dense(vector), dense(state), atol=1e-14)
-        assert (vector / vector.norm()).entropy(3) == pytest.approx((state / state.norm()).entropy(3))
+        assert (vector / vector.norm()).entropy(3) == pytest.approx(
+            (state / state.norm()).entropy(3)
+        )
 
 
 def test_vectors_of_very_different_lengths_survive(states):

@@ -22,7 +22,10 @@ def test_round_trip(sparse, shape, dtype):
     assert A.dtype == ("float64" if dtype is int else M.dtype)
 
 
-@pytest.mark.parametrize("convert", [ops.from_dense, lambda M, *a, **k: ops.from_sparse(scipy.sparse.coo_array(M), *a, **k)])
+@pytest.mark.parametrize(
+    "convert",
+    [ops.from_dense, lambda M, *a, **k: ops.from_sparse(scipy.sparse.coo_array(M), *a, **k)],
+)
 def test_site_sizes_and_padding(convert):
     M = np.arange(17.0 * 6).reshape(17, 6)
     with pytest.raises(ValueError, match=r"17 does not factor.*pad=True"):

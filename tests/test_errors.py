@@ -90,6 +90,8 @@ resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 print(qs.svds(A, 3, max_bond=10**6).converged)
 qs.svds(A, 200, max_bond=500)
 """
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
+    run = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=200
+    )
     assert run.stdout.strip() == "True"
     assert "MemoryError: k=200" in run.stderr

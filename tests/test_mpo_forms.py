@@ -66,14 +66,18 @@ FORMS = {
     "several tensors": lambda: heis().apply(heis(), contract=False),
     "one site": lambda: qs.operators.from_cores([np.diag([1.0, -4, 2])[None, ..., None]]),
     "two sites": lambda: heis(2),
-    "size-one sites": lambda: qs.operators.from_dense(dense(heis(3)), [1, 2, 1, 4, 1], [1, 2, 1, 4, 1]),
+    "size-one sites": lambda: qs.operators.from_dense(
+        dense(heis(3)), [1, 2, 1, 4, 1], [1, 2, 1, 4, 1]
+    ),
     "from dense": lambda: qtn.MatrixProductOperator.from_dense(qu.ham_heis(4), dims=2),
     "random": lambda: qtn.MPO_rand_herm(5, 3, dtype=complex, seed=1),
     "mbl": lambda: qtn.MPO_ham_mbl(5, dh=2.0, seed=2),
     "spin builder": spin_builder,
     "operator builder": operator_builder,
     "integers": lambda: changed(ising(5), lambda A: A.apply_to_arrays(lambda x: x.astype(int))),
-    "mixed dtypes": lambda: changed(ising(5), lambda A: A[2].modify(data=A[2].data.astype("complex64"))),
+    "mixed dtypes": lambda: changed(
+        ising(5), lambda A: A[2].modify(data=A[2].data.astype("complex64"))
+    ),
     "zero": lambda: qtn.MPO_zeros(4),
     "identity": lambda: qtn.MPO_identity(5),
     "diagonal": lambda: qs.operators.diag(np.cos(np.arange(32.0) ** 2)),
@@ -137,7 +141,10 @@ def test_an_ill_conditioned_gauge(which):
     for n in range(5):
         left, right = (np.linalg.qr(rng.standard_normal((3, 3)))[0] for _ in range(2))
         gauge = left * [1e-2, 1, 1e2] @ right
-        cores[n], cores[n + 1] = cores[n] @ gauge, np.tensordot(np.linalg.inv(gauge), cores[n + 1], 1)
+        cores[n], cores[n + 1] = (
+            cores[n] @ gauge,
+            np.tensordot(np.linalg.inv(gauge), cores[n + 1], 1),
+        )
     check(qs.svds(qs.operators.from_cores(cores), 3, which=which), M, rounding=1e-7)
 
 

@@ -53,7 +53,10 @@ def test_small_matrices_are_scipys(n):
         (ops.hankel(y, "upper"), scipy.linalg.hankel(y)),
         (ops.hankel(y, "lower"), scipy.linalg.hankel(y[::-1])[::-1, ::-1]),
         (ops.diag(y), np.diag(y)),
-        (ops.tridiagonal(a, b, c), scipy.sparse.spdiags([a, b, c], [-1, 0, 1], size, size).toarray()),
+        (
+            ops.tridiagonal(a, b, c),
+            scipy.sparse.spdiags([a, b, c], [-1, 0, 1], size, size).toarray(),
+        ),
         (ops.tridiagonal(a[1:], b, c[1:]), np.diag(a[1:], -1) + np.diag(b) + np.diag(c[1:], 1)),
         (ops.hilbert(n), scipy.linalg.hilbert(size)),
         (ops.hilbert(n, n - 1), scipy.linalg.hilbert(size)[:, : size // 2]),
@@ -74,7 +77,9 @@ def test_huge_toeplitz_and_hankel():
     assert_entries(ops.toeplitz(y, "upper"), lambda i, j: at(y, j - i) if j >= i else 0)
     assert_entries(ops.hankel(x), lambda i, j: at(x, i + j))
     assert_entries(ops.hankel(y, "upper"), lambda i, j: at(y, i + j) if i + j < P else 0)
-    assert_entries(ops.hankel(y, "lower"), lambda i, j: at(y, i + j - P + 1) if i + j >= P - 1 else 0)
+    assert_entries(
+        ops.hankel(y, "lower"), lambda i, j: at(y, i + j - P + 1) if i + j >= P - 1 else 0
+    )
 
 
 def test_huge_bands():

@@ -50,13 +50,19 @@ def operators(draw, hermitian=False):
     """An MPO, its dense matrix, and the rounding to allow."""
     n = draw(st.sampled_from([6, 5, 7, 8, 4, 3, 2, 1]))
     sizes = st.lists(st.sampled_from([2, 2, 2, 1, 3, 4]), min_size=n, max_size=n)
-    sizes = sizes.map(lambda dims: [d if math.prod(dims[: m + 1]) <= 400 else 1 for m, d in enumerate(dims)])
+    sizes = sizes.map(
+        lambda dims: [d if math.prod(dims[: m + 1]) <= 400 else 1 for m, d in enumerate(dims)]
+    )
     rows = draw(sizes)
     cols = rows if hermitian or draw(st.booleans()) else draw(sizes)
-    dtype = np.dtype(draw(st.sampled_from(["float64", "complex128"] * 2 + ["float32", "complex64"])))
+    dtype = np.dtype(
+        draw(st.sampled_from(["float64", "complex128"] * 2 + ["float32", "complex64"]))
+    )
     single = np.finfo(dtype).bits == 32
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    cores = structured(draw(st.sampled_from(KINDS)), rows, cols, draw(st.integers(1, 4)), dtype, rng)
+    cores = structured(
+        draw(st.sampled_from(KINDS)), rows, cols, draw(st.integers(1, 4)), dtype, rng
+    )
     cores = [core.astype(dtype) for core in cores]
     if hermitian or (rows == cols and draw(st.integers(0, 3)) == 0):
         cores = cores_of(direct_sum(cores, [core.conj().swapaxes(1, 2) for core in cores]))

@@ -108,7 +108,10 @@ def test_on_a_dask_cluster_whose_worker_is_killed(tmp_path):
 
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
         build = functools.partial(deadly, marker=tmp_path / "killed")
         found = qs.scan(build, FIELDS, client.get_executor(), k=1, chunksize=3)
         shifted = qs.pseudospectrum(qs.operators.diag([1, 2, 3, 4]), [0, 2 + 0.5j], client)

@@ -25,7 +25,9 @@ def test_random_toeplitz(search):
 
 
 @pytest.mark.parametrize("method", ["auto", "mals"])
-@pytest.mark.parametrize(("n", "bond", "dtype"), [(40, 3, float), (80, 2, complex), (120, 1, float)])
+@pytest.mark.parametrize(
+    ("n", "bond", "dtype"), [(40, 3, float), (80, 2, complex), (120, 1, float)]
+)
 def test_a_needle_beside_the_identity(n, bond, dtype, method):
     A = matrices.needle(n, seed=n, bond=bond, dtype=dtype)
     assert_allclose(qs.svds(A, 2, method=method).s, [6, 1], rtol=1e-9)
@@ -44,7 +46,9 @@ def test_both_ends_of_a_symmetric_spectrum_count():
 @pytest.mark.parametrize("method", ["auto", "als", "mals"])
 @pytest.mark.parametrize("shift", [-3e-4, 3e-4])
 def test_the_larger_of_two_close_ends_wins(shift, method):
-    H = matrices.nearest_neighbour(30, [(-matrices.Z, matrices.Z)], [shift / 30 * np.eye(2) - matrices.X] * 30)
+    H = matrices.nearest_neighbour(
+        30, [(-matrices.Z, matrices.Z)], [shift / 30 * np.eye(2) - matrices.X] * 30
+    )
     known = abs(shift) - matrices.ising_energies(30, 1)[0]
     assert qs.norm(H, method=method) == pytest.approx(known, rel=1e-9)
 

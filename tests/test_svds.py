@@ -124,7 +124,9 @@ def test_a_guess_that_is_exact_but_not_largest_is_left():
 def test_the_callback_sees_each_record_and_can_stop():
     seen = []
     with pytest.warns(qs.ConvergenceWarning, match="callback"):
-        result = qs.svds(ising(30), 1, tol=1e-12, callback=lambda r: seen.append(r) or len(seen) > 1)
+        result = qs.svds(
+            ising(30), 1, tol=1e-12, callback=lambda r: seen.append(r) or len(seen) > 1
+        )
     assert [id(record) for record in seen] == [id(record) for record in result.history]
     assert len(seen) == 2
     assert all(len(r.bonds) == 29 and r.seconds > 0 and r.residual > 0 for r in seen)

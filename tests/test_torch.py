@@ -18,7 +18,10 @@ def on_torch(A):
 @pytest.mark.parametrize("which", ["LM", "SM"])
 @pytest.mark.parametrize("method", ["auto", "mals", "als-eig"])
 def test_torch_in_gives_torch_out(dtype, which, method):
-    A, single = random_mpo([2, 3, 2, 2, 2, 2], [2] * 6, dtype=dtype), dtype in ("float32", "complex64")
+    A, single = (
+        random_mpo([2, 3, 2, 2, 2, 2], [2] * 6, dtype=dtype),
+        dtype in ("float32", "complex64"),
+    )
     result = qs.svds(on_torch(A), 3, which=which, method=method, tol=1e-4 if single else 1e-10)
     check(result, dense(A), rounding=1e-5 if single else 1e-13)
     for array in *result.U.arrays, *result.V.arrays:

@@ -118,8 +118,8 @@ def image_frames(chain: Chain, V: Train, rule: Truncation, equalize: bool = True
 def largest_from_right(chain: Chain, V: Train, rule: Truncation, noise: Noise) -> Answer:
     """Triplets from V alone: U = A V / s, completed where s is zero by null vectors of Aᴴ."""
     frames = image_frames(chain, V, rule), V.left
-    state = open_state(Singular(chain, "LM"), frames, False, len(V.block), noise)
-    return triplets(chain, *state.trains, target=0.0)
+    U, V = open_state(Singular(chain, "LM"), frames, False, len(V.block), noise).trains
+    return triplets(chain, U, V, 0.0)
 
 
 def smallest_from_right(

@@ -21,7 +21,12 @@ def _column_frame(basis: Array, dim: int) -> Array:
 
 
 def heaviest(
-    chain: Chain, k: int, width: int, delta: float, by_channel: bool = False, hermitian: bool = False
+    chain: Chain,
+    k: int,
+    width: int,
+    delta: float,
+    by_channel: bool = False,
+    hermitian: bool = False,
 ) -> tuple[Frames, Frames]:
     """Keep the rows, and then the columns, with the most weight.
 

@@ -46,7 +46,9 @@ class Chain:
     def adjoint(self) -> "Chain":
         """The conjugate transpose, which is this very chain if every block is Hermitian."""
         cores = [la.permute(core, 0, 2, 1, 3).conj() for core in self.cores]
-        if self.row_dims == self.col_dims and all((x == y).all() for x, y in zip(cores, self.cores)):
+        if self.row_dims == self.col_dims and all(
+            (x == y).all() for x, y in zip(cores, self.cores)
+        ):
             return self
         return Chain(cores, self.exponent)
 

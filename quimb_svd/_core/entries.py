@@ -25,7 +25,10 @@ def _natural_bases(chain: Chain) -> tuple[Chain, list[list[Array]] | None]:
     for core in chain.unit_cores if max(chain.row_dims + chain.col_dims) <= 64 else ():
         weighed = (env @ core.reshape(len(core), -1)).reshape(core.shape)
         for axis in 1, 2:
-            x, y = (la.permute(t, axis, 3 - axis, 0, 3).reshape(t.shape[axis], -1) for t in (weighed, core))
+            x, y = (
+                la.permute(t, axis, 3 - axis, 0, 3).reshape(t.shape[axis], -1)
+                for t in (weighed, core)
+            )
             density = x @ la.dag(y) + 1e-5 * la.like(np.diag(np.arange(len(x))), x)  # breaks ties
             bases.append(la.eigh(density if axis == 1 else density.conj())[1])
         env = la.dag(core.reshape(-1, core.shape[3])) @ weighed.reshape(-1, core.shape[3])

@@ -18,6 +18,7 @@ from .truncation import Truncation
 SAME = 0.9
 """The weight in a span from which a vector counts as lying in it."""
 
+
 class Leads:
     """Every state holds `count` vectors, a few more than k, and is shown to `publish`."""
 
@@ -44,7 +45,9 @@ class Leads:
 
     def heaviest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
         chain, same = problem.chain.facing(mirror), isinstance(problem, Hermitian)
-        frames = beam.heaviest(chain, self.count, self._wide(times), self.fine.delta, hermitian=same)
+        frames = beam.heaviest(
+            chain, self.count, self._wide(times), self.fine.delta, hermitian=same
+        )
         return self._opened(problem, problem.sides(*frames), mirror)
 
     def lightest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
@@ -70,7 +73,9 @@ class Leads:
         chain = problem.chain.facing(pool.mirrored)
         count = min(7 * self.count // 4, *chain.shape)
         frames = entry_frames(chain, 768 * self.scale, count, pool.values)
-        return frames and open_state(problem, problem.sides(*frames), pool.mirrored, count, self.noise)
+        if frames is None:
+            return None
+        return open_state(problem, problem.sides(*frames), pool.mirrored, count, self.noise)
 
     def random(self, problem: Problem, mirror: bool) -> State:
         """Random frames, swept once to bring them level with a beam's."""

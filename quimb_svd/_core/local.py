@@ -106,7 +106,9 @@ def factored_triplets(op: Projected, guess: Array, effort: Effort, which: str) -
     return _descend(op, guess, effort, extract, pull, precondition=which == "SM")
 
 
-def partners(op: Projected, guess: Array, effort: Effort, targets: Array, s: np.ndarray) -> Solution:
+def partners(
+    op: Projected, guess: Array, effort: Effort, targets: Array, s: np.ndarray
+) -> Solution:
     """Left vectors for the small values `s`, where `op` is Aᴴ's R factor and `targets` is A·V.
 
     A·v/s magnifies the error of v by the condition number. Instead each u minimizes
@@ -141,7 +143,9 @@ def partners(op: Projected, guess: Array, effort: Effort, targets: Array, s: np.
 def in_phase(rows: Array, references: Array) -> Array:
     """Turn each row so that its overlap with its reference is not negative."""
     overlaps = la.host((rows.conj() * references).sum(1))
-    phases = np.exp(1j * np.angle(overlaps)) if np.iscomplexobj(overlaps) else 1 - 2 * (overlaps < 0)
+    phases = (
+        np.exp(1j * np.angle(overlaps)) if np.iscomplexobj(overlaps) else 1 - 2 * (overlaps < 0)
+    )
     return rows * la.like(phases[:, None], rows)
 
 
@@ -178,7 +182,11 @@ def _descend(
         ritz, info = davidson(op, guess, extract, gradient, effort._replace(steps=steps))
     if info is None:
         ritz, info = davidson(op, guess, extract, gradient, effort, preconditioner)
-    elif precondition and size <= LARGEST_FACTORED and info.after > max(effort.tol, 0.2 * info.before):
+    elif (
+        precondition
+        and size <= LARGEST_FACTORED
+        and info.after > max(effort.tol, 0.2 * info.before)
+    ):
         ritz, last = davidson(op, ritz.vectors, extract, gradient, effort, preconditioner)
         info = info._replace(after=last.after)
     # Slopes are blurred by rounding, and no local gain is worth more than the frames allow.

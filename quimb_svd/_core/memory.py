@@ -4,6 +4,7 @@ import bisect
 import contextlib
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from .chain import Chain
@@ -20,21 +21,31 @@ def available() -> int:
             if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
                 limits.append(limit - used)
     with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
+        limits.append(
+            int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss
+        )
     return max(0, min(limits))
 
 
-def needed(chain: Chain, k: int, bond: int, sites: int, factored: bool) -> int:
+def needed(chain: Chain, k: int, bond: int, sites: int, factored: bool) -> float:
     """Bytes for sweeps at a given bond: environments, trains, a Krylov space and the residual."""
-    a, d, whole = chain.max_bond, max(chain.row_dims + chain.col_dims), max(chain.shape)
-    bond = min(bond, whole)
-    rows = min(a * bond, whole) if factored else bond
-    columns, images = (min(side**2 * d**sites, whole) for side in (bond, rows))
-    environments = 2 * len(chain) * rows * a * bond
-    trains = 4 * len(chain) * min(bond**2 * d, whole * k)
-    krylov = 2 * max(4 * k, 16) * (columns + images) + 2 * k * a * max(columns, images)
-    residual = 3 * d * min((a + 1) * bond, whole) * a * bond
-    return (environments + trains + max(krylov, residual)) * chain.cores[0].dtype.itemsize
+    a = np.array([*(len(core) for core in chain.cores), 1], float)
+    d = np.maximum(chain.row_dims, chain.col_dims).astype(float)
+    logs = np.concatenate([[0], np.log(d).cumsum()])
+    # The sizes of the spaces left and right of each cut bound everything that lives there.
+    left, right = (np.exp(np.minimum(x, 100)) for x in (logs, logs[-1] - logs))
+    bonds = np.minimum(bond, k * np.minimum(left, right))
+    factors = [np.minimum(a * bonds, side) for side in (left, right)]
+    rows = factors if factored else [bonds, bonds]
+
+    def local(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        return np.minimum(before, left)[:-1] * d**sites * np.minimum(after, right)[1:]
+
+    environments = ((rows[0] + rows[1]) * a * bonds).sum()
+    trains = 4 * (bonds[:-1] * d * bonds[1:]).sum()
+    krylov = 2 * max(4 * k, 20) * (local(bonds, bonds) + local(*rows))
+    residual = 3 * d * (np.maximum(*factors) + bonds)[:-1] * (a * bonds)[1:]
+    return (environments + trains + max(krylov.max(), residual.max())) * chain.cores[0].itemsize
 
 
 def affordable_bond(chain: Chain, k: int, cap: int, sites: int, factored: bool) -> int:
@@ -45,6 +56,8 @@ def affordable_bond(chain: Chain, k: int, cap: int, sites: int, factored: bool) 
             f"k={k} on this operator (bond {chain.max_bond}) needs about {size / 2**30:.3g} GiB, "
             f"and {free / 2**30:.3g} GiB are available. Lower k, or the operator's bond."
         )
+    if needed(chain, k, cap, sites, factored) <= free:
+        return cap
     bonds = range(least, min(max(cap, least), 2**31) + 1)
     fits = bisect.bisect_right(bonds, free, key=lambda b: needed(chain, k, b, sites, factored))
     return min(cap, bonds[fits - 1])

@@ -84,7 +84,9 @@ def _squared_env(chain: Chain, U: Train, V: Train) -> Env:
         closing = la.permute(ket, 2, 1, 0).conj().reshape(ket.shape[2], -1)
         gram = (closing @ half.reshape(b, closing.shape[1], -1)).reshape(t.shape[1], -1)
         gram = gram + la.dag(rest) @ rest
-        shift = math.frexp(max(float(abs(inside).max()), float(abs(gram.diagonal()).max()) ** 0.5))[1]
+        shift = math.frexp(max(float(abs(inside).max()), float(abs(gram.diagonal()).max()) ** 0.5))[
+            1
+        ]
         unit = 2.0 ** -max(shift, -60)
         env = Env((inside * unit).reshape(len(inside), b, -1), env.exponent + max(shift, -60))
         gram = gram * unit**2

@@ -228,7 +228,9 @@ class Run:
 
     def _plan(self, goal: Goal) -> Plan:
         now, cap = self.progress, min(goal.cap, self.affordable)
-        return steering.plan(self.task, goal, cap, now.tightening, now.stiffness, first=not now.trail)
+        return steering.plan(
+            self.task, goal, cap, now.tightening, now.stiffness, first=not now.trail
+        )
 
     def _measured(self, best: Best, goal: Goal) -> Best:
         task = self.task

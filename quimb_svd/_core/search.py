@@ -91,7 +91,9 @@ class Search:
     def _ends(self) -> Iterator[State]:
         """The lowest and highest states of a Hermitian operator, as far as they matter."""
         which, guide = self.problem.which, self.leads.extremal
-        ends = [replace(self.problem, which=w) for w in (("SA", "LA") if which == "LM" else [which])]
+        ends = [
+            replace(self.problem, which=w) for w in (("SA", "LA") if which == "LM" else [which])
+        ]
         starts = [guide(end, False) for end in ends]
         sizes = [abs(x) for x in la.in_common_units(*(start.values for start in starts))]
         if self.k == 1 and np.allclose(sizes[0], sizes[-1], rtol=1e-11, atol=0):
@@ -120,7 +122,9 @@ class Search:
         """A beam from the far end, and then in turn random starts and ever wider beams."""
         if attempt % 2:
             return self.leads.random(problem, attempt % 4 == 3)
-        return self.leads.narrowed(problem, guide(problem, attempt % 4 == 0, 1 + (attempt + 2) // 4))
+        return self.leads.narrowed(
+            problem, guide(problem, attempt % 4 == 0, 1 + (attempt + 2) // 4)
+        )
 
     def _scouted(self, problem: Problem, state: State) -> State:
         """Sweep roughly. If the scouts' small bonds lose something, it is put back."""

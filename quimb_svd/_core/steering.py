@@ -37,7 +37,9 @@ class Mark(NamedTuple):
 Trail = tuple[Mark, ...]
 
 
-def plan(task: Task, goal: Goal, cap: int, tightening: float, stiffness: float, first: bool) -> Plan:
+def plan(
+    task: Task, goal: Goal, cap: int, tightening: float, stiffness: float, first: bool
+) -> Plan:
     level = max(task.reachable(goal.tol) * tightening, 0.2 * task.floor)
     root = math.sqrt(max(1, len(task.chain) - 1))
     if task.as_published:
@@ -69,7 +71,9 @@ def promising(trail: Trail, report: Report, target: float) -> bool:
     rate = min(1.0, estimate / earlier) if earlier > 0 else 0.003 / report.stiffness**1.5
     if trail and trail[-1].residual < math.inf:
         estimate = max(estimate, min(trail[-1].residual, 3 * estimate))
-    return estimate * rate <= max(1, 3 * report.stiffness) * target and (not report.capped or estimate <= 10 * target)
+    return estimate * rate <= max(1, 3 * report.stiffness) * target and (
+        not report.capped or estimate <= 10 * target
+    )
 
 
 def stalled(task: Task, trail: Trail, report: Report, target: float) -> bool:
@@ -77,7 +81,10 @@ def stalled(task: Task, trail: Trail, report: Report, target: float) -> bool:
     window = 2 if report.capped else 4
     # Values err by about the square of the residual, so smaller gains lead nowhere.
     worthwhile = 0.01 * report.residual**2 + task.floor
-    if len(trail) <= window or gain(task.problem, trail[-window - 1].values, trail[-1].values) > worthwhile:
+    if (
+        len(trail) <= window
+        or gain(task.problem, trail[-window - 1].values, trail[-1].values) > worthwhile
+    ):
         return False
     if report.capped and report.stiffness * report.discarded**0.5 > 100 * target:
         return True  # the cap alone rules the target out

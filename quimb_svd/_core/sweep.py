@@ -166,13 +166,17 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
                 basis = enriched(basis, *source, room, noise)
             new.append(basis.reshape(l, d, -1))
             x = la.dag(basis) @ x.reshape(k, l * d, -1)
-            shifted.append(join(x, train.right[n]) if width == 1 else x.reshape(k, -1, d_next, r_next))
+            shifted.append(
+                join(x, train.right[n]) if width == 1 else x.reshape(k, -1, d_next, r_next)
+            )
         blocks = shifted
         envs.append(_grown(layers, envs[n], n, [new[n] for new in frames]))
 
     assert peak is not None
     n, peak_values, peak_blocks = peak
-    best = [Train(f[:n], x, t.right[n:]).facing(mirror) for f, x, t in zip(frames, peak_blocks, old)]
+    best = [
+        Train(f[:n], x, t.right[n:]).facing(mirror) for f, x, t in zip(frames, peak_blocks, old)
+    ]
     trains = tuple(Train(f, x, []) for f, x in zip(frames, blocks))
     report = Report(residual, discarded, capped, tuple(best), peak_values, stiffness)
     return State(trains, step.values, mirror, envs), report

@@ -18,7 +18,9 @@ Dims = Sequence[int] | int | None
 SMALL_PRIMES = 2, 3, 5, 7, 11, 13
 
 
-def site_sizes(row_dims: Dims, col_dims: Dims, shape: Any, pad: bool) -> tuple[list[int], list[int]]:
+def site_sizes(
+    row_dims: Dims, col_dims: Dims, shape: Any, pad: bool
+) -> tuple[list[int], list[int]]:
     """Site sizes for both axes, the shorter list led by sites of size one."""
     rows = _axis(row_dims, "row_dims", shape[0], pad)
     cols = _axis(col_dims, "col_dims", shape[1], pad)

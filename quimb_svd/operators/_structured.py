@@ -2,18 +2,18 @@
 entries that are few but matter as much as any other."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 import scipy.linalg
+from quimb.tensor import MatrixProductOperator as MPO
 
 from .._checks import whole
 from .._core.chain import summed
 from .._core.train import isometries, smallest_bonds
 from ._cores import finite_array, from_cores, submatrix, vector_cores
-
-MPO = qtn.MatrixProductOperator
 
 
 def _adder(d: int) -> np.ndarray:
@@ -280,7 +280,7 @@ def prescribed(
     bonds = [1, *(max(bond, b) for b in smallest_bonds([2] * n, len(values))), len(values)]
 
     def frames() -> list[np.ndarray]:
-        cores = [rng.standard_normal((l, 2, r)) for l, r in zip(bonds, bonds[1:])]
+        cores = [rng.standard_normal((l, 2, r)) for l, r in pairwise(bonds)]
         if np.dtype(dtype).kind == "c":
             cores = [core + 1j * rng.standard_normal(core.shape) for core in cores]
         return isometries(cores, [2] * n)[0]
