@@ -46,7 +46,9 @@ class DMRGSVD:
 
     Examples
     --------
-    >>> solver = DMRGSVD(qtn.MPO_ham_heis(4), bond_dims=[4, 8], k=2)
+    >>> import quimb.tensor as qtn
+    >>> import quimb_svd as qs
+    >>> solver = qs.DMRGSVD(qtn.MPO_ham_heis(4), bond_dims=[4, 8], k=2)
     >>> solver.solve(tol=1e-8)
     True
     >>> solver.s.round(6)

@@ -118,7 +118,9 @@ def eigsh(H: MPO, k: int = Options.k, which: str = "SA", **options: Any) -> Eige
 
     Examples
     --------
-    >>> w, V = eigsh(qtn.MPO_ham_heis(2), k=2)
+    >>> import quimb.tensor as qtn
+    >>> import quimb_svd as qs
+    >>> w, V = qs.eigsh(qtn.MPO_ham_heis(2), k=2)
     >>> w.round(8)
     array([-0.75,  0.25])
     """
@@ -147,7 +149,9 @@ def norm(A: MPO, **options: Any) -> float:
 
     Examples
     --------
-    >>> round(norm(qtn.MPO_ham_heis(2)), 8)
+    >>> import quimb.tensor as qtn
+    >>> import quimb_svd as qs
+    >>> round(qs.norm(qtn.MPO_ham_heis(2)), 8)
     0.75
     """
     result = warn_unless_converged(solved(A, _for_one_end("norm", options)))
@@ -183,7 +187,7 @@ def cond(A: MPO, **options: Any) -> float:
     Examples
     --------
     >>> import quimb_svd as qs
-    >>> round(cond(qs.operators.diag([8, 4, -2, 1])), 8)
+    >>> round(qs.cond(qs.operators.diag([8, 4, -2, 1])), 8)
     8.0
     """
     o = _for_one_end("cond", options)

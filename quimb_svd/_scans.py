@@ -108,7 +108,9 @@ def scan(
 
     Examples
     --------
-    >>> scan(lambda j: qtn.MPO_ham_heis(2, j=j), [1.0, 2.0], k=1).s.round(8)
+    >>> import quimb.tensor as qtn
+    >>> import quimb_svd as qs
+    >>> qs.scan(lambda j: qtn.MPO_ham_heis(2, j=j), [1.0, 2.0], k=1).s.round(8)
     array([[0.75],
            [1.5 ]])
     """
@@ -147,7 +149,7 @@ def pseudospectrum(
     Examples
     --------
     >>> import quimb_svd as qs
-    >>> pseudospectrum(qs.operators.diag([1, 2, 3, 4]), [0, 2 + 0.5j]).s.round(8)
+    >>> qs.pseudospectrum(qs.operators.diag([1, 2, 3, 4]), [0, 2 + 0.5j]).s.round(8)
     array([1. , 0.5])
     """
     if options.get("which", "SM") != "SM":

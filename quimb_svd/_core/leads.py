@@ -40,7 +40,6 @@ class Leads:
         self.rough = Truncation(max(1e-3 / self.scale, fine.delta), cap, quick=True)
         if problem.which == "SM":  # small values need every digit
             self.rough = fine._replace(cap=cap)
-        self.plan = Plan(1, self.rough, Effort(0.3 * self.rough.delta, 0.1, 3), 4 * self.scale)
         self.doubt, self.residual, self.stiffness = 0.0, math.nan, 1.0
 
     def heaviest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
@@ -92,7 +91,8 @@ class Leads:
 
     def swept(self, problem: Problem, old: State) -> State:
         rule = self.rough._replace(cap=self.rough.cap + old.k - self.count)
-        state, report = half_sweep(problem, old, self.plan._replace(truncation=rule), self.noise)
+        plan = Plan(1, rule, Effort(0.3 * rule.delta, 0.1, 3), 4 * self.scale)
+        state, report = half_sweep(problem, old, plan, self.noise)
         self.doubt = max(self.doubt, movement(old.values, state.values, report.discarded))
         self.residual, self.stiffness = report.residual, report.stiffness
         self.publish(state)

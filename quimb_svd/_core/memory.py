@@ -51,13 +51,17 @@ def needed(chain: Chain, k: int, bond: int, sites: int, factored: bool) -> float
 def affordable_bond(chain: Chain, k: int, cap: int, sites: int, factored: bool) -> int:
     """The largest bond up to `cap` that fits. Raises if even the least that k needs does not."""
     free, least = available(), ceil_div(k, max(chain.row_dims + chain.col_dims))
-    if (size := needed(chain, k, least, sites, factored)) > free:
+
+    def size(bond: int) -> float:
+        return needed(chain, k, bond, sites, factored)
+
+    if size(least) > free:
         raise MemoryError(
-            f"k={k} on this operator (bond {chain.max_bond}) needs about {size / 2**30:.3g} GiB, "
-            f"and {free / 2**30:.3g} GiB are available. Lower k, or the operator's bond."
+            f"k={k} on this operator (bond {chain.max_bond}) needs about "
+            f"{size(least) / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB are available. "
+            "Lower k, or the operator's bond."
         )
-    if needed(chain, k, cap, sites, factored) <= free:
+    if size(cap) <= free:
         return cap
     bonds = range(least, min(max(cap, least), 2**31) + 1)
-    fits = bisect.bisect_right(bonds, free, key=lambda b: needed(chain, k, b, sites, factored))
-    return min(cap, bonds[fits - 1])
+    return bonds[bisect.bisect_right(bonds, float(free), key=size) - 1]

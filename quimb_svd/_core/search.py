@@ -16,7 +16,7 @@ from . import linalg as la
 from .certificate import dominant, unseen
 from .leads import SAME, Leads, covered
 from .linalg import Scaled
-from .problems import Hermitian, Problem, merits
+from .problems import Hermitian, Problem, gain, merits
 from .sweep import State, last_operator
 
 Guide = Callable[[Problem, bool, int], State]
@@ -78,7 +78,7 @@ class Search:
             pool = leads.pooled(problem, pool, lead)
         if isinstance(problem, Hermitian) and self._flat(pool):
             return pool
-        if lead and self.effort and self._holds(lead, pool):
+        if lead and self.effort and self._holds(lead, pool, self.k):
             # The vectors are localized, and the entries are a better guide than any beam.
             pool = leads.pooled(problem, leads.swept(problem, lead), pool)
             if other := leads.entries(problem, pool):  # now from the other end
@@ -86,7 +86,7 @@ class Search:
             if self.effort == 1:
                 return pool
         pool = self._scouted(problem, pool)
-        return self._rivalled(problem, leads.heaviest, pool, 5 * self.effort)
+        return self._rivalled(problem, leads.heaviest, pool, 4 * self.effort)
 
     def _ends(self) -> Iterator[State]:
         """The lowest and highest states of a Hermitian operator, as far as they matter."""
@@ -104,27 +104,35 @@ class Search:
 
     def _rivalled(self, problem: Problem, guide: Guide, pool: State, most: int) -> State:
         """Pool other starts, until they agree with the pool or have stopped adding to it."""
-        leads, first, quiet = self.leads, pool, 0
+        leads, quiet = self.leads, 0
         for attempt in range(most):
             if self._proven(pool) or quiet >= 2 * self.effort:
                 break
-            rival = self._rival(problem, guide, attempt)
-            for sweeps_left in 2, 1, 0:
-                agreed = self._holds(rival, pool)
-                if agreed or not sweeps_left:
-                    break
-                rival = leads.swept(problem, rival)
+            rival = self._contested(problem, self._rival(problem, guide, attempt), pool)
+            # If two starts share even the spare vectors, there is one basin only.
+            agreed = self._holds(rival, pool, (self.k + leads.count) // 2)
             before, pool = pool, leads.pooled(problem, pool, rival)
-            quiet = quiet + 1 + int(agreed) if self._holds(before, pool, 0.7) else 0
-        return pool if pool is first else self._scouted(problem, pool)
+            quiet = quiet + 1 + int(agreed) if self._holds(before, pool, self.k, 0.7) else 0
+        return pool
+
+    def _contested(self, problem: Problem, rival: State, pool: State) -> State:
+        """Sweep a rival, twice at most, until it is level with the pool."""
+        for _ in range(2):
+            theirs, ours = (x[: self.k] for x in merits(problem, rival.values, pool.values))
+            if (ours - theirs).max() <= 0.03 * abs(ours).min():
+                break
+            new = self.leads.swept(problem, rival)
+            if gain(problem, rival.values, new.values) < 0:  # the scouts' bonds were too small
+                break
+            rival = new
+        return rival
 
     def _rival(self, problem: Problem, guide: Guide, attempt: int) -> State:
-        """A beam from the far end, and then in turn random starts and ever wider beams."""
-        if attempt % 2:
-            return self.leads.random(problem, attempt % 4 == 3)
-        return self.leads.narrowed(
-            problem, guide(problem, attempt % 4 == 0, 1 + (attempt + 2) // 4)
-        )
+        """In turn: a beam from the far end, a wider one from the near end, a random start."""
+        turn, kind = divmod(attempt, 3)
+        if kind == 2:
+            return self.leads.random(problem, turn % 2 == 1)
+        return self.leads.narrowed(problem, guide(problem, kind == 0, 1 + turn + kind))
 
     def _scouted(self, problem: Problem, state: State) -> State:
         """Sweep roughly. If the scouts' small bonds lose something, it is put back."""
@@ -135,11 +143,11 @@ class Search:
         lost = (before - after).max() > 1e-3 * abs(before).max()
         return self.leads.pooled(problem, new, state) if lost else new
 
-    def _holds(self, state: State, pool: State, weight: float = SAME) -> bool:
-        """Whether a state has the pool's first k vectors, or others of the very same values."""
-        theirs, ours = (abs(x[: self.k]) for x in la.in_common_units(state.values, pool.values))
+    def _holds(self, state: State, pool: State, count: int, weight: float = SAME) -> bool:
+        """Whether a state has the pool's first vectors, or others of the very same values."""
+        theirs, ours = (abs(x[:count]) for x in la.in_common_units(state.values, pool.values))
         tied = abs(theirs - ours) <= 1e-7 * ours
-        return bool((tied | (covered(pool.first(self.k), state) > weight)).all())
+        return bool((tied | (covered(pool.first(count), state) > weight)).all())
 
     def _proven(self, state: State) -> bool:
         return self.problem.which == "LM" and dominant(self.problem.chain, state.values, self.k)
