@@ -104,6 +104,7 @@ def dmrg(args):
     calls = {
         "quimb_svd": lambda: qs.norm(ising, tol=1e-5),
         "quimb DMRG2": lambda: peers.quimb_dmrg(ising, "0" * n, [10, 20], 1e-10, 1e-5),
+        "quimb DMRG2, random start": lambda: peers.quimb_dmrg_untuned(ising, [10, 20, 40], 1e-6),
         "TeNPy": peers.tenpy_dmrg("ising", n, 20, 1e-5, 1e-6),
     }
     compare("Norm of critical Ising, 100 sites", calls, 1 / np.sin(np.pi / (4 * n + 2)) - 1, args)

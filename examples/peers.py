@@ -37,6 +37,13 @@ def quimb_dmrg(H, product_state, bond_dims, cutoffs, tol):
     return dmrg.energy
 
 
+def quimb_dmrg_untuned(H, bond_dims, tol):
+    """The lowest energy as it is usually asked for: a random start and the default sweeps."""
+    dmrg = qtn.DMRG2(H, bond_dims=bond_dims, cutoffs=1e-10)
+    dmrg.solve(tol=tol, max_sweeps=30)
+    return dmrg.energy
+
+
 def quimb_dmrg_on_gram(A, tol):
     """The largest singular value, from the highest eigenvalue of AᴴA."""
     gram = qs.operators.adjoint(A).apply(A)

@@ -1,12 +1,14 @@
 """Random operators, and checks of results against dense linear algebra."""
 
 import warnings
+from unittest import mock
 
 import autoray as ar
 import numpy as np
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
+from quimb_svd._core import beam
 
 
 def random_cores(rows, cols=None, bond=3, dtype=float, seed=0):
@@ -32,6 +34,11 @@ def quietly(function, *args, **kwargs):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", qs.ConvergenceWarning)
         return function(*args, **kwargs)
+
+
+def as_if_large():
+    """Makes a small operator take the path of those too large for an exact start."""
+    return mock.patch.object(beam, "is_small", return_value=False)
 
 
 def wanted(M, k, which):

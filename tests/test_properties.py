@@ -3,10 +3,11 @@
 For a long campaign: pytest tests/test_properties.py --hypothesis-profile=long
 """
 
+import contextlib
 import math
 
 import numpy as np
-from helpers import check, check_honest, dense, quietly, random_cores, wanted
+from helpers import as_if_large, check, check_honest, dense, quietly, random_cores, wanted
 from hypothesis import event, given
 from hypothesis import strategies as st
 from matrices import cores_of, direct_sum
@@ -101,7 +102,8 @@ def right_or_says_so(result, M, rounding):
 def test_singular_triplets(case, which, data):
     A, M, rounding = case
     chosen = data.draw(options(M, rounding, ["auto", "als", "mals", "als-eig", "mals-eig"]))
-    right_or_says_so(quietly(qs.svds, A, which=which, **chosen), M, rounding)
+    with as_if_large() if data.draw(st.booleans()) else contextlib.nullcontext():
+        right_or_says_so(quietly(qs.svds, A, which=which, **chosen), M, rounding)
 
 
 @given(operators(hermitian=True), st.sampled_from(["SA", "LA"]), st.data())

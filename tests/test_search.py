@@ -79,5 +79,13 @@ def test_a_proof_ends_the_search():
     assert (result.certified, len(result.history)) == (10, 1)
 
 
+@pytest.mark.parametrize("values", [0.2 ** np.arange(25), np.linspace(2, 1, 25)])
+def test_a_start_that_holds_the_whole_operator_ends_the_search(values):
+    result = qs.svds(qs.operators.prescribed(50, values), 10, tol=1e-8)
+    assert_allclose(result.s, values[:10], rtol=0, atol=1e-12)
+    assert len(result.history) == 1
+    assert result.certified >= 8
+
+
 def test_nothing_is_certified_for_a_hamiltonian():
     assert qs.svds(matrices.ising(20), 2).certified == 0

@@ -1,13 +1,22 @@
+import contextlib
+
 import matrices
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-from helpers import check, dense, random_mpo
+from helpers import as_if_large, check, dense, random_mpo
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 
 
+@pytest.fixture(params=["exact start", "sweeps"])
+def both_paths(request):
+    with as_if_large() if request.param == "sweeps" else contextlib.nullcontext():
+        yield
+
+
+@pytest.mark.usefixtures("both_paths")
 @pytest.mark.parametrize("method", ["auto", "mals"])
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize(
@@ -19,6 +28,7 @@ def test_smallest_agree_with_dense_svd(method, dtype, dims, k):
     check(qs.svds(A, k, which="SM", method=method, tol=1e-11), dense(A))
 
 
+@pytest.mark.usefixtures("both_paths")
 @pytest.mark.parametrize("shape", [(32, 32), (64, 16), (16, 64)])
 def test_zeros_are_found_and_reported_as_unresolved(shape):
     rng, rank = np.random.default_rng(0), min(shape) - 2
@@ -27,6 +37,28 @@ def test_zeros_are_found_and_reported_as_unresolved(shape):
     check(result, M)
     assert result.resolved.tolist() == [False, False, True, True]
     assert "below what rounding can resolve" in result.message
+
+
+@pytest.mark.parametrize(
+    "A",
+    [
+        matrices.tasep(10, 0.3, 0.7),
+        matrices.nearest_neighbour(
+            10, [(-matrices.Z, matrices.Z)], [np.eye(2) - 1.5 * matrices.X] * 10
+        ),
+    ],
+    ids=["a zero and its neighbours", "the interior of a spectrum"],
+)
+def test_sweeps_converge_where_the_vectors_need_large_bonds(A):
+    with as_if_large():
+        check(qs.svds(A, 3, which="SM", tol=1e-8), dense(A))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_operator_has_no_local_minima(seed):
+    diagonal = qs.operators.diag(matrices.random_state(9, 3, np.random.default_rng(seed)))
+    for A in diagonal, matrices.tridiagonal(8, seed):
+        check(qs.svds(A, 6, which="SM", tol=1e-9), dense(A))
 
 
 def test_the_condition_number_is_not_squared():
@@ -71,6 +103,7 @@ def test_cond_of_a_singular_operator_says_so(build):
         assert qs.cond(build()) == np.inf
 
 
+@pytest.mark.usefixtures("both_paths")
 @pytest.mark.parametrize("dtype", ["float32", "complex64"])
 def test_values_whose_squares_underflow(dtype):
     factors = [np.diag([1, 1e-6]).astype(dtype)] * 4

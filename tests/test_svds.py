@@ -146,3 +146,11 @@ def test_residuals_at_large_bonds_match_quimb(tol):
         u, v, s = result.U.vector(j), result.V.vector(j), result.s[j]
         sides = [dense(H.apply(x)) - s * dense(y) for x, y in [(v, u), (u, v)]]
         assert result.residuals[j] == pytest.approx(np.linalg.norm(sides), rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["auto", "als", "mals"])
+def test_negligible_values_do_not_fill_the_bonds(method):
+    A = qs.operators.hilbert(10)
+    result = qs.svds(A, 30, tol=1e-11, method=method)
+    check(result, dense(A))
+    assert max(result.history[-1].bonds) < 50

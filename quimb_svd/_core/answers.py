@@ -155,4 +155,9 @@ def smallest_from_right(
         best = min(best, new, key=lambda x: x.relative_residual(norm))
         if new.relative_residual(norm) > 0.7 * residual:
             break
+    if zeros and best.relative_residual(norm) > target and beam.is_small(chain.adjoint):
+        # Sweeps can miss a null vector of Aᴴ as they can miss any other.
+        exact = opened(beam.everything(chain.adjoint)).trains[0]
+        new = answer(opened(exact.compressed(rule).left))
+        best = min(best, new, key=lambda x: x.relative_residual(norm))
     return best

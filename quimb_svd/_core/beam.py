@@ -4,6 +4,9 @@ Each goes from left to right holding the operator projected on the frames so far
 cut keeps the `width` directions that look best. It returns frames for all sites but the last.
 """
 
+import itertools
+import operator
+
 from . import linalg as la
 from .chain import Chain
 from .environments import Env, absorb
@@ -13,6 +16,11 @@ from .train import smallest_bonds
 from .truncation import Truncation, leading
 
 Frames = list[Array]
+
+
+def resolution(chain: Chain) -> float:
+    """The least relative norm that shows in a Gram matrix, and so to a beam."""
+    return 20 * la.eps(chain.cores[0]) ** 0.5
 
 
 def _column_frame(basis: Array, dim: int) -> Array:
@@ -35,7 +43,7 @@ def heaviest(
     A `hermitian` operator gets the same frames on both sides.
     """
     chain = chain if by_channel else chain.canonical
-    rule = Truncation(max(delta, 20 * la.eps(chain.cores[0]) ** 0.5), width)
+    rule = Truncation(max(delta, resolution(chain)), width)
     env, rows, cols = Env.edge(chain).array, [], []
     floors = zip(smallest_bonds(chain.row_dims, k), smallest_bonds(chain.col_dims, k))
     for core, (row_floor, col_floor) in zip(chain.cores, floors):
@@ -72,6 +80,17 @@ def lightest(chain: Chain, k: int, width: int) -> Frames:
         env, _ = la.normalized(la.triangular((t @ basis).reshape(size, -1)))
         env = env.reshape(len(env), b, -1)
     return frames
+
+
+def is_small(chain: Chain) -> bool:
+    """Whether a beam can afford to keep every column."""
+    rows, cols = chain.shape
+    return cols <= 2**10 and rows * cols <= 2**20
+
+
+def everything(chain: Chain) -> Frames:
+    sizes = itertools.accumulate(chain.col_dims[:-1], operator.mul)
+    return [la.eye(n, chain.cores[0]).reshape(-1, d, n) for n, d in zip(sizes, chain.col_dims)]
 
 
 def extremal(chain: Chain, k: int, width: int, which: str) -> Frames:

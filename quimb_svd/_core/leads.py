@@ -53,6 +53,12 @@ class Leads:
         frames = beam.lightest(problem.chain.facing(mirror), self.count, self._wide(times))
         return self._opened(problem, (frames,), mirror)
 
+    def complete(self, problem: Problem) -> State:
+        """The exact vectors, from frames that leave nothing out."""
+        (V,) = self._opened(problem, (beam.everything(problem.chain),), False).trains
+        self.residual = 0.0
+        return self._opened(problem, (V.compressed(self.fine).left,), False)
+
     def extremal(self, problem: Problem, mirror: bool, times: int = 1) -> State:
         chain = problem.chain.facing(mirror)
         frames = beam.extremal(chain, self.count, self._wide(times), problem.which)

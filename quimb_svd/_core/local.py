@@ -160,12 +160,13 @@ def _descend(
     """Iterate on MᴴM x = pull(x). Only the search directions ever see the square of M."""
     probe = la.like(np.cos(np.arange(op.shape[1])[None] ** 2.0), guess)
     typical = float(la.row_norms(op(probe))[0] / la.row_norms(probe)[0])
-    inverse = None
+    inverse, roughness = None, []
 
     def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         slopes = op.adjoint(ritz.images) - pull(ritz)
         slopes = slopes - (slopes @ la.dag(ritz.vectors)) @ ritz.vectors
         sizes = la.row_norms(ritz.images)
+        roughness.append(la.norm(slopes) / (max(typical, la.length(sizes)) ** 2 or 1.0))
         # A vector whose image is small is nearly a null vector, whatever its slope.
         errors = np.minimum(la.row_norms(slopes) / (sizes + (sizes == 0)), sizes)
         return slopes, errors / (max(typical, la.length(sizes)) or 1.0)
@@ -192,6 +193,9 @@ def _descend(
     # Slopes are blurred by rounding, and no local gain is worth more than the frames allow.
     blur = 30 * la.eps(guess) * typical / (float(la.row_norms(ritz.images).min()) or 1.0)
     before = max(info.before - min(blur, 30 * la.eps(guess) ** 0.5), 0.0)
-    info = Info(before, max(min(info.after, before), 0.03 * before))
+    after = max(min(info.after, before), 0.03 * before)
+    # Truncation follows `after`. Cutting δ adds δ · typical² to the slopes, however small the
+    # values are, so it must stay well below what the slopes were.
+    info = Info(before, min(after, 0.15 * roughness[0]) if precondition else after)
     units = ritz.images / la.column_norms(ritz.images.T)[:, None]
     return Solution(ritz.values, ritz.vectors, units, info)

@@ -61,6 +61,17 @@ class Problem:
         """The local size up to which a dense solver is the quicker one."""
         return 24
 
+    def importance(self, values: Scaled, delta: float) -> np.ndarray | None:
+        """Weights for the vectors in a truncation by `delta`, or None if they are alike.
+
+        An error in a vector adds to the residual in proportion to its value. Unweighed, the
+        vectors of negligible values, which are mere noise, would fill the bonds.
+        """
+        sizes = abs(values.mantissas)
+        if self.which != "LM" or sizes.min() >= 0.3 * sizes.max():
+            return None
+        return np.maximum(sizes / sizes.max(), min(1.0, 10 * delta))
+
 
 class Singular(Problem):
     """Maximize trace(UᴴAV): ALS-SVD and MALS-SVD. The trains are U and V."""
@@ -111,6 +122,9 @@ class Factored(Problem):
 
     def dense_size(self, k: int) -> int:
         return 64 if self.which == "SM" else 24
+
+    def importance(self, values: Scaled, delta: float) -> None:
+        """U = AV/s needs every vector in full."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -193,7 +193,7 @@ class Run:
             leads = Leads(task.scouting, task.k, task.search, rule, noise, publish)
             found = Search(task.scouting, task.k, task.search, leads).run()
             state, estimate = found.state, found.residual
-            new = new._replace(pool=state.values, moved=found.doubt, stiffness=found.stiffness)
+            new = new._replace(pool=found.spectrum, moved=found.doubt, stiffness=found.stiffness)
             exact = not found.swept and estimate < max(100 * target, 4 * task.floor**0.5)
             promising = exact or estimate <= target or self.guess is not None
             count = steering.contenders(task.scouting, state.values, task.k, found.doubt, target)

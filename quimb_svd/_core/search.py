@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import beam
 from . import linalg as la
 from .certificate import dominant, unseen
 from .leads import SAME, Leads, covered
@@ -31,6 +32,8 @@ class Findings(NamedTuple):
     """An estimate, from the last sweep or from the Frobenius norm."""
     stiffness: float
     swept: bool
+    spectrum: Scaled
+    """All the values that it knows of, for the certificate."""
 
 
 @dataclass
@@ -44,27 +47,30 @@ class Search:
         problem, leads = self.problem, self.leads
         state = self._smallest() if problem.which == "SM" else self._largest()
         if not math.isnan(leads.residual):
-            return Findings(state, leads.doubt, leads.residual, leads.stiffness, True)
-        window = last_operator(problem, state)
-        size = Scaled(np.array([la.norm(window.images())]), window.exponent)
-        return Findings(state, 0.0, min(1.0, unseen(problem.chain, size)), 1.0, False)
+            return Findings(state, leads.doubt, leads.residual, leads.stiffness, True, state.values)
+        spectrum = self._spectrum(state)
+        return Findings(state, 0.0, min(1.0, unseen(problem.chain, spectrum)), 1.0, False, spectrum)
 
     def _smallest(self) -> State:
         problem, guide = self.problem, self.leads.lightest
+        if self.effort and beam.is_small(problem.chain):
+            return self.leads.complete(problem)
         pool = self._scouted(problem, guide(problem, False))
         return self._rivalled(problem, guide, pool, 4 * self.effort - 3)
 
     def _largest(self) -> State:
         problem, leads = self.problem, self.leads
         pool = leads.heaviest(problem, False)
-        if not self._proven(pool) and unseen(problem.chain, pool.values) < 0.5:
-            pool = self._scouted(problem, pool)  # the spectrum decays, so a proof may be near
-        if self._proven(pool):
+        if self._settled(pool) or self._exhaustive(self._spectrum(pool)):
             return pool
+        if unseen(problem.chain, pool.values) < 0.5:
+            pool = self._scouted(problem, pool)  # the spectrum decays, so a proof may be near
+            if self._settled(pool):
+                return pool
         if self.effort:
             pool = leads.pooled(problem, pool, leads.by_channel(problem, pool.mirrored))
         pool = self._by_weight(pool)
-        if self._proven(pool):
+        if self._settled(pool):
             return pool
         if isinstance(problem, Hermitian):
             for end in self._ends():
@@ -106,7 +112,7 @@ class Search:
         """Pool other starts, until they agree with the pool or have stopped adding to it."""
         leads, quiet = self.leads, 0
         for attempt in range(most):
-            if self._proven(pool) or quiet >= 2 * self.effort:
+            if self._settled(pool) or quiet >= 2 * self.effort:
                 break
             rival = self._contested(problem, self._rival(problem, guide, attempt), pool)
             # If two starts share even the spare vectors, there is one basin only.
@@ -149,8 +155,19 @@ class Search:
         tied = abs(theirs - ours) <= 1e-7 * ours
         return bool((tied | (covered(pool.first(count), state) > weight)).all())
 
-    def _proven(self, state: State) -> bool:
-        return self.problem.which == "LM" and dominant(self.problem.chain, state.values, self.k)
+    def _spectrum(self, state: State) -> Scaled:
+        """All singular values of the operator within the state's frames."""
+        window = last_operator(self.problem, state)
+        return Scaled(la.host(la.svd(window.images())[1]), window.exponent)
+
+    def _settled(self, state: State) -> bool:
+        proven = self.problem.which == "LM" and dominant(self.problem.chain, state.values, self.k)
+        return proven or self._exhaustive(state.values)
+
+    def _exhaustive(self, values: Scaled) -> bool:
+        """Whether the values leave less weight than any beam can see."""
+        chain, wanted = self.problem.chain, self.problem.which == "LM" and self.effort < 2
+        return wanted and unseen(chain, values) < beam.resolution(chain)
 
     def _flat(self, state: State) -> bool:
         """Whether most singular values are comparable with the largest, as a Hamiltonian's are."""

@@ -54,7 +54,8 @@ class Plan(NamedTuple):
     effort: Effort
     enrichment: int
     follow: float = 0.0
-    """Truncate no finer than this fraction of the local residual: what lies below is noise."""
+    """Truncate no finer than this fraction of the local residual: what lies below is noise.
+    Zero keeps to `truncation` as it stands, with the same weight for every vector."""
     stiffness: float = 1.0
     """As the last report gave it."""
 
@@ -150,13 +151,16 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
         if n == last:
             break
 
-        rule = plan.truncation
-        rule = rule._replace(delta=max(rule.delta, plan.follow * step.info.after / plan.stiffness))
+        fine = plan.truncation
+        rough = fine._replace(delta=max(fine.delta, plan.follow * step.info.after / plan.stiffness))
+        weights = problem.importance(step.values, rough.delta) if plan.follow else None
         shifted = []
         for x, train, source, new in zip(blocks, old, step.sources, frames):
+            rule = rough if source else fine  # no later step mends a train that only follows
             k, l, d = x.shape[:3]
             _, d_next, r_next = train.right[n].shape
-            cut = leading(unfold(x, l * d), rule, ceil_div(k, d_next * r_next))
+            weighed = x if weights is None else x.reshape(k, -1) * la.like(weights[:, None], x)
+            cut = leading(unfold(weighed, l * d), rule, ceil_div(k, d_next * r_next))
             discarded, capped = discarded + cut.discarded, capped or cut.capped
             basis, lost = cut.basis, cut.capped * cut.discarded**0.5 * plan.stiffness
             if source:
