@@ -41,6 +41,8 @@ class Info(NamedTuple):
 
     before: float
     after: float
+    rate: float | None = None
+    """What is left of the residual, as a fraction. None if there was no need to iterate."""
 
 
 Extract = Callable[[Array, Array], Ritz]
@@ -98,7 +100,8 @@ def davidson(
             break
         directions, errors = gradient(ritz)
         after = la.length(errors)
-    return ritz, Info(before, after)
+    rate = None if before <= 3 * effort.tol else after / before if after > effort.tol else 0.0
+    return ritz, Info(before, after, rate)
 
 
 def _new_directions(rows: Array, basis: Array) -> Array | None:

@@ -41,6 +41,8 @@ class Leads:
         if problem.which == "SM":  # small values need every digit
             self.rough = fine._replace(cap=cap)
         self.doubt, self.residual, self.stiffness = 0.0, math.nan, 1.0
+        self.rate: float | None = None
+        """Of the first sweep. Later ones may start from anywhere."""
 
     def heaviest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
         chain, same = problem.chain.facing(mirror), isinstance(problem, Hermitian)
@@ -101,6 +103,7 @@ class Leads:
         state, report = half_sweep(problem, old, plan, self.noise)
         self.doubt = max(self.doubt, movement(old.values, state.values, report.discarded))
         self.residual, self.stiffness = report.residual, report.stiffness
+        self.rate = report.rate if self.rate is None else self.rate
         self.publish(state)
         return state.first(self.count)
 

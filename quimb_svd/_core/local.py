@@ -34,10 +34,12 @@ def best_first(values: np.ndarray, which: str, k: int) -> list[int]:
     return (-merit(values, which)).argsort(kind="stable")[:k].tolist()
 
 
-def eigenpairs(op: Projected, guess: Array, effort: Effort, which: str) -> Solution:
-    """Eigenpairs of a Hermitian operator: lowest ("SA"), highest ("LA") or largest ("LM")."""
+def eigenpairs(op: Projected, guess: Array, effort: Effort, which: str, scale: float) -> Solution:
+    """Eigenpairs of a Hermitian operator: lowest ("SA"), highest ("LA") or largest ("LM").
+
+    Residuals are relative to `scale`, or to the largest Ritz values if those are larger.
+    """
     k = len(guess)
-    scale = 0.0
 
     def extract(basis: Array, images: Array) -> Ritz:
         nonlocal scale
@@ -196,6 +198,6 @@ def _descend(
     after = max(min(info.after, before), 0.03 * before)
     # Truncation follows `after`. Cutting δ adds δ · typical² to the slopes, however small the
     # values are, so it must stay well below what the slopes were.
-    info = Info(before, min(after, 0.15 * roughness[0]) if precondition else after)
+    info = Info(before, min(after, 0.15 * roughness[0]) if precondition else after, info.rate)
     units = ritz.images / la.column_norms(ritz.images.T)[:, None]
     return Solution(ritz.values, ritz.vectors, units, info)

@@ -1,6 +1,6 @@
 """What a sweep solves: which environments to keep, and what to do with them on a site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -91,8 +91,12 @@ class Singular(Problem):
         return Step(Scaled(s, op.exponent), (u, v), ((op, v), (op.adjoint, u)), info)
 
 
+@dataclass(frozen=True)
 class Hermitian(Problem):
     """Extremize trace(VᴴHV). The one train is V."""
+
+    norm: Scaled | None = field(default=None, compare=False)
+    """The scale for residuals, where the values themselves may be small."""
 
     def layers(self, mirrored: bool) -> tuple[Layer, ...]:
         return (Layer(self.chain.facing(mirrored), 0, 0),)
@@ -102,7 +106,8 @@ class Hermitian(Problem):
     ) -> Step:
         (op,), (guess,) = ops, guesses
         found = arpack.eigenpairs(op, guess, noise, self.which) if self.arpack else None
-        w, v, _, info = found or local.eigenpairs(op, guess, effort, self.which)
+        scale = 0.0 if self.norm is None else float(self.norm.at(op.exponent)[0])
+        w, v, _, info = found or local.eigenpairs(op, guess, effort, self.which, scale)
         return Step(Scaled(w, op.exponent), (v,), ((op, v),), info)
 
 

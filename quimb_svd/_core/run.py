@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import memory, starts, steering
+from . import clusters, memory, starts, steering
 from .answers import Answer
 from .leads import Leads
 from .linalg import Scaled
@@ -74,6 +74,8 @@ class Progress(NamedTuple):
     """How far the last half sweep moved the values."""
     stiffness: float = 1.0
     tightening: float = 1.0
+    narrow: int | None = None
+    """A working cap on the bonds, as `clusters.next_bond` gives it."""
     restarts: int = 0
     capped: bool = False
     stalled: bool = False
@@ -156,19 +158,26 @@ class Run:
         )
         if residual > target and (report.capped or new.restarts):
             best = self._better(best, goal)
-        estimate = math.nan if self.progress.state is None else report.residual
-        trail = (*new.trail, Mark(best.values, estimate, residual))
-        if target < residual < math.inf and estimate < 3 * residual and not task.as_published:
-            # The sweeps have settled, so it is their truncation that holds the residual up.
-            new = new._replace(tightening=new.tightening * max(0.1, 0.5 * target / residual))
-        self.progress = new._replace(
-            best=best,
-            history=(*new.history, record),
-            trail=trail,
-            capped=report.capped,
-            stalled=goal.final_cap is None and steering.stalled(task, trail, report, target),
-        )
+        mark = Mark(best.values, report.residual if self.progress.state else math.nan, residual)
+        new = new._replace(best=best, history=(*new.history, record), trail=(*new.trail, mark))
+        self.progress = self._steered(new, report, goal)
         return record
+
+    def _steered(self, new: Progress, report: Report, goal: Goal) -> Progress:
+        """Draw the lessons of the last half sweep."""
+        task, target, mark = self.task, self.task.reachable(goal.tol), new.trail[-1]
+        settled = target < mark.residual < math.inf and mark.estimate < 3 * mark.residual
+        if settled and not task.as_published:  # so it is truncation that holds the residual up
+            factor = max(0.1, 0.5 * target / mark.residual)
+            new = new._replace(tightening=new.tightening * factor)
+        by_choice = report.capped and 0 < (new.narrow or 0) < min(goal.cap, self.affordable)
+        narrow = clusters.next_bond(task, new.narrow, report, steering.slow(new.trail))
+        changing = by_choice or narrow != new.narrow or goal.final_cap is not None
+        return new._replace(
+            narrow=narrow,
+            capped=report.capped and not by_choice,
+            stalled=not changing and steering.stalled(task, new.trail, report, target),
+        )
 
     def _prepare(self, goal: Goal) -> None:
         """Take up a new goal, and make a random start or restart if one is due."""
@@ -185,18 +194,18 @@ class Run:
     def _started(self, goal: Goal, plan: Plan) -> tuple[Progress, Report, bool]:
         """The first state, and whether it may be the answer already."""
         task, rule, target = self.task, plan.truncation, self.task.reachable(goal.tol)
-        new, estimate, promising = self.progress, 1.0, True
+        new, estimate, promising, rate = self.progress, 1.0, True, 0.0
         if self.guess is not None and (self.searched or task.init == "random" or not task.search):
             state = starts.guessed_state(task, self.guess, rule)
         else:
             noise, publish = task.noise(3), functools.partial(self._publish, plan=plan)
             leads = Leads(task.scouting, task.k, task.search, rule, noise, publish)
             found = Search(task.scouting, task.k, task.search, leads).run()
-            state, estimate = found.state, found.residual
+            state, estimate, rate = found.state, found.residual, leads.rate or 0.0
             new = new._replace(pool=found.spectrum, moved=found.doubt, stiffness=found.stiffness)
             exact = not found.swept and estimate < max(100 * target, 4 * task.floor**0.5)
             promising = exact or estimate <= target or self.guess is not None
-            count = steering.contenders(task.scouting, state.values, task.k, found.doubt, target)
+            count = steering.contenders(task, state.values, found.doubt, target)
             state = state.first(count if count <= rule.cap else task.k)
             if task.scouting != task.problem:
                 state = starts.reopened(task, list(state.trains), state.mirrored)
@@ -205,7 +214,7 @@ class Run:
         if any(bond > rule.cap for train in state.trains for bond in train.bonds):
             trains = [train.compressed(rule) for train in state.first(task.k).trains]
             state = starts.reopened(task, trains, state.mirrored)
-        report = Report(estimate, 0.0, False, state.upright, state.values)
+        report = Report(estimate, 0.0, False, state.upright, state.values, rate=rate)
         return new._replace(state=state), report, promising
 
     def _swept(self, goal: Goal, plan: Plan) -> tuple[Progress, Report, bool]:
@@ -216,14 +225,19 @@ class Run:
         if goal.mirrored == old.mirrored:  # the block has to go back first
             trains = [train.mirror().to_end(plan.truncation) for train in old.trains]
             old = starts.reopened(task, trains, not old.mirrored)
-        state, report = half_sweep(task.problem, old, plan, task.noise(5, len(now.history)))
-        moved = movement(old.values, state.values, report.discarded)
+        noise = task.noise(5, len(now.history))
+        swept = clusters.narrow_sweep(task, old, plan, now.narrow, noise) if now.narrow else None
+        if now.narrow and swept is None:
+            now = now._replace(narrow=0)
+        state, report = swept or half_sweep(task.problem, old, plan, noise)
+        moved = movement(old.values.first(state.k), state.values, report.discarded)
         doubt = 0.0 if report.capped else moved * min(1.0, 2 * moved / (now.moved or 1e-300))
-        state = state.first(steering.contenders(task.problem, state.values, task.k, doubt, target))
+        state = state.first(steering.contenders(task, state.values, doubt, target))
         if task.as_published:
             promising = len(now.trail) % 2 == 1
         else:
             promising = steering.promising(now.trail, report, target)
+            promising |= steering.at_rest(task, state.values, moved)
         return now._replace(state=state, moved=moved, stiffness=report.stiffness), report, promising
 
     def _plan(self, goal: Goal) -> Plan:

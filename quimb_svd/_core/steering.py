@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from .davidson import Effort
-from .linalg import Scaled
-from .problems import Problem, gain, merits
+from .linalg import Scaled, in_common_units
+from .problems import gain, merits
 from .sweep import Plan, Report
 from .task import Task
 from .truncation import Truncation
@@ -57,10 +57,11 @@ def plan(
     return chosen._replace(truncation=Truncation(goal.cutoff**0.5, cap), follow=0.0)
 
 
-def contenders(problem: Problem, values: Scaled, k: int, doubt: float, tol: float) -> int:
+def contenders(task: Task, values: Scaled, doubt: float, tol: float) -> int:
     """How many vectors to carry on: k, and those that may yet overtake the k-th by `tol`."""
-    (scores,) = merits(problem, values)
-    reach = doubt * abs(scores).max() if doubt > tol else -math.inf
+    k, (scores, norm) = task.k, merits(task.problem, values, task.norm or values)
+    if (reach := doubt * abs(scores).max()) <= tol * abs(norm).max():
+        return k
     return k + int((scores[k:] + reach > scores[k - 1]).sum())
 
 
@@ -74,6 +75,21 @@ def promising(trail: Trail, report: Report, target: float) -> bool:
     return estimate * rate <= max(1, 3 * report.stiffness) * target and (
         not report.capped or estimate <= 10 * target
     )
+
+
+def at_rest(task: Task, values: Scaled, moved: float) -> bool:
+    """Whether smallest values `moved` only by rounding. Their estimates are then mere noise."""
+    if task.which != "SM" or task.norm is None:
+        return False
+    small, norm = in_common_units(values, task.norm)
+    return bool(moved * small.max() <= task.floor * norm[0])
+
+
+def slow(trail: Trail) -> bool:
+    """Whether the estimates fall by less than half. For the start, there is no telling."""
+    if math.isnan(trail[-1].estimate):
+        return True
+    return len(trail) > 1 and trail[-1].estimate > 0.5 * trail[-2].estimate
 
 
 def stalled(task: Task, trail: Trail, report: Report, target: float) -> bool:

@@ -5,6 +5,7 @@ state and leaves the old one whole, so an interruption loses one half sweep at m
 """
 
 import math
+import statistics
 from typing import NamedTuple
 
 from . import linalg as la
@@ -73,6 +74,8 @@ class Report(NamedTuple):
     peak_values: Scaled
     stiffness: float = 1.0
     """The relative residual that a unit error in the vectors causes, roughly."""
+    rate: float = 0.0
+    """The median fraction of a local residual that iterating left."""
 
 
 def _grown(layers: tuple[Layer, ...], envs: tuple[Env, ...], n: int, frames: list[Array]) -> tuple:
@@ -130,7 +133,7 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
     envs = [state.envs[0]]
     last = len(rights) - 1
     residual = discarded = lost = 0.0
-    capped, peak, stiffness = False, None, 1.0
+    capped, peak, stiffness, rates = False, None, 1.0, []
     effort = plan.effort._replace(dense=max(plan.effort.dense, problem.dense_size(state.k)))
 
     for n in range(last + 1):
@@ -144,6 +147,8 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
         step = problem.solve(ops, [x.reshape(state.k, -1) for x in blocks], here, noise)
         blocks = [rows.reshape(x.shape) for rows, x in zip(step.blocks, blocks)]
         residual = math.hypot(residual, step.info.before)
+        if step.info.rate is not None:
+            rates.append(step.info.rate)
         if width == 1 and (peak is None or _beats(problem, step, peak[1])):
             peak = n, step.values, blocks
         if n == last // 2 and problem.which != "SM":
@@ -182,7 +187,8 @@ def half_sweep(problem: Problem, state: State, plan: Plan, noise: Noise) -> tupl
         Train(f[:n], x, t.right[n:]).facing(mirror) for f, x, t in zip(frames, peak_blocks, old)
     ]
     trains = tuple(Train(f, x, []) for f, x in zip(frames, blocks))
-    report = Report(residual, discarded, capped, tuple(best), peak_values, stiffness)
+    rate = statistics.median(rates) if len(rates) > 3 else 0.0
+    report = Report(residual, discarded, capped, tuple(best), peak_values, stiffness, rate)
     return State(trains, step.values, mirror, envs), report
 
 

@@ -55,7 +55,7 @@ class Task:
     def problem(self) -> Problem:
         chain, arpack = self.chain, self.local_solver == "arpack"
         if self.eigen:
-            return Hermitian(chain, self.which, arpack)
+            return Hermitian(chain, self.which, arpack, self.norm)
         if self.which == "SM":
             return Factored(chain.adjoint if self.transposed else chain, "SM")
         if self.method.endswith("eig"):
@@ -73,7 +73,9 @@ class Task:
         """The problem that the search sweeps: the cheapest with the same right vectors."""
         if self.which == "SM":
             return self.problem
-        return (Hermitian if self.hermitian else Singular)(self.chain, self.which)
+        if self.hermitian:
+            return Hermitian(self.chain, self.which, norm=self.norm)
+        return Singular(self.chain, self.which)
 
     @cached_property
     def norm(self) -> Scaled | None:
