@@ -14,6 +14,8 @@ from .task import Task
 
 DENSE = 1500
 """The local size up to which narrow sweeps solve exactly."""
+WORK = 5e10
+"""What a narrow sweep may cost: the number of sites times the cube of the local size."""
 
 
 def next_bond(task: Task, bond: int | None, report: Report, slow: bool) -> int | None:
@@ -22,14 +24,14 @@ def next_bond(task: Task, bond: int | None, report: Report, slow: bool) -> int |
     `slow` says that the last half sweep is not known to have gained much.
     """
     site = max(task.chain.row_dims + task.chain.col_dims) ** task.sites
-    affordable = math.isqrt(DENSE // site)
-    first = min(max(12, 2 * task.k + 4), affordable)
+    widest = math.isqrt(int(min(DENSE, (WORK / len(task.chain)) ** (1 / 3))) // site)
     if bond is None:
+        first = min(max(12, 2 * task.k + 4), widest)
         # Gapless spin chains reach about 0.25. The solver for the smallest is preconditioned.
         stuck = report.rate > (0.3 if task.which == "SM" else 0.4)
         return first if stuck and slow and first > task.k + 3 else None
     if bond and report.capped and slow:
-        return min(bond * 4 // 3, affordable) if bond == first < affordable else 0
+        return min(bond * 4 // 3 + 1, widest) if bond < widest else 0
     return bond
 
 
