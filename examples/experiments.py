@@ -117,19 +117,33 @@ def panel(ax, table, quantity, xlabel):
             )
             print(f"  {method:<10}", *(f"{x}: {y:<9.3g}" for x, y in points.items()))
     ax.set(xlabel=xlabel, ylabel=LABELS[quantity])
-    ax.set_yscale("linear" if quantity in ("bond", "share") else "log")
+    if quantity in ("bond", "share"):
+        ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    else:
+        ax.set_yscale("log")
+
+
+def progress(A, k, bsz):
+    """The true residual of the best vectors, and the largest bond, after each half sweep."""
+    points = []
+
+    def record(last):
+        points.append((solver.result.residual, max(last.bonds)))
+
+    solver = qs.DMRGSVD(A, bsz=bsz, k=k, init="random", local_solver="arpack", callback=record)
+    solver.solve(tol=1e-8, max_sweeps=10)
+    return zip(*points)
 
 
 def convergence(axes, n):
     for k, style in (2, "--"), (10, "-"):
-        for method in "ALS-SVD", "MALS-SVD":
-            history = TRAIN_METHODS[method](matrices.prescribed(n), k, tol=1e-8).history
-            steps, look = range(1, len(history) + 1), {"color": COLOURS[method], "marker": "."}
-            residuals, bonds = [r.residual for r in history], [max(r.bonds) for r in history]
+        for bsz, method in enumerate(["ALS-SVD", "MALS-SVD"], 1):
+            residuals, bonds = progress(matrices.prescribed(n), k, bsz)
+            steps, look = range(1, len(bonds) + 1), {"color": COLOURS[method], "marker": "."}
             axes[0].semilogy(steps, residuals, style, label=f"{method}, k = {k}", **look)
             axes[1].plot(steps, bonds, style, **look)
-            print(f"{method}, k = {k}: bonds {bonds}")
-    axes[0].set(xlabel="half sweep", ylabel="residual (estimated on odd steps)")
+            print(f"{method}, k = {k}: bonds {bonds}, last residual {residuals[-1]:.0e}")
+    axes[0].set(xlabel="half sweep", ylabel=LABELS["residual"])
     axes[1].set(xlabel="half sweep", ylabel="largest bond")
     axes[0].legend(fontsize="small")
 

@@ -280,7 +280,7 @@ class BlockMPS(qtn.MatrixProductState):
         pyplot("networkx")
         marked, tag = qtn.TensorNetwork(self.tensors), f"block, k={self.k}"
         marked[self.site_tag(self.block_site)].add_tag(tag)
-        options.setdefault("highlight_inds", [self.block_ind])
+        options = {"highlight_inds": [self.block_ind], "show_tags": False} | options
         return marked.draw(tag if color is None else color, **options)
 
     def _repr_info(self) -> dict:
