@@ -8,7 +8,7 @@ import math
 
 from . import starts
 from .linalg import Noise
-from .problems import merits
+from .problems import Factored, merits
 from .sweep import Plan, Report, State, half_sweep
 from .task import Task
 
@@ -24,7 +24,10 @@ def next_bond(task: Task, bond: int | None, report: Report, slow: bool) -> int |
     `slow` says that the last half sweep is not known to have gained much.
     """
     site = max(task.chain.row_dims + task.chain.col_dims) ** task.sites
-    widest = math.isqrt(int(min(DENSE, (WORK / len(task.chain)) ** (1 / 3))) // site)
+    size = min(DENSE, (WORK / len(task.chain)) ** (1 / 3))
+    if isinstance(task.problem, Factored):  # taller than wide, by the operator's bond squared
+        size = min(size, 5000 / task.chain.max_bond)
+    widest = math.isqrt(int(size) // site)
     if bond is None:
         first = min(max(12, 2 * task.k + 4), widest)
         # Gapless spin chains reach about 0.25. The solver for the smallest is preconditioned.
@@ -46,8 +49,7 @@ def narrow_sweep(
         state = starts.reopened(task, trains, old.mirrored)
     plan = plan._replace(truncation=rule, effort=plan.effort._replace(dense=DENSE))
     state, report = half_sweep(task.problem, state, plan, noise)
-    before, after, norm = merits(
-        task.problem, old.values, report.peak_values, task.norm or old.values
-    )
+    scale = task.norm or old.values
+    before, after, norm = merits(task.problem, old.values, report.peak_values, scale)
     lost = (before[: task.k] - after[: task.k]).max() > 1e-4 * abs(norm).max()
     return None if lost else (state, report)
