@@ -97,7 +97,10 @@ def submatrix(
     for axis, size, name in [(1, rows, A.upper_ind), (2, cols, A.lower_ind)]:
         if size is not None:
             kept = _corner([core.shape[axis] for core in cores], whole(size, "The size", 1))
-            corner.isel_({name(site): slice(d) for site, d in zip(A.gen_sites_present(), kept)})
+            # The isel of quimb 1.13 takes no slices.
+            limits = dict(zip(map(name, A.gen_sites_present()), kept))
+            for tensor in corner:
+                tensor.modify(data=tensor.data[tuple(slice(limits.get(i)) for i in tensor.inds)])
     return corner
 
 
