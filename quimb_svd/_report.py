@@ -13,6 +13,8 @@ from ._core.steering import Goal
 from ._reading import Operator, to_library_of
 from ._result import EigenResult, SVDResult
 
+OUTDONE = "These are not the extreme values. The search saw better ones"
+
 
 def report(run: Run, goal: Goal, operator: Operator, ending: str, cap_name: str) -> Any:
     """The best result so far. `ending` says why a run that was still improving has stopped."""
@@ -26,6 +28,8 @@ def report(run: Run, goal: Goal, operator: Operator, ending: str, cap_name: str)
     residual = answer.relative_residual(task.norm)
     values = exported(answer.values.at(0))
     notes = [_verdict(run, goal, residual, ending, cap_name)]
+    if residual <= goal.tol and run.outdone(answer, goal.tol):
+        notes.append(f"{OUTDONE}: raise {cap_name}, or else search.")
     if run.progress.state is None:
         notes.append("The search for the extreme values has not finished: call solve().")
     sizes = abs(la.host(values))
@@ -82,9 +86,13 @@ def _verdict(run: Run, goal: Goal, residual: float, ending: str, cap_name: str) 
         causes.append(
             f"Rounding in {dtype} does not allow that: raise tol to {reachable:g}{double}."
         )
-    if progress.capped and run.affordable < goal.cap:
+    # One-site sweeps of a single vector discard nothing: the cap only keeps them from growing.
+    bonds = progress.history[-1].bonds if progress.history else ()
+    full = max(bonds, default=0) >= min(goal.cap, run.affordable) and residual > 30 * task.floor
+    capped = progress.capped or full
+    if capped and run.affordable < goal.cap:
         causes.append(f"Memory limits the bonds to {run.affordable}: lower k, or raise tol.")
-    elif progress.capped:
+    elif capped:
         causes.append(f"The bonds reached their cap of {goal.cap}: raise {cap_name}, or tol.")
     elif goal.cutoff and goal.cutoff**0.5 > 0.01 * residual:
         causes.append(f"cutoffs={goal.cutoff:g} may discard too much: lower it, or pass None.")

@@ -18,7 +18,7 @@ from ._guesses import read_guess
 from ._options import Options, Schedule
 from ._progress import progress_bar, summary
 from ._reading import read_operator
-from ._report import report
+from ._report import OUTDONE, report
 from ._result import ConvergenceWarning, load
 
 
@@ -140,7 +140,7 @@ def _asks_to_stop(reply: Any) -> bool:
 
 def warn_unless_converged(result: Any) -> Any:
     """Call this straight from a public function, so that the warning names its caller's line."""
-    if not result.converged:
+    if not result.converged or OUTDONE in result.message:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
     return result
 

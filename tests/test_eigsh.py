@@ -45,3 +45,38 @@ def hidden_asymmetry():
 def test_a_non_hermitian_operator_is_refused(build):
     with pytest.raises(ValueError, match=r"not Hermitian.*svds"):
         qs.eigsh(build(), 2)
+
+
+def product_and_transpose(*factors):
+    cores = [np.array(x, float)[None, ..., None] for x in factors]
+    return matrices.direct_sum(cores, [core.swapaxes(1, 2) for core in cores])
+
+
+def test_rounding_alone_does_not_make_an_operator_non_hermitian():
+    H = product_and_transpose(
+        [[0, -1], [0, 1]],
+        [[0, -1], [1, 0]],
+        [[0, 0, 0], [0, 0, -1], [0, -1, 0]],
+        [[0, 1, -1], [-1, 0, -1], [-1, -1, 0]],
+        [[0, -1], [-1, 0]],
+    )
+    check(qs.eigsh(H, 1), dense(H))
+
+
+def test_an_exact_pair_that_the_search_has_beaten_gets_a_warning():
+    H = product_and_transpose(
+        np.diag([1, 0], 1),
+        [[0, 0, 0], [0, 0, -1], [1, 0, 0]],
+        [[0, -1], [1, 0]],
+        [[0, 1], [1, 1]],
+        matrices.X,
+    )
+    check(qs.eigsh(H, 1), dense(H))
+    with pytest.warns(qs.ConvergenceWarning, match="max_bond"):
+        qs.eigsh(H, 1, tol=1e-4, max_bond=1)  # which settles on a null vector
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_a_cap_is_named_even_where_one_site_sweeps_discard_nothing(k):
+    with pytest.warns(qs.ConvergenceWarning, match="cap of 4: raise max_bond"):
+        qs.eigsh(qtn.MPO_ham_heis(12), k, max_bond=4)

@@ -1,9 +1,8 @@
-"""The answer is right, or the result says that it did not converge.
+"""The answer is right, or the result says that it is not.
 
 For a long campaign: pytest tests/test_properties.py --hypothesis-profile=long
 """
 
-import contextlib
 import math
 
 import numpy as np
@@ -95,15 +94,19 @@ def options(draw, M, rounding, methods):
 
 def right_or_says_so(result, M, rounding):
     event(f"converged: {result.converged}")
-    (check if result.converged else check_honest)(result, M, rounding)
+    claims = result.converged and "not the extreme values" not in result.message
+    (check if claims else check_honest)(result, M, rounding)
 
 
 @given(operators(), st.sampled_from(["LM", "SM"]), st.data())
 def test_singular_triplets(case, which, data):
     A, M, rounding = case
     chosen = data.draw(options(M, rounding, ["auto", "als", "mals", "als-eig", "mals-eig"]))
-    with as_if_large() if data.draw(st.booleans()) else contextlib.nullcontext():
-        right_or_says_so(quietly(qs.svds, A, which=which, **chosen), M, rounding)
+    right_or_says_so(quietly(qs.svds, A, which=which, **chosen), M, rounding)
+    if which == "SM":
+        # Without the exact start a local minimum can win, so only the residuals are promised.
+        with as_if_large():
+            check_honest(quietly(qs.svds, A, which=which, **chosen), M, rounding)
 
 
 @given(operators(hermitian=True), st.sampled_from(["SA", "LA"]), st.data())

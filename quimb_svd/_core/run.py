@@ -12,7 +12,7 @@ from . import clusters, memory, starts, steering
 from .answers import Answer
 from .leads import Leads
 from .linalg import Scaled
-from .problems import gain
+from .problems import gain, merits
 from .search import Search
 from .starts import Guess
 from .steering import Goal, Mark, Trail
@@ -130,6 +130,15 @@ class Run:
         self.progress = self.progress._replace(best=best)
         assert best.answer is not None
         return best.answer
+
+    def outdone(self, answer: Answer, tol: float) -> bool:
+        """Whether the search's values, which bound the true ones, show that `answer` is wrong."""
+        task, pool = self.task, self.progress.pool
+        if pool is None:
+            return False
+        seen, found, norm = merits(task.problem, pool, answer.values, task.norm or pool)
+        margin = (3 * tol * task.k**0.5 + 100 * task.floor) * max(abs(seen).max(), abs(norm).max())
+        return bool((seen[: task.k] - found).max() > margin)
 
     def advance(self, goal: Goal) -> Record:
         """Do one half sweep, and measure the residual if it may be small enough."""

@@ -33,7 +33,7 @@ class Findings(NamedTuple):
     stiffness: float
     swept: bool
     spectrum: Scaled
-    """All the values that it knows of, for the certificate."""
+    """All the values that it knows of, best first."""
 
 
 @dataclass
@@ -49,7 +49,9 @@ class Search:
         if not math.isnan(leads.residual):
             return Findings(state, leads.doubt, leads.residual, leads.stiffness, True, state.values)
         spectrum = self._spectrum(state)
-        return Findings(state, 0.0, min(1.0, unseen(problem.chain, spectrum)), 1.0, False, spectrum)
+        residual = min(1.0, unseen(problem.chain, spectrum))
+        known = spectrum if problem.which == "LM" else state.values
+        return Findings(state, 0.0, residual, 1.0, False, known)
 
     def _smallest(self) -> State:
         problem, guide = self.problem, self.leads.lightest

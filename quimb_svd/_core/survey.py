@@ -33,6 +33,9 @@ def asymmetry(chain: Chain, limit: float) -> float:
         return chain.asymmetry
     # The Frobenius norm overlooks a low-rank term beside one of full rank.
     frames = union(*beam.heaviest(chain, 1, 6, 1e-3, by_channel=True))
-    dense = _window(chain, frames, frames).images()
-    size = float(abs(dense).max())
-    return max(chain.asymmetry, float(abs(dense - la.dag(dense)).max()) / (size or 1.0))
+    window = _window(chain, frames, frames)
+    dense = window.images()
+    size, skew = float(abs(dense).max()), float(abs(dense - la.dag(dense)).max())
+    if skew > limit * size:  # the window may have missed the operator, and hold only rounding
+        size = max(size, float(norm_estimate(chain).at(window.exponent)[0]))
+    return max(chain.asymmetry, skew / (size or 1.0))
