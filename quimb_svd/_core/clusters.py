@@ -42,11 +42,8 @@ def narrow_sweep(
     task: Task, old: State, plan: Plan, bond: int, noise: Noise
 ) -> tuple[State, Report] | None:
     """A half sweep at a narrow bond, or None if that loses ground."""
-    rule, state = plan.truncation._replace(cap=min(plan.truncation.cap, bond)), old
-    if max(size for train in old.trains for size in [1, *train.bonds]) > rule.cap:
-        kept = old.first(max(task.k, rule.cap // 2))
-        trains = [train.compressed(rule) for train in kept.trains]
-        state = starts.reopened(task, trains, old.mirrored)
+    rule = plan.truncation._replace(cap=min(plan.truncation.cap, bond))
+    state = starts.within_cap(task, old, rule, max(task.k, rule.cap // 2))
     plan = plan._replace(truncation=rule, effort=plan.effort._replace(dense=DENSE))
     state, report = half_sweep(task.problem, state, plan, noise)
     scale = task.norm or old.values

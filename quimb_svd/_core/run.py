@@ -220,9 +220,7 @@ class Run:
                 state = starts.reopened(task, list(state.trains), state.mirrored)
             if self.guess is not None:
                 state = starts.guessed_state(task, self.guess, rule, state)
-        if any(bond > rule.cap for train in state.trains for bond in train.bonds):
-            trains = [train.compressed(rule) for train in state.first(task.k).trains]
-            state = starts.reopened(task, trains, state.mirrored)
+        state = starts.within_cap(task, state, rule, task.k)
         report = Report(estimate, 0.0, False, state.upright, state.values, rate=rate)
         return new._replace(state=state), report, promising
 

@@ -41,3 +41,11 @@ def reopened(task: Task, trains: list[Train], mirror: bool) -> State:
     trains = list(task.problem.sides(trains[0], trains[-1]))
     frames, rows = tuple(t.left for t in trains), [t.rows for t in trains]
     return open_state(task.problem, frames, mirror, len(rows[0]), task.noise(4), rows)
+
+
+def within_cap(task: Task, state: State, rule: Truncation, count: int) -> State:
+    """The state itself if its bonds fit the cap, or else its best `count` vectors, compressed."""
+    if all(bond <= rule.cap for train in state.trains for bond in train.bonds):
+        return state
+    trains = [train.compressed(rule) for train in state.first(count).trains]
+    return reopened(task, trains, state.mirrored)
