@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
+from ._arrays import example_array, to_library_of
 from ._checks import fraction, whole
 from ._core import linalg as la
 from ._core.chain import summed
 from ._core.train import Train, isometries
 from ._core.truncation import EXACT
-from ._reading import Layout, example_array, read_cores, state_cores, to_library_of
+from ._reading import Layout, read_cores, state_cores
 
 BLOCK_IND = "block"
 
@@ -223,15 +224,6 @@ class BlockMPS(qtn.MatrixProductState):
 
     to_qarray = functools.partialmethod(to_dense, to_qarray=True)
 
-    def isel(self, selectors: dict, inplace: bool = False) -> Any:
-        """As in quimb. Picking one entry of the block index gives a plain state."""
-        picked = super().isel(selectors, inplace=inplace)
-        if self.block_ind in picked.ind_map:
-            return picked
-        return picked.view_as_(qtn.MatrixProductState)
-
-    isel_ = functools.partialmethod(isel, inplace=True)
-
     def reindex(self, index_map: dict, inplace: bool = False) -> "BlockMPS":
         """As in quimb. The block index may be renamed too."""
         renamed = super().reindex(index_map, inplace=inplace)
@@ -310,7 +302,8 @@ def _single_state_methods() -> set[str]:
     """All that quimb defines for states, so that its future methods are refused too."""
     safe = ("site_ind", "reindex", "reset_cached", "gen_inds", "phys_dim", "gate_with_op_lazy")
     general = """norm make_norm overlap make_overlap amplitude singular_values distance item
-        distance_normalized fit fit_ normalize_simple largest_element __matmul__ __rmatmul__
+        distance_normalized fit fit_ normalize_simple largest_element
+        canonize_cyclic __matmul__ __rmatmul__
         __add__ __radd__ __sub__ __rsub__ __iadd__ __isub__ swap_sites_with_compress
         swap_sites_with_compress_ swap_site_to swap_site_to_"""
     states = [c for c in BlockMPS.__mro__[1:] if c.__name__.endswith(("State", "Vector"))]
@@ -319,8 +312,57 @@ def _single_state_methods() -> set[str]:
     return (names | set(general.split())) - {"gate", "gate_", *vars(BlockMPS)}
 
 
-for _name in _single_state_methods():
-    setattr(BlockMPS, _name, _refusing(_name))
+def _guarded(name: str, argument: str, for_one_state: Callable[[Any, dict], bool]) -> Callable:
+    """An inherited method that refuses those arguments that would mix the vectors."""
+    inherited = getattr(qtn.MatrixProductState, name)
+
+    @functools.wraps(inherited)
+    def method(self: BlockMPS, *args: Any, **kwargs: Any) -> Any:
+        given = inspect.signature(inherited).bind(self, *args, **kwargs).arguments | kwargs
+        if self.block_ind in self.ind_map and for_one_state(self, given):
+            raise _refusal(f"{name} {argument}")
+        return inherited(self, *args, **kwargs)
+
+    return method
+
+
+def _reducing(name: str) -> Callable:
+    """An inherited method that gives a plain state if it removes the block index."""
+    inherited = getattr(qtn.MatrixProductState, name)
+
+    @functools.wraps(inherited)
+    def method(self: BlockMPS, *args: Any, **kwargs: Any) -> Any:
+        tn = inherited(self, *args, **kwargs)
+        return tn if self.block_ind in tn.ind_map else tn.view_as_(qtn.MatrixProductState)
+
+    return method
+
+
+def _normalizes(block: BlockMPS, given: dict) -> bool:
+    return bool(given.get("normalize")) and block.k > 1
+
+
+def _sums_the_block(block: BlockMPS, given: dict) -> bool:
+    sides = given["left_inds"], given.get("right_inds")
+    return sides[1] is not None and block.k > 1 and block.block_ind not in (*sides[0], *sides[1])
+
+
+def _adapt_inherited_methods() -> None:
+    methods = {name: _refusing(name) for name in _single_state_methods()}
+    for name in "aslinearoperator", "split":
+        methods[name] = _guarded(name, "without the block index", _sums_the_block)
+    for name in "left_canonicalize", "right_canonicalize":
+        methods[name] = _guarded(name, "with normalize=True", _normalizes)
+    for name in "isel", "sum_reduce", "vector_reduce":
+        methods[name] = _reducing(name)
+    for name, method in methods.items():
+        setattr(BlockMPS, name, method)
+        for alias in name + "_", name.replace("canonicalize", "canonize"):
+            if alias not in methods and hasattr(BlockMPS, alias):
+                setattr(BlockMPS, alias, functools.partialmethod(method, inplace=True))
+
+
+_adapt_inherited_methods()
 
 
 def block_mps(train: Train, layout: Layout) -> BlockMPS:

@@ -33,6 +33,7 @@ class DMRGSVD:
         The cap on the bonds in each sweep. The last entry repeats. 256 by default.
     cutoffs : float or sequence of float, optional
         The weight that may be discarded on a bond in each sweep. By default it follows from `tol`.
+        If the last entry is at most `tol`, less is discarded where the residual needs that.
     bsz : {1, 2}
         How many sites are optimized at a time.
     which : {"LM", "SM"}

@@ -1,7 +1,10 @@
 """The container of saved results: a versioned .npz of arrays and one JSON header."""
 
+import contextlib
 import json
+import math
 import os
+import shutil
 import tokenize
 import uuid
 import zipfile
@@ -11,23 +14,48 @@ from typing import Any
 
 import numpy as np
 
-FORMAT, VERSION = "quimb_svd", 1
+FORMAT, VERSION = "quimb_svd", 2
 
 
 def write(path: str | os.PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     """Replace `path` in one step, so that a crash leaves either the old file or the new."""
     path = Path(path).resolve()
     check_folder(path)
-    text = json.dumps({"format": FORMAT, "version": VERSION, **header})
+    text = json.dumps(_spelt({"format": FORMAT, "version": VERSION, **header}), allow_nan=False)
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
+            _inherit_access(path, draft)
             np.savez(file, header=np.array(text), **arrays)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _spelt(x: Any) -> Any:
+    """JSON has no infinity or NaN, so they are written as {"float": "inf"} and the like."""
+    if isinstance(x, dict):
+        return {key: _spelt(value) for key, value in x.items()}
+    if isinstance(x, list | tuple):
+        return [_spelt(value) for value in x]
+    return {"float": str(x)} if isinstance(x, float) and not math.isfinite(x) else x
+
+
+def _unspelt(x: dict) -> Any:
+    return float(x["float"]) if x.keys() == {"float"} else x
+
+
+def _inherit_access(path: Path, draft: Path) -> None:
+    """Give the draft the group, owner and mode of the file that it replaces, as far as allowed."""
+    if path.exists():
+        old = path.stat()
+        for owner in (-1, old.st_gid), (old.st_uid, -1):
+            with contextlib.suppress(OSError, AttributeError):  # Windows has no chown
+                os.chown(draft, *owner)
+        with contextlib.suppress(OSError):  # some file systems have no modes
+            shutil.copystat(path, draft)  # with any access control list
 
 
 def check_folder(path: Path) -> None:
@@ -41,7 +69,7 @@ def read(path: str | os.PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]
     with open(path, "rb") as file:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                header = json.loads(str(archive["header"]))
+                header = json.loads(str(archive["header"]), object_hook=_unspelt)
                 known = header["format"] == FORMAT and header["version"] <= VERSION
                 arrays = {name: archive[name] for name in archive.files if known}
         except DAMAGE as error:

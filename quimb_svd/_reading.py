@@ -1,6 +1,5 @@
 """From any MPO that quimb can make to checked, rescaled cores."""
 
-import hashlib
 import math
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -9,8 +8,11 @@ import autoray as ar
 import numpy as np
 import quimb.tensor as qtn
 
+from ._arrays import example_array, numbers_of, to_library_of
+from ._core import survey
 from ._core.chain import Chain, balanced
 from ._core.linalg import Array
+from ._fingerprint import Fingerprint, digest, probes
 
 
 class Layout(NamedTuple):
@@ -28,38 +30,28 @@ class Layout(NamedTuple):
 class Operator(NamedTuple):
     chain: Chain
     layout: Layout
-    fingerprint: str
+    example: Array
+    """An array of the library and device that the results belong on."""
+    fingerprint: Fingerprint
+    cancelled: bool
+    """Whether its terms left only rounding, so that `chain` is zero."""
 
 
 def read_operator(A: Any) -> Operator:
     """Check an MPO and bring it into the solver's form. `A` is left as it is."""
-    cores = operator_cores(A)
-    digest = hashlib.sha256(repr(float(A.exponent)).encode())
-    for core in cores:
-        digest.update(repr((core.shape, core.dtype.name)).encode() + core.tobytes())
-    cores, exponent = balanced(cores)
+    given, example = operator_cores(A), to_library_of(np.zeros(1), example_array(A))
+    cores, exponent = balanced(given)
     whole, fraction = divmod(float(A.exponent) * math.log2(10), 1)
     cores[0] = cores[0] * 2**fraction
-    example = example_array(A)
-    cores = [to_library_of(core, example) for core in cores]
-    return Operator(Chain(cores, exponent + int(whole)), Layout.of(A), digest.hexdigest())
-
-
-def _is_foreign(x: Array) -> bool:
-    return ar.infer_backend(x) not in ("numpy", "builtins", "quimb")
-
-
-def example_array(tn: Any) -> Array:
-    """An array that shows which library and device the results belong on."""
-    return max(tn.arrays, key=_is_foreign)
-
-
-def to_library_of(x: np.ndarray, example: Array) -> Array:
-    """Put `x` in the library and on the device of `example`, with the dtype that it has."""
-    if not _is_foreign(example):
-        return x
-    converted = ar.do("asarray", np.array(x, order="C"), like=ar.infer_backend(example))
-    return ar.do("asarray", converted, dtype=converted.dtype, device=example.device, like=example)
+    exponent += int(whole)
+    fingerprint = Fingerprint(digest(given, float(A.exponent)), probes(cores, exponent))
+    # JAX compiles every new shape, and a sweep meets thousands. So NumPy does its work.
+    if ar.infer_backend(example) != "jax":
+        cores = [to_library_of(core, example) for core in cores]
+    chain = Chain(cores, exponent)
+    if cancelled := survey.is_rounding(chain):
+        chain = Chain([0 * core[:1, :, :, :1] for core in cores])
+    return Operator(chain, Layout.of(A), example, fingerprint, cancelled)
 
 
 def operator_cores(A: Any) -> list[np.ndarray]:
@@ -93,13 +85,14 @@ def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
     if not math.isfinite(tn.exponent):
         raise ValueError(f"The exponent is {tn.exponent}. Set it to a finite number.")
     position = {tn.site_tag(site): n for n, site in enumerate(sites)}
-    dtype = _working_dtype([ar.get_dtype_name(x) for x in tn.arrays])
+    arrays = [numbers_of(x, "A tensor of the network") for x in tn.arrays]
+    dtype = np.result_type(*([x.dtype for x in arrays if x.dtype.kind in "fc"] or [float]))
     terms = defaultdict(list)
     sizes: dict[str, int] = {}
     places: dict[str, list[int]] = defaultdict(list)
-    for tensor in tn:
+    for tensor, array in zip(tn, arrays):
         n = min((position[tag] for tag in tensor.tags if tag in position), default=0)
-        data = np.asarray(ar.to_numpy(tensor.data), dtype)
+        data = np.asarray(array, dtype)
         if not np.isfinite(data).all():
             raise ValueError(f"Site {sites[n]} holds NaN or infinity. Rebuild that tensor.")
         terms[n].append((data, tensor.inds))
@@ -140,17 +133,3 @@ def _contract(terms: list, output: list[str], sizes: dict[str, int], dtype: np.d
             terms.append((np.eye(sizes[ind], dtype=dtype), (ind, labels[-1])))
     arrays, inputs = zip(*terms or [(np.ones((), dtype), ())])
     return np.asarray(qtn.array_contract(arrays, inputs, tuple(labels), optimize="greedy"))
-
-
-def _working_dtype(names: list[str]) -> np.dtype:
-    """Single precision if every inexact array has it, and double otherwise."""
-    known = ("bool", "int", "uint", "float", "bfloat", "complex")
-    if odd := [name for name in names if not name.startswith(known)]:
-        raise TypeError(
-            f"Arrays of dtype {odd[0]} are not numbers. Convert with astype('float64')."
-        )
-    inexact = {name for name in names if "float" in name or "complex" in name}
-    single = bool(inexact) and inexact <= {"float16", "bfloat16", "float32", "complex64"}
-    if any("complex" in name for name in inexact):
-        return np.dtype("complex64" if single else "complex128")
-    return np.dtype("float32" if single else "float64")

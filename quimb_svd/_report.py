@@ -5,31 +5,41 @@ from typing import Any
 
 import numpy as np
 
+from ._arrays import is_foreign, to_library_of
 from ._block_mps import block_mps
 from ._core import linalg as la
 from ._core.certificate import certified
 from ._core.run import Run
 from ._core.steering import Goal
-from ._reading import Operator, to_library_of
+from ._core.train import Train
+from ._reading import Operator
 from ._result import EigenResult, SVDResult
-
-OUTDONE = "These are not the extreme values. The search saw better ones"
 
 
 def report(run: Run, goal: Goal, operator: Operator, ending: str, cap_name: str) -> Any:
     """The best result so far. `ending` says why a run that was still improving has stopped."""
     task, answer = run.task, run.answer(goal)
-    example = task.chain.cores[0]
+    example = operator.example
+
+    def network(train: Train) -> Any:
+        if not is_foreign(train.block):
+            train = train.map(lambda x: to_library_of(x, example))
+        return block_mps(train, operator.layout)
 
     def exported(values: np.ndarray) -> Any:
         with np.errstate(over="ignore", under="ignore"):
-            return to_library_of(values.astype(la.real_dtype(example)), example)
+            return to_library_of(values.astype(la.real_dtype(answer.V.block)), example)
 
     residual = answer.relative_residual(task.norm)
     values = exported(answer.values.at(0))
     notes = [_verdict(run, goal, residual, ending, cap_name)]
-    if residual <= goal.tol and run.outdone(answer, goal.tol):
-        notes.append(f"{OUTDONE}: raise {cap_name}, or else search.")
+    if outdone := residual <= goal.tol and run.outdone(answer, goal.tol):
+        notes.append(
+            "These are not the extreme values. The search saw better ones: "
+            f"raise {cap_name}, or else search."
+        )
+    if operator.cancelled:
+        notes.append("The operator's terms cancel, to within their rounding: it was taken as zero.")
     if run.progress.state is None:
         notes.append("The search for the extreme values has not finished: call solve().")
     sizes = abs(la.host(values))
@@ -37,14 +47,16 @@ def report(run: Run, goal: Goal, operator: Operator, ending: str, cap_name: str)
         cure = "Rescale the operator" if task.eigen else "Read log_s"
         notes.append(f"Some values lie outside the floating-point range. {cure}.")
     common: dict[str, Any] = {
-        "V": block_mps(answer.V, operator.layout),
+        "V": network(answer.V),
         "residuals": exported(answer.residuals.at(0)),
         "residual": residual,
         "converged": residual <= goal.tol,
         "history": list(run.progress.history),
         "which": task.which,
         "tol": goal.tol,
-        "_fingerprint": operator.fingerprint,
+        "_fingerprint": operator.fingerprint.digest,
+        "_probes": operator.fingerprint.probes,
+        "evidence": "doubtful" if outdone else "unchecked",
         "_searched": run.has_searched,
     }
     if task.eigen:
@@ -62,7 +74,7 @@ def report(run: Run, goal: Goal, operator: Operator, ending: str, cap_name: str)
     return SVDResult(
         s=values,
         log_s=to_library_of(answer.values.log(), example),
-        U=block_mps(answer.U, operator.layout),
+        U=network(answer.U),
         certified=proven,
         resolved=to_library_of(above_rounding & above_residual, example),
         message=" ".join(notes),

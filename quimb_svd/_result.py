@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, ClassVar
 
 import autoray as ar
@@ -34,7 +34,9 @@ class Result:
     history: list[Record]
     which: str
     tol: float
+    evidence: str = "unchecked"
     _fingerprint: str
+    _probes: np.ndarray = field(default_factory=lambda: np.zeros(0))
     _searched: bool
 
     def save(self, path: str | os.PathLike) -> None:
@@ -47,8 +49,8 @@ class Result:
         """
         header: dict[str, Any] = {"kind": self.kind, "plain": {}, "blocks": {}}
         arrays: dict[str, Any] = {}
-        for field in fields(self):
-            name, value = field.name, getattr(self, field.name)
+        for name in (x.name for x in fields(self)):
+            value = getattr(self, name)
             if isinstance(value, BlockMPS):
                 cores, position = block_cores(value)
                 arrays |= {f"{name}.{n}": core for n, core in enumerate(cores)}

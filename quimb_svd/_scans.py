@@ -1,7 +1,9 @@
 """Many related problems, in this process or on any executor."""
 
 import concurrent.futures
+import contextlib
 import functools
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -12,12 +14,14 @@ import numpy as np
 import quimb.tensor as qtn
 
 from . import _display, _plots
+from ._arrays import example_array, to_library_of
 from ._checks import whole
 from ._core.chain import summed
 from ._core.linalg import host
+from ._core.threads import managed_threads
 from ._options import Options, checked_options
 from ._progress import progress_bar
-from ._reading import example_array, operator_cores, read_operator, to_library_of
+from ._reading import operator_cores
 from ._result import ConvergenceWarning, SVDResult
 from ._solver import solved
 
@@ -33,6 +37,7 @@ class Scan(Sequence):
         self.errors = {n: x for n, x in enumerate(outcomes) if isinstance(x, BaseException)}
         self.s: np.ndarray = np.full((len(outcomes), k), np.nan)
         self.converged: np.ndarray = np.zeros(len(outcomes), bool)
+        self.evidence = np.array([getattr(x, "evidence", "") for x in outcomes], "U9")
         for n, result in enumerate(outcomes):
             if isinstance(result, SVDResult):
                 self.s[n], self.converged[n] = host(result.s), result.converged
@@ -47,7 +52,7 @@ class Scan(Sequence):
         rows = [
             [str(parameter)[:40], "", f"failed: {x!r}"]
             if isinstance(x, BaseException)
-            else [str(parameter)[:40], f"{float(x.s[0]):.12g}", "not converged" * (not x.converged)]
+            else [str(parameter)[:40], f"{float(x.s[0]):.12g}", _mark(x)]
             for parameter, x in zip(self.parameters, self._outcomes)
         ]
         title = f"{type(self).__name__}: {self.converged.sum()} of {len(self)} points converged"
@@ -68,10 +73,11 @@ class Pseudospectrum(Scan):
         self.points = points
         self.s = self.s[:, 0].reshape(points.shape)
         self.converged = self.converged.reshape(points.shape)
+        self.evidence = self.evidence.reshape(points.shape)
 
     def plot(self, levels: Any = 12) -> Any:
         """Draw contours of log₁₀ `s`, given by their number or values, and return the figure."""
-        return _plots.contour_figure(self.points, self.s, ~self.converged, levels)
+        return _plots.contour_figure(self.points, self.s, _unsure(self), levels)
 
 
 def scan(
@@ -104,7 +110,9 @@ def scan(
     Warns
     -----
     ConvergenceWarning
-        Once, if any point failed or did not converge.
+        Once, if any point failed, did not converge or is doubtful.
+    RuntimeWarning
+        Once, if any point failed, so that a filter on the other hides no failure.
 
     Examples
     --------
@@ -158,8 +166,7 @@ def pseudospectrum(
     points = np.array(points, complex)
     if not np.isfinite(points).all():
         raise ValueError("The points hold NaN or infinity. Give finite complex numbers.")
-    chain = read_operator(A).chain
-    if chain.row_dims != chain.col_dims:
+    if any(core.shape[1] != core.shape[2] for core in operator_cores(A)):
         raise ValueError("z − A needs an operator with square sites. Use scan for any other.")
     order = np.arange(points.size).reshape(-1, max((*points.shape[-1:], 1)))
     order[1::2] = order[1::2, ::-1]  # back and forth, so that each point follows a neighbour
@@ -188,14 +195,24 @@ def _point(build: Build, parameter: Any, options: Options, neighbour: Any) -> Ou
             options = replace(options, p0=neighbour)
         return solved(A, options)
     except Exception as error:
-        return error
+        return _without_frames(error)
+
+
+def _without_frames(error: BaseException) -> BaseException:
+    """Turn the tracebacks into a note: their frames would keep the run's arrays alive."""
+    if error.__traceback__ is not None:
+        error.add_note("".join(["Raised at:\n", *traceback.format_tb(error.__traceback__)]))
+        error.__traceback__ = None
+        for other in error.__cause__, error.__context__, *getattr(error, "exceptions", ()):
+            if isinstance(other, BaseException):
+                _without_frames(other)
+    return error
 
 
 def _fits(result: SVDResult, A: Any) -> bool:
     """Whether a result can be a guess for `A`. A scan may be over the size itself."""
-    chain = read_operator(A).chain
     sizes = [[x.phys_dim(site) for site in x.gen_sites_present()] for x in (result.U, result.V)]
-    return sizes == [chain.row_dims, chain.col_dims]
+    return sizes == [[core.shape[axis] for core in operator_cores(A)] for axis in (1, 2)]
 
 
 def _run(
@@ -216,7 +233,10 @@ def _run(
 
     outcomes: dict[int, Outcome] = {}
     finished = _in_turn(job, order) if executor is None else _spread(job, order, executor, size)
-    with progress_bar(o.progbar, total=len(order), desc="points") as bar:
+    # Threads share one BLAS setting, so it is held here for them all.
+    shared = isinstance(executor, concurrent.futures.ThreadPoolExecutor)
+    limit = managed_threads() if shared else contextlib.nullcontext()
+    with limit, progress_bar(o.progbar, total=len(order), desc="points") as bar:
         for n, outcome in finished:
             outcomes[n] = outcome
             bar.update()
@@ -252,7 +272,7 @@ def _spread(
                 try:
                     outcome = future.result()
                 except Exception as error:
-                    outcome = error
+                    outcome = _without_frames(error)
                 n, *rest = running.pop(future)
                 if rest:
                     start(rest, outcome if isinstance(outcome, SVDResult) else None)
@@ -262,13 +282,29 @@ def _spread(
             future.cancel()
 
 
+def _mark(result: Any) -> str:
+    return "doubtful" * (result.evidence == "doubtful") if result.converged else "not converged"
+
+
+def _unsure(result: Scan) -> np.ndarray:
+    return ~result.converged | (result.evidence == "doubtful")
+
+
 def _warned(result: Any) -> Any:
-    if len(bad := np.flatnonzero(~result.converged)):
-        first = result[bad[0]]
+    for n, error in list(result.errors.items())[:1]:
         warnings.warn(
-            f"Of {len(result)} points, {len(result.errors)} failed (see .errors) and "
-            f"{len(bad) - len(result.errors)} did not converge. The first, at "
-            f"{result.parameters[bad[0]]!r}: {getattr(first, 'message', repr(first))}",
+            f"Of {len(result)} points, {len(result.errors)} failed and hold NaN (see .errors). "
+            f"The first, at {result.parameters[n]!r}: {error!r}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    if len(bad := np.flatnonzero(_unsure(result))):
+        first, short = result[bad[0]], int((~result.converged).sum())
+        reason = getattr(first, "message", repr(first))
+        warnings.warn(
+            f"Of {len(result)} points, {len(result.errors)} failed, "
+            f"{short - len(result.errors)} did not converge and {len(bad) - short} are doubtful. "
+            f"The first, at {result.parameters[bad[0]]!r}: {reason}",
             ConvergenceWarning,
             stacklevel=3,
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from . import _files
+from ._checkpoints import resumable
 from ._core import linalg as la
 from ._core import survey
 from ._core.run import Record, Run
@@ -18,13 +18,14 @@ from ._guesses import read_guess
 from ._options import Options, Schedule
 from ._progress import progress_bar, summary
 from ._reading import read_operator
-from ._report import OUTDONE, report
-from ._result import ConvergenceWarning, load
+from ._report import report
+from ._result import ConvergenceWarning
 
 
 class Solver:
     def __init__(self, A: Any, options: Options, cap_name: str = "max_bond") -> None:
-        self.operator, self.cap_name = read_operator(A), cap_name
+        with managed_threads():
+            self.operator, self.cap_name = read_operator(A), cap_name
         self.tol = options.tol
         self.caps, self.cutoffs = Schedule((options.max_bond,)), Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
@@ -41,8 +42,9 @@ class Solver:
             if task.eigen:
                 self._check_hermitian()
             self.checkpoint = None if o.checkpoint is None else Path(o.checkpoint).resolve()
-            if self.checkpoint is not None:
-                self._resume(self.checkpoint)
+            if self.checkpoint and (saved := resumable(self.checkpoint, self.operator, task)):
+                same = saved._fingerprint == self.operator.fingerprint.digest
+                self.run.resume(read_guess(saved, chain), saved.history, same and saved._searched)
 
     @property
     def sweeps_done(self) -> int:
@@ -62,27 +64,14 @@ class Solver:
     def _check_hermitian(self) -> None:
         chain = self.operator.chain
         limit = la.eps(chain.cores[0]) ** 0.5
-        if not (size := survey.asymmetry(chain, limit)) <= limit:
+        if not (size := survey.asymmetry(chain, limit)) <= limit and not survey.is_skew_rounding(
+            chain
+        ):
             square = chain.row_dims == chain.col_dims
             reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
             raise ValueError(
                 f"The operator is not Hermitian: {reason}. Use svds for its singular values."
             )
-
-    def _resume(self, path: Path) -> None:
-        _files.check_folder(path)
-        if not path.exists():
-            return
-        saved, task = load(path), self.run.task
-        cure = "It was left as it is: choose another path, or delete it."
-        if saved._fingerprint != self.operator.fingerprint:
-            raise ValueError(f"The checkpoint {path} belongs to another operator. {cure}")
-        if (saved.V.k, saved.which) != (task.k, task.which):
-            raise ValueError(
-                f"The checkpoint {path} is for k={saved.V.k} and which={saved.which!r}. {cure} "
-                "To build on it, pass p0=quimb_svd.load(path)."
-            )
-        self.run.resume(read_guess(saved, task.chain), saved.history, saved._searched)
 
     def _goal(self, sweep: int, direction: str | None = None) -> Goal:
         caps, cutoffs = self.caps.from_sweep(sweep), self.cutoffs.from_sweep(sweep)
@@ -140,7 +129,7 @@ def _asks_to_stop(reply: Any) -> bool:
 
 def warn_unless_converged(result: Any) -> Any:
     """Call this straight from a public function, so that the warning names its caller's line."""
-    if not result.converged or OUTDONE in result.message:
+    if not result.converged or result.evidence == "doubtful":
         warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
     return result
 

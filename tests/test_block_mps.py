@@ -74,6 +74,10 @@ KEEP_THE_VECTORS = {
     "reindex sites": lambda block: block.reindex_sites("q{}") and block,
     "conj": lambda block: block.H.conj(),
     "scale": lambda block: 2 * block / 2,
+    "left canonicalize": lambda block: block.left_canonicalize(),
+    "right canonize": lambda block: block.right_canonize(),
+    "simplify": lambda block: block.full_simplify("ADC"),
+    "gauge": lambda block: block.gauge_all_random(seed=0),
     "squeeze": lambda block: block.squeeze(),
     "equalize": lambda block: block.equalize_norms(1.0),
     "expand": lambda block: block.expand_bond_dimension(9, inplace=False),
@@ -100,6 +104,16 @@ def test_gates_act_on_every_vector_or_refuse(block, states, sites, contract):
         assert_allclose(dense(after), expected, atol=1e-4)
 
 
+def test_reducing_the_block_index_gives_a_plain_state(block):
+    weights = np.array([1.0, 2, -1])
+    for state, mix in [
+        (block.vector_reduce(block.block_ind, weights), weights),
+        (block.sum_reduce(block.block_ind), np.ones(3)),
+    ]:
+        assert type(state) is qtn.MatrixProductState
+        assert_allclose(dense(state)[:, 0], dense(block) @ mix, atol=1e-13)
+
+
 def test_an_mpo_acts_on_every_vector(block):
     A = random_mpo([2] * 6)
     assert_allclose(dense(A.apply(block)), dense(A) @ dense(block), atol=1e-12)
@@ -114,6 +128,12 @@ def test_an_mpo_acts_on_every_vector(block):
         lambda b: b.magnetization(2),
         lambda b: b.norm(),
         lambda b: b.normalize(),
+        lambda b: b.left_canonicalize(normalize=True),
+        lambda b: b.right_canonicalize_(None, None, True),
+        lambda b: b.left_canonize(normalize=True),
+        lambda b: b.canonize_cyclic(2),
+        lambda b: b.aslinearoperator(b.site_inds[:3], b.site_inds[3:]),
+        lambda b: b.split(b.site_inds[:3], right_inds=b.site_inds[3:]),
         lambda b: b.H @ b,
         lambda b: b + b,
         lambda b: b.vector(0).H @ b,

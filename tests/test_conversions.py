@@ -1,7 +1,11 @@
 import sys
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.linalg
 import scipy.sparse
 from helpers import dense, entry
 from numpy.testing import assert_allclose
@@ -22,19 +26,105 @@ def test_round_trip(sparse, shape, dtype):
     assert A.dtype == ("float64" if dtype is int else M.dtype)
 
 
-@pytest.mark.parametrize(
+both_ways = pytest.mark.parametrize(
     "convert",
     [ops.from_dense, lambda M, *a, **k: ops.from_sparse(scipy.sparse.coo_array(M), *a, **k)],
 )
+
+
+@both_ways
 def test_site_sizes_and_padding(convert):
     M = np.arange(17.0 * 6).reshape(17, 6)
     with pytest.raises(ValueError, match=r"17 does not factor.*pad=True"):
-        convert(M)
+        convert(M, 2)
     with pytest.raises(ValueError, match="col_dims"):
         convert(M, [17], [2, 2])
     assert_allclose(dense(convert(M, pad=True)), np.pad(M, [(0, 15), (0, 2)]), atol=1e-12)
     assert_allclose(dense(convert(M, [17], [3, 2])), M, atol=1e-12)
     assert not dense(convert(0 * M, pad=True)).any()
+
+
+@both_ways
+@pytest.mark.parametrize("shape", [(101, 101), (219, 85), (34, 323), (1, 19)])
+def test_any_size_keeps_its_shape(convert, shape):
+    M = np.random.default_rng(0).standard_normal(shape)
+    assert_allclose(dense(convert(M)), M, atol=1e-12)
+    assert qs.norm(convert(M)) == pytest.approx(np.linalg.norm(M, 2))
+
+
+@both_ways
+@pytest.mark.parametrize("shape", [(11, 11), (29, 9), (9, 29), (16, 5)])
+@pytest.mark.parametrize("value", [50, 50j])
+def test_a_padded_diagonal_adds_no_false_zeros(convert, shape, value):
+    M = np.random.default_rng(0).standard_normal(shape)
+    A = convert(M, pad=True, pad_value=value)
+    assert_allclose(dense(A)[: shape[0], : shape[1]], M, atol=1e-11)
+    assert_allclose(qs.svds(A, 2, which="SM", tol=1e-10).s, scipy.linalg.svdvals(M)[:-3:-1])
+
+
+@both_ways
+def test_a_padded_diagonal_for_eigenvalues_and_its_errors(convert):
+    M = np.diag(np.arange(1.0, 12))
+    assert_allclose(qs.eigsh(convert(M, pad=True, pad_value=99), 2).w, [1, 2])
+    with pytest.raises(ValueError, match="needs pad=True"):
+        convert(M, pad_value=1)
+    with pytest.raises(ValueError, match="larger row_dims"):
+        convert(np.ones((15, 5)), [2] * 4, pad=True, pad_value=1)
+
+
+def band(entries, n):
+    return scipy.sparse.diags(entries, [-1, 0, 1], (n, n), dtype=np.result_type(*entries))
+
+
+@pytest.mark.parametrize(
+    ("build", "bond"),
+    [
+        (lambda: band([1.0, -2, 1], 2**20), 3),
+        (lambda: band([0.1, np.pi, -1e3 / 7], 2**19), 3),
+        (lambda: band([0.3j, 1 / 3, -0.7], 2**16), 3),
+        (lambda: band(np.float32([0.1, 0.7, 0.3]), 2**16), 3),
+        (lambda: scipy.sparse.kronsum(band([0.1, -2, 1.3], 2**9), band([1 / 3, 5, 1], 2**9)), 4),
+        (lambda: scipy.sparse.diags(np.sin(np.linspace(0, 9, 2**19))), 2),
+    ],
+)
+def test_rounding_does_not_become_bond(build, bond):
+    assert ops.from_sparse(build()).max_bond() == bond
+
+
+def test_dense_arrays_get_their_exact_bond_too():
+    assert ops.from_dense(band([0.1, -2, 1 / 3], 2**10).toarray()).max_bond() == 3
+    assert ops.diag(np.linspace(0.1, 1, 2**20)).max_bond() == 2
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame({"a": [1, 3], "b": [2, 4]}),
+        pd.DataFrame({"a": pd.array([1, 3], "Int64"), "b": pd.array([2, 4], "Float32")}),
+        np.array([[1, 2.0], [Fraction(3), Decimal(4)]], object),
+        np.array([[1, 2 + 0j], [3, 4]], object),
+        np.array([[1, 2], [3, 4]], np.float16),
+        np.array([[1, 2], [3, 4]], np.longdouble),
+    ],
+)
+def test_whatever_holds_numbers_is_taken(table):
+    for A in ops.from_dense(table), ops.from_cores([np.asarray(table)[None, ..., None]]):
+        assert qs.norm(A, tol=1e-4) == pytest.approx(15**0.5 * (1 + 221**0.5 / 15) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    ("table", "text"),
+    [
+        (pd.DataFrame({"a": pd.array([1, None], "Int64"), "b": [1.0, 2]}), "missing"),
+        (np.array([[1, "2"]], object), "holds a str"),
+        (np.array([["1"]]), "array of numbers"),
+        ([[1, 2], [3]], "cannot be read"),
+        (np.ma.masked_equal([[1, 2]], 2), "masked"),
+    ],
+)
+def test_what_holds_no_numbers_is_refused(table, text):
+    with pytest.raises((TypeError, ValueError), match=text):
+        ops.from_dense(table)
 
 
 def test_a_large_banded_toeplitz_matrix():

@@ -29,6 +29,7 @@ def test_views_are_short_and_keep_huge_values():
     assert "2.00000000e+500" in repr(huge)
 
 
+@pytest.mark.filterwarnings("ignore:Of 1 points")
 def test_names_are_escaped():
     view = qs.eigsh(qtn.MPO_ham_heis(3, site_tag_id="<script>{}"), 1)._repr_html_()
     assert "&lt;script&gt;0" in view

@@ -26,6 +26,14 @@ def test_one_word_changes_the_solver():
     assert solvers[1].s[0] == pytest.approx(-solvers[0].energy, rel=1e-8)
 
 
+def test_the_call_in_quimbs_tutorial_converges():
+    H = qtn.MPO_ham_heis(20)
+    solver = qs.DMRGSVD2(H, bond_dims=[10, 20, 100, 100, 200], cutoffs=1e-10)
+    assert solver.solve(tol=1e-6) is True
+    assert solver.s[0] == pytest.approx(8.682473334399, rel=1e-11)
+    assert solver.result.residual <= 1e-6
+
+
 def test_a_schedule_runs_on_across_calls_and_can_be_replaced():
     solver = qs.DMRGSVD2(ising(30), bond_dims=[2, 3, 5])
     for _ in range(2):

@@ -2,7 +2,7 @@ import matrices
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-from helpers import check, dense, random_cores, random_mpo
+from helpers import check, dense, quietly, random_cores, random_mpo
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -80,3 +80,29 @@ def test_an_exact_pair_that_the_search_has_beaten_gets_a_warning():
 def test_a_cap_is_named_even_where_one_site_sweeps_discard_nothing(k):
     with pytest.warns(qs.ConvergenceWarning, match="cap of 4: raise max_bond"):
         qs.eigsh(qtn.MPO_ham_heis(12), k, max_bond=4)
+
+
+def cancelling(n):
+    """The cores of A − A in two different gauges."""
+    cores, turn = random_cores([2] * n), np.linalg.qr(np.cos(np.arange(9.0)).reshape(3, 3))[0]
+    return cores, [-cores[0] @ turn, np.tensordot(turn.T, cores[1], 1), *cores[2:]]
+
+
+@pytest.mark.parametrize("n", [3, 8, 40])
+def test_terms_that_cancel_leave_zeros(n):
+    result = qs.eigsh(matrices.direct_sum(*cancelling(n)), 2)
+    assert result.w.tolist() == [0, 0]
+    assert "cancel" in result.message
+
+
+def test_a_small_hermitian_remainder_is_not_refused():
+    rest = matrices.cores_of(matrices.ising(6) * 1e-10)
+    result = quietly(qs.eigsh, matrices.direct_sum(*cancelling(6), rest), 1)
+    assert result.w == pytest.approx(1e-10 * matrices.ising_energies(6, 1), rel=1e-3)
+
+
+def test_a_term_of_low_rank_outlives_others_that_cancel():
+    minus = matrices.cores_of(-1 * qtn.MPO_identity(120))
+    assert quietly(
+        qs.norm, matrices.direct_sum(matrices.cores_of(matrices.needle(120)), minus)
+    ) == pytest.approx(5)

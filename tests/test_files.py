@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import quimb.tensor as qtn
 from helpers import check, dense, quietly, random_mpo
-from matrices import ising, ising_energies
+from matrices import cores_of, ising, ising_energies, needle, tasep
 from numpy.testing import assert_allclose, assert_array_equal
 
 import quimb_svd as qs
@@ -93,7 +93,7 @@ def flip(path):
         (lambda path: np.savez(path, header=np.array([{}])), "damaged"),
         (flip, "damaged"),
         (lambda path: rewrite(path, drop="V.1"), "damaged"),
-        (lambda path: rewrite(path, version=2), "version 2.*Upgrade"),
+        (lambda path: rewrite(path, version=99), "version 99.*Upgrade"),
     ],
 )
 def test_a_bad_file_is_refused_and_kept(tmp_path, spoil, text):
@@ -154,3 +154,65 @@ def test_a_killed_process_resumes(tmp_path):
     result = qs.svds(ising(40), 1, tol=1e-7, checkpoint=path)
     assert result.s[0] == pytest.approx(-ising_energies(40, 1)[0], rel=1e-11)
     assert result.history[1].seconds == saved.history[1].seconds
+
+
+def rebuilt(A, change=0.0):
+    """In another gauge and with other rounding, and with one core changed by `change`."""
+    rng, cores = np.random.default_rng(0), cores_of(A)
+    for n in range(len(cores) - 1):
+        turn = np.linalg.qr(rng.standard_normal((len(cores[n + 1]),) * 2))[0].astype(A.dtype)
+        cores[n], cores[n + 1] = cores[n] @ turn, np.tensordot(turn.T, cores[n + 1], 1)
+    cores[2] = cores[2] * (1 + change)
+    return qs.operators.from_cores(cores)
+
+
+@pytest.mark.parametrize(
+    ("A", "which"),
+    [
+        (ising(30), "SA"),
+        (tasep(6), "SM"),
+        (qs.operators.hilbert(30, 29), "LM"),
+        (random_mpo([2, 2, 1, 2], [2, 3, 2, 3], dtype=complex), "SM"),
+        (random_mpo([2] * 6, dtype="float32"), "LM"),
+    ],
+)
+def test_a_checkpoint_tells_rounding_from_a_change(tmp_path, A, which):
+    solve = qs.eigsh if which == "SA" else qs.svds
+    options = {"k": 1, "which": which, "tol": 1e-4, "checkpoint": tmp_path / "x.npz"}
+    first = solve(A, **options)
+    with pytest.raises(ValueError, match="another operator"):
+        solve(rebuilt(A, 1e-3), **options)
+    assert solve(rebuilt(A), **options).history[0].seconds == first.history[0].seconds
+
+
+def test_a_checkpoint_sees_a_change_in_a_term_of_low_rank(tmp_path):
+    cores = cores_of(needle(80))
+    qs.norm(qs.operators.from_cores(cores), checkpoint=tmp_path / "x.npz")
+    cores[9] = cores[9] * [1, 1.001]
+    with pytest.raises(ValueError, match="another operator"):
+        qs.norm(qs.operators.from_cores(cores), checkpoint=tmp_path / "x.npz")
+
+
+def test_a_version_1_checkpoint_tells_rounding_from_a_change(tmp_path):
+    path = tmp_path / "run.npz"
+    path.write_bytes((SAMPLES / "v1-eigsh.npz").read_bytes())
+    with pytest.raises(ValueError, match="another operator"):
+        qs.eigsh(rebuilt(ising(5), 1e-3), 2, checkpoint=path)
+    check(qs.eigsh(rebuilt(ising(5)), 2, checkpoint=path), dense(ising(5)))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs file modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_saving_over_a_file_keeps_its_permissions(tmp_path, mode):
+    path, result = tmp_path / "x.npz", qs.svds(ising(4), 2)
+    result.save(path)
+    path.chmod(mode)
+    result.save(path)
+    assert path.stat().st_mode & 0o777 == mode
+
+
+def test_the_header_is_json_even_if_values_overflow(tmp_path):
+    result = qs.svds(qtn.MPO_product_operator([np.diag([1e100, 1])] * 5), 1)
+    result.save(tmp_path / "x.npz")
+    json.loads(str(np.load(tmp_path / "x.npz")["header"]), parse_constant=pytest.fail)
+    assert qs.load(tmp_path / "x.npz").history[0].values.tolist() == [np.inf]

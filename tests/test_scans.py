@@ -3,6 +3,9 @@ import functools
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -32,12 +35,48 @@ def executor(request):
 
 
 def test_a_failed_point_loses_no_other(executor):
-    with pytest.warns(qs.ConvergenceWarning, match="1 failed.*no such chain"):
+    with (
+        pytest.warns(qs.ConvergenceWarning, match="1 failed.*no such chain"),
+        pytest.warns(RuntimeWarning, match="1 failed.*no such chain"),
+    ):
         found = qs.scan(fragile, iter(FIELDS), executor, k=1)
     assert_allclose(found.s, np.where(np.equal(FIELDS, 0.9)[:, None], np.nan, NORMS), rtol=1e-9)
     assert found.errors == {2: found[2]}
     assert found.converged.tolist() == [True, True, False, True, True, True]
     assert found.parameters == FIELDS
+    assert found[2].__traceback__ is None
+    assert "in fragile" in found[2].__notes__[0]
+
+
+def test_a_point_that_is_not_extreme_is_counted(monkeypatch):
+    solved = _scans.solved
+    monkeypatch.setattr(_scans, "solved", lambda *x: replace(solved(*x), evidence="doubtful"))
+    with pytest.warns(qs.ConvergenceWarning, match="2 are doubtful"):
+        found = qs.scan(ising, [4, 6], k=1)
+    assert found.evidence.tolist() == ["doubtful"] * 2
+    assert "doubtful" in repr(found)
+
+
+@pytest.mark.parametrize("way", ["scan", "map"])
+def test_the_blas_setting_survives_a_thread_pool(way):
+    script = f"""
+import concurrent.futures, threadpoolctl, quimb.tensor as qtn, quimb_svd as qs
+def counts():
+    return {{x["num_threads"] for x in threadpoolctl.threadpool_info() if x["user_api"] == "blas"}}
+before, sizes = counts(), [4, 12, 6, 14]
+with concurrent.futures.ThreadPoolExecutor(2) as pool:
+    if {way == "scan"}:
+        qs.scan(qtn.MPO_ham_heis, sizes, pool, k=1, chunksize=1)
+    else:
+        list(pool.map(qs.norm, map(qtn.MPO_ham_heis, sizes)))
+    assert counts() == before
+    with threadpoolctl.threadpool_limits(1):
+        assert counts() == {{1}}
+    assert counts() == before
+"""
+    subprocess.run(
+        [sys.executable, "-c", script], check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    )
 
 
 def test_neighbours_are_guesses(executor, monkeypatch):
@@ -95,6 +134,7 @@ def deadly(field, marker=None):
     return ising(10, field)
 
 
+@pytest.mark.filterwarnings("ignore:Of 6 points")
 def test_a_broken_process_pool_keeps_what_was_done():
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, context) as pool:

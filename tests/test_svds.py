@@ -154,3 +154,11 @@ def test_negligible_values_do_not_fill_the_bonds(method):
     result = qs.svds(A, 30, tol=1e-11, method=method)
     check(result, dense(A))
     assert max(result.history[-1].bonds) < 50
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_the_seed_reaches_arpack(dtype):
+    # At this rank ARPACK runs out of directions, and draws new ones.
+    A = qtn.MPO_product_operator([np.diag([1, 0]).astype(dtype)] + [np.eye(2)] * 6)
+    options = {"method": "mals", "init": "random", "local_solver": "arpack", "seed": 3}
+    assert_array_equal(*(dense(qs.svds(A, 4, **options).V) for _ in range(2)))

@@ -67,3 +67,21 @@ def test_the_rest_of_the_interface(tmp_path):
     assert qs.pseudospectrum(T, [1j])[0].V.backend == "torch"
     assert qs.operators.from_dense(torch.eye(4)).backend == "torch"
     assert "converged" in repr(result)
+
+
+@pytest.mark.parametrize(
+    "change", [torch.conj, lambda x: x.conj().imag, lambda x: x.real.bfloat16()]
+)
+def test_lazy_views_and_half_precision(change):
+    A = on_torch(random_mpo([2] * 4, dtype=complex))
+    A.apply_to_arrays(change)
+    exact = A.copy()
+    exact.apply_to_arrays(lambda x: np.array(x.tolist()))
+    check(qs.svds(A, 2, tol=1e-4), dense(exact), rounding=1e-5)
+    M = change(torch.tensor([[1 + 1j, 2], [3j, 4]]))
+    assert np.allclose(dense(qs.operators.from_dense(M)), M.tolist(), atol=1e-5)
+
+
+def test_a_sparse_tensor_is_refused_in_our_words():
+    with pytest.raises(TypeError, match="M cannot be read as a dense array"):
+        qs.operators.from_dense(torch.eye(2).to_sparse())

@@ -3,6 +3,7 @@
 Each returns None where ARPACK cannot serve, and the tuned solver then takes the problem.
 """
 
+import inspect
 from collections.abc import Callable
 
 import autoray as ar
@@ -29,12 +30,16 @@ def _extreme(
         lambda x: ar.to_numpy(apply(la.like(x.reshape(1, -1), start))).ravel(),
         dtype=v0.dtype,
     )
+    # eigsh hands a complex problem to eigs, and drops the generator on the way.
+    solve, end = scipy.sparse.linalg.eigsh, which
+    if np.iscomplexobj(v0):
+        solve, end = scipy.sparse.linalg.eigs, which.replace("A", "R")
+    seeded = {"rng": noise.seed()} if "rng" in inspect.signature(solve).parameters else {}
     try:
-        values, vectors = scipy.sparse.linalg.eigsh(
-            operator, count, which=which, v0=v0, maxiter=300
-        )
+        values, vectors = solve(operator, count, which=end, v0=v0, maxiter=300, **seeded)
     except scipy.sparse.linalg.ArpackError:
         return None
+    values = values.real
     order = best_first(values, "LA" if count > k else which, k)
     return values[order], la.like(vectors.T[order], start)
 

@@ -109,7 +109,7 @@ class Chain:
         """
         (size,), exponent = self.frobenius
         if not size:
-            return 1.0
+            return math.inf if all(core.any() for core in self.cores) else 1.0
         sums = [
             Scaled(x.mantissas[None] @ y.mantissas, x.exponent + y.exponent + self.exponent)
             for x, y in zip(_channel_norms(self), _channel_norms(self.mirror)[::-1])

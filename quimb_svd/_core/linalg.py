@@ -122,6 +122,10 @@ class Noise:
         self._offsets = random.Random(int(self._rng.integers(2**62)))
         self._pool = like(self._rng.standard_normal(2**13), example)
 
+    def seed(self) -> int:
+        """A seed for another library's generator."""
+        return int(self._rng.integers(2**62))
+
     def __call__(self, *shape: int) -> Array:
         size = math.prod(shape)
         if 2 * size > len(self._pool):

@@ -2,13 +2,22 @@
 
 import bisect
 import contextlib
+import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from . import beam
 from .chain import Chain
 from .train import ceil_div
+
+CGROUP_FILES = [
+    ("memory.max", "memory.current", "{}_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
+]
+"""In versions 2 and 1: the limit, the usage, and the file cache that the kernel can give back."""
 
 
 def available() -> int:
@@ -20,11 +29,35 @@ def available() -> int:
         for kind, used in (psutil.RLIMIT_AS, usage.vms), (psutil.RLIMIT_DATA, usage.data):
             if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
                 limits.append(limit - used)
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(
-            int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss
-        )
-    return max(0, min(limits))
+    return max(0, min([*limits, *_cgroup_room()]))
+
+
+def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
+    """What each control group around this process has left. Slurm sets its limit on a parent."""
+    for folder in _cgroup_folders(proc):
+        for limit, usage, cache in CGROUP_FILES:
+            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+                room = int((folder / limit).read_text())
+                with contextlib.suppress(OSError, ValueError):
+                    room -= int((folder / usage).read_text())
+                    stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                    room += sum(int(stats.get(cache.format(x), 0)) for x in ("active", "inactive"))
+                yield room
+
+
+def _cgroup_folders(proc: Path) -> Iterator[Path]:
+    try:
+        groups = [line.split(":", 2) for line in (proc / "cgroup").read_text().splitlines()]
+        mounts = [line.split() for line in (proc / "mountinfo").read_text().splitlines()]
+    except OSError:  # not Linux
+        return
+    for _, controllers, group in groups:
+        for _, _, _, root, point, *_, kind, _, options in mounts:
+            v1 = kind == "cgroup" and all("memory" in x.split(",") for x in (controllers, options))
+            if v1 or (kind == "cgroup2" and not controllers):
+                # In a container the mount may show only a part of the tree.
+                inner = Path(group.removeprefix(root.rstrip("/")).lstrip("/"))
+                yield from (Path(point) / x for x in (inner, *inner.parents))
 
 
 def needed(chain: Chain, k: int, bond: int, sites: int, factored: bool) -> float:
@@ -48,18 +81,44 @@ def needed(chain: Chain, k: int, bond: int, sites: int, factored: bool) -> float
     return (environments + trains + max(krylov.max(), residual.max())) * chain.cores[0].itemsize
 
 
-def affordable_bond(chain: Chain, k: int, cap: int, sites: int, factored: bool) -> int:
-    """The largest bond up to `cap` that fits. Raises if even the least that k needs does not."""
+def needed_to_start(chain: Chain, k: int, search: int, smallest: bool) -> float:
+    """Bytes for the operator's copies, the widest beam, the rough sweeps and the dense solves."""
+    count, width = k + 6 * search, max(1, search) * (2 * k + 12)
+    a = np.array([*(len(core) for core in chain.cores), 1], float)
+    widest = max(count, min(3 * width, max(8, 512 * max(1, search) // max(chain.col_dims))))
+
+    def kept(dims: list[int], bond: np.ndarray | float) -> np.ndarray:
+        """The size of each site together with the bond on its left."""
+        reached = np.exp(np.minimum(np.log([1, *dims[:-1]]).cumsum(), 100))
+        return np.minimum(reached, bond) * dims
+
+    peaks = []
+    for side, bonds in (chain, a), (chain.mirror, a[::-1]):
+        bond = np.inf if smallest and beam.is_small(chain) else widest
+        rows = kept(side.row_dims, bond * bonds[:-1] if smallest else bond)
+        peaks.append(5 * (rows * bonds[1:] * kept(side.col_dims, bond)).max())
+    sizes = [math.prod(core.shape) for core in chain.cores]
+    entries = 3 * min(2**22, 768 * max(1, search) * max(sizes))
+    dense = 4 * min(min(chain.shape), 1500 if smallest else 750) ** 2
+    numbers = 10 * sum(sizes) + max(*peaks, entries, dense)
+    return numbers * chain.cores[0].itemsize + needed(chain, count, width, 1, smallest)
+
+
+def affordable_bond(
+    chain: Chain, k: int, cap: int, sites: int, factored: bool, start: float = 0.0
+) -> int:
+    """The largest bond up to `cap` that fits. Raises unless k's least bond and `start` fit."""
     free, least = available(), ceil_div(k, max(chain.row_dims + chain.col_dims))
 
     def size(bond: int) -> float:
         return needed(chain, k, bond, sites, factored)
 
-    if size(least) > free:
+    if (unavoidable := max(start, size(least))) > free:
+        cure = ", or skip the search with init='random'" * bool(size(least) <= free)
         raise MemoryError(
             f"k={k} on this operator (bond {chain.max_bond}) needs about "
-            f"{size(least) / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB are available. "
-            "Lower k, or the operator's bond."
+            f"{unavoidable / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB are available. "
+            f"Lower k or the operator's bond{cure}."
         )
     if size(cap) <= free:
         return cap

@@ -96,7 +96,10 @@ class Run:
     def check_memory(self, cap: int) -> None:
         task = self.task
         factored = task.which == "SM" or task.method.endswith("eig")
-        bond = memory.affordable_bond(task.chain, task.k, cap, task.sites, factored)
+        start = 0.0
+        if task.init == "auto" and self.progress.state is None:
+            start = memory.needed_to_start(task.chain, task.k, task.search, task.which == "SM")
+        bond = memory.affordable_bond(task.chain, task.k, cap, task.sites, factored, start)
         self.affordable = bond if bond < cap else 2**62
 
     @property

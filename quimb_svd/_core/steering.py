@@ -54,7 +54,12 @@ def plan(
         chosen = Plan(task.sites, rule, effort, 4 if tightening == 1 else 8, 0.7, stiffness)
     if goal.cutoff is None:
         return chosen
-    return chosen._replace(truncation=Truncation(goal.cutoff**0.5, cap), follow=0.0)
+    delta = goal.cutoff**0.5
+    # In quimb a cutoff below `tol` is fine enough, since there `tol` bounds the value. Here it
+    # bounds the residual, so once the schedule has run out, less than the cutoff is discarded.
+    if goal.cutoff <= goal.tol and goal.final_cap is None:
+        delta = min(delta, rule.delta)
+    return chosen._replace(truncation=Truncation(delta, cap), follow=0.0)
 
 
 def contenders(task: Task, values: Scaled, doubt: float, tol: float) -> int:

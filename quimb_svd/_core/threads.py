@@ -13,48 +13,51 @@ from .environments import Projected
 WORTH_THREADS = 2e7
 """Multiplications in a projected product from which more threads are quicker."""
 
-_lock = threading.Lock()
-_users = 0
-_allowed: dict[Any, int] = {}
-"""The user's thread count for each BLAS, while any solver runs."""
-_threaded = False
+
+class _Owner:
+    """The one Python thread that may change the limits, with the user's setting for each BLAS.
+
+    The limits are those of the whole process, and threadpoolctl ignores all threads but the first
+    to set them. So whoever sets them must restore them, and other solvers leave them alone.
+    """
+
+    def __init__(self) -> None:
+        self.thread, self.threaded = threading.current_thread(), False
+        self.allowed: dict[Any, int] = {}
+
+
+_slot: dict[str, _Owner] = {}
 
 
 @functools.cache
-def _libraries() -> list[Any]:
-    return threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers
+def _blas() -> Any:
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
 @contextlib.contextmanager
 def managed_threads() -> Iterator[None]:
-    """Start on one thread, and restore the user's setting when the last solver leaves."""
-    global _users, _threaded
+    """Start on one thread, and restore the user's setting on leaving."""
+    me = _Owner()
     try:
-        with _lock:
-            _users += 1
-            if _users == 1:
-                _threaded = False
-                for library in _libraries():
-                    _allowed[library] = library.num_threads
-                    library.set_num_threads(1)
-        yield
+        if _slot.setdefault("owner", me) is me:  # atomic
+            me.allowed = {library: library.num_threads for library in _blas().lib_controllers}
+            with _blas().limit(limits=1):
+                yield
+        else:
+            yield
     finally:
-        with _lock:
-            _users -= 1
-            while _allowed and not _users:
-                library, count = _allowed.popitem()
-                library.set_num_threads(count)
+        if _slot.get("owner") is me:
+            _slot.clear()
 
 
 def adapt_threads(op: Projected, k: int) -> None:
     """Give the user's threads to large products only."""
-    global _threaded
     u, a, _ = op.left.array.shape
-    threaded = k * op.shape[1] * a * (u + len(op.right.array)) > WORTH_THREADS and _users == 1
-    if threaded != _threaded:
-        with _lock:
-            _threaded = threaded
-            for library, count in _allowed.items():
-                # SciPy's wheels bring a second BLAS, whose idle threads would spin against NumPy's.
-                if "scipy.libs" not in library.filepath and "scipy/" not in library.filepath:
-                    library.set_num_threads(count if threaded else 1)
+    threaded = k * op.shape[1] * a * (u + len(op.right.array)) > WORTH_THREADS
+    owner = _slot.get("owner")
+    if owner and owner.threaded != threaded and owner.thread is threading.current_thread():
+        owner.threaded = threaded
+        for library, count in owner.allowed.items():
+            # SciPy's wheels bring a second BLAS, whose idle threads would spin against NumPy's.
+            if "scipy.libs" not in library.filepath and "scipy/" not in library.filepath:
+                library.set_num_threads(count if threaded else 1)

@@ -8,11 +8,10 @@ import numpy as np
 import quimb.tensor as qtn
 import scipy.sparse
 
+from .._arrays import finite_array, to_library_of
 from .._checks import fraction, whole
 from .._core import memory
-from .._core.truncation import Truncation, leading
-from .._reading import to_library_of
-from ._cores import finite_array, from_cores, split_array
+from ._cores import cut_tolerance, from_cores, row_space, split_array
 
 Dims = Sequence[int] | int | None
 SMALL_PRIMES = 2, 3, 5, 7, 11, 13
@@ -37,35 +36,73 @@ def _axis(given: Dims, name: str, size: int, pad: bool) -> list[int]:
         for prime in SMALL_PRIMES:
             while size % (math.prod(dims) * prime) == 0:
                 dims.append(prime)
+        if (rest := size // math.prod(dims)) > 1:
+            dims.append(rest)
     else:
         dims, d = [], 2 if given is None else whole(given, name, 2)
         while math.prod(dims) < size:
             dims.append(d)
     if math.prod(dims) < size or (math.prod(dims) > size and not pad):
-        sites = "small sites" if given is None else f"{name}={given}"
         raise ValueError(
-            f"A size of {size} does not factor into {sites}. Give {name} whose product is {size}, "
-            "or pass pad=True to fill a larger size with zeros."
+            f"A size of {size} does not factor into {name}={given}. Give sizes whose product is "
+            f"{size}, or pass pad=True to fill a larger size."
         )
     return dims
 
 
+def _padded(
+    shape: tuple[int, int], row_dims: Dims, col_dims: Dims, pad: bool, value: Any
+) -> tuple[list[int], list[int], tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """The site sizes, and the places and value of the padding's diagonal."""
+    value, (m, n) = finite_array(value, "pad_value"), shape
+    if value.ndim or (value and not pad):
+        raise ValueError("pad_value must be one number, and needs pad=True.")
+    rows, cols = site_sizes(row_dims, col_dims, shape, pad)
+    if value and m != n and (row_dims if m > n else col_dims) is None:
+        # Each padded line of the short side needs one of the long side to hold its entry.
+        size = abs(m - n) + math.prod(cols if m > n else rows)
+        rows, cols = site_sizes(row_dims, col_dims, (size, n) if m > n else (m, size), pad)
+    count = min(math.prod(rows) - m, math.prod(cols) - n) if value else 0
+    if value and min(shape) + count < min(math.prod(rows), math.prod(cols)):
+        raise ValueError(
+            "The padding would still add singular values of zero: the longer side needs at least "
+            f"as many new lines as the shorter. Give larger {'row' if m > n else 'col'}_dims."
+        )
+    return rows, cols, (m + np.arange(count), n + np.arange(count)), value
+
+
+def _holding(array: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """The array in a dtype of the same precision that holds the value."""
+    return array.astype(np.result_type(array, np.complex64), copy=False) if value.imag else array
+
+
 def from_dense(
-    M: Any, row_dims: Dims = None, col_dims: Dims = None, *, tol: float = 1e-14, pad: bool = False
+    M: Any,
+    row_dims: Dims = None,
+    col_dims: Dims = None,
+    *,
+    tol: float = 1e-14,
+    pad: bool = False,
+    pad_value: complex = 0,
 ) -> qtn.MatrixProductOperator:
     """Split a dense matrix, square or rectangular, into an MPO.
 
     Parameters
     ----------
     M : array
+        Or anything that converts to one, such as a pandas table.
     row_dims, col_dims : sequence of int or int, optional
         The site sizes, most significant first, or one size for all sites. By default, the prime
-        factors of the matrix's sizes, if none exceeds 13. The shorter list is led by ones.
+        factors of the matrix's sizes up to 13, and one last site for what remains. The shorter
+        list is led by ones.
     tol : float
         The relative error allowed, in the Frobenius norm.
     pad : bool
-        Whether to add rows and columns of zeros up to the sites' product, by default the next
-        power of two. That adds singular values of zero, which ``which="SM"`` will find.
+        Whether to add rows and columns up to the sites' product, by default the next power of two.
+    pad_value : number
+        The diagonal of the padding: the result is ``block_diag(M, pad_value * I)``. It joins the
+        singular values and eigenvalues, so choose it far from the end that you want. Zeros would
+        be found by ``which="SM"``, and may be by `eigsh`.
 
     Returns
     -------
@@ -81,8 +118,10 @@ def from_dense(
     matrix = finite_array(M, "M")
     if matrix.ndim != 2:
         raise ValueError(f"M has shape {matrix.shape}. Reshape it to (rows, columns).")
-    rows, cols = site_sizes(row_dims, col_dims, matrix.shape, pad)
-    matrix = np.pad(matrix, [(0, math.prod(d) - n) for d, n in zip((rows, cols), matrix.shape)])
+    rows, cols, diagonal, value = _padded(matrix.shape, row_dims, col_dims, pad, pad_value)
+    widths = [(0, math.prod(d) - n) for d, n in zip((rows, cols), matrix.shape)]
+    matrix = np.pad(_holding(matrix, value), widths)
+    matrix[diagonal] = value if value.imag else value.real
     paired = np.arange(2 * len(rows)).reshape(2, -1).T.ravel()
     tensor = matrix.reshape(*rows, *cols).transpose(paired)
     cores = split_array(tensor, np.multiply(rows, cols).tolist(), fraction(tol, "tol", 1))
@@ -91,7 +130,13 @@ def from_dense(
 
 
 def from_sparse(
-    M: Any, row_dims: Dims = None, col_dims: Dims = None, *, tol: float = 1e-13, pad: bool = False
+    M: Any,
+    row_dims: Dims = None,
+    col_dims: Dims = None,
+    *,
+    tol: float = 1e-13,
+    pad: bool = False,
+    pad_value: complex = 0,
 ) -> qtn.MatrixProductOperator:
     """Split a scipy sparse matrix into an MPO, without ever making it dense.
 
@@ -100,7 +145,7 @@ def from_sparse(
     Parameters
     ----------
     M : scipy sparse array or matrix
-    row_dims, col_dims, tol, pad
+    row_dims, col_dims, tol, pad, pad_value
         As for `from_dense`.
 
     Returns
@@ -114,13 +159,14 @@ def from_sparse(
     """
     if not scipy.sparse.issparse(M) or M.ndim != 2:
         raise TypeError(f"M must be a scipy sparse matrix, not {type(M).__name__}. Use from_dense.")
-    rows, cols = site_sizes(row_dims, col_dims, M.shape, pad)
-    rule = Truncation(fraction(tol, "tol", 1) / len(rows) ** 0.5)
+    rows, cols, diagonal, value = _padded(M.shape, row_dims, col_dims, pad, pad_value)
     entries = M.tocoo(copy=True)
     entries.sum_duplicates()
+    data = _holding(finite_array(entries.data, "M"), value)
+    delta = cut_tolerance(fraction(tol, "tol", 1), len(rows), data.dtype)
     # An explicit zero keeps the arrays from being empty.
-    values = finite_array(np.concatenate([np.zeros(1, entries.dtype), entries.data]), "M")
-    i, j = (np.concatenate([[0], x]).astype(np.int64) for x in (entries.row, entries.col))
+    values = np.concatenate([[0.0], data, [value if value.imag else value.real] * len(diagonal[0])])
+    i, j = (np.concatenate([[0], *x]) for x in zip((entries.row, entries.col), diagonal))
     scale = abs(values).max() or 1
     rest, cores = values[:, None] / scale, []
 
@@ -130,18 +176,18 @@ def from_sparse(
         i, j, owners = _distinct(i // di, j // dj)
         if (size := 4 * len(i) * di * dj * rest[0].nbytes) > (free := memory.available()):
             raise MemoryError(
-                f"M has too little structure: the bond reached {rest.shape[1]}, and the next site "
-                f"needs {size / 2**30:.3g} GiB of the {free / 2**30:.3g} available. Raise tol, or "
-                "use scipy.sparse.linalg.svds on M itself."
+                f"M has too little structure: the bond reached {rest.shape[1]}, and the next site, "
+                f"of {di} × {dj}, needs {size / 2**30:.3g} GiB of the {free / 2**30:.3g} free. "
+                "Pass pad=True for small sites, raise tol, or use scipy.sparse.linalg.svds on M."
             )
         blocks = np.zeros((len(i), di * dj, rest.shape[1]), rest.dtype)
         blocks[owners, digits] = rest  # in a tie with the explicit zero, the later entry wins
         blocks = blocks.reshape(len(i), -1)
-        basis = leading(blocks.T, rule).basis
-        cores.append(basis.T.reshape(basis.shape[1], di, dj, -1))
-        rest = blocks @ basis.conj()
+        basis = row_space(blocks, delta)
+        cores.append(basis.reshape(len(basis), di, dj, -1))
+        rest = blocks @ basis.conj().T
     cores[-1] = np.tensordot(rest * scale, cores[-1], 1)
-    return from_cores(cores[::-1])
+    return from_cores([core.astype(data.dtype) for core in cores[::-1]])
 
 
 def _distinct(i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import autoray as ar
 import numpy as np
 import quimb.tensor as qtn
 
+from .._arrays import finite_array, is_foreign, numbers_of
 from .._checks import whole
-from .._core.truncation import Truncation, leading
+from .._core import linalg as la
 from .._reading import operator_cores, state_cores
 
 
@@ -31,7 +31,7 @@ def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
     >>> from_cores([np.ones((1, 2, 3, 4)), np.ones((4, 5, 1, 1))]).to_dense().shape
     (10, 3)
     """
-    cores = [core if hasattr(core, "shape") else np.asarray(core) for core in cores]
+    cores = [x if is_foreign(x) else numbers_of(x, f"Core {n}") for n, x in enumerate(cores)]
     if not cores:
         raise ValueError("There are no cores. Give at least one.")
     left = 1
@@ -119,26 +119,37 @@ def _corner(dims: list[int], size: int) -> list[int]:
     return kept[::-1]
 
 
-def finite_array(values: Any, name: str) -> np.ndarray:
-    array = np.asarray(ar.to_numpy(values) if hasattr(values, "shape") else values)
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} must be an array of numbers, not {type(values).__name__}.")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} holds NaN or infinity. Replace those entries.")
-    return array.astype(float) if array.dtype.kind in "biu" else array
+def row_space(tall: np.ndarray, delta: float) -> np.ndarray:
+    """Orthonormal rows that span those of a matrix, but for a relative Frobenius norm `delta`.
+
+    One long QR or SVD, such as quimb's, adds up millions of equal terms, and its rounding then
+    passes for rank. A tree of short ones errs by a few units in the last place at any height.
+    """
+    cols = tall.shape[1]
+    while len(tall) > (leaf := max(32, 8 * cols)):
+        full = len(tall) // leaf * leaf
+        factors = np.linalg.qr(tall[:full].reshape(-1, leaf, cols), mode="r")
+        tall = np.concatenate([factors.reshape(-1, cols), tall[full:]])
+    _, values, rows = la.svd(tall)
+    tails = np.cumsum(values[::-1] ** 2)
+    return rows[: max(1, np.count_nonzero(tails > delta**2 * tails[-1]))]
+
+
+def cut_tolerance(tol: float, cuts: int, dtype: np.dtype) -> float:
+    """What each cut may discard: its share of `tol`, and always rounding."""
+    return max(tol / max(1, cuts) ** 0.5, float(np.finfo(dtype).eps), 12 * np.finfo(float).eps)
 
 
 def split_array(array: np.ndarray, dims: Sequence[int], tol: float = 0.0) -> list[np.ndarray]:
     """Cores (left, site, right) by successive SVDs, with a relative Frobenius error of `tol`."""
-    rule = Truncation(tol / max(1, len(dims) - 1) ** 0.5)
-    scale = abs(array).max() or 1
-    cores, rest = [], array.reshape(1, -1) / scale
+    delta, scale = cut_tolerance(tol, len(dims) - 1, array.dtype), abs(array).max() or 1
+    cores, rest = [], array.reshape(1, -1).astype(np.result_type(array, float)) / scale
     for d in dims[:-1]:
         matrix = rest.reshape(len(rest) * d, -1)
-        basis = leading(matrix, rule).basis
+        basis = row_space(matrix.T, delta).T
         cores.append(basis.reshape(len(rest), d, -1))
         rest = basis.conj().T @ matrix
-    return [*cores, scale * rest[..., None]]
+    return [core.astype(array.dtype) for core in (*cores, scale * rest[..., None])]
 
 
 def vector_cores(x: Any, name: str, dims: Sequence[int] | None = None) -> list[np.ndarray]:

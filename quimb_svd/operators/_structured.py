@@ -10,10 +10,11 @@ import quimb.tensor as qtn
 import scipy.linalg
 from quimb.tensor import MatrixProductOperator as MPO
 
+from .._arrays import finite_array
 from .._checks import whole
 from .._core.chain import summed
 from .._core.train import isometries, smallest_bonds
-from ._cores import finite_array, from_cores, submatrix, vector_cores
+from ._cores import from_cores, submatrix, vector_cores
 
 
 def _adder(d: int) -> np.ndarray:
