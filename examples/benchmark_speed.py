@@ -23,8 +23,8 @@ import scipy.sparse.linalg
 from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
-from quimb_svd._core.environments import Env, Projected
-from quimb_svd._reading import read_operator
+from quimb_svd._core.networks.projected import Env, Projected
+from quimb_svd._input.operator import read_operator
 
 
 def timed(call, budget=4.0):
@@ -182,7 +182,7 @@ def threads(args):
 
 def product(args):
     rng, bond, a, d = np.random.default_rng(0), 128, 5, 2
-    chain, square = read_operator(qtn.MPO_ham_heis(8)).chain, rng.standard_normal((1024, 1024))
+    chain, square = read_operator(qtn.MPO_ham_heis(8)).mpo, rng.standard_normal((1024, 1024))
     envs = [Env(rng.standard_normal((bond, a, bond)), 0) for _ in range(2)]
     print(f"\n{'Projected product at bond 128':<44}{'GFlop/s':>9}{'of matmul':>11}")
     for sites, k in (1, 1), (1, 10), (2, 1), (2, 10):

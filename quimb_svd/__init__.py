@@ -1,11 +1,20 @@
 """Extreme singular values and vectors of quimb matrix product operators."""
 
+import sys
+
 from . import operators
-from ._block_mps import BlockMPS
+from ._core.runs import progress
 from ._dmrg import DMRGSVD, DMRGSVD1, DMRGSVD2
 from ._functions import cond, eigsh, norm, svds
-from ._result import ConvergenceWarning, SVDResult, load
+from ._output import block_mps, result
+from ._output.block_mps import BlockMPS
+from ._output.result import ConvergenceWarning, SVDResult, load
 from ._scans import pseudospectrum, scan
+
+# Pickles name the module that a class was in when they were made.
+sys.modules[f"{__name__}._result"], sys.modules[f"{__name__}._block_mps"] = result, block_mps
+sys.modules[f"{__name__}._core.run"] = progress
+del sys, result, block_mps, progress
 
 __version__ = "0.1.0"
 __all__ = [

@@ -5,12 +5,12 @@ from typing import Any
 
 from quimb.tensor import MatrixProductOperator as MPO
 
-from ._block_mps import BlockMPS
-from ._checks import fraction, whole
-from ._core.run import Record
-from ._options import Options, Schedule, checked_options
-from ._progress import summary
-from ._result import SVDResult
+from ._core.runs import Record
+from ._input.checks import fraction, whole
+from ._input.options import Options, Schedule, checked_options
+from ._output.block_mps import BlockMPS
+from ._output.progress import summary
+from ._output.result import SVDResult
 from ._solver import Solver, warn_unless_converged
 
 _ELSEWHERE = {

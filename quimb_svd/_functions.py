@@ -9,9 +9,9 @@ from typing import Any
 
 from quimb.tensor import MatrixProductOperator as MPO
 
-from ._core.run import Record
-from ._options import Options, checked_options
-from ._result import ConvergenceWarning, EigenResult, SVDResult
+from ._core.runs import Record
+from ._input.options import Options, checked_options
+from ._output.result import ConvergenceWarning, EigenResult, SVDResult
 from ._solver import Solver, solved, warn_unless_converged
 
 
@@ -193,7 +193,7 @@ def cond(A: MPO, **options: Any) -> float:
     o = _for_one_end("cond", options)
     solver = Solver(A, replace(o, which="SM"))
     top = warn_unless_converged(solved(A, replace(o, p0=None, checkpoint=None)))
-    floor, tol = solver.run.task.floor, o.tol
+    floor, tol = solver.run.request.floor, o.tol
     while True:
         bottom = solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
         log = float(top.log_s[0]) - float(bottom.log_s[0]) if top.resolved[0] else math.inf

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from ._block_mps import train_of
-from ._core import linalg as la
-from ._core.chain import Chain
-from ._core.train import Train
-from ._result import Result
+from ._core.arrays import linalg as la
+from ._core.networks import MPO, BlockTT, to_end
+from ._input.cores import Layout
+from ._output.block_mps import block_mps, train_of
+from ._output.result import Result
 
 
-def read_guess(p0: Any, chain: Chain) -> tuple[Train | None, Train]:
+def read_guess(p0: Any, mpo: MPO) -> tuple[BlockTT | None, BlockTT]:
     """Guesses for U, if there is one, and V. They may hold any number of vectors."""
     if isinstance(p0, Result):
         pair = getattr(p0, "U", None), p0.V
@@ -20,38 +20,36 @@ def read_guess(p0: Any, chain: Chain) -> tuple[Train | None, Train]:
         pair = tuple(p0) if isinstance(p0, tuple | list) and len(p0) == 2 else (None, p0)
     U, V = pair
     return (
-        None if U is None else _fitted(U, "U", chain.row_dims, chain),
-        _fitted(V, "V", chain.col_dims, chain),
+        None if U is None else _fitted(U, "U", mpo.row_dims, mpo),
+        _fitted(V, "V", mpo.col_dims, mpo),
     )
 
 
-def _fitted(psi: Any, name: str, dims: list[int], chain: Chain) -> Train:
+def _fitted(psi: Any, name: str, dims: list[int], mpo: MPO) -> BlockTT:
     if not isinstance(psi, qtn.MatrixProductState):
         raise TypeError(
             "p0 must be an earlier result, a (U, V) pair, a BlockMPS or a MatrixProductState, "
             f"not {type(psi).__name__}."
         )
+    example = mpo.cores[0]
     train, _ = train_of(psi)
     if train.dims != dims:
         raise ValueError(
             f"p0 has the wrong shape: its {name} has site sizes {train.dims}, and the operator "
             f"needs {dims}. Give a guess on the same sites, or none."
         )
-    example = chain.cores[0]
     if np.iscomplexobj(train.block) and "complex" not in str(example.dtype):
-        train = _real_span(train)
+        train, _ = train_of(block_mps(_real_span(train), Layout.of(psi)))
     return train.map(lambda x: la.like(np.ascontiguousarray(x), example))
 
 
-def _real_span(train: Train) -> Train:
+def _real_span(train: BlockTT) -> BlockTT:
     """The real and imaginary parts of complex vectors, which serve a real operator as well."""
 
     def doubled(x: np.ndarray) -> np.ndarray:
         rows = [np.concatenate(parts, -1) for parts in ((x.real, x.imag), (-x.imag, x.real))]
         return np.concatenate(rows, -3)
 
-    train = train.to_end()
-    arrays = [doubled(x) for x in train.arrays]
+    arrays = [doubled(x) for x in to_end(train).arrays]
     arrays[0] = arrays[0][..., :1, :, :]
-    arrays[-1] = np.concatenate([arrays[-1][..., :1], arrays[-1][..., 1:]])
-    return Train.orthogonalized(arrays, len(arrays) - 1)[0]
+    return BlockTT(arrays[:-1], np.concatenate([arrays[-1][..., :1], arrays[-1][..., 1:]]), [])

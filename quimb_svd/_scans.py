@@ -13,17 +13,16 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from . import _display, _plots
-from ._arrays import example_array, to_library_of
-from ._checks import whole
-from ._core.chain import summed
-from ._core.linalg import host
-from ._core.threads import managed_threads
-from ._options import Options, checked_options
-from ._progress import progress_bar
-from ._reading import operator_cores
-from ._result import ConvergenceWarning, SVDResult
+from ._core.arrays import host, managed_threads
+from ._input.arrays import example_array, to_library_of
+from ._input.checks import whole
+from ._input.cores import operator_cores
+from ._input.options import Options, checked_options
+from ._output import display, plots
+from ._output.progress import progress_bar
+from ._output.result import ConvergenceWarning, SVDResult
 from ._solver import solved
+from .operators._cores import from_cores
 
 Build = Callable[[Any], qtn.MatrixProductOperator]
 Outcome = SVDResult | BaseException
@@ -48,7 +47,7 @@ class Scan(Sequence):
     def __getitem__(self, index: Any) -> Any:
         return self._outcomes[index]
 
-    def _view(self) -> _display.View:
+    def _view(self) -> display.View:
         rows = [
             [str(parameter)[:40], "", f"failed: {x!r}"]
             if isinstance(x, BaseException)
@@ -56,13 +55,13 @@ class Scan(Sequence):
             for parameter, x in zip(self.parameters, self._outcomes)
         ]
         title = f"{type(self).__name__}: {self.converged.sum()} of {len(self)} points converged"
-        return _display.View(title, [["parameter", "first value", ""], *rows], [])
+        return display.View(title, [["parameter", "first value", ""], *rows], [])
 
     def __repr__(self) -> str:
-        return _display.as_text(self._view())
+        return display.as_text(self._view())
 
     def _repr_html_(self) -> str:
-        return _display.as_html(self._view())
+        return display.as_html(self._view())
 
 
 class Pseudospectrum(Scan):
@@ -77,7 +76,7 @@ class Pseudospectrum(Scan):
 
     def plot(self, levels: Any = 12) -> Any:
         """Draw contours of log₁₀ `s`, given by their number or values, and return the figure."""
-        return _plots.contour_figure(self.points, self.s, _unsure(self), levels)
+        return plots.contour_figure(self.points, self.s, _unsure(self), levels)
 
 
 def scan(
@@ -176,11 +175,12 @@ def pseudospectrum(
 
 
 def _shifted(A: qtn.MatrixProductOperator, z: complex) -> qtn.MatrixProductOperator:
-    """z − A, exactly, on the sites of A. quimb's own sum mishandles exponents and missing bonds."""
+    """z − A, exactly, on the sites of A. quimb's sum needs plain cores, with no exponent."""
     cores = operator_cores(A)
     cores = [core * 10 ** (float(A.exponent) / len(cores)) for core in cores]
     units = [np.eye(core.shape[1], dtype=core.dtype)[None, :, :, None] for core in cores]
-    cores = summed([(z if z.imag else z.real) * units[0], *units[1:]], [-cores[0], *cores[1:]])
+    units[0] = (z if z.imag else z.real) * units[0]
+    cores = operator_cores(from_cores(units) + from_cores([-cores[0], *cores[1:]]))
     bonds, example, shifted = [qtn.rand_uuid() for _ in range(len(cores) + 1)], example_array(A), []
     for n, (site, core) in enumerate(zip(A.gen_sites_present(), cores)):
         inds = bonds[n], A.upper_ind(site), A.lower_ind(site), bonds[n + 1]

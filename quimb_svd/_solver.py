@@ -7,19 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from ._checkpoints import resumable
-from ._core import linalg as la
-from ._core import survey
-from ._core.run import Record, Run
-from ._core.steering import Goal
-from ._core.task import Task
-from ._core.threads import managed_threads
-from ._core.train import ceil_div
+from ._core.arrays import linalg as la
+from ._core.arrays import managed_threads
+from ._core.networks import ceil_div
+from ._core.runs import Progress, Record, Request, Run, Target, memory
+from ._core.search import estimates
 from ._guesses import read_guess
-from ._options import Options, Schedule
-from ._progress import progress_bar, summary
-from ._reading import read_operator
-from ._report import report
-from ._result import ConvergenceWarning
+from ._input.operator import read_operator
+from ._input.options import Options, Schedule
+from ._output.progress import progress_bar, summary
+from ._output.report import report
+from ._output.result import ConvergenceWarning
 
 
 class Solver:
@@ -31,29 +29,34 @@ class Solver:
         self.ending = "No sweep has run yet: call solve()."
         self._result: tuple | None = None
 
-        chain, o = self.operator.chain, options
-        if o.k > min(chain.shape):
-            rows, cols = chain.shape
+        mpo, o = self.operator.mpo, options
+        if o.k > min(mpo.shape):
+            rows, cols = mpo.shape
             raise ValueError(f"k={o.k} is too many for a {rows} × {cols} matrix. Lower k.")
-        task = Task(chain, o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed)
+        request = Request(mpo, o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed)
         with managed_threads():
-            self.run = Run(task, None if o.p0 is None else read_guess(o.p0, chain))
+            start = Progress(None if o.p0 is None else read_guess(o.p0, mpo))
+            self.run = Run(request, start)
             self.set_caps(self.caps)
-            if task.eigen:
+            if request.eigen:
                 self._check_hermitian()
             self.checkpoint = None if o.checkpoint is None else Path(o.checkpoint).resolve()
-            if self.checkpoint and (saved := resumable(self.checkpoint, self.operator, task)):
-                same = saved._fingerprint == self.operator.fingerprint.digest
-                self.run.resume(read_guess(saved, chain), saved.history, same and saved._searched)
+            if self.checkpoint and (saved := resumable(self.checkpoint, self.operator, request)):
+                searched = (
+                    saved._searched and saved._fingerprint == self.operator.fingerprint.digest
+                )
+                self.run.progress = Progress(
+                    read_guess(saved, mpo), searched, history=(*saved.history,)
+                )
 
     @property
     def sweeps_done(self) -> int:
         return len(self.run.progress.history)
 
     def set_caps(self, caps: Schedule) -> None:
-        chain, k = self.operator.chain, self.run.task.k
-        self.run.check_memory(max(caps.entries))
-        needed = ceil_div(k, min(chain.row_dims + chain.col_dims)) if len(chain) > 1 else 1
+        mpo, k = self.operator.mpo, self.run.request.k
+        self.affordable = memory.affordable_bond(self.run.request, max(caps.entries))
+        needed = ceil_div(k, min(mpo.row_dims + mpo.col_dims)) if len(mpo) > 1 else 1
         if min(caps.entries) < needed:
             raise ValueError(
                 f"A bond cap of {min(caps.entries)} leaves no room for k={k} vectors. "
@@ -62,22 +65,21 @@ class Solver:
         self.caps = caps
 
     def _check_hermitian(self) -> None:
-        chain = self.operator.chain
-        limit = la.eps(chain.cores[0]) ** 0.5
-        if not (size := survey.asymmetry(chain, limit)) <= limit and not survey.is_skew_rounding(
-            chain
-        ):
-            square = chain.row_dims == chain.col_dims
+        mpo = self.operator.mpo
+        limit = la.eps(mpo.cores[0]) ** 0.5
+        if not (
+            size := estimates.asymmetry(mpo, limit)
+        ) <= limit and not estimates.is_skew_rounding(mpo):
+            square = mpo.row_dims == mpo.col_dims
             reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
             raise ValueError(
                 f"The operator is not Hermitian: {reason}. Use svds for its singular values."
             )
 
-    def _goal(self, sweep: int, direction: str | None = None) -> Goal:
+    def _target(self, sweep: int) -> Target:
         caps, cutoffs = self.caps.from_sweep(sweep), self.cutoffs.from_sweep(sweep)
-        changing = len(set(caps)) > 1 or len(set(cutoffs)) > 1
-        mirrored = None if direction is None else direction == "L"
-        return Goal(self.tol, caps[0], cutoffs[0], max(caps) if changing else None, mirrored)
+        final = len(set(caps)) == len(set(cutoffs)) == 1
+        return Target(self.tol, min(caps[0], self.affordable), cutoffs[0], final)
 
     def solve(
         self,
@@ -94,7 +96,7 @@ class Solver:
         turns = itertools.islice(itertools.cycle(directions or [None]), half_sweeps)
         with managed_threads(), progress_bar(progbar, desc="half sweeps", unit="") as bar:
             for direction in () if run.converged(tol) else turns:
-                record = run.advance(self._goal(self.sweeps_done, direction))
+                record = run.advance(self._target(self.sweeps_done), direction)
                 if self.checkpoint is not None:
                     self.result.save(self.checkpoint)
                 bar.set_postfix_str(summary(record), refresh=False)
@@ -116,8 +118,13 @@ class Solver:
         known = self._result
         if known is None or known[0] != key or known[1] is not self.run.progress:
             with managed_threads():
-                goal = self._goal(max(self.sweeps_done - 1, self.caps.first, self.cutoffs.first))
-                result = report(self.run, goal, self.operator, self.ending, self.cap_name)
+                target = self._target(
+                    max(self.sweeps_done - 1, self.caps.first, self.cutoffs.first)
+                )
+                by_memory = target.cap == self.affordable < max(self.caps.entries)
+                result = report(
+                    self.run, target, self.operator, self.ending, self.cap_name, by_memory
+                )
             known = self._result = key, self.run.progress, result
         return known[2]
 

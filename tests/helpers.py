@@ -8,7 +8,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core import beam
+from quimb_svd._core.search import beam
 
 
 def random_cores(rows, cols=None, bond=3, dtype=float, seed=0):

@@ -1,1 +1,1 @@
-"""The numerical core, which works on bare arrays. `docs/layout.md` gives the order of its parts."""
+"""The solver, on bare arrays: arrays → networks → local → sweeps → search → runs."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._arrays import finite_array, is_foreign, numbers_of
-from .._checks import whole
-from .._core import linalg as la
-from .._reading import operator_cores, state_cores
+from .._core.arrays import linalg as la
+from .._input.arrays import finite_array, is_foreign, numbers_of
+from .._input.checks import whole
+from .._input.cores import operator_cores, state_cores
 
 
 def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
@@ -129,7 +129,7 @@ def row_space(tall: np.ndarray, delta: float) -> np.ndarray:
     while len(tall) > (leaf := max(32, 8 * cols)):
         full = len(tall) // leaf * leaf
         factors = np.linalg.qr(tall[:full].reshape(-1, leaf, cols), mode="r")
-        tall = np.concatenate([factors.reshape(-1, cols), tall[full:]])
+        tall = np.concatenate([np.reshape(factors, (-1, cols)), tall[full:]])
     _, values, rows = la.svd(tall)
     tails = np.cumsum(values[::-1] ** 2)
     return rows[: max(1, np.count_nonzero(tails > delta**2 * tails[-1]))]

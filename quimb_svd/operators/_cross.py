@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
-from .._checks import fraction, whole
-from .._core.threads import managed_threads
-from .._core.truncation import Truncation, leading
+from .._core.arrays import Truncation, leading, managed_threads
 from .._extras import require
-from .._result import ConvergenceWarning
+from .._input.checks import fraction, whole
+from .._output.result import ConvergenceWarning
 from ._convert import site_sizes
 from ._cores import from_cores
 

@@ -10,10 +10,9 @@ import quimb.tensor as qtn
 import scipy.linalg
 from quimb.tensor import MatrixProductOperator as MPO
 
-from .._arrays import finite_array
-from .._checks import whole
-from .._core.chain import summed
-from .._core.train import isometries, smallest_bonds
+from .._core.networks import isometries, smallest_bonds
+from .._input.arrays import finite_array
+from .._input.checks import whole
 from ._cores import from_cores, submatrix, vector_cores
 
 
@@ -194,7 +193,8 @@ def tridiagonal(a: Any, b: Any, c: Any) -> MPO:
 
     below = _below_diagonal(side(a, "a", (0, 1)))
     above = _below_diagonal([core[:, ::-1] for core in side(c, "c", (1, 0))])
-    return from_cores(summed(below, _diagonal(main), [core[:, ::-1, ::-1] for core in above]))
+    above = [core[:, ::-1, ::-1] for core in above]
+    return from_cores(below) + from_cores(_diagonal(main)) + from_cores(above)
 
 
 def hilbert(n: int, col_bits: int | None = None) -> MPO:

@@ -1,0 +1,208 @@
+"""Dense factorizations: LAPACK directly for NumPy arrays, autoray for all others.
+
+Most matrices in a sweep are so small that the usual wrappers cost as much as the work.
+"""
+
+import functools
+import math
+from typing import Any
+
+import autoray as ar
+import numpy as np
+import scipy.linalg
+
+Array = Any
+"""An array of any library that autoray knows."""
+
+
+UNPIVOTED = 48
+"""Columns up to which a pivoted QR costs more than the rows that it saves."""
+
+
+def host(x: Array) -> np.ndarray:
+    """Copy a few numbers, which steer the run, from the device."""
+    return x if isinstance(x, np.ndarray) else np.array(x.tolist())
+
+
+def like(values: Any, example: Array) -> Array:
+    """Give `values` the library, device and dtype of `example`."""
+    if isinstance(example, np.ndarray):
+        return np.asarray(values, example.dtype)
+    return ar.do("asarray", values, dtype=example.dtype, device=example.device, like=example)
+
+
+def eye(n: int, example: Array) -> Array:
+    return ar.do("eye", n, like=example)
+
+
+def eps(x: Array) -> float:
+    return _eps(x.dtype)
+
+
+@functools.cache
+def _eps(dtype: Any) -> float:
+    return float(_finfo(dtype).eps)
+
+
+def real_dtype(x: Array) -> np.dtype:
+    return _finfo(x.dtype).dtype
+
+
+def _finfo(dtype: Any) -> np.finfo:
+    return np.finfo(str(dtype).rpartition(".")[2])
+
+
+def permute(x: Array, *axes: int) -> Array:
+    return x.transpose(axes) if isinstance(x, np.ndarray) else ar.do("transpose", x, axes)
+
+
+def concat(arrays: list[Array], axis: int = 0) -> Array:
+    if isinstance(arrays[0], np.ndarray):
+        return np.concatenate(arrays, axis)
+    return ar.do("concatenate", arrays, axis, like=arrays[0])
+
+
+def dag(x: Array) -> Array:
+    return x.conj().T
+
+
+def squares(x: Array) -> Array:
+    return (x * x.conj()).real
+
+
+def row_norms(x: Array) -> np.ndarray:
+    if isinstance(x, np.ndarray):
+        return np.sqrt(np.einsum("ij,ij->i", x, x.conj()).real)
+    return host(squares(x).sum(1) ** 0.5)
+
+
+def norm(x: Array) -> float:
+    """The Frobenius norm."""
+    return math.sqrt(np.vdot(x, x).real if isinstance(x, np.ndarray) else squares(x).sum())
+
+
+def length(values: np.ndarray) -> float:
+    """The 2-norm of a few numbers, safe from overflow."""
+    return math.hypot(*values.tolist())
+
+
+@functools.cache
+def _lapack(name: str, dtype: np.dtype) -> Any:
+    if dtype.kind == "c":
+        name = {"syevd": "heevd", "orgqr": "ungqr"}.get(name, name)
+    return scipy.linalg.get_lapack_funcs(name, dtype=dtype)
+
+
+def svd(x: Array) -> tuple[Array, Array, Array]:
+    """Thin SVD. Divide and conquer sometimes fails, and then the slower QR iteration runs."""
+    if isinstance(x, np.ndarray):
+        u, s, vh, failed = _lapack("gesdd", x.dtype)(x, full_matrices=False)
+        if not failed:
+            return u, s, vh
+    else:
+        try:
+            return tuple(ar.do("linalg.svd", x, full_matrices=False))
+        except (RuntimeError, np.linalg.LinAlgError):
+            pass
+    u, s, vh = scipy.linalg.svd(ar.to_numpy(x), full_matrices=False, lapack_driver="gesvd")
+    return like(u, x), like(s, x.real), like(vh, x)
+
+
+def eigh(x: Array) -> tuple[Array, Array]:
+    """Eigenvalues, ascending, and eigenvectors of the lower triangle."""
+    if not isinstance(x, np.ndarray):
+        return tuple(ar.do("linalg.eigh", x))
+    w, v, failed = _lapack("syevd", x.dtype)(x, lower=True)
+    return scipy.linalg.eigh(x, driver="ev") if failed else (w, v)
+
+
+def orthonormal(x: Array) -> Array:
+    """The Q of a thin QR. It has orthonormal columns whatever the rank of `x`."""
+    if not isinstance(x, np.ndarray):
+        return ar.do("linalg.qr", x)[0]
+    work = 64 * x.shape[1]
+    packed, tau, *_ = _lapack("geqrf", x.dtype)(x, lwork=work)
+    return _lapack("orgqr", x.dtype)(packed[:, : len(tau)], tau, lwork=work, overwrite_a=True)[0]
+
+
+def triangular(x: Array) -> Array:
+    """The R of a thin QR."""
+    if not isinstance(x, np.ndarray):
+        return ar.do("linalg.qr", x)[1]
+    size = min(x.shape)
+    packed = _lapack("geqrt", x.dtype)(min(size, 32), x)[0]
+    return packed[:size] * _upper(size, x.shape[1])
+
+
+@functools.lru_cache(maxsize=512)
+def _upper(rows: int, cols: int) -> np.ndarray:
+    """A mask for the upper triangle: a view of one short array, so that it is cheap to keep."""
+    steps = np.arange(-rows, cols) >= 0
+    return np.lib.stride_tricks.sliding_window_view(steps, cols)[:0:-1]
+
+
+def pivoted_triangular(x: np.ndarray) -> np.ndarray:
+    """The R of a QR with column pivoting, its columns back in their order. Its rows decay."""
+    packed, order, *_ = _lapack("geqp3", x.dtype)(x, lwork=64 * (x.shape[1] + 1))
+    size = min(x.shape)
+    return (packed[:size] * _upper(size, x.shape[1]))[:, order.argsort()]
+
+
+def pivoted_cholesky(gram: np.ndarray, tol: float) -> tuple[np.ndarray, float]:
+    """F with F Fᴴ near `gram`, up to pivots of `tol` times its trace, and the trace left out."""
+    trace = float(gram.trace().real)
+    packed, order, rank, _ = _lapack("pstrf", gram.dtype)(gram, tol=tol * trace)
+    factor = dag(packed[:rank] * _upper(rank, len(gram)))[order.argsort()]
+    return factor, max(0.0, trace - float(np.vdot(factor, factor).real))
+
+
+def graded(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An orthonormal basis for the columns of a tall `x`, and the weight of `x` along each.
+
+    After a pivoted factorization from the other side, this is Stewart's QLP decomposition, whose
+    weights follow the squared singular values closely.
+    """
+    size = x.shape[1]
+    packed, _, tau, *_ = _lapack("geqp3", x.dtype)(x, lwork=64 * (size + 1))
+    weights = row_norms(packed[:size] * _upper(size, size)).astype(float) ** 2
+    return _lapack("orgqr", x.dtype)(packed, tau, lwork=64 * size, overwrite_a=True)[0], weights
+
+
+def column_norms(x: Array) -> Array:
+    """Norms of the columns, with ones for zeros, to divide by."""
+    norms = squares(x).sum(0) ** 0.5
+    return norms + (norms == 0)
+
+
+def unit_rows(x: Array) -> Array:
+    return x / column_norms(x.T)[:, None]
+
+
+def fewest_rows(x: Array, scales: Array) -> Array:
+    """A short matrix with the Gram matrix of `x`, to rounding of each column's scale.
+
+    Judging each column by its own scale keeps those that are tiny here and matter later.
+    """
+    rows, cols = x.shape
+    if rows > cols:
+        x = triangular(x)
+    if not isinstance(x, np.ndarray) or cols <= UNPIVOTED:
+        return x
+    packed, order, *_ = _lapack("geqp3", x.dtype)(x / scales, lwork=64 * (cols + 1))
+    rank = max(1, np.count_nonzero(abs(packed.diagonal()) > 8 * eps(x)))
+    return np.triu(packed[:rank])[:, np.argsort(order)] * scales
+
+
+def inverse_of_positive(x: Array) -> Any:
+    """The map from rows r to rows t with ``x t = r``, for a nearly singular Gram matrix `x`."""
+    shift = 16 * eps(x) * float(abs(x.diagonal()).max()) or 1.0
+    if not isinstance(x, np.ndarray):
+        w, v = eigh(x)
+        return lambda rows: (rows @ v.conj() / (abs(w) + shift)) @ v.T
+    while True:
+        shifted = x.copy(order="F")
+        np.fill_diagonal(shifted, x.diagonal() + shift)
+        factor, failed = _lapack("potrf", x.dtype)(shifted, overwrite_a=True, clean=False)
+        if not failed:
+            return lambda rows: _lapack("potrs", x.dtype)(factor, rows.T)[0].T
+        shift *= 16

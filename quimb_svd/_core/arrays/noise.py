@@ -1,0 +1,29 @@
+"""Random arrays that depend on the seed alone."""
+
+import math
+import random
+
+import numpy as np
+
+from . import linalg as la
+from .linalg import Array
+
+
+class Noise:
+    """Seeded normal numbers, cut from a pool that is sent to the device once."""
+
+    def __init__(self, seed: tuple[int, ...], example: Array) -> None:
+        self._rng = np.random.default_rng(seed)
+        self._offsets = random.Random(int(self._rng.integers(2**62)))
+        self._pool = la.like(self._rng.standard_normal(2**13), example)
+
+    def seed(self) -> int:
+        """A seed for another library's generator."""
+        return int(self._rng.integers(2**62))
+
+    def __call__(self, *shape: int) -> Array:
+        size = math.prod(shape)
+        if 2 * size > len(self._pool):
+            self._pool = la.like(self._rng.standard_normal(4 * size), self._pool)
+        start = self._offsets.randrange(len(self._pool) - size)
+        return self._pool[start : start + size].reshape(shape)

@@ -1,0 +1,39 @@
+"""Numbers and arrays whose scale is kept apart as a power of two."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .linalg import Array
+
+
+def normalized(x: Array) -> tuple[Array, int]:
+    """Split `x` exactly into an array of order one and a power of two."""
+    exponent = max(math.frexp(float(abs(x).max()))[1], -120)  # 2^120 fits single precision
+    return (x * 2.0**-exponent if exponent else x), exponent
+
+
+class Scaled(NamedTuple):
+    """The real numbers ``mantissas * 2**exponent``, which may lie beyond floating point."""
+
+    mantissas: np.ndarray
+    exponent: int
+
+    def at(self, exponent: int) -> np.ndarray:
+        """The numbers in units of ``2**exponent``."""
+        with np.errstate(over="ignore", under="ignore"):
+            return np.ldexp(self.mantissas.astype(float), self.exponent - exponent)
+
+    def first(self, k: int) -> "Scaled":
+        return Scaled(self.mantissas[:k], self.exponent)
+
+    def log(self) -> np.ndarray:
+        """Natural logarithms of the magnitudes."""
+        with np.errstate(divide="ignore"):
+            return np.log(abs(self.mantissas.astype(float))) + self.exponent * math.log(2)
+
+
+def in_common_units(*numbers: Scaled) -> list[np.ndarray]:
+    exponent = max((x.exponent for x in numbers if x.mantissas.any()), default=0)
+    return [x.at(exponent) for x in numbers]

@@ -1,0 +1,7 @@
+"""Solvers for the small problem on one or two sites."""
+
+from .arpack import arpack_eigenpairs, arpack_gram_triplets, arpack_triplets
+from .hermitian import eigenpairs
+from .interface import Effort, Info, LocalSolver, best_first, merit
+from .largest import largest_triplets
+from .smallest import factored_triplets, partners

@@ -1,0 +1,108 @@
+"""A warm-started block Davidson iteration, which every tuned local solver shares.
+
+Without a preconditioner it spans the block Krylov space of the vectors that have not converged.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..arrays import linalg as la
+from ..networks import Projected
+from .interface import Effort, Info
+
+BURST = 3
+"""Krylov steps for each extraction, in a narrow block. More of them overshoot the goal."""
+BASIS = 20
+"""The basis size for a restart, unless 4k is larger. It trades memory for products."""
+
+
+class Ritz(NamedTuple):
+    """The best vectors in a subspace."""
+
+    values: np.ndarray
+    vectors: Array
+    images: Array
+    coefficients: Array
+    """The vectors in terms of the basis."""
+
+
+Extract = Callable[[Array, Array], Ritz]
+"""From an orthonormal basis and its images to the best vectors in it."""
+Gradient = Callable[[Ritz], tuple[Array, np.ndarray]]
+"""From Ritz vectors to directions that improve them, and the relative residual of each."""
+
+
+def davidson(
+    op: Projected,
+    guess: Array,
+    extract: Extract,
+    gradient: Gradient,
+    effort: Effort,
+    preconditioner: Callable[[Array], Array] | None = None,
+    onward: Callable[[Array], Array] | None = None,
+) -> tuple[Ritz, Info]:
+    """Improve `guess`. `onward` takes images to the next Krylov vectors, which lets a narrow block
+    take several steps for each extraction: there the extraction costs more than the products."""
+    k, size = guess.shape
+    exact = size <= max(effort.dense, 3 * k)
+    basis = la.orthonormal(guess.T).T
+    images = op(basis)
+    ritz = extract(basis, images)
+    directions, errors = gradient(ritz)
+    before = after = la.length(errors)
+    if exact:
+        return extract(la.eye(size, guess), op.images()), Info(before, 0.0)
+
+    goal = max(effort.tol, effort.reduction * before)
+    previous, burst = None, BURST if onward and k <= 2 else 1
+    for step in range(0, effort.steps, burst):
+        if after <= goal:
+            break
+        if previous is not None and len(basis) + burst * k > max(4 * k, BASIS):
+            # Restart as LOBPCG does, from the last two sets of Ritz vectors.
+            padding = 0 * ritz.coefficients[:, previous.shape[1] :]
+            both = la.concat([ritz.coefficients, la.concat([previous, padding], 1)])
+            kept = la.orthonormal(both.T).T
+            basis, images = kept @ basis, kept @ images
+            ritz = ritz._replace(coefficients=ritz.coefficients @ la.dag(kept))
+        if k > 1:
+            directions = directions[np.flatnonzero(errors > 0.5 * goal / k**0.5).tolist()]
+        known, rows = len(basis), preconditioner(directions) if preconditioner else directions
+        for remaining in range(burst)[::-1]:
+            if (new := _new_directions(rows, basis)) is None:
+                break
+            rows = op(new)
+            basis, images = la.concat([basis, new]), la.concat([images, rows])
+            rows = onward(rows) if onward and remaining else rows
+        if len(basis) == known:
+            break
+        previous, ritz = ritz.coefficients, extract(basis, images)
+        if step + 1 == effort.steps and k > 2:  # the last residual would cost a product
+            break
+        directions, errors = gradient(ritz)
+        after = la.length(errors)
+    rate = None if before <= 3 * effort.tol else after / before if after > effort.tol else 0.0
+    return ritz, Info(before, after, rate)
+
+
+def _new_directions(rows: Array, basis: Array) -> Array | None:
+    """An orthonormal basis of what `rows` add to `basis`."""
+    dual = la.dag(basis)
+    if len(rows) == 1:
+        rows = rows - (rows @ dual) @ basis
+        size = la.norm(rows)
+        rows = rows - (rows @ dual) @ basis
+        return rows / remains if (remains := la.norm(rows)) > 0.5 * size else None
+    # Householder vectors are orthonormal even where the rows are dependent, but then they may
+    # fall back into the basis. The second projection shows which did.
+    rows = la.orthonormal((rows - (rows @ dual) @ basis).T).T
+    overlaps = rows @ dual
+    rows = rows - overlaps @ basis
+    if float(abs(overlaps).max()) < 0.1 * la.eps(rows) ** 0.5:
+        return rows
+    weights, mix = la.eigh(rows @ la.dag(rows))
+    lost = int((la.host(weights) < 0.1).sum())
+    return la.dag(mix[:, lost:] / weights[lost:] ** 0.5) @ rows if lost < len(rows) else None

@@ -1,0 +1,62 @@
+"""The environment caches.
+
+::
+
+     bra   >──>──>─     ─<──<
+           │  │  │   │   │  │        left[-1] holds all that is left of the block,
+     mpo   W──W──W───W───W──W        and right[-1] all that is right of it
+           │  │  │   │   │  │
+     ket   >──>──>───■───<──<
+
+A shift of the block pushes one environment on the left and pops one on the right. So a step costs
+the same on a chain of any length, and the way back finds its environments waiting.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..arrays import Array
+from .frames import Frames
+from .mpo import MPO
+from .projected import Env, Projected
+
+
+class Braket(NamedTuple):
+    """An operator between two of a problem's trains, given by their positions."""
+
+    mpo: MPO
+    bra: int | None
+    """None stands for all rows."""
+    ket: int
+
+
+class Environments(NamedTuple):
+    """Two stacks for one `Braket`. Each begins with the edge of the chain."""
+
+    braket: Braket
+    left: list[Env]
+    right: list[Env]
+
+    @classmethod
+    def of(cls, braket: Braket, frames: Sequence[Frames]) -> "Environments":
+        """For trains whose blocks are on the last site."""
+        edge = Env.edge(braket.mpo)
+        envs = cls(braket, [edge], [edge] * len(braket.mpo))
+        for site in zip(*frames):
+            envs = envs.shifted(site)
+        return envs
+
+    def projected(self, sites: int = 1) -> Projected:
+        """The operator on the block's site, or on that and the next."""
+        n = len(self.left) - 1
+        return self.left[-1].projected(self.braket.mpo, slice(n, n + sites), self.right[-sites])
+
+    def shifted(self, frames: Sequence[Array]) -> "Environments":
+        """After each block has moved right, and left its frame behind."""
+        mpo, bra, ket = self.braket
+        n = len(self.left) - 1
+        env = self.left[-1].grown(mpo, n, None if bra is None else frames[bra], frames[ket])
+        return Environments(self.braket, [*self.left, env], self.right[:-1])
+
+    def mirror(self) -> "Environments":
+        return Environments(self.braket._replace(mpo=self.braket.mpo.mirror), self.right, self.left)

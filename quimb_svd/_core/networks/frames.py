@@ -1,0 +1,47 @@
+"""Frames for all sites but the last: the subspace in which a sweep begins."""
+
+import math
+
+from ..arrays import Array, Noise, Truncation, leading
+from ..arrays import linalg as la
+from .block_tt import ceil_div
+
+Frames = list[Array]
+
+
+def smallest_bonds(dims: list[int], k: int) -> list[int]:
+    """The bonds that leave room for k vectors on the last site."""
+    bonds = [k]
+    for d in dims[:0:-1]:
+        bonds.append(ceil_div(bonds[-1], d))
+    return bonds[:0:-1]
+
+
+def random_frames(dims: list[int], k: int, noise: Noise, bond: int = 1) -> list[Array]:
+    """Frames for all sites but the last, with room for k vectors."""
+    frames, l = [], 1
+    for d, needed in zip(dims, smallest_bonds(dims, k)):
+        basis = la.orthonormal(noise(l * d, min(l * d, max(needed, bond))))
+        frames.append(basis.reshape(l, d, -1))
+        l = basis.shape[1]
+    return frames
+
+
+def union(*frame_sets: list[Array]) -> list[Array]:
+    """Frames whose span holds, at every cut, the spans of all the given ones."""
+    if len(frame_sets) == 1 or not frame_sets[0]:
+        return frame_sets[0]
+    example = frame_sets[0][0]
+    rule = Truncation(30 * la.eps(example))
+    frames, carries = [], [la.eye(1, example)] * len(frame_sets)
+    for cores in zip(*frame_sets):
+        l, d = len(carries[0]), cores[0].shape[1]
+        parts = [(c @ x.reshape(len(x), -1)).reshape(l * d, -1) for c, x in zip(carries, cores)]
+        basis = leading(la.concat(parts, 1), rule).basis
+        frames.append(basis.reshape(l, d, -1))
+        carries = [la.dag(basis) @ part for part in parts]
+    return frames
+
+
+def has_room(frames: list[Array], dims: list[int], k: int) -> bool:
+    return math.prod([dims[-1], *(frame.shape[2] for frame in frames[-1:])]) >= k

@@ -1,0 +1,158 @@
+"""An operator as a list of balanced cores, and what follows from the cores alone."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Scaled, normalized
+from ..arrays import linalg as la
+
+
+class MPO:
+    """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right)."""
+
+    def __init__(self, cores: list[Array], exponent: int = 0) -> None:
+        self.cores = cores
+        self.exponent = exponent
+        self.row_dims = [core.shape[1] for core in cores]
+        self.col_dims = [core.shape[2] for core in cores]
+
+    def __len__(self) -> int:
+        return len(self.cores)
+
+    def __reduce__(self) -> tuple:
+        return MPO, (self.cores, self.exponent)  # without the cached views
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return math.prod(self.row_dims), math.prod(self.col_dims)
+
+    @property
+    def max_bond(self) -> int:
+        return max(core.shape[0] for core in self.cores)
+
+    @property
+    def typical_bond(self) -> int:
+        return sorted(core.shape[0] for core in self.cores)[len(self) // 2]
+
+    @cached_property
+    def gates(self) -> list[Array]:
+        """The cores laid out as (row, right, left, column), which the products use as they are."""
+        views = [la.permute(core, 1, 3, 0, 2) for core in self.cores]
+        return [view.reshape(-1).reshape(view.shape) for view in views]
+
+    @cached_property
+    def adjoint(self) -> "MPO":
+        """The conjugate transpose, which is this very chain if every block is Hermitian."""
+        cores = [la.permute(core, 0, 2, 1, 3).conj() for core in self.cores]
+        if self.row_dims == self.col_dims and all(
+            (x == y).all() for x, y in zip(cores, self.cores)
+        ):
+            return self
+        return MPO(cores, self.exponent)
+
+    @cached_property
+    def mirror(self) -> "MPO":
+        mirror = MPO([la.permute(core, 3, 1, 2, 0) for core in self.cores[::-1]], self.exponent)
+        mirror.mirror = self
+        return mirror
+
+    def facing(self, mirrored: bool) -> "MPO":
+        return self.mirror if mirrored else self
+
+    @cached_property
+    def canonical(self) -> "MPO":
+        """The same matrix, right-canonical as if it were a vector.
+
+        Rounding here is relative to the Frobenius norm, which can dwarf the largest singular
+        value. So this form may guide a search but never stands in for the operator.
+        """
+        cores, exponent = [], self.exponent
+        carry = la.eye(1, self.cores[0])
+        for core in self.cores[:0:-1]:
+            left, row, col, right = core.shape
+            matrix = (core.reshape(-1, right) @ carry).reshape(left, -1)
+            basis = la.orthonormal(matrix.T)
+            cores.append(basis.T.reshape(basis.shape[1], row, col, -1))
+            carry, shift = normalized(matrix @ basis.conj())
+            exponent += shift
+        return MPO([self.cores[0] @ carry, *cores[::-1]], exponent)
+
+    @property
+    def frobenius(self) -> Scaled:
+        head = self.canonical.cores[0]
+        return Scaled(la.row_norms(head.reshape(1, -1)), self.canonical.exponent)
+
+    @property
+    def unit_cores(self) -> list[Array]:
+        """The canonical cores of the matrix over its Frobenius norm."""
+        head, *tail = self.canonical.cores
+        return [head / (float(self.frobenius.mantissas[0]) or 1.0), *tail]
+
+    @cached_property
+    def fourth_moment(self) -> float:
+        """The sum of the singular values' fourth powers, over the Frobenius norm's."""
+        env = la.eye(1, self.cores[0])
+        for core in self.unit_cores:
+            a, _, j, b = core.shape
+            flat = la.permute(core, 1, 0, 2, 3).reshape(-1, a * j * b)
+            gram = (la.dag(flat) @ flat).reshape(a, j, b, a, j, b)
+            gram = la.permute(gram, 0, 3, 1, 4, 2, 5).reshape(a * a, -1)  # a core of AᴴA
+            env = la.dag(gram.reshape(-1, b * b)) @ (env @ gram).reshape(-1, b * b)
+        return float(env[0, 0].real)
+
+    @cached_property
+    def cancellation(self) -> float:
+        """How many times the channels of the worst bond outweigh their sum, in Frobenius norm.
+
+        Rounding errors grow by this factor. It is large for a difference of close operators
+        and for an ill-conditioned gauge.
+        """
+        (size,), exponent = self.frobenius
+        if not size:
+            return math.inf if all(core.any() for core in self.cores) else 1.0
+        sums = [
+            Scaled(x.mantissas[None] @ y.mantissas, x.exponent + y.exponent + self.exponent)
+            for x, y in zip(_channel_norms(self), _channel_norms(self.mirror)[::-1])
+        ]
+        return max(1.0, *(float(total.at(exponent)[0] / size) for total in sums))
+
+    @cached_property
+    def asymmetry(self) -> float:
+        """The Frobenius norm of A − Aᴴ over that of A; infinite if the sites are not square."""
+        if self.row_dims != self.col_dims:
+            return math.inf
+        unit = self.unit_cores
+        overlap = la.eye(1, unit[0])
+        for core in unit:
+            overlap = _transfer(overlap, la.permute(core, 0, 2, 1, 3).conj(), core)
+        square = 2 - 2 * float(overlap[0, 0].real)
+        if square > la.eps(overlap) ** 0.5 and self.frobenius.mantissas[0]:
+            return square**0.5
+        carry = la.like([[1, -1]], self.cores[0])  # the square has too few digits, so factor
+        for core, other in zip(self.cores, self.adjoint.cores):
+            left, *_, right = core.shape
+            ours = (carry[:, :left] @ core.reshape(left, -1)).reshape(-1, right)
+            theirs = (carry[:, left:] @ other.reshape(left, -1)).reshape(-1, right)
+            carry, _ = normalized(la.triangular(la.concat([ours, theirs], 1)))
+        size, difference = la.row_norms(la.concat([carry.T[:1], carry.sum(1)[None]]))
+        return float(difference / size) if size else 0.0
+
+
+def _transfer(env: Array, bra: Array, ket: Array) -> Array:
+    """Take the Frobenius inner product of two operators one site further."""
+    grown = (env @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
+    return la.dag(bra.reshape(len(grown), -1)) @ grown
+
+
+def _channel_norms(mpo: MPO) -> list[Scaled]:
+    """For every cut, the Frobenius norm of each channel's operator on the sites to its left."""
+    gram, exponent = la.eye(1, mpo.cores[0]), 0
+    norms = [Scaled(np.ones(1), 0)]
+    for core in mpo.cores:
+        gram, shift = normalized(_transfer(gram, core, core))
+        exponent += shift
+        squares = abs(la.host(gram.diagonal())).astype(float) * 2 ** (exponent % 2)
+        norms.append(Scaled(squares**0.5, exponent // 2))
+    return norms

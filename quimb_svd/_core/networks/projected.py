@@ -1,0 +1,148 @@
+"""The projected operator, or effective Hamiltonian, between two environments.
+
+::
+
+    ╭─ u           ╭─     │     ─╮
+    E─ a           L──────W──────R        rows on top, columns below
+    ╰─ v           ╰──────x──────╯
+
+An environment has axes (u, a, v) on either side of the block. Its scale is kept apart as a power
+of two, so that a chain of any length neither overflows nor underflows.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from ..arrays import Array, normalized
+from ..arrays import linalg as la
+from .mpo import MPO
+
+CACHED = 2**16
+"""Numbers in an intermediate array up to which vectors go together. Larger ones leave the cache,
+and cost page faults each time that they are allocated."""
+
+
+class Env(NamedTuple):
+    array: Array
+    exponent: int
+
+    @classmethod
+    def edge(cls, mpo: MPO) -> "Env":
+        return cls(la.eye(1, mpo.cores[0]).reshape(1, 1, 1), 0)
+
+    def grown(self, mpo: MPO, n: int, bra: Array | None, ket: Array) -> "Env":
+        """Extended over site n.
+
+        Without a `bra` no row is projected away: the result is the R factor of A·V, which has the
+        singular values of A on V's frames without squaring them.
+        """
+        t, channels = push(self.array, mpo.gates[n : n + 1], ket[None]), mpo.gates[n].shape[1]
+        if bra is None:
+            return self.followed_by(la.fewest_rows(t, la.column_norms(t)), channels)
+        return self.followed_by(la.dag(bra.reshape(len(t), -1)) @ t, channels)
+
+    def projected(self, mpo: MPO, sites: slice, right: "Env") -> "Projected":
+        return Projected(mpo, sites, self, right)
+
+    def followed_by(self, matrix: Array, channels: int) -> "Env":
+        """The next environment, given as a matrix u × (a v) in this one's units."""
+        matrix, shift = normalized(matrix)
+        return Env(matrix.reshape(len(matrix), channels, -1), self.exponent + shift)
+
+    def adjoint(self) -> "Env":
+        view = la.permute(self.array, 2, 1, 0).conj()
+        return Env(view.reshape(-1).reshape(view.shape), self.exponent)
+
+
+def push(left: Array, gates: Sequence[Array], x: Array) -> Array:
+    """Apply a left environment and gates to vectors: a matrix (k u rows) × (channel, right).
+
+    The layouts are such that each step is one matrix product, with no transpose between.
+    """
+    u, a, v = left.shape
+    t = left.reshape(u * a, v) @ x.reshape(len(x), v, -1)
+    batch = len(x) * u
+    for gate in gates:
+        i, b, a, j = gate.shape
+        t = gate.reshape(i * b, a * j) @ t.reshape(batch, a * j, -1)
+        batch *= i
+    return t.reshape(batch, -1)
+
+
+class Projected:
+    """The operator on one or two sites, between two environments. Vectors are rows."""
+
+    def __init__(self, mpo: MPO, sites: slice, left: Env, right: Env) -> None:
+        self.mpo, self.sites, self.left, self.right = mpo, sites, left, right
+        self.gates = mpo.gates[sites]
+        self.exponent = mpo.exponent + left.exponent + right.exponent
+        self._closing = right.array.reshape(len(right.array), -1).T
+        self.shape = (
+            left.array.shape[0] * math.prod(mpo.row_dims[sites]) * right.array.shape[0],
+            left.array.shape[2] * math.prod(mpo.col_dims[sites]) * right.array.shape[2],
+        )
+        self._largest = max(self.shape) * right.array.shape[1]
+        self.multiplications = self._largest * (len(left.array) + len(right.array))
+
+    def __call__(self, x: Array) -> Array:
+        step = max(1, CACHED // self._largest)
+        if len(x) > step:
+            return la.concat([self(x[n : n + step]) for n in range(0, len(x), step)])
+        if self._fused is None:
+            t = push(self.left.array, self.gates, x)
+        else:
+            t = self._fused @ x.reshape(len(x), self._fused.shape[1], -1)
+        return (t.reshape(-1, len(self._closing)) @ self._closing).reshape(len(x), -1)
+
+    def typical(self, probe: Array) -> float:
+        """The size of the operator on a random row."""
+        return la.norm(self(probe)) / la.norm(probe)
+
+    @cached_property
+    def _fused(self) -> Array | None:
+        """The left environment and the gate as one matrix, where one product beats two."""
+        (i, _, a, j), v = self.gates[0].shape, self.left.array.shape[2]
+        if len(self.gates) > 1 or (i - 1) * v > 2 * a * i + 12:
+            return None
+        return self._open_left().reshape(-1, v * j)
+
+    @cached_property
+    def adjoint(self) -> "Projected":
+        return Projected(self.mpo.adjoint, self.sites, self.left.adjoint(), self.right.adjoint())
+
+    def _open_left(self) -> Array:
+        """The left environment with the gates in it: (u rows, channel, v columns)."""
+        t = self.left.array
+        for core in self.mpo.cores[self.sites]:
+            t = absorb(t, core)
+            rows, b, j, v = t.shape
+            t = la.permute(t, 0, 1, 3, 2).reshape(rows, b, v * j)
+        return t
+
+    def images(self) -> Array:
+        """The image of every unit vector: the transpose of the dense matrix."""
+        t, right = self._open_left(), self.right.array
+        rows, b, cols = t.shape
+        t = la.permute(t, 2, 0, 1).reshape(-1, b) @ la.permute(right, 1, 2, 0).reshape(b, -1)
+        t = t.reshape(cols, rows, right.shape[2], -1)
+        return la.permute(t, 0, 2, 1, 3).reshape(self.shape[::-1])
+
+    def gram(self) -> Array:
+        """The dense MᴴM, formed without M, which may be far taller."""
+        sides = []
+        for t in self._open_left(), self.right.array:
+            rows, b, cols = t.shape
+            square = la.dag(t.reshape(rows, -1)) @ t.reshape(rows, -1)
+            sides.append(la.permute(square.reshape(b, cols, b, cols), 0, 2, 1, 3))
+        l, r = sides[0].shape[2], sides[1].shape[2]
+        t = sides[0].reshape(-1, l * l).T @ sides[1].reshape(-1, r * r)
+        return la.permute(t.reshape(l, l, r, r), 0, 2, 1, 3).reshape(l * r, l * r)
+
+
+def absorb(left: Array, core: Array) -> Array:
+    """Take a core into a left environment: (u row, channel, column, v)."""
+    a, i, j, b = core.shape
+    u, _, v = left.shape
+    return (la.permute(core, 1, 3, 2, 0).reshape(-1, a) @ left).reshape(u * i, b, j, v)

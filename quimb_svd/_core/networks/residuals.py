@@ -1,0 +1,95 @@
+"""True residuals, with no cancellation."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, Scaled
+from ..arrays import linalg as la
+from .block_tt import BlockTT, unfold
+from .mpo import MPO
+from .projected import Env, Projected, push
+
+
+class Image:
+    """A·V in orthonormal coordinates, the first of which are those of U's frames.
+
+    Each site splits the image into its part in U's frame and the rest, and only the rest is
+    factored. Nothing is squared, so ‖Av − su‖ is accurate to rounding in A·v itself. If `squared`,
+    the rest is carried as a Gram matrix, which is quicker and has half the digits.
+    """
+
+    def __init__(self, mpo: MPO, U: BlockTT, V: BlockTT, squared: bool = False) -> None:
+        site, split = len(U.left), _squared_env if squared else _split_env
+        left = split(mpo, U, V)
+        right = split(mpo.mirror, U.mirror(), V.mirror()) if U.right else Env.edge(mpo)
+        self._op = Projected(mpo, slice(site, site + 1), left, right)
+        self._inside = U.block.shape[1:]
+        self.exponent = self._op.exponent
+
+    def __call__(self, rows: Array) -> tuple[Array, np.ndarray]:
+        """The part of each vector's image in U's frames, and the norm of the rest."""
+        l, d, r = self._inside
+        inside, outside = [], []
+        for row in rows:  # one at a time, since an image is larger than a block
+            image = self._op(row[None]).reshape(len(self._op.left.array), d, -1)
+            inside.append(image[:l, :, :r].reshape(1, -1))
+            outside.append(float(la.squares(image[l:]).sum() + la.squares(image[:l, :, r:]).sum()))
+        return la.concat(inside), np.sqrt(outside)
+
+    def residuals(self, rows: Array, values: Scaled, others: Array) -> np.ndarray:
+        """‖A v − s u‖ for each of the `rows` v and the `others` u, in units of ``2**exponent``."""
+        inside, outside = self(rows)
+        expected = la.like(values.at(self.exponent)[:, None], rows) * others
+        return np.hypot(la.row_norms(inside - expected), outside)
+
+
+def _amplitudes(train: BlockTT) -> list[Array]:
+    """For each bond left of the block, how much of the vectors passes along each direction."""
+    centre = unfold(train.block, train.block.shape[1])
+    density, amplitudes = centre @ la.dag(centre), []
+    for frame in train.left[::-1]:
+        amplitudes.append((abs(density.diagonal()) + 100 * la.eps(frame)) ** 0.5)
+        density = (frame @ density).reshape(len(frame), -1) @ la.dag(frame.reshape(len(frame), -1))
+    return amplitudes[::-1]
+
+
+def _split_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
+    env = Env.edge(mpo)
+    for gate, bra, ket, amplitudes in zip(mpo.gates, U.left, V.left, _amplitudes(V)):
+        t = push(env.array, (gate,), ket[None])
+        basis = bra.reshape(-1, bra.shape[2])
+        inside = la.dag(basis) @ t[: len(basis)]
+        rest = la.concat([t[: len(basis)] - basis @ inside, t[len(basis) :]])
+        scales = la.column_norms(t).reshape(-1, len(amplitudes)) / amplitudes
+        rest = la.fewest_rows(rest, scales.reshape(-1))
+        env = env.followed_by(la.concat([inside, rest]), gate.shape[1])
+    return env
+
+
+def _squared_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
+    env = Env.edge(mpo)
+    gram = 0 * env.array[0]
+    for gate, bra, ket in zip(mpo.gates, U.left, V.left):
+        (i, b, a, _), v = gate.shape, len(ket)
+        t = push(env.array, (gate,), ket[None])
+        basis = bra.reshape(len(t), -1)
+        inside = la.dag(basis) @ t
+        rest = t - basis @ inside
+        # The Gram matrix takes the site from one side, and then its conjugate from the other.
+        half = push(gram.reshape(-1, a, v), (gate,), ket[None]).reshape(a, v, i, -1)
+        half = la.permute(gate, 1, 3, 0, 2).conj().reshape(-1, i * a) @ la.permute(
+            half, 2, 0, 1, 3
+        ).reshape(i * a, -1)
+        closing = la.permute(ket, 2, 1, 0).conj().reshape(ket.shape[2], -1)
+        gram = (closing @ half.reshape(b, closing.shape[1], -1)).reshape(t.shape[1], -1)
+        gram = gram + la.dag(rest) @ rest
+        shift = math.frexp(max(float(abs(inside).max()), float(abs(gram.diagonal()).max()) ** 0.5))[
+            1
+        ]
+        unit = 2.0 ** -max(shift, -60)
+        env = Env((inside * unit).reshape(len(inside), b, -1), env.exponent + max(shift, -60))
+        gram = gram * unit**2
+    weights, axes = la.eigh(gram)
+    rest = la.dag(axes * abs(weights) ** 0.5).reshape(-1, *env.array.shape[1:])
+    return Env(la.concat([env.array, rest]), env.exponent)

@@ -1,0 +1,122 @@
+"""Rayleigh–Ritz extraction: the best vectors in the span of given trains, with true residuals."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Noise, Scaled, Truncation, in_common_units, leading
+from ..arrays import linalg as la
+from ..local import best_first
+from ..networks import MPO, BlockTT, Env, Frames, Image, Projected, compressed, push
+from ..sweeps import Singular, State
+
+
+class Solution(NamedTuple):
+    U: BlockTT
+    V: BlockTT
+    values: Scaled
+    residuals: Scaled
+
+    def facing(self, mirror: bool) -> "Solution":
+        return self._replace(U=self.U.facing(mirror), V=self.V.facing(mirror))
+
+    def relative_residual(self, norm: Scaled | None) -> float:
+        """The residuals over the values, or over the operator's `norm` if that is larger."""
+        residuals, *scales = in_common_units(
+            self.residuals, self.values, *([] if norm is None else [norm])
+        )
+        size, scale = la.length(residuals), max(map(la.length, scales))
+        return size / scale if scale else math.inf if size else 0.0
+
+    def resolved(self, norm: Scaled | None, floor: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which values lie above rounding, and which above their residuals."""
+        values, residuals, largest = in_common_units(
+            self.values, self.residuals, norm or self.values
+        )
+        return values > floor * max(largest.max(), values.max()), values > residuals
+
+
+def _orthonormal(train: BlockTT) -> BlockTT:
+    return train.with_rows(la.orthonormal(train.rows.T).T)
+
+
+def measured(forward: Image, backward: Image, U: BlockTT, V: BlockTT, s: Scaled) -> Solution:
+    sides = [
+        Scaled(image.residuals(x.rows, s, y.rows), image.exponent)
+        for image, x, y in [(forward, V, U), (backward, U, V)]
+    ]
+    exponent = max(forward.exponent, backward.exponent)
+    return Solution(U, V, s, Scaled(np.hypot(*(side.at(exponent) for side in sides)), exponent))
+
+
+def _resolving(
+    mpo: MPO, V: BlockTT, target: float, measure: Callable[[bool], Solution]
+) -> Solution:
+    """Measure through Gram matrices where that is quicker and resolves every residual."""
+    blur = 30 * la.eps(V.block) ** 0.5
+    if mpo.typical_bond * max(V.bonds, default=1) > la.UNPIVOTED and target > 2 * blur * len(
+        V.block
+    ):
+        answer = measure(True)
+        residuals, values = in_common_units(answer.residuals, answer.values)
+        if residuals.min() > blur * mpo.cancellation * abs(values).max():
+            return answer
+    return measure(False)
+
+
+def ritz_triplets(mpo: MPO, U: BlockTT, V: BlockTT, target: float) -> Solution:
+    """The best triplets in the spans of U and V."""
+    alike = U is V and mpo.adjoint is mpo
+    U, V = _orthonormal(U), _orthonormal(V)
+
+    def measure(squared: bool) -> Solution:
+        forward = Image(mpo, U, V, squared)
+        backward = forward if alike else Image(mpo.adjoint, V, U, squared)
+        left, s, right = la.svd(U.rows.conj() @ forward(V.rows)[0].T)
+        turned = U.with_rows(left.T @ U.rows), V.with_rows(right.conj() @ V.rows)
+        return measured(forward, backward, *turned, Scaled(abs(la.host(s)), forward.exponent))
+
+    return _resolving(mpo, V, target, measure)
+
+
+def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float) -> Solution:
+    """The best eigenpairs in the span of V."""
+    V = _orthonormal(V)
+
+    def measure(squared: bool) -> Solution:
+        image = Image(mpo, V, V, squared)
+        w, mix = la.eigh(V.rows.conj() @ image(V.rows)[0].T)
+        order = best_first(la.host(w), which, len(w))
+        W, values = V.with_rows(mix.T[order] @ V.rows), Scaled(la.host(w)[order], image.exponent)
+        return Solution(
+            W, W, values, Scaled(image.residuals(W.rows, values, W.rows), image.exponent)
+        )
+
+    return _resolving(mpo, V, target, measure)
+
+
+def image_frames(mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True) -> Frames:
+    """Frames for A·V, where V's block is last. With `equalize` each image weighs the same."""
+    env, frames = Env.edge(mpo), []
+    exact = Truncation(0)
+    for gate, ket in zip(mpo.gates, V.left):
+        t = push(env.array, (gate,), ket[None])
+        basis = leading(t / la.column_norms(t), exact).basis
+        frames.append(basis.reshape(len(env.array), -1, basis.shape[1]))
+        env = env.followed_by(la.dag(basis) @ t, gate.shape[1])
+    rows = Projected(mpo, slice(len(frames), None), env, Env.edge(mpo))(V.rows)
+    if equalize:
+        sizes = la.row_norms(rows)
+        sizes = np.maximum(sizes, la.eps(rows) ** 0.5 * sizes.max() or 1.0)
+        rows = rows / la.like(sizes[:, None], rows)
+    block = rows.reshape(len(rows), len(env.array), -1, 1)
+    return compressed(BlockTT(frames, block, []), rule).left
+
+
+def largest_from_right(mpo: MPO, V: BlockTT, rule: Truncation, noise: Noise) -> Solution:
+    """Triplets from V alone: U = A V / s, completed where s is zero by null vectors of Aᴴ."""
+    frames = image_frames(mpo, V, rule), V.left
+    U, V = State.within(Singular(mpo, "LM"), frames, False, len(V.block), noise).trains
+    return ritz_triplets(mpo, U, V, 0.0)

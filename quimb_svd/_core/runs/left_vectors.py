@@ -1,0 +1,51 @@
+"""U for small singular values, where A·V / s would magnify the error of V."""
+
+from ..arrays import Noise, Scaled
+from ..arrays import linalg as la
+from ..networks import MPO, BlockTT, Image, compressed, union
+from ..search import beam
+from ..sweeps import AdaptiveUpdate, Factored, Partners, Settings, State
+from .extraction import Solution, image_frames, measured
+
+MOST_SWEEPS, STALLED = 8, 0.7
+"""The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
+
+
+def smallest_from_right(
+    mpo: MPO, V: BlockTT, norm: Scaled, target: float, settings: Settings, noise: Noise
+) -> Solution:
+    """Triplets from V alone, by sweeps that fit U until the residual meets `target` or stalls."""
+    k, rule = len(V.block), settings.truncation
+    solved = State.within(Factored(mpo, "SM"), (V.left,), False, k, noise, [V.rows])
+    (V,), s = solved.trains, solved.values
+    problem = Partners(mpo, "SM", s=s)
+
+    def opened(frames: list) -> State:
+        return State.within(problem, (frames, V.left), False, k, noise, [None, V.rows])
+
+    def solution(state: State) -> Solution:
+        U = opened(compressed(state.trains[0], rule).left).trains[0]
+        return measured(Image(mpo, U, V), Image(mpo.adjoint, V, U), U, V, s)
+
+    # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
+    relative = s.at(norm.exponent) / (norm.mantissas[0] or 1.0)
+    coarse = min(0.01, rule.delta / (la.length(relative) or rule.delta))
+    frames = image_frames(mpo, V, rule._replace(delta=coarse, free=0), equalize=False)
+    if zeros := int((relative < 10 * target).sum()):
+        frames = union(frames, beam.lightest(mpo.adjoint, zeros, 2 * zeros + 8))
+    state = opened(frames)
+    best = solution(state)
+    for _ in range(MOST_SWEEPS):
+        if (residual := best.relative_residual(norm)) <= target:
+            break
+        for _ in range(2):
+            state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
+        new = solution(state)
+        best = min(best, new, key=lambda x: x.relative_residual(norm))
+        if new.relative_residual(norm) > STALLED * residual:
+            break
+    if zeros and best.relative_residual(norm) > target and beam.is_small(mpo.adjoint):
+        # Sweeps can miss a null vector of Aᴴ as they can miss any other.
+        new = solution(opened(beam.everything(mpo.adjoint)))
+        best = min(best, new, key=lambda x: x.relative_residual(norm))
+    return best

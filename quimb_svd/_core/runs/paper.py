@@ -1,0 +1,80 @@
+"""ALS-SVD and MALS-SVD as Lee and Cichocki publish them (their algorithms 1 and 2).
+
+::
+
+    Uᴴ  >──>─ □ ─<──<        On each site: the k largest triplets of the projected operator,
+        │  │  │  │  │        then a δ-truncated SVD that shifts the blocks of U and V.
+    A   W──W──W──W──W
+        │  │  │  │  │        ALS takes one site at a time, and MALS two.
+    V   >──>─ □ ─<──<        With the problem `Factored` they are ALS-EIG and MALS-EIG.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..arrays import Array, Cut, Noise, Truncation
+from ..local import Effort
+from ..networks import BlockTT, Projected, truncated_svd
+from ..sweeps import Problem, Report, Settings, Step, enriched, half_sweep
+from .progress import Best, Progress
+from .request import Request
+from .starts import guessed_state, random_state, within_cap
+from .stopping import stalled
+
+FIRST_SWEEP = 100
+"""The first half sweep truncates this much more."""
+RESTART_AFTER = 10
+"""Half sweeps after which it starts afresh, with a tenth of δ."""
+
+
+class PaperUpdate(NamedTuple):
+    problem: Problem
+    settings: Settings
+    noise: Noise
+
+    def solve(self, ops: list[Projected], guesses: list[Array]) -> Step:
+        return self.problem.solve(ops, guesses, self.settings.effort, self.noise)
+
+    def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
+        rule = self.settings.truncation
+        cut = truncated_svd(train, rule)
+        # The paper needs k ≥ 2, since only the block index lets ALS grow a bond.
+        if len(train.block) == 1 and (source := step.sources[side]):
+            count = min(self.settings.enrichment, rule.cap - cut.basis.shape[1])
+            return cut._replace(basis=enriched(cut.basis, *source, count, self.noise))
+        return cut
+
+
+def settings(request: Request, now: Progress) -> Settings:
+    """δ = ε / √(N − 1), and local problems solved in full."""
+    epsilon = max(request.reachable(now.target.tol) / 10 ** (now.notes or 0), 0.2 * request.floor)
+    delta = epsilon / math.sqrt(max(1, len(request.mpo) - 1)) * (1 if now.trail else FIRST_SWEEP)
+    delta = min(delta, 0.1) if now.target.cutoff is None else now.target.cutoff**0.5
+    return Settings(request.sites, Truncation(delta, now.target.cap), Effort(request.floor), 4)
+
+
+def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
+    """One half sweep. Its notes are the number of restarts."""
+    restarts = now.notes or 0
+    if now.state is None and now.guess is None:
+        now = now._replace(state=random_state(request, 0))
+    elif now.state is None and now.guess is not None:
+        chosen = settings(request, now)
+        state = guessed_state(request, now.guess, chosen.truncation)
+        state = within_cap(request, state, chosen.truncation, request.k)
+        return now.after(request, state, Report(1.0, 0.0, False, state), chosen, True)
+    assert now.state is not None
+
+    chosen, noise = settings(request, now), request.noise(5, len(now.history))
+    update = PaperUpdate(request.problem, chosen, noise)
+    state, report = half_sweep(request.problem, now.state, update, request.sites)
+    new = now.after(request, state, report, chosen, measuring=len(now.trail) % 2 == 1)
+    if report.capped or restarts:
+        new = new.keeping(now.best, request)
+
+    failed = new.trail[-1].residual > request.reachable(now.target.tol)
+    stuck = now.target.final and stalled(request, new, report, 1.0)
+    if failed and (stuck or len(new.trail) >= RESTART_AFTER):
+        return new._replace(state=random_state(request, restarts + 1), trail=(), notes=restarts + 1)
+    return new

@@ -1,0 +1,120 @@
+"""All that changes in a run. It is replaced whole, so Ctrl-C cannot leave it half done."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Scaled
+from ..networks import BlockTT
+from ..sweeps import Report, Settings, State
+from .extraction import Solution
+from .measurement import measure
+from .request import Request, Target
+from .starts import Guess
+
+
+@dataclass(frozen=True)
+class Record:
+    """One half sweep. The guided start, with its search, counts as the first.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        The best values that it reached.
+    bonds : tuple of int
+        The bond sizes after it, the larger of U's and V's.
+    discarded : float
+        The relative weight that it discarded, on all bonds together.
+    residual : float
+        The true relative residual if `measured`. Otherwise the norm of the local residuals that
+        it met, which estimates the residual of the vectors it began with.
+    measured : bool
+    seconds : float
+    """
+
+    values: np.ndarray
+    bonds: tuple[int, ...]
+    discarded: float
+    residual: float
+    measured: bool
+    seconds: float
+
+
+class Best(NamedTuple):
+    """The best vectors so far, upright, and the settings that made them."""
+
+    trains: tuple[BlockTT, ...]
+    values: Scaled
+    settings: Settings
+    solution: Solution | None = None
+
+    def measured(self, request: Request, tol: float) -> "Best":
+        solution = self.solution or measure(request, self.trains, tol, self.settings)
+        return self._replace(solution=solution)
+
+    def residual(self, request: Request) -> float:
+        return self.solution.relative_residual(request.norm) if self.solution else math.inf
+
+
+class Mark(NamedTuple):
+    """Where a half sweep got to."""
+
+    values: Scaled
+    estimate: float
+    """Of the residual that it began with. NaN for the start."""
+    residual: float
+    """The true one that it ended with. Infinite if that was not measured."""
+
+
+class Progress(NamedTuple):
+    guess: Guess | None = None
+    searched: bool = False
+    """Whether the vectors, or the guess, have been through a search."""
+    target: Target = Target(0.0, 0)
+    best: Best | None = None
+    state: State | None = None
+    """None until the start is complete. It may hold guard vectors beyond the k."""
+    history: tuple[Record, ...] = ()
+    trail: tuple[Mark, ...] = ()
+    """The half sweeps under the present target."""
+    spectrum: Scaled | None = None
+    """All the values that the search found."""
+    capped: bool = False
+    stalled: bool = False
+    """Whether the schedule has given up."""
+    notes: Any = None
+    """What the schedule remembers."""
+
+    def after(
+        self, request: Request, state: State, report: Report, settings: Settings, measuring: bool
+    ) -> "Progress":
+        """Take down a half sweep, with its true residual if `measuring`."""
+        top = (report.peak if report.capped else state).first(request.k)
+        best = Best(top.upright, top.values, settings)
+        if measuring and state.k == request.k:
+            best = best.measured(request, self.target.tol)
+        residual, values = best.residual(request), best.values.at(0)
+        record = Record(
+            values if request.eigen else abs(values),
+            tuple(max(sizes) for sizes in zip(*(train.bonds for train in best.trains))),
+            report.discarded,
+            residual if best.solution else report.residual,
+            best.solution is not None,
+            0.0,
+        )
+        mark = Mark(best.values, report.residual if self.state else math.nan, residual)
+        history, trail = (*self.history, record), (*self.trail, mark)
+        return self._replace(
+            best=best, state=state, history=history, trail=trail, capped=report.capped
+        )
+
+    def keeping(self, old: Best | None, request: Request) -> "Progress":
+        """With the `old` vectors as the best, if a cap or a restart has led to worse ones."""
+        assert self.best is not None
+        if old is None or self.trail[-1].residual <= request.reachable(self.target.tol):
+            return self
+        fits = all(bond <= self.target.cap for train in old.trains for bond in train.bonds)
+        worse = request.problem.gain(old.values, self.best.values) < 0
+        return self._replace(best=old) if fits and worse else self

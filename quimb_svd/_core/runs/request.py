@@ -1,0 +1,90 @@
+"""What was asked for, and the problem that a sweep solves for it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from ..arrays import Noise, Scaled
+from ..arrays import linalg as la
+from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets
+from ..networks import MPO
+from ..search import estimates
+from ..sweeps import Factored, Hermitian, Problem, Singular
+
+
+class Target(NamedTuple):
+    """What the next half sweep aims for."""
+
+    tol: float
+    cap: int
+    cutoff: float | None = None
+    """A fixed discarded weight, in place of one that follows from `tol`."""
+    final: bool = True
+    """Whether the user's schedules of caps and cutoffs have run out."""
+
+
+@dataclass(frozen=True)
+class Request:
+    mpo: MPO
+    k: int
+    which: str
+    """"LM" or "SM" for singular values, "SA" or "LA" for eigenvalues."""
+    method: str
+    init: str
+    local_solver: str
+    search: int
+    seed: int
+
+    @property
+    def eigen(self) -> bool:
+        return self.which in ("SA", "LA")
+
+    @property
+    def sites(self) -> int:
+        return 2 if self.method.startswith("mals") else 1
+
+    @property
+    def floor(self) -> float:
+        """The least relative residual that rounding is sure to allow."""
+        return 5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5
+
+    def reachable(self, tol: float) -> float:
+        return max(tol, self.floor)
+
+    @property
+    def transposed(self) -> bool:
+        """Whether Aᴴ is solved. The smallest values of a wide matrix hide behind its null space."""
+        return self.which == "SM" and self.mpo.shape[0] < self.mpo.shape[1]
+
+    @cached_property
+    def cheapest(self) -> Problem:
+        """The cheapest problem that has the right vectors. The search sweeps it."""
+        if self.which == "SM":
+            return Factored(self.mpo.adjoint if self.transposed else self.mpo, "SM", norm=self.norm)
+        if self.eigen or estimates.asymmetry(self.mpo, self.floor) <= self.floor:
+            return Hermitian(self.mpo, self.which, norm=self.norm)
+        return Singular(self.mpo, self.which)
+
+    @cached_property
+    def problem(self) -> Problem:
+        problem = self.cheapest
+        if self.which == "LM" and self.method != "auto":
+            problem = Factored(self.mpo, "LM") if "eig" in self.method else Singular(self.mpo, "LM")
+        if self.local_solver == "arpack":
+            return replace(problem, solver=ARPACK[type(problem)])
+        return problem
+
+    @cached_property
+    def norm(self) -> Scaled | None:
+        """The scale for residuals, where the values themselves may be small."""
+        return None if self.which == "LM" else estimates.norm_estimate(self.mpo)
+
+    def noise(self, *stream: int) -> Noise:
+        return Noise((self.seed, *stream), self.mpo.cores[0])
+
+
+ARPACK: dict[type, LocalSolver] = {
+    Singular: arpack_triplets,
+    Hermitian: arpack_eigenpairs,
+    Factored: arpack_gram_triplets,
+}

@@ -1,0 +1,85 @@
+"""A run: half sweeps by one of the schedules, which can be stopped and taken up at any point."""
+
+import math
+import time
+from dataclasses import replace
+from types import ModuleType
+
+from . import paper, tuned
+from .extraction import Solution
+from .progress import Best, Progress, Record
+from .request import Request, Target
+from .starts import guessed_state, random_state, turned_back
+
+
+class Run:
+    def __init__(self, request: Request, progress: Progress) -> None:
+        self.request, self.progress = request, progress
+
+    @property
+    def _schedule(self) -> ModuleType:
+        """A module with the functions `settings` and `advance`."""
+        r = self.request
+        published = r.method != "auto" and r.init == "random" and r.local_solver == "arpack"
+        return paper if published else tuned
+
+    def advance(self, target: Target, direction: str | None = None) -> Record:
+        """Do one half sweep, to the "L" or "R" or else back the way that the last one came."""
+        began, request, now = time.perf_counter(), self.request, self.progress
+        if target != now.target:
+            now = now._replace(target=target, trail=(), stalled=False)
+        if direction and now.state is None and request.init == "random" and now.guess is None:
+            now = now._replace(state=random_state(request, 0))
+        if direction and now.state and now.state.mirrored == (direction == "L"):
+            rule = self._schedule.settings(request, now).truncation
+            now = now._replace(state=turned_back(request, now.state, rule))
+        new = self._schedule.advance(request, now, self._keep)
+        record = replace(new.history[-1], seconds=time.perf_counter() - began)
+        self.progress = new._replace(history=(*new.history[:-1], record))
+        return record
+
+    def converged(self, tol: float) -> bool:
+        """Whether the best vectors are known to meet `tol`, with no guard vectors left."""
+        best, state = self.progress.best, self.progress.state
+        settled = state is not None and state.k == self.request.k
+        return settled and best is not None and best.residual(self.request) <= tol
+
+    def finished(self, tol: float) -> bool:
+        """Whether the last half sweep met `tol`, or showed that no further one will."""
+        residuals = [mark.residual for mark in self.progress.trail[-2:]] or [math.inf]
+        at_floor = len(residuals) == 2 and max(residuals) <= self.request.floor
+        return residuals[-1] <= tol or at_floor or self.progress.stalled
+
+    def solution(self, target: Target) -> Solution:
+        """The best vectors so far, measured."""
+        request, now = self.request, self.progress
+        if (best := now.best) is None:
+            settings = self._schedule.settings(request, now._replace(target=target))
+            if now.guess is None:
+                state = random_state(request, 0)
+            else:
+                state = guessed_state(request, now.guess, settings.truncation)
+            best = Best(state.upright, state.values, settings)
+        best = best.measured(request, target.tol)
+        self.progress = now._replace(best=best)
+        assert best.solution is not None
+        return best.solution
+
+    def outdone(self, solution: Solution, tol: float) -> bool:
+        """Whether the search's values, which bound the true ones, show that `solution` is wrong."""
+        request, spectrum = self.request, self.progress.spectrum
+        if spectrum is None:
+            return False
+        seen, found, norm = request.problem.merits(
+            spectrum, solution.values, request.norm or spectrum
+        )
+        margin = 3 * tol * request.k**0.5 + 100 * request.floor
+        return bool(
+            (seen[: request.k] - found).max() > margin * max(abs(seen).max(), abs(norm).max())
+        )
+
+    def _keep(self, best: Best) -> None:
+        """Hold on to a state of the search if it is the best so far, in case of Ctrl-C."""
+        old = self.progress.best
+        if old is None or self.request.problem.gain(old.values, best.values) > 0:
+            self.progress = self.progress._replace(best=best)

@@ -1,0 +1,63 @@
+"""Stopping rules: when to measure the true residual, and when to give up."""
+
+import math
+
+from ..arrays import Scaled, in_common_units
+from ..sweeps import Report
+from .progress import Mark, Progress
+from .request import Request
+
+FIRST_RATE = 0.003
+"""The fall of the residual that is expected of a stiff problem's first half sweep. A lower one
+measures sooner, and more often in vain."""
+WINDOW, PROGRESS = 4, 0.8
+"""A run has stalled if so many half sweeps, or half as many under a cap, leave this part of the
+residual. More patience rescues slow runs, and prolongs hopeless ones."""
+
+
+def promising(request: Request, now: Progress, report: Report, stiffness: float) -> bool:
+    """Whether the true residual, which costs about a half sweep, is worth measuring."""
+    trail, tol = now.trail, request.reachable(now.target.tol)
+    estimate, earlier = report.residual, trail[-1].estimate if trail else math.nan
+    rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / stiffness**1.5
+    if trail and trail[-1].residual < math.inf:
+        estimate = max(estimate, min(trail[-1].residual, 3 * estimate))
+    return estimate * rate <= max(1, 3 * stiffness) * tol and (
+        not report.capped or estimate <= 10 * tol
+    )
+
+
+def at_rest(request: Request, values: Scaled, moved: float) -> bool:
+    """Whether smallest values `moved` only by rounding. Their estimates are then mere noise."""
+    if request.which != "SM" or request.norm is None:
+        return False
+    small, norm = in_common_units(values, request.norm)
+    return bool(moved * small.max() <= request.floor * norm[0])
+
+
+def slow(trail: tuple[Mark, ...]) -> bool:
+    """Whether the estimates fall by less than half. For the start, there is no telling."""
+    if math.isnan(trail[-1].estimate):
+        return True
+    return len(trail) > 1 and trail[-1].estimate > 0.5 * trail[-2].estimate
+
+
+def stalled(request: Request, now: Progress, report: Report, stiffness: float) -> bool:
+    """Whether more half sweeps would be wasted."""
+    trail, window = now.trail, WINDOW // 2 if report.capped else WINDOW
+    # Values err by about the square of the residual, so smaller gains lead nowhere.
+    worthwhile = 0.01 * report.residual**2 + request.floor
+    if (
+        len(trail) <= window
+        or request.problem.gain(trail[-window - 1].values, trail[-1].values) > worthwhile
+    ):
+        return False
+    if report.capped and stiffness * report.discarded**0.5 > 100 * request.reachable(
+        now.target.tol
+    ):
+        return True  # the cap alone rules the target out
+    _, estimates, residuals = zip(*trail[1:])
+    return len(estimates) > window and all(
+        min(series[-window:]) >= PROGRESS * min(series[:-window])
+        for series in (estimates, residuals)
+    )

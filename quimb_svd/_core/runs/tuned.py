@@ -1,0 +1,128 @@
+"""The default schedule: a search, then half sweeps that tighten until the residual is met."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..arrays import Scaled, Truncation
+from ..local import Effort
+from ..search import Candidates, Search
+from ..sweeps import AdaptiveUpdate, Report, Settings, State, movement
+from . import clusters
+from .progress import Best, Progress
+from .request import Request
+from .starts import guessed_state, random_state, reopened, within_cap
+from .stopping import at_rest, promising, slow, stalled
+
+CUTOFF, LOCAL_TOL = 0.5, 0.7
+"""The shares of `tol` for truncation and for local solves, over all sites together. Larger ones
+make a sweep cheaper, and a further one likelier."""
+STEPS, REDUCTION = 8, 0.01
+"""A local solve stops after so many products, or at this part of its first residual."""
+ENRICHMENT = 4
+"""Directions added to each bond, and twice as many once truncation has proved too coarse."""
+FREE_BOND = 12
+"""Small values need every digit, so for them bonds up to this one lose only rounding."""
+
+
+class Notes(NamedTuple):
+    moved: float = 0.0
+    """How far the last half sweep moved the values."""
+    stiffness: float = 1.0
+    tightening: float = 1.0
+    narrow: int | None = None
+    """A working cap on the bonds, as `clusters.next_bond` gives it."""
+
+
+def settings(request: Request, now: Progress) -> Settings:
+    notes, target = now.notes or Notes(), now.target
+    level = min(max(request.reachable(target.tol) * notes.tightening, 0.2 * request.floor), 0.01)
+    root = math.sqrt(max(1, len(request.mpo) - 1))
+    delta = min(CUTOFF * level / notes.stiffness, 0.005) / root
+    rule = Truncation(delta, target.cap, FREE_BOND * (request.which == "SM"))
+    if target.cutoff is not None:
+        # In quimb a cutoff below `tol` is fine enough, since there `tol` bounds the value. Here it
+        # bounds the residual, so once the schedule has run out, less than the cutoff is discarded.
+        finer = delta if target.cutoff <= target.tol and target.final else 1.0
+        rule = Truncation(min(target.cutoff**0.5, finer), target.cap)
+    effort = Effort(min(0.2, LOCAL_TOL / root) * level, REDUCTION, STEPS)
+    count = ENRICHMENT * (1 if notes.tightening == 1 else 2)
+    return Settings(request.sites, rule, effort, count, target.cutoff is None, notes.stiffness)
+
+
+def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
+    """The start, or one half sweep."""
+    now = now._replace(notes=now.notes or Notes())
+    if now.state is None and request.init == "random" and now.guess is None:
+        now = now._replace(state=random_state(request, 0))
+    new, report, rate = _swept(request, now) if now.state else _started(request, now, watch)
+
+    notes, mark, tol = new.notes, new.trail[-1], request.reachable(now.target.tol)
+    if tol < mark.residual < math.inf and mark.estimate < 3 * mark.residual:
+        # The sweeps have settled, so it is truncation that holds the residual up.
+        notes = notes._replace(tightening=notes.tightening * max(0.1, 0.5 * tol / mark.residual))
+    by_choice = report.capped and 0 < (notes.narrow or 0) < now.target.cap
+    narrow = clusters.next_bond(request, notes.narrow, report.capped, rate, slow(new.trail))
+    changing = by_choice or narrow != notes.narrow or not now.target.final
+    return new._replace(
+        notes=notes._replace(narrow=narrow),
+        capped=report.capped and not by_choice,
+        stalled=not changing and stalled(request, new, report, notes.stiffness),
+    )
+
+
+def _started(
+    request: Request, now: Progress, watch: Callable[[Best], None]
+) -> tuple[Progress, Report, float]:
+    chosen, k, tol = settings(request, now), request.k, request.reachable(now.target.tol)
+    rule, estimate, measuring, rate = chosen.truncation, 1.0, True, 0.0
+
+    def show(state: State) -> None:
+        upright = state.first(k).upright
+        watch(Best(request.problem.sides(upright[0], upright[-1]), state.values.first(k), chosen))
+
+    if now.guess is not None and (now.searched or request.init == "random" or not request.search):
+        state = guessed_state(request, now.guess, rule)
+    else:
+        c = Candidates(request.cheapest, k, request.search, rule, request.noise(3), show)
+        state, estimate, swept, spectrum = Search(request.cheapest, k, request.search, c).run()
+        now = now._replace(spectrum=spectrum, searched=request.search > 0)
+        now, rate = now._replace(notes=Notes(c.moved, c.stiffness)), c.rate or 0.0
+        exact = not swept and estimate < max(100 * tol, 4 * request.floor**0.5)
+        measuring = exact or estimate <= tol or now.guess is not None
+        count = _with_guards(request, state.values, c.moved, tol)
+        state = state.first(count if count <= rule.cap else k)
+        if request.cheapest != request.problem:
+            state = reopened(request, list(state.trains), state.mirrored)
+        if now.guess is not None:
+            state = guessed_state(request, now.guess, rule, state)
+    state = within_cap(request, state, rule, k)
+    report = Report(estimate, 0.0, False, state)
+    return now.after(request, state, report, chosen, measuring), report, rate
+
+
+def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
+    old, notes, chosen = now.state, now.notes, settings(request, now)
+    assert old is not None
+    update = AdaptiveUpdate(request.problem, chosen, request.noise(5, len(now.history)))
+    swept = clusters.narrow_sweep(request, old, update, notes.narrow) if notes.narrow else None
+    if notes.narrow and swept is None:
+        notes = notes._replace(narrow=0)
+    state, report = swept or update.sweep(old)
+
+    moved = movement(old.values.first(state.k), state.values, report.discarded)
+    to_come = 0.0 if report.capped else moved * min(1.0, 2 * moved / (notes.moved or 1e-300))
+    state = state.first(_with_guards(request, state.values, to_come, now.target.tol))
+    measuring = promising(request, now, report, update.stiffness)
+    measuring |= at_rest(request, state.values, moved)
+    new = now.after(request, state, report, chosen, measuring)
+    new = new._replace(notes=notes._replace(moved=moved, stiffness=update.stiffness))
+    return new.keeping(now.best, request) if report.capped else new, report, update.rate
+
+
+def _with_guards(request: Request, values: Scaled, to_come: float, tol: float) -> int:
+    """How many vectors to carry on: k, and those that may yet overtake the k-th by `tol`."""
+    k, (scores, norm) = request.k, request.problem.merits(values, request.norm or values)
+    if (reach := to_come * abs(scores).max()) <= request.reachable(tol) * abs(norm).max():
+        return k
+    return k + int((scores[k:] + reach > scores[k - 1]).sum())

@@ -1,0 +1,85 @@
+"""Proof that values are the largest, from norms that can be computed exactly.
+
+The sum of all singular values to the power p is known for p = 2 and 4. What the values that were
+found leave of that sum bounds every value that was not.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Scaled
+from ..arrays import linalg as la
+from ..networks import MPO
+
+LARGEST_FOURTH = 2e6
+"""Multiplications a site up to which the fourth powers are worth summing."""
+
+
+HOPELESS = 50
+"""Weight left over, in squares of the largest value, from which no proof is tried."""
+
+
+def _rounding(mpo: MPO, count: int) -> float:
+    """A generous bound on the relative error of a norm, or of Ritz values beside it."""
+    size = mpo.max_bond * max(mpo.row_dims + mpo.col_dims)
+    return 8 * la.eps(mpo.cores[0]) * (len(mpo) + size + count)
+
+
+def _bounds(mpo: MPO, values: np.ndarray) -> Iterator[float]:
+    """Ever tighter bounds on what lies beside `values`, in units of the Frobenius norm."""
+    rest = 1 - float(values @ values)
+    if rest > HOPELESS * values.max() ** 2:  # nothing is provable, and the passes below are saved
+        return
+    slack = 4 * _rounding(mpo, len(values))
+    yield (max(rest, 0.0) + slack * mpo.cancellation) ** 0.5
+    if mpo.max_bond**6 * max(mpo.row_dims + mpo.col_dims) ** 3 <= LARGEST_FOURTH:
+        rest = mpo.fourth_moment - float((values**4).sum())
+        yield (max(rest, 0.0) + 2 * slack * mpo.cancellation**4) ** 0.25
+
+
+def _relative(mpo: MPO, numbers: Scaled) -> np.ndarray:
+    (frobenius,), exponent = mpo.frobenius
+    return abs(numbers.at(exponent)) / (float(frobenius) or 1.0)
+
+
+def dominant(mpo: MPO, s: Scaled, k: int) -> bool:
+    """Whether the first k Ritz values exceed all that the vectors of `s` can have missed."""
+    values = _relative(mpo, s)
+    return any(values[k - 1] > bound for bound in _bounds(mpo, values))
+
+
+def unseen(mpo: MPO, s: Scaled) -> float:
+    """The Frobenius norm that the values `s` leave unexplained, relative to theirs."""
+    found = la.length(_relative(mpo, s))
+    return max(1 - found**2, 0.0) ** 0.5 / found if found else np.inf
+
+
+def certified(mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled | None) -> int:
+    """How many leading values provably equal the largest ones, to within ``tol * ‖s‖``.
+
+    In bases that begin with U and V, A is diag(s) beside a block C, plus an off-diagonal part no
+    larger than the residual r. By Weyl's inequality the j-th singular value of A lies within r of
+    the j-th of s and C's values together, and the powers of s and of C's values sum to at most
+    those of A's. So the values above ‖C‖ + r are the largest.
+
+    `more` holds the Ritz values of any larger subspace. By interlacing, C's second and later
+    values are at least its (k + 2)-th and later ones, less r, which leaves less for ‖C‖.
+    """
+    k = len(s.mantissas)
+    if not any(core.any() for core in mpo.cores):
+        return k
+    values, error = _relative(mpo, s), la.length(_relative(mpo, residuals))
+    if not values.any() or not error <= tol * la.length(values):
+        return 0
+    if k == min(mpo.shape):  # nothing is left to find
+        return k
+    if 1 - values @ values > HOPELESS * values[0] ** 2:
+        return 0
+    error += _rounding(mpo, k) * mpo.cancellation
+    others = np.sort(_relative(mpo, more))[::-1][k + 1 :] if more else np.zeros(0)
+    count = 0
+    for bound in _bounds(mpo, np.concatenate([values, np.maximum(others - error, 0)])):
+        if (count := max(count, int((values - error > bound).sum()))) == k:
+            break
+    return count

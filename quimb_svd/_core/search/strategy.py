@@ -1,0 +1,224 @@
+"""The search for the right basin, before the sweeps that converge in it.
+
+Sweeps stop at local optima, which are true singular triplets but need not be the extreme ones.
+So the search pools candidates from starts that fail in different ways. It follows a start only as
+far as that shows something new, and it stops at a proof.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Scaled, in_common_units
+from ..arrays import linalg as la
+from ..networks import compressed, random_frames
+from ..sweeps import Hermitian, Problem, State
+from . import beam
+from .candidates import SAME, WARM_UP, WIDTH, Candidates, covered
+from .certificate import dominant, unseen
+from .entries import entry_frames
+
+DECAYING = 0.5
+"""Weight left over, relative to that found, below which a sweep is tried for an early proof."""
+ENTRIES = 768
+"""The width of the beam over single entries. Its cost is linear in it."""
+RESTARTS = 4
+"""Further starts at most. Each costs a beam and up to two warm-up sweeps."""
+LEVEL = 0.03
+"""A restart that is further behind than this is warmed up before it is judged."""
+FAR_END = 0.7
+"""The end of a spectrum that is smaller than this fraction of the other is not swept."""
+
+Beam = Callable[[Problem, bool, int], State]
+"""From a problem, a direction and a multiple of the width to the best vectors of a beam."""
+
+
+class Findings(NamedTuple):
+    state: State
+    residual: float
+    """An estimate, from the last sweep or from the Frobenius norm."""
+    swept: bool
+    spectrum: Scaled
+    """All the values that it knows of, best first."""
+
+
+@dataclass
+class Search:
+    problem: Problem
+    k: int
+    effort: int
+    candidates: Candidates
+
+    def run(self) -> Findings:
+        state = self._smallest() if self.problem.which == "SM" else self._largest()
+        if not math.isnan(self.candidates.residual):
+            return Findings(state, self.candidates.residual, True, state.values)
+        spectrum = _spectrum(state)
+        known = spectrum if self.problem.which == "LM" else state.values
+        return Findings(state, min(1.0, unseen(self.problem.mpo, spectrum)), False, known)
+
+    def _smallest(self) -> State:
+        problem, c = self.problem, self.candidates
+        if self.effort and beam.is_small(problem.mpo):
+            (V,), c.residual = c.within(problem, [beam.everything(problem.mpo)], False).trains, 0.0
+            return c.within(problem, [compressed(V, c.fine).left], False)
+        pool = self._warmed_up(problem, self._lightest(problem, False))
+        return self._restarted(problem, self._lightest, pool, RESTARTS * (self.effort - 1) + 1)
+
+    def _largest(self) -> State:
+        problem, c = self.problem, self.candidates
+        pool = self._heaviest(problem, False)
+        if self._settled(pool) or self._exhaustive(_spectrum(pool)):
+            return pool
+        if unseen(problem.mpo, pool.values) < DECAYING:
+            pool = self._warmed_up(problem, pool)
+            if self._settled(pool):
+                return pool
+        if self.effort:
+            pool = c.pooled(problem, pool, self._by_channel(pool.mirrored))
+        pool = self._by_weight(pool)
+        if isinstance(problem, Hermitian) and not self._settled(pool):
+            for end in self._ends():
+                pool = c.pooled(problem, pool, end)
+        return pool
+
+    def _by_weight(self, pool: State) -> State:
+        """Follow the Frobenius weight: of single entries, and then of beams."""
+        problem, c = self.problem, self.candidates
+        if start := self._entries(pool):
+            pool = c.pooled(problem, pool, start)
+        if isinstance(problem, Hermitian) and self._flat(pool):
+            return pool
+        if start and self.effort and _holds(start, pool, self.k):
+            # The vectors are localized, and the entries are a better guide than any beam.
+            pool = c.pooled(problem, c.swept(problem, start), pool)
+            if other := self._entries(pool):  # now from the other end
+                pool = c.pooled(problem, pool, other)
+            if self.effort == 1:
+                return pool
+        pool = self._warmed_up(problem, pool)
+        return self._restarted(problem, self._heaviest, pool, RESTARTS * self.effort)
+
+    def _ends(self) -> Iterator[State]:
+        """The lowest and highest states of a Hermitian operator, as far as they matter."""
+        which = self.problem.which
+        ends = [
+            replace(self.problem, which=w) for w in (["SA", "LA"] if which == "LM" else [which])
+        ]
+        starts = [self._extremal(end, False) for end in ends]
+        sizes = [abs(x) for x in in_common_units(*(start.values for start in starts))]
+        if self.k == 1 and np.allclose(sizes[0], sizes[-1], rtol=1e-11, atol=0):
+            del ends[1:]  # only a symmetry makes two beams agree so well: either end will do
+        for end, start, size in zip(ends, starts, sizes):
+            if size.max() >= FAR_END * max(x.min() for x in sizes) or self.effort > 1:
+                start = self._warmed_up(end, start)
+                yield self._restarted(end, self._extremal, start, 3 * (self.effort - 1))
+
+    def _restarted(self, problem: Problem, guide: Beam, pool: State, most: int) -> State:
+        """Pool other starts, until they agree with the pool or have stopped adding to it.
+
+        In turn they are a beam from the far end, a wider one from the near end, and a random start.
+        """
+        c, quiet = self.candidates, 0
+        for attempt in range(most):
+            if self._settled(pool) or quiet >= 2 * self.effort:
+                break
+            turn, kind = divmod(attempt, 3)
+            if kind == 2:
+                frames = [
+                    random_frames(d, c.count, c.noise, WIDTH) for d in problem.dims(turn % 2 == 1)
+                ]
+                start = c.swept(problem, c.within(problem, frames, turn % 2 == 1))
+            else:
+                start = c.narrowed(problem, guide(problem, kind == 0, 1 + turn + kind))
+            start = self._levelled(problem, start, pool)
+            # If two starts share even the guard vectors, there is one basin only.
+            agreed = _holds(start, pool, (self.k + c.count) // 2)
+            before, pool = pool, c.pooled(problem, pool, start)
+            quiet = quiet + 1 + int(agreed) if _holds(before, pool, self.k, 0.7) else 0
+        return pool
+
+    def _levelled(self, problem: Problem, start: State, pool: State) -> State:
+        """Sweep a start, twice at most, until it is level with the pool."""
+        for _ in range(2):
+            theirs, ours = (x[: self.k] for x in problem.merits(start.values, pool.values))
+            if (ours - theirs).max() <= LEVEL * abs(ours).min():
+                break
+            new = self.candidates.swept(problem, start)
+            if problem.gain(start.values, new.values) < 0:  # the warm-up's bonds were too small
+                break
+            start = new
+        return start
+
+    def _warmed_up(self, problem: Problem, state: State) -> State:
+        """Sweep roughly. If the small bonds lose something, it is put back."""
+        if not self.effort:
+            return state
+        c = self.candidates
+        new = c.swept(problem, c.narrowed(problem, state))
+        before, after = (x[: self.k] for x in problem.merits(state.values, new.values))
+        lost = (before - after).max() > WARM_UP.delta * abs(before).max()
+        return c.pooled(problem, new, state) if lost else new
+
+    def _heaviest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
+        c, same = self.candidates, isinstance(problem, Hermitian)
+        frames = beam.heaviest(
+            problem.mpo.facing(mirror), c.count, c.wide(times), c.fine.delta, hermitian=same
+        )
+        return c.within(problem, problem.sides(*frames), mirror)
+
+    def _lightest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
+        c, mpo = self.candidates, problem.mpo.facing(mirror)
+        return c.within(problem, [beam.lightest(mpo, c.count, c.wide(times))], mirror)
+
+    def _extremal(self, problem: Problem, mirror: bool, times: int = 1) -> State:
+        c, mpo = self.candidates, problem.mpo.facing(mirror)
+        return c.within(
+            problem, [beam.extremal(mpo, c.count, c.wide(times), problem.which)], mirror
+        )
+
+    def _by_channel(self, mirror: bool) -> State:
+        problem, c = self.problem, self.candidates
+        mpo, same = problem.mpo.facing(mirror), isinstance(problem, Hermitian)
+        frames = beam.heaviest(mpo, 1, c.width // 2, c.rough.delta, True, hermitian=same)
+        return c.within(problem, problem.sides(*frames), mirror)
+
+    def _entries(self, pool: State) -> State | None:
+        """Extra vectors, since a sweep adds their neighbours and so reorders them."""
+        problem, c = self.problem, self.candidates
+        mpo, count = problem.mpo.facing(pool.mirrored), min(7 * c.count // 4, *problem.mpo.shape)
+        if not (frames := entry_frames(mpo, ENTRIES * c.scale, count, pool.values)):
+            return None
+        return State.within(problem, problem.sides(*frames), pool.mirrored, count, c.noise)
+
+    def _settled(self, state: State) -> bool:
+        proven = self.problem.which == "LM" and dominant(self.problem.mpo, state.values, self.k)
+        return proven or self._exhaustive(state.values)
+
+    def _exhaustive(self, values: Scaled) -> bool:
+        """Whether the values leave less weight than any beam can see."""
+        mpo, wanted = self.problem.mpo, self.problem.which == "LM" and self.effort < 2
+        return wanted and unseen(mpo, values) < beam.resolution(mpo)
+
+    def _flat(self, state: State) -> bool:
+        """Whether most singular values are comparable with the largest, as a Hamiltonian's are."""
+        mpo = self.problem.mpo
+        with np.errstate(invalid="ignore"):
+            spread = mpo.frobenius.log()[0] - state.values.log().max()
+        return bool(2 * spread > 0.75 * math.log(mpo.shape[0]) > 8)
+
+
+def _holds(state: State, pool: State, count: int, weight: float = SAME) -> bool:
+    """Whether a state has the pool's first vectors, or others of the very same values."""
+    theirs, ours = (abs(x[:count]) for x in in_common_units(state.values, pool.values))
+    tied = abs(theirs - ours) <= 1e-7 * ours
+    return bool((tied | (covered(pool.first(count), state) > weight)).all())
+
+
+def _spectrum(state: State) -> Scaled:
+    """All singular values of the operator within the state's frames."""
+    window = state.envs[0].projected()
+    return Scaled(la.host(la.svd(window.images())[1]), window.exponent)

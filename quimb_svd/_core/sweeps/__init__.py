@@ -1,0 +1,7 @@
+"""The one sweep driver, and what it solves."""
+
+from .adaptive import AdaptiveUpdate, Settings, movement
+from .driver import Report, half_sweep
+from .enrichment import enriched
+from .problems import Factored, Hermitian, Partners, Problem, Singular, Step
+from .state import LARGEST_DENSE, State

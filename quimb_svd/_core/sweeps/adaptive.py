@@ -1,0 +1,108 @@
+"""The tuned update: a few warm steps, a cutoff that follows the residual, and enrichment."""
+
+import statistics
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Cut, Noise, Scaled, Truncation, in_common_units
+from ..local import Effort
+from ..networks import BlockTT, Projected, truncated_svd
+from .driver import Report, half_sweep
+from .enrichment import enriched
+from .problems import Factored, Problem, Step
+from .state import State
+
+FOLLOW = 0.7
+"""The fraction of the local residual below which detail is noise, and is cut. A higher one gives
+smaller bonds and more sweeps."""
+UNDER_THE_CAP = 0.2
+"""Local solves stop at this fraction of what the cap has just cut off."""
+ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
+"""The local size up to which a dense solver is quicker than iterating."""
+LEAST_STIFFNESS = 0.03
+"""A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
+
+
+class Settings(NamedTuple):
+    """For one half sweep."""
+
+    sites: int
+    truncation: Truncation
+    effort: Effort
+    enrichment: int
+    """Directions to add to each bond."""
+    follow: bool = False
+    """Whether to cut more than `truncation` does while the local residuals are large."""
+    stiffness: float = 1.0
+    """The relative residual that a unit error in the vectors causes, roughly."""
+
+
+class AdaptiveUpdate:
+    """One half sweep, and what it learns about the problem."""
+
+    def __init__(self, problem: Problem, settings: Settings, noise: Noise) -> None:
+        self.problem, self.settings, self.noise = problem, settings, noise
+        self.stiffness, self._rates, self._lost = 1.0, list[float](), 0.0
+
+    def sweep(self, state: State) -> tuple[State, Report]:
+        self._old_bonds = [train.bonds[::-1] for train in state.trains]
+        return half_sweep(self.problem, state, self, self.settings.sites)
+
+    @property
+    def rate(self) -> float:
+        """The median fraction of a local residual that iterating left."""
+        return statistics.median(self._rates) if len(self._rates) > 3 else 0.0
+
+    def solve(self, ops: list[Projected], guesses: list[Array]) -> Step:
+        problem, effort = self.problem, self.settings.effort
+        tol = max(effort.tol, UNDER_THE_CAP * self.settings.follow * self._lost)
+        effort = effort._replace(tol=tol, dense=max(effort.dense, ALWAYS_DENSE[problem.which]))
+        step = problem.solve(ops, guesses, effort, self.noise)
+        if step.info.rate is not None:
+            self._rates.append(step.info.rate)
+        if ops[0].sites.start == (len(problem.mpo) - 1) // 2 and problem.which != "SM":
+            self.stiffness = _stiffness(ops[0], step.values, self.noise)
+        return step
+
+    def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
+        _, rule, _, count, follow, stiffness = self.settings
+        source, weights = step.sources[side], None
+        if follow:
+            delta = max(rule.delta, FOLLOW * step.info.after / stiffness)
+            weights = _importance(self.problem, step.values, delta)
+            if source:  # no later step mends a train that only follows
+                rule = rule._replace(delta=delta)
+        cut = truncated_svd(train, rule, weights)
+        self._lost = cut.capped * cut.discarded**0.5 * stiffness
+        if not source:
+            return cut
+        bond = cut.basis.shape[1]
+        if count and bond >= self._old_bonds[side][len(train.left)]:  # it used all that it had
+            count += bond // (2 * len(train.block))
+        count = min(count, rule.cap - bond)
+        return cut._replace(basis=enriched(cut.basis, *source, count, self.noise))
+
+
+def _importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | None:
+    """Weights for the vectors in a truncation by `delta`, or None if they are alike.
+
+    An error in a vector adds to the residual in proportion to its value. Unweighed, the vectors of
+    negligible values, which are mere noise, would fill the bonds. U = AV/s needs each in full.
+    """
+    sizes = abs(values.mantissas)
+    if problem.which != "LM" or isinstance(problem, Factored) or sizes.min() >= 0.3 * sizes.max():
+        return None
+    return np.maximum(sizes / sizes.max(), min(1.0, 10 * delta))
+
+
+def _stiffness(op: Projected, values: Scaled, noise: Noise) -> float:
+    """Small for a long Hamiltonian, where a local error changes little of the whole energy."""
+    typical, largest = op.typical(noise(1, op.shape[1])), float(abs(values.at(op.exponent)).max())
+    return min(1.0, max(LEAST_STIFFNESS, 4 * abs(typical / largest - 1))) if largest else 1.0
+
+
+def movement(old: Scaled, new: Scaled, discarded: float) -> float:
+    """How far a half sweep moved or blurred any value, relative to the largest."""
+    before, after = (abs(x) for x in in_common_units(old, new))
+    return float(abs(after - before).max() / (after.max() or 1.0)) + len(after) * discarded

@@ -1,0 +1,105 @@
+"""From any MPO or MPS that quimb can make to checked cores."""
+
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import quimb.tensor as qtn
+
+from .arrays import numbers_of
+
+
+class Layout(NamedTuple):
+    """Where an operator's tensors sit, so that vectors can be put in the same places."""
+
+    sites: tuple[int, ...]
+    L: int
+    site_tag_id: str
+
+    @classmethod
+    def of(cls, tn: Any) -> "Layout":
+        return cls(tuple(map(int, tn.gen_sites_present())), int(tn.L), tn.site_tag_id)
+
+
+def operator_cores(A: Any) -> list[np.ndarray]:
+    """The NumPy cores (left, row, column, right) of an MPO, without its exponent."""
+    if not isinstance(A, qtn.MatrixProductOperator):
+        cure = (
+            "quimb_svd.operators.diag(psi) makes a diagonal operator of a state, and "
+            "quimb_svd.operators.from_dense(M) converts a dense matrix"
+            if isinstance(A, qtn.MatrixProductState)
+            else "quimb_svd.operators.from_dense(M) converts a dense matrix, from_sparse(M) a "
+            "sparse one and from_cores(cores) a list of cores"
+        )
+        raise TypeError(f"Expected a quimb MatrixProductOperator, not {type(A).__name__}: {cure}.")
+    return read_cores(A, {site: (A.upper_ind(site), A.lower_ind(site)) for site in A.sites})
+
+
+def state_cores(psi: Any) -> list[np.ndarray]:
+    """The NumPy cores (left, site, right) of an MPS, without its exponent."""
+    return read_cores(psi, {site: (psi.site_ind(site),) for site in psi.sites})
+
+
+def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
+    """One array (left, *outer, right) for each site that is present.
+
+    A bond is whatever crosses a cut. So several bonds fuse, none is a bond of size one, and a
+    long one, such as a cyclic MPO's, rides along exactly through the sites that it passes.
+    """
+    sites = list(tn.gen_sites_present())
+    if not sites:
+        raise ValueError("The network has no tensor with a site tag. Check its site_tag_id.")
+    if not math.isfinite(tn.exponent):
+        raise ValueError(f"The exponent is {tn.exponent}. Set it to a finite number.")
+    position = {tn.site_tag(site): n for n, site in enumerate(sites)}
+    arrays = [numbers_of(x, "A tensor of the network") for x in tn.arrays]
+    dtype = np.result_type(
+        *([x.dtype for x in arrays if x.dtype.kind in "fc"] or [np.dtype(float)])
+    )
+    terms = defaultdict(list)
+    sizes: dict[str, int] = {}
+    places: dict[str, list[int]] = defaultdict(list)
+    for tensor, array in zip(tn, arrays):
+        n = min((position[tag] for tag in tensor.tags if tag in position), default=0)
+        data = np.asarray(array, dtype)
+        if not np.isfinite(data).all():
+            raise ValueError(f"Site {sites[n]} holds NaN or infinity. Rebuild that tensor.")
+        terms[n].append((data, tensor.inds))
+        for ind, size in zip(tensor.inds, data.shape):
+            if sizes.setdefault(ind, size) != size or not size:
+                raise ValueError(
+                    f"The bond between sites {sites[(places[ind] or [n])[0]]} and {sites[n]} is "
+                    f"mismatched or empty: sizes {sizes[ind]} and {size}. Check the shapes and "
+                    "the axis order of their arrays."
+                )
+            places[ind].append(n)
+    for n, site in enumerate(sites):
+        for ind in set(outer[site]) & set(sizes):
+            places[ind].append(n)
+
+    cuts: list[list[str]] = [[] for _ in range(len(sites) + 1)]
+    for ind, seen in places.items():
+        for cut in cuts[min(seen) + 1 : max(seen) + 1]:
+            cut.append(ind)
+    cores = []
+    for n, site in enumerate(sites):
+        axes = [cuts[n], *([ind] if ind in sizes else [] for ind in outer[site]), cuts[n + 1]]
+        core = _contract(terms[n], [ind for axis in axes for ind in axis], sizes, dtype)
+        if len(terms[n]) > 1 and not np.isfinite(core).all():
+            raise ValueError(f"The tensors of site {site} overflow. Call equalize_norms(1) first.")
+        cores.append(core.reshape([math.prod(sizes[ind] for ind in axis) for axis in axes]))
+    return cores
+
+
+def _contract(terms: list, output: list[str], sizes: dict[str, int], dtype: np.dtype) -> np.ndarray:
+    """Contract (array, indices) pairs. An index that is output twice goes on a diagonal."""
+    if len(terms) == 1 and sorted(terms[0][1]) == sorted(output) == sorted(set(output)):
+        return terms[0][0].transpose([terms[0][1].index(ind) for ind in output])
+    terms, labels = list(terms), list[Any]()
+    for ind in output:
+        labels.append((ind, len(labels)) if ind in labels else ind)
+        if labels[-1] != ind:
+            terms.append((np.eye(sizes[ind], dtype=dtype), (ind, labels[-1])))
+    arrays, inputs = zip(*terms or [(np.ones((), dtype), ())])
+    return np.asarray(qtn.array_contract(arrays, inputs, tuple(labels), optimize="greedy"))

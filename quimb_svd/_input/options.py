@@ -1,0 +1,90 @@
+"""The options that every entry point shares, and their checks."""
+
+import difflib
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.runs import Record
+from .checks import choice, fraction, whole
+
+METHODS = ("auto", "als", "mals", "als-eig", "mals-eig")
+NO_CAP = 2**62
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `svds`, which documents them."""
+
+    k: int = 6
+    which: str = "LM"
+    tol: float = 1e-6
+    method: str = "auto"
+    max_bond: int = 256
+    max_sweeps: int = 20
+    init: str = "auto"
+    local_solver: str = "auto"
+    search: int = 1
+    p0: Any = None
+    seed: int = 0
+    progbar: bool = False
+    callback: Callable[[Record], Any] | None = None
+    checkpoint: str | os.PathLike | None = None
+
+
+def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
+    names = [field.name for field in fields(Options)]
+    for name in sorted(given.keys() - names):
+        close = difflib.get_close_matches(name, names, 1)
+        cure = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(names)}."
+        raise TypeError(f"Unknown option {name!r}. {cure}")
+    raw = Options(**given)
+    if eigen:
+        which = choice(raw.which, "which", ("SA", "LA"), " For magnitudes, use svds.")
+    else:
+        which = choice(raw.which, "which", ("LM", "SM"), " For eigenvalues, use eigsh.")
+    if raw.local_solver == "arpack" and which == "SM":
+        raise ValueError("ARPACK would square the condition number. Use local_solver='auto'.")
+    if raw.callback is not None and not callable(raw.callback):
+        raise TypeError("callback must be a function that takes one history record.")
+    if not isinstance(raw.checkpoint, str | os.PathLike | None):
+        raise TypeError(f"checkpoint must be a path, not {raw.checkpoint!r}.")
+    seed = raw.seed
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = int(np.random.default_rng(seed).integers(2**62))
+    return Options(
+        k=whole(raw.k, "k", 1),
+        which=which,
+        tol=fraction(raw.tol, "tol"),
+        method=choice(raw.method, "method", METHODS[:3] if eigen else METHODS),
+        max_bond=NO_CAP if raw.max_bond is None else whole(raw.max_bond, "max_bond", 1),
+        max_sweeps=whole(raw.max_sweeps, "max_sweeps", 1),
+        init=choice(raw.init, "init", ("auto", "random")),
+        local_solver=choice(raw.local_solver, "local_solver", ("auto", "arpack")),
+        search=whole(raw.search, "search", 0),
+        p0=raw.p0,
+        seed=whole(seed, "seed", 0),
+        progbar=bool(raw.progbar),
+        callback=raw.callback,
+        checkpoint=raw.checkpoint,
+    )
+
+
+class Schedule(NamedTuple):
+    """A value for each half sweep from number `first` on. The last one repeats."""
+
+    entries: tuple
+    first: int = 0
+
+    @classmethod
+    def of(cls, values: Any, name: str, check: Callable[[Any], Any], first: int) -> "Schedule":
+        entries = tuple(map(check, values if isinstance(values, Iterable) else [values]))
+        if not entries:
+            raise ValueError(f"{name} is empty. Give a number, or one for each sweep.")
+        return cls(entries, first)
+
+    def from_sweep(self, number: int) -> tuple:
+        return self.entries[number - self.first :] or self.entries[-1:]

@@ -1,0 +1,1 @@
+"""From arrays to quimb objects, files and figures."""

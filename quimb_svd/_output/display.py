@@ -1,0 +1,77 @@
+"""Compact views of results, as text and as HTML."""
+
+import html
+import math
+from typing import Any, NamedTuple
+
+from .._core.arrays import host
+
+MOST_ROWS = 20
+ENDS = {"LM": "largest", "SM": "smallest", "SA": "lowest", "LA": "highest"}
+
+
+class View(NamedTuple):
+    title: str
+    table: list[list[str]]
+    """A row of headings, and then the entries."""
+    notes: list[str]
+
+
+def _number(value: float, log: float) -> str:
+    """A singular value, from its logarithm where it has left the floating-point range."""
+    if 0 < value < math.inf or log == -math.inf:
+        return f"{value:.12g}"
+    power, rest = divmod(log / math.log(10), 1)
+    return f"{10**rest:.8f}e{int(power):+d}"
+
+
+def result_view(result: Any) -> View:
+    residuals = [f"{r:.1e}" for r in host(result.residuals)]
+    if result.kind == "svd":
+        name, blocks = "singular values", {"U": result.U, "V": result.V}
+        values = list(map(_number, host(result.s), host(result.log_s)))
+        marks = [
+            "certified" if j < result.certified else "" if resolved else "may be zero"
+            for j, resolved in enumerate(host(result.resolved))
+        ]
+    else:
+        name, blocks = "eigenvalues", {"V": result.V}
+        values, marks = [f"{w:.12g}" for w in host(result.w)], [""] * len(residuals)
+    rows = [[str(j), *row] for j, row in enumerate(zip(values, residuals, marks))]
+    V = result.V
+    sites = [V.site_tag(site) for site in V.gen_sites_present()]
+    bonds = ", ".join(f"{label} {block.max_bond() or 1}" for label, block in blocks.items())
+    seconds = sum(record.seconds for record in result.history)
+    return View(
+        f"{type(result).__name__}: the {len(rows)} {ENDS[result.which]} {name}, "
+        + ("converged" if result.converged else "NOT converged"),
+        [["j", "value", "residual", ""], *rows],
+        [
+            f"Sites {sites[0]} to {sites[-1]}. Largest bonds: {bonds}. "
+            f"Half sweeps: {len(result.history)}, in {seconds:.2g} s.",
+            result.message,
+        ],
+    )
+
+
+def _shortened(table: list[list[str]]) -> list[list[str]]:
+    if len(table) <= MOST_ROWS + 1:
+        return table
+    return [*table[: MOST_ROWS - 2], ["…"] * len(table[0]), *table[-2:]]
+
+
+def as_text(view: View) -> str:
+    table = _shortened(view.table)
+    widths = [max(map(len, column)) for column in zip(*table)]
+    lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+    return "\n".join([view.title, *lines, *view.notes])
+
+
+def as_html(view: View) -> str:
+    def tagged(tag: str, texts: list[str]) -> str:
+        return "".join(f'<{tag} style="text-align:left">{html.escape(x)}</{tag}>' for x in texts)
+
+    head, *rows = _shortened(view.table)
+    body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
+    table = f"<table><thead><tr>{tagged('th', head)}</tr></thead><tbody>{body}</tbody></table>"
+    return f"<div>{tagged('b', [view.title])}{table}{tagged('div', view.notes)}</div>"

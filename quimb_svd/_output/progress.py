@@ -1,0 +1,36 @@
+"""Progress, in terminals and notebooks."""
+
+import warnings
+from typing import Any
+
+from .._core.runs import Record
+
+
+class _NoBar:
+    """Stands in for a disabled tqdm, which still takes locks and starts a thread."""
+
+    def __enter__(self) -> "_NoBar":
+        return self
+
+    def __exit__(self, *_: Any, **__: Any) -> None:
+        pass
+
+    update = set_postfix_str = __exit__
+
+
+def progress_bar(shown: bool, **options: Any) -> Any:
+    if not shown:
+        return _NoBar()
+    with warnings.catch_warnings():
+        # Without ipywidgets a notebook gets the text bar, which is no cause for alarm.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm.auto import tqdm
+    return tqdm(**options)
+
+
+def summary(record: Record) -> str:
+    relation = "=" if record.measured else "≈"
+    return (
+        f"value={record.values[0]:.12g}, bond={max(record.bonds, default=1)}, "
+        f"residual{relation}{record.residual:.1e}"
+    )

@@ -1,0 +1,190 @@
+"""What the solvers return, and how it is saved."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, ClassVar
+
+import autoray as ar
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.networks import BlockTT
+from .._core.runs import Record
+from .._input.cores import Layout
+from . import display, files, plots
+from .block_mps import BlockMPS, block_cores, block_mps
+
+
+class ConvergenceWarning(UserWarning):
+    """A result is less accurate than was asked for. The text says what to change."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """What singular triplets and eigenpairs have in common."""
+
+    kind: ClassVar[str]
+
+    V: BlockMPS
+    residuals: Array
+    residual: float
+    converged: bool
+    message: str
+    history: list[Record]
+    which: str
+    tol: float
+    evidence: str = "unchecked"
+    _fingerprint: str
+    _probes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    _searched: bool
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the result to a versioned ``.npz`` file, atomically and without pickle.
+
+        Parameters
+        ----------
+        path : str or path
+            Used as it is: no suffix is added. `quimb_svd.load` reads it back.
+        """
+        header: dict[str, Any] = {"kind": self.kind, "plain": {}, "blocks": {}}
+        arrays: dict[str, Any] = {}
+        for name in (x.name for x in fields(self)):
+            value = getattr(self, name)
+            if isinstance(value, BlockMPS):
+                train = block_cores(value)
+                arrays |= {f"{name}.{n}": core for n, core in enumerate(train.arrays)}
+                header["blocks"][name] = Layout.of(value)._asdict() | {
+                    "position": len(train.left),
+                    "site_ind_id": value.site_ind_id,
+                    "exponent": float(value.exponent),
+                }
+            elif name == "history":
+                header[name] = [asdict(r) | {"values": r.values.tolist()} for r in value]
+            elif isinstance(value, str | int | float):
+                header["plain"][name] = value
+            else:
+                arrays[name] = ar.to_numpy(value)
+        files.write(path, header, arrays)
+
+    def plot(self) -> Any:
+        """Draw the spectrum, the convergence and the bond sizes.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.result_figure(self)
+
+    def __repr__(self) -> str:
+        return display.as_text(display.result_view(self))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(display.result_view(self))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SVDResult(Result):
+    """Singular triplets, with ``A V = U diag(s)``. It unpacks as ``U, s, V``.
+
+    Attributes
+    ----------
+    s : array
+        The k values: descending for ``which="LM"``, ascending for ``"SM"``.
+    log_s : array
+        Their natural logarithms, right even where `s` leaves the floating-point range.
+    U, V : BlockMPS
+        Orthonormal left and right vectors. V holds kets: it is not Vᴴ.
+    residuals : array
+        For each triplet, ``sqrt(‖A v − s u‖² + ‖Aᴴ u − s v‖²)`` of the vectors returned.
+    residual : float
+        ``‖residuals‖ / ‖s‖``. For ``"SM"``, over an estimate of the largest singular value.
+    converged : bool
+        Whether ``residual <= tol``. It shows that these are singular triplets, and not that they
+        are the extreme ones.
+    certified : int
+        How many leading values are proven to be the largest. Always 0 for ``"SM"``.
+    resolved : array of bool
+        Which values exceed both their residual and rounding. The others may be zero.
+    message : str
+        Why the run stopped, and what to change.
+    history : list of records
+        One for each half sweep, with `values`, `bonds`, `discarded`, `residual`, `measured` and
+        `seconds`.
+    which : str
+    tol : float
+        As asked for.
+    """
+
+    kind = "svd"
+
+    s: Array
+    log_s: Array
+    U: BlockMPS
+    certified: int
+    resolved: Array
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.U, self.s, self.V))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EigenResult(Result):
+    """Eigenpairs, with ``H V = V diag(w)``. It unpacks as ``w, V``.
+
+    Attributes
+    ----------
+    w : array
+        The k eigenvalues: ascending for ``which="SA"``, descending for ``"LA"``.
+    V : BlockMPS
+        Orthonormal eigenvectors.
+    residuals : array
+        For each pair, ``‖H v − w v‖`` of the vector returned.
+    residual : float
+        ``‖residuals‖`` over the larger of ``‖w‖`` and an estimate of the norm of H.
+    converged, message, history, which, tol
+        As in `SVDResult`.
+    """
+
+    kind = "eigen"
+
+    w: Array
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.w, self.V))
+
+
+def load(path: str | os.PathLike) -> Any:
+    """Read a saved result, or the best so far from a checkpoint.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    SVDResult or the result of `eigsh`
+        Its arrays are NumPy's, whatever they were when saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, or was written in a newer format.
+    """
+    header, arrays = files.read(path)
+    try:
+        content = header["plain"] | {n: x for n, x in arrays.items() if "." not in n}
+        del content["header"]
+        for name, info in header["blocks"].items():
+            cores, n = [arrays[f"{name}.{n}"] for n in range(len(info["sites"]))], info["position"]
+            layout = Layout(tuple(info["sites"]), info["L"], info["site_tag_id"])
+            block = content[name] = block_mps(BlockTT(cores[:n], cores[n], cores[n + 1 :]), layout)
+            block.site_ind_id, block.exponent = info["site_ind_id"], info["exponent"]
+        history = [
+            Record(**r | {"values": np.array(r["values"]), "bonds": tuple(r["bonds"])})
+            for r in header["history"]
+        ]
+        kinds = {cls.kind: cls for cls in (SVDResult, EigenResult)}
+        return kinds[header["kind"]](history=history, **content)
+    except files.DAMAGE as error:
+        raise files.damaged(path) from error

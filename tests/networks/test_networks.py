@@ -1,0 +1,57 @@
+"""The block shift and the environment caches, against dense matrices."""
+
+import numpy as np
+import pytest
+from helpers import dense, random_cores
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+from quimb_svd._core.arrays import Noise, Truncation
+from quimb_svd._core.networks.block_tt import BlockTT
+from quimb_svd._core.networks.environments import Braket, Environments
+from quimb_svd._core.networks.frames import random_frames
+from quimb_svd._core.networks.mpo import MPO
+from quimb_svd._core.networks.shifting import merge, shift, truncated_svd
+
+DIMS = [2, 3, 2, 4]
+
+
+def random_train(seed):
+    noise = Noise((seed,), np.zeros(1, complex))
+    frames = random_frames(DIMS, 3, noise, 4)
+    return BlockTT(frames, noise(3, 4, 4, 1) + 1j * noise(3, 4, 4, 1), [])
+
+
+def rows_of(train):
+    """The vectors, as the rows of a matrix."""
+    t = train.block
+    for frame in train.left[::-1]:
+        t = np.einsum("lir,krjq->klijq", frame, t).reshape(len(t), len(frame), -1, t.shape[-1])
+    for frame in train.right:
+        t = np.tensordot(t, frame, 1)
+    return t.reshape(len(t), -1)
+
+
+@pytest.mark.parametrize("sites", [1, 2])
+def test_a_shift_discards_what_the_svd_does(sites):
+    train = random_train(0).mirror()
+    wide = merge(train) if sites == 2 else train
+    cut = truncated_svd(wide, Truncation(0.0, cap=2))
+    rows = rows_of(train)
+    tail = np.linalg.svd(rows.reshape(3, 4, -1).swapaxes(0, 1).reshape(4, -1))[1][2:]
+    lost = np.linalg.norm(rows_of(shift(wide, cut.basis)) - rows)
+    assert lost == pytest.approx(np.linalg.norm(tail))
+    assert cut.discarded == pytest.approx((lost / np.linalg.norm(rows)) ** 2)
+
+
+def test_environments_project_the_operator_on_every_site():
+    cores, trains = random_cores(DIMS, dtype=complex), [random_train(1), random_train(2)]
+    U, V = map(rows_of, trains)
+    known = U.conj() @ dense(qs.operators.from_cores(cores)) @ V.T
+    envs = Environments.of(Braket(MPO(cores), 0, 1), [train.left for train in trains]).mirror()
+    trains = [train.mirror() for train in trains]
+    for _ in DIMS[1:]:
+        trains = [shift(t, truncated_svd(t, Truncation(0.0)).basis) for t in trains]
+        envs = envs.shifted([train.left[-1] for train in trains])
+        op = envs.projected()
+        assert_allclose(trains[0].rows.conj() @ op(trains[1].rows).T * 2.0**op.exponent, known)
