@@ -7,6 +7,7 @@ import quimb.tensor as qtn
 import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
+from models import X, Z, free_levels, pairwise_sum
 
 from quimb_svd import operators
 
@@ -15,8 +16,6 @@ HILBERT_50_BY_49 = np.array(
      1.356981431347, 1.069257743898, 0.833757828547, 0.645502478729, 0.497317542153]
 )  # fmt: skip
 """The largest values of the 2^50 × 2^49 Hilbert matrix, from a quadrature with no tensor train."""
-
-X, Z = np.array([[0.0, 1], [1, 0]]), np.diag([1.0, -1])
 
 
 def cores_of(A):
@@ -77,6 +76,14 @@ def difference(n):
     return qtn.MPO_identity(n) - operators.shift(n, -1)
 
 
+def laplacian(n):
+    return 2 * qtn.MPO_identity(n) - operators.shift(n, 1) - operators.shift(n, -1)
+
+
+def laplacian_values(n, k):
+    return 4 * np.sin(np.arange(1, k + 1) * np.pi / (2 ** (n + 1) + 2)) ** 2
+
+
 def diagonals(n, seed):
     rng = np.random.default_rng(seed)
     return [random_state(n, 5, rng) for _ in range(3)]
@@ -132,20 +139,7 @@ def dressed_product(n, k, seed=0):
 
 def nearest_neighbour(n, pairs, fields):
     """The sum of a ⊗ b over neighbours for each pair (a, b), plus one field on each site."""
-    d, bond = len(fields[0]), len(pairs) + 2
-    cores = np.zeros((n, bond, d, d, bond), np.result_type(*fields, *sum(pairs, ()), float))
-    cores[:, 0, :, :, 0] = cores[:, -1, :, :, -1] = np.eye(d)
-    cores[:, 0, :, :, -1] = fields
-    for channel, (a, b) in enumerate(pairs, 1):
-        cores[:, 0, :, :, channel], cores[:, channel, :, :, -1] = a, b
-    return operators.from_cores([cores[0, :1], *cores[1:-1], cores[-1, ..., -1:]])
-
-
-def _fermion_levels(ground, modes, k):
-    levels = [ground]
-    for mode in modes:
-        levels = heapq.nsmallest(k, levels + [level + mode for level in levels])
-    return np.array(levels)
+    return pairwise_sum(fields[:n], pairs)
 
 
 def ising(n, field=1.0):
@@ -156,7 +150,7 @@ def ising(n, field=1.0):
 def ising_energies(n, k, field=1.0):
     """Its lowest energies, from free fermions. The highest are their negatives."""
     modes = scipy.linalg.svdvals(field * np.eye(n) + np.eye(n, k=1))
-    return _fermion_levels(-modes.sum(), 2 * modes, k)
+    return free_levels(-modes.sum(), 2 * modes, k)
 
 
 def hopping(n, k, seed=0):
@@ -168,7 +162,7 @@ def hopping(n, k, seed=0):
     up = np.eye(2, k=-1)
     H = nearest_neighbour(n, [(up, up.T), (up.T, up)], [v * up @ up.T for v in potential])
     modes = scipy.linalg.eigvalsh_tridiagonal(potential, np.ones(n - 1))
-    ends = [_fermion_levels(e[e < 0].sum(), abs(e), k) for e in (modes, -modes)]
+    ends = [free_levels(e[e < 0].sum(), abs(e), k) for e in (modes, -modes)]
     return H, np.sort(abs(np.concatenate(ends)))[::-1][:k]
 
 

@@ -20,7 +20,8 @@ def svds(
     k: int = Options.k,
     *,
     which: str = Options.which,
-    tol: float = Options.tol,
+    tol: float | None = None,
+    value_tol: float | None = None,
     method: str = Options.method,
     max_bond: int | None = Options.max_bond,
     max_sweeps: int = Options.max_sweeps,
@@ -44,7 +45,11 @@ def svds(
     which : {"LM", "SM"}
         The largest values, descending, or the smallest of the min(rows, columns), ascending.
     tol : float
-        A bound on the result's `residual`, for all k triplets together.
+        A bound on the result's `residual`, for all k triplets together. It is 1e-6 unless only
+        `value_tol` is given.
+    value_tol : float, optional
+        A bound on each of the result's `value_errors`. Alone it replaces `tol`, and is much the
+        cheaper way to a given number of digits. With `tol`, both must hold.
     method : {"auto", "als", "mals", "als-eig", "mals-eig"}
         One-site ("als") or two-site ("mals") sweeps, on A itself or on AᴴA ("-eig"). "auto" sweeps
         one site at a time, and needs only one set of vectors if A is Hermitian.

@@ -10,13 +10,13 @@ from ._checkpoints import resumable
 from ._core.arrays import linalg as la
 from ._core.arrays import managed_threads
 from ._core.networks import ceil_div
-from ._core.runs import Progress, Record, Request, Run, Target, memory
+from ._core.runs import Progress, Record, Request, Run, Target, affordable_bond
 from ._core.search import estimates
 from ._guesses import read_guess
 from ._input.operator import read_operator
 from ._input.options import Options, Schedule
 from ._output.progress import progress_bar, summary
-from ._output.report import report
+from ._output.report import Circumstances, report
 from ._output.result import ConvergenceWarning
 
 
@@ -24,7 +24,7 @@ class Solver:
     def __init__(self, A: Any, options: Options, cap_name: str = "max_bond") -> None:
         with managed_threads():
             self.operator, self.cap_name = read_operator(A), cap_name
-        self.tol = options.tol
+        self.tol, self.value_tol = options.tol, options.value_tol
         self.caps, self.cutoffs = Schedule((options.max_bond,)), Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
         self._result: tuple | None = None
@@ -55,7 +55,7 @@ class Solver:
 
     def set_caps(self, caps: Schedule) -> None:
         mpo, k = self.operator.mpo, self.run.request.k
-        self.affordable = memory.affordable_bond(self.run.request, max(caps.entries))
+        self.affordable = affordable_bond(self.run.request, max(caps.entries))
         needed = ceil_div(k, min(mpo.row_dims + mpo.col_dims)) if len(mpo) > 1 else 1
         if min(caps.entries) < needed:
             raise ValueError(
@@ -79,7 +79,7 @@ class Solver:
     def _target(self, sweep: int) -> Target:
         caps, cutoffs = self.caps.from_sweep(sweep), self.cutoffs.from_sweep(sweep)
         final = len(set(caps)) == len(set(cutoffs)) == 1
-        return Target(self.tol, min(caps[0], self.affordable), cutoffs[0], final)
+        return Target(self.tol, min(caps[0], self.affordable), cutoffs[0], final, self.value_tol)
 
     def solve(
         self,
@@ -95,7 +95,7 @@ class Solver:
         ending = "It ran out of sweeps: raise max_sweeps."
         turns = itertools.islice(itertools.cycle(directions or [None]), half_sweeps)
         with managed_threads(), progress_bar(progbar, desc="half sweeps", unit="") as bar:
-            for direction in () if run.converged(tol) else turns:
+            for direction in () if run.converged(self._target(self.sweeps_done)) else turns:
                 record = run.advance(self._target(self.sweeps_done), direction)
                 if self.checkpoint is not None:
                     self.result.save(self.checkpoint)
@@ -104,7 +104,7 @@ class Solver:
                 if callback is not None and _asks_to_stop(callback(record)):
                     ending = "The callback stopped the run: go on with p0=result."
                     break
-                if run.finished(tol):
+                if run.finished:
                     break
             self.ending = ending
             result = self.result
@@ -114,7 +114,7 @@ class Solver:
 
     @property
     def result(self) -> Any:
-        key = self.sweeps_done, self.tol, self.ending
+        key = self.sweeps_done, self.tol, self.value_tol, self.ending
         known = self._result
         if known is None or known[0] != key or known[1] is not self.run.progress:
             with managed_threads():
@@ -122,9 +122,8 @@ class Solver:
                     max(self.sweeps_done - 1, self.caps.first, self.cutoffs.first)
                 )
                 by_memory = target.cap == self.affordable < max(self.caps.entries)
-                result = report(
-                    self.run, target, self.operator, self.ending, self.cap_name, by_memory
-                )
+                told = Circumstances(self.ending, self.cap_name, by_memory)
+                result = report(self.run, target, self.operator, told)
             known = self._result = key, self.run.progress, result
         return known[2]
 
@@ -136,7 +135,7 @@ def _asks_to_stop(reply: Any) -> bool:
 
 def warn_unless_converged(result: Any) -> Any:
     """Call this straight from a public function, so that the warning names its caller's line."""
-    if not result.converged or result.evidence == "doubtful":
+    if result._warns:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
     return result
 

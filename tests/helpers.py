@@ -8,7 +8,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.search import beam
+from quimb_svd._core.search import direct
 
 
 def random_cores(rows, cols=None, bond=3, dtype=float, seed=0):
@@ -38,7 +38,7 @@ def quietly(function, *args, **kwargs):
 
 def as_if_large():
     """Makes a small operator take the path of those too large for an exact start."""
-    return mock.patch.object(beam, "is_small", return_value=False)
+    return mock.patch.multiple(direct, is_small=lambda *_: False, inverted=lambda *_: None)
 
 
 def wanted(M, k, which):

@@ -7,7 +7,7 @@ import autoray as ar
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.networks import MPO, balanced
+from .._core.networks import MPO, balanced, regular_form
 from .._core.search import estimates
 from .arrays import example_array, to_library_of
 from .cores import Layout, operator_cores
@@ -38,4 +38,4 @@ def read_operator(A: Any) -> Operator:
     mpo = MPO(cores, exponent)
     if cancelled := estimates.is_rounding(mpo):
         mpo = MPO([0 * core[:1, :, :, :1] for core in cores])
-    return Operator(mpo, Layout.of(A), example, fingerprint, cancelled)
+    return Operator(regular_form(mpo), Layout.of(A), example, fingerprint, cancelled)

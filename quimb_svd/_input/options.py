@@ -1,6 +1,7 @@
 """The options that every entry point shares, and their checks."""
 
 import difflib
+import math
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
@@ -22,6 +23,7 @@ class Options:
     k: int = 6
     which: str = "LM"
     tol: float = 1e-6
+    value_tol: float | None = None
     method: str = "auto"
     max_bond: int = 256
     max_sweeps: int = 20
@@ -52,13 +54,15 @@ def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
         raise TypeError("callback must be a function that takes one history record.")
     if not isinstance(raw.checkpoint, str | os.PathLike | None):
         raise TypeError(f"checkpoint must be a path, not {raw.checkpoint!r}.")
+    tol, value_tol = tolerances(given.get("tol"), raw.value_tol)
     seed = raw.seed
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(np.random.default_rng(seed).integers(2**62))
     return Options(
         k=whole(raw.k, "k", 1),
         which=which,
-        tol=fraction(raw.tol, "tol"),
+        tol=tol,
+        value_tol=value_tol,
         method=choice(raw.method, "method", METHODS[:3] if eigen else METHODS),
         max_bond=NO_CAP if raw.max_bond is None else whole(raw.max_bond, "max_bond", 1),
         max_sweeps=whole(raw.max_sweeps, "max_sweeps", 1),
@@ -71,6 +75,15 @@ def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
         callback=raw.callback,
         checkpoint=raw.checkpoint,
     )
+
+
+def tolerances(tol: Any, value_tol: Any) -> tuple[float, float | None]:
+    """A `value_tol` that stands alone replaces the test on the residual."""
+    if value_tol is not None:
+        value_tol = fraction(value_tol, "value_tol")
+    if tol is None:
+        return Options.tol if value_tol is None else math.inf, value_tol
+    return fraction(tol, "tol"), value_tol
 
 
 class Schedule(NamedTuple):

@@ -27,25 +27,25 @@ def _number(value: float, log: float) -> str:
 
 def result_view(result: Any) -> View:
     residuals = [f"{r:.1e}" for r in host(result.residuals)]
+    errors = [f"{e:.0e}" for e in host(result.value_errors)]
+    marks = ["" if resolved else "may be zero" for resolved in host(result.resolved)]
     if result.kind == "svd":
         name, blocks = "singular values", {"U": result.U, "V": result.V}
         values = list(map(_number, host(result.s), host(result.log_s)))
-        marks = [
-            "certified" if j < result.certified else "" if resolved else "may be zero"
-            for j, resolved in enumerate(host(result.resolved))
-        ]
+        marks = ["certified" if j < result.certified else mark for j, mark in enumerate(marks)]
     else:
         name, blocks = "eigenvalues", {"V": result.V}
-        values, marks = [f"{w:.12g}" for w in host(result.w)], [""] * len(residuals)
-    rows = [[str(j), *row] for j, row in enumerate(zip(values, residuals, marks))]
+        values = [f"{w:.12g}" for w in host(result.w)]
+    rows = [[str(j), *row] for j, row in enumerate(zip(values, errors, residuals, marks))]
     V = result.V
     sites = [V.site_tag(site) for site in V.gen_sites_present()]
     bonds = ", ".join(f"{label} {block.max_bond() or 1}" for label, block in blocks.items())
     seconds = sum(record.seconds for record in result.history)
     return View(
         f"{type(result).__name__}: the {len(rows)} {ENDS[result.which]} {name}, "
-        + ("converged" if result.converged else "NOT converged"),
-        [["j", "value", "residual", ""], *rows],
+        + ("converged" if result.converged else "NOT converged")
+        + f", evidence: {result.evidence}",
+        [["j", "value", "±", "residual", ""], *rows],
         [
             f"Sites {sites[0]} to {sites[-1]}. Largest bonds: {bonds}. "
             f"Half sweeps: {len(result.history)}, in {seconds:.2g} s.",

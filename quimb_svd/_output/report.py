@@ -1,85 +1,139 @@
 """From a run to a result, with the reason why it stopped."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.arrays import Scaled
 from .._core.arrays import linalg as la
 from .._core.networks import BlockTT
-from .._core.runs import Run, Target
-from .._core.search import certified
+from .._core.runs import (
+    RUGGED,
+    UNRESOLVED,
+    Accuracy,
+    Progress,
+    Request,
+    Run,
+    Solution,
+    Target,
+    Verdict,
+    plain_verdict,
+    proven_count,
+)
 from .._input.arrays import is_foreign, to_library_of
 from .._input.operator import Operator
 from .block_mps import block_mps
 from .result import EigenResult, SVDResult
 
 
-def report(
-    run: Run, target: Target, operator: Operator, ending: str, cap_name: str, by_memory: bool
-) -> Any:
-    """The best result so far. `ending` says why a run that was still improving has stopped."""
-    request, solution = run.request, run.solution(target)
-    example = operator.example
+class Circumstances(NamedTuple):
+    """What the messages need to know of the caller."""
+
+    ending: str
+    """Why a run that was still improving has stopped."""
+    cap_name: str
+    by_memory: bool
+    """Whether memory, and not the user, set the cap."""
+
+
+def report(run: Run, target: Target, operator: Operator, told: Circumstances) -> Any:
+    """The best result so far."""
+    request, solution, example = run.request, run.solution(target), operator.example
+    now = run.progress._replace(target=target)
 
     def network(train: BlockTT) -> Any:
         if not is_foreign(train.block):
             train = train.map(lambda x: to_library_of(x, example))
         return block_mps(train, operator.layout)
 
-    def exported(values: np.ndarray) -> Any:
+    def exported(numbers: Scaled) -> Any:
         with np.errstate(over="ignore", under="ignore"):
-            return to_library_of(values.astype(la.real_dtype(solution.V.block)), example)
+            return to_library_of(numbers.at(0).astype(la.real_dtype(solution.V.block)), example)
 
-    residual = solution.relative_residual(request.norm)
-    values = exported(solution.values.at(0))
-    notes = [_verdict(run, target, residual, ending, cap_name, by_memory)]
-    if outdone := residual <= target.tol and run.outdone(solution, target.tol):
-        notes.append(
-            "These are not the extreme values. The search saw better ones: "
-            f"raise {cap_name}, or else search."
-        )
+    accuracy = now.accuracy(request, solution.values)
+    errors = Scaled(accuracy.errors(solution.residuals), accuracy.exponent)
+    residual, (_, excess) = solution.relative_residual(request.norm), now.shortfall(request)
+    converged = residual <= target.tol and (target.value_tol is None or excess <= 1)
+    verdict = _verdict(request, now, solution, converged)
+    above_rounding, above_residual = accuracy.resolved(solution.residuals)
+    blurred = converged and request.eigen and _blurred(accuracy, errors, target)
+
+    notes = [_convergence(request, now, residual, errors, converged, told)]
+    if verdict.reason:
+        notes.append(f"{verdict.reason}: {_cure(verdict, request, told)}.")
+    if blurred:
+        notes.append(_blur(accuracy, errors))
     if operator.cancelled:
         notes.append("The operator's terms cancel, to within their rounding: it was taken as zero.")
-    if run.progress.state is None:
-        notes.append("The search for the extreme values has not finished: call solve().")
-    sizes = abs(la.host(values))
+    sizes = abs(la.host(values := exported(solution.values)))
     if np.any((solution.values.mantissas != 0) & ((sizes == 0) | np.isinf(sizes))):
         cure = "Rescale the operator" if request.eigen else "Read log_s"
         notes.append(f"Some values lie outside the floating-point range. {cure}.")
-    common: dict[str, Any] = {
-        "V": network(solution.V),
-        "residuals": exported(solution.residuals.at(0)),
-        "residual": residual,
-        "converged": residual <= target.tol,
-        "history": list(run.progress.history),
-        "which": request.which,
-        "tol": target.tol,
-        "_fingerprint": operator.fingerprint.digest,
-        "_probes": operator.fingerprint.probes,
-        "evidence": "doubtful" if outdone else "unchecked",
-        "_searched": run.progress.searched,
-    }
-    if request.eigen:
-        return EigenResult(w=values, message=" ".join(notes), **common)
-
-    above_rounding, above_residual = solution.resolved(request.norm, request.floor)
     if count := int((~above_rounding).sum()):
         notes.append(f"{_values(count)} below what rounding can resolve, and may be zero.")
     if count := int((above_rounding & ~above_residual).sum()):
         notes.append(f"{_values(count)} below the residual, and so not resolved: lower tol.")
-    proven = 0
-    if request.which == "LM":
-        tol, pool = request.reachable(target.tol), run.progress.spectrum
-        proven = certified(request.mpo, solution.values, solution.residuals, tol, pool)
-    return SVDResult(
-        s=values,
-        log_s=to_library_of(solution.values.log(), example),
-        U=network(solution.U),
-        certified=proven,
-        resolved=to_library_of(above_rounding & above_residual, example),
-        message=" ".join(notes),
-        **common,
+
+    common: dict[str, Any] = {
+        "V": network(solution.V),
+        "residuals": exported(solution.residuals),
+        "residual": residual,
+        "converged": converged,
+        "evidence": verdict.evidence,
+        "value_errors": exported(errors),
+        "resolved": to_library_of(above_rounding & above_residual, example),
+        "message": " ".join(notes),
+        "history": list(now.history),
+        "which": request.which,
+        "tol": target.tol,
+        "_blurred": blurred,
+        "_fingerprint": operator.fingerprint.digest,
+        "_probes": operator.fingerprint.probes,
+        "_searched": now.searched,
+    }
+    if request.eigen:
+        return EigenResult(w=values, **common)
+    log_s, proven = (
+        to_library_of(solution.values.log(), example),
+        proven_count(request, now, solution),
+    )
+    return SVDResult(s=values, log_s=log_s, U=network(solution.U), certified=proven, **common)
+
+
+def _verdict(request: Request, now: Progress, solution: Solution, converged: bool) -> Verdict:
+    if converged and (verdict := now.verdict or plain_verdict(request, now, solution)):
+        return verdict
+    if not now.searched and (request.init == "random" or not request.search):
+        return Verdict("unchecked")
+    started = now.state is not None or now.exact
+    return Verdict("doubtful", UNFINISHED if converged or not started else "")
+
+
+UNFINISHED = "The search for the extreme values has not finished"
+
+
+def _cure(verdict: Verdict, request: Request, told: Circumstances) -> str:
+    if verdict.reason == UNFINISHED:
+        return "raise max_sweeps, or call solve()"
+    if verdict != RUGGED:
+        return f"raise {told.cap_name}, or else search"
+    return f"try search={request.search + 1} with p0=result, another seed, or a smaller size"
+
+
+def _blurred(accuracy: Accuracy, errors: Scaled, target: Target) -> bool:
+    """Whether eigenvalues have too few digits. A zero has none, but its error is tiny."""
+    tol = min(max(target.tol, 1e-6), 1e-3)
+    few = errors.mantissas > max(100 * tol, target.tol) * accuracy.sizes
+    return target.value_tol is None and bool((few & (errors.at(0) > tol)).any())
+
+
+def _blur(accuracy: Accuracy, errors: Scaled) -> str:
+    cause = "The sweeps stopped improving: raise the bond cap, or lower any penalty"
+    if errors.mantissas.max() <= UNRESOLVED * accuracy.rounding:
+        cause = "Rounding hides them: use a coarser grid, or a smaller constant or penalty"
+    return (
+        f"The values may be off by {errors.at(0).max():.1e}, since the norm dwarfs them. {cause}."
     )
 
 
@@ -87,37 +141,51 @@ def _values(count: int) -> str:
     return "One value is" if count == 1 else f"{count} values are"
 
 
-def _verdict(
-    run: Run, target: Target, residual: float, ending: str, cap_name: str, by_memory: bool
+def _convergence(
+    request: Request,
+    now: Progress,
+    residual: float,
+    errors: Scaled,
+    converged: bool,
+    told: Circumstances,
 ) -> str:
-    if residual <= target.tol:
-        return f"Converged: the residual {residual:.1e} is within tol={target.tol:g}."
-    request, progress = run.request, run.progress
-    dtype = la.real_dtype(request.mpo.cores[0]).name
-    causes = [] if progress.stalled or residual <= request.floor else [ending]
-    if target.tol < request.floor or (progress.stalled and residual < 30 * request.floor):
-        reachable = 10.0 ** math.ceil(
-            math.log10(request.floor if target.tol < request.floor else residual)
+    target, worst = now.target, errors.at(0).max()
+    tests: list[tuple[str, float, str, Any]] = [
+        ("the residual", residual, "tol", target.tol),
+        ("the value error", worst, "value_tol", target.value_tol),
+    ]
+    tests = [test for test in tests if test[3] is not None and test[3] < math.inf]
+    if converged:
+        return (
+            "Converged: "
+            + ", and ".join("{} {:.1e} is within {}={:g}".format(*x) for x in tests)
+            + "."
         )
+    what, size, name, limit = next((x for x in tests if x[1] > x[3]), tests[-1])
+
+    dtype = la.real_dtype(request.mpo.cores[0]).name
+    causes = [] if now.stalled or residual <= request.floor else [told.ending]
+    if target.tol < request.floor or (now.stalled and residual < 30 * request.floor):
+        least = request.floor if target.tol < request.floor else size
         double = ", or convert the operator to double precision" * (dtype == "float32")
         causes.append(
-            f"Rounding in {dtype} does not allow that: raise tol to {reachable:g}{double}."
+            f"Rounding in {dtype} does not allow that: raise {name} to "
+            f"{10.0 ** math.ceil(math.log10(least)):g}{double}."
         )
     # One-site sweeps of a single vector discard nothing: the cap only keeps them from growing.
-    bonds = progress.history[-1].bonds if progress.history else ()
-    full = max(bonds, default=0) >= target.cap and residual > 30 * request.floor
-    capped = progress.capped or full
-    if capped and by_memory:
-        causes.append(f"Memory limits the bonds to {target.cap}: lower k, or raise tol.")
+    bonds = now.history[-1].bonds if now.history else ()
+    capped = now.capped or (max(bonds, default=0) >= target.cap and residual > 30 * request.floor)
+    if capped and told.by_memory:
+        causes.append(f"Memory limits the bonds to {target.cap}: lower k, or raise {name}.")
     elif capped:
-        causes.append(f"The bonds reached their cap of {target.cap}: raise {cap_name}, or tol.")
+        causes.append(
+            f"The bonds reached their cap of {target.cap}: raise {told.cap_name}, or {name}."
+        )
     elif target.cutoff and target.cutoff**0.5 > 0.01 * residual:
         causes.append(f"cutoffs={target.cutoff:g} may discard too much: lower it, or pass None.")
     if not causes:
         causes.append(
             "The sweeps stopped improving. Values may cluster around the k-th, or the operator's "
-            "cores may cancel each other: change k, try method='mals', or raise tol."
+            f"cores may cancel each other: change k, try method='mals', or raise {name}."
         )
-    return " ".join(
-        [f"Not converged: the residual {residual:.1e} exceeds tol={target.tol:g}.", *causes]
-    )
+    return " ".join([f"Not converged: {what} {size:.1e} exceeds {name}={limit:g}.", *causes])

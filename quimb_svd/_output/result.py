@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar
 
 import autoray as ar
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.arrays import linalg as la
 from .._core.networks import BlockTT
 from .._core.runs import Record
 from .._input.cores import Layout
@@ -34,10 +35,21 @@ class Result:
     history: list[Record]
     which: str
     tol: float
-    evidence: str = "unchecked"
+    evidence: str
+    value_errors: Array
+    resolved: Array
+    _blurred: bool
+    """Whether the values have far fewer digits than `tol` suggests."""
     _fingerprint: str
-    _probes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    _probes: np.ndarray
     _searched: bool
+
+    @property
+    def _warns(self) -> bool:
+        return not self.converged or self.evidence == "doubtful" or self._blurred
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_upgraded(state))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the result to a versioned ``.npz`` file, atomically and without pickle.
@@ -102,6 +114,12 @@ class SVDResult(Result):
     converged : bool
         Whether ``residual <= tol``. It shows that these are singular triplets, and not that they
         are the extreme ones.
+    evidence : {"proven", "confirmed", "doubtful", "unchecked"}
+        Why to believe that they are. "proven": by a certificate. "confirmed": independent checks
+        agree. "doubtful": they do not, or the run did not get that far; this warns. "unchecked":
+        the search was off, or the file is older than this field.
+    value_errors : array
+        An estimate of each value's absolute error, given that it is the right one.
     certified : int
         How many leading values are proven to be the largest. Always 0 for ``"SM"``.
     resolved : array of bool
@@ -122,7 +140,6 @@ class SVDResult(Result):
     log_s: Array
     U: BlockMPS
     certified: int
-    resolved: Array
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.U, self.s, self.V))
@@ -142,7 +159,7 @@ class EigenResult(Result):
         For each pair, ``‖H v − w v‖`` of the vector returned.
     residual : float
         ``‖residuals‖`` over the larger of ``‖w‖`` and an estimate of the norm of H.
-    converged, message, history, which, tol
+    converged, evidence, value_errors, resolved, message, history, which, tol
         As in `SVDResult`.
     """
 
@@ -152,6 +169,20 @@ class EigenResult(Result):
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.w, self.V))
+
+
+def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
+    """Fill in what format 1 lacks. A value errs by at most its residual, and by rounding."""
+    if "evidence" in content:
+        return content
+    values, residuals = (
+        abs(la.host(content.get("s", content.get("w")))),
+        la.host(content["residuals"]),
+    )
+    norm = la.length(residuals) / content["residual"] if content["residual"] else values.max()
+    errors = (residuals + 10 * la.eps(values) * norm).astype(values.dtype)
+    added = {"evidence": "unchecked", "value_errors": errors, "resolved": values > errors}
+    return added | {"_blurred": False, "_probes": np.zeros(0)} | content
 
 
 def load(path: str | os.PathLike) -> Any:
@@ -185,6 +216,6 @@ def load(path: str | os.PathLike) -> Any:
             for r in header["history"]
         ]
         kinds = {cls.kind: cls for cls in (SVDResult, EigenResult)}
-        return kinds[header["kind"]](history=history, **content)
+        return kinds[header["kind"]](history=history, **_upgraded(content))
     except files.DAMAGE as error:
         raise files.damaged(path) from error

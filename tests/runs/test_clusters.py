@@ -3,18 +3,10 @@
 import matrices
 import numpy as np
 import pytest
-import quimb.tensor as qtn
+from matrices import laplacian, laplacian_values
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-
-
-def laplacian(n):
-    return 2 * qtn.MPO_identity(n) - qs.operators.shift(n, 1) - qs.operators.shift(n, -1)
-
-
-def laplacian_values(n, k):
-    return 4 * np.sin(np.arange(1, k + 1) * np.pi / (2 ** (n + 1) + 2)) ** 2
 
 
 @pytest.mark.parametrize("method", ["auto", "mals"])

@@ -2,6 +2,6 @@
 
 from .arpack import arpack_eigenpairs, arpack_gram_triplets, arpack_triplets
 from .hermitian import eigenpairs
-from .interface import Effort, Info, LocalSolver, best_first, merit
+from .interface import Effort, Info, LocalSolution, LocalSolver, best_first, merit
 from .largest import largest_triplets
 from .smallest import factored_triplets, partners

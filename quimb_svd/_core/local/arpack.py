@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 
 from ..arrays import Array, Noise
 from ..arrays import linalg as la
-from ..networks import Projected
+from ..networks import LocalOperator
 from .hermitian import eigenpairs
 from .interface import Effort, Info, LocalSolution, best_first
 from .largest import largest_triplets
@@ -47,7 +47,7 @@ def _extreme(
 
 
 def _checked(
-    op: Projected, guess: Array, values: np.ndarray, vectors: Array, images: Array
+    op: LocalOperator, guess: Array, values: np.ndarray, vectors: Array, images: Array
 ) -> LocalSolution | None:
     """Refuse vectors that are not orthonormal, as happens at zero and repeated values."""
     for rows in vectors, images:
@@ -60,7 +60,7 @@ def _checked(
 
 
 def arpack_eigenpairs(
-    op: Projected, guess: Array, which: str, effort: Effort, noise: Noise
+    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
 ) -> LocalSolution:
     k, size = guess.shape
     found = _extreme(op, size, k, which, noise, k)
@@ -69,7 +69,7 @@ def arpack_eigenpairs(
 
 
 def arpack_triplets(
-    op: Projected, guess: Array, which: str, effort: Effort, noise: Noise
+    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
 ) -> LocalSolution:
     """By the 2k largest eigenvalues, ±s, of [[0, M], [Mᴴ, 0]]."""
     k, rows, checked = len(guess), op.shape[0], None
@@ -84,7 +84,7 @@ def arpack_triplets(
 
 
 def arpack_gram_triplets(
-    op: Projected, guess: Array, which: str, effort: Effort, noise: Noise
+    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
 ) -> LocalSolution:
     """By the k largest eigenvalues of MᴴM."""
     (k, size), checked = guess.shape, None

@@ -10,11 +10,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..arrays import linalg as la
-from ..networks import Projected
+from ..networks import LocalOperator
 from .interface import Effort, Info
 
-BURST = 3
-"""Krylov steps for each extraction, in a narrow block. More of them overshoot the goal."""
 BASIS = 20
 """The basis size for a restart, unless 4k is larger. It trades memory for products."""
 
@@ -27,6 +25,8 @@ class Ritz(NamedTuple):
     images: Array
     coefficients: Array
     """The vectors in terms of the basis."""
+    scale: float = 1.0
+    """What the residuals are relative to."""
 
 
 Extract = Callable[[Array, Array], Ritz]
@@ -36,56 +36,57 @@ Gradient = Callable[[Ritz], tuple[Array, np.ndarray]]
 
 
 def davidson(
-    op: Projected,
+    op: LocalOperator,
     guess: Array,
     extract: Extract,
     gradient: Gradient,
     effort: Effort,
-    preconditioner: Callable[[Array], Array] | None = None,
-    onward: Callable[[Array], Array] | None = None,
+    preconditioner: Callable[[Array, np.ndarray, np.ndarray], Array] | None = None,
 ) -> tuple[Ritz, Info]:
-    """Improve `guess`. `onward` takes images to the next Krylov vectors, which lets a narrow block
-    take several steps for each extraction: there the extraction costs more than the products."""
+    """Improve `guess`. The `preconditioner` gets directions, their values and their residuals."""
     k, size = guess.shape
     exact = size <= max(effort.dense, 3 * k)
-    basis = la.orthonormal(guess.T).T
+    basis = la.orthonormal(guess.T).T if k > 1 or not (length := la.norm(guess)) else guess / length
     images = op(basis)
     ritz = extract(basis, images)
     directions, errors = gradient(ritz)
     before = after = la.length(errors)
+    first, squares = ritz.values, errors**2
+
+    def gains(ritz: Ritz) -> np.ndarray:
+        return abs(abs(ritz.values) - abs(first)) / (ritz.scale or 1.0)
+
     if exact:
-        return extract(la.eye(size, guess), op.images()), Info(before, 0.0)
+        ritz = extract(la.eye(size, guess), op.images())
+        return ritz, Info(before, 0.0, None, gains(ritz), squares)
 
     goal = max(effort.tol, effort.reduction * before)
-    previous, burst = None, BURST if onward and k <= 2 else 1
-    for step in range(0, effort.steps, burst):
+    fresh, previous = True, None
+    for step in range(effort.steps):
         if after <= goal:
             break
-        if previous is not None and len(basis) + burst * k > max(4 * k, BASIS):
+        if previous is not None and len(basis) + k > max(4 * k, BASIS):
             # Restart as LOBPCG does, from the last two sets of Ritz vectors.
             padding = 0 * ritz.coefficients[:, previous.shape[1] :]
             both = la.concat([ritz.coefficients, la.concat([previous, padding], 1)])
             kept = la.orthonormal(both.T).T
             basis, images = kept @ basis, kept @ images
             ritz = ritz._replace(coefficients=ritz.coefficients @ la.dag(kept))
-        if k > 1:
-            directions = directions[np.flatnonzero(errors > 0.5 * goal / k**0.5).tolist()]
-        known, rows = len(basis), preconditioner(directions) if preconditioner else directions
-        for remaining in range(burst)[::-1]:
-            if (new := _new_directions(rows, basis)) is None:
-                break
-            rows = op(new)
-            basis, images = la.concat([basis, new]), la.concat([images, rows])
-            rows = onward(rows) if onward and remaining else rows
-        if len(basis) == known:
+        active = np.flatnonzero(errors > 0.5 * goal / k**0.5).tolist() if k > 1 else slice(1)
+        rows = directions[active]
+        if preconditioner:
+            rows = preconditioner(rows, ritz.values[active], errors[active] * ritz.scale)
+        if (new := _new_directions(rows, basis)) is None:
             break
+        basis, images = la.concat([basis, new]), la.concat([images, op(new)])
         previous, ritz = ritz.coefficients, extract(basis, images)
         if step + 1 == effort.steps and k > 2:  # the last residual would cost a product
+            fresh = False
             break
         directions, errors = gradient(ritz)
         after = la.length(errors)
     rate = None if before <= 3 * effort.tol else after / before if after > effort.tol else 0.0
-    return ritz, Info(before, after, rate)
+    return ritz, Info(before, after, rate, gains(ritz), squares - fresh * errors**2)
 
 
 def _new_directions(rows: Array, basis: Array) -> Array | None:

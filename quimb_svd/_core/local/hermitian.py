@@ -1,16 +1,18 @@
 """Eigenpairs by block Davidson."""
 
+import functools
+
 import numpy as np
 
 from ..arrays import Array, Noise
 from ..arrays import linalg as la
-from ..networks import Projected
+from ..networks import LocalOperator
 from .davidson import Ritz, davidson
 from .interface import Effort, LocalSolution, best_first
 
 
 def eigenpairs(
-    op: Projected, guess: Array, which: str, effort: Effort, noise: Noise
+    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
 ) -> LocalSolution:
     """Eigenpairs of a Hermitian operator: lowest ("SA"), highest ("LA") or largest ("LM")."""
     k, scale = len(guess), effort.scale
@@ -22,11 +24,21 @@ def eigenpairs(
         order = best_first(values, which, k)
         scale = max(scale, la.length(values[order]), -values[0], values[-1])
         mix = mix.T[order]
-        return Ritz(values[order], mix @ basis, mix @ images, mix)
+        return Ritz(values[order], mix @ basis, mix @ images, mix, scale)
 
     def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         residuals = ritz.images - la.like(ritz.values[:, None], guess) * ritz.vectors
         return residuals, la.row_norms(residuals) / (scale or 1.0)
 
-    ritz, info = davidson(op, guess, extract, gradient, effort, onward=lambda rows: rows)
+    diagonal = functools.cache(op.diagonal)
+
+    def preconditioner(rows: Array, values: np.ndarray, residuals: np.ndarray) -> Array:
+        """Frames that diagonalize each side make the diagonal a Kronecker sum of the two."""
+        if which == "LM" and values.min() < 0 < values.max():
+            end = la.like(np.sign(values)[:, None] * abs(values).max(), diagonal())
+        else:
+            end = float(values[0])
+        return rows / (abs(diagonal() - end) + float(residuals.max()))
+
+    ritz, info = davidson(op, guess, extract, gradient, effort, preconditioner)
     return LocalSolution(ritz.values, ritz.vectors, ritz.vectors, info)

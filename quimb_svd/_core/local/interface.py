@@ -1,12 +1,12 @@
 """What every local solver takes and gives. Vectors are rows, and the best come first."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Noise
-from ..networks import Projected
+from ..networks import LocalOperator
 
 
 class Effort(NamedTuple):
@@ -22,6 +22,8 @@ class Effort(NamedTuple):
     """Problems up to this size are solved exactly."""
     scale: float = 0.0
     """Residuals of eigenpairs are relative to this, or to the Ritz values if those are larger."""
+    slack: float = 0.0
+    """The overlap with excluded vectors that is let pass, since truncation brings as much."""
 
 
 class Info(NamedTuple):
@@ -31,6 +33,10 @@ class Info(NamedTuple):
     after: float
     rate: float | None = None
     """What is left of the residual, as a fraction. None if there was no need to iterate."""
+    gains: Any = 0.0
+    """How much each value improved, on the scale of the residuals."""
+    drops: Any = 0.0
+    """How much the square of each residual fell."""
 
 
 class LocalSolution(NamedTuple):
@@ -41,7 +47,7 @@ class LocalSolution(NamedTuple):
     info: Info
 
 
-LocalSolver = Callable[[Projected, Array, str, Effort, Noise], LocalSolution]
+LocalSolver = Callable[[LocalOperator, Array, str, Effort, Noise], LocalSolution]
 """From an operator, a guess and `which` to better vectors."""
 
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..arrays import Array, Noise
 from ..arrays import linalg as la
-from ..networks import Projected
+from ..networks import LocalOperator
 from .davidson import Ritz, davidson
 from .interface import Effort, LocalSolution
 
 
 def largest_triplets(
-    op: Projected, guess: Array, which: str, effort: Effort, noise: Noise
+    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
 ) -> LocalSolution:
     """The largest singular triplets. `op` has at least as many rows as there are vectors."""
     k = len(guess)
@@ -22,14 +22,15 @@ def largest_triplets(
         values = -la.host(weights)[:k]
         if values[-1] > max(gram_limit, 1e6 * la.eps(guess)) * values[0]:
             mix, values = mix.T[:k], values**0.5
-            return Ritz(values, mix @ basis, mix @ images / la.like(values[:, None], guess), mix)
-        mix, values, left = la.svd(images)
-        mix = la.dag(mix[:, :k])
-        return Ritz(la.host(values[:k]), mix @ basis, left[:k], mix)
+            left = mix @ images / la.like(values[:, None], guess)
+        else:
+            mix, values, left = la.svd(images)
+            mix, values, left = la.dag(mix[:, :k]), la.host(values[:k]), left[:k]
+        return Ritz(values, mix @ basis, left, mix, la.length(values))
 
     def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         residuals = op.adjoint(ritz.images) - la.like(ritz.values[:, None], guess) * ritz.vectors
-        return residuals, la.row_norms(residuals) / (la.length(ritz.values) or 1.0)
+        return residuals, la.row_norms(residuals) / (ritz.scale or 1.0)
 
-    ritz, info = davidson(op, guess, extract, gradient, effort, onward=op.adjoint)
+    ritz, info = davidson(op, guess, extract, gradient, effort)
     return LocalSolution(ritz.values, ritz.vectors, ritz.images, info)

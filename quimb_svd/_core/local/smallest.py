@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Noise
 from ..arrays import linalg as la
-from ..networks import Projected
+from ..networks import LocalOperator
 from .davidson import Ritz, davidson
 from .interface import Effort, Info, LocalSolution, best_first
 
@@ -33,7 +33,7 @@ def _ascending(images: Array) -> tuple[np.ndarray, Array]:
 
 
 def factored_triplets(
-    op: Projected, guess: Array, which: str, effort: Effort, noise: Noise
+    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
 ) -> LocalSolution:
     """Right singular vectors of an R factor: smallest ("SM") or largest ("LM")."""
     k = len(guess)
@@ -50,7 +50,7 @@ def factored_triplets(
 
 
 def partners(
-    op: Projected, guess: Array, effort: Effort, targets: Array, s: np.ndarray
+    op: LocalOperator, guess: Array, effort: Effort, targets: Array, s: np.ndarray
 ) -> LocalSolution:
     """Left vectors for the small values `s`, where `op` is Aᴴ's R factor and `targets` is A·V.
 
@@ -93,7 +93,7 @@ def in_phase(rows: Array, references: Array) -> Array:
 
 
 def _descend(
-    op: Projected,
+    op: LocalOperator,
     guess: Array,
     effort: Effort,
     extract: Callable[[Array, Array], Ritz],
@@ -113,7 +113,7 @@ def _descend(
         errors = np.minimum(la.row_norms(slopes) / (sizes + (sizes == 0)), sizes)
         return slopes, errors / (max(typical, la.length(sizes)) or 1.0)
 
-    def preconditioner(rows: Array) -> Array:
+    def preconditioner(rows: Array, *_: np.ndarray) -> Array:
         nonlocal inverse
         inverse = inverse or la.inverse_of_positive(op.gram())
         return inverse(la.unit_rows(rows))

@@ -1,11 +1,15 @@
 """The operator, the vectors, and what is contracted of them."""
 
 from .balancing import balanced
-from .block_tt import BlockTT, ceil_div, overlaps
+from .block_tt import BlockTT, ceil_div, overlaps, peak_weight
+from .charges import Symmetry, conserved
+from .complement import Complement, Restricted, as_rows
 from .compression import compressed, isometries
+from .dense import Product, from_rows, fused, to_matrix, to_rows, to_sparse
 from .environments import Braket, Environments
-from .frames import Frames, has_room, random_frames, smallest_bonds, union
+from .frames import Frames, basis_frames, has_room, random_frames, smallest_bonds, union
 from .mpo import MPO
-from .projected import Env, Projected, absorb, push
-from .residuals import Image
+from .projected import Env, LocalOperator, Projected, absorb, push
+from .regular import in_double, regular_form
+from .residuals import Image, is_short_ranged
 from .shifting import merge, shift, to_end, truncated_svd

@@ -79,3 +79,13 @@ def overlaps(bra: BlockTT, ket: BlockTT) -> Array:
         t = (env.reshape(-1, len(y)) @ y.reshape(len(y), -1)).reshape(len(env), -1, y.shape[2])
         env = la.permute(x.conj().reshape(-1, t.shape[1], x.shape[-1]), 0, 2, 1) @ t
     return env[:, 0]
+
+
+def peak_weight(train: BlockTT) -> float:
+    """The weight of the first vector on one of its heaviest basis states, found greedily."""
+    train = train.facing(not train.right)
+    path = la.eye(1, train.block)
+    for array in train.block[0], *train.right:
+        paths = (path @ array.reshape(len(array), -1)).reshape(-1, array.shape[2])
+        path = paths[int(la.row_norms(paths).argmax())][None]
+    return la.norm(path) ** 2

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from .frames import Frames
+from .local_sum import LocalSum
 from .mpo import MPO
 from .projected import Env, Projected
 
@@ -48,8 +49,10 @@ class Environments(NamedTuple):
 
     def projected(self, sites: int = 1) -> Projected:
         """The operator on the block's site, or on that and the next."""
-        n = len(self.left) - 1
-        return self.left[-1].projected(self.braket.mpo, slice(n, n + sites), self.right[-sites])
+        (mpo, bra, ket), n = self.braket, len(self.left) - 1
+        window = slice(n, n + sites)
+        kind = LocalSum if bra == ket and LocalSum.pays(mpo, window) else Projected
+        return kind(mpo, window, self.left[-1], self.right[-sites])
 
     def shifted(self, frames: Sequence[Array]) -> "Environments":
         """After each block has moved right, and left its frame behind."""

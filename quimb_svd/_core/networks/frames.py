@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..arrays import Array, Noise, Truncation, leading
 from ..arrays import linalg as la
 from .block_tt import ceil_div
@@ -45,3 +47,14 @@ def union(*frame_sets: list[Array]) -> list[Array]:
 
 def has_room(frames: list[Array], dims: list[int], k: int) -> bool:
     return math.prod([dims[-1], *(frame.shape[2] for frame in frames[-1:])]) >= k
+
+
+def basis_frames(digits: np.ndarray, dims: list[int], example: Array) -> tuple[Frames, np.ndarray]:
+    """Frames that span the basis states with these digits, and where each is on the last bond."""
+    frames, owners, bond = [], np.zeros(len(digits), int), 1
+    for digit, d in zip(digits.T, dims):
+        prefixes, owners = np.unique(owners * d + digit, return_inverse=True)
+        frame = np.arange(bond * d)[:, None] == prefixes
+        frames.append(la.like(frame.reshape(bond, d, -1), example))
+        bond = len(prefixes)
+    return frames, owners

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,21 @@ from ..arrays import linalg as la
 
 
 class MPO:
-    """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right)."""
+    """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right).
 
-    def __init__(self, cores: list[Array], exponent: int = 0) -> None:
-        self.cores = cores
-        self.exponent = exponent
+    In `regular` form, `ends` are the channels that hold the identity on the left and on the right,
+    and `reach` is the most bonds that a term spans, if that is small.
+    """
+
+    def __init__(
+        self,
+        cores: list[Array],
+        exponent: int = 0,
+        ends: tuple[int, int] | None = None,
+        reach: int | None = None,
+    ) -> None:
+        self.cores, self.exponent, self.ends, self.reach = cores, exponent, ends, reach
+        self.cache: dict[str, Any] = {}
         self.row_dims = [core.shape[1] for core in cores]
         self.col_dims = [core.shape[2] for core in cores]
 
@@ -22,7 +33,7 @@ class MPO:
         return len(self.cores)
 
     def __reduce__(self) -> tuple:
-        return MPO, (self.cores, self.exponent)  # without the cached views
+        return MPO, (self.cores, self.exponent, self.ends, self.reach)  # without the cached views
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -50,11 +61,12 @@ class MPO:
             (x == y).all() for x, y in zip(cores, self.cores)
         ):
             return self
-        return MPO(cores, self.exponent)
+        return MPO(cores, self.exponent, self.ends, self.reach)
 
     @cached_property
     def mirror(self) -> "MPO":
-        mirror = MPO([la.permute(core, 3, 1, 2, 0) for core in self.cores[::-1]], self.exponent)
+        cores = [la.permute(core, 3, 1, 2, 0) for core in self.cores[::-1]]
+        mirror = MPO(cores, self.exponent, self.ends and self.ends[::-1], self.reach)
         mirror.mirror = self
         return mirror
 
@@ -89,6 +101,15 @@ class MPO:
         """The canonical cores of the matrix over its Frobenius norm."""
         head, *tail = self.canonical.cores
         return [head / (float(self.frobenius.mantissas[0]) or 1.0), *tail]
+
+    @cached_property
+    def constant(self) -> Scaled:
+        """The real part of the trace over the size, for square sites."""
+        total, exponent = la.eye(1, self.cores[0]), self.exponent
+        for core, d in zip(self.cores, self.row_dims):
+            total, shift = normalized(total @ sum(core[:, i, i] for i in range(d)) / d)
+            exponent += shift
+        return Scaled(la.host(total)[0].real, exponent)
 
     @cached_property
     def fourth_moment(self) -> float:

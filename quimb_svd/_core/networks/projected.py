@@ -43,9 +43,6 @@ class Env(NamedTuple):
             return self.followed_by(la.fewest_rows(t, la.column_norms(t)), channels)
         return self.followed_by(la.dag(bra.reshape(len(t), -1)) @ t, channels)
 
-    def projected(self, mpo: MPO, sites: slice, right: "Env") -> "Projected":
-        return Projected(mpo, sites, self, right)
-
     def followed_by(self, matrix: Array, channels: int) -> "Env":
         """The next environment, given as a matrix u × (a v) in this one's units."""
         matrix, shift = normalized(matrix)
@@ -71,7 +68,38 @@ def push(left: Array, gates: Sequence[Array], x: Array) -> Array:
     return t.reshape(batch, -1)
 
 
-class Projected:
+class LocalOperator:
+    """What a local solver sees: ``2**exponent`` times a map from rows to rows."""
+
+    shape: tuple[int, int]
+    exponent: int
+
+    def __call__(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def adjoint(self) -> "LocalOperator":
+        raise NotImplementedError
+
+    def images(self) -> Array:
+        """The image of every unit vector: the transpose of the dense matrix."""
+        raise NotImplementedError
+
+    def diagonal(self) -> Array:
+        """Its real part, for a square operator."""
+        raise NotImplementedError
+
+    def gram(self) -> Array:
+        """The dense MᴴM."""
+        images = self.images()
+        return images.conj() @ images.T
+
+    def typical(self, probe: Array) -> float:
+        """The size of the operator on a random row."""
+        return la.norm(self(probe)) / la.norm(probe)
+
+
+class Projected(LocalOperator):
     """The operator on one or two sites, between two environments. Vectors are rows."""
 
     def __init__(self, mpo: MPO, sites: slice, left: Env, right: Env) -> None:
@@ -96,10 +124,6 @@ class Projected:
             t = self._fused @ x.reshape(len(x), self._fused.shape[1], -1)
         return (t.reshape(-1, len(self._closing)) @ self._closing).reshape(len(x), -1)
 
-    def typical(self, probe: Array) -> float:
-        """The size of the operator on a random row."""
-        return la.norm(self(probe)) / la.norm(probe)
-
     @cached_property
     def _fused(self) -> Array | None:
         """The left environment and the gate as one matrix, where one product beats two."""
@@ -121,8 +145,22 @@ class Projected:
             t = la.permute(t, 0, 1, 3, 2).reshape(rows, b, v * j)
         return t
 
+    def diagonal(self) -> Array:
+        sides = [env.array.diagonal(0, 0, 2).T for env in (self.left, self.right)]
+        t = sides[0]
+        for core in self.mpo.cores[self.sites]:
+            steps = la.permute(core.diagonal(0, 1, 2), 0, 2, 1)
+            t = (t @ steps.reshape(len(core), -1)).reshape(-1, core.shape[3])
+        return (t @ sides[1].T).reshape(-1).real
+
+    def reduced_left(self) -> Array:
+        """The operator on the left bond and the first site, traced over all to their right."""
+        trace = self.right.array.diagonal(0, 0, 2).sum(1)
+        for core in self.mpo.cores[self.sites][:0:-1]:
+            trace = core.diagonal(0, 1, 2).sum(2) @ trace
+        return kron_sum(self.left.array, self.mpo.cores[self.sites.start] @ trace)
+
     def images(self) -> Array:
-        """The image of every unit vector: the transpose of the dense matrix."""
         t, right = self._open_left(), self.right.array
         rows, b, cols = t.shape
         t = la.permute(t, 2, 0, 1).reshape(-1, b) @ la.permute(right, 1, 2, 0).reshape(b, -1)
@@ -130,7 +168,7 @@ class Projected:
         return la.permute(t, 0, 2, 1, 3).reshape(self.shape[::-1])
 
     def gram(self) -> Array:
-        """The dense MᴴM, formed without M, which may be far taller."""
+        """Formed without M, which may be far taller."""
         sides = []
         for t in self._open_left(), self.right.array:
             rows, b, cols = t.shape
@@ -146,3 +184,10 @@ def absorb(left: Array, core: Array) -> Array:
     a, i, j, b = core.shape
     u, _, v = left.shape
     return (la.permute(core, 1, 3, 2, 0).reshape(-1, a) @ left).reshape(u * i, b, j, v)
+
+
+def kron_sum(env: Array, operators: Array) -> Array:
+    """Σ env[:, a, :] ⊗ operators[a]."""
+    u, (a, i, j) = len(env), operators.shape
+    t = operators.reshape(a, i * j).T @ env
+    return la.permute(t.reshape(u, i, j, u), 0, 1, 3, 2).reshape(u * i, u * j)

@@ -21,6 +21,8 @@ class Image:
 
     def __init__(self, mpo: MPO, U: BlockTT, V: BlockTT, squared: bool = False) -> None:
         site, split = len(U.left), _squared_env if squared else _split_env
+        if U is V and is_short_ranged(mpo):
+            split = _short_ranged_env
         left = split(mpo, U, V)
         right = split(mpo.mirror, U.mirror(), V.mirror()) if U.right else Env.edge(mpo)
         self._op = Projected(mpo, slice(site, site + 1), left, right)
@@ -65,6 +67,37 @@ def _split_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
         rest = la.fewest_rows(rest, scales.reshape(-1))
         env = env.followed_by(la.concat([inside, rest]), gate.shape[1])
     return env
+
+
+def is_short_ranged(mpo: MPO) -> bool:
+    """Whether carrying the rest to the end of each term is cheaper than factoring it."""
+    return mpo.reach is not None and max(mpo.row_dims) ** mpo.reach <= 4 * mpo.max_bond
+
+
+def _short_ranged_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
+    """For terms that span few bonds, and U = V.
+
+    A term that has not begun leaves the frames as they are. So the rest holds only terms under
+    way, and after `reach` sites it lies in the last channel alone, where factoring it is cheap.
+    """
+    assert mpo.ends and mpo.reach
+    env, last = Env.edge(mpo).array, mpo.ends[1]
+    done, under_way = 0 * env[0], list[Array]()
+    for gate, ket in zip(mpo.gates, V.left):
+        (_, b, _, _), basis = gate.shape, ket.reshape(-1, ket.shape[2])
+        ended = [(done @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[2])]
+        if len(under_way) == mpo.reach:
+            begun = slice(1, None) if last else slice(-1)
+            ended.append(
+                push(under_way.pop(0)[:, begun], (gate[:, last, begun][:, None],), ket[None])
+            )
+        done = la.triangular(la.concat(ended))
+        t = push(env, (gate,), ket[None])
+        env = la.dag(basis) @ t
+        under_way = [*(push(x, (gate,), ket[None]) for x in under_way), t - basis @ env]
+        env, *under_way = (x.reshape(len(x), b, -1) for x in (env, *under_way))
+    channel = la.eye(env.shape[1], env)[last, :, None]
+    return Env(la.concat([env, *under_way, done[:, None] * channel]), 0)
 
 
 def _squared_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:

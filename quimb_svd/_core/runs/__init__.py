@@ -1,5 +1,10 @@
 """From a request to measured vectors, by the paper's schedule or the tuned one."""
 
+from .accuracy import UNRESOLVED, Accuracy
+from .extraction import Solution
+from .footprint import affordable_bond
 from .progress import Progress, Record
 from .request import Request, Target
 from .run import Run
+from .verdicts import plain_verdict, proven_count
+from .verification import RUGGED, Verdict

@@ -9,7 +9,17 @@ import numpy as np
 from ..arrays import Noise, Scaled, Truncation, in_common_units, leading
 from ..arrays import linalg as la
 from ..local import best_first
-from ..networks import MPO, BlockTT, Env, Frames, Image, Projected, compressed, push
+from ..networks import (
+    MPO,
+    BlockTT,
+    Env,
+    Frames,
+    Image,
+    Projected,
+    compressed,
+    is_short_ranged,
+    push,
+)
 from ..sweeps import Singular, State
 
 
@@ -30,13 +40,6 @@ class Solution(NamedTuple):
         size, scale = la.length(residuals), max(map(la.length, scales))
         return size / scale if scale else math.inf if size else 0.0
 
-    def resolved(self, norm: Scaled | None, floor: float) -> tuple[np.ndarray, np.ndarray]:
-        """Which values lie above rounding, and which above their residuals."""
-        values, residuals, largest = in_common_units(
-            self.values, self.residuals, norm or self.values
-        )
-        return values > floor * max(largest.max(), values.max()), values > residuals
-
 
 def _orthonormal(train: BlockTT) -> BlockTT:
     return train.with_rows(la.orthonormal(train.rows.T).T)
@@ -56,9 +59,8 @@ def _resolving(
 ) -> Solution:
     """Measure through Gram matrices where that is quicker and resolves every residual."""
     blur = 30 * la.eps(V.block) ** 0.5
-    if mpo.typical_bond * max(V.bonds, default=1) > la.UNPIVOTED and target > 2 * blur * len(
-        V.block
-    ):
+    wide = mpo.typical_bond * max(V.bonds, default=1) > la.UNPIVOTED and not is_short_ranged(mpo)
+    if wide and target > 2 * blur * len(V.block):
         answer = measure(True)
         residuals, values = in_common_units(answer.residuals, answer.values)
         if residuals.min() > blur * mpo.cancellation * abs(values).max():
@@ -66,17 +68,17 @@ def _resolving(
     return measure(False)
 
 
-def ritz_triplets(mpo: MPO, U: BlockTT, V: BlockTT, target: float) -> Solution:
+def ritz_triplets(mpo: MPO, U: BlockTT, V: BlockTT, which: str, target: float) -> Solution:
     """The best triplets in the spans of U and V."""
-    alike = U is V and mpo.adjoint is mpo
     U, V = _orthonormal(U), _orthonormal(V)
 
     def measure(squared: bool) -> Solution:
         forward = Image(mpo, U, V, squared)
-        backward = forward if alike else Image(mpo.adjoint, V, U, squared)
+        backward = Image(mpo.adjoint, V, U, squared)
         left, s, right = la.svd(U.rows.conj() @ forward(V.rows)[0].T)
-        turned = U.with_rows(left.T @ U.rows), V.with_rows(right.conj() @ V.rows)
-        return measured(forward, backward, *turned, Scaled(abs(la.host(s)), forward.exponent))
+        order = best_first(s := abs(la.host(s)), which, len(s))
+        turned = U.with_rows(left.T[order] @ U.rows), V.with_rows(right.conj()[order] @ V.rows)
+        return measured(forward, backward, *turned, Scaled(s[order], forward.exponent))
 
     return _resolving(mpo, V, target, measure)
 
@@ -95,6 +97,15 @@ def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float) -> Solution:
         )
 
     return _resolving(mpo, V, target, measure)
+
+
+def hermitian_triplets(mpo: MPO, V: BlockTT, target: float) -> Solution:
+    """The largest triplets from eigenpairs: u = ±v, and both sides have the same residual."""
+    _, V, w, (residuals, exponent) = ritz_pairs(mpo, V, "LM", target)
+    U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.block))
+    return Solution(
+        U, V, Scaled(abs(w.mantissas), w.exponent), Scaled(2**0.5 * residuals, exponent)
+    )
 
 
 def image_frames(mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True) -> Frames:
@@ -119,4 +130,4 @@ def largest_from_right(mpo: MPO, V: BlockTT, rule: Truncation, noise: Noise) -> 
     """Triplets from V alone: U = A V / s, completed where s is zero by null vectors of Aᴴ."""
     frames = image_frames(mpo, V, rule), V.left
     U, V = State.within(Singular(mpo, "LM"), frames, False, len(V.block), noise).trains
-    return ritz_triplets(mpo, U, V, 0.0)
+    return ritz_triplets(mpo, U, V, "LM", 0.0)

@@ -44,8 +44,4 @@ def smallest_from_right(
         best = min(best, new, key=lambda x: x.relative_residual(norm))
         if new.relative_residual(norm) > STALLED * residual:
             break
-    if zeros and best.relative_residual(norm) > target and beam.is_small(mpo.adjoint):
-        # Sweeps can miss a null vector of Aᴴ as they can miss any other.
-        new = solution(opened(beam.everything(mpo.adjoint)))
-        best = min(best, new, key=lambda x: x.relative_residual(norm))
     return best

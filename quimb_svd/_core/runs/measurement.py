@@ -2,8 +2,8 @@
 
 from ..arrays import Truncation
 from ..networks import MPO, BlockTT, compressed, to_end
-from ..sweeps import Factored, Settings
-from .extraction import Solution, largest_from_right, ritz_pairs, ritz_triplets
+from ..sweeps import Factored, Hermitian, Settings
+from .extraction import Solution, hermitian_triplets, largest_from_right, ritz_pairs, ritz_triplets
 from .left_vectors import smallest_from_right
 from .request import Request
 
@@ -20,8 +20,10 @@ def measure(
     trains = _slimmest(request.mpo, trains, rule._replace(delta=rule.delta / 3))
     if request.eigen:
         return ritz_pairs(request.mpo, trains[0], request.which, tol)
+    if isinstance(problem, Hermitian):
+        return hermitian_triplets(request.mpo, trains[0], tol)
     if not isinstance(problem, Factored):
-        return ritz_triplets(request.mpo, trains[0], trains[-1], tol)
+        return ritz_triplets(request.mpo, trains[0], trains[-1], "LM", tol)
 
     mirror, noise = len(trains[0].right) > len(trains[0].left), request.noise(0)
     mpo, V = problem.mpo.facing(mirror), to_end(trains[0].facing(mirror), rule)

@@ -20,7 +20,9 @@ from ..sweeps import Problem, Report, Settings, Step, enriched, half_sweep
 from .progress import Best, Progress
 from .request import Request
 from .starts import guessed_state, random_state, within_cap
-from .stopping import stalled
+from .stopping import at_floor, stalled
+from .verdicts import plain_verdict
+from .verification import Verdict
 
 FIRST_SWEEP = 100
 """The first half sweep truncates this much more."""
@@ -48,7 +50,7 @@ class PaperUpdate(NamedTuple):
 
 def settings(request: Request, now: Progress) -> Settings:
     """δ = ε / √(N − 1), and local problems solved in full."""
-    epsilon = max(request.reachable(now.target.tol) / 10 ** (now.notes or 0), 0.2 * request.floor)
+    epsilon = max(request.reachable(now.aim) / 10 ** (now.notes or 0), 0.2 * request.floor)
     delta = epsilon / math.sqrt(max(1, len(request.mpo) - 1)) * (1 if now.trail else FIRST_SWEEP)
     delta = min(delta, 0.1) if now.target.cutoff is None else now.target.cutoff**0.5
     return Settings(request.sites, Truncation(delta, now.target.cap), Effort(request.floor), 4)
@@ -63,7 +65,9 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
         chosen = settings(request, now)
         state = guessed_state(request, now.guess, chosen.truncation)
         state = within_cap(request, state, chosen.truncation, request.k)
-        return now.after(request, state, Report(1.0, 0.0, False, state), chosen, True)
+        return _judged(
+            request, now.after(request, state, Report(1.0, 0.0, False, state), chosen, True)
+        )
     assert now.state is not None
 
     chosen, noise = settings(request, now), request.noise(5, len(now.history))
@@ -73,8 +77,20 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     if report.capped or restarts:
         new = new.keeping(now.best, request)
 
-    failed = new.trail[-1].residual > request.reachable(now.target.tol)
+    failed = new.trail[-1].residual > request.reachable(now.aim)
     stuck = now.target.final and stalled(request, new, report, 1.0)
     if failed and (stuck or len(new.trail) >= RESTART_AFTER):
         return new._replace(state=random_state(request, restarts + 1), trail=(), notes=restarts + 1)
-    return new
+    return _judged(request, new)
+
+
+def _judged(request: Request, now: Progress) -> Progress:
+    """The paper stops on the residual, and has no search."""
+    residual, excess = now.shortfall(request)
+    if residual <= 1 and now.target.value_tol is not None and excess > 1:
+        return now._replace(aim=min(now.aim, now.trail[-1].residual / excess**0.5))
+    if residual <= 1 and now.best and now.best.solution:
+        return now._replace(
+            verdict=plain_verdict(request, now, now.best.solution) or Verdict("unchecked")
+        )
+    return now._replace(stalled=at_floor(request, now))

@@ -9,10 +9,12 @@ import numpy as np
 from ..arrays import Scaled
 from ..networks import BlockTT
 from ..sweeps import Report, Settings, State
+from .accuracy import Accuracy, Trend
 from .extraction import Solution
 from .measurement import measure
 from .request import Request, Target
 from .starts import Guess
+from .verification import Verdict
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Progress(NamedTuple):
     searched: bool = False
     """Whether the vectors, or the guess, have been through a search."""
     target: Target = Target(0.0, 0)
+    aim: float = 0.0
+    """The residual that the sweeps work towards: `tol`, or less if the values need that."""
     best: Best | None = None
     state: State | None = None
     """None until the start is complete. It may hold guard vectors beyond the k."""
@@ -86,6 +90,24 @@ class Progress(NamedTuple):
     """Whether the schedule has given up."""
     notes: Any = None
     """What the schedule remembers."""
+    trend: Trend = Trend()
+    verdict: Verdict | None = None
+    """On the best vectors, once they have met the target and been checked."""
+    exact: bool = False
+    """Whether `spectrum` comes from a decomposition of the whole matrix."""
+
+    def accuracy(self, request: Request, values: Scaled) -> Accuracy:
+        values = values if request.eigen else Scaled(abs(values.mantissas), values.exponent)
+        return Accuracy.of(request, values, self.trend, self.spectrum)
+
+    def shortfall(self, request: Request) -> tuple[float, float]:
+        """The best vectors' residual and worst value error, each over what the target allows."""
+        if not (solution := self.best and self.best.solution):
+            return math.inf, math.inf
+        accuracy = self.accuracy(request, solution.values)
+        allowed = np.maximum(accuracy.allowed(request, self.target), 1e-300)
+        residual = solution.relative_residual(request.norm) / (self.target.tol or 1e-300)
+        return residual, float((accuracy.errors(solution.residuals) / allowed).max())
 
     def after(
         self, request: Request, state: State, report: Report, settings: Settings, measuring: bool
@@ -94,26 +116,30 @@ class Progress(NamedTuple):
         top = (report.peak if report.capped else state).first(request.k)
         best = Best(top.upright, top.values, settings)
         if measuring and state.k == request.k:
-            best = best.measured(request, self.target.tol)
+            best = best.measured(request, self.aim)
+        new = self.with_best(request, best, report.residual, report.discarded)
+        return new._replace(state=state, capped=report.capped)
+
+    def with_best(
+        self, request: Request, best: Best, estimate: float = 0.0, discarded: float = 0.0
+    ) -> "Progress":
         residual, values = best.residual(request), best.values.at(0)
         record = Record(
             values if request.eigen else abs(values),
             tuple(max(sizes) for sizes in zip(*(train.bonds for train in best.trains))),
-            report.discarded,
-            residual if best.solution else report.residual,
+            discarded,
+            residual if best.solution else estimate,
             best.solution is not None,
             0.0,
         )
-        mark = Mark(best.values, report.residual if self.state else math.nan, residual)
+        mark = Mark(best.values, estimate if self.state else math.nan, residual)
         history, trail = (*self.history, record), (*self.trail, mark)
-        return self._replace(
-            best=best, state=state, history=history, trail=trail, capped=report.capped
-        )
+        return self._replace(best=best, history=history, trail=trail, verdict=None)
 
     def keeping(self, old: Best | None, request: Request) -> "Progress":
         """With the `old` vectors as the best, if a cap or a restart has led to worse ones."""
         assert self.best is not None
-        if old is None or self.trail[-1].residual <= request.reachable(self.target.tol):
+        if old is None or self.trail[-1].residual <= request.reachable(self.aim):
             return self
         fits = all(bond <= self.target.cap for train in old.trains for bond in train.bonds)
         worse = request.problem.gain(old.values, self.best.values) < 0

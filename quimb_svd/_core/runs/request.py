@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..arrays import Noise, Scaled
 from ..arrays import linalg as la
 from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets
-from ..networks import MPO
+from ..networks import MPO, Symmetry, conserved
 from ..search import estimates
 from ..sweeps import Factored, Hermitian, Problem, Singular
 
@@ -21,6 +21,8 @@ class Target(NamedTuple):
     """A fixed discarded weight, in place of one that follows from `tol`."""
     final: bool = True
     """Whether the user's schedules of caps and cutoffs have run out."""
+    value_tol: float | None = None
+    """A bound on the errors of the values. If it stands alone, `tol` is infinite."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,12 @@ class Request:
     def floor(self) -> float:
         """The least relative residual that rounding is sure to allow."""
         return 5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5
+
+    @property
+    def value_floor(self) -> float:
+        """The rounding of a value, relative to the largest. Long sums in a core add to it."""
+        longest = max(len(core) * max(core.shape[1:3]) for core in self.mpo.cores)
+        return 2 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + longest / 4) ** 0.5
 
     def reachable(self, tol: float) -> float:
         return max(tol, self.floor)
@@ -78,6 +86,10 @@ class Request:
     def norm(self) -> Scaled | None:
         """The scale for residuals, where the values themselves may be small."""
         return None if self.which == "LM" else estimates.norm_estimate(self.mpo)
+
+    @cached_property
+    def conserved(self) -> Symmetry | None:
+        return conserved(self.mpo) if self.mpo.ends else None
 
     def noise(self, *stream: int) -> Noise:
         return Noise((self.seed, *stream), self.mpo.cores[0])

@@ -27,7 +27,9 @@ class Run:
         """Do one half sweep, to the "L" or "R" or else back the way that the last one came."""
         began, request, now = time.perf_counter(), self.request, self.progress
         if target != now.target:
-            now = now._replace(target=target, trail=(), stalled=False)
+            same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
+            aim = now.aim if same and now.aim else first_aim(target)
+            now = now._replace(target=target, aim=aim, trail=(), stalled=False)
         if direction and now.state is None and request.init == "random" and now.guess is None:
             now = now._replace(state=random_state(request, 0))
         if direction and now.state and now.state.mirrored == (direction == "L"):
@@ -38,48 +40,42 @@ class Run:
         self.progress = new._replace(history=(*new.history[:-1], record))
         return record
 
-    def converged(self, tol: float) -> bool:
-        """Whether the best vectors are known to meet `tol`, with no guard vectors left."""
-        best, state = self.progress.best, self.progress.state
-        settled = state is not None and state.k == self.request.k
-        return settled and best is not None and best.residual(self.request) <= tol
+    def converged(self, target: Target) -> bool:
+        """Whether the best vectors have been checked, and meet this target too."""
+        now = self.progress
+        residual, excess = now._replace(target=target).shortfall(self.request)
+        same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
+        return now.verdict is not None and residual <= 1 and (same or excess <= 1)
 
-    def finished(self, tol: float) -> bool:
-        """Whether the last half sweep met `tol`, or showed that no further one will."""
-        residuals = [mark.residual for mark in self.progress.trail[-2:]] or [math.inf]
-        at_floor = len(residuals) == 2 and max(residuals) <= self.request.floor
-        return residuals[-1] <= tol or at_floor or self.progress.stalled
+    @property
+    def finished(self) -> bool:
+        """Whether the last half sweep met its target, or showed that no further one will."""
+        return self.progress.verdict is not None or self.progress.stalled
 
     def solution(self, target: Target) -> Solution:
         """The best vectors so far, measured."""
         request, now = self.request, self.progress
         if (best := now.best) is None:
-            settings = self._schedule.settings(request, now._replace(target=target))
+            settings = self._schedule.settings(
+                request, now._replace(target=target, aim=first_aim(target))
+            )
             if now.guess is None:
                 state = random_state(request, 0)
             else:
                 state = guessed_state(request, now.guess, settings.truncation)
             best = Best(state.upright, state.values, settings)
-        best = best.measured(request, target.tol)
+        best = best.measured(request, now.aim or first_aim(target))
         self.progress = now._replace(best=best)
         assert best.solution is not None
         return best.solution
-
-    def outdone(self, solution: Solution, tol: float) -> bool:
-        """Whether the search's values, which bound the true ones, show that `solution` is wrong."""
-        request, spectrum = self.request, self.progress.spectrum
-        if spectrum is None:
-            return False
-        seen, found, norm = request.problem.merits(
-            spectrum, solution.values, request.norm or spectrum
-        )
-        margin = 3 * tol * request.k**0.5 + 100 * request.floor
-        return bool(
-            (seen[: request.k] - found).max() > margin * max(abs(seen).max(), abs(norm).max())
-        )
 
     def _keep(self, best: Best) -> None:
         """Hold on to a state of the search if it is the best so far, in case of Ctrl-C."""
         old = self.progress.best
         if old is None or self.request.problem.gain(old.values, best.values) > 0:
             self.progress = self.progress._replace(best=best)
+
+
+def first_aim(target: Target) -> float:
+    """With `value_tol` alone, the residual that it needs is known only after a sweep."""
+    return target.tol if target.tol < math.inf else 1e-3

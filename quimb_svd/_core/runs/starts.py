@@ -1,9 +1,10 @@
 """The first state of a run: random, or from a guess."""
 
-from ..arrays import Truncation
+from ..arrays import EXACT, Truncation
 from ..networks import BlockTT, Frames, compressed, random_frames, to_end, union
-from ..sweeps import Singular, State
+from ..sweeps import Hermitian, Singular, State
 from . import extraction
+from .extraction import image_frames
 from .request import Request
 
 Guess = tuple[BlockTT | None, BlockTT]
@@ -57,3 +58,12 @@ def turned_back(request: Request, state: State, rule: Truncation) -> State:
     """With the block at the other end, so that two sweeps can run the same way."""
     trains = [to_end(train.mirror(), rule) for train in state.trains]
     return reopened(request, trains, not state.mirrored)
+
+
+def converted(request: Request, state: State) -> State:
+    """The same vectors, as a state of the request's cheapest problem."""
+    problem, V = request.cheapest, state.trains[-1]
+    frames = [V.left] if isinstance(problem, Hermitian) else list(state.frames)
+    if isinstance(problem, Singular) and len(frames) == 1:
+        frames.insert(0, image_frames(problem.mpo.facing(state.mirrored), V, EXACT))
+    return State.within(problem, frames, state.mirrored, state.k, request.noise(4))

@@ -2,7 +2,6 @@
 
 import math
 
-from ..arrays import Scaled, in_common_units
 from ..sweeps import Report
 from .progress import Mark, Progress
 from .request import Request
@@ -17,7 +16,7 @@ residual. More patience rescues slow runs, and prolongs hopeless ones."""
 
 def promising(request: Request, now: Progress, report: Report, stiffness: float) -> bool:
     """Whether the true residual, which costs about a half sweep, is worth measuring."""
-    trail, tol = now.trail, request.reachable(now.target.tol)
+    trail, tol = now.trail, request.reachable(now.aim)
     estimate, earlier = report.residual, trail[-1].estimate if trail else math.nan
     rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / stiffness**1.5
     if trail and trail[-1].residual < math.inf:
@@ -25,14 +24,6 @@ def promising(request: Request, now: Progress, report: Report, stiffness: float)
     return estimate * rate <= max(1, 3 * stiffness) * tol and (
         not report.capped or estimate <= 10 * tol
     )
-
-
-def at_rest(request: Request, values: Scaled, moved: float) -> bool:
-    """Whether smallest values `moved` only by rounding. Their estimates are then mere noise."""
-    if request.which != "SM" or request.norm is None:
-        return False
-    small, norm = in_common_units(values, request.norm)
-    return bool(moved * small.max() <= request.floor * norm[0])
 
 
 def slow(trail: tuple[Mark, ...]) -> bool:
@@ -52,12 +43,15 @@ def stalled(request: Request, now: Progress, report: Report, stiffness: float) -
         or request.problem.gain(trail[-window - 1].values, trail[-1].values) > worthwhile
     ):
         return False
-    if report.capped and stiffness * report.discarded**0.5 > 100 * request.reachable(
-        now.target.tol
-    ):
+    if report.capped and stiffness * report.discarded**0.5 > 100 * request.reachable(now.aim):
         return True  # the cap alone rules the target out
     _, estimates, residuals = zip(*trail[1:])
     return len(estimates) > window and all(
         min(series[-window:]) >= PROGRESS * min(series[:-window])
         for series in (estimates, residuals)
     )
+
+
+def at_floor(request: Request, now: Progress) -> bool:
+    """Whether two true residuals in a row were mere rounding."""
+    return len(now.trail) > 1 and max(mark.residual for mark in now.trail[-2:]) <= request.floor

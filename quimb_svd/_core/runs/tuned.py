@@ -4,15 +4,21 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Scaled, Truncation
 from ..local import Effort
 from ..search import Candidates, Search
-from ..sweeps import AdaptiveUpdate, Report, Settings, State, movement
+from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Report, Settings, State, movement
 from . import clusters
+from .accuracy import UNRESOLVED
+from .exact import exact_start
 from .progress import Best, Progress
 from .request import Request
-from .starts import guessed_state, random_state, reopened, within_cap
-from .stopping import at_rest, promising, slow, stalled
+from .starts import converted, guessed_state, random_state, reopened, within_cap
+from .stopping import at_floor, promising, slow, stalled
+from .verdicts import plain_verdict
+from .verification import Inquiry, Verdict, Verification
 
 CUTOFF, LOCAL_TOL = 0.5, 0.7
 """The shares of `tol` for truncation and for local solves, over all sites together. Larger ones
@@ -20,7 +26,7 @@ make a sweep cheaper, and a further one likelier."""
 STEPS, REDUCTION = 8, 0.01
 """A local solve stops after so many products, or at this part of its first residual."""
 ENRICHMENT = 4
-"""Directions added to each bond, and twice as many once truncation has proved too coarse."""
+"""Directions added to each bond. More find new terms sooner, and bring noise."""
 FREE_BOND = 12
 """Small values need every digit, so for them bonds up to this one lose only rounding."""
 
@@ -32,11 +38,12 @@ class Notes(NamedTuple):
     tightening: float = 1.0
     narrow: int | None = None
     """A working cap on the bonds, as `clusters.next_bond` gives it."""
+    inquiry: Inquiry = Inquiry()
 
 
 def settings(request: Request, now: Progress) -> Settings:
     notes, target = now.notes or Notes(), now.target
-    level = min(max(request.reachable(target.tol) * notes.tightening, 0.2 * request.floor), 0.01)
+    level = min(max(request.reachable(now.aim) * notes.tightening, 0.2 * request.floor), 0.01)
     root = math.sqrt(max(1, len(request.mpo) - 1))
     delta = min(CUTOFF * level / notes.stiffness, 0.005) / root
     rule = Truncation(delta, target.cap, FREE_BOND * (request.which == "SM"))
@@ -46,8 +53,7 @@ def settings(request: Request, now: Progress) -> Settings:
         finer = delta if target.cutoff <= target.tol and target.final else 1.0
         rule = Truncation(min(target.cutoff**0.5, finer), target.cap)
     effort = Effort(min(0.2, LOCAL_TOL / root) * level, REDUCTION, STEPS)
-    count = ENRICHMENT * (1 if notes.tightening == 1 else 2)
-    return Settings(request.sites, rule, effort, count, target.cutoff is None, notes.stiffness)
+    return Settings(request.sites, rule, effort, ENRICHMENT, target.cutoff is None, notes.stiffness)
 
 
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
@@ -55,9 +61,23 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     now = now._replace(notes=now.notes or Notes())
     if now.state is None and request.init == "random" and now.guess is None:
         now = now._replace(state=random_state(request, 0))
+    if now.state is None and (direct := exact_start(request, now, settings(request, now))):
+        return direct
     new, report, rate = _swept(request, now) if now.state else _started(request, now, watch)
+    return _verified(request, _steered(request, new, report, rate))
 
-    notes, mark, tol = new.notes, new.trail[-1], request.reachable(now.target.tol)
+
+def _steered(request: Request, new: Progress, report: Report, rate: float) -> Progress:
+    """Draw the lessons of the last half sweep."""
+    assert new.best is not None
+    accuracy, (_, excess) = new.accuracy(request, new.best.values), new.shortfall(request)
+    aim = min(new.target.tol, accuracy.residual_for(accuracy.allowed(request, new.target)))
+    if 1 < excess < math.inf:
+        aim = min(aim, 0.7 * new.trail[-1].residual / excess**0.5)
+    if new.target.value_tol is None:
+        aim = min(aim, new.aim)
+    now, new = new, new._replace(aim=aim)
+    notes, mark, tol = new.notes, new.trail[-1], request.reachable(now.aim)
     if tol < mark.residual < math.inf and mark.estimate < 3 * mark.residual:
         # The sweeps have settled, so it is truncation that holds the residual up.
         notes = notes._replace(tightening=notes.tightening * max(0.1, 0.5 * tol / mark.residual))
@@ -71,10 +91,48 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     )
 
 
+def _verified(request: Request, now: Progress) -> Progress:
+    """Once the target is met, check that the values are the extreme ones. That may reopen it."""
+    assert now.best is not None and now.state is not None
+    if now.stalled or at_floor(request, now):
+        now = now._replace(best=now.best.measured(request, now.aim), stalled=True)
+    residual, excess = now.shortfall(request)
+    if residual > 1 or (excess > 1 and (now.target.value_tol is not None or not now.stalled)):
+        return now
+    assert now.best is not None and now.best.solution is not None and now.state is not None
+    solution, state = now.best.solution, now.state.first(request.k)
+    if verdict := plain_verdict(request, now, solution):
+        return now._replace(verdict=verdict)
+
+    if request.cheapest != request.problem:
+        state = converted(request, state)
+    accuracy = now.accuracy(request, solution.values)
+    size = accuracy.scale if request.which == "SM" else accuracy.sizes[-1]
+    tie = 0.1 * min(now.target.tol * size, *accuracy.allowed(request, now.target))
+    margin = max(3 * accuracy.errors(solution.residuals)[-1], UNRESOLVED * accuracy.rounding, tie)
+    margin = Scaled(np.array([margin]), accuracy.exponent).at(state.values.exponent)[0]
+    chosen, exact = now.best.settings, now.trail[-1].residual <= 100 * request.floor
+    if now.notes.narrow is not None:
+        chosen = chosen._replace(effort=chosen.effort._replace(dense=LARGEST_DENSE))
+    check = Verification(request, state, margin, exact, chosen, now.notes.inquiry)
+    outcome = check.verify()
+    if isinstance(outcome, Verdict):
+        return now._replace(verdict=outcome, notes=now.notes._replace(inquiry=Inquiry()))
+    spectrum = outcome.values
+    if request.cheapest != request.problem:
+        outcome = reopened(request, list(outcome.trains), outcome.mirrored)
+    notes = now.notes._replace(inquiry=check.inquiry, moved=0.0, narrow=now.notes.narrow or None)
+    state = within_cap(request, outcome, chosen.truncation, request.k)
+    trend = now.trend._replace(moves=())
+    return now._replace(
+        state=state, spectrum=spectrum, notes=notes, trend=trend, trail=(), stalled=False
+    )
+
+
 def _started(
     request: Request, now: Progress, watch: Callable[[Best], None]
 ) -> tuple[Progress, Report, float]:
-    chosen, k, tol = settings(request, now), request.k, request.reachable(now.target.tol)
+    chosen, k, tol = settings(request, now), request.k, request.reachable(now.aim)
     rule, estimate, measuring, rate = chosen.truncation, 1.0, True, 0.0
 
     def show(state: State) -> None:
@@ -102,7 +160,7 @@ def _started(
 
 
 def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
-    old, notes, chosen = now.state, now.notes, settings(request, now)
+    old, notes, chosen, k = now.state, now.notes, settings(request, now), request.k
     assert old is not None
     update = AdaptiveUpdate(request.problem, chosen, request.noise(5, len(now.history)))
     swept = clusters.narrow_sweep(request, old, update, notes.narrow) if notes.narrow else None
@@ -112,10 +170,10 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
 
     moved = movement(old.values.first(state.k), state.values, report.discarded)
     to_come = 0.0 if report.capped else moved * min(1.0, 2 * moved / (notes.moved or 1e-300))
-    state = state.first(_with_guards(request, state.values, to_come, now.target.tol))
+    state = state.first(_with_guards(request, state.values, to_come, now.aim))
     measuring = promising(request, now, report, update.stiffness)
-    measuring |= at_rest(request, state.values, moved)
-    new = now.after(request, state, report, chosen, measuring)
+    trend = now.trend.after(update, old.values.first(k), state.values.first(k), request.floor)
+    new = now._replace(trend=trend).after(request, state, report, chosen, measuring)
     new = new._replace(notes=notes._replace(moved=moved, stiffness=update.stiffness))
     return new.keeping(now.best, request) if report.capped else new, report, update.rate
 

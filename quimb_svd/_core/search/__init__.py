@@ -1,5 +1,7 @@
 """Finding the basin of the extreme values, and the evidence for it."""
 
 from .candidates import Candidates
-from .certificate import certified
+from .certificate import certified, unseen
+from .population import Members
+from .restart import Outcome, restart
 from .strategy import Search

@@ -4,9 +4,6 @@ Each goes from left to right holding the operator projected on the frames so far
 cut keeps the `width` directions that look best. It returns frames for all sites but the last.
 """
 
-import itertools
-import operator
-
 from ..arrays import Array, Truncation, leading, normalized
 from ..arrays import linalg as la
 from ..local import best_first
@@ -75,17 +72,6 @@ def lightest(mpo: MPO, k: int, width: int) -> Frames:
         env, _ = normalized(la.triangular((t @ basis).reshape(size, -1)))
         env = env.reshape(len(env), b, -1)
     return frames
-
-
-def is_small(mpo: MPO) -> bool:
-    """Whether a beam can afford to keep every column."""
-    rows, cols = mpo.shape
-    return cols <= 2**10 and rows * cols <= 2**20
-
-
-def everything(mpo: MPO) -> Frames:
-    sizes = itertools.accumulate(mpo.col_dims[:-1], operator.mul)
-    return [la.eye(n, mpo.cores[0]).reshape(-1, d, n) for n, d in zip(sizes, mpo.col_dims)]
 
 
 def extremal(mpo: MPO, k: int, width: int, which: str) -> Frames:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Scaled, in_common_units, normalized
 from ..arrays import linalg as la
-from ..networks import MPO, Frames
+from ..networks import MPO, Frames, basis_frames
 
 ALIGNED = 0.93
 """The mean overlap with the natural bases from which the given ones, and their zeros, are kept."""
@@ -55,7 +55,7 @@ def entry_frames(mpo: MPO, width: int, count: int, least: Scaled) -> list[Frames
         return None
     lines = _strongest_lines(rows, cols, values.mantissas, count)
     dims = mpo.row_dims, mpo.col_dims
-    frames = [_unit_frames(digits, d, mpo.cores[0]) for digits, d in zip(lines, dims)]
+    frames = [basis_frames(digits, d[:-1], mpo.cores[0])[0] for digits, d in zip(lines, dims)]
     return [[u @ x for u, x in zip(*side)] for side in zip(bases, frames)] if bases else frames
 
 
@@ -108,14 +108,3 @@ def _distinct(digits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     keys = digits.view(f"V{digits[0].nbytes}").ravel()
     _, firsts, positions = np.unique(keys, return_index=True, return_inverse=True)
     return digits[firsts], positions
-
-
-def _unit_frames(digits: np.ndarray, dims: list[int], example: Array) -> Frames:
-    """Frames that span the unit vectors with these digits."""
-    frames, owners, bond = [], np.zeros(len(digits), int), 1
-    for digit, d in zip(digits.T[:-1], dims):
-        prefixes, owners = np.unique(owners * d + digit, return_inverse=True)
-        frame = np.arange(bond * d)[:, None] == prefixes
-        frames.append(la.like(frame.reshape(bond, d, -1), example))
-        bond = len(prefixes)
-    return frames

@@ -14,15 +14,13 @@ import numpy as np
 
 from ..arrays import Scaled, in_common_units
 from ..arrays import linalg as la
-from ..networks import compressed, random_frames
+from ..networks import random_frames
 from ..sweeps import Hermitian, Problem, State
 from . import beam
-from .candidates import SAME, WARM_UP, WIDTH, Candidates, covered
+from .candidates import SAME, WIDTH, Candidates, covered
 from .certificate import dominant, unseen
 from .entries import entry_frames
 
-DECAYING = 0.5
-"""Weight left over, relative to that found, below which a sweep is tried for an early proof."""
 ENTRIES = 768
 """The width of the beam over single entries. Its cost is linear in it."""
 RESTARTS = 4
@@ -61,10 +59,7 @@ class Search:
         return Findings(state, min(1.0, unseen(self.problem.mpo, spectrum)), False, known)
 
     def _smallest(self) -> State:
-        problem, c = self.problem, self.candidates
-        if self.effort and beam.is_small(problem.mpo):
-            (V,), c.residual = c.within(problem, [beam.everything(problem.mpo)], False).trains, 0.0
-            return c.within(problem, [compressed(V, c.fine).left], False)
+        problem = self.problem
         pool = self._warmed_up(problem, self._lightest(problem, False))
         return self._restarted(problem, self._lightest, pool, RESTARTS * (self.effort - 1) + 1)
 
@@ -73,10 +68,6 @@ class Search:
         pool = self._heaviest(problem, False)
         if self._settled(pool) or self._exhaustive(_spectrum(pool)):
             return pool
-        if unseen(problem.mpo, pool.values) < DECAYING:
-            pool = self._warmed_up(problem, pool)
-            if self._settled(pool):
-                return pool
         if self.effort:
             pool = c.pooled(problem, pool, self._by_channel(pool.mirrored))
         pool = self._by_weight(pool)
@@ -118,7 +109,7 @@ class Search:
                 yield self._restarted(end, self._extremal, start, 3 * (self.effort - 1))
 
     def _restarted(self, problem: Problem, guide: Beam, pool: State, most: int) -> State:
-        """Pool other starts, until they agree with the pool or have stopped adding to it.
+        """Pool other starts, until they have stopped adding to it.
 
         In turn they are a beam from the far end, a wider one from the near end, and a random start.
         """
@@ -135,10 +126,8 @@ class Search:
             else:
                 start = c.narrowed(problem, guide(problem, kind == 0, 1 + turn + kind))
             start = self._levelled(problem, start, pool)
-            # If two starts share even the guard vectors, there is one basin only.
-            agreed = _holds(start, pool, (self.k + c.count) // 2)
             before, pool = pool, c.pooled(problem, pool, start)
-            quiet = quiet + 1 + int(agreed) if _holds(before, pool, self.k, 0.7) else 0
+            quiet = quiet + 1 if _holds(before, pool, self.k, 0.7) else 0
         return pool
 
     def _levelled(self, problem: Problem, start: State, pool: State) -> State:
@@ -154,14 +143,8 @@ class Search:
         return start
 
     def _warmed_up(self, problem: Problem, state: State) -> State:
-        """Sweep roughly. If the small bonds lose something, it is put back."""
-        if not self.effort:
-            return state
         c = self.candidates
-        new = c.swept(problem, c.narrowed(problem, state))
-        before, after = (x[: self.k] for x in problem.merits(state.values, new.values))
-        lost = (before - after).max() > WARM_UP.delta * abs(before).max()
-        return c.pooled(problem, new, state) if lost else new
+        return c.swept(problem, c.narrowed(problem, state)) if self.effort else state
 
     def _heaviest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
         c, same = self.candidates, isinstance(problem, Hermitian)
@@ -212,10 +195,8 @@ class Search:
 
 
 def _holds(state: State, pool: State, count: int, weight: float = SAME) -> bool:
-    """Whether a state has the pool's first vectors, or others of the very same values."""
-    theirs, ours = (abs(x[:count]) for x in in_common_units(state.values, pool.values))
-    tied = abs(theirs - ours) <= 1e-7 * ours
-    return bool((tied | (covered(pool.first(count), state) > weight)).all())
+    """Whether a state has the pool's first vectors."""
+    return bool((covered(pool.first(count), state) > weight).all())
 
 
 def _spectrum(state: State) -> Scaled:

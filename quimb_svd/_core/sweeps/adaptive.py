@@ -6,18 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Cut, Noise, Scaled, Truncation, in_common_units
+from ..arrays import linalg as la
 from ..local import Effort
 from ..networks import BlockTT, Projected, truncated_svd
 from .driver import Report, half_sweep
 from .enrichment import enriched
-from .problems import Factored, Problem, Step
+from .problems import Factored, Hermitian, Problem, Step
 from .state import State
 
 FOLLOW = 0.7
 """The fraction of the local residual below which detail is noise, and is cut. A higher one gives
 smaller bonds and more sweeps."""
-UNDER_THE_CAP = 0.2
-"""Local solves stop at this fraction of what the cap has just cut off."""
 ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
 """The local size up to which a dense solver is quicker than iterating."""
 LEAST_STIFFNESS = 0.03
@@ -36,6 +35,8 @@ class Settings(NamedTuple):
     """Whether to cut more than `truncation` does while the local residuals are large."""
     stiffness: float = 1.0
     """The relative residual that a unit error in the vectors causes, roughly."""
+    overshoot: bool = False
+    """Whether enrichment may exceed the cap. Otherwise a full bond can take in nothing new."""
 
 
 class AdaptiveUpdate:
@@ -43,7 +44,8 @@ class AdaptiveUpdate:
 
     def __init__(self, problem: Problem, settings: Settings, noise: Noise) -> None:
         self.problem, self.settings, self.noise = problem, settings, noise
-        self.stiffness, self._rates, self._lost = 1.0, list[float](), 0.0
+        self.stiffness, self._rates = 1.0, list[float]()
+        self.gains = self.drops = np.zeros(1)
 
     def sweep(self, state: State) -> tuple[State, Report]:
         self._old_bonds = [train.bonds[::-1] for train in state.trains]
@@ -56,9 +58,13 @@ class AdaptiveUpdate:
 
     def solve(self, ops: list[Projected], guesses: list[Array]) -> Step:
         problem, effort = self.problem, self.settings.effort
-        tol = max(effort.tol, UNDER_THE_CAP * self.settings.follow * self._lost)
-        effort = effort._replace(tol=tol, dense=max(effort.dense, ALWAYS_DENSE[problem.which]))
+        dense, slack = (
+            max(effort.dense, ALWAYS_DENSE[problem.which]),
+            self.settings.truncation.delta,
+        )
+        effort = effort._replace(dense=dense, slack=slack)
         step = problem.solve(ops, guesses, effort, self.noise)
+        self.gains, self.drops = self.gains + step.info.gains, self.drops + step.info.drops
         if step.info.rate is not None:
             self._rates.append(step.info.rate)
         if ops[0].sites.start == (len(problem.mpo) - 1) // 2 and problem.which != "SM":
@@ -66,7 +72,7 @@ class AdaptiveUpdate:
         return step
 
     def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
-        _, rule, _, count, follow, stiffness = self.settings
+        _, rule, _, count, follow, stiffness, overshoot = self.settings
         source, weights = step.sources[side], None
         if follow:
             delta = max(rule.delta, FOLLOW * step.info.after / stiffness)
@@ -74,14 +80,16 @@ class AdaptiveUpdate:
             if source:  # no later step mends a train that only follows
                 rule = rule._replace(delta=delta)
         cut = truncated_svd(train, rule, weights)
-        self._lost = cut.capped * cut.discarded**0.5 * stiffness
         if not source:
             return cut
         bond = cut.basis.shape[1]
         if count and bond >= self._old_bonds[side][len(train.left)]:  # it used all that it had
             count += bond // (2 * len(train.block))
-        count = min(count, rule.cap - bond)
-        return cut._replace(basis=enriched(cut.basis, *source, count, self.noise))
+        count = min(count, max(rule.cap - bond, overshoot * self.settings.enrichment))
+        basis = enriched(cut.basis, *source, count, self.noise)
+        if isinstance(self.problem, Hermitian):  # for the preconditioner
+            basis = basis @ la.eigh(la.dag(basis) @ source[0].reduced_left() @ basis)[1]
+        return cut._replace(basis=basis)
 
 
 def _importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | None:

@@ -6,9 +6,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Array, Noise, Scaled, in_common_units
+from ..arrays import linalg as la
 from ..local import (
     Effort,
     Info,
+    LocalSolution,
     LocalSolver,
     eigenpairs,
     factored_triplets,
@@ -16,7 +18,7 @@ from ..local import (
     merit,
     partners,
 )
-from ..networks import MPO, Braket, Projected
+from ..networks import MPO, Braket, Complement, Projected, Restricted
 
 T = TypeVar("T")
 
@@ -39,15 +41,39 @@ class Problem:
     solver: LocalSolver
     norm: Scaled | None = field(default=None, compare=False)
     """The scale for residuals, where the values themselves may be small."""
+    excluded: tuple[MPO, ...] = ()
+    """V is kept orthogonal to the rows of these."""
 
-    def brakets(self, mpo: MPO) -> tuple[Braket, ...]:
-        """What to cache, given the operator or its mirror image."""
+    def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
+        """What to cache."""
+        V = len(self.sides(0, 0)) - 1
+        overlaps = (Braket(rows.facing(mirrored), None, V) for rows in self.excluded)
+        return *self._brakets(self.mpo.facing(mirrored)), *overlaps
+
+    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
         raise NotImplementedError
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
     ) -> Step:
+        """Solve the local problem, given one projected operator for each of the `brakets`."""
         raise NotImplementedError
+
+    def _solved(
+        self, ops: list[Projected], guess: Array, effort: Effort, noise: Noise
+    ) -> LocalSolution:
+        """What the local solver makes of the first operator, away from the excluded vectors."""
+        op, *overlaps = ops
+        free = (
+            Complement(overlaps, effort.slack or 30 * la.eps(guess), len(guess))
+            if overlaps
+            else None
+        )
+        if not (free and free.count):
+            return self.solver(op, guess, self.which, effort, noise)
+        restricted = Restricted(op, free if isinstance(self, Hermitian) else None, free)
+        found = self.solver(restricted, free.pack(guess), self.which, effort, noise)
+        return found._replace(vectors=free.unpack(found.vectors))
 
     def sides(self, rows: T, cols: T) -> tuple[T, ...]:
         """Of something for the rows and for the columns, what the trains need."""
@@ -74,7 +100,7 @@ class Singular(Problem):
 
     solver: LocalSolver = largest_triplets
 
-    def brakets(self, mpo: MPO) -> tuple[Braket, ...]:
+    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
         return (Braket(mpo, 0, 1),)
 
     def sides(self, rows: T, cols: T) -> tuple[T, ...]:
@@ -83,8 +109,7 @@ class Singular(Problem):
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
     ) -> Step:
-        (op,), (_, guess) = ops, guesses
-        s, v, u, info = self.solver(op, guess, self.which, effort, noise)
+        op, (s, v, u, info) = ops[0], self._solved(ops, guesses[1], effort, noise)
         return Step(Scaled(s, op.exponent), (u, v), ((op, v), (op.adjoint, u)), info)
 
 
@@ -94,16 +119,16 @@ class Hermitian(Problem):
 
     solver: LocalSolver = eigenpairs
 
-    def brakets(self, mpo: MPO) -> tuple[Braket, ...]:
+    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
         return (Braket(mpo, 0, 0),)
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
     ) -> Step:
-        (op,), (guess,) = ops, guesses
+        op = ops[0]
         if self.norm is not None:
             effort = effort._replace(scale=float(self.norm.at(op.exponent)[0]))
-        w, v, _, info = self.solver(op, guess, self.which, effort, noise)
+        w, v, _, info = self._solved(ops, guesses[0], effort, noise)
         return Step(Scaled(w, op.exponent), (v,), ((op, v),), info)
 
 
@@ -113,14 +138,13 @@ class Factored(Problem):
 
     solver: LocalSolver = factored_triplets
 
-    def brakets(self, mpo: MPO) -> tuple[Braket, ...]:
+    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
         return (Braket(mpo, None, 0),)
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
     ) -> Step:
-        (op,), (guess,) = ops, guesses
-        s, v, u, info = self.solver(op, guess, self.which, effort, noise)
+        op, (s, v, u, info) = ops[0], self._solved(ops, guesses[0], effort, noise)
         return Step(Scaled(s, op.exponent), (v,), ((op.adjoint, u),), info)
 
 
@@ -130,7 +154,7 @@ class Partners(Singular):
 
     s: Scaled
 
-    def brakets(self, mpo: MPO) -> tuple[Braket, ...]:
+    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
         return Braket(mpo, 0, 1), Braket(mpo.adjoint, None, 0)
 
     def solve(

@@ -33,13 +33,12 @@ class State(NamedTuple):
     ) -> "State":
         """The best k vectors within frames for all sites but the last."""
         dims = problem.dims(mirror)
+        room = min(k + sum(rows.shape[0] for rows in problem.excluded), *problem.mpo.shape)
         frames = [
-            f if has_room(f, d, k) else union(f, random_frames(d, k, noise))
+            f if has_room(f, d, room) else union(f, random_frames(d, room, noise))
             for f, d in zip(frames, dims)
         ]
-        envs = tuple(
-            Environments.of(x, frames) for x in problem.brakets(problem.mpo.facing(mirror))
-        )
+        envs = tuple(Environments.of(x, frames) for x in problem.brakets(mirror))
         shapes = [(k, f[-1].shape[2] if f else 1, d[-1], 1) for f, d in zip(frames, dims)]
         guesses = [
             noise(*shape).reshape(k, -1) if guess is None else guess

@@ -1,63 +1,13 @@
-"""How much memory a run needs, and how much there is."""
+"""How much memory a run needs."""
 
 import bisect
-import contextlib
 import math
-from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-import psutil
 
+from ..arrays import memory
 from ..networks import MPO, ceil_div
-from ..search import beam
 from .request import Request
-
-CGROUP_FILES = [
-    ("memory.max", "memory.current", "{}_file"),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
-]
-"""In versions 2 and 1: the limit, the usage, and the file cache that the kernel can give back."""
-
-
-def available() -> int:
-    """Bytes that this process may still take: the least of free RAM, ulimit and cgroup limits."""
-    limits = [psutil.virtual_memory().available]
-    process = psutil.Process()
-    if hasattr(psutil, "RLIMIT_AS"):
-        usage = process.memory_info()
-        for kind, used in (psutil.RLIMIT_AS, usage.vms), (psutil.RLIMIT_DATA, usage.data):
-            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                limits.append(limit - used)
-    return max(0, min([*limits, *_cgroup_room()]))
-
-
-def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
-    """What each control group around this process has left. Slurm sets its limit on a parent."""
-    for folder in _cgroup_folders(proc):
-        for limit, usage, cache in CGROUP_FILES:
-            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
-                room = int((folder / limit).read_text())
-                with contextlib.suppress(OSError, ValueError):
-                    room -= int((folder / usage).read_text())
-                    stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                    room += sum(int(stats.get(cache.format(x), 0)) for x in ("active", "inactive"))
-                yield room
-
-
-def _cgroup_folders(proc: Path) -> Iterator[Path]:
-    try:
-        groups = [line.split(":", 2) for line in (proc / "cgroup").read_text().splitlines()]
-        mounts = [line.split() for line in (proc / "mountinfo").read_text().splitlines()]
-    except OSError:  # not Linux
-        return
-    for _, controllers, group in groups:
-        for _, _, _, root, point, *_, kind, _, options in mounts:
-            v1 = kind == "cgroup" and all("memory" in x.split(",") for x in (controllers, options))
-            if v1 or (kind == "cgroup2" and not controllers):
-                # In a container the mount may show only a part of the tree.
-                inner = Path(group.removeprefix(root.rstrip("/")).lstrip("/"))
-                yield from (Path(point) / x for x in (inner, *inner.parents))
 
 
 def needed(mpo: MPO, k: int, bond: int, sites: int, factored: bool) -> float:
@@ -94,9 +44,8 @@ def needed_to_start(mpo: MPO, k: int, search: int, smallest: bool) -> float:
 
     peaks = []
     for side, bonds in (mpo, a), (mpo.mirror, a[::-1]):
-        bond = np.inf if smallest and beam.is_small(mpo) else widest
-        rows = kept(side.row_dims, bond * bonds[:-1] if smallest else bond)
-        peaks.append(5 * (rows * bonds[1:] * kept(side.col_dims, bond)).max())
+        rows = kept(side.row_dims, widest * bonds[:-1] if smallest else widest)
+        peaks.append(5 * (rows * bonds[1:] * kept(side.col_dims, widest)).max())
     sizes = [math.prod(core.shape) for core in mpo.cores]
     entries = 3 * min(2**22, 768 * max(1, search) * max(sizes))
     dense = 4 * min(min(mpo.shape), 1500 if smallest else 750) ** 2
@@ -107,7 +56,7 @@ def needed_to_start(mpo: MPO, k: int, search: int, smallest: bool) -> float:
 def affordable_bond(request: Request, cap: int) -> int:
     """The largest bond up to `cap` that fits. Raises unless k's least bond and the start fit."""
     mpo, k, sites, smallest = request.mpo, request.k, request.sites, request.which == "SM"
-    free, least = available(), ceil_div(k, max(mpo.row_dims + mpo.col_dims))
+    free, least = memory.available(), ceil_div(k, max(mpo.row_dims + mpo.col_dims))
     factored = smallest or request.method.endswith("eig")
     start = needed_to_start(mpo, k, request.search, smallest) * (request.init == "auto")
 

@@ -1,0 +1,53 @@
+"""How much memory this process may still take."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+CGROUP_FILES = [
+    ("memory.max", "memory.current", "{}_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
+]
+"""In versions 2 and 1: the limit, the usage, and the file cache that the kernel can give back."""
+
+
+def available() -> int:
+    """Bytes that this process may still take: the least of free RAM, ulimit and cgroup limits."""
+    limits = [psutil.virtual_memory().available]
+    process = psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS"):
+        usage = process.memory_info()
+        for kind, used in (psutil.RLIMIT_AS, usage.vms), (psutil.RLIMIT_DATA, usage.data):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                limits.append(limit - used)
+    return max(0, min([*limits, *_cgroup_room()]))
+
+
+def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
+    """What each control group around this process has left. Slurm sets its limit on a parent."""
+    for folder in _cgroup_folders(proc):
+        for limit, usage, cache in CGROUP_FILES:
+            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+                room = int((folder / limit).read_text())
+                with contextlib.suppress(OSError, ValueError):
+                    room -= int((folder / usage).read_text())
+                    stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                    room += sum(int(stats.get(cache.format(x), 0)) for x in ("active", "inactive"))
+                yield room
+
+
+def _cgroup_folders(proc: Path) -> Iterator[Path]:
+    try:
+        groups = [line.split(":", 2) for line in (proc / "cgroup").read_text().splitlines()]
+        mounts = [line.split() for line in (proc / "mountinfo").read_text().splitlines()]
+    except OSError:  # not Linux
+        return
+    for _, controllers, group in groups:
+        for _, _, _, root, point, *_, kind, _, options in mounts:
+            v1 = kind == "cgroup" and all("memory" in x.split(",") for x in (controllers, options))
+            if v1 or (kind == "cgroup2" and not controllers):
+                # In a container the mount may show only a part of the tree.
+                inner = Path(group.removeprefix(root.rstrip("/")).lstrip("/"))
+                yield from (Path(point) / x for x in (inner, *inner.parents))

@@ -1,0 +1,120 @@
+"""The regular form of a sum of local terms, recovered from any gauge.
+
+::
+
+        ┌ I  B  D ┐      The first channel holds the identity on all sites to its left, and the
+    W = │ 0  A  C │      last on all to its right. D is the term on the site. B begins a longer
+        └ 0  0  I ┘      term, A passes it on, and C ends it.
+
+Every step is exact within one core. A compression in the Frobenius norm would lose terms.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..arrays import linalg as la
+from .mpo import MPO
+
+FLAT = 0.02
+"""The least ratio of the rms singular value to the size of the terms, for a sum of local terms."""
+LARGEST_BOND = 200
+"""Beyond this, looking for the form costs more than it is likely to save."""
+
+
+def regular_form(mpo: MPO) -> MPO:
+    """The same matrix in regular form, or `mpo` itself if that would need a larger bond."""
+    if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
+        return mpo
+    log_rms = mpo.frobenius.log()[0] - math.log(mpo.shape[0]) / 2
+    if not log_rms - mpo.exponent * math.log(2) > math.log(FLAT):
+        return mpo
+    given, noise = [in_double(core) for core in mpo.cores], noise_level(mpo)
+    cores, lost = _identity_first(given, noise, False)
+    cores, more = _identity_first(flipped(cores), noise, True)
+    cores, middle = [core[::-1, :, :, ::-1] for core in flipped(cores)], len(mpo) // 2
+    if len(cores[middle]) > len(given[middle]) or math.hypot(lost, more) > noise:
+        return mpo
+    reach = _reach(cores, noise)
+    if reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
+        return mpo
+    cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
+    return MPO(cores, mpo.exponent, (0, -1), reach)
+
+
+def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
+    return [core.transpose(3, 1, 2, 0) for core in cores[::-1]]
+
+
+def minimal(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
+    """Without the channels that depend on others."""
+    for _ in range(2):
+        cores = list(cores)
+        for n in range(len(cores) - 1):
+            core = cores[n]
+            basis, _ = row_basis(core.reshape(-1, core.shape[3]), noise * abs(core).max())
+            cores[n : n + 2] = core @ la.dag(basis), np.tensordot(basis, cores[n + 1], 1)
+        cores = flipped(cores)
+    return cores
+
+
+def noise_level(mpo: MPO) -> float:
+    """The relative size of what a change of gauge, or a compression, leaves in a core."""
+    return max(1e-13, 10 * la.eps(mpo.cores[0]))
+
+
+def in_double(core: Array) -> np.ndarray:
+    core = la.host(core)
+    return core.astype(np.result_type(core, float))
+
+
+def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
+    """Orthonormal rows that span those of a matrix but for `noise`, and the norm left out."""
+    used = np.flatnonzero(abs(matrix).max(0, initial=0))
+    units = np.eye(matrix.shape[1], dtype=matrix.dtype)[used]
+    if not len(used):
+        return units, 0.0
+    _, values, rows = la.svd(matrix[:, used])
+    rank = np.count_nonzero(values > noise)
+    return units if rank == len(used) else rows[:rank] @ units, la.length(values[rank:])
+
+
+def _identity_first(
+    cores: list[np.ndarray], noise: float, keep_first: bool
+) -> tuple[list[np.ndarray], float]:
+    """Make channel 0 the identity on the left, and the others traceless and independent.
+
+    With `keep_first`, the old channel 0 is mixed with no other, and comes last.
+    """
+    done, carry, lost = [], np.ones((1, 1)), 0.0
+    for core in cores[:-1]:
+        core = np.tensordot(carry, core, 1)
+        a, d, _, b = core.shape
+        size, unit = abs(core).max(), np.zeros((a, d, d, 1))
+        unit[0, :, :, 0] = np.eye(d)
+        traces = core[0].trace() / d
+        rest = (core - unit * traces).reshape(-1, b)
+        basis, dropped = row_basis(rest[:, keep_first:], noise * size)
+        if keep_first:
+            basis = np.vstack([np.pad(basis, [(0, 0), (1, 0)]), np.eye(1, b)])
+        done.append(np.concatenate([unit, (rest @ la.dag(basis)).reshape(a, d, d, -1)], 3))
+        carry, lost = np.vstack([traces, basis]), math.hypot(lost, dropped / (size or 1))
+    return [*done, np.tensordot(carry, cores[-1], 1)], lost
+
+
+def _reach(cores: list[Array], noise: float, most: int = 6) -> int | None:
+    """The most bonds that any term spans, if that is small."""
+    passing = [in_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
+    scale = max(float(abs(core).max()) for core in cores)
+    spans = [np.eye(len(a)) for a in passing]
+    for reach in range(1, most + 1):
+        passing = passing[reach > 1 :]
+        spans = [
+            np.tensordot(x, a, 1).reshape(len(x) * a.shape[1] ** 2, a.shape[3])
+            for x, a in zip(spans, passing)
+        ]
+        spans = [row_basis(x, noise * scale)[0] for x in spans]
+        if not any(map(len, spans)):
+            return reach
+    return None

@@ -1,0 +1,118 @@
+"""How wrong each value may be, given that it is the right one, and how right it must be.
+
+An error e in a vector, along a state a gap Δ away, adds eΔ to the residual and e²Δ to the value.
+So the value errs by residual² / Δ. The sweeps measure that Δ as they go: it is the fall of the
+squared local residuals over the gain in the value. Slow modes show instead as a drift.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Scaled
+from ..arrays import linalg as la
+from ..sweeps import AdaptiveUpdate, Hermitian
+from .request import Request, Target
+
+SAFETY = 2
+"""A factor on residual² / Δ. A larger one errs less often, and makes `value_tol` dearer."""
+SLOWEST = 0.9
+"""The drift is summed as a geometric series, with a ratio of at most this."""
+UNRESOLVED = 10
+"""A value within so many times its rounding may be zero."""
+
+
+class Trend(NamedTuple):
+    """What the sweeps have shown of each value."""
+
+    softness: np.ndarray | None = None
+    """The scale of the residuals over Δ."""
+    moves: tuple[Scaled, ...] = ()
+    """By the last two half sweeps."""
+
+    def after(self, update: AdaptiveUpdate, old: Scaled, new: Scaled, floor: float) -> "Trend":
+        k = len(new.mantissas)
+        gains, drops = (np.resize(x, max(k, len(x)))[:k] for x in (update.gains, update.drops))
+        # Gains at the level of rounding tell nothing.
+        seen = (gains > 100 * floor) & (drops > 0)
+        known = np.zeros(k) if self.softness is None else self.softness
+        softness = np.where(seen, gains / np.where(seen, drops, 1), known)
+        move = Scaled(abs(abs(new.mantissas) - abs(old.at(new.exponent))), new.exponent)
+        return Trend(softness if softness.any() else None, (*self.moves[-1:], move))
+
+
+class Accuracy(NamedTuple):
+    """In units of ``2**exponent``."""
+
+    exponent: int
+    values: np.ndarray
+    scale: float
+    """What the residual is relative to."""
+    rounding: float
+    sizes: np.ndarray
+    """How large each value is to a user: no constant in the operator counts."""
+    inverse_gaps: np.ndarray
+    drift: np.ndarray
+
+    @classmethod
+    def of(
+        cls, request: Request, found: Scaled, trend: Trend, spectrum: Scaled | None
+    ) -> "Accuracy":
+        mpo, k = request.mpo, request.k
+        norm = request.norm or found
+        exponent = max((x.exponent for x in (found, norm) if x.mantissas.any()), default=0)
+        values = found.at(exponent)
+        largest = float(max(abs(values).max(), abs(norm.at(exponent)).max()))
+        scale = max(largest, la.length(values))
+        terms = Scaled(np.ones(1), mpo.exponent).at(exponent)[0]
+        rounding = request.value_floor * max(
+            largest, min(terms, mpo.cancellation * largest) if largest else 0
+        )
+
+        sizes = abs(values)
+        if isinstance(request.cheapest, Hermitian):
+            constant = mpo.constant.at(exponent)[0]
+            sizes = np.minimum(sizes, abs(values - (constant if request.eigen else abs(constant))))
+        sizes = np.maximum(sizes, 0.1 * sizes.max() if request.eigen else 0)
+
+        # With no sweep to go by, the gap to the next value that the search saw is the safe one.
+        gaps = np.full(k, scale) if request.eigen else abs(values)
+        measured = np.zeros(k) if trend.softness is None else trend.softness / (scale or 1)
+        if spectrum is not None:
+            beyond = spectrum.at(exponent)[k:] if request.eigen else abs(spectrum.at(exponent)[k:])
+            apart = abs(values[:, None] - beyond)
+            nearest = np.where(apart > 1e3 * rounding, apart, np.inf).min(1, initial=np.inf)
+            gaps = np.where(measured > 0, gaps, np.minimum(gaps, nearest))
+        inverse_gaps = SAFETY * np.maximum(measured, 1 / np.maximum(gaps, rounding or 1e-300))
+
+        drift = np.zeros(k)
+        if len(trend.moves) == 2:
+            earlier, last = (np.maximum(x.at(exponent) - rounding, 0) for x in trend.moves)
+            ratio = np.minimum(SLOWEST, last / np.maximum(earlier, 1e-300))
+            drift = last * ratio / (1 - ratio)
+        return cls(exponent, values, scale, rounding, sizes, inverse_gaps, drift)
+
+    def errors(self, residuals: Scaled) -> np.ndarray:
+        r = residuals.at(self.exponent)
+        return np.minimum(r, r**2 * self.inverse_gaps + self.drift) + self.rounding
+
+    def allowed(self, request: Request, target: Target) -> np.ndarray:
+        """The errors at which to stop. With no `value_tol`, a value gets the digits of `tol`."""
+        if target.value_tol is not None:
+            return np.full(request.k, Scaled(np.array([target.value_tol]), 0).at(self.exponent)[0])
+        if not isinstance(request.cheapest, Hermitian):
+            return np.full(request.k, np.inf)
+        return np.maximum(target.tol * self.sizes, 3 * self.rounding)
+
+    def residual_for(self, allowed: np.ndarray) -> float:
+        """The relative residual at which the errors should be within `allowed`."""
+        each = np.maximum(
+            allowed, np.sqrt(np.maximum(allowed - self.rounding, 0) / self.inverse_gaps)
+        )
+        return float(each.min() * len(each) ** 0.5 / self.scale) if self.scale else math.inf
+
+    def resolved(self, residuals: Scaled) -> tuple[np.ndarray, np.ndarray]:
+        """Which values lie above rounding, and which above their residuals."""
+        values = abs(self.values)
+        return values > UNRESOLVED * self.rounding, values > residuals.at(self.exponent)

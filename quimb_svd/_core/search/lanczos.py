@@ -1,0 +1,119 @@
+"""A check on whole vectors, where there are no local optima: Lanczos beside what was found."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ..arrays import linalg as la
+from ..networks import MPO, Product, to_sparse
+
+LARGEST = 2**20
+"""The most entries in a whole vector."""
+WORK = 3e10
+"""Multiplications for one Lanczos run, a sparse entry counting as ten. It is a few seconds."""
+MOST_STEPS = 4000
+"""They resolve gaps of about 1e-6 of the spectrum's width."""
+CLEAR = 1e-3
+"""A Ritz value is clear of the k-th once its error bound is this part of their distance. A better
+value can then hide only if the random start missed it by about as much."""
+
+Map = Callable[[np.ndarray], np.ndarray]
+
+
+class Ranking:
+    """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted V."""
+
+    def __init__(self, mpo: MPO, which: str) -> None:
+        self.which, self.squared = which, which in ("LM", "SM")
+        self.forward: Any = Product(mpo)
+        cost = self.forward.multiplications
+        if (matrix := to_sparse(mpo, min(cost / 10, 2**24))) is not None:
+            self.forward, cost = matrix, 10 * matrix.nnz
+        if self.squared:
+            self.backward = Product(mpo.adjoint) if matrix is None else matrix.conj().T.tocsr()
+        self.steps = int(min(MOST_STEPS, WORK / (cost * (1 + self.squared) + 100 * mpo.shape[1])))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        image = self.backward @ (self.forward @ x) if self.squared else self.forward @ x
+        return image if self.which in ("LM", "LA") else -image
+
+    def plus(self, level: float, margin: float) -> float:
+        """The eigenvalue that belongs to a value better by `margin`."""
+        if not self.squared:
+            return level + margin
+        return level + margin * (2 * abs(level) ** 0.5 + math.copysign(margin, level))
+
+
+def improved(
+    rank: Ranking, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
+) -> tuple[np.ndarray | None, bool]:
+    """Better vectors than the last k `rows`, if there are any, and whether none is left out now.
+
+    Any rows before those are excluded. Each run adds one vector, so multiplets come whole.
+    """
+    rng, better = np.random.default_rng(seed), None
+    rows = la.orthonormal(rows.T).T
+    excluded, found = rows[:-k], rows[-k:]
+    for _ in range(2 * k + 2):
+        levels, mix = np.linalg.eigh(-found.conj() @ np.array([*map(rank, found)]).T)
+        levels, found = -levels, mix.T @ found
+        known = np.concatenate([excluded, found])
+        if len(known) == known.shape[1]:
+            return better, True
+        start = np.asarray(rng.standard_normal(len(known.T)), known.dtype)
+        bar = rank.plus(levels[k - 1], margin) + 1e3 * np.finfo(float).eps * abs(levels).max()
+        if better is not None:
+            better = found[:k]
+        vector, converged = _highest(rank, start, known, bar, steps)
+        if vector is None:
+            return better, converged
+        better = found = la.orthonormal(np.vstack([known, vector]).T).T[len(excluded) :]
+        if not converged:
+            break
+    return better, False
+
+
+def _highest(
+    apply: Map, start: np.ndarray, known: np.ndarray, bar: float, steps: int
+) -> tuple[np.ndarray | None, bool]:
+    """The top Ritz vector beside `known` if it exceeds `bar`, and whether it has converged.
+
+    ARPACK would return nothing from a cluster. No basis is kept: a second pass builds the vector.
+    """
+    alphas, betas, converged = [], [], False
+    for step, (_, alpha, beta) in enumerate(_recurrence(apply, start, known), 1):
+        alphas.append(alpha)
+        betas.append(beta)
+        size = max(betas[0], abs(alphas[0]))
+        if step % 10 and step < steps and beta > 1e-10 * size:
+            continue
+        last = step - 1, step - 1
+        (top,), mix = scipy.linalg.eigh_tridiagonal(alphas, betas[:-1], False, "i", last)
+        converged = beta * abs(mix[-1, 0]) <= max(
+            CLEAR * (bar - top), 1e-9 * betas[0], 1e-13 * size
+        )
+        if converged or step >= steps or beta <= 1e-10 * size:
+            break
+    if top <= bar:
+        return None, converged or beta <= 1e-10 * size
+    terms = zip(mix[:, 0], _recurrence(apply, start, known))
+    return sum((weight * x for weight, (x, _, _) in terms), 0 * start), converged
+
+
+def _recurrence(
+    apply: Map, x: np.ndarray, known: np.ndarray
+) -> Iterator[tuple[np.ndarray, float, float]]:
+    dual = known.conj()
+    x = x - (dual @ x) @ known
+    x, previous, beta = x / la.norm(x), 0 * x, 0.0
+    while True:
+        image = apply(x) - beta * previous
+        alpha = float(np.vdot(x, image).real)
+        image -= alpha * x
+        image -= (dual @ image) @ known
+        beta = la.norm(image)
+        yield x, alpha, beta
+        previous, x = x, image / beta

@@ -1,0 +1,118 @@
+"""An independent check by sweeps: does a random start find the k-th vector again?
+
+It is kept orthogonal to the k − 1 vectors before. If it ends on a better value, the search missed
+one. If it ends on a worse, there are local optima, and a single search means little.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Noise, Truncation
+from ..arrays import linalg as la
+from ..local import Effort, merit
+from ..networks import BlockTT, as_rows, compressed, overlaps, random_frames
+from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Problem, Settings, State
+
+BOND = 8
+"""The bond of the first check. A larger one follows entangled vectors further, at its cube."""
+CUTOFF = 2e-3
+"""Of the first check. Later ones, which follow a disagreement, work as finely as the run."""
+HALF_SWEEPS = 8
+"""At most, for the first check. One that has agreed or settled stops sooner."""
+GUARDS = 2
+"""Further vectors, for the sectors on either side of a conserved charge."""
+TO_COME = 3
+"""A value may still move by this many times its last move."""
+
+
+class Outcome(NamedTuple):
+    agreed: bool
+    rival: State | None = None
+    """Vectors that are better than the k-th, or may be."""
+
+
+def restart(
+    problem: Problem,
+    found: State,
+    margin: float,
+    guarded: bool,
+    fine: Settings | None,
+    noise: Noise,
+    mirror: bool,
+    far_end: bool = False,
+) -> Outcome:
+    """`margin` is in the units of the values found. At the `far_end` only a rival counts."""
+    k, units, V = found.k, found.values.exponent, found.upright[-1]
+    if k > 1:
+        problem = replace(problem, excluded=(*problem.excluded, as_rows(V.first(k - 1))))
+    last = tuple(train._replace(block=train.block[k - 1 :]) for train in found.upright)
+    wanted = merit(found.values.at(units), "LM" if far_end else problem.which)[k - 1]
+    free = min(problem.mpo.shape) - sum(rows.shape[0] for rows in problem.excluded)
+    count = min(1 + GUARDS * guarded, free)
+    settings = _settings(problem, count, k, fine)
+    rule = settings.truncation
+
+    frames = [random_frames(dims, count, noise, BOND // 2) for dims in problem.dims(mirror)]
+    state, level = State.within(problem, frames, mirror, count, noise), None
+    scores = merit(state.values.at(units), problem.which)
+    for sweep in range(HALF_SWEEPS * (2 if fine else 1)):
+        state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
+        before, scores = scores, merit(state.values.at(units), problem.which)
+        to_come = TO_COME * abs(scores - before)
+        if scores[0] > wanted + margin + rule.delta**2 * _spread(found) * (k > 1):
+            return Outcome(False, state)
+        if not sweep:
+            continue
+        weights = abs(la.host(overlaps(last[-1].facing(state.mirrored), state.trains[-1]))[0]) ** 2
+        if weights.sum() > 0.5:
+            # Compare like with like: at this bond, our vector has the value `ours`.
+            ours = weights @ scores / weights.sum()
+            slack = margin + max(0.0, wanted - ours) / 2
+            if scores[0] > ours + slack + to_come[0]:
+                return Outcome(False, state)
+            if (scores + to_come)[1:].max(initial=-np.inf) <= ours + slack:
+                return Outcome(True)
+        elif not far_end and scores[0] + to_come[0] + margin >= wanted - (level or np.inf):
+            # Another member of a multiplet does as well as ours would at this bond.
+            level = level or margin + 2 * _loss(problem, last, rule, wanted, units, noise)
+            if wanted - scores[0] <= level and to_come.max() <= TO_COME * level:
+                return Outcome(True)
+        elif sweep > 1 and (scores + to_come).max() < wanted:
+            return Outcome(False)
+    return Outcome(bool(weights.sum() > 0.5 or wanted - scores[0] <= (level or margin)))
+
+
+def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Settings:
+    cap = BOND + 2 * (count - 1) + k // 2
+    if fine is None:
+        # No tolerance relative to the norm, which a constant would spoil.
+        return Settings(
+            1, Truncation(CUTOFF, cap, quick=True), Effort(1e-13, 0.1, 3), 4, overshoot=True
+        )
+    effort = fine.effort._replace(dense=max(map(max, problem.dims(False))) * (cap + 4) ** 2)
+    effort = effort._replace(dense=min(effort.dense, LARGEST_DENSE // 2))
+    return Settings(
+        1, fine.truncation._replace(cap=cap + 4), effort, 4, fine.follow, overshoot=True
+    )
+
+
+def _spread(found: State) -> float:
+    """What a unit overlap with the excluded vectors would add to a value, generously."""
+    return 10 * float(np.ptp(found.values.mantissas))
+
+
+def _loss(
+    problem: Problem,
+    last: tuple[BlockTT, ...],
+    rule: Truncation,
+    wanted: float,
+    units: int,
+    noise: Noise,
+) -> float:
+    """How much of its value our own vector loses when it is truncated as the check is."""
+    mirror = not last[0].left
+    frames = [compressed(train.facing(mirror), rule).left for train in last]
+    value = State.within(problem, frames, mirror, 1, noise).values.at(units)
+    return max(0.0, wanted - float(merit(value, problem.which)[0]))
