@@ -1,8 +1,10 @@
 """Choosing the part of a matrix's column space that a bond keeps."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse.csgraph
 
 from . import linalg as la
 from .linalg import Array
@@ -19,6 +21,8 @@ class Truncation(NamedTuple):
     """Up to this bond, only rounding noise is discarded."""
     quick: bool = False
     """Whether a basis that is only close to the best will do at the cap."""
+    blocks: bool = False
+    """Whether to keep apart the blocks that exact zeros separate, and so keep charges definite."""
 
 
 EXACT = Truncation(0.0)
@@ -39,6 +43,8 @@ def leading(matrix: Array, rule: Truncation, floor: int = 1) -> Cut:
     The discarded weight is exact whichever way the basis is found. Pivoted factorizations need a
     column or so more than the SVD does, and a third of its time.
     """
+    if rule.blocks:
+        return leading_by_block(matrix, _components(matrix), rule, floor)
     rows, cols = matrix.shape
     eps = la.eps(matrix)
     if floor > cols:
@@ -69,6 +75,77 @@ def leading(matrix: Array, rule: Truncation, floor: int = 1) -> Cut:
             return cut
     basis, values, _ = la.svd(matrix)
     return _cut(basis, la.host(values).astype(float) ** 2, rule, floor, eps)
+
+
+def leading_by_block(
+    matrix: np.ndarray, groups: Iterable[np.ndarray], rule: Truncation, floor: int = 1
+) -> Cut:
+    """The same, with each column of the basis inside one of the `groups` of rows."""
+    groups = list(groups)
+    bases, cut = leading_blocks([matrix[rows] for rows in groups], rule)
+    basis = scattered(groups, bases, len(matrix))
+    if (missing := floor - basis.shape[1]) > 0:  # so few that any definite ones will do
+        rests = [la.svd(np.eye(len(x), dtype=x.dtype) - x @ la.dag(x))[0] for x in bases]
+        spare = scattered(
+            groups, [r[:, : len(x) - x.shape[1]] for r, x in zip(rests, bases)], len(matrix)
+        )
+        idle = np.setdiff1d(np.arange(len(matrix)), np.concatenate(groups))[:missing]
+        basis = np.hstack([basis, spare, np.arange(len(matrix))[:, None] == idle])[:, :floor]
+    return cut._replace(basis=basis)
+
+
+def leading_blocks(blocks: list[np.ndarray], rule: Truncation) -> tuple[list[np.ndarray], Cut]:
+    """A basis for each block of a block-diagonal matrix, cut by their singular values together."""
+    bases, weights = [], []
+    for block in blocks:
+        if not (block := block[:, block.any(0)]).size:
+            bases.append(block)
+            weights.append(np.zeros(0))
+            continue
+        basis, values, _ = la.svd(
+            la.triangular(block.T).T if len(block.T) > 2 * len(block) else block
+        )
+        bases.append(basis)
+        weights.append(values.astype(float) ** 2)
+    owners = np.repeat(np.arange(len(blocks)), [*map(len, weights)])
+    if not len(owners):
+        return bases, Cut(None, 0.0, False)
+    order = np.argsort(-(pooled := np.concatenate(weights)), kind="stable")
+    cut = _cut(owners[order][None], pooled[order], rule, 1, la.eps(blocks[0]))
+    counts = np.bincount(cut.basis[0], minlength=len(blocks)).tolist()
+    return [basis[:, :count] for basis, count in zip(bases, counts)], cut
+
+
+def scattered(groups: Iterable[np.ndarray], bases: list[np.ndarray], rows: int) -> np.ndarray:
+    """One basis from those of several groups of rows."""
+    basis, start = np.zeros((rows, sum(x.shape[1] for x in bases)), bases[0].dtype), 0
+    for group, part in zip(groups, bases):
+        basis[group, start : (start := start + part.shape[1])] = part
+    return basis
+
+
+def blockwise_orthonormal(matrix: np.ndarray) -> np.ndarray:
+    """The Q of a thin QR, with the exact zeros between blocks kept."""
+    groups = _components(matrix)
+    blocks = [matrix[rows] for rows in groups]
+    bases = [la.orthonormal(x[:, x.any(0)] if x.any() else x[:, :1]) for x in blocks]
+    return scattered(groups, bases, len(matrix))
+
+
+def _components(matrix: np.ndarray) -> list[np.ndarray]:
+    """Groups of nonzero rows that share no column with each other."""
+    filled = matrix != 0
+    if not len(rows := np.flatnonzero(filled.any(1))):
+        return [np.arange(1)]
+    firsts = filled.argmax(1)[rows]
+    order = firsts.argsort(kind="stable")
+    rows, starts = rows[order], np.flatnonzero(np.diff(firsts[order], prepend=-1))
+    supports = np.logical_or.reduceat(filled[rows], starts).astype(np.float32)
+    groups, linked = np.split(rows, starts[1:]), supports @ supports.T > 0
+    if linked.sum() == len(groups):
+        return groups
+    count, labels = scipy.sparse.csgraph.connected_components(linked, directed=False)
+    return [np.concatenate([groups[g] for g in np.flatnonzero(labels == n)]) for n in range(count)]
 
 
 def _cut(

@@ -1,8 +1,10 @@
 """The operator, the vectors, and what is contracted of them."""
 
 from .balancing import balanced
-from .block_tt import BlockTT, ceil_div, overlaps, peak_weight
-from .charges import Symmetry, conserved
+from .block_tt import BlockTT, ceil_div, overlaps, peak_weight, unfold
+from .charged import extent
+from .charged_projected import ChargedProjected
+from .charges import grouped
 from .complement import Complement, Restricted, as_rows
 from .compression import compressed, isometries
 from .dense import Product, from_rows, fused, to_matrix, to_rows, to_sparse
@@ -12,4 +14,6 @@ from .mpo import MPO
 from .projected import Env, LocalOperator, Projected, absorb, push
 from .regular import in_double, regular_form
 from .residuals import Image, is_short_ranged
+from .sectors import room_in_sector, sector_frames, symmetrized
 from .shifting import merge, shift, to_end, truncated_svd
+from .symmetry import symmetric_form

@@ -1,79 +1,104 @@
-"""Conserved charges: reading them off an operator, and giving each channel a definite one."""
+"""Abelian charges, and the sectors that they cut out.
 
+All charges of a state are packed into one integer, its code. A bond's code is the charge between
+it and the end of the chain on its own side of the block, so mirroring changes none.
+"""
+
+import collections
+import functools
 import math
-from fractions import Fraction
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 
-from ..arrays import linalg as la
-from .mpo import MPO
-from .regular import in_double
+Codes = Any
+"""One code, or an array of them."""
 
 
-class Symmetry(NamedTuple):
-    """Abelian charges that are sums over the sites."""
+class Symmetry:
+    """Charges that are sums over the sites: whole numbers (state, charge) for each site."""
 
-    onsite: list[np.ndarray]
-    """For each site, whole numbers (state, charge)."""
-    moduli: tuple[int, ...]
-    """For each charge. Zero if it has none."""
+    def __init__(self, onsite: list[np.ndarray], moduli: Sequence[int]) -> None:
+        self.onsite, self.moduli = onsite, np.array(moduli)
+        spans = sum(abs(table).max(0) for table in onsite)
+        # Room for a sum of several charges of either sign, with no carry into the next.
+        self._radices = np.where(self.moduli, 4 * self.moduli, 16 * spans + 1)
+        if math.prod(self._radices.tolist()) > 2**62:
+            raise ValueError("These charges have too many values together. Give fewer of them.")
+        self._units = np.cumprod([1, *self._radices[:-1]])
+        self.codes = [self.encode(table) for table in onsite]
+        self._cyclic = bool(self.moduli.any())
 
-    def reduced(self, charges: np.ndarray) -> np.ndarray:
-        moduli = np.array(self.moduli)
-        return np.where(moduli, charges % np.maximum(moduli, 1), charges)
+    def encode(self, charges: np.ndarray) -> Codes:
+        return np.where(self.moduli, charges % np.maximum(self.moduli, 1), charges) @ self._units
+
+    def decode(self, codes: Codes) -> np.ndarray:
+        half = self._radices // 2
+        return (
+            np.asarray(codes)[..., None] + half @ self._units
+        ) // self._units % self._radices - half
+
+    def plus(self, x: Codes, y: Codes) -> Codes:
+        return self.encode(self.decode(x + y)) if self._cyclic else x + y
+
+    def minus(self, x: Codes, y: Codes) -> Codes:
+        return self.plus(x, -y)
+
+    @cached_property
+    def mirror(self) -> "Symmetry":
+        return Symmetry(self.onsite[::-1], self.moduli.tolist())
+
+    @cached_property
+    def counts(self) -> list[dict[int, int]]:
+        """For each cut, how many basis states on its left have each code."""
+        counts = [{0: 1}]
+        for codes in self.codes:
+            grown: dict[int, int] = collections.defaultdict(int)
+            for code in codes.tolist():
+                for q, count in zip(
+                    self.plus(np.array([*counts[-1]]), code).tolist(), counts[-1].values()
+                ):
+                    grown[q] += count
+            counts.append(dict(grown))
+        return counts
+
+    def of_basis(self) -> np.ndarray:
+        """The code of every basis state, for a short chain."""
+        return functools.reduce(lambda x, y: self.plus(x[:, None], y).ravel(), self.codes)
+
+    def of_bond(self, frames: Sequence[np.ndarray]) -> np.ndarray:
+        """The codes on the last bond of frames that have definite ones."""
+        codes = np.zeros(1, int)
+        for frame, onsite in zip(frames, self.codes):
+            reached = self.plus(codes[:, None], onsite).ravel()
+            codes = reached[abs(frame.reshape(len(reached), -1)).argmax(0)]
+        return codes
 
 
-MOST_CHARGES = 3
-"""More than these make blocks too small to pay. A diagonal operator has any number."""
+class Charges(NamedTuple):
+    """Of an operator: for each cut, what the part on its left adds in each channel."""
+
+    symmetry: Symmetry
+    channels: list[np.ndarray]
+
+    @property
+    def shift(self) -> int:
+        """What the whole operator adds."""
+        return int(self.channels[-1][0])
+
+    def mirror(self) -> "Charges":
+        channels = [self.symmetry.minus(self.shift, x) for x in self.channels[::-1]]
+        return Charges(self.symmetry.mirror, channels)
+
+    def adjoint(self) -> "Charges":
+        return Charges(self.symmetry, [self.symmetry.minus(0, x) for x in self.channels])
 
 
-def conserved(mpo: MPO) -> Symmetry | None:
-    """Candidates q for which [A, Σ q] = 0, among those that repeat on every second site.
-
-    They are null vectors of a Gram matrix, which has half the digits: `charged_form` decides.
-    """
-    if mpo.row_dims != mpo.col_dims or max(mpo.row_dims) > 32:
-        return None
-    offsets: dict[tuple[int, int], int] = {}
-    count = 0
-    for n, d in enumerate(mpo.row_dims):
-        if (n % 2, d) not in offsets:
-            offsets[n % 2, d], count = count, count + d - 1
-    if not 0 < count <= 64:
-        return None
-    # The first state of each site has no charge, and each other has an unknown.
-    tables = {key: np.eye(key[1], count, first - 1) for key, first in offsets.items()}
-    for table in tables.values():
-        table[0] = 0
-    unknowns = [tables[n % 2, d] for n, d in enumerate(mpo.row_dims)]
-    weights, axes = np.linalg.eigh(_commutator_gram(mpo, unknowns))
-    null = axes[:, weights <= 1e3 * la.eps(mpo.cores[0]) * max(1.0, weights[-1])]
-    if not 0 < null.shape[1] <= MOST_CHARGES:
-        return None
-    pivots = scipy.linalg.qr(null.T, pivoting=True)[2][: null.shape[1]]
-    columns = []
-    for column in (null @ np.linalg.inv(null[np.sort(pivots)])).T:
-        ratios = [Fraction(x).limit_denominator(64) for x in column]
-        columns.append(column * math.lcm(*(x.denominator for x in ratios)))
-    whole = np.rint(columns).T
-    return Symmetry([(table @ whole).astype(int) for table in unknowns], (0,) * len(columns))
-
-
-def _commutator_gram(mpo: MPO, unknowns: list[np.ndarray]) -> np.ndarray:
-    """The mean of x xᵀ by the squares of the entries, where x is what each does to the unknowns."""
-    count = unknowns[0].shape[1]
-    zeroth, first, second = np.ones((1, 1)), np.zeros((count, 1, 1)), np.zeros((count, count, 1, 1))
-    for core, table in zip(mpo.unit_cores, unknowns):
-        core = in_double(core)
-        steps = core.reshape(len(core), -1, core.shape[3]).swapaxes(0, 1)
-        used = abs(steps).max((1, 2)) > 0
-        steps, x = steps[used], (table[:, None] - table).reshape(-1, count)[used]
-        back = steps.conj().swapaxes(1, 2)
-        plain, once = back @ zeroth @ steps, back @ first[:, None] @ steps
-        cross = np.einsum("ep,qeab->pqab", x, once)
-        second = (back @ second[:, :, None] @ steps).sum(2) + cross + cross.swapaxes(0, 1)
-        second = second + np.tensordot(x.T[:, None] * x.T, plain, 1)
-        zeroth, first = plain.sum(0), once.sum(1) + np.tensordot(x.T, plain, 1)
-    return second[:, :, 0, 0].real
+def grouped(codes: np.ndarray) -> dict[int, np.ndarray]:
+    """The positions of each code."""
+    order = codes.argsort(kind="stable")
+    ends = [*(np.flatnonzero(np.diff(ordered := codes[order])) + 1).tolist(), len(codes)]
+    return {int(ordered[a]): order[a:b] for a, b in pairwise([0, *ends]) if b > a}

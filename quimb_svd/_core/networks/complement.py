@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..arrays import linalg as la
 from .block_tt import BlockTT
 from .mpo import MPO
-from .projected import LocalOperator, Projected
+from .projected import LocalOperator
 
 
 def as_rows(train: BlockTT) -> MPO:
@@ -20,13 +20,12 @@ def as_rows(train: BlockTT) -> MPO:
 
 
 class Complement:
-    """Coordinates for what is orthogonal to the overlaps above `slack`, with `room` for k rows.
+    """Coordinates orthogonal to the columns of a matrix, down to `slack`, with `room` for k rows.
 
     A block Householder reflection takes those directions to the first axes, which are dropped.
     """
 
-    def __init__(self, overlaps: list[Projected], slack: float, room: int) -> None:
-        matrix = la.concat([op.images().conj() * 2.0**op.exponent for op in overlaps], 1)
+    def __init__(self, matrix: Array, slack: float, room: int) -> None:
         basis, sizes, _ = la.svd(matrix)
         self.count = m = min(int((la.host(sizes) > slack).sum()), len(matrix) - room)
         if m:

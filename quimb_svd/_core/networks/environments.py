@@ -13,9 +13,11 @@ the same on a chain of any length, and the way back finds its environments waiti
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..arrays import Array
+from .charged import ChargedEnv
+from .charged_projected import ChargedProjected
 from .frames import Frames
 from .local_sum import LocalSum
 from .mpo import MPO
@@ -35,13 +37,13 @@ class Environments(NamedTuple):
     """Two stacks for one `Braket`. Each begins with the edge of the chain."""
 
     braket: Braket
-    left: list[Env]
-    right: list[Env]
+    left: list[Any]
+    right: list[Any]
 
     @classmethod
     def of(cls, braket: Braket, frames: Sequence[Frames]) -> "Environments":
         """For trains whose blocks are on the last site."""
-        edge = Env.edge(braket.mpo)
+        edge = (ChargedEnv if braket.mpo.charges else Env).edge(braket.mpo)
         envs = cls(braket, [edge], [edge] * len(braket.mpo))
         for site in zip(*frames):
             envs = envs.shifted(site)
@@ -51,7 +53,9 @@ class Environments(NamedTuple):
         """The operator on the block's site, or on that and the next."""
         (mpo, bra, ket), n = self.braket, len(self.left) - 1
         window = slice(n, n + sites)
-        kind = LocalSum if bra == ket and LocalSum.pays(mpo, window) else Projected
+        kind: Any = ChargedProjected if mpo.charges else Projected
+        if kind is Projected and bra == ket and LocalSum.pays(mpo, window):
+            kind = LocalSum
         return kind(mpo, window, self.left[-1], self.right[-sites])
 
     def shifted(self, frames: Sequence[Array]) -> "Environments":

@@ -29,12 +29,12 @@ def random_frames(dims: list[int], k: int, noise: Noise, bond: int = 1) -> list[
     return frames
 
 
-def union(*frame_sets: list[Array]) -> list[Array]:
+def union(*frame_sets: list[Array], blocks: bool = False) -> list[Array]:
     """Frames whose span holds, at every cut, the spans of all the given ones."""
     if len(frame_sets) == 1 or not frame_sets[0]:
         return frame_sets[0]
     example = frame_sets[0][0]
-    rule = Truncation(30 * la.eps(example))
+    rule = Truncation(30 * la.eps(example), blocks=blocks)
     frames, carries = [], [la.eye(1, example)] * len(frame_sets)
     for cores in zip(*frame_sets):
         l, d = len(carries[0]), cores[0].shape[1]

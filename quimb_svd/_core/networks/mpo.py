@@ -8,13 +8,15 @@ import numpy as np
 
 from ..arrays import Array, Scaled, normalized
 from ..arrays import linalg as la
+from .charges import Charges
 
 
 class MPO:
     """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right).
 
     In `regular` form, `ends` are the channels that hold the identity on the left and on the right,
-    and `reach` is the most bonds that a term spans, if that is small.
+    and `reach` is the most bonds that a term spans, if that is small. With `charges`, its
+    environments are block-sparse.
     """
 
     def __init__(
@@ -23,8 +25,10 @@ class MPO:
         exponent: int = 0,
         ends: tuple[int, int] | None = None,
         reach: int | None = None,
+        charges: Charges | None = None,
     ) -> None:
         self.cores, self.exponent, self.ends, self.reach = cores, exponent, ends, reach
+        self.charges = charges
         self.cache: dict[str, Any] = {}
         self.row_dims = [core.shape[1] for core in cores]
         self.col_dims = [core.shape[2] for core in cores]
@@ -33,7 +37,13 @@ class MPO:
         return len(self.cores)
 
     def __reduce__(self) -> tuple:
-        return MPO, (self.cores, self.exponent, self.ends, self.reach)  # without the cached views
+        return MPO, (
+            self.cores,
+            self.exponent,
+            self.ends,
+            self.reach,
+            self.charges,
+        )  # without the cached views
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -61,12 +71,15 @@ class MPO:
             (x == y).all() for x, y in zip(cores, self.cores)
         ):
             return self
-        return MPO(cores, self.exponent, self.ends, self.reach)
+        return MPO(
+            cores, self.exponent, self.ends, self.reach, self.charges and self.charges.adjoint()
+        )
 
     @cached_property
     def mirror(self) -> "MPO":
         cores = [la.permute(core, 3, 1, 2, 0) for core in self.cores[::-1]]
-        mirror = MPO(cores, self.exponent, self.ends and self.ends[::-1], self.reach)
+        ends, charges = self.ends and self.ends[::-1], self.charges and self.charges.mirror()
+        mirror = MPO(cores, self.exponent, ends, self.reach, charges)
         mirror.mirror = self
         return mirror
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, Scaled
 from ..arrays import linalg as la
 from .block_tt import BlockTT, unfold
+from .charged import ChargedEnv
 from .mpo import MPO
 from .projected import Env, Projected, push
 
@@ -22,7 +23,7 @@ class Image:
     def __init__(self, mpo: MPO, U: BlockTT, V: BlockTT, squared: bool = False) -> None:
         site, split = len(U.left), _squared_env if squared else _split_env
         if U is V and is_short_ranged(mpo):
-            split = _short_ranged_env
+            split = _short_ranged_blocks if mpo.charges else _short_ranged_env
         left = split(mpo, U, V)
         right = split(mpo.mirror, U.mirror(), V.mirror()) if U.right else Env.edge(mpo)
         self._op = Projected(mpo, slice(site, site + 1), left, right)
@@ -98,6 +99,31 @@ def _short_ranged_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
         env, *under_way = (x.reshape(len(x), b, -1) for x in (env, *under_way))
     channel = la.eye(env.shape[1], env)[last, :, None]
     return Env(la.concat([env, *under_way, done[:, None] * channel]), 0)
+
+
+def _short_ranged_blocks(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
+    """The same, block by block."""
+    assert mpo.ends
+    env, under_way, done = ChargedEnv.edge(mpo), list[ChargedEnv](), list[ChargedEnv]()
+    for n, ket in enumerate(V.left):
+        ending = [*done, under_way.pop(0)] if len(under_way) == mpo.reach else done
+        done = (
+            [ChargedEnv.stacked([x.image(mpo, n, ket, True) for x in ending]).factored()]
+            if ending
+            else []
+        )
+        image = env.image(mpo, n, ket)
+        env, bras = image.within(ket, True)
+        rest = {
+            key: (p, x - bras[p] @ env.blocks[key][1] if p in bras else x)
+            for key, (p, x) in image.blocks.items()
+            if key[0] != mpo.ends[0] % mpo.cores[n].shape[3]
+        }
+        under_way = [
+            *(x.image(mpo, n, ket) for x in under_way),
+            ChargedEnv(rest, image.rows, image.cols),
+        ]
+    return Env(np.concatenate([x.dense(mpo, len(V.left)) for x in (env, *under_way, *done)]), 0)
 
 
 def _squared_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:

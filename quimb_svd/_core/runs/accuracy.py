@@ -15,7 +15,7 @@ from ..arrays import linalg as la
 from ..sweeps import AdaptiveUpdate, Hermitian
 from .request import Request, Target
 
-SAFETY = 2
+SAFETY = 1.3
 """A factor on residual² / Δ. A larger one errs less often, and makes `value_tol` dearer."""
 SLOWEST = 0.9
 """The drift is summed as a geometric series, with a ratio of at most this."""

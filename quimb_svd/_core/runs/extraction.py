@@ -9,17 +9,7 @@ import numpy as np
 from ..arrays import Noise, Scaled, Truncation, in_common_units, leading
 from ..arrays import linalg as la
 from ..local import best_first
-from ..networks import (
-    MPO,
-    BlockTT,
-    Env,
-    Frames,
-    Image,
-    Projected,
-    compressed,
-    is_short_ranged,
-    push,
-)
+from ..networks import MPO, BlockTT, Env, Image, Projected, compressed, is_short_ranged, push
 from ..sweeps import Singular, State
 
 
@@ -108,10 +98,10 @@ def hermitian_triplets(mpo: MPO, V: BlockTT, target: float) -> Solution:
     )
 
 
-def image_frames(mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True) -> Frames:
-    """Frames for A·V, where V's block is last. With `equalize` each image weighs the same."""
+def applied(mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True) -> BlockTT:
+    """A·V up to a factor, where V's block is last. With `equalize` each image weighs the same."""
     env, frames = Env.edge(mpo), []
-    exact = Truncation(0)
+    exact = Truncation(0, blocks=rule.blocks)
     for gate, ket in zip(mpo.gates, V.left):
         t = push(env.array, (gate,), ket[None])
         basis = leading(t / la.column_norms(t), exact).basis
@@ -123,11 +113,11 @@ def image_frames(mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True) 
         sizes = np.maximum(sizes, la.eps(rows) ** 0.5 * sizes.max() or 1.0)
         rows = rows / la.like(sizes[:, None], rows)
     block = rows.reshape(len(rows), len(env.array), -1, 1)
-    return compressed(BlockTT(frames, block, []), rule).left
+    return compressed(BlockTT(frames, block, []), rule)
 
 
 def largest_from_right(mpo: MPO, V: BlockTT, rule: Truncation, noise: Noise) -> Solution:
     """Triplets from V alone: U = A V / s, completed where s is zero by null vectors of Aᴴ."""
-    frames = image_frames(mpo, V, rule), V.left
+    frames = applied(mpo, V, rule).left, V.left
     U, V = State.within(Singular(mpo, "LM"), frames, False, len(V.block), noise).trains
     return ritz_triplets(mpo, U, V, "LM", 0.0)

@@ -5,7 +5,7 @@ from ..arrays import linalg as la
 from ..networks import MPO, BlockTT, Image, compressed, union
 from ..search import beam
 from ..sweeps import AdaptiveUpdate, Factored, Partners, Settings, State
-from .extraction import Solution, image_frames, measured
+from .extraction import Solution, applied, measured
 
 MOST_SWEEPS, STALLED = 8, 0.7
 """The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
@@ -30,7 +30,7 @@ def smallest_from_right(
     # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
     relative = s.at(norm.exponent) / (norm.mantissas[0] or 1.0)
     coarse = min(0.01, rule.delta / (la.length(relative) or rule.delta))
-    frames = image_frames(mpo, V, rule._replace(delta=coarse, free=0), equalize=False)
+    frames = applied(mpo, V, rule._replace(delta=coarse, free=0), equalize=False).left
     if zeros := int((relative < 10 * target).sum()):
         frames = union(frames, beam.lightest(mpo.adjoint, zeros, 2 * zeros + 8))
     state = opened(frames)

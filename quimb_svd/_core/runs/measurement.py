@@ -1,12 +1,14 @@
 """From the trains of any problem to the vectors that are returned."""
 
 from ..arrays import Truncation
-from ..networks import MPO, BlockTT, compressed, to_end
+from ..networks import MPO, BlockTT, compressed, is_short_ranged, to_end
 from ..sweeps import Factored, Hermitian, Settings
 from .extraction import Solution, hermitian_triplets, largest_from_right, ritz_pairs, ritz_triplets
 from .left_vectors import smallest_from_right
 from .request import Request
 
+SLIM = 48
+"""Beyond this bond, compressing costs more than the residual of a short-ranged operator."""
 TURN = 500
 """The operator's bond times the vectors' from which it pays to try the block at the other end."""
 
@@ -17,11 +19,14 @@ def measure(
     """Vectors with true residuals, from upright trains."""
     problem, rule, tol = request.problem, settings.truncation, request.reachable(tol)
     # Enrichment leaves idle directions in the bonds, and the residual costs their cube.
-    trains = _slimmest(request.mpo, trains, rule._replace(delta=rule.delta / 3))
+    mpo = request.symmetric if rule.blocks and request.symmetric else request.mpo
+    bond = max([1, *trains[0].bonds])
+    if not (isinstance(problem, Hermitian) and is_short_ranged(mpo) and SLIM < bond <= rule.cap):
+        trains = _slimmest(mpo, trains, rule._replace(delta=rule.delta / 3))
     if request.eigen:
-        return ritz_pairs(request.mpo, trains[0], request.which, tol)
+        return ritz_pairs(mpo, trains[0], request.which, tol)
     if isinstance(problem, Hermitian):
-        return hermitian_triplets(request.mpo, trains[0], tol)
+        return hermitian_triplets(mpo, trains[0], tol)
     if not isinstance(problem, Factored):
         return ritz_triplets(request.mpo, trains[0], trains[-1], "LM", tol)
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..arrays import Noise, Scaled
 from ..arrays import linalg as la
 from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets
-from ..networks import MPO, Symmetry, conserved
+from ..networks import MPO, symmetric_form
 from ..search import estimates
 from ..sweeps import Factored, Hermitian, Problem, Singular
 
@@ -36,6 +36,9 @@ class Request:
     local_solver: str
     search: int
     seed: int
+    sector: int | None = None
+    """The code of V's charges. With it, `mpo` has charges."""
+    excluded: tuple[MPO, ...] = ()
 
     @property
     def eigen(self) -> bool:
@@ -62,22 +65,36 @@ class Request:
     @property
     def transposed(self) -> bool:
         """Whether Aᴴ is solved. The smallest values of a wide matrix hide behind its null space."""
-        return self.which == "SM" and self.mpo.shape[0] < self.mpo.shape[1]
+        rows, cols = Singular(self.mpo, "SM", sector=self.sector).shape
+        return self.which == "SM" and rows < cols
 
     @cached_property
     def cheapest(self) -> Problem:
         """The cheapest problem that has the right vectors. The search sweeps it."""
+        given: dict[str, Any] = {
+            "norm": self.norm,
+            "sector": self.sector,
+            "excluded": self.excluded,
+        }
+        problem = Singular(self.mpo, self.which, **given)
+        if self.transposed:
+            given["sector"] = None if self.sector is None else problem.totals[0]
+            return Factored(self.mpo.adjoint, "SM", **given)
         if self.which == "SM":
-            return Factored(self.mpo.adjoint if self.transposed else self.mpo, "SM", norm=self.norm)
-        if self.eigen or estimates.asymmetry(self.mpo, self.floor) <= self.floor:
-            return Hermitian(self.mpo, self.which, norm=self.norm)
-        return Singular(self.mpo, self.which)
+            return Factored(self.mpo, "SM", **given)
+        stays = not (self.mpo.charges and self.mpo.charges.shift) and (
+            self.eigen or not self.excluded
+        )
+        if self.eigen or (stays and estimates.asymmetry(self.mpo, self.floor) <= self.floor):
+            return Hermitian(self.mpo, self.which, **given)
+        return problem
 
     @cached_property
     def problem(self) -> Problem:
         problem = self.cheapest
         if self.which == "LM" and self.method != "auto":
-            problem = Factored(self.mpo, "LM") if "eig" in self.method else Singular(self.mpo, "LM")
+            kind = Factored if "eig" in self.method else Singular
+            problem = kind(self.mpo, "LM", sector=self.sector, excluded=self.excluded)
         if self.local_solver == "arpack":
             return replace(problem, solver=ARPACK[type(problem)])
         return problem
@@ -88,8 +105,18 @@ class Request:
         return None if self.which == "LM" else estimates.norm_estimate(self.mpo)
 
     @cached_property
-    def conserved(self) -> Symmetry | None:
-        return conserved(self.mpo) if self.mpo.ends else None
+    def symmetric(self) -> MPO | None:
+        """The operator with the charges that were given, or that it is seen to conserve."""
+        if self.mpo.charges:
+            return self.mpo
+        wanted = self.mpo.ends and isinstance(self.cheapest, Hermitian)
+        return symmetric_form(self.mpo) if wanted else None
+
+    @property
+    def conserves_a_number(self) -> bool:
+        """One that the run is free to choose."""
+        charges = self.symmetric and self.symmetric.charges
+        return bool(self.sector is None and charges and not charges.symmetry.moduli.all())
 
     def noise(self, *stream: int) -> Noise:
         return Noise((self.seed, *stream), self.mpo.cores[0])

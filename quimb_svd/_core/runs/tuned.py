@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Scaled, Truncation
 from ..local import Effort
-from ..search import Candidates, Search
-from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Report, Settings, State, movement
+from ..networks import symmetrized
+from ..search import Candidates, Search, covered
+from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Hermitian, Report, Settings, State, movement
 from . import clusters
 from .accuracy import UNRESOLVED
 from .exact import exact_start
@@ -23,12 +25,22 @@ from .verification import Inquiry, Verdict, Verification
 CUTOFF, LOCAL_TOL = 0.5, 0.7
 """The shares of `tol` for truncation and for local solves, over all sites together. Larger ones
 make a sweep cheaper, and a further one likelier."""
-STEPS, REDUCTION = 8, 0.01
+STEPS, REDUCTION = 5, 0.05
 """A local solve stops after so many products, or at this part of its first residual."""
 ENRICHMENT = 4
 """Directions added to each bond. More find new terms sooner, and bring noise."""
 FREE_BOND = 12
 """Small values need every digit, so for them bonds up to this one lose only rounding."""
+
+
+BLOCKS_FROM = 36
+"""The median bond from which blocks repay their overhead. For a parity it is twice that."""
+
+
+MIXED = 0.02
+"""The weight in a second sector from which that part of a vector stays in the sweeps."""
+STAGE = 2
+"""A half sweep widens the bonds by this factor at most, since the first ones mostly add noise."""
 
 
 class Notes(NamedTuple):
@@ -52,6 +64,7 @@ def settings(request: Request, now: Progress) -> Settings:
         # bounds the residual, so once the schedule has run out, less than the cutoff is discarded.
         finer = delta if target.cutoff <= target.tol and target.final else 1.0
         rule = Truncation(min(target.cutoff**0.5, finer), target.cap)
+    rule = rule._replace(blocks=request.sector is not None or bool(now.state and now.state.charged))
     effort = Effort(min(0.2, LOCAL_TOL / root) * level, REDUCTION, STEPS)
     return Settings(request.sites, rule, effort, ENRICHMENT, target.cutoff is None, notes.stiffness)
 
@@ -63,8 +76,37 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
         now = now._replace(state=random_state(request, 0))
     if now.state is None and (direct := exact_start(request, now, settings(request, now))):
         return direct
+    if now.state:
+        now = now._replace(state=_with_charges(request, now, now.state))
     new, report, rate = _swept(request, now) if now.state else _started(request, now, watch)
     return _verified(request, _steered(request, new, report, rate))
+
+
+def _with_charges(request: Request, now: Progress, state: State) -> State:
+    """The state in blocks, once its bonds are large enough for the operator's charges to pay."""
+    bonds = sorted(state.trains[-1].bonds or [1])
+    wanted = not state.charged and isinstance(request.problem, Hermitian) and not now.notes.narrow
+    if (
+        not wanted
+        or bonds[len(bonds) // 2] < BLOCKS_FROM
+        or not isinstance(state.trains[0].block, np.ndarray)
+    ):
+        return state
+    if not (mpo := request.symmetric) or not mpo.charges:
+        return state
+    if mpo.charges.symmetry.moduli.all() and bonds[len(bonds) // 2] < 2 * BLOCKS_FROM:
+        return state
+    mirror, rule = state.mirrored, settings(request, now).truncation
+    rule = rule._replace(delta=max(rule.delta, 0.03 * now.history[-1].residual / len(mpo) ** 0.5))
+    charges = mpo.facing(mirror).charges
+    assert charges
+    rule = rule._replace(cap=min(rule.cap, 5 * state.max_bond // 4))
+    frames = symmetrized(state.trains[0], charges.symmetry, rule)
+    # A vector that still mixes sectors falls apart into several, which then contend.
+    problem = replace(request.problem, mpo=mpo)
+    new = State.within(problem, [frames], mirror, state.k + 2, request.noise(7))
+    count = state.k + int((covered(new, state)[state.k :] > MIXED).sum())
+    return new.first(count)
 
 
 def _steered(request: Request, new: Progress, report: Report, rate: float) -> Progress:
@@ -120,7 +162,7 @@ def _verified(request: Request, now: Progress) -> Progress:
         return now._replace(verdict=outcome, notes=now.notes._replace(inquiry=Inquiry()))
     spectrum = outcome.values
     if request.cheapest != request.problem:
-        outcome = reopened(request, list(outcome.trains), outcome.mirrored)
+        outcome = reopened(request, outcome, outcome.trains, outcome.mirrored)
     notes = now.notes._replace(inquiry=check.inquiry, moved=0.0, narrow=now.notes.narrow or None)
     state = within_cap(request, outcome, chosen.truncation, request.k)
     trend = now.trend._replace(moves=())
@@ -151,7 +193,7 @@ def _started(
         count = _with_guards(request, state.values, c.moved, tol)
         state = state.first(count if count <= rule.cap else k)
         if request.cheapest != request.problem:
-            state = reopened(request, list(state.trains), state.mirrored)
+            state = reopened(request, state, state.trains, state.mirrored)
         if now.guess is not None:
             state = guessed_state(request, now.guess, rule, state)
     state = within_cap(request, state, rule, k)
@@ -162,16 +204,26 @@ def _started(
 def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     old, notes, chosen, k = now.state, now.notes, settings(request, now), request.k
     assert old is not None
-    update = AdaptiveUpdate(request.problem, chosen, request.noise(5, len(now.history)))
+    stage = max(STAGE * old.max_bond, 16 * STAGE, 2 * old.k) if now.target.final else now.target.cap
+    staged = chosen.truncation._replace(
+        cap=min(stage, now.target.cap), quick=stage < now.target.cap
+    )
+    update = AdaptiveUpdate(
+        request.problem, chosen._replace(truncation=staged), request.noise(5, len(now.history))
+    )
     swept = clusters.narrow_sweep(request, old, update, notes.narrow) if notes.narrow else None
     if notes.narrow and swept is None:
         notes = notes._replace(narrow=0)
     state, report = swept or update.sweep(old)
+    growing = report.capped and not swept and stage < now.target.cap
+    report = report._replace(capped=report.capped and not growing)
 
     moved = movement(old.values.first(state.k), state.values, report.discarded)
     to_come = 0.0 if report.capped else moved * min(1.0, 2 * moved / (notes.moved or 1e-300))
     state = state.first(_with_guards(request, state.values, to_come, now.aim))
-    measuring = promising(request, now, report, update.stiffness)
+    measuring = promising(request, now, report, update.stiffness) and not (
+        growing and report.discarded > chosen.truncation.delta**2 * len(request.mpo)
+    )
     trend = now.trend.after(update, old.values.first(k), state.values.first(k), request.floor)
     new = now._replace(trend=trend).after(request, state, report, chosen, measuring)
     new = new._replace(notes=notes._replace(moved=moved, stiffness=update.stiffness))

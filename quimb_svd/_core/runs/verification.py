@@ -27,7 +27,7 @@ from ..networks import (
 )
 from ..search import Members, Outcome, lanczos, population, restart
 from ..sweeps import Hermitian, Settings, Singular, State
-from .extraction import image_frames
+from .extraction import applied
 from .request import Request
 
 WHOLE_FIRST, WHOLE = 2**11, 2**16
@@ -221,7 +221,9 @@ class Verification:
 
     def _restart(self) -> Outcome:
         problem, state, number = self.problem, self.state, self.inquiry.restarts
-        guarded = bool(number or (problem.mpo.ends and (self.exact or self.request.conserved)))
+        guarded = bool(
+            number or (problem.mpo.ends and (self.exact or self.request.conserves_a_number))
+        )
         fine = (
             self.settings if number or problem.which == "SM" or self.settings.effort.dense else None
         )
@@ -255,7 +257,7 @@ class Verification:
             V = to_end(self._native(train).facing(state.mirrored), rule)
             new = [V.left]
             if isinstance(self.problem, Singular):
-                new.insert(0, image_frames(self.problem.mpo.facing(state.mirrored), V, rule))
+                new.insert(0, applied(self.problem.mpo.facing(state.mirrored), V, rule).left)
             frames = tuple(map(union, frames, new))
         free = min(self.problem.mpo.shape) - sum(x.shape[0] for x in self.problem.excluded)
         count = min(request.k + count, free, max(request.k, rule.cap // 2))

@@ -1,6 +1,6 @@
 """Finding the basin of the extreme values, and the evidence for it."""
 
-from .candidates import Candidates
+from .candidates import Candidates, covered
 from .certificate import certified, unseen
 from .population import Members
 from .restart import Outcome, restart

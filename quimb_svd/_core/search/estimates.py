@@ -8,7 +8,9 @@ from . import beam
 
 def _window(mpo: MPO, rows: Frames, cols: Frames) -> Projected:
     """The operator within frames for all sites but the last."""
-    return Environments.of(Braket(mpo, 0, 1), (rows, cols)).projected()
+    return Environments.of(
+        Braket(MPO(mpo.cores, mpo.exponent) if mpo.charges else mpo, 0, 1), (rows, cols)
+    ).projected()
 
 
 def norm_estimate(mpo: MPO) -> Scaled:

@@ -1,14 +1,33 @@
 """The tuned update: a few warm steps, a cutoff that follows the residual, and enrichment."""
 
+import math
 import statistics
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Cut, Noise, Scaled, Truncation, in_common_units
+from ..arrays import (
+    Array,
+    Cut,
+    Noise,
+    Scaled,
+    Truncation,
+    in_common_units,
+    leading_blocks,
+    scattered,
+)
 from ..arrays import linalg as la
 from ..local import Effort
-from ..networks import BlockTT, Projected, truncated_svd
+from ..networks import (
+    BlockTT,
+    ChargedProjected,
+    LocalOperator,
+    Projected,
+    extent,
+    truncated_svd,
+    unfold,
+)
+from .by_sector import diagonalizing, enriched_by_sector
 from .driver import Report, half_sweep
 from .enrichment import enriched
 from .problems import Factored, Hermitian, Problem, Step
@@ -19,6 +38,9 @@ FOLLOW = 0.7
 smaller bonds and more sweeps."""
 ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
 """The local size up to which a dense solver is quicker than iterating."""
+GROWTH = 0.2, 0.8
+"""The part of a bond that enrichment adds to it: if truncation took some, and if it took none.
+More gives fewer and dearer sweeps. The block index brings growth of its own, so k divides it."""
 LEAST_STIFFNESS = 0.03
 """A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
 
@@ -68,28 +90,58 @@ class AdaptiveUpdate:
         if step.info.rate is not None:
             self._rates.append(step.info.rate)
         if ops[0].sites.start == (len(problem.mpo) - 1) // 2 and problem.which != "SM":
-            self.stiffness = _stiffness(ops[0], step.values, self.noise)
+            self.stiffness = _stiffness(ops[0], step, self.noise)
         return step
 
     def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
-        _, rule, _, count, follow, stiffness, overshoot = self.settings
+        _, rule, _, _, follow, stiffness, _ = self.settings
         source, weights = step.sources[side], None
         if follow:
             delta = max(rule.delta, FOLLOW * step.info.after / stiffness)
             weights = _importance(self.problem, step.values, delta)
             if source:  # no later step mends a train that only follows
                 rule = rule._replace(delta=delta)
+        if source and isinstance(op := source[0], ChargedProjected):
+            return self._by_sector(train, rule, weights, op, source[1], side)
         cut = truncated_svd(train, rule, weights)
         if not source:
             return cut
-        bond = cut.basis.shape[1]
-        if count and bond >= self._old_bonds[side][len(train.left)]:  # it used all that it had
-            count += bond // (2 * len(train.block))
-        count = min(count, max(rule.cap - bond, overshoot * self.settings.enrichment))
+        count, cut = self._enrichment(train, side, cut, cut.basis.shape[1])
         basis = enriched(cut.basis, *source, count, self.noise)
         if isinstance(self.problem, Hermitian):  # for the preconditioner
             basis = basis @ la.eigh(la.dag(basis) @ source[0].reduced_left() @ basis)[1]
         return cut._replace(basis=basis)
+
+    def _by_sector(
+        self,
+        train: BlockTT,
+        rule: Truncation,
+        weights: np.ndarray | None,
+        op: ChargedProjected,
+        source: Array,
+        side: int,
+    ) -> Cut:
+        """The same three steps, on the blocks."""
+        groups, rows = op.left.rows.values(), extent(op.left.rows)
+        matrix = unfold(
+            train.rows if weights is None else train.rows * la.like(weights[:, None], source), rows
+        )
+        bases, cut = leading_blocks([matrix[group] for group in groups], rule)
+        count, cut = self._enrichment(train, side, cut, sum(basis.shape[1] for basis in bases))
+        bases = enriched_by_sector(bases, op, source, count, self.noise)
+        if isinstance(self.problem, Hermitian):
+            bases = diagonalizing(bases, op)
+        return cut._replace(basis=scattered(groups, bases, rows))
+
+    def _enrichment(self, train: BlockTT, side: int, cut: Cut, bond: int) -> tuple[int, Cut]:
+        """How many directions to add. A cap that leaves room for none counts as reached."""
+        count, room = self.settings.enrichment, self.settings.truncation.cap - bond
+        if room <= 0 and bond < math.prod(train.block.shape[1:3]):
+            cut = cut._replace(capped=True)
+        least = count * self.settings.overshoot
+        full = bond >= self._old_bonds[side][len(train.left)]
+        count += int(GROWTH[full] * bond / len(train.block))
+        return min(count, max(room, least)), cut
 
 
 def _importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | None:
@@ -104,9 +156,15 @@ def _importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | 
     return np.maximum(sizes / sizes.max(), min(1.0, 10 * delta))
 
 
-def _stiffness(op: Projected, values: Scaled, noise: Noise) -> float:
+def _stiffness(op: Projected, step: Step, noise: Noise) -> float:
     """Small for a long Hamiltonian, where a local error changes little of the whole energy."""
-    typical, largest = op.typical(noise(1, op.shape[1])), float(abs(values.at(op.exponent)).max())
+    local: LocalOperator = op
+    if isinstance(op, ChargedProjected):
+        local = op.sector(int(op.totals(step.blocks[-1])[0]))
+    typical, largest = (
+        local.typical(noise(1, local.shape[1])),
+        float(abs(step.values.at(op.exponent)).max()),
+    )
     return min(1.0, max(LEAST_STIFFNESS, 4 * abs(typical / largest - 1))) if largest else 1.0
 
 

@@ -1,7 +1,9 @@
 """What a sweep solves: which environments to keep, and what to do with them on a site."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,7 +20,21 @@ from ..local import (
     merit,
     partners,
 )
-from ..networks import MPO, Braket, Complement, Projected, Restricted
+from ..networks import (
+    MPO,
+    Braket,
+    ChargedProjected,
+    Complement,
+    Frames,
+    LocalOperator,
+    Projected,
+    Restricted,
+    has_room,
+    random_frames,
+    room_in_sector,
+    sector_frames,
+)
+from .by_sector import by_sector
 
 T = TypeVar("T")
 
@@ -43,6 +59,8 @@ class Problem:
     """The scale for residuals, where the values themselves may be small."""
     excluded: tuple[MPO, ...] = ()
     """V is kept orthogonal to the rows of these."""
+    sector: int | None = None
+    """The code of V's charges. With None, and an operator that has charges, each keeps its own."""
 
     def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
         """What to cache."""
@@ -62,18 +80,63 @@ class Problem:
     def _solved(
         self, ops: list[Projected], guess: Array, effort: Effort, noise: Noise
     ) -> LocalSolution:
-        """What the local solver makes of the first operator, away from the excluded vectors."""
+        """What the local solver makes of the first operator. The others are overlaps."""
         op, *overlaps = ops
-        free = (
-            Complement(overlaps, effort.slack or 30 * la.eps(guess), len(guess))
-            if overlaps
-            else None
+        barred = [x.images().conj() * 2.0**x.exponent for x in overlaps]
+
+        def solve(op: LocalOperator, guess: Array, entries: Any = slice(None)) -> LocalSolution:
+            slack = effort.slack or 30 * la.eps(guess)
+            free = Complement(la.concat(barred, 1)[entries], slack, len(guess)) if barred else None
+            if not (free and free.count):
+                return self.solver(op, guess, self.which, effort, noise)
+            restricted = Restricted(op, free if isinstance(self, Hermitian) else None, free)
+            found = self.solver(restricted, free.pack(guess), self.which, effort, noise)
+            return found._replace(vectors=free.unpack(found.vectors))
+
+        if isinstance(op, ChargedProjected):
+            return by_sector(
+                solve, op, guess, self.which, self.sector, not isinstance(self, Hermitian)
+            )
+        return solve(op, guess)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of the matrix, or of its part that acts on the sector."""
+        if self.sector is None or not self.mpo.charges:
+            return self.mpo.shape
+        sizes = self.mpo.charges.symmetry.counts[-1]
+        return sizes.get(self.totals[0], 0), sizes.get(self.sector, 0)
+
+    @property
+    def totals(self) -> tuple[int, int]:
+        """The codes of U and of V, in a sector."""
+        assert self.mpo.charges and self.sector is not None
+        return int(self.mpo.charges.symmetry.plus(self.sector, self.mpo.charges.shift)), self.sector
+
+    @property
+    def room(self) -> int:
+        """How many vectors there are to find."""
+        return min(self.shape[0], self.shape[1] - sum(rows.shape[0] for rows in self.excluded))
+
+    def random_frames(self, mirrored: bool, k: int, noise: Noise, bond: int = 1) -> list[Frames]:
+        """For each train, with room for k vectors beside the excluded ones."""
+        k += sum(rows.shape[0] for rows in self.excluded)
+        if self.sector is None or not (charges := self.mpo.facing(mirrored).charges):
+            return [
+                random_frames(d, min(k, math.prod(d)), noise, bond) for d in self.dims(mirrored)
+            ]
+        return [
+            sector_frames(charges.symmetry, total, k, noise) for total in self.sides(*self.totals)
+        ]
+
+    def has_room(self, frames: Sequence[Frames], mirrored: bool, k: int) -> bool:
+        needs = self.sides(k, min(self.shape[1], k + sum(rows.shape[0] for rows in self.excluded)))
+        if self.sector is None or not (charges := self.mpo.facing(mirrored).charges):
+            return all(map(has_room, frames, self.dims(mirrored), needs))
+        return all(
+            room_in_sector(charges.symmetry, total, x) >= need
+            for total, x, need in zip(self.sides(*self.totals), frames, needs)
         )
-        if not (free and free.count):
-            return self.solver(op, guess, self.which, effort, noise)
-        restricted = Restricted(op, free if isinstance(self, Hermitian) else None, free)
-        found = self.solver(restricted, free.pack(guess), self.which, effort, noise)
-        return found._replace(vectors=free.unpack(found.vectors))
 
     def sides(self, rows: T, cols: T) -> tuple[T, ...]:
         """Of something for the rows and for the columns, what the trains need."""
@@ -164,5 +227,11 @@ class Partners(Singular):
         # The clips matter only while U's frames are so poor that the scales have parted.
         ratio = 2.0 ** np.clip(mixed.exponent - factor.exponent, -1000, 20)
         s = np.minimum(self.s.at(factor.exponent), 2.0**20)
-        _, u, images, info = partners(factor, guess, effort, mixed(v) * float(ratio), s)
+        if isinstance(mixed, ChargedProjected) and isinstance(factor, ChargedProjected):
+            forward, backward = mixed.sector(self.totals[1]), factor.sector(self.totals[0])
+            targets = forward(forward.cols.pack(v)) * float(ratio)
+            _, u, images, info = partners(backward, backward.cols.pack(guess), effort, targets, s)
+            u, images = backward.cols.unpack(u), backward.rows.unpack(images)
+        else:
+            _, u, images, info = partners(factor, guess, effort, mixed(v) * float(ratio), s)
         return Step(self.s, (u, v), ((factor.adjoint, images), None), info)

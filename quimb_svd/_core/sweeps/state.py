@@ -1,12 +1,13 @@
 """What one half sweep hands to the next."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..arrays import Array, Noise, Scaled
 from ..arrays import linalg as la
 from ..local import Effort
-from ..networks import BlockTT, Environments, Frames, has_room, random_frames, union
+from ..networks import BlockTT, Environments, Frames, union
 from .problems import Problem
 
 LARGEST_DENSE = 1500
@@ -33,15 +34,15 @@ class State(NamedTuple):
     ) -> "State":
         """The best k vectors within frames for all sites but the last."""
         dims = problem.dims(mirror)
-        room = min(k + sum(rows.shape[0] for rows in problem.excluded), *problem.mpo.shape)
-        frames = [
-            f if has_room(f, d, room) else union(f, random_frames(d, room, noise))
-            for f, d in zip(frames, dims)
-        ]
+        if not problem.has_room(frames, mirror, k):
+            spare, blocks = problem.random_frames(mirror, k, noise), bool(problem.mpo.charges)
+            frames = [union(*pair, blocks=blocks) for pair in zip(frames, spare)]
         envs = tuple(Environments.of(x, frames) for x in problem.brakets(mirror))
         shapes = [(k, f[-1].shape[2] if f else 1, d[-1], 1) for f, d in zip(frames, dims)]
         guesses = [
-            noise(*shape).reshape(k, -1) if guess is None else guess
+            noise(*shape).reshape(k, -1)
+            if guess is None or guess.shape[1] != math.prod(shape[1:])
+            else guess
             for shape, guess in zip(shapes, guesses or [None, None])
         ]
         exact = Effort(30 * la.eps(guesses[0]), dense=LARGEST_DENSE)
@@ -61,6 +62,10 @@ class State(NamedTuple):
     @property
     def frames(self) -> tuple[Frames, ...]:
         return tuple(train.left for train in self.trains)
+
+    @property
+    def charged(self) -> bool:
+        return self.envs[0].braket.mpo.charges is not None
 
     @property
     def max_bond(self) -> int:

@@ -1,0 +1,103 @@
+"""The steps of a site update, sector by sector."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, Noise, Truncation, leading_blocks
+from ..arrays import linalg as la
+from ..local import Info, LocalSolution, best_first
+from ..networks import ChargedProjected, LocalOperator, extent, grouped
+
+Solve = Callable[[LocalOperator, Array, np.ndarray], LocalSolution]
+"""From a sector's operator, its guess and its dense positions to a solution."""
+
+
+def by_sector(
+    solve: Solve, op: ChargedProjected, guess: Array, which: str, total: int | None, images: bool
+) -> LocalSolution:
+    """Each vector stays in its sector. On the last site, which is small, all sectors compete."""
+    k, parts = len(guess), []
+    if total is not None:
+        members = {total: np.arange(k)}
+    elif np.count_nonzero(guess[0]) == guess.shape[1] > 1:  # mere noise, as in a new state
+        members = dict.fromkeys(op.all_totals(), np.arange(k))
+    else:
+        members = grouped(op.totals(guess))
+    for code, rows in members.items():
+        if not (sector := op.sector(code)).shape[1]:
+            continue
+        found = solve(
+            sector,
+            sector.cols.pack(
+                guess[rows[: min(sector.shape) if which == "LM" else sector.shape[1]]]
+            ),
+            sector.cols.index,
+        )
+        vectors = sector.cols.unpack(found.vectors)
+        parts.append(
+            found._replace(
+                vectors=vectors, images=sector.rows.unpack(found.images) if images else vectors
+            )
+        )
+    if sum(len(part.values) for part in parts) < k:
+        raise ValueError(f"The bonds leave no room for {k} vectors in the sector. Raise their cap.")
+    if len(parts) == 1:
+        return parts[0]
+
+    *arrays, infos = zip(*parts)
+    order = best_first(np.concatenate(arrays[0]), which, k)
+    before, after, rates, gains, drops = zip(*infos)
+    rate = max((x for x in rates if x is not None), default=None)
+    values, vectors, lefts, *changes = (np.concatenate(x)[order] for x in (*arrays, gains, drops))
+    return LocalSolution(
+        values, vectors, lefts, Info(math.hypot(*before), math.hypot(*after), rate, *changes)
+    )
+
+
+def enriched_by_sector(
+    bases: list[np.ndarray], op: ChargedProjected, source: Array, count: int, noise: Noise
+) -> list[np.ndarray]:
+    """As `enriched`, for the bases of each group of the operator's rows."""
+    if count <= 0:
+        return bases
+    left = op.left
+    sizes = dict(zip(left.rows, (basis.shape[1] for basis in bases)))
+    # Each sector draws more than its share, and the strongest directions of all are kept.
+    share = 2 * count / sum(sizes.values())
+    wanted = {p: min(len(left.rows[p]) - size, 2 + int(share * size)) for p, size in sizes.items()}
+    if not (widest := max(wanted.values())):
+        return bases
+    mixed = (noise(1, len(source)) @ source).reshape(extent(left.cols), -1)
+    probes = mixed @ noise(mixed.shape[1], widest)
+    probes = {q: probes[rows] for q, rows in left.cols.items()}
+    mixes = noise(1 + max((b for b, _ in left.blocks), default=0), widest)
+    sketches = {p: np.zeros((len(rows), wanted[p]), mixed.dtype) for p, rows in left.rows.items()}
+    for (b, q), (p, matrix) in left.blocks.items():
+        if width := wanted[p]:
+            sketches[p] += matrix @ (probes[q][:, :width] * mixes[b, :width])
+    floor = 1e3 * la.eps(mixed) * max(map(la.norm, sketches.values()))
+    rests = [x - basis @ (la.dag(basis) @ x) for x, basis in zip(sketches.values(), bases)]
+    total = math.hypot(*map(la.norm, rests))
+    if total <= floor:
+        return bases
+    news, _ = leading_blocks(rests, Truncation(floor / total, count))
+    return [
+        np.hstack([basis, la.orthonormal(new - basis @ (la.dag(basis) @ new))])
+        if new.size
+        else basis
+        for basis, new in zip(bases, news)
+    ]
+
+
+def diagonalizing(bases: list[np.ndarray], op: ChargedProjected) -> list[np.ndarray]:
+    """The bases turned so that the terms that have ended are diagonal, in regular form."""
+    if not op.mpo.ends:
+        return bases
+    last, turned = op.mpo.ends[1] % op.mpo.cores[op.sites.start].shape[3], []
+    for q, basis in zip(op.left.rows, bases):
+        if basis.shape[1] > 1 and (last, q) in op.left.blocks:
+            basis = basis @ la.eigh(la.dag(basis) @ op.left.blocks[last, q][1] @ basis)[1]
+        turned.append(basis)
+    return turned
