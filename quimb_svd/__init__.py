@@ -4,8 +4,10 @@ import sys
 
 from . import operators
 from ._core.runs import progress
-from ._dmrg import DMRGSVD, DMRGSVD1, DMRGSVD2
+from ._dmrg import DMRG, DMRG1, DMRG2
+from ._dmrgsvd import DMRGSVD, DMRGSVD1, DMRGSVD2
 from ._functions import cond, eigsh, norm, svds
+from ._input.charge import Charge
 from ._output import block_mps, result
 from ._output.block_mps import BlockMPS
 from ._output.result import ConvergenceWarning, SVDResult, load
@@ -18,10 +20,14 @@ del sys, result, block_mps, progress
 
 __version__ = "0.1.0"
 __all__ = [
+    "DMRG",
+    "DMRG1",
+    "DMRG2",
     "DMRGSVD",
     "DMRGSVD1",
     "DMRGSVD2",
     "BlockMPS",
+    "Charge",
     "ConvergenceWarning",
     "SVDResult",
     "cond",

@@ -3,13 +3,14 @@
 import math
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from quimb.tensor import MatrixProductOperator as MPO
 
 from ._core.runs import Record
+from ._input.charge import Charge
 from ._input.options import Options, checked_options
 from ._output.result import ConvergenceWarning, EigenResult, SVDResult
 from ._solver import Solver, solved, warn_unless_converged
@@ -28,6 +29,8 @@ def svds(
     init: str = Options.init,
     local_solver: str = Options.local_solver,
     search: int = Options.search,
+    sector: Charge | Sequence[Charge] | None = None,
+    orthogonal_to: Any = None,
     p0: Any = None,
     seed: Any = Options.seed,
     progbar: bool = False,
@@ -65,6 +68,11 @@ def svds(
     search : int
         How hard to look for the extreme values. 2, 3, … widen the search and cost more time.
         0 trusts `p0` or the first guided start.
+    sector : Charge or list of Charge, optional
+        The charges that V must have. A must conserve each, or change it by a fixed amount.
+    orthogonal_to : BlockMPS, MatrixProductState or list of them, optional
+        V is kept orthogonal to these. The values, the residuals and `certified` are then those of
+        A·P, where P projects them out.
     p0 : result, (U, V), BlockMPS or MatrixProductState, optional
         A guess. A single network is a guess for V. It joins what the search finds.
     seed : int, numpy.random.Generator or None
@@ -84,7 +92,8 @@ def svds(
     Warns
     -----
     ConvergenceWarning
-        If the residual stays above `tol`. The result is still the best that was found.
+        If the residual stays above `tol`, or the evidence is "doubtful". The result is still the
+        best that was found.
 
     Examples
     --------
@@ -100,8 +109,8 @@ def svds(
     return warn_unless_converged(solved(A, checked_options(options)))
 
 
-def eigsh(H: MPO, k: int = Options.k, which: str = "SA", **options: Any) -> EigenResult:
-    """The k lowest or highest eigenvalues of a Hermitian MPO, with their vectors.
+def eigsh(H: MPO, k: int = Options.k, which: str | None = None, **options: Any) -> EigenResult:
+    """The k lowest, highest or interior eigenvalues of a Hermitian MPO, with their vectors.
 
     Parameters
     ----------
@@ -110,7 +119,10 @@ def eigsh(H: MPO, k: int = Options.k, which: str = "SA", **options: Any) -> Eige
     k : int
         How many pairs.
     which : {"SA", "LA"}
-        The lowest values, ascending, or the highest, descending.
+        The lowest values, ascending, which is the default, or the highest, descending.
+    sigma : float, optional
+        In place of `which`: the values nearest to this, the nearest first. `tol` is then relative
+        to the norm of H − sigma.
     **options
         As for `svds`. `method` is "auto", "als" or "mals".
 
@@ -119,7 +131,7 @@ def eigsh(H: MPO, k: int = Options.k, which: str = "SA", **options: Any) -> Eige
     result
         It unpacks as ``w, V``, with ``H V = V diag(w)``. Besides `w` and `V` it has `residuals`
         (``‖H v − w v‖``), `residual` (their norm, over that of `w` or of H if that is larger),
-        and `converged`, `message`, `history`, `save` and `plot` as in `SVDResult`.
+        and the others of `SVDResult` that are not about U or a certificate.
 
     Examples
     --------
@@ -198,12 +210,13 @@ def cond(A: MPO, **options: Any) -> float:
     o = _for_one_end("cond", options)
     solver = Solver(A, replace(o, which="SM"))
     top = warn_unless_converged(solved(A, replace(o, p0=None, checkpoint=None)))
+    digits = Options.tol if o.tol == math.inf else o.tol
     floor, tol = solver.run.request.floor, o.tol
     while True:
         bottom = solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
         log = float(top.log_s[0]) - float(bottom.log_s[0]) if top.resolved[0] else math.inf
         # A value errs by about the square of its own relative residual.
-        wanted = max(floor, 0.1 * o.tol**0.5 * math.exp(-log))
+        wanted = max(floor, 0.1 * digits**0.5 * math.exp(-log))
         if bottom.residual <= wanted or tol <= wanted or not bottom.converged:
             break
         tol = wanted
@@ -215,10 +228,10 @@ def cond(A: MPO, **options: Any) -> float:
         )
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return math.inf
-    if bottom.residual > wanted and not bottom.converged:
+    if bottom.evidence == "doubtful" if bottom.converged else bottom.residual > wanted:
         text = f"This condition number is only a lower bound. {bottom.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    elif (blur := floor * math.exp(log)) > max(1e-3, o.tol):
+    elif (blur := solver.run.request.value_floor * math.exp(log)) > max(1e-3, digits):
         text = f"Rounding blurs the smallest singular value: cond may be off by {blur:.1%}."
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return math.exp(log)

@@ -1,12 +1,14 @@
-"""From what a user may give as `p0` to trains that fit the operator."""
+"""From what a user may give as `p0` or `orthogonal_to` to trains that fit the operator."""
 
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
+from ._core.arrays import Truncation
 from ._core.arrays import linalg as la
-from ._core.networks import MPO, BlockTT, to_end
+from ._core.networks import MPO, BlockTT, compressed, in_sector, joined, to_end
+from ._core.runs import Request, applied
 from ._input.cores import Layout
 from ._output.block_mps import block_mps, train_of
 from ._output.result import Result
@@ -25,7 +27,7 @@ def read_guess(p0: Any, mpo: MPO) -> tuple[BlockTT | None, BlockTT]:
     )
 
 
-def _fitted(psi: Any, name: str, dims: list[int], mpo: MPO) -> BlockTT:
+def _fitted(psi: Any, name: str, dims: list[int], mpo: MPO, argument: str = "p0") -> BlockTT:
     if not isinstance(psi, qtn.MatrixProductState):
         raise TypeError(
             "p0 must be an earlier result, a (U, V) pair, a BlockMPS or a MatrixProductState, "
@@ -35,8 +37,8 @@ def _fitted(psi: Any, name: str, dims: list[int], mpo: MPO) -> BlockTT:
     train, _ = train_of(psi)
     if train.dims != dims:
         raise ValueError(
-            f"p0 has the wrong shape: its {name} has site sizes {train.dims}, and the operator "
-            f"needs {dims}. Give a guess on the same sites, or none."
+            f"{argument} has the wrong shape: its {name} has site sizes {train.dims}, and the "
+            f"operator needs {dims}. Give vectors on the same sites, or none."
         )
     if np.iscomplexobj(train.block) and "complex" not in str(example.dtype):
         train, _ = train_of(block_mps(_real_span(train), Layout.of(psi)))
@@ -53,3 +55,29 @@ def _real_span(train: BlockTT) -> BlockTT:
     arrays = [doubled(x) for x in to_end(train).arrays]
     arrays[0] = arrays[0][..., :1, :, :]
     return BlockTT(arrays[:-1], np.concatenate([arrays[-1][..., :1], arrays[-1][..., 1:]]), [])
+
+
+def read_excluded(given: Any, request: Request) -> BlockTT | None:
+    """An orthonormal basis for what the solved vectors must be orthogonal to."""
+    states = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(x, qtn.MatrixProductState) for x in states):
+        raise TypeError(
+            "orthogonal_to must be a BlockMPS, a MatrixProductState or a list of them. From a "
+            "result, pass result.V."
+        )
+    mpo = request.mpo
+    trains = [_fitted(x, "V", mpo.col_dims, mpo, "orthogonal_to") for x in states]
+    if not trains:
+        return None
+    mirror = len(trains[0].right) > len(trains[0].left)
+    trains, mpo = joined(*(to_end(x.facing(mirror)) for x in trains)), mpo.facing(mirror)
+    V = trains[0].with_rows(la.unit_rows(la.concat([x.rows for x in trains])))
+    least, rule = 100 * request.floor, Truncation(request.floor, blocks=bool(mpo.charges))
+    if mpo.charges and request.sector is not None:
+        V = in_sector(V, mpo.charges.symmetry, request.sector)
+        least = least**0.5  # what truncation has leaked from other sectors does not count
+    if request.transposed:  # U is solved for, and V = Aᴴ U / s is orthogonal where U is to A·V
+        V = applied(mpo, V, rule)
+        V = V.with_rows(la.unit_rows(V.rows))
+    V = V.orthonormalized(least)
+    return compressed(V, rule).facing(mirror) if len(V.block) else None

@@ -13,33 +13,49 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from ._core.arrays import host, managed_threads
-from ._input.arrays import example_array, to_library_of
+from ._core.arrays import linalg as la
+from ._core.arrays import managed_threads
 from ._input.checks import whole
 from ._input.cores import operator_cores
 from ._input.options import Options, checked_options
 from ._output import display, plots
 from ._output.progress import progress_bar
-from ._output.result import ConvergenceWarning, SVDResult
+from ._output.result import ConvergenceWarning, Result
+from ._shifted import shifted
 from ._solver import solved
-from .operators._cores import from_cores
 
 Build = Callable[[Any], qtn.MatrixProductOperator]
-Outcome = SVDResult | BaseException
+Outcome = Result | BaseException
 
 
 class Scan(Sequence):
-    """For each parameter in order, its `SVDResult` or the exception that it raised."""
+    """For each parameter in order, its result or the exception that it raised."""
 
-    def __init__(self, parameters: list, outcomes: list[Outcome], k: int) -> None:
-        self.parameters, self._outcomes = parameters, outcomes
+    def __init__(
+        self, parameters: list, outcomes: list[Outcome], k: int, eigen: bool = False
+    ) -> None:
+        self.parameters, self._outcomes, self._name = parameters, outcomes, "w" if eigen else "s"
         self.errors = {n: x for n, x in enumerate(outcomes) if isinstance(x, BaseException)}
-        self.s: np.ndarray = np.full((len(outcomes), k), np.nan)
+        values, self.value_errors = np.full((2, len(outcomes), k), np.nan)
         self.converged: np.ndarray = np.zeros(len(outcomes), bool)
         self.evidence = np.array([getattr(x, "evidence", "") for x in outcomes], "U9")
         for n, result in enumerate(outcomes):
-            if isinstance(result, SVDResult):
-                self.s[n], self.converged[n] = host(result.s), result.converged
+            if isinstance(result, Result):
+                values[n], self.value_errors[n] = (
+                    la.host(getattr(result, self._name)),
+                    la.host(result.value_errors),
+                )
+                self.converged[n] = result.converged
+        setattr(self, self._name, values)
+
+    @property
+    def _unsure(self) -> np.ndarray:
+        return np.array([isinstance(x, BaseException) or x._warns for x in self._outcomes], bool)
+
+    def plot(self) -> Any:
+        """Return a figure of the values, with doubtful and failed points marked."""
+        values = vars(self)[self._name]
+        return plots.scan_figure(self.parameters, values, self._unsure, self._name == "w")
 
     def __len__(self) -> int:
         return len(self._outcomes)
@@ -51,7 +67,7 @@ class Scan(Sequence):
         rows = [
             [str(parameter)[:40], "", f"failed: {x!r}"]
             if isinstance(x, BaseException)
-            else [str(parameter)[:40], f"{float(x.s[0]):.12g}", _mark(x)]
+            else [str(parameter)[:40], f"{float(getattr(x, self._name)[0]):.12g}", _mark(x)]
             for parameter, x in zip(self.parameters, self._outcomes)
         ]
         title = f"{type(self).__name__}: {self.converged.sum()} of {len(self)} points converged"
@@ -70,19 +86,22 @@ class Pseudospectrum(Scan):
     def __init__(self, points: np.ndarray, outcomes: list[Outcome], k: int) -> None:
         super().__init__(points.ravel().tolist(), outcomes, k)
         self.points = points
-        self.s = self.s[:, 0].reshape(points.shape)
+        self.s = vars(self)["s"][:, 0].reshape(points.shape)
+        self.value_errors = self.value_errors[:, 0].reshape(points.shape)
         self.converged = self.converged.reshape(points.shape)
         self.evidence = self.evidence.reshape(points.shape)
 
     def plot(self, levels: Any = 12) -> Any:
         """Draw contours of log₁₀ `s`, given by their number or values, and return the figure."""
-        return plots.contour_figure(self.points, self.s, _unsure(self), levels)
+        return plots.contour_figure(
+            self.points, self.s, self._unsure.reshape(self.points.shape), levels
+        )
 
 
 def scan(
     build: Build, parameters: Iterable, executor: Any = None, *, chunksize: int = 4, **options: Any
 ) -> Scan:
-    """Run `svds` on the operator of each parameter.
+    """Run `svds` or `eigsh` on the operator of each parameter.
 
     Each point takes its neighbour's vectors as a guess, and still does its own search.
 
@@ -97,14 +116,15 @@ def scan(
     chunksize : int
         On an executor, how many neighbours run in turn, so that each can start from the last.
     **options
-        As for `svds`. `progbar` counts the points, and `checkpoint` is a folder that gets a file
-        for each.
+        As for `svds`, or for `eigsh` with ``which="SA"``, ``"LA"`` or a `sigma`. `progbar` counts
+        the points, and `checkpoint` is a folder that gets a file for each.
 
     Returns
     -------
     sequence
-        For each parameter in order, its `SVDResult` or the exception that it raised. It also has
-        `parameters`, `s` (points × k, NaN for a failure), `converged` and `errors` (by position).
+        For each parameter in order, its result or the exception that it raised. It also has
+        `parameters`, `s` or `w` and `value_errors` (points × k, NaN for a failure), `converged`,
+        `evidence`, `errors` (by position) and ``plot()``.
 
     Warns
     -----
@@ -123,9 +143,10 @@ def scan(
     """
     if not callable(build):
         raise TypeError("build must be a function from a parameter to an MPO.")
-    checked, parameters = checked_options(options), list(parameters)
+    eigen = options.get("which") in ("SA", "LA") or options.get("sigma") is not None
+    checked, parameters = checked_options(options, eigen), list(parameters)
     outcomes = _run(build, parameters, range(len(parameters)), executor, chunksize, checked)
-    return _warned(Scan(parameters, outcomes, checked.k))
+    return _warned(Scan(parameters, outcomes, checked.k, eigen))
 
 
 def pseudospectrum(
@@ -169,29 +190,15 @@ def pseudospectrum(
         raise ValueError("z − A needs an operator with square sites. Use scan for any other.")
     order = np.arange(points.size).reshape(-1, max((*points.shape[-1:], 1)))
     order[1::2] = order[1::2, ::-1]  # back and forth, so that each point follows a neighbour
-    build, flat = functools.partial(_shifted, A), points.ravel().tolist()
+    build, flat = functools.partial(shifted, A, -1), points.ravel().tolist()
     outcomes = _run(build, flat, order.ravel().tolist(), executor, chunksize, checked)
     return _warned(Pseudospectrum(points, outcomes, checked.k))
-
-
-def _shifted(A: qtn.MatrixProductOperator, z: complex) -> qtn.MatrixProductOperator:
-    """z − A, exactly, on the sites of A. quimb's sum needs plain cores, with no exponent."""
-    cores = operator_cores(A)
-    cores = [core * 10 ** (float(A.exponent) / len(cores)) for core in cores]
-    units = [np.eye(core.shape[1], dtype=core.dtype)[None, :, :, None] for core in cores]
-    units[0] = (z if z.imag else z.real) * units[0]
-    cores = operator_cores(from_cores(units) + from_cores([-cores[0], *cores[1:]]))
-    bonds, example, shifted = [qtn.rand_uuid() for _ in range(len(cores) + 1)], example_array(A), []
-    for n, (site, core) in enumerate(zip(A.gen_sites_present(), cores)):
-        inds = bonds[n], A.upper_ind(site), A.lower_ind(site), bonds[n + 1]
-        shifted.append(qtn.Tensor(to_library_of(core, example), inds, A.site_tag(site)))
-    return qtn.TensorNetwork(shifted).isel({bonds[0]: 0, bonds[-1]: 0}).view_like(A, cyclic=False)
 
 
 def _point(build: Build, parameter: Any, options: Options, neighbour: Any) -> Outcome:
     try:
         A = build(parameter)
-        if isinstance(neighbour, SVDResult) and _fits(neighbour, A):
+        if isinstance(neighbour, Result) and _fits(neighbour, A):
             options = replace(options, p0=neighbour)
         return solved(A, options)
     except Exception as error:
@@ -209,9 +216,12 @@ def _without_frames(error: BaseException) -> BaseException:
     return error
 
 
-def _fits(result: SVDResult, A: Any) -> bool:
+def _fits(result: Any, A: Any) -> bool:
     """Whether a result can be a guess for `A`. A scan may be over the size itself."""
-    sizes = [[x.phys_dim(site) for site in x.gen_sites_present()] for x in (result.U, result.V)]
+    sizes = [
+        [x.phys_dim(site) for site in x.gen_sites_present()]
+        for x in (getattr(result, "U", result.V), result.V)
+    ]
     return sizes == [[core.shape[axis] for core in operator_cores(A)] for axis in (1, 2)]
 
 
@@ -275,7 +285,7 @@ def _spread(
                     outcome = _without_frames(error)
                 n, *rest = running.pop(future)
                 if rest:
-                    start(rest, outcome if isinstance(outcome, SVDResult) else None)
+                    start(rest, outcome if isinstance(outcome, Result) else None)
                 yield n, outcome
     finally:
         for future in running:
@@ -283,11 +293,7 @@ def _spread(
 
 
 def _mark(result: Any) -> str:
-    return "doubtful" * (result.evidence == "doubtful") if result.converged else "not converged"
-
-
-def _unsure(result: Scan) -> np.ndarray:
-    return ~result.converged | (result.evidence == "doubtful")
+    return "doubtful" * result._warns if result.converged else "not converged"
 
 
 def _warned(result: Any) -> Any:
@@ -298,7 +304,7 @@ def _warned(result: Any) -> Any:
             RuntimeWarning,
             stacklevel=3,
         )
-    if len(bad := np.flatnonzero(_unsure(result))):
+    if len(bad := np.flatnonzero(result._unsure)):
         first, short = result[bad[0]], int((~result.converged).sum())
         reason = getattr(first, "message", repr(first))
         warnings.warn(

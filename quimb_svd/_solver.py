@@ -7,46 +7,43 @@ from pathlib import Path
 from typing import Any
 
 from ._checkpoints import resumable
-from ._core.arrays import linalg as la
 from ._core.arrays import managed_threads
 from ._core.networks import ceil_div
-from ._core.runs import Progress, Record, Request, Run, Target, affordable_bond
-from ._core.search import estimates
+from ._core.runs import Progress, Record, Run, Target, affordable_bond
 from ._guesses import read_guess
-from ._input.operator import read_operator
 from ._input.options import Options, Schedule
 from ._output.progress import progress_bar, summary
 from ._output.report import Circumstances, report
 from ._output.result import ConvergenceWarning
+from ._posing import posed
+
+INTERRUPTED = "The run was interrupted: go on with solve(), or from the checkpoint."
+STOPPED = "The callback stopped the run: go on with p0=result."
 
 
 class Solver:
     def __init__(self, A: Any, options: Options, cap_name: str = "max_bond") -> None:
-        with managed_threads():
-            self.operator, self.cap_name = read_operator(A), cap_name
-        self.tol, self.value_tol = options.tol, options.value_tol
-        self.caps, self.cutoffs = Schedule((options.max_bond,)), Schedule((None,))
+        o, self.cap_name = options, cap_name
+        self.limits = Target(o.tol, 0, value_tol=o.value_tol)
+        """All of a target but its cap and cutoff."""
+        self.caps, self.cutoffs = Schedule((o.max_bond,)), Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
         self._result: tuple | None = None
-
-        mpo, o = self.operator.mpo, options
-        if o.k > min(mpo.shape):
-            rows, cols = mpo.shape
-            raise ValueError(f"k={o.k} is too many for a {rows} × {cols} matrix. Lower k.")
-        request = Request(mpo, o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed)
         with managed_threads():
-            start = Progress(None if o.p0 is None else read_guess(o.p0, mpo))
+            self.operator, request, self.question = posed(A, o)
+            start = Progress(None if o.p0 is None else read_guess(o.p0, request.mpo))
             self.run = Run(request, start)
             self.set_caps(self.caps)
-            if request.eigen:
-                self._check_hermitian()
             self.checkpoint = None if o.checkpoint is None else Path(o.checkpoint).resolve()
-            if self.checkpoint and (saved := resumable(self.checkpoint, self.operator, request)):
-                searched = (
-                    saved._searched and saved._fingerprint == self.operator.fingerprint.digest
+            if self.checkpoint and (
+                saved := resumable(self.checkpoint, self.operator, request, self.question)
+            ):
+                same = (
+                    saved._fingerprint == self.operator.fingerprint.digest and not request.excluded
                 )
+                guess = read_guess(saved, request.mpo)
                 self.run.progress = Progress(
-                    read_guess(saved, mpo), searched, history=(*saved.history,)
+                    guess, same and saved._searched, history=(*saved.history,)
                 )
 
     @property
@@ -64,22 +61,19 @@ class Solver:
             )
         self.caps = caps
 
-    def _check_hermitian(self) -> None:
-        mpo = self.operator.mpo
-        limit = la.eps(mpo.cores[0]) ** 0.5
-        if not (
-            size := estimates.asymmetry(mpo, limit)
-        ) <= limit and not estimates.is_skew_rounding(mpo):
-            square = mpo.row_dims == mpo.col_dims
-            reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
-            raise ValueError(
-                f"The operator is not Hermitian: {reason}. Use svds for its singular values."
-            )
-
     def _target(self, sweep: int) -> Target:
         caps, cutoffs = self.caps.from_sweep(sweep), self.cutoffs.from_sweep(sweep)
         final = len(set(caps)) == len(set(cutoffs)) == 1
-        return Target(self.tol, min(caps[0], self.affordable), cutoffs[0], final, self.value_tol)
+        return self.limits._replace(
+            cap=min(caps[0], self.affordable),
+            cutoff=cutoffs[0] and cutoffs[0] ** self.limits.cutoff_power,
+            final=final,
+        )
+
+    def start(self) -> None:
+        """Only the search, or whatever else comes before the first sweep."""
+        with managed_threads():
+            self.run.advance(self._target(self.sweeps_done))
 
     def solve(
         self,
@@ -90,8 +84,8 @@ class Solver:
         callback: Callable[[Record], Any] | None = None,
     ) -> Any:
         """Sweep until the residual is within `tol`, or no more can be done."""
-        self.tol, run = tol, self.run
-        self.ending = "The run was interrupted: go on with solve(), or from the checkpoint."
+        self.limits, run = self.limits._replace(tol=tol), self.run
+        self.ending = INTERRUPTED
         ending = "It ran out of sweeps: raise max_sweeps."
         turns = itertools.islice(itertools.cycle(directions or [None]), half_sweeps)
         with managed_threads(), progress_bar(progbar, desc="half sweeps", unit="") as bar:
@@ -102,7 +96,7 @@ class Solver:
                 bar.set_postfix_str(summary(record), refresh=False)
                 bar.update()
                 if callback is not None and _asks_to_stop(callback(record)):
-                    ending = "The callback stopped the run: go on with p0=result."
+                    ending = STOPPED
                     break
                 if run.finished:
                     break
@@ -114,7 +108,7 @@ class Solver:
 
     @property
     def result(self) -> Any:
-        key = self.sweeps_done, self.tol, self.value_tol, self.ending
+        key = self.sweeps_done, self.limits, self.ending
         known = self._result
         if known is None or known[0] != key or known[1] is not self.run.progress:
             with managed_threads():
@@ -122,7 +116,13 @@ class Solver:
                     max(self.sweeps_done - 1, self.caps.first, self.cutoffs.first)
                 )
                 by_memory = target.cap == self.affordable < max(self.caps.entries)
-                told = Circumstances(self.ending, self.cap_name, by_memory)
+                told = Circumstances(
+                    self.ending,
+                    self.cap_name,
+                    by_memory,
+                    self.ending in (INTERRUPTED, STOPPED),
+                    self.question,
+                )
                 result = report(self.run, target, self.operator, told)
             known = self._result = key, self.run.progress, result
         return known[2]

@@ -1,5 +1,7 @@
+import contextlib
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -10,3 +12,20 @@ common = {"deadline": None, "database": None, "suppress_health_check": list(Heal
 settings.register_profile("quick", max_examples=120, derandomize=True, **common)
 settings.register_profile("long", max_examples=5000, **common)
 settings.load_profile("quick")
+
+
+@pytest.fixture(params=["exact start", "sweeps"])
+def both_paths(request):
+    """Small operators get an exact start, which would leave the sweeps untested."""
+    from helpers import as_if_large
+
+    with as_if_large() if request.param == "sweeps" else contextlib.nullcontext():
+        yield
+
+
+@pytest.fixture
+def sweeps_only():
+    from helpers import as_if_large
+
+    with as_if_large():
+        yield

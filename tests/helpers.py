@@ -52,7 +52,7 @@ def wanted(M, k, which):
 def check_honest(result, M, rounding=1e-13):
     """The vectors are orthonormal, and the reported residuals are theirs."""
     V, scale = dense(result.V), np.linalg.norm(M, 2) or 1.0
-    eigen = result.which in ("SA", "LA")
+    eigen = hasattr(result, "w")
     U, values = (V, result.w) if eigen else (dense(result.U), result.s)
     values, M = ar.to_numpy(values) / scale, M / scale
     for vectors in U, V:
@@ -73,6 +73,21 @@ def check(result, M, rounding=1e-13):
     values = ar.to_numpy(result.w if result.which in ("SA", "LA") else result.s)
     allowed = (2 * result.tol * len(values) ** 0.5 + rounding) * np.linalg.norm(M, 2)
     assert_allclose(values, wanted(M, len(values), result.which), rtol=0, atol=allowed)
+
+
+def regauged(A, seed=0):
+    """The same matrix, with its channels mixed by well-conditioned gauges."""
+    from matrices import cores_of
+
+    rng, cores = np.random.default_rng(seed), cores_of(A)
+    for n in range(len(cores) - 1):
+        size = len(cores[n + 1])
+        gauge = np.linalg.qr(rng.standard_normal((size, size)))[0] * rng.uniform(0.5, 2, size)
+        cores[n], cores[n + 1] = (
+            cores[n] @ gauge,
+            np.tensordot(np.linalg.inv(gauge), cores[n + 1], 1),
+        )
+    return qs.operators.from_cores(cores)
 
 
 def entry(A, i, j):

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 
+pytestmark = pytest.mark.usefixtures("sweeps_only")
+
 
 def test_ising_energies_are_those_of_free_fermions():
     w, V = qs.eigsh(matrices.ising(40), 4)

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import quimb_svd as qs
 
+pytestmark = pytest.mark.usefixtures("sweeps_only")
+
 SHAPES = {
     "square": ([2] * 7, [2] * 7),
     "tall": ([2, 3, 2, 4], [2, 1, 3, 2]),

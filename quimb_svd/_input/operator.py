@@ -24,7 +24,7 @@ class Operator(NamedTuple):
     """Whether its terms left only rounding, so that `mpo` is zero."""
 
 
-def read_operator(A: Any) -> Operator:
+def read_operator(A: Any, on_host: bool = False) -> Operator:
     """Check an MPO and bring it into the solver's form. `A` is left as it is."""
     given, example = operator_cores(A), to_library_of(np.zeros(1), example_array(A))
     cores, exponent = balanced(given)
@@ -33,7 +33,7 @@ def read_operator(A: Any) -> Operator:
     exponent += int(whole)
     fingerprint = Fingerprint(digest(given, float(A.exponent)), probes(cores, exponent))
     # JAX compiles every new shape, and a sweep meets thousands. So NumPy does its work.
-    if ar.infer_backend(example) != "jax":
+    if not on_host and ar.infer_backend(example) != "jax":
         cores = [to_library_of(core, example) for core in cores]
     mpo = MPO(cores, exponent)
     if cancelled := estimates.is_rounding(mpo):

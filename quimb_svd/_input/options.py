@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import numbers
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.runs import Record
+from .charge import checked_sector
 from .checks import choice, fraction, whole
 
 METHODS = ("auto", "als", "mals", "als-eig", "mals-eig")
@@ -30,6 +32,9 @@ class Options:
     init: str = "auto"
     local_solver: str = "auto"
     search: int = 1
+    sigma: float | None = None
+    sector: Any = None
+    orthogonal_to: Any = None
     p0: Any = None
     seed: int = 0
     progbar: bool = False
@@ -44,8 +49,18 @@ def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
         cure = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(names)}."
         raise TypeError(f"Unknown option {name!r}. {cure}")
     raw = Options(**given)
-    if eigen:
-        which = choice(raw.which, "which", ("SA", "LA"), " For magnitudes, use svds.")
+    if raw.sigma is not None:
+        if not eigen:
+            raise TypeError("sigma is for eigenvalues. Use eigsh, or shift the operator yourself.")
+        if not isinstance(raw.sigma, numbers.Real) or not math.isfinite(raw.sigma):
+            raise ValueError(f"sigma must be a finite real number, not {raw.sigma!r}.")
+        if given.get("which") not in (None, "LM"):  # "LM" is scipy's word for the nearest
+            raise ValueError("sigma gives the nearest eigenvalues on both sides. Leave which out.")
+        which = "SM"
+    elif eigen:
+        which = choice(
+            given.get("which") or "SA", "which", ("SA", "LA"), " For magnitudes, use svds."
+        )
     else:
         which = choice(raw.which, "which", ("LM", "SM"), " For eigenvalues, use eigsh.")
     if raw.local_solver == "arpack" and which == "SM":
@@ -69,6 +84,9 @@ def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
         init=choice(raw.init, "init", ("auto", "random")),
         local_solver=choice(raw.local_solver, "local_solver", ("auto", "arpack")),
         search=whole(raw.search, "search", 0),
+        sigma=None if raw.sigma is None else float(raw.sigma),
+        sector=checked_sector(raw.sector),
+        orthogonal_to=raw.orthogonal_to,
         p0=raw.p0,
         seed=whole(seed, "seed", 0),
         progbar=bool(raw.progbar),
@@ -100,4 +118,4 @@ class Schedule(NamedTuple):
         return cls(entries, first)
 
     def from_sweep(self, number: int) -> tuple:
-        return self.entries[number - self.first :] or self.entries[-1:]
+        return self.entries[max(0, number - self.first) :] or self.entries[-1:]

@@ -15,6 +15,7 @@ from .._core.networks import BlockTT, compressed
 from .._input.arrays import example_array, to_library_of
 from .._input.checks import fraction, whole
 from .._input.cores import Layout, read_cores
+from . import plots
 from .inherited import adapt_inherited, refusal
 
 BLOCK_IND = "block"
@@ -268,9 +269,7 @@ class BlockMPS(qtn.MatrixProductState):
         color, **options
             As for quimb's ``TensorNetwork.draw``.
         """
-        from ._plots import pyplot
-
-        pyplot("networkx")
+        plots.pyplot("networkx")
         marked, tag = qtn.TensorNetwork(self.tensors), f"block, k={self.k}"
         marked[self.site_tag(self.block_site)].add_tag(tag)
         options = {"highlight_inds": [self.block_ind], "show_tags": False} | options

@@ -2,12 +2,13 @@
 
 import html
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from .._core.arrays import host
 
 MOST_ROWS = 20
-ENDS = {"LM": "largest", "SM": "smallest", "SA": "lowest", "LA": "highest"}
+ENDS = {"LM": "largest", "SM": "smallest", "SA": "lowest", "LA": "highest", "nearest": "nearest"}
 
 
 class View(NamedTuple):
@@ -49,9 +50,24 @@ def result_view(result: Any) -> View:
         [
             f"Sites {sites[0]} to {sites[-1]}. Largest bonds: {bonds}. "
             f"Half sweeps: {len(result.history)}, in {seconds:.2g} s.",
+            *_question(result),
             result.message,
         ],
     )
+
+
+def _question(result: Any) -> Iterator[str]:
+    if result.which == "nearest":
+        yield f"Nearest to sigma={result.sigma:g}."
+    if result._sector:
+        totals = (
+            f"{x['total']:g}" + f" mod {x['modulo']}" * bool(x["modulo"]) for x in result._sector
+        )
+        yield f"In the sector with total charge {', '.join(totals)}."
+    if count := len(result._conserved):
+        yield f"The operator conserves {count} charge{'s' * (count > 1)}: see .charges."
+    if result._excluded:
+        yield f"Orthogonal to {result._excluded} given."
 
 
 def _shortened(table: list[list[str]]) -> list[list[str]]:

@@ -1,6 +1,7 @@
 """Figures. matplotlib is an extra, and is imported only here."""
 
 import importlib
+import numbers
 from itertools import pairwise
 from typing import Any
 
@@ -81,6 +82,36 @@ def _bonds(ax: Any, result: Any) -> None:
     ax.locator_params(axis="y", integer=True)
 
 
+def scan_figure(parameters: list, values: np.ndarray, unsure: np.ndarray, eigen: bool) -> Any:
+    figure, ax = _figure(1, (5.6, 3.8))
+    numeric = all(isinstance(x, numbers.Real) for x in parameters)
+    x = np.array(parameters if numeric else range(len(parameters)), float)
+    order, failed = x.argsort(), np.isnan(values).all(1)
+    ax.plot(x[order], values[order], ".-")
+    if (doubtful := unsure & ~failed).any():
+        ax.plot(
+            np.repeat(x[doubtful], values.shape[1]),
+            values[doubtful].ravel(),
+            "rx",
+            label="doubtful",
+        )
+    if failed.any():
+        ax.plot(
+            x[failed],
+            0.03 + 0 * x[failed],
+            "k^",
+            transform=ax.get_xaxis_transform(),
+            label="failed",
+        )
+    if unsure.any():
+        ax.legend(fontsize="small")
+    if not numeric and len(x) <= 12:
+        ax.set_xticks(x, [str(parameter)[:16].replace("$", r"\$") for parameter in parameters])
+    ax.set(xlabel="parameter", ylabel="eigenvalue" if eigen else "singular value")
+    ax.grid(alpha=0.25)
+    return figure
+
+
 def contour_figure(points: np.ndarray, s: np.ndarray, doubtful: np.ndarray, levels: Any) -> Any:
     figure, ax = _figure(1, (5.6, 4.2))
     logs = np.log10(np.maximum(s, 1e-16 * (np.nanmax(s, initial=0) or 1)))
@@ -90,7 +121,7 @@ def contour_figure(points: np.ndarray, s: np.ndarray, doubtful: np.ndarray, leve
     else:
         shades = ax.scatter(points.real, points.imag, c=logs)
     if doubtful.any():
-        ax.plot(points[doubtful].real, points[doubtful].imag, "rx", label="not converged")
+        ax.plot(points[doubtful].real, points[doubtful].imag, "rx", label="doubtful")
         ax.legend(fontsize="small")
     figure.colorbar(shades, label="log₁₀ of the smallest singular value of z − A")
     ax.set(xlabel="Re z", ylabel="Im z", title="Pseudospectrum")

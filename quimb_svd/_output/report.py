@@ -22,6 +22,7 @@ from .._core.runs import (
     proven_count,
 )
 from .._input.arrays import is_foreign, to_library_of
+from .._input.charge import as_lists
 from .._input.operator import Operator
 from .block_mps import block_mps
 from .result import EigenResult, SVDResult
@@ -35,11 +36,15 @@ class Circumstances(NamedTuple):
     cap_name: str
     by_memory: bool
     """Whether memory, and not the user, set the cap."""
+    hurried: bool
+    """Whether the run was cut short, so that nobody wants to wait for a better fit."""
+    question: dict[str, Any]
+    """The result's fields that record what was asked."""
 
 
 def report(run: Run, target: Target, operator: Operator, told: Circumstances) -> Any:
     """The best result so far."""
-    request, solution, example = run.request, run.solution(target), operator.example
+    request, solution, example = run.request, run.solution(target, told.hurried), operator.example
     now = run.progress._replace(target=target)
 
     def network(train: BlockTT) -> Any:
@@ -66,8 +71,11 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         notes.append(_blur(accuracy, errors))
     if operator.cancelled:
         notes.append("The operator's terms cancel, to within their rounding: it was taken as zero.")
-    sizes = abs(la.host(values := exported(solution.values)))
-    if np.any((solution.values.mantissas != 0) & ((sizes == 0) | np.isinf(sizes))):
+    values = exported(
+        solution.values if request.sigma is None else Scaled(accuracy.values, accuracy.exponent)
+    )
+    sizes = abs(la.host(values))
+    if np.any((accuracy.values != 0) & ((sizes == 0) | np.isinf(sizes))):
         cure = "Rescale the operator" if request.eigen else "Read log_s"
         notes.append(f"Some values lie outside the floating-point range. {cure}.")
     if count := int((~above_rounding).sum()):
@@ -85,15 +93,17 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         "resolved": to_library_of(above_rounding & above_residual, example),
         "message": " ".join(notes),
         "history": list(now.history),
-        "which": request.which,
+        "which": request.which if request.sigma is None else "nearest",
         "tol": target.tol,
         "_blurred": blurred,
         "_fingerprint": operator.fingerprint.digest,
         "_probes": operator.fingerprint.probes,
         "_searched": now.searched,
+        "_conserved": as_lists(request.symmetric) if request.sector is None else [],
+        **told.question,
     }
     if request.eigen:
-        return EigenResult(w=values, **common)
+        return EigenResult(w=values, sigma=request.sigma, **common)
     log_s, proven = (
         to_library_of(solution.values.log(), example),
         proven_count(request, now, solution),
@@ -106,7 +116,7 @@ def _verdict(request: Request, now: Progress, solution: Solution, converged: boo
         return verdict
     if not now.searched and (request.init == "random" or not request.search):
         return Verdict("unchecked")
-    started = now.state is not None or now.exact
+    started = now.state is not None or now.exact or now.partner is not None
     return Verdict("doubtful", UNFINISHED if converged or not started else "")
 
 
@@ -154,6 +164,8 @@ def _convergence(
         ("the residual", residual, "tol", target.tol),
         ("the value error", worst, "value_tol", target.value_tol),
     ]
+    if target.by_change:
+        tests = [("the last change in energy", now.change, "tol", target.value_tol)]
     tests = [test for test in tests if test[3] is not None and test[3] < math.inf]
     if converged:
         return (

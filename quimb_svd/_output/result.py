@@ -7,14 +7,17 @@ from typing import Any, ClassVar
 
 import autoray as ar
 import numpy as np
+import quimb.tensor as qtn
 
 from .._core.arrays import Array
 from .._core.arrays import linalg as la
-from .._core.networks import BlockTT
+from .._core.networks import BlockTT, definite_totals
 from .._core.runs import Record
+from .._input.charge import Charge, as_charge
 from .._input.cores import Layout
 from . import display, files, plots
-from .block_mps import BlockMPS, block_cores, block_mps
+from .block_mps import BlockMPS, block_cores, block_mps, train_of
+from .low_rank import low_rank
 
 
 class ConvergenceWarning(UserWarning):
@@ -43,6 +46,50 @@ class Result:
     _fingerprint: str
     _probes: np.ndarray
     _searched: bool
+    _sector: list[dict[str, Any]]
+    _conserved: list[dict[str, Any]]
+    _excluded: int
+    _index_names: list[str]
+
+    @property
+    def sector(self) -> list[Charge] | None:
+        """The charges that were asked for."""
+        return [as_charge(x, Layout.of(self.V).sites) for x in self._sector] or None
+
+    @property
+    def charges(self) -> list[list[Charge]]:
+        """For each vector of V, the definite charges that it has.
+
+        They are those of `sector`, or else those that were read off a Hermitian sum of local
+        terms. Each list can be passed as a `sector`.
+        """
+        sites, entries = Layout.of(self.V).sites, self._sector or self._conserved
+        if self._sector:
+            return [[as_charge(x, sites) for x in entries] for _ in range(self.V.k)]
+        totals = [definite_totals(train_of(self.V)[0], x["onsite"], x["modulo"]) for x in entries]
+        return [
+            [
+                as_charge(x | {"total": t[j]}, sites)
+                for x, t in zip(entries, totals)
+                if t[j] is not None
+            ]
+            for j in range(self.V.k)
+        ]
+
+    def to_mpo(self, inverse: bool = False) -> qtn.MatrixProductOperator:
+        """The approximation of rank k, ``U diag(s) Vᴴ`` or ``V diag(w) Vᴴ``, or its pseudoinverse.
+
+        Parameters
+        ----------
+        inverse : bool
+            Whether to return ``V diag(1 / s) Uᴴ``. Every value must be `resolved`.
+
+        Returns
+        -------
+        MatrixProductOperator
+            On the operator's own sites and index names. Its bonds are those of U times those of V.
+        """
+        return low_rank(self, inverse)
 
     @property
     def _warns(self) -> bool:
@@ -73,7 +120,7 @@ class Result:
                 }
             elif name == "history":
                 header[name] = [asdict(r) | {"values": r.values.tolist()} for r in value]
-            elif isinstance(value, str | int | float):
+            elif isinstance(value, str | int | float | list | None):
                 header["plain"][name] = value
             else:
                 arrays[name] = ar.to_numpy(value)
@@ -159,6 +206,8 @@ class EigenResult(Result):
         For each pair, ``‖H v − w v‖`` of the vector returned.
     residual : float
         ``‖residuals‖`` over the larger of ``‖w‖`` and an estimate of the norm of H.
+    sigma : float or None
+        As asked for. With it, `which` is "nearest", and the nearest value comes first.
     converged, evidence, value_errors, resolved, message, history, which, tol
         As in `SVDResult`.
     """
@@ -166,6 +215,7 @@ class EigenResult(Result):
     kind = "eigen"
 
     w: Array
+    sigma: float | None = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.w, self.V))
@@ -182,7 +232,8 @@ def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
     norm = la.length(residuals) / content["residual"] if content["residual"] else values.max()
     errors = (residuals + 10 * la.eps(values) * norm).astype(values.dtype)
     added = {"evidence": "unchecked", "value_errors": errors, "resolved": values > errors}
-    return added | {"_blurred": False, "_probes": np.zeros(0)} | content
+    asked = {"_sector": [], "_conserved": [], "_excluded": 0, "_index_names": ["k{}", "b{}"]}
+    return added | {"_blurred": False, "_probes": np.zeros(0), **asked} | content
 
 
 def load(path: str | os.PathLike) -> Any:

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 
+pytestmark = pytest.mark.usefixtures("both_paths")
+
 
 def heis(n=5, **options):
     return qtn.MPO_ham_heis(n, j=(1, 0.7, 0.4), bz=0.3, **options)

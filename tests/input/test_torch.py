@@ -7,6 +7,8 @@ import quimb_svd as qs
 
 torch = pytest.importorskip("torch")
 
+pytestmark = pytest.mark.usefixtures("sweeps_only")
+
 
 def on_torch(A):
     A = A.copy()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse.linalg
 import threadpoolctl
-from helpers import check, check_honest, dense, random_mpo
+from helpers import as_if_large, check, check_honest, dense, random_mpo
 from matrices import hopping
 
 import quimb_svd as qs
@@ -27,7 +27,8 @@ def test_lapack_failures_fall_back(monkeypatch, which):
 
     monkeypatch.setattr(linalg, "_lapack", failing)
     A = random_mpo([2] * 6)
-    check(qs.svds(A, 3, which=which, tol=1e-10), dense(A))
+    with as_if_large():
+        check(qs.svds(A, 3, which=which, tol=1e-10), dense(A))
     assert failed == {"gesdd", "syevd"}
 
 

@@ -1,5 +1,3 @@
-import contextlib
-
 import matrices
 import numpy as np
 import pytest
@@ -8,12 +6,6 @@ from helpers import as_if_large, check, dense, random_mpo
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-
-
-@pytest.fixture(params=["exact start", "sweeps"])
-def both_paths(request):
-    with as_if_large() if request.param == "sweeps" else contextlib.nullcontext():
-        yield
 
 
 @pytest.mark.usefixtures("both_paths")

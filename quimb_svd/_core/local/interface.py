@@ -53,7 +53,8 @@ LocalSolver = Callable[[LocalOperator, Array, str, Effort, Noise], LocalSolution
 
 def merit(values: np.ndarray, which: str) -> np.ndarray:
     """Scores that are higher for the values that `which` asks for."""
-    return abs(values) if which == "LM" else values if which == "LA" else -values
+    sizes = abs(values) if which in ("LM", "SM") else values
+    return sizes if which in ("LM", "LA") else -sizes
 
 
 def best_first(values: np.ndarray, which: str, k: int) -> list[int]:

@@ -4,16 +4,16 @@ from .balancing import balanced
 from .block_tt import BlockTT, ceil_div, overlaps, peak_weight, unfold
 from .charged import extent
 from .charged_projected import ChargedProjected
-from .charges import grouped
+from .charges import Symmetry, grouped
 from .complement import Complement, Restricted, as_rows
 from .compression import compressed, isometries
 from .dense import Product, from_rows, fused, to_matrix, to_rows, to_sparse
 from .environments import Braket, Environments
-from .frames import Frames, basis_frames, has_room, random_frames, smallest_bonds, union
+from .frames import Frames, basis_frames, has_room, joined, random_frames, smallest_bonds, union
 from .mpo import MPO
 from .projected import Env, LocalOperator, Projected, absorb, push
-from .regular import in_double, regular_form
+from .regular import in_double, noise_level, regular_form
 from .residuals import Image, is_short_ranged
-from .sectors import room_in_sector, sector_frames, symmetrized
+from .sectors import definite_totals, in_sector, room_in_sector, sector_frames, symmetrized
 from .shifting import merge, shift, to_end, truncated_svd
-from .symmetry import symmetric_form
+from .symmetry import charged_form, symmetric_form

@@ -62,6 +62,16 @@ class BlockTT(NamedTuple):
         """The same frames around other vectors."""
         return self._replace(block=rows.reshape(len(rows), *self.block.shape[1:]))
 
+    def orthonormalized(self, least: float) -> "BlockTT":
+        """A basis of the vectors' span, without directions weaker than `least`."""
+        _, sizes, rows = la.svd(self.rows)
+        count = int((la.host(sizes) > least).sum())
+        return (
+            self.with_rows(rows[:count] * la.like(la.host(self.rows != 0).any(0), rows))
+            if count
+            else self.first(0)
+        )
+
     def first(self, k: int) -> "BlockTT":
         return self._replace(block=self.block[:k])
 

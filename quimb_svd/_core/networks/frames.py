@@ -1,12 +1,13 @@
 """Frames for all sites but the last: the subspace in which a sweep begins."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Array, Noise, Truncation, leading
 from ..arrays import linalg as la
-from .block_tt import ceil_div
+from .block_tt import BlockTT, ceil_div
 
 Frames = list[Array]
 
@@ -33,6 +34,19 @@ def union(*frame_sets: list[Array], blocks: bool = False) -> list[Array]:
     """Frames whose span holds, at every cut, the spans of all the given ones."""
     if len(frame_sets) == 1 or not frame_sets[0]:
         return frame_sets[0]
+    return _spanning(frame_sets, blocks)[0]
+
+
+def joined(*trains: BlockTT, blocks: bool = False) -> list[BlockTT]:
+    """The same vectors, with their blocks last, on frames that they all share."""
+    if not trains[0].left:
+        return list(trains)
+    frames, carries = _spanning([train.left for train in trains], blocks)
+    ends = [(c @ t.block[..., 0])[..., None] for c, t in zip(carries, trains)]
+    return [BlockTT(frames, block, []) for block in ends]
+
+
+def _spanning(frame_sets: Sequence[Frames], blocks: bool) -> tuple[Frames, list[Array]]:
     example = frame_sets[0][0]
     rule = Truncation(30 * la.eps(example), blocks=blocks)
     frames, carries = [], [la.eye(1, example)] * len(frame_sets)
@@ -42,7 +56,7 @@ def union(*frame_sets: list[Array], blocks: bool = False) -> list[Array]:
         basis = leading(la.concat(parts, 1), rule).basis
         frames.append(basis.reshape(l, d, -1))
         carries = [la.dag(basis) @ part for part in parts]
-    return frames
+    return frames, carries
 
 
 def has_room(frames: list[Array], dims: list[int], k: int) -> bool:

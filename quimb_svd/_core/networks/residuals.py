@@ -40,11 +40,18 @@ class Image:
             outside.append(float(la.squares(image[l:]).sum() + la.squares(image[:l, :, r:]).sum()))
         return la.concat(inside), np.sqrt(outside)
 
-    def residuals(self, rows: Array, values: Scaled, others: Array) -> np.ndarray:
-        """‖A v − s u‖ for each of the `rows` v and the `others` u, in units of ``2**exponent``."""
+    def residuals(
+        self, rows: Array, values: Scaled, others: Array, barred: Array | None = None
+    ) -> np.ndarray:
+        """‖A v − s u‖ for the `rows` v and the `others` u, in units of ``2**exponent``.
+
+        What lies along the orthonormal rows `barred` does not count.
+        """
         inside, outside = self(rows)
-        expected = la.like(values.at(self.exponent)[:, None], rows) * others
-        return np.hypot(la.row_norms(inside - expected), outside)
+        inside = inside - la.like(values.at(self.exponent)[:, None], rows) * others
+        if barred is not None:
+            inside = inside - (inside @ la.dag(barred)) @ barred
+        return np.hypot(la.row_norms(inside), outside)
 
 
 def _amplitudes(train: BlockTT) -> list[Array]:

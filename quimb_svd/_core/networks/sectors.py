@@ -1,10 +1,12 @@
 """Frames and trains whose bonds have definite charges."""
 
+import math
+
 import numpy as np
 
-from ..arrays import Noise, Truncation, leading_by_block, scattered
+from ..arrays import EXACT, Noise, Truncation, leading_by_block, scattered
 from ..arrays import linalg as la
-from .block_tt import BlockTT, ceil_div, unfold
+from .block_tt import BlockTT, ceil_div, overlaps, unfold
 from .charges import Symmetry, grouped
 from .frames import Frames
 from .shifting import shift, to_end
@@ -53,3 +55,35 @@ def symmetrized(train: BlockTT, symmetry: Symmetry, rule: Truncation) -> Frames:
         ).basis
         train, codes = shift(train, basis), reached[abs(basis).argmax(0)]
     return train.left
+
+
+def in_sector(train: BlockTT, symmetry: Symmetry, total: int) -> BlockTT:
+    """The part of each vector that lies in a sector. The block is last."""
+    frames, carry = symmetrized(train, symmetry, EXACT), la.eye(1, train.block)
+    for ours, theirs in zip(frames, train.left):
+        carry = la.dag(ours.reshape(-1, ours.shape[2])) @ (
+            carry @ theirs.reshape(len(theirs), -1)
+        ).reshape(-1, theirs.shape[2])
+    inside = symmetry.plus(symmetry.of_bond(frames)[:, None], symmetry.codes[-1]) == total
+    return BlockTT(frames, (carry @ train.block[..., 0] * inside)[..., None], [])
+
+
+def definite_totals(
+    train: BlockTT, onsite: list[list[int]], modulo: int | None
+) -> list[int | None]:
+    """For each vector, the charge on which nearly all of its weight lies, if there is one."""
+
+    def mean(angle: float) -> np.ndarray:
+        phases = (np.exp(1j * angle * np.array(q))[:, None] for q in onsite)
+        arrays, n = [x * phase for x, phase in zip(train.arrays, phases)], len(train.left)
+        turned = BlockTT(arrays[:n], arrays[n], [])
+        return overlaps(train, turned).diagonal() / la.row_norms(train.rows) ** 2
+
+    train = to_end(train)
+    reach = sum(max(map(abs, q)) for q in onsite)
+    step = 2 * math.pi / (modulo or 2 * reach + 2)
+    totals = np.rint(np.angle(mean(step)) / step).astype(int)
+    totals = totals % modulo if modulo else totals
+    test = step if modulo else 1.0
+    sure = abs(mean(test) - np.exp(1j * test * totals)) < 1e-4
+    return [int(total) if definite else None for total, definite in zip(totals, sure)]

@@ -49,7 +49,7 @@ def conserved(mpo: MPO) -> Symmetry | None:
 
 
 def symmetric_form(mpo: MPO) -> MPO | None:
-    """With the charges that it conserves: numbers if there are any, or else the parity of states."""
+    """With the charges that it conserves: numbers if any, or else the parity of states."""
     parity = Symmetry([np.arange(d)[:, None] % 2 for d in mpo.row_dims], (2,))
     for symmetry in conserved(mpo), parity:
         found = symmetry and charged_form(mpo, symmetry, noise_level(mpo))

@@ -1,7 +1,7 @@
 """From a request to measured vectors, by the paper's schedule or the tuned one."""
 
 from .accuracy import UNRESOLVED, Accuracy
-from .extraction import Solution
+from .extraction import Solution, applied
 from .footprint import affordable_bond
 from .progress import Progress, Record
 from .request import Request, Target

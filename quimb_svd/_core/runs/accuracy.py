@@ -47,6 +47,8 @@ class Accuracy(NamedTuple):
 
     exponent: int
     values: np.ndarray
+    distances: np.ndarray
+    """From σ, or from zero."""
     scale: float
     """What the residual is relative to."""
     rounding: float
@@ -70,18 +72,23 @@ class Accuracy(NamedTuple):
             largest, min(terms, mpo.cancellation * largest) if largest else 0
         )
 
-        sizes = abs(values)
-        if isinstance(request.cheapest, Hermitian):
+        shift = Scaled(np.array([request.sigma or 0.0]), 0).at(exponent)[0]
+        sizes, signed = abs(values + shift), request.which in ("SA", "LA")
+        if isinstance(request.cheapest, Hermitian) or request.eigen:
             constant = mpo.constant.at(exponent)[0]
             sizes = np.minimum(sizes, abs(values - (constant if request.eigen else abs(constant))))
         sizes = np.maximum(sizes, 0.1 * sizes.max() if request.eigen else 0)
 
         # With no sweep to go by, the gap to the next value that the search saw is the safe one.
-        gaps = np.full(k, scale) if request.eigen else abs(values)
+        gaps = (
+            np.full(k, scale)
+            if isinstance(request.cheapest, Hermitian) and request.which != "LM"
+            else abs(values)
+        )
         measured = np.zeros(k) if trend.softness is None else trend.softness / (scale or 1)
         if spectrum is not None:
-            beyond = spectrum.at(exponent)[k:] if request.eigen else abs(spectrum.at(exponent)[k:])
-            apart = abs(values[:, None] - beyond)
+            beyond = spectrum.at(exponent)[k:] if signed else abs(spectrum.at(exponent)[k:])
+            apart = abs((values if signed else abs(values))[:, None] - beyond)
             nearest = np.where(apart > 1e3 * rounding, apart, np.inf).min(1, initial=np.inf)
             gaps = np.where(measured > 0, gaps, np.minimum(gaps, nearest))
         inverse_gaps = SAFETY * np.maximum(measured, 1 / np.maximum(gaps, rounding or 1e-300))
@@ -91,7 +98,9 @@ class Accuracy(NamedTuple):
             earlier, last = (np.maximum(x.at(exponent) - rounding, 0) for x in trend.moves)
             ratio = np.minimum(SLOWEST, last / np.maximum(earlier, 1e-300))
             drift = last * ratio / (1 - ratio)
-        return cls(exponent, values, scale, rounding, sizes, inverse_gaps, drift)
+        return cls(
+            exponent, values + shift, abs(values), scale, rounding, sizes, inverse_gaps, drift
+        )
 
     def errors(self, residuals: Scaled) -> np.ndarray:
         r = residuals.at(self.exponent)
@@ -101,9 +110,12 @@ class Accuracy(NamedTuple):
         """The errors at which to stop. With no `value_tol`, a value gets the digits of `tol`."""
         if target.value_tol is not None:
             return np.full(request.k, Scaled(np.array([target.value_tol]), 0).at(self.exponent)[0])
-        if not isinstance(request.cheapest, Hermitian):
+        if not (isinstance(request.cheapest, Hermitian) or request.eigen):
             return np.full(request.k, np.inf)
-        return np.maximum(target.tol * self.sizes, 3 * self.rounding)
+        allowed = target.tol * self.sizes
+        if request.sigma is not None:  # or "nearest" would mean nothing
+            allowed = np.minimum(allowed, 0.01 * self.distances.max())
+        return np.maximum(allowed, 3 * self.rounding)
 
     def residual_for(self, allowed: np.ndarray) -> float:
         """The relative residual at which the errors should be within `allowed`."""

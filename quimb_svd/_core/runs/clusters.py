@@ -31,7 +31,9 @@ def next_bond(
     widest = math.isqrt(int(size) // site)
     if bond is None:
         first = min(max(12, 2 * request.k + 4), widest)
-        stuck = rate > STUCK - 0.1 * (request.which == "SM")  # that solver is preconditioned
+        stuck = rate > STUCK - 0.1 * (
+            request.problem.which == "SM"
+        )  # that solver is preconditioned
         return first if stuck and slow and first > request.k + 3 else None
     if bond and capped and slow:
         return min(bond * 4 // 3 + 1, widest) if bond < widest else 0

@@ -6,46 +6,50 @@ from ..arrays import Scaled
 from ..arrays import linalg as la
 from ..networks import from_rows
 from ..search import direct
-from ..sweeps import Settings
-from .extraction import ritz_pairs, ritz_triplets
+from ..sweeps import Factored, Settings
+from .measurement import extracted
 from .progress import Best, Progress
 from .request import Request
 from .verdicts import plain_verdict
 
 
-def exact_start(request: Request, now: Progress, settings: Settings) -> Progress | None:
-    """The run after an exact start, which is all that it needs unless a cap is in the way."""
-    mpo, k, which = request.mpo, request.k, request.which
+def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Progress, bool]:
+    """The run after an exact start, and whether one was made. Only a cap calls for sweeps then."""
+    problem, k, which, eigen = request.problem, request.k, request.which, request.eigen
     named = request.method != "auto" and which != "SM"  # who names a method wants its sweeps
-    if request.init != "auto" or not request.search or named or now.searched:
-        return None
-    found = direct.inverted(mpo, k, now.aim, request.seed) if which == "SM" else None
+    if (
+        request.init != "auto"
+        or not request.search
+        or named
+        or (now.searched and (now.trail or not now.exact))
+    ):
+        return now, False
+    mpo, found = problem.mpo, None
+    if isinstance(problem, Factored):
+        found = direct.inverted(problem, k, eigen, now.aim, request.seed)
     if found is None and direct.is_small(mpo, which):
-        found = direct.decomposed(mpo, k, which)
+        found = direct.decomposed(problem, k, which, eigen)
     if found is None:
-        return None
+        return now, False
 
     spectrum = Scaled(found.values, mpo.exponent)
     accuracy = now.accuracy(request, spectrum)
-    aim = min(now.target.tol, *accuracy.allowed(request, now.target) / (accuracy.scale or 1), 0.01)
-    rule = settings.truncation
+    allowed = accuracy.allowed(request, now.target).min() / (accuracy.scale or 1)
+    rule, aim = settings.truncation._replace(free=0), min(now.aim, allowed)
     if now.target.cutoff is None:
-        rule = rule._replace(delta=min(rule.delta, 0.2 * aim / len(mpo) ** 0.5), free=0)
+        rule = rule._replace(delta=min(rule.delta, 0.2 * aim / len(mpo) ** 0.5))
     U, V = (
         from_rows(rows, dims, rule).map(lambda x: la.like(np.ascontiguousarray(x), mpo.cores[0]))
         for rows, dims in [(found.U, mpo.row_dims), (found.V, mpo.col_dims)]
     )
-    solution = (
-        ritz_pairs(mpo, V, which, aim) if request.eigen else ritz_triplets(mpo, U, V, which, aim)
-    )
-    best = Best(
-        request.problem.sides(U, U if request.transposed else V),
-        solution.values,
-        settings,
-        solution,
-    )
+    solution = extracted(request, mpo, U, V, aim, rule)
+    best = Best(problem.sides(U, V), spectrum, settings)
+    if request.transposed:
+        U, V, solution = V, U, solution._replace(U=solution.V, V=solution.U)
     now = now._replace(guess=(U, V), searched=True, spectrum=spectrum, exact=True)
-    new = now.with_best(request, best)
-    if new.shortfall(request)[0] <= 1:
-        return new._replace(verdict=plain_verdict(request, new, solution))
-    return new._replace(stalled=new.trail[-1].residual <= request.floor)
+    new = now.with_best(request, best._replace(solution=solution))
+    if new.shortfall(request)[0] <= 1 and (
+        now.target.value_tol is None or new.shortfall(request)[1] <= 1
+    ):
+        return new._replace(verdict=plain_verdict(request, new, solution)), True
+    return new._replace(stalled=new.trail[-1].residual <= request.floor), True

@@ -6,10 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Noise, Scaled, Truncation, in_common_units, leading
+from ..arrays import Array, Noise, Scaled, Truncation, in_common_units, leading
 from ..arrays import linalg as la
 from ..local import best_first
-from ..networks import MPO, BlockTT, Env, Image, Projected, compressed, is_short_ranged, push
+from ..networks import (
+    MPO,
+    BlockTT,
+    ChargedProjected,
+    Env,
+    Image,
+    Projected,
+    compressed,
+    is_short_ranged,
+    push,
+)
 from ..sweeps import Singular, State
 
 
@@ -35,13 +45,13 @@ def _orthonormal(train: BlockTT) -> BlockTT:
     return train.with_rows(la.orthonormal(train.rows.T).T)
 
 
-def measured(forward: Image, backward: Image, U: BlockTT, V: BlockTT, s: Scaled) -> Solution:
-    sides = [
-        Scaled(image.residuals(x.rows, s, y.rows), image.exponent)
-        for image, x, y in [(forward, V, U), (backward, U, V)]
-    ]
+def measured(
+    forward: Image, backward: Image, U: BlockTT, V: BlockTT, s: Scaled, barred: Array = None
+) -> Solution:
     exponent = max(forward.exponent, backward.exponent)
-    return Solution(U, V, s, Scaled(np.hypot(*(side.at(exponent) for side in sides)), exponent))
+    there = Scaled(forward.residuals(V.rows, s, U.rows), forward.exponent)
+    back = Scaled(backward.residuals(U.rows, s, V.rows, barred), backward.exponent)
+    return Solution(U, V, s, Scaled(np.hypot(there.at(exponent), back.at(exponent)), exponent))
 
 
 def _resolving(
@@ -58,8 +68,10 @@ def _resolving(
     return measure(False)
 
 
-def ritz_triplets(mpo: MPO, U: BlockTT, V: BlockTT, which: str, target: float) -> Solution:
-    """The best triplets in the spans of U and V."""
+def ritz_triplets(
+    mpo: MPO, U: BlockTT, V: BlockTT, which: str, target: float, barred: Array = None
+) -> Solution:
+    """The best triplets in the spans of U and V. `barred` are excluded rows in V's frames."""
     U, V = _orthonormal(U), _orthonormal(V)
 
     def measure(squared: bool) -> Solution:
@@ -68,12 +80,12 @@ def ritz_triplets(mpo: MPO, U: BlockTT, V: BlockTT, which: str, target: float) -
         left, s, right = la.svd(U.rows.conj() @ forward(V.rows)[0].T)
         order = best_first(s := abs(la.host(s)), which, len(s))
         turned = U.with_rows(left.T[order] @ U.rows), V.with_rows(right.conj()[order] @ V.rows)
-        return measured(forward, backward, *turned, Scaled(s[order], forward.exponent))
+        return measured(forward, backward, *turned, Scaled(s[order], forward.exponent), barred)
 
     return _resolving(mpo, V, target, measure)
 
 
-def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float) -> Solution:
+def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float, barred: Array = None) -> Solution:
     """The best eigenpairs in the span of V."""
     V = _orthonormal(V)
 
@@ -83,15 +95,15 @@ def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float) -> Solution:
         order = best_first(la.host(w), which, len(w))
         W, values = V.with_rows(mix.T[order] @ V.rows), Scaled(la.host(w)[order], image.exponent)
         return Solution(
-            W, W, values, Scaled(image.residuals(W.rows, values, W.rows), image.exponent)
+            W, W, values, Scaled(image.residuals(W.rows, values, W.rows, barred), image.exponent)
         )
 
     return _resolving(mpo, V, target, measure)
 
 
-def hermitian_triplets(mpo: MPO, V: BlockTT, target: float) -> Solution:
-    """The largest triplets from eigenpairs: u = ±v, and both sides have the same residual."""
-    _, V, w, (residuals, exponent) = ritz_pairs(mpo, V, "LM", target)
+def as_triplets(pairs: Solution) -> Solution:
+    """From eigenpairs: u = ±v, and both sides have the same residual."""
+    _, V, w, (residuals, exponent) = pairs
     U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.block))
     return Solution(
         U, V, Scaled(abs(w.mantissas), w.exponent), Scaled(2**0.5 * residuals, exponent)
@@ -116,8 +128,14 @@ def applied(mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True) -> Bl
     return compressed(BlockTT(frames, block, []), rule)
 
 
-def largest_from_right(mpo: MPO, V: BlockTT, rule: Truncation, noise: Noise) -> Solution:
-    """Triplets from V alone: U = A V / s, completed where s is zero by null vectors of Aᴴ."""
-    frames = applied(mpo, V, rule).left, V.left
-    U, V = State.within(Singular(mpo, "LM"), frames, False, len(V.block), noise).trains
-    return ritz_triplets(mpo, U, V, "LM", 0.0)
+def left_from_right(
+    mpo: MPO, V: BlockTT, rule: Truncation, noise: Noise, sector: int | None
+) -> BlockTT:
+    """A basis for A·V, completed where that vanishes by null vectors of Aᴴ."""
+    problem, k = Singular(mpo, "LM", sector=sector), len(V.block)
+    state = State.within(problem, (applied(mpo, V, rule).left, V.left), False, k, noise)
+    (U, wider), op = state.trains, state.envs[0].projected()
+    if wider.block.shape != V.block.shape or isinstance(op, ChargedProjected):
+        return U
+    images = la.concat([la.unit_rows(op(V.rows)), la.eps(V.block) * U.rows])
+    return U.with_rows(la.svd(images)[2][:k])

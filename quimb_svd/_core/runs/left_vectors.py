@@ -1,10 +1,10 @@
 """U for small singular values, where A·V / s would magnify the error of V."""
 
-from ..arrays import Noise, Scaled
+from ..arrays import Noise
 from ..arrays import linalg as la
-from ..networks import MPO, BlockTT, Image, compressed, union
+from ..networks import BlockTT, Frames, Image, compressed, union
 from ..search import beam
-from ..sweeps import AdaptiveUpdate, Factored, Partners, Settings, State
+from ..sweeps import AdaptiveUpdate, Partners, Problem, Settings, State
 from .extraction import Solution, applied, measured
 
 MOST_SWEEPS, STALLED = 8, 0.7
@@ -12,15 +12,22 @@ MOST_SWEEPS, STALLED = 8, 0.7
 
 
 def smallest_from_right(
-    mpo: MPO, V: BlockTT, norm: Scaled, target: float, settings: Settings, noise: Noise
+    right: Problem,
+    V: BlockTT,
+    tol: float,
+    settings: Settings,
+    noise: Noise,
+    hint: Frames | None,
+    hurried: bool,
 ) -> Solution:
-    """Triplets from V alone, by sweeps that fit U until the residual meets `target` or stalls."""
-    k, rule = len(V.block), settings.truncation
-    solved = State.within(Factored(mpo, "SM"), (V.left,), False, k, noise, [V.rows])
+    """Triplets from V alone, by sweeps that fit U until the residual meets `tol` or stalls."""
+    mpo, norm, k, rule = right.mpo, right.norm, len(V.block), settings.truncation
+    assert norm
+    solved = State.within(right, (V.left,), False, k, noise, [V.rows])
     (V,), s = solved.trains, solved.values
-    problem = Partners(mpo, "SM", s=s)
+    problem = Partners(mpo, "SM", sector=right.sector, s=s)
 
-    def opened(frames: list) -> State:
+    def opened(frames: Frames) -> State:
         return State.within(problem, (frames, V.left), False, k, noise, [None, V.rows])
 
     def solution(state: State) -> Solution:
@@ -30,13 +37,14 @@ def smallest_from_right(
     # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
     relative = s.at(norm.exponent) / (norm.mantissas[0] or 1.0)
     coarse = min(0.01, rule.delta / (la.length(relative) or rule.delta))
-    frames = applied(mpo, V, rule._replace(delta=coarse, free=0), equalize=False).left
-    if zeros := int((relative < 10 * target).sum()):
-        frames = union(frames, beam.lightest(mpo.adjoint, zeros, 2 * zeros + 8))
-    state = opened(frames)
+    rough = rule._replace(delta=coarse, free=0, cap=min(rule.cap, 2 * solved.max_bond + 8))
+    parts = [applied(mpo, V, rough, equalize=False).left, *([hint] if hint else [])]
+    if (zeros := int((relative < 10 * tol).sum())) and not rule.blocks:
+        parts.append(beam.lightest(mpo.adjoint, zeros, 2 * zeros + 8))
+    state = opened(union(*parts, blocks=rule.blocks))
     best = solution(state)
-    for _ in range(MOST_SWEEPS):
-        if (residual := best.relative_residual(norm)) <= target:
+    for _ in range(0 if hurried else MOST_SWEEPS):
+        if (residual := best.relative_residual(norm)) <= tol:
             break
         for _ in range(2):
             state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)

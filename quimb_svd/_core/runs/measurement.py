@@ -1,9 +1,14 @@
 """From the trains of any problem to the vectors that are returned."""
 
-from ..arrays import Truncation
-from ..networks import MPO, BlockTT, compressed, is_short_ranged, to_end
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import EXACT, Truncation, in_common_units
+from ..arrays import linalg as la
+from ..networks import MPO, BlockTT, compressed, is_short_ranged, joined, to_end
 from ..sweeps import Factored, Hermitian, Settings
-from .extraction import Solution, hermitian_triplets, largest_from_right, ritz_pairs, ritz_triplets
+from .extraction import Solution, as_triplets, left_from_right, ritz_pairs, ritz_triplets
 from .left_vectors import smallest_from_right
 from .request import Request
 
@@ -14,28 +19,103 @@ TURN = 500
 
 
 def measure(
-    request: Request, trains: tuple[BlockTT, ...], tol: float, settings: Settings
+    request: Request,
+    trains: tuple[BlockTT, ...],
+    tol: float,
+    settings: Settings,
+    partner: BlockTT | None = None,
+    hurried: bool = False,
 ) -> Solution:
-    """Vectors with true residuals, from upright trains."""
+    """Vectors with true residuals, from upright trains.
+
+    For small values U has to be fitted. A `partner` helps that, and `hurried` cuts it short.
+    """
     problem, rule, tol = request.problem, settings.truncation, request.reachable(tol)
+    mpo = request.symmetric if rule.blocks and request.sector is None else problem.mpo
+    assert mpo
     # Enrichment leaves idle directions in the bonds, and the residual costs their cube.
-    mpo = request.symmetric if rule.blocks and request.symmetric else request.mpo
     bond = max([1, *trains[0].bonds])
     if not (isinstance(problem, Hermitian) and is_short_ranged(mpo) and SLIM < bond <= rule.cap):
         trains = _slimmest(mpo, trains, rule._replace(delta=rule.delta / 3))
-    if request.eigen:
-        return ritz_pairs(mpo, trains[0], request.which, tol)
-    if isinstance(problem, Hermitian):
-        return hermitian_triplets(mpo, trains[0], tol)
     if not isinstance(problem, Factored):
-        return ritz_triplets(request.mpo, trains[0], trains[-1], "LM", tol)
+        return extracted(request, mpo, trains[0], trains[-1], tol, rule)
 
     mirror, noise = len(trains[0].right) > len(trains[0].left), request.noise(0)
-    mpo, V = problem.mpo.facing(mirror), to_end(trains[0].facing(mirror), rule)
-    if request.norm is None:
-        return largest_from_right(mpo, V, rule, noise).facing(mirror)
-    found = smallest_from_right(mpo, V, request.norm, tol, settings, noise)
-    return (found._replace(U=found.V, V=found.U) if request.transposed else found).facing(mirror)
+    V, candidates = to_end(trains[0].facing(mirror), rule), list[Solution]()
+
+    def done(solution: Solution) -> bool:
+        candidates.append(solution)
+        return solution.relative_residual(request.norm) <= tol
+
+    def with_left(U: BlockTT) -> Solution:
+        return extracted(request, mpo, U.facing(mirror), V.facing(mirror), tol, rule)
+
+    if request.eigen:
+        finished = done(with_left(V)) or hurried
+    elif request.norm is None or request.excluded:
+        U = left_from_right(mpo.facing(mirror), V, rule, noise, problem.sector)
+        finished = done(with_left(U)) or request.norm is None
+    elif partner is not None and len(partner.block) == len(V.block):
+        finished = done(with_left(to_end(partner.facing(mirror), rule))) or hurried
+    else:
+        finished = False
+    if not finished and request.norm is not None:
+        hint = partner and to_end(partner.facing(mirror), rule).left
+        facing = replace(
+            problem,
+            mpo=mpo.facing(mirror),
+            excluded=tuple(x.facing(mirror) for x in problem.excluded),
+        )
+        fit = smallest_from_right(facing, V, tol, settings, noise, hint, hurried)
+        if request.eigen:
+            done(separated(request, fit.U, fit.V, mirror, tol, rule))
+        else:
+            V = fit.V
+            done(with_left(fit.U) if request.excluded else fit.facing(mirror))
+    found = min(candidates, key=lambda x: x.relative_residual(request.norm))
+    return found._replace(U=found.V, V=found.U) if request.transposed else found
+
+
+def extracted(
+    request: Request, mpo: MPO, U: BlockTT, V: BlockTT, tol: float, rule: Truncation
+) -> Solution:
+    """The best of what was asked for, in the spans of upright trains."""
+    hermitian, which = request.eigen or isinstance(request.problem, Hermitian), request.which
+    barred, mirror = None, False
+    if (excluded := request.excluded) is not None:
+        # On shared frames the excluded vectors are plain rows, and projecting is exact.
+        mirror = bool(excluded.right)
+        mpo, excluded = mpo.facing(mirror), excluded.facing(mirror)
+        U, V = (to_end(x.facing(mirror), EXACT._replace(blocks=rule.blocks)) for x in (U, V))
+        V, shared = joined(V, excluded, blocks=rule.blocks)
+        V = V.with_rows(V.rows - (V.rows @ la.dag(shared.rows)) @ shared.rows)
+        V = compressed(V, rule._replace(delta=1e-3 * rule.delta, free=0))
+        V, shared = joined(V, excluded, blocks=rule.blocks)
+        barred = shared.rows
+    if hermitian:
+        found = ritz_pairs(mpo, V, which, tol, barred)
+    else:
+        found = ritz_triplets(mpo, U, V, which, tol, barred)
+    if barred is not None:
+        V = compressed(found.V, Truncation(30 * la.eps(barred), blocks=rule.blocks))
+        found = found._replace(U=V if hermitian else found.U, V=V).facing(mirror)
+    return as_triplets(found) if hermitian and not request.eigen else found
+
+
+def separated(
+    request: Request, U: BlockTT, V: BlockTT, mirror: bool, tol: float, rule: Truncation
+) -> Solution:
+    """Eigenpairs from singular triplets of H − σ, whose blocks are last.
+
+    Where σ + d and σ − d are both eigenvalues, v may be any mixture. Then u is the other one.
+    """
+    U, V = joined(U, V, blocks=rule.blocks)
+    both = V.with_rows(la.concat([U.rows, V.rows])).orthonormalized(max(tol, 1e-8) ** 0.5 / 10)
+    both = both.facing(mirror)
+    _, W, w, r = extracted(request, request.mpo, both, both, tol, rule)
+    nearest = np.sort(np.hypot.reduce(in_common_units(w, r)).argsort()[: request.k])
+    W = compressed(W.with_rows(W.rows[nearest.tolist()]), rule._replace(delta=rule.delta / 3))
+    return extracted(request, request.mpo, W, W, tol, rule)
 
 
 def _slimmest(mpo: MPO, trains: tuple[BlockTT, ...], rule: Truncation) -> tuple[BlockTT, ...]:

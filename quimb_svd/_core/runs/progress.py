@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Scaled
-from ..networks import BlockTT
+from ..arrays import linalg as la
+from ..networks import MPO, BlockTT, Braket, Environments, to_end
 from ..sweeps import Report, Settings, State
 from .accuracy import Accuracy, Trend
 from .extraction import Solution
@@ -51,9 +52,13 @@ class Best(NamedTuple):
     values: Scaled
     settings: Settings
     solution: Solution | None = None
+    partner: BlockTT | None = None
+    """A guess for the left vectors, where they have to be fitted."""
 
-    def measured(self, request: Request, tol: float) -> "Best":
-        solution = self.solution or measure(request, self.trains, tol, self.settings)
+    def measured(self, request: Request, tol: float, hurried: bool = False) -> "Best":
+        solution = self.solution or measure(
+            request, self.trains, tol, self.settings, self.partner, hurried
+        )
         return self._replace(solution=solution)
 
     def residual(self, request: Request) -> float:
@@ -90,6 +95,12 @@ class Progress(NamedTuple):
     """Whether the schedule has given up."""
     notes: Any = None
     """What the schedule remembers."""
+    partner: BlockTT | None = None
+    """A left null vector, if one has been found."""
+    galerkin: Any = None
+    """How far the sweeps for a null vector have got. False once they are over."""
+    site_values: tuple[float, ...] = ()
+    """The first value on each site of the last half sweep."""
     trend: Trend = Trend()
     verdict: Verdict | None = None
     """On the best vectors, once they have met the target and been checked."""
@@ -100,6 +111,11 @@ class Progress(NamedTuple):
         values = values if request.eigen else Scaled(abs(values.mantissas), values.exponent)
         return Accuracy.of(request, values, self.trend, self.spectrum)
 
+    @property
+    def change(self) -> float:
+        """The most that a value has moved between the last two half sweeps."""
+        return float(self.trend.moves[-1].at(0).max()) if len(self.trend.moves) > 1 else math.inf
+
     def shortfall(self, request: Request) -> tuple[float, float]:
         """The best vectors' residual and worst value error, each over what the target allows."""
         if not (solution := self.best and self.best.solution):
@@ -107,6 +123,8 @@ class Progress(NamedTuple):
         accuracy = self.accuracy(request, solution.values)
         allowed = np.maximum(accuracy.allowed(request, self.target), 1e-300)
         residual = solution.relative_residual(request.norm) / (self.target.tol or 1e-300)
+        if self.target.by_change:
+            return residual, self.change / (self.target.value_tol or 1e-300)
         return residual, float((accuracy.errors(solution.residuals) / allowed).max())
 
     def after(
@@ -114,7 +132,7 @@ class Progress(NamedTuple):
     ) -> "Progress":
         """Take down a half sweep, with its true residual if `measuring`."""
         top = (report.peak if report.capped else state).first(request.k)
-        best = Best(top.upright, top.values, settings)
+        best = Best(top.upright, top.values, settings, None, self.partner)
         if measuring and state.k == request.k:
             best = best.measured(request, self.aim)
         new = self.with_best(request, best, report.residual, report.discarded)
@@ -124,6 +142,8 @@ class Progress(NamedTuple):
         self, request: Request, best: Best, estimate: float = 0.0, discarded: float = 0.0
     ) -> "Progress":
         residual, values = best.residual(request), best.values.at(0)
+        if request.sigma is not None:
+            values = request.sigma + _signed(request, best)
         record = Record(
             values if request.eigen else abs(values),
             tuple(max(sizes) for sizes in zip(*(train.bonds for train in best.trains))),
@@ -144,3 +164,15 @@ class Progress(NamedTuple):
         fits = all(bond <= self.target.cap for train in old.trains for bond in train.bonds)
         worse = request.problem.gain(old.values, self.best.values) < 0
         return self._replace(best=old) if fits and worse else self
+
+
+def _signed(request: Request, best: Best) -> np.ndarray:
+    """The eigenvalues of H − σ in the span of the vectors, whose sweeps see only distances."""
+    if best.solution:
+        return best.solution.values.at(0)
+    mirror = not best.trains[0].left
+    V = to_end(best.trains[0].facing(mirror), best.settings.truncation)
+    mpo = request.mpo.facing(mirror)
+    op = Environments.of(Braket(MPO(mpo.cores, mpo.exponent), 0, 0), [V.left]).projected()
+    values = la.host(la.eigh(V.rows.conj() @ op(V.rows).T)[0])
+    return Scaled(values[abs(values).argsort()], op.exponent).at(0)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..arrays import Noise, Scaled
+from ..arrays import Noise, Scaled, in_common_units
 from ..arrays import linalg as la
-from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets
-from ..networks import MPO, symmetric_form
-from ..search import estimates
-from ..sweeps import Factored, Hermitian, Problem, Singular
+from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
+from ..networks import MPO, BlockTT, Braket, Environments, as_rows, symmetric_form
+from ..search import beam, estimates
+from ..sweeps import Factored, Hermitian, Problem, Singular, State
 
 
 class Target(NamedTuple):
@@ -23,6 +23,13 @@ class Target(NamedTuple):
     """Whether the user's schedules of caps and cutoffs have run out."""
     value_tol: float | None = None
     """A bound on the errors of the values. If it stands alone, `tol` is infinite."""
+    by_change: bool = False
+    """Whether `value_tol` bounds the last half sweep's change instead, as in quimb."""
+    cutoff_power: int = 1
+    """What turns the user's cutoffs into discarded weights."""
+    reduction: float | None = None
+    steps: int | None = None
+    """The user's own limits for the local solver."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +45,16 @@ class Request:
     seed: int
     sector: int | None = None
     """The code of V's charges. With it, `mpo` has charges."""
-    excluded: tuple[MPO, ...] = ()
+    excluded: BlockTT | None = None
+    """Orthonormal vectors, with their block at an end, to which the solved ones are orthogonal."""
+    sigma: float | None = None
+    """With it, `mpo` is H − σ, `which` is "SM", and the values have signs."""
+    indefinite: bool = False
+    """Whether sweeps have met eigenvalues of both signs."""
 
     @property
     def eigen(self) -> bool:
-        return self.which in ("SA", "LA")
+        return self.which in ("SA", "LA") or self.sigma is not None
 
     @property
     def sites(self) -> int:
@@ -71,30 +83,45 @@ class Request:
     @cached_property
     def cheapest(self) -> Problem:
         """The cheapest problem that has the right vectors. The search sweeps it."""
-        given: dict[str, Any] = {
-            "norm": self.norm,
-            "sector": self.sector,
-            "excluded": self.excluded,
-        }
+        excluded = () if self.excluded is None else (as_rows(self.excluded),)
+        given: dict[str, Any] = {"norm": self.norm, "sector": self.sector, "excluded": excluded}
         problem = Singular(self.mpo, self.which, **given)
         if self.transposed:
             given["sector"] = None if self.sector is None else problem.totals[0]
             return Factored(self.mpo.adjoint, "SM", **given)
         if self.which == "SM":
-            return Factored(self.mpo, "SM", **given)
-        stays = not (self.mpo.charges and self.mpo.charges.shift) and (
-            self.eigen or not self.excluded
-        )
-        if self.eigen or (stays and estimates.asymmetry(self.mpo, self.floor) <= self.floor):
-            return Hermitian(self.mpo, self.which, **given)
-        return problem
+            end = self._end_nearest_zero
+            return Hermitian(self.mpo, end, **given) if end else Factored(self.mpo, "SM", **given)
+        return Hermitian(self.mpo, self.which, **given) if self.eigen or self.hermitian else problem
+
+    @cached_property
+    def hermitian(self) -> bool:
+        """Whether singular values may be had from eigenvalues."""
+        if self.excluded is not None or (self.mpo.charges and self.mpo.charges.shift):
+            return False
+        return estimates.asymmetry(self.mpo, self.floor) <= self.floor
+
+    @cached_property
+    def _end_nearest_zero(self) -> str | None:
+        """Of an operator that looks definite. Its sweeps are far cheaper than those of AᴴA."""
+        if self.indefinite or self.init != "auto" or self.sector is not None or not self.hermitian:
+            return None
+        end = "SA" if self.mpo.constant.mantissas[0] > 0 else "LA"
+        frames = beam.extremal(self.mpo, 1, 8, end)
+        state = State.within(Hermitian(self.mpo, end), [frames], False, 1, self.noise(8))
+        return None if self.crosses_zero(state.values, end) else end
+
+    def crosses_zero(self, values: Scaled, end: str) -> bool:
+        assert self.norm
+        found, norm = in_common_units(values, self.norm)
+        return bool(merit(found, end).max() > self.floor * norm[0])
 
     @cached_property
     def problem(self) -> Problem:
         problem = self.cheapest
         if self.which == "LM" and self.method != "auto":
             kind = Factored if "eig" in self.method else Singular
-            problem = kind(self.mpo, "LM", sector=self.sector, excluded=self.excluded)
+            problem = kind(self.mpo, "LM", sector=self.sector, excluded=problem.excluded)
         if self.local_solver == "arpack":
             return replace(problem, solver=ARPACK[type(problem)])
         return problem
@@ -109,7 +136,7 @@ class Request:
         """The operator with the charges that were given, or that it is seen to conserve."""
         if self.mpo.charges:
             return self.mpo
-        wanted = self.mpo.ends and isinstance(self.cheapest, Hermitian)
+        wanted = self.mpo.ends and (self.eigen or self.hermitian)
         return symmetric_form(self.mpo) if wanted else None
 
     @property
@@ -117,6 +144,16 @@ class Request:
         """One that the run is free to choose."""
         charges = self.symmetric and self.symmetric.charges
         return bool(self.sector is None and charges and not charges.symmetry.moduli.all())
+
+    @cached_property
+    def taken(self) -> Scaled | None:
+        """The singular values of A on the excluded vectors."""
+        if self.excluded is None:
+            return None
+        mirror = bool(self.excluded.right)
+        mpo, V = self.mpo.facing(mirror), self.excluded.facing(mirror)
+        op = Environments.of(Braket(MPO(mpo.cores, mpo.exponent), None, 0), [V.left]).projected()
+        return Scaled(la.host(la.svd(op(V.rows))[1]), op.exponent)
 
     def noise(self, *stream: int) -> Noise:
         return Noise((self.seed, *stream), self.mpo.cores[0])

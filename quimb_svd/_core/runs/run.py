@@ -28,7 +28,7 @@ class Run:
         began, request, now = time.perf_counter(), self.request, self.progress
         if target != now.target:
             same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
-            aim = now.aim if same and now.aim else first_aim(target)
+            aim = now.aim if same and now.aim and not target.by_change else first_aim(target)
             now = now._replace(target=target, aim=aim, trail=(), stalled=False)
         if direction and now.state is None and request.init == "random" and now.guess is None:
             now = now._replace(state=random_state(request, 0))
@@ -37,7 +37,20 @@ class Run:
             now = now._replace(state=turned_back(request, now.state, rule))
         new = self._schedule.advance(request, now, self._keep)
         record = replace(new.history[-1], seconds=time.perf_counter() - began)
-        self.progress = new._replace(history=(*new.history[:-1], record))
+        new = new._replace(history=(*new.history[:-1], record))
+        end = request.problem.which
+        if (
+            request.which == "SM" != end
+            and new.state
+            and new.best
+            and request.crosses_zero(new.best.values, end)
+        ):
+            # It is not definite after all, so its smallest values lie inside the spectrum.
+            request, new = (
+                replace(request, indefinite=True),
+                Progress(new.guess, history=new.history),
+            )
+        self.request, self.progress = request, new
         return record
 
     def converged(self, target: Target) -> bool:
@@ -45,14 +58,19 @@ class Run:
         now = self.progress
         residual, excess = now._replace(target=target).shortfall(self.request)
         same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
-        return now.verdict is not None and residual <= 1 and (same or excess <= 1)
+        return (
+            now.verdict is not None
+            and residual <= 1
+            and (same or excess <= 1)
+            and not target.by_change
+        )
 
     @property
     def finished(self) -> bool:
         """Whether the last half sweep met its target, or showed that no further one will."""
         return self.progress.verdict is not None or self.progress.stalled
 
-    def solution(self, target: Target) -> Solution:
+    def solution(self, target: Target, hurried: bool) -> Solution:
         """The best vectors so far, measured."""
         request, now = self.request, self.progress
         if (best := now.best) is None:
@@ -64,7 +82,7 @@ class Run:
             else:
                 state = guessed_state(request, now.guess, settings.truncation)
             best = Best(state.upright, state.values, settings)
-        best = best.measured(request, now.aim or first_aim(target))
+        best = best.measured(request, now.aim or first_aim(target), hurried)
         self.progress = now._replace(best=best)
         assert best.solution is not None
         return best.solution
@@ -78,4 +96,6 @@ class Run:
 
 def first_aim(target: Target) -> float:
     """With `value_tol` alone, the residual that it needs is known only after a sweep."""
+    if target.by_change:  # as exact as the user's cutoff allows, as quimb's sweeps are
+        return min(1e-5, 0.1 * (target.cutoff or 0.0) ** 0.5) or 1e-10
     return target.tol if target.tol < math.inf else 1e-3

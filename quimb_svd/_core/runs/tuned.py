@@ -12,7 +12,7 @@ from ..local import Effort
 from ..networks import symmetrized
 from ..search import Candidates, Search, covered
 from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Hermitian, Report, Settings, State, movement
-from . import clusters
+from . import clusters, null_space
 from .accuracy import UNRESOLVED
 from .exact import exact_start
 from .progress import Best, Progress
@@ -58,14 +58,18 @@ def settings(request: Request, now: Progress) -> Settings:
     level = min(max(request.reachable(now.aim) * notes.tightening, 0.2 * request.floor), 0.01)
     root = math.sqrt(max(1, len(request.mpo) - 1))
     delta = min(CUTOFF * level / notes.stiffness, 0.005) / root
-    rule = Truncation(delta, target.cap, FREE_BOND * (request.which == "SM"))
+    rule = Truncation(delta, target.cap, FREE_BOND * (request.problem.which == "SM"))
     if target.cutoff is not None:
         # In quimb a cutoff below `tol` is fine enough, since there `tol` bounds the value. Here it
         # bounds the residual, so once the schedule has run out, less than the cutoff is discarded.
-        finer = delta if target.cutoff <= target.tol and target.final else 1.0
+        finer = (
+            delta if target.cutoff <= target.tol and target.final and not target.by_change else 1.0
+        )
         rule = Truncation(min(target.cutoff**0.5, finer), target.cap)
     rule = rule._replace(blocks=request.sector is not None or bool(now.state and now.state.charged))
-    effort = Effort(min(0.2, LOCAL_TOL / root) * level, REDUCTION, STEPS)
+    effort = Effort(
+        min(0.2, LOCAL_TOL / root) * level, target.reduction or REDUCTION, target.steps or STEPS
+    )
     return Settings(request.sites, rule, effort, ENRICHMENT, target.cutoff is None, notes.stiffness)
 
 
@@ -74,8 +78,12 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     now = now._replace(notes=now.notes or Notes())
     if now.state is None and request.init == "random" and now.guess is None:
         now = now._replace(state=random_state(request, 0))
-    if now.state is None and (direct := exact_start(request, now, settings(request, now))):
-        return direct
+    if now.state is None:
+        for start in null_space.advance, exact_start:
+            new, done = start(request, now, settings(request, now))
+            if done:
+                return new
+            now = new
     if now.state:
         now = now._replace(state=_with_charges(request, now, now.state))
     new, report, rate = _swept(request, now) if now.state else _started(request, now, watch)
@@ -85,7 +93,12 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
 def _with_charges(request: Request, now: Progress, state: State) -> State:
     """The state in blocks, once its bonds are large enough for the operator's charges to pay."""
     bonds = sorted(state.trains[-1].bonds or [1])
-    wanted = not state.charged and isinstance(request.problem, Hermitian) and not now.notes.narrow
+    wanted = (
+        not state.charged
+        and isinstance(request.problem, Hermitian)
+        and not now.notes.narrow
+        and not request.excluded
+    )
     if (
         not wanted
         or bonds[len(bonds) // 2] < BLOCKS_FROM
@@ -114,13 +127,17 @@ def _steered(request: Request, new: Progress, report: Report, rate: float) -> Pr
     assert new.best is not None
     accuracy, (_, excess) = new.accuracy(request, new.best.values), new.shortfall(request)
     aim = min(new.target.tol, accuracy.residual_for(accuracy.allowed(request, new.target)))
-    if 1 < excess < math.inf:
+    if 1 < excess < math.inf and not new.target.by_change:
         aim = min(aim, 0.7 * new.trail[-1].residual / excess**0.5)
-    if new.target.value_tol is None:
+    if new.target.value_tol is None or new.target.by_change:
         aim = min(aim, new.aim)
     now, new = new, new._replace(aim=aim)
     notes, mark, tol = new.notes, new.trail[-1], request.reachable(now.aim)
-    if tol < mark.residual < math.inf and mark.estimate < 3 * mark.residual:
+    if (
+        tol < mark.residual < math.inf
+        and mark.estimate < 3 * mark.residual
+        and not now.target.by_change
+    ):
         # The sweeps have settled, so it is truncation that holds the residual up.
         notes = notes._replace(tightening=notes.tightening * max(0.1, 0.5 * tol / mark.residual))
     by_choice = report.capped and 0 < (notes.narrow or 0) < now.target.cap
@@ -149,7 +166,7 @@ def _verified(request: Request, now: Progress) -> Progress:
     if request.cheapest != request.problem:
         state = converted(request, state)
     accuracy = now.accuracy(request, solution.values)
-    size = accuracy.scale if request.which == "SM" else accuracy.sizes[-1]
+    size = accuracy.scale if request.problem.which == "SM" else accuracy.sizes[-1]
     tie = 0.1 * min(now.target.tol * size, *accuracy.allowed(request, now.target))
     margin = max(3 * accuracy.errors(solution.residuals)[-1], UNRESOLVED * accuracy.rounding, tie)
     margin = Scaled(np.array([margin]), accuracy.exponent).at(state.values.exponent)[0]
@@ -185,7 +202,9 @@ def _started(
         state = guessed_state(request, now.guess, rule)
     else:
         c = Candidates(request.cheapest, k, request.search, rule, request.noise(3), show)
-        state, estimate, swept, spectrum = Search(request.cheapest, k, request.search, c).run()
+        state, estimate, swept, spectrum = Search(
+            request.cheapest, k, request.search, c, request.taken
+        ).run()
         now = now._replace(spectrum=spectrum, searched=request.search > 0)
         now, rate = now._replace(notes=Notes(c.moved, c.stiffness)), c.rate or 0.0
         exact = not swept and estimate < max(100 * tol, 4 * request.floor**0.5)
@@ -225,7 +244,14 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
         growing and report.discarded > chosen.truncation.delta**2 * len(request.mpo)
     )
     trend = now.trend.after(update, old.values.first(k), state.values.first(k), request.floor)
-    new = now._replace(trend=trend).after(request, state, report, chosen, measuring)
+    if now.target.by_change:
+        measuring = now._replace(trend=trend).change < (now.target.value_tol or 0)
+    sites = (
+        tuple(float(values.at(0)[0]) for values in update.values) if now.target.by_change else ()
+    )
+    new = now._replace(trend=trend, site_values=sites).after(
+        request, state, report, chosen, measuring
+    )
     new = new._replace(notes=notes._replace(moved=moved, stiffness=update.stiffness))
     return new.keeping(now.best, request) if report.capped else new, report, update.rate
 

@@ -2,6 +2,7 @@
 
 from ..arrays import in_common_units
 from ..arrays import linalg as la
+from ..local import merit
 from ..search import beam, certified, unseen
 from .extraction import Solution
 from .progress import Progress
@@ -14,16 +15,17 @@ def proven_count(request: Request, now: Progress, solution: Solution) -> int:
     if request.which != "LM":
         return 0
     tol = request.reachable(min(now.target.tol, max(now.aim, solution.relative_residual(None))))
-    return certified(request.mpo, solution.values, solution.residuals, tol, now.spectrum)
+    return certified(
+        request.mpo, solution.values, solution.residuals, tol, now.spectrum, request.taken
+    )
 
 
 def plain_verdict(request: Request, now: Progress, solution: Solution) -> Verdict | None:
     """For a solution that has met its target."""
-    problem, k, tol = request.problem, request.k, request.reachable(now.aim)
+    k, tol = request.k, request.reachable(now.aim)
     if now.spectrum is not None:  # the search's values bound the true ones
-        seen, found, norm = problem.merits(
-            now.spectrum, solution.values, request.norm or now.spectrum
-        )
+        known = in_common_units(now.spectrum, solution.values, request.norm or now.spectrum)
+        seen, found, norm = (merit(x, request.which) for x in known)
         tol = max(tol, solution.relative_residual(request.norm))
         margin = (3 * tol * k**0.5 + 100 * request.floor) * max(abs(seen).max(), abs(norm).max())
         if (seen[:k] - found).max() > margin:
@@ -31,8 +33,12 @@ def plain_verdict(request: Request, now: Progress, solution: Solution) -> Verdic
                 "doubtful", "These are not the extreme values. The search saw better ones"
             )
     accuracy = now.accuracy(request, solution.values)
-    zeros = request.which == "SM" and accuracy.values.max() <= tol * accuracy.scale
-    if zeros or k == min(request.mpo.shape) or proven_count(request, now, solution) == k:
+    zeros = (
+        request.which == "SM"
+        and accuracy.distances.max() <= tol * accuracy.scale
+        and not request.eigen
+    )
+    if zeros or k == request.problem.room or proven_count(request, now, solution) == k:
         return Verdict("proven")
     if not now.searched:
         return Verdict("unchecked")

@@ -122,7 +122,7 @@ class Verification:
         room = 32 * size * (k + 4 * mpo.typical_bond) < memory.available()
         if self.inquiry.whole or size > lanczos.LARGEST or not room:
             return None
-        rank = lanczos.Ranking(mpo, self.problem.which)
+        rank = lanczos.Ranking(mpo, self.problem.which, self.problem.entries()[1])
         rows = [
             *(to_matrix(x).conj() for x in self.problem.excluded),
             to_rows(self.state.upright[-1]),
@@ -139,11 +139,16 @@ class Verification:
         if better is None:
             self.inquiry = self.inquiry._replace(whole=steps is None)
             return CONFIRMED if complete else None
-        return self._pooled(from_rows(better, mpo.col_dims, self.settings.truncation), count=0)
+        return self._pooled(
+            from_rows(
+                better, mpo.col_dims, self.settings.truncation._replace(blocks=bool(mpo.charges))
+            ),
+            count=0,
+        )
 
     def _population(self) -> Verdict | State | None:
         mpo, k, which = self.problem.mpo, self.request.k, self.problem.which
-        if not population.window_cut(mpo):
+        if mpo.charges or not population.window_cut(mpo):
             return None
         diagonal = population.is_diagonal(mpo)
         banded = not diagonal and population.is_banded(mpo)
@@ -252,15 +257,14 @@ class Verification:
     def _pooled(self, *trains: BlockTT, count: int) -> State:
         """The best vectors among ours and those of some upright trains, with `count` guards."""
         request, state, rule = self.request, self.state, self.settings.truncation
-        frames = state.frames
+        frames, rule = state.frames, rule._replace(blocks=self.problem.sector is not None)
         for train in trains:
             V = to_end(self._native(train).facing(state.mirrored), rule)
             new = [V.left]
             if isinstance(self.problem, Singular):
                 new.insert(0, applied(self.problem.mpo.facing(state.mirrored), V, rule).left)
-            frames = tuple(map(union, frames, new))
-        free = min(self.problem.mpo.shape) - sum(x.shape[0] for x in self.problem.excluded)
-        count = min(request.k + count, free, max(request.k, rule.cap // 2))
+            frames = tuple(union(*pair, blocks=rule.blocks) for pair in zip(frames, new))
+        count = min(request.k + count, self.problem.room, max(request.k, rule.cap // 2))
         return State.within(self.problem, frames, state.mirrored, count, self.noise)
 
     def _native(self, train: BlockTT) -> BlockTT:

@@ -37,11 +37,14 @@ class Candidates:
     ) -> None:
         self.fine, self.noise, self.watch = fine, noise, watch
         mpo, self.scale = problem.mpo, max(1, effort)
-        self.count = min(k + effort * min(MOST_GUARDS, 1 + k // 2), *mpo.shape)
+        self.count = min(k + effort * min(MOST_GUARDS, 1 + k // 2), problem.room)
         self.widest = max(8, WIDEST * self.scale // max(mpo.row_dims + mpo.col_dims))
-        self.width = min(self.widest, self.scale * (2 * k + WIDTH))
+        taken = sum(rows.shape[0] for rows in problem.excluded)
+        self.width = min(self.widest, self.scale * (2 * (k + taken) + WIDTH))
         cap = max(min(self.width, 3 * fine.cap // 2), self.count + 4)
-        self.rough = WARM_UP._replace(delta=max(WARM_UP.delta / self.scale, fine.delta), cap=cap)
+        self.rough = WARM_UP._replace(
+            delta=max(WARM_UP.delta / self.scale, fine.delta), cap=cap, blocks=fine.blocks
+        )
         if problem.which == "SM":  # small values need every digit
             self.rough = fine._replace(cap=cap)
         self.moved, self.residual, self.stiffness = 0.0, math.nan, 1.0
@@ -92,7 +95,11 @@ class Candidates:
             new = [compressed(train, self.rough).left for train in trains]
         else:
             new = [to_end(train.mirror(), self.rough).left for train in trains]
-        return self.within(problem, [*map(union, pool.frames, new)], pool.mirrored)
+        return self.within(
+            problem,
+            [union(*pair, blocks=pool.charged) for pair in zip(pool.frames, new)],
+            pool.mirrored,
+        )
 
 
 def covered(state: State, pool: State) -> np.ndarray:

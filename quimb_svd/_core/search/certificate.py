@@ -43,9 +43,9 @@ def _relative(mpo: MPO, numbers: Scaled) -> np.ndarray:
     return abs(numbers.at(exponent)) / (float(frobenius) or 1.0)
 
 
-def dominant(mpo: MPO, s: Scaled, k: int) -> bool:
+def dominant(mpo: MPO, s: Scaled, k: int, taken: Scaled | None) -> bool:
     """Whether the first k Ritz values exceed all that the vectors of `s` can have missed."""
-    values = _relative(mpo, s)
+    values = np.concatenate([_relative(mpo, s), _relative(mpo, taken) if taken else []])
     return any(values[k - 1] > bound for bound in _bounds(mpo, values))
 
 
@@ -55,7 +55,9 @@ def unseen(mpo: MPO, s: Scaled) -> float:
     return max(1 - found**2, 0.0) ** 0.5 / found if found else np.inf
 
 
-def certified(mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled | None) -> int:
+def certified(
+    mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled | None, taken: Scaled | None
+) -> int:
     """How many leading values provably equal the largest ones, to within ``tol * ‖s‖``.
 
     In bases that begin with U and V, A is diag(s) beside a block C, plus an off-diagonal part no
@@ -65,6 +67,8 @@ def certified(mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled |
 
     `more` holds the Ritz values of any larger subspace. By interlacing, C's second and later
     values are at least its (k + 2)-th and later ones, less r, which leaves less for ‖C‖.
+
+    `taken` holds the values of A on excluded vectors. Their powers come off the sums as well.
     """
     k = len(s.mantissas)
     if not any(core.any() for core in mpo.cores):
@@ -74,12 +78,11 @@ def certified(mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled |
         return 0
     if k == min(mpo.shape):  # nothing is left to find
         return k
-    if 1 - values @ values > HOPELESS * values[0] ** 2:
-        return 0
     error += _rounding(mpo, k) * mpo.cancellation
     others = np.sort(_relative(mpo, more))[::-1][k + 1 :] if more else np.zeros(0)
+    others = np.concatenate([np.maximum(others - error, 0), _relative(mpo, taken) if taken else []])
     count = 0
-    for bound in _bounds(mpo, np.concatenate([values, np.maximum(others - error, 0)])):
+    for bound in _bounds(mpo, np.concatenate([values, others])):
         if (count := max(count, int((values - error > bound).sum()))) == k:
             break
     return count

@@ -12,6 +12,7 @@ from ..arrays import linalg as la
 from ..arrays import memory
 from ..local import best_first
 from ..networks import MPO, to_matrix, to_sparse
+from ..sweeps import Problem
 
 ALWAYS_DENSE = 2**24
 """Rows × columns × the lesser of them, up to which a dense SVD is quicker than any sweep."""
@@ -42,26 +43,54 @@ def is_small(mpo: MPO, which: str) -> bool:
     return rows * cols * min(rows, cols) <= limit and rows * cols <= 64 * numbers + 2**22 and fits
 
 
-def decomposed(mpo: MPO, k: int, which: str) -> Exact:
-    matrix = to_matrix(mpo)
-    if which in ("SA", "LA"):
-        ends = (0, k - 1) if which == "SA" else (len(matrix) - k, len(matrix) - 1)
-        values, V = scipy.linalg.eigh(matrix, subset_by_index=ends, driver="evx")
+def decomposed(problem: Problem, k: int, which: str, eigen: bool) -> Exact:
+    rows, cols = problem.entries()
+    matrix, free = to_matrix(problem.mpo)[rows][:, cols], None
+    if problem.excluded:
+        barred = np.concatenate([to_matrix(x)[:, cols] for x in problem.excluded])
+        free = scipy.linalg.qr(la.dag(barred))[0][:, len(barred) :]
+        matrix = la.dag(free) @ matrix @ free if eigen else matrix @ free
+    if eigen:
+        values, V = la.eigh(matrix)
         U = V = V.T
     else:
         U, values, V = la.svd(matrix)
         U, V = U.T, V.conj()
     order = best_first(values, which, k)
-    return Exact(U[order], values[order], V[order])
+    V = V[order] if free is None else V[order] @ free.T
+    return Exact(_placed(V if eigen else U[order], rows), values[order], _placed(V, cols))
 
 
-def inverted(mpo: MPO, k: int, tol: float, seed: int) -> Exact | None:
-    """The smallest triplets of a square operator, unless its LU is too dear or they cluster."""
-    n = mpo.shape[0]
-    if n != mpo.shape[1] or not 256 < n <= LARGEST_SPARSE or k > 100:
+def _placed(vectors: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    whole = np.zeros((len(vectors), len(entries)), vectors.dtype)
+    whole[:, entries] = vectors
+    return whole
+
+
+def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Exact | None:
+    """The values nearest zero of a square operator, unless its LU is too dear or they cluster."""
+    mpo, (n, m) = problem.mpo, problem.shape
+    if n != m or n <= 256 or max(mpo.shape) > LARGEST_SPARSE or k > 100 or problem.excluded:
         return None
-    if (matrix := to_sparse(mpo, 2**24 if n <= 2**12 else 2**22)) is None or not matrix.nnz:
+    if (matrix := to_sparse(mpo, 2**24 if n <= 2**12 else 2**22)) is None:
         return None
+    rows, cols = problem.entries()
+    matrix = matrix if rows.all() else matrix[rows][:, cols]
+    if not matrix.nnz or not (found := _inverse_iteration(matrix, k, tol, seed)):
+        return None
+    U, values, V = found
+    if eigen:  # where ±s are both eigenvalues, u and v together span their vectors
+        _, sizes, basis = la.svd(np.vstack([U, V]))
+        basis = basis[sizes > 1e-6]
+        values, mix = la.eigh(basis.conj() @ (matrix @ basis.T))
+        V = mix.T @ basis
+        order = best_first(la.row_norms(V @ matrix.T), "SM", k)
+        U, values, V = V[order], values[order], V[order]
+    return Exact(_placed(U, rows), values, _placed(V, cols))
+
+
+def _inverse_iteration(matrix: Any, k: int, tol: float, seed: int) -> Exact | None:
+    n = matrix.shape[0]
     size = float(abs(matrix).max())
     if (solve := _factored(matrix, np.finfo(float).eps * size)) is None:
         return None

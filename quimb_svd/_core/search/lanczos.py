@@ -26,7 +26,9 @@ Map = Callable[[np.ndarray], np.ndarray]
 class Ranking:
     """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted V."""
 
-    def __init__(self, mpo: MPO, which: str) -> None:
+    def __init__(self, mpo: MPO, which: str, inside: np.ndarray) -> None:
+        self.inside = inside
+        """The entries of the sector."""
         self.which, self.squared = which, which in ("LM", "SM")
         self.forward: Any = Product(mpo)
         cost = self.forward.multiplications
@@ -38,6 +40,7 @@ class Ranking:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         image = self.backward @ (self.forward @ x) if self.squared else self.forward @ x
+        image *= self.inside
         return image if self.which in ("LM", "LA") else -image
 
     def plus(self, level: float, margin: float) -> float:
@@ -55,22 +58,24 @@ def improved(
     Any rows before those are excluded. Each run adds one vector, so multiplets come whole.
     """
     rng, better = np.random.default_rng(seed), None
-    rows = la.orthonormal(rows.T).T
+    rows = la.orthonormal(rows.T).T * rank.inside
     excluded, found = rows[:-k], rows[-k:]
     for _ in range(2 * k + 2):
         levels, mix = np.linalg.eigh(-found.conj() @ np.array([*map(rank, found)]).T)
         levels, found = -levels, mix.T @ found
         known = np.concatenate([excluded, found])
-        if len(known) == known.shape[1]:
+        if len(known) >= rank.inside.sum():
             return better, True
-        start = np.asarray(rng.standard_normal(len(known.T)), known.dtype)
+        start = np.asarray(rng.standard_normal(len(known.T)) * rank.inside, known.dtype)
         bar = rank.plus(levels[k - 1], margin) + 1e3 * np.finfo(float).eps * abs(levels).max()
         if better is not None:
             better = found[:k]
         vector, converged = _highest(rank, start, known, bar, steps)
         if vector is None:
             return better, converged
-        better = found = la.orthonormal(np.vstack([known, vector]).T).T[len(excluded) :]
+        better = found = (
+            la.orthonormal(np.vstack([known, vector]).T).T[len(excluded) :] * rank.inside
+        )
         if not converged:
             break
     return better, False

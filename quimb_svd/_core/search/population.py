@@ -147,13 +147,7 @@ def _survivors(grown: np.ndarray, partners: np.ndarray, which: str, width: int) 
     best, tops, favourites = np.full(len(grown), -np.inf), [], []
     for chunk in np.array_split(partners, 1 + len(partners) * len(grown) // 2**18):
         scores = chunk @ grown.T
-        scores = (
-            -abs(scores)
-            if which == "SM"
-            else abs(scores)
-            if which == "LM"
-            else merit(scores.real, which)
-        )
+        scores = merit(scores if "M" in which else scores.real, which)
         best = np.maximum(best, scores.max(0, initial=-np.inf))
         favourites.append(scores.argmax(1))
         tops.append(scores[np.arange(len(chunk)), favourites[-1]])

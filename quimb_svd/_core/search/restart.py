@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Noise, Truncation
 from ..arrays import linalg as la
 from ..local import Effort, merit
-from ..networks import BlockTT, as_rows, compressed, overlaps, random_frames
+from ..networks import BlockTT, as_rows, compressed, overlaps
 from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Problem, Settings, State
 
 BOND = 8
@@ -49,12 +49,11 @@ def restart(
         problem = replace(problem, excluded=(*problem.excluded, as_rows(V.first(k - 1))))
     last = tuple(train._replace(block=train.block[k - 1 :]) for train in found.upright)
     wanted = merit(found.values.at(units), "LM" if far_end else problem.which)[k - 1]
-    free = min(problem.mpo.shape) - sum(rows.shape[0] for rows in problem.excluded)
-    count = min(1 + GUARDS * guarded, free)
+    count = min(1 + GUARDS * guarded, problem.room)
     settings = _settings(problem, count, k, fine)
     rule = settings.truncation
 
-    frames = [random_frames(dims, count, noise, BOND // 2) for dims in problem.dims(mirror)]
+    frames = problem.random_frames(mirror, count, noise, BOND // 2)
     state, level = State.within(problem, frames, mirror, count, noise), None
     scores = merit(state.values.at(units), problem.which)
     for sweep in range(HALF_SWEEPS * (2 if fine else 1)):
@@ -85,16 +84,26 @@ def restart(
 
 
 def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Settings:
-    cap = BOND + 2 * (count - 1) + k // 2
+    charges = problem.mpo.charges  # each needs a spread of values on every bond
+    cap = BOND * (1 + (len(charges.symmetry.moduli) if charges else 0)) + 2 * (count - 1) + k // 2
     if fine is None:
         # No tolerance relative to the norm, which a constant would spoil.
         return Settings(
-            1, Truncation(CUTOFF, cap, quick=True), Effort(1e-13, 0.1, 3), 4, overshoot=True
+            1,
+            Truncation(CUTOFF, cap, quick=True, blocks=bool(charges)),
+            Effort(1e-13, 0.1, 3),
+            4,
+            overshoot=True,
         )
     effort = fine.effort._replace(dense=max(map(max, problem.dims(False))) * (cap + 4) ** 2)
     effort = effort._replace(dense=min(effort.dense, LARGEST_DENSE // 2))
     return Settings(
-        1, fine.truncation._replace(cap=cap + 4), effort, 4, fine.follow, overshoot=True
+        1,
+        fine.truncation._replace(cap=cap + 4, blocks=bool(charges)),
+        effort,
+        4,
+        fine.follow,
+        overshoot=True,
     )
 
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from ..arrays import Scaled, in_common_units
 from ..arrays import linalg as la
-from ..networks import random_frames
 from ..sweeps import Hermitian, Problem, State
 from . import beam
 from .candidates import SAME, WIDTH, Candidates, covered
@@ -49,14 +48,21 @@ class Search:
     k: int
     effort: int
     candidates: Candidates
+    taken: Scaled | None
+    """The values on the excluded vectors."""
 
     def run(self) -> Findings:
-        state = self._smallest() if self.problem.which == "SM" else self._largest()
-        if not math.isnan(self.candidates.residual):
-            return Findings(state, self.candidates.residual, True, state.values)
+        problem, c = self.problem, self.candidates
+        if problem.sector is not None:  # no beam can aim for one
+            start = c.within(problem, problem.random_frames(False, c.count, c.noise), False)
+            state = c.swept(problem, start)
+        else:
+            state = self._smallest() if problem.which == "SM" else self._largest()
+        if not math.isnan(c.residual):
+            return Findings(state, c.residual, True, state.values)
         spectrum = _spectrum(state)
-        known = spectrum if self.problem.which == "LM" else state.values
-        return Findings(state, min(1.0, unseen(self.problem.mpo, spectrum)), False, known)
+        known = spectrum if problem.which == "LM" and not problem.excluded else state.values
+        return Findings(state, min(1.0, unseen(problem.mpo, spectrum)), False, known)
 
     def _smallest(self) -> State:
         problem = self.problem
@@ -119,9 +125,7 @@ class Search:
                 break
             turn, kind = divmod(attempt, 3)
             if kind == 2:
-                frames = [
-                    random_frames(d, c.count, c.noise, WIDTH) for d in problem.dims(turn % 2 == 1)
-                ]
+                frames = problem.random_frames(turn % 2 == 1, c.count, c.noise, WIDTH)
                 start = c.swept(problem, c.within(problem, frames, turn % 2 == 1))
             else:
                 start = c.narrowed(problem, guide(problem, kind == 0, 1 + turn + kind))
@@ -172,13 +176,15 @@ class Search:
     def _entries(self, pool: State) -> State | None:
         """Extra vectors, since a sweep adds their neighbours and so reorders them."""
         problem, c = self.problem, self.candidates
-        mpo, count = problem.mpo.facing(pool.mirrored), min(7 * c.count // 4, *problem.mpo.shape)
+        mpo, count = problem.mpo.facing(pool.mirrored), min(7 * c.count // 4, problem.room)
         if not (frames := entry_frames(mpo, ENTRIES * c.scale, count, pool.values)):
             return None
         return State.within(problem, problem.sides(*frames), pool.mirrored, count, c.noise)
 
     def _settled(self, state: State) -> bool:
-        proven = self.problem.which == "LM" and dominant(self.problem.mpo, state.values, self.k)
+        proven = self.problem.which == "LM" and dominant(
+            self.problem.mpo, state.values, self.k, self.taken
+        )
         return proven or self._exhaustive(state.values)
 
     def _exhaustive(self, values: Scaled) -> bool:

@@ -3,5 +3,6 @@
 from .adaptive import AdaptiveUpdate, Settings, movement
 from .driver import Report, half_sweep
 from .enrichment import enriched
+from .galerkin import Galerkin, GalerkinUpdate
 from .problems import Factored, Hermitian, Partners, Problem, Singular, Step
 from .state import LARGEST_DENSE, State

@@ -68,6 +68,7 @@ class AdaptiveUpdate:
         self.problem, self.settings, self.noise = problem, settings, noise
         self.stiffness, self._rates = 1.0, list[float]()
         self.gains = self.drops = np.zeros(1)
+        self.values: list[Scaled] = []
 
     def sweep(self, state: State) -> tuple[State, Report]:
         self._old_bonds = [train.bonds[::-1] for train in state.trains]
@@ -87,6 +88,7 @@ class AdaptiveUpdate:
         effort = effort._replace(dense=dense, slack=slack)
         step = problem.solve(ops, guesses, effort, self.noise)
         self.gains, self.drops = self.gains + step.info.gains, self.drops + step.info.drops
+        self.values.append(step.values)
         if step.info.rate is not None:
             self._rates.append(step.info.rate)
         if ops[0].sites.start == (len(problem.mpo) - 1) // 2 and problem.which != "SM":

@@ -54,7 +54,7 @@ class Step(NamedTuple):
 class Problem:
     mpo: MPO
     which: str
-    solver: LocalSolver
+    solver: LocalSolver = eigenpairs
     norm: Scaled | None = field(default=None, compare=False)
     """The scale for residuals, where the values themselves may be small."""
     excluded: tuple[MPO, ...] = ()
@@ -112,6 +112,13 @@ class Problem:
         """The codes of U and of V, in a sector."""
         assert self.mpo.charges and self.sector is not None
         return int(self.mpo.charges.symmetry.plus(self.sector, self.mpo.charges.shift)), self.sector
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        """For a small matrix, which rows and which columns belong to the sector."""
+        if self.sector is None or not self.mpo.charges:
+            return np.ones(self.mpo.shape[0], bool), np.ones(self.mpo.shape[1], bool)
+        codes = self.mpo.charges.symmetry.of_basis()
+        return codes == self.totals[0], codes == self.sector
 
     @property
     def room(self) -> int:
@@ -179,8 +186,6 @@ class Singular(Problem):
 @dataclass(frozen=True)
 class Hermitian(Problem):
     """Extremize trace(VᴴHV). The one train is V."""
-
-    solver: LocalSolver = eigenpairs
 
     def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
         return (Braket(mpo, 0, 0),)

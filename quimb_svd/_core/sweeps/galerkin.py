@@ -1,0 +1,47 @@
+"""Sweeps for a steady state: the null vector of A, where that of Aᴴ is simple and known.
+
+A is projected with the same frames on both sides, and these always hold the left null vector. So
+every local problem has an exact null vector, and conserves probability as A does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Cut, Noise, Scaled
+from ..arrays import linalg as la
+from ..local import Effort, null_vector
+from ..networks import MPO, BlockTT, Braket, Projected, absorb
+from .adaptive import AdaptiveUpdate
+from .enrichment import extended
+from .problems import Problem, Step
+
+
+@dataclass(frozen=True, kw_only=True)
+class Galerkin(Problem):
+    """Solve A v = 0. The one train is v, and its value is the local residual."""
+
+    left: MPO
+    """The left null vector, as a row."""
+
+    def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
+        return Braket(self.mpo.facing(mirrored), 0, 0), Braket(self.left.facing(mirrored), None, 0)
+
+    def solve(
+        self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
+    ) -> Step:
+        assert self.norm
+        (op, overlap), effort = ops, effort._replace(scale=float(self.norm.at(ops[0].exponent)[0]))
+        v, info = null_vector(op, guesses[0], la.unit_rows(la.dag(overlap.images())), effort)
+        value = Scaled(np.array([info.before * effort.scale]), op.exponent)
+        return Step(value, (v,), ((op, v), (overlap, v)), info)
+
+
+class GalerkinUpdate(AdaptiveUpdate):
+    def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
+        cut, source = super().truncate(train, step, side), step.sources[1]
+        assert source
+        overlap = source[0]
+        reached = absorb(overlap.left.array, overlap.mpo.cores[overlap.sites.start])[0]
+        columns = la.permute(reached, 2, 1, 0).reshape(len(cut.basis), -1).conj()
+        return cut._replace(basis=extended(cut.basis, columns))

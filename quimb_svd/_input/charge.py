@@ -1,0 +1,172 @@
+"""Charges as the user gives them, and as the solver needs them."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._core.networks import MPO, Symmetry, charged_form, noise_level
+from .arrays import finite_array
+from .checks import whole
+
+LARGEST_DENOMINATOR = 60
+NOISE = 1e-11
+"""The part of a core that may break a charge given by the user, and is dropped as rounding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Charge:
+    """A sum over the sites of a diagonal operator, and the value that it must have.
+
+    Parameters
+    ----------
+    onsite : array or callable
+        A diagonal matrix or its diagonal, or a function from a site to either. The entries are
+        whole numbers or simple fractions, such as ±1/2.
+    total : float
+        The value of the sum.
+    modulo : int, optional
+        If given, the sum counts only modulo this.
+
+    Examples
+    --------
+    >>> import quimb as qu
+    >>> import quimb.tensor as qtn
+    >>> import quimb_svd as qs
+    >>> triplet = qs.Charge(qu.spin_operator("Z"), 1)
+    >>> qs.eigsh(qtn.MPO_ham_heis(2), k=1, sector=triplet).w.round(8)
+    array([0.25])
+    """
+
+    onsite: Any
+    total: float
+    modulo: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.total, numbers.Real) or not math.isfinite(self.total):
+            raise ValueError(f"A charge's total must be a real number, not {self.total!r}.")
+        if self.modulo is not None:
+            whole(self.modulo, "modulo", 2)
+        if not callable(self.onsite):
+            _diagonal(self.onsite)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Charge) or (self.total, self.modulo) != (
+            other.total,
+            other.modulo,
+        ):
+            return False
+        if callable(self.onsite) or callable(other.onsite):
+            return self.onsite == other.onsite
+        return _diagonal(self.onsite) == _diagonal(other.onsite)
+
+    def __hash__(self) -> int:
+        return hash((self.total, self.modulo))
+
+
+def _diagonal(onsite: Any) -> list[float]:
+    array = finite_array(onsite, "A charge's onsite")
+    if array.ndim == 2 and len(array) == len(array.T):
+        if abs(array - np.diag(array.diagonal())).max(initial=0) > 1e-12:
+            raise ValueError("A charge must be diagonal. Turn the operator to a basis where it is.")
+        array = array.diagonal()
+    if array.ndim != 1 or abs(array.imag).max(initial=0) > 1e-12:
+        raise ValueError("A charge's onsite must be a real diagonal matrix, or its diagonal.")
+    return array.real.tolist()
+
+
+def checked_sector(sector: Any) -> tuple[Charge, ...]:
+    charges = () if sector is None else sector if isinstance(sector, list | tuple) else (sector,)
+    if not all(isinstance(charge, Charge) for charge in charges):
+        raise TypeError(f"sector must be a quimb_svd.Charge or a list of them, not {sector!r}.")
+    return tuple(charges)
+
+
+def listed(sector: Sequence[Charge], sites: Sequence[int], mpo: MPO) -> list[dict[str, Any]]:
+    """Each charge with its diagonal on every site, in types that JSON holds."""
+    if sector and mpo.row_dims != mpo.col_dims:
+        raise ValueError("A sector needs an operator with square sites. Leave it out.")
+    entries = []
+    for charge in sector:
+        onsite = [
+            _diagonal(charge.onsite(n) if callable(charge.onsite) else charge.onsite) for n in sites
+        ]
+        for site, values, d in zip(sites, onsite, mpo.row_dims):
+            if len(values) != d:
+                raise ValueError(
+                    f"A charge has {len(values)} entries on site {site}, which has {d} states. "
+                    "Give one for each state, by a function of the site if the sites differ."
+                )
+        entries.append(
+            {
+                "onsite": onsite,
+                "total": float(charge.total),
+                "modulo": charge.modulo and int(charge.modulo),
+            }
+        )
+    return entries
+
+
+def as_charge(entry: dict[str, Any], sites: Sequence[int]) -> Charge:
+    first, *others = onsite = entry["onsite"]
+    given = first if all(x == first for x in others) else dict(zip(sites, onsite)).__getitem__
+    return Charge(given, entry["total"], entry["modulo"])
+
+
+def as_lists(mpo: MPO | None) -> list[dict[str, Any]]:
+    """The charges that were read off an operator, with no totals."""
+    if not (mpo and mpo.charges):
+        return []
+    symmetry = mpo.charges.symmetry
+    return [
+        {"onsite": [table[:, n].tolist() for table in symmetry.onsite], "modulo": modulo or None}
+        for n, modulo in enumerate(symmetry.moduli.tolist())
+    ]
+
+
+def in_sector_form(mpo: MPO, entries: list[dict[str, Any]], eigen: bool) -> tuple[MPO, int]:
+    """The operator with these charges on its channels, and the code of their totals."""
+    columns, totals, moduli = zip(*map(_in_whole_numbers, entries))
+    symmetry = Symmetry([np.array(site).T for site in zip(*columns)], moduli)
+    noise = max(NOISE, noise_level(mpo))
+
+    def kept(symmetry: Symmetry) -> MPO | None:
+        found = charged_form(mpo, symmetry, noise)
+        return found if found and found.charges and not (eigen and found.charges.shift) else None
+
+    if not (charged := kept(symmetry)):
+        alone = (Symmetry([x[:, [n]] for x in symmetry.onsite], [m]) for n, m in enumerate(moduli))
+        number = next((n for n, x in enumerate(alone) if not kept(x)), 0)
+        also = "" if eigen else ", nor change it by a fixed amount"
+        raise ValueError(
+            f"The operator does not conserve charge {number} of the sector{also}. Check its onsite "
+            "against the order of the site's states, give it a modulo, or leave it out."
+        )
+    spans = np.sum([abs(table).max(0) for table in symmetry.onsite], 0)
+    possible = all(
+        x.denominator == 1 and (m or abs(x) <= span) for x, m, span in zip(totals, moduli, spans)
+    )
+    code = int(symmetry.encode(np.array([int(x) for x in totals]))) if possible else None
+    if code is None or code not in symmetry.counts[-1]:
+        wanted = ", ".join(f"{entry['total']:g}" for entry in entries)
+        raise ValueError(f"The sector is empty: no basis state has the total {wanted}. Change it.")
+    return charged, code
+
+
+def _in_whole_numbers(entry: dict[str, Any]) -> tuple[list[list[int]], Fraction, int]:
+    def exact(x: float) -> Fraction:
+        return Fraction(x).limit_denominator(LARGEST_DENOMINATOR)
+
+    known = {x: exact(x) for values in entry["onsite"] for x in values}
+    for x in (x for x in known if abs(known[x] - x) > 1e-9):
+        raise ValueError(
+            f"A charge has the entry {x}. Scale it to whole numbers or simple fractions."
+        )
+    unit = math.lcm(*(x.denominator for x in known.values()))
+    total = Fraction(entry["total"] * unit).limit_denominator(10**6)
+    columns = [[int(known[x] * unit) for x in values] for values in entry["onsite"]]
+    return columns, total, (entry["modulo"] or 0) * unit

@@ -1,0 +1,79 @@
+"""From the user's operator and options to a request that is known to make sense."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import quimb.tensor as qtn
+
+from ._core.arrays import linalg as la
+from ._core.networks import MPO
+from ._core.runs import Request
+from ._core.search import estimates
+from ._core.sweeps import Singular
+from ._guesses import read_excluded
+from ._input.charge import in_sector_form, listed
+from ._input.cores import operator_cores
+from ._input.operator import Operator, read_operator
+from ._input.options import Options
+from ._shifted import shifted
+
+
+def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
+    """The operator, the request, and the fields in which a result records the question."""
+    # Blocks of a few entries each are work for the host.
+    on_host = bool(o.sector)
+    if _is_complex(o.orthogonal_to):  # then the vectors are complex, even for a real operator
+        dtype = np.result_type(operator_cores(A)[0], np.complex64)
+        A = A.astype(dtype.name)
+    operator = read_operator(A if o.sigma is None else shifted(A, 1, -o.sigma), on_host)
+    mpo, code, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
+    if eigen:
+        _check_hermitian(mpo)
+    if sector := listed(o.sector or (), operator.layout.sites, mpo):
+        mpo, code = in_sector_form(mpo, sector, eigen)
+    request = Request(
+        mpo, o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed, code, sigma=o.sigma
+    )
+    if o.orthogonal_to is not None:
+        request = replace(request, excluded=read_excluded(o.orthogonal_to, request))
+    _check_room(request)
+    question = {
+        "_sector": sector,
+        "_excluded": len(request.excluded.block) if request.excluded else 0,
+        "_index_names": [A.upper_ind_id, A.lower_ind_id],
+    }
+    return operator, request, question
+
+
+def _is_complex(states: Any) -> bool:
+    states = states if isinstance(states, list | tuple) else [states]
+    arrays = (x for tn in states if isinstance(tn, qtn.TensorNetwork) for x in tn.arrays)
+    return any("complex" in str(x.dtype) and bool(x.imag.any()) for x in arrays)
+
+
+def _check_hermitian(mpo: MPO) -> None:
+    limit = la.eps(mpo.cores[0]) ** 0.5
+    if not (size := estimates.asymmetry(mpo, limit)) <= limit and not estimates.is_skew_rounding(
+        mpo
+    ):
+        square = mpo.row_dims == mpo.col_dims
+        reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
+        raise ValueError(
+            f"The operator is not Hermitian: {reason}. Use svds for its singular values."
+        )
+
+
+def _check_room(request: Request) -> None:
+    rows, cols = Singular(request.mpo, "LM", sector=request.sector).shape
+    taken = len(request.excluded.block) if request.excluded else 0
+    if request.sector is not None and not rows:
+        raise ValueError("The operator takes this sector to an empty one. Choose another total.")
+    if request.k > (min(rows - taken, cols) if request.transposed else min(rows, cols - taken)):
+        space = f"a {rows} × {cols} matrix"
+        if request.sector is not None:
+            space = f"this sector, whose size is {cols}" + f" and whose image's is {rows}" * (
+                rows != cols
+            )
+        beside = f", beside the {taken} of orthogonal_to" * bool(taken)
+        raise ValueError(f"k={request.k} is too many for {space}{beside}. Lower k.")

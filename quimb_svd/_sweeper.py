@@ -1,0 +1,81 @@
+"""What the solver classes share: quimb's schedules, and a `solve` that can be called again."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ._core.runs import Record
+from ._input.checks import fraction, whole
+from ._input.options import Options, Schedule, checked_options
+from ._output.progress import summary
+from ._solver import Solver
+
+_ELSEWHERE = {
+    "tol": "Pass it to solve().",
+    "value_tol": "Pass it to solve().",
+    "max_sweeps": "Pass it to solve().",
+    "max_bond": "Use bond_dims.",
+    "method": "Use bsz.",
+}
+
+
+class Sweeper:
+    def __init__(
+        self, A: Any, bond_dims: Any, cutoffs: Any, bsz: int, eigen: bool, options: dict[str, Any]
+    ) -> None:
+        for name in sorted(options.keys() & _ELSEWHERE):
+            raise TypeError(f"{type(self).__name__} has no option {name!r}. {_ELSEWHERE[name]}")
+        if whole(bsz, "bsz", 1) > 2:
+            raise ValueError(f"bsz must be 1 or 2, not {bsz}.")
+        caps = _caps(Options.max_bond if bond_dims is None else bond_dims, 0)
+        options = options | {"method": "als" if bsz == 1 else "mals", "max_bond": max(caps.entries)}
+        checked = checked_options(options, eigen)
+        self._progbar, self._callback = checked.progbar, checked.callback
+        self._solver = Solver(A, checked, "bond_dims")
+        self._reschedule(caps.entries, cutoffs, 0)
+
+    def _reschedule(self, bond_dims: Any, cutoffs: Any, first: int) -> None:
+        """Replace those schedules that are given, or neither if one is bad."""
+        new = self._solver.cutoffs if cutoffs is None else _cutoffs(cutoffs, first)
+        if bond_dims is not None:
+            self._solver.set_caps(_caps(bond_dims, first))
+        self._solver.cutoffs = new
+
+    def _sweep(
+        self,
+        tol: float,
+        count: int,
+        directions: str | None,
+        verbosity: int,
+        suppress_warnings: bool,
+        hook: Callable[[Record], Any] = lambda _: None,
+    ) -> Any:
+        solver = self._solver
+
+        def callback(record: Record) -> Any:
+            hook(record)
+            if verbosity:
+                print(f"Sweep {solver.sweeps_done}: {summary(record)}", flush=True)
+            return self._callback and self._callback(record)
+
+        with warnings.catch_warnings():
+            if suppress_warnings:
+                warnings.simplefilter("ignore", RuntimeWarning)
+            result = solver.solve(tol, count, directions, self._progbar or verbosity > 1, callback)
+        if verbosity:
+            print(result.message)
+        return result
+
+
+def checked_directions(sequence: Any) -> Any:
+    if sequence is not None and not set() < set(sequence) <= {"L", "R"}:
+        raise ValueError(f"sweep_sequence must be made of L and R, not {sequence!r}.")
+    return sequence
+
+
+def _caps(values: Any, first: int) -> Schedule:
+    return Schedule.of(values, "bond_dims", lambda x: whole(x, "Each of bond_dims", 1), first)
+
+
+def _cutoffs(values: Any, first: int) -> Schedule:
+    return Schedule.of(values, "cutoffs", lambda x: fraction(x, "Each of cutoffs", 1), first)
