@@ -26,7 +26,7 @@ def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
     if _is_complex(o.orthogonal_to):  # then the vectors are complex, even for a real operator
         dtype = np.result_type(operator_cores(A)[0], np.complex64)
         A = A.astype(dtype.name)
-    operator = read_operator(A if o.sigma is None else shifted(A, 1, -o.sigma), on_host)
+    operator = read_operator(A if o.sigma is None else shifted(A, 1, -o.sigma), o.tol, on_host)
     mpo, code, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
     if eigen:
         _check_hermitian(mpo)

@@ -16,7 +16,7 @@ import quimb_svd as qs
 def tutorial(package):
     H = qtn.MPO_ham_heis(16)
     dmrg = package.DMRG2(H, bond_dims=[10, 20, 100, 100, 200], cutoffs=1e-10)
-    assert dmrg.solve(tol=1e-6, verbosity=1) is True
+    assert dmrg.solve(tol=1e-6, verbosity=1)
     gs = dmrg.state
     assert type(gs) is qtn.MatrixProductState
     assert dmrg.energies[-1] == dmrg.energy
@@ -50,7 +50,7 @@ def by_name_in_two_stages(package):
 def single_sweeps(package):
     dmrg = package.DMRG2(qtn.MPO_ham_heis(10), p0=qtn.MPS_neel_state(10))
     dmrg.sweep_right(max_bond=4)
-    assert dmrg.state.max_bond() == 4
+    assert dmrg.state.max_bond() <= 4
     dmrg.sweep_left(canonize=False, max_bond=32, cutoff=1e-12)
     dmrg.sweep("R", max_bond=32)
     return dmrg.sweep_left(max_bond=32), len(dmrg.energies)

@@ -24,7 +24,7 @@ class Operator(NamedTuple):
     """Whether its terms left only rounding, so that `mpo` is zero."""
 
 
-def read_operator(A: Any, on_host: bool = False) -> Operator:
+def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
     """Check an MPO and bring it into the solver's form. `A` is left as it is."""
     given, example = operator_cores(A), to_library_of(np.zeros(1), example_array(A))
     cores, exponent = balanced(given)
@@ -38,4 +38,4 @@ def read_operator(A: Any, on_host: bool = False) -> Operator:
     mpo = MPO(cores, exponent)
     if cancelled := estimates.is_rounding(mpo):
         mpo = MPO([0 * core[:1, :, :, :1] for core in cores])
-    return Operator(regular_form(mpo), Layout.of(A), example, fingerprint, cancelled)
+    return Operator(regular_form(mpo, tol), Layout.of(A), example, fingerprint, cancelled)

@@ -17,8 +17,6 @@ class Truncation(NamedTuple):
     """The norm that may be discarded, relative to the whole."""
     cap: int = 2**62
     """The largest bond allowed."""
-    free: int = 0
-    """Up to this bond, only rounding noise is discarded."""
     quick: bool = False
     """Whether a basis that is only close to the best will do at the cap."""
     blocks: bool = False
@@ -50,7 +48,7 @@ def leading(matrix: Array, rule: Truncation, floor: int = 1) -> Cut:
     if floor > cols:
         matrix = la.concat([matrix, 0 * la.eye(rows, matrix)[:, : floor - cols]], 1)
     resolved = 200 * eps  # weights below this are lost in a Gram matrix
-    coarse = rule.delta**2 > resolved and not rule.free
+    coarse = rule.delta**2 > resolved
     pivoting = isinstance(matrix, np.ndarray) and min(rows, cols) > PLAIN_SVD
 
     if rows <= 2 * cols and (coarse or rows > rule.cap):
@@ -156,7 +154,7 @@ def _cut(
     total = float(tails[-1]) or 1.0
     limits = (4 * eps) ** 2 * total, rule.delta**2 * total
     above_noise, wanted = (len(tails) - tails.searchsorted(limits, "right")).tolist()
-    wanted = min(above_noise, max(wanted, rule.free))
+    wanted = min(above_noise, wanted)
     keep = max(min(wanted, rule.cap), floor)
     discarded = (float(tails[-keep - 1]) if keep < len(tails) else rest) / total
     return Cut(basis[:, :keep], discarded, wanted > keep and discarded > rule.delta**2)

@@ -38,9 +38,19 @@ def null_vector(
         after = left_over * before
     if size <= DENSE or (after > max(goal, 0.2 * before) and size <= LARGEST_FACTORED):
         matrix = op.images().T + 0.1 * scale * left.T @ guess.conj()
-        matrix[np.diag_indices(size)] += 10 * la.eps(guess) * scale  # a second null vector
+        matrix[np.diag_indices(size)] += 10 * la.eps(guess) * scale  # for a second null vector
         step, after = np.linalg.solve(matrix, residual[0])[None], 0.03 * before
     return la.unit_rows(guess - step), Info(before, max(after, 0.03 * before))
+
+
+def relaxed(
+    op: LocalOperator, guess: np.ndarray, rate: complex, effort: Effort
+) -> tuple[np.ndarray, Info]:
+    """One implicit Euler step of dx/dt = M x, of length 1 / `rate`. It has the same fixed point."""
+    matrix, guess = op.images(), guess / la.norm(guess)
+    before = la.norm(guess @ matrix) / effort.scale
+    matrix[np.diag_indices(len(matrix))] -= rate * effort.scale
+    return la.unit_rows(np.linalg.solve(matrix.T, guess[0])[None]), Info(before, 0.0)
 
 
 def _gmres(

@@ -43,8 +43,8 @@ class Environments(NamedTuple):
     @classmethod
     def of(cls, braket: Braket, frames: Sequence[Frames]) -> "Environments":
         """For trains whose blocks are on the last site."""
-        edge = (ChargedEnv if braket.mpo.charges else Env).edge(braket.mpo)
-        envs = cls(braket, [edge], [edge] * len(braket.mpo))
+        left, right = ((ChargedEnv if braket.mpo.charges else Env).edge(braket.mpo) for _ in "lr")
+        envs = cls(braket, [left], [right] * len(braket.mpo))
         for site in zip(*frames):
             envs = envs.shifted(site)
         return envs

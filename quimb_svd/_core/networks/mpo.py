@@ -1,6 +1,7 @@
 """An operator as a list of balanced cores, and what follows from the cores alone."""
 
 import math
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,39 +12,31 @@ from ..arrays import linalg as la
 from .charges import Charges
 
 
+@dataclass(eq=False, repr=False)
 class MPO:
-    """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right).
+    """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right)."""
 
-    In `regular` form, `ends` are the channels that hold the identity on the left and on the right,
-    and `reach` is the most bonds that a term spans, if that is small. With `charges`, its
-    environments are block-sparse.
-    """
+    cores: list[Array]
+    exponent: int = 0
+    ends: tuple[int, int] | None = None
+    """In regular form, the channels that hold the identity on the left and on the right."""
+    reach: int | None = None
+    """In regular form, the most bonds that a term spans, if that is small."""
+    charges: Charges | None = None
+    """With these, its environments are block-sparse."""
+    defect: float = 0.0
+    """How far those forms have taken it from the user's matrix, relative to its size."""
 
-    def __init__(
-        self,
-        cores: list[Array],
-        exponent: int = 0,
-        ends: tuple[int, int] | None = None,
-        reach: int | None = None,
-        charges: Charges | None = None,
-    ) -> None:
-        self.cores, self.exponent, self.ends, self.reach = cores, exponent, ends, reach
-        self.charges = charges
+    def __post_init__(self) -> None:
+        self.row_dims = [core.shape[1] for core in self.cores]
+        self.col_dims = [core.shape[2] for core in self.cores]
         self.cache: dict[str, Any] = {}
-        self.row_dims = [core.shape[1] for core in cores]
-        self.col_dims = [core.shape[2] for core in cores]
 
     def __len__(self) -> int:
         return len(self.cores)
 
     def __reduce__(self) -> tuple:
-        return MPO, (
-            self.cores,
-            self.exponent,
-            self.ends,
-            self.reach,
-            self.charges,
-        )  # without the cached views
+        return MPO, tuple(getattr(self, x.name) for x in fields(self))  # without the cached views
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -67,19 +60,19 @@ class MPO:
     def adjoint(self) -> "MPO":
         """The conjugate transpose, which is this very chain if every block is Hermitian."""
         cores = [la.permute(core, 0, 2, 1, 3).conj() for core in self.cores]
-        if self.row_dims == self.col_dims and all(
-            (x == y).all() for x, y in zip(cores, self.cores)
+        if (
+            self.row_dims == self.col_dims
+            and not self.charges
+            and all((x == y).all() for x, y in zip(cores, self.cores))
         ):
             return self
-        return MPO(
-            cores, self.exponent, self.ends, self.reach, self.charges and self.charges.adjoint()
-        )
+        return replace(self, cores=cores, charges=self.charges and self.charges.adjoint())
 
     @cached_property
     def mirror(self) -> "MPO":
         cores = [la.permute(core, 3, 1, 2, 0) for core in self.cores[::-1]]
         ends, charges = self.ends and self.ends[::-1], self.charges and self.charges.mirror()
-        mirror = MPO(cores, self.exponent, ends, self.reach, charges)
+        mirror = replace(self, cores=cores, ends=ends, charges=charges)
         mirror.mirror = self
         return mirror
 
@@ -117,12 +110,12 @@ class MPO:
 
     @cached_property
     def constant(self) -> Scaled:
-        """The real part of the trace over the size, for square sites."""
+        """The trace over the size, for square sites."""
         total, exponent = la.eye(1, self.cores[0]), self.exponent
         for core, d in zip(self.cores, self.row_dims):
             total, shift = normalized(total @ sum(core[:, i, i] for i in range(d)) / d)
             exponent += shift
-        return Scaled(la.host(total)[0].real, exponent)
+        return Scaled(la.host(total)[0], exponent)
 
     @cached_property
     def fourth_moment(self) -> float:
@@ -143,14 +136,31 @@ class MPO:
         Rounding errors grow by this factor. It is large for a difference of close operators
         and for an ill-conditioned gauge.
         """
-        (size,), exponent = self.frobenius
-        if not size:
-            return math.inf if all(core.any() for core in self.cores) else 1.0
+        lefts, rights = self.channel_norms, self.mirror.channel_norms[::-1]
         sums = [
             Scaled(x.mantissas[None] @ y.mantissas, x.exponent + y.exponent + self.exponent)
-            for x, y in zip(_channel_norms(self), _channel_norms(self.mirror)[::-1])
+            for x, y in zip(lefts, rights)
         ]
-        return max(1.0, *(float(total.at(exponent)[0] / size) for total in sums))
+
+        def over(norm: Scaled) -> float:
+            if not (size := norm.mantissas[0]):
+                return math.inf if all(core.any() for core in self.cores) else 1.0
+            return max(1.0, *(float(total.at(norm.exponent)[0] / size) for total in sums))
+
+        quick = over(sums[-1])  # from a square, which has half the digits
+        return quick if quick < la.eps(self.cores[0]) ** -0.25 else over(self.frobenius)
+
+    @cached_property
+    def channel_norms(self) -> list[Scaled]:
+        """For every cut, the Frobenius norm of each channel's operator on the sites to its left."""
+        gram, exponent = la.eye(1, self.cores[0]), 0
+        norms = [Scaled(np.ones(1), 0)]
+        for core in self.cores:
+            gram, shift = normalized(_transfer(gram, core, core))
+            exponent += shift
+            squares = abs(la.host(gram.diagonal())).astype(float) * 2 ** (exponent % 2)
+            norms.append(Scaled(squares**0.5, exponent // 2))
+        return norms
 
     @cached_property
     def asymmetry(self) -> float:
@@ -178,15 +188,3 @@ def _transfer(env: Array, bra: Array, ket: Array) -> Array:
     """Take the Frobenius inner product of two operators one site further."""
     grown = (env @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
     return la.dag(bra.reshape(len(grown), -1)) @ grown
-
-
-def _channel_norms(mpo: MPO) -> list[Scaled]:
-    """For every cut, the Frobenius norm of each channel's operator on the sites to its left."""
-    gram, exponent = la.eye(1, mpo.cores[0]), 0
-    norms = [Scaled(np.ones(1), 0)]
-    for core in mpo.cores:
-        gram, shift = normalized(_transfer(gram, core, core))
-        exponent += shift
-        squares = abs(la.host(gram.diagonal())).astype(float) * 2 ** (exponent % 2)
-        norms.append(Scaled(squares**0.5, exponent // 2))
-    return norms

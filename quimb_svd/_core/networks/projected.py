@@ -118,19 +118,8 @@ class Projected(LocalOperator):
         step = max(1, CACHED // self._largest)
         if len(x) > step:
             return la.concat([self(x[n : n + step]) for n in range(0, len(x), step)])
-        if self._fused is None:
-            t = push(self.left.array, self.gates, x)
-        else:
-            t = self._fused @ x.reshape(len(x), self._fused.shape[1], -1)
+        t = push(self.left.array, self.gates, x)
         return (t.reshape(-1, len(self._closing)) @ self._closing).reshape(len(x), -1)
-
-    @cached_property
-    def _fused(self) -> Array | None:
-        """The left environment and the gate as one matrix, where one product beats two."""
-        (i, _, a, j), v = self.gates[0].shape, self.left.array.shape[2]
-        if len(self.gates) > 1 or (i - 1) * v > 2 * a * i + 12:
-            return None
-        return self._open_left().reshape(-1, v * j)
 
     @cached_property
     def adjoint(self) -> "Projected":

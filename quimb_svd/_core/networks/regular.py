@@ -10,6 +10,7 @@ Every step is exact within one core. A compression in the Frobenius norm would l
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,30 +18,45 @@ from ..arrays import Array
 from ..arrays import linalg as la
 from .mpo import MPO
 
-FLAT = 0.02
-"""The least ratio of the rms singular value to the size of the terms, for a sum of local terms."""
+LOOSEST = 1e-11
+"""The most that may be dropped as the rounding of a long chain in a gauge that mixes channels."""
 LARGEST_BOND = 200
 """Beyond this, looking for the form costs more than it is likely to save."""
 
 
-def regular_form(mpo: MPO) -> MPO:
-    """The same matrix in regular form, or `mpo` itself if that would need a larger bond."""
+def regular_form(mpo: MPO, tol: float) -> MPO:
+    """The same matrix in regular form, to far within `tol`, unless that needs a larger bond."""
     if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
         return mpo
-    log_rms = mpo.frobenius.log()[0] - math.log(mpo.shape[0]) / 2
-    if not log_rms - mpo.exponent * math.log(2) > math.log(FLAT):
-        return mpo
-    given, noise = [in_double(core) for core in mpo.cores], noise_level(mpo)
-    cores, lost = _identity_first(given, noise, False)
-    cores, more = _identity_first(flipped(cores), noise, True)
-    cores, middle = [core[::-1, :, :, ::-1] for core in flipped(cores)], len(mpo) // 2
-    if len(cores[middle]) > len(given[middle]) or math.hypot(lost, more) > noise:
-        return mpo
-    reach = _reach(cores, noise)
-    if reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
-        return mpo
-    cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
-    return MPO(cores, mpo.exponent, (0, -1), reach)
+    (given, exponent), middle = levelled(mpo), len(mpo) // 2
+    allowed = max(0.01 * tol, 10 * la.eps(mpo.cores[0]))
+    for noise in noise_level(mpo), max(LOOSEST, noise_level(mpo)):
+        early = min(middle, 4) + 1  # most operators are ruled out at once
+        if len(_identity_first(given[:early], noise, False)[0][-1]) > len(given[early - 1]):
+            continue
+        cores, lost = _identity_first(given, noise, False)
+        cores, more = _identity_first(flipped(cores), noise, True)
+        cores, defect = [core[::-1, :, :, ::-1] for core in flipped(cores)], math.hypot(lost, more)
+        if len(cores[middle]) > len(given[middle]) or defect > min(noise, allowed):
+            continue
+        reach = _reach(cores, noise)
+        if reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
+            continue
+        cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
+        return MPO(cores, exponent, (0, -1), reach, defect=defect)
+    return mpo
+
+
+def levelled(mpo: MPO) -> tuple[list[np.ndarray], int]:
+    """Cores in which the largest channel of each bond has about the rms size of the identity."""
+    bits = np.log2([1, *mpo.row_dims[::-1]]).cumsum()[::-1]
+    norms = mpo.mirror.channel_norms[::-1]
+    powers = [
+        x.exponent + round(math.log2(x.mantissas.max() or 1) - half)
+        for x, half in zip(norms, bits / 2)
+    ]
+    cores = [in_double(core) * 2.0 ** (b - a) for core, (a, b) in zip(mpo.cores, pairwise(powers))]
+    return cores, mpo.exponent + powers[0]
 
 
 def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
@@ -61,7 +77,7 @@ def minimal(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
 
 def noise_level(mpo: MPO) -> float:
     """The relative size of what a change of gauge, or a compression, leaves in a core."""
-    return max(1e-13, 10 * la.eps(mpo.cores[0]))
+    return max(1e-13, 10 * la.eps(mpo.cores[0]), 3 * mpo.defect)
 
 
 def in_double(core: Array) -> np.ndarray:

@@ -11,9 +11,9 @@ from .charges import Symmetry, grouped
 from .frames import Frames
 from .shifting import shift, to_end
 
-LABELS = 7
-"""Codes on each bond of a random start, for each charge. More let particles travel further in the
-first sweep, and make it dearer."""
+LABELS = 3
+"""Codes on each bond of a random start, for each charge. With more, the first sweep drags the
+particles to one end, and many more are needed to spread them again."""
 
 
 def sector_frames(symmetry: Symmetry, total: int, k: int, noise: Noise) -> Frames:
@@ -29,7 +29,7 @@ def sector_frames(symmetry: Symmetry, total: int, k: int, noise: Noise) -> Frame
         # Keep the likeliest codes, and more or wider ones for as long as k vectors need them.
         sizes, room = {}, 0
         for number, q in enumerate(likeliest):
-            if number < LABELS * len(symmetry.moduli) or room < k:
+            if number < LABELS ** len(symmetry.moduli) or room < k:
                 sizes[q] = min(len(groups[q]), max(1, ceil_div(k - room, completions[q])))
                 room += sizes[q] * completions[q]
         bases = [la.orthonormal(noise(len(groups[q]), size)) for q, size in sizes.items()]

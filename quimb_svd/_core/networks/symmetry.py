@@ -10,7 +10,7 @@ from ..arrays import Array, normalized
 from ..arrays import linalg as la
 from .charges import Charges, Symmetry
 from .mpo import MPO
-from .regular import in_double, minimal, noise_level, row_basis
+from .regular import in_double, levelled, minimal, noise_level, row_basis
 
 MOST_CHARGES = 3
 """More than these make blocks too small to pay. A diagonal operator has any number."""
@@ -68,7 +68,8 @@ def charged_form(mpo: MPO, symmetry: Symmetry, noise: float) -> MPO | None:
     if not all(core.any() for core in cores):
         zeros = [np.zeros(1, int)] * (len(mpo) + 1)
         return MPO([0 * core[:1, ..., :1] for core in mpo.cores], charges=Charges(symmetry, zeros))
-    cores = cores if mpo.ends else minimal(cores, noise)
+    cores, exponent = (cores, mpo.exponent) if mpo.ends else levelled(mpo)
+    cores, defect = cores if mpo.ends else minimal(cores, noise), mpo.defect
     changes = [symmetry.minus(q[:, None], q) for q in symmetry.codes]
     shift = _change_of_an_entry(mpo, symmetry, changes)
     done, channels, carry = list[Array](), [np.zeros(1, int)], np.ones((1, 1))
@@ -89,12 +90,13 @@ def charged_form(mpo: MPO, symmetry: Symmetry, noise: float) -> MPO | None:
         carry = np.vstack([basis for _, basis in parts])
         labels = np.repeat([q for q, _ in parts], [len(basis) for _, basis in parts])
         pure = matrix @ la.dag(carry) * (reached[:, None] == labels)
-        if len(carry) > b or abs(pure @ carry - matrix).max() > 3 * limit:
+        if len(carry) > b or (lost := abs(pure @ carry - matrix).max()) > 3 * limit:
             return None
+        defect = math.hypot(defect, lost / abs(core).max())
         pure[abs(pure) < 0.01 * noise_level(mpo) * abs(pure).max()] = 0
         done.append(la.like(pure.reshape(*core.shape[:3], -1), mpo.cores[0]))
         channels.append(labels)
-    return MPO(done, mpo.exponent, mpo.ends, mpo.reach, Charges(symmetry, channels))
+    return MPO(done, exponent, mpo.ends, mpo.reach, Charges(symmetry, channels), defect)
 
 
 def _change_of_an_entry(mpo: MPO, symmetry: Symmetry, changes: list[np.ndarray]) -> int:

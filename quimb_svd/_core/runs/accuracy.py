@@ -75,7 +75,7 @@ class Accuracy(NamedTuple):
         shift = Scaled(np.array([request.sigma or 0.0]), 0).at(exponent)[0]
         sizes, signed = abs(values + shift), request.which in ("SA", "LA")
         if isinstance(request.cheapest, Hermitian) or request.eigen:
-            constant = mpo.constant.at(exponent)[0]
+            constant = Scaled(mpo.constant.mantissas.real, mpo.constant.exponent).at(exponent)[0]
             sizes = np.minimum(sizes, abs(values - (constant if request.eigen else abs(constant))))
         sizes = np.maximum(sizes, 0.1 * sizes.max() if request.eigen else 0)
 

@@ -6,7 +6,7 @@ solve every local problem exactly, until that stops paying.
 
 import math
 
-from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Factored, Report, State
+from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Factored, Hermitian, Report, State
 from .request import Request
 from .starts import within_cap
 
@@ -24,13 +24,17 @@ def next_bond(
 
     `slow` says that the last half sweep is not known to have gained much.
     """
+    if request.mpo.ends and isinstance(
+        request.problem, Hermitian
+    ):  # its preconditioner does better
+        return None
     site = max(request.mpo.row_dims + request.mpo.col_dims) ** request.sites
     size = min(LARGEST_DENSE, (WORK / len(request.mpo)) ** (1 / 3))
     if isinstance(request.problem, Factored):  # taller than wide, by the operator's bond squared
         size = min(size, 5000 / request.mpo.max_bond)
     widest = math.isqrt(int(size) // site)
     if bond is None:
-        first = min(max(12, 2 * request.k + 4), widest)
+        first = min(max(8, 2 * request.k + 4), widest)
         stuck = rate > STUCK - 0.1 * (
             request.problem.which == "SM"
         )  # that solver is preconditioned

@@ -35,7 +35,7 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     spectrum = Scaled(found.values, mpo.exponent)
     accuracy = now.accuracy(request, spectrum)
     allowed = accuracy.allowed(request, now.target).min() / (accuracy.scale or 1)
-    rule, aim = settings.truncation._replace(free=0), min(now.aim, allowed)
+    rule, aim = settings.truncation, min(now.aim, allowed)
     if now.target.cutoff is None:
         rule = rule._replace(delta=min(rule.delta, 0.2 * aim / len(mpo) ** 0.5))
     U, V = (

@@ -37,7 +37,7 @@ def smallest_from_right(
     # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
     relative = s.at(norm.exponent) / (norm.mantissas[0] or 1.0)
     coarse = min(0.01, rule.delta / (la.length(relative) or rule.delta))
-    rough = rule._replace(delta=coarse, free=0, cap=min(rule.cap, 2 * solved.max_bond + 8))
+    rough = rule._replace(delta=coarse, cap=min(rule.cap, 2 * solved.max_bond + 8))
     parts = [applied(mpo, V, rough, equalize=False).left, *([hint] if hint else [])]
     if (zeros := int((relative < 10 * tol).sum())) and not rule.blocks:
         parts.append(beam.lightest(mpo.adjoint, zeros, 2 * zeros + 8))

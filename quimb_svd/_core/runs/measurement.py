@@ -89,7 +89,7 @@ def extracted(
         U, V = (to_end(x.facing(mirror), EXACT._replace(blocks=rule.blocks)) for x in (U, V))
         V, shared = joined(V, excluded, blocks=rule.blocks)
         V = V.with_rows(V.rows - (V.rows @ la.dag(shared.rows)) @ shared.rows)
-        V = compressed(V, rule._replace(delta=1e-3 * rule.delta, free=0))
+        V = compressed(V, rule._replace(delta=1e-3 * rule.delta))
         V, shared = joined(V, excluded, blocks=rule.blocks)
         barred = shared.rows
     if hermitian:
@@ -99,6 +99,12 @@ def extracted(
     if barred is not None:
         V = compressed(found.V, Truncation(30 * la.eps(barred), blocks=rule.blocks))
         found = found._replace(U=V if hermitian else found.U, V=V).facing(mirror)
+    if mpo.defect > 10 * la.eps(V.block) and found.values.mantissas.any():
+        residuals, scale = (
+            x.at(found.residuals.exponent) for x in (found.residuals, request.norm or found.values)
+        )
+        residuals = np.hypot(residuals, mpo.defect * abs(scale).max())
+        found = found._replace(residuals=found.residuals._replace(mantissas=residuals))
     return as_triplets(found) if hermitian and not request.eigen else found
 
 

@@ -63,13 +63,15 @@ class Request:
     @property
     def floor(self) -> float:
         """The least relative residual that rounding is sure to allow."""
-        return 5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5
+        return max(5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5, 2 * self.mpo.defect)
 
     @property
     def value_floor(self) -> float:
         """The rounding of a value, relative to the largest. Long sums in a core add to it."""
         longest = max(len(core) * max(core.shape[1:3]) for core in self.mpo.cores)
-        return 2 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + longest / 4) ** 0.5
+        return (
+            2 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + longest / 4) ** 0.5 + self.mpo.defect
+        )
 
     def reachable(self, tol: float) -> float:
         return max(tol, self.floor)
@@ -106,7 +108,7 @@ class Request:
         """Of an operator that looks definite. Its sweeps are far cheaper than those of AᴴA."""
         if self.indefinite or self.init != "auto" or self.sector is not None or not self.hermitian:
             return None
-        end = "SA" if self.mpo.constant.mantissas[0] > 0 else "LA"
+        end = "SA" if self.mpo.constant.mantissas[0].real > 0 else "LA"
         frames = beam.extremal(self.mpo, 1, 8, end)
         state = State.within(Hermitian(self.mpo, end), [frames], False, 1, self.noise(8))
         return None if self.crosses_zero(state.values, end) else end
@@ -148,7 +150,7 @@ class Request:
     @cached_property
     def taken(self) -> Scaled | None:
         """The singular values of A on the excluded vectors."""
-        if self.excluded is None:
+        if self.excluded is None or self.which != "LM":
             return None
         mirror = bool(self.excluded.right)
         mpo, V = self.mpo.facing(mirror), self.excluded.facing(mirror)

@@ -2,6 +2,7 @@
 
 import math
 
+from ..arrays import Scaled, in_common_units
 from ..sweeps import Report
 from .progress import Mark, Progress
 from .request import Request
@@ -24,6 +25,14 @@ def promising(request: Request, now: Progress, report: Report, stiffness: float)
     return estimate * rate <= max(1, 3 * stiffness) * tol and (
         not report.capped or estimate <= 10 * tol
     )
+
+
+def at_rest(request: Request, values: Scaled, moved: float) -> bool:
+    """Whether smallest values `moved` only by rounding. Their estimates are then mere noise."""
+    if request.problem.which != "SM" or request.norm is None:
+        return False
+    small, norm = in_common_units(values, request.norm)
+    return bool(moved * small.max() <= request.floor * norm[0])
 
 
 def slow(trail: tuple[Mark, ...]) -> bool:

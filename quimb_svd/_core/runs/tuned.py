@@ -18,21 +18,17 @@ from .exact import exact_start
 from .progress import Best, Progress
 from .request import Request
 from .starts import converted, guessed_state, random_state, reopened, within_cap
-from .stopping import at_floor, promising, slow, stalled
+from .stopping import at_floor, at_rest, promising, slow, stalled
 from .verdicts import plain_verdict
 from .verification import Inquiry, Verdict, Verification
 
 CUTOFF, LOCAL_TOL = 0.5, 0.7
 """The shares of `tol` for truncation and for local solves, over all sites together. Larger ones
 make a sweep cheaper, and a further one likelier."""
-STEPS, REDUCTION = 5, 0.05
+STEPS, REDUCTION = 10, 0.05
 """A local solve stops after so many products, or at this part of its first residual."""
 ENRICHMENT = 4
 """Directions added to each bond. More find new terms sooner, and bring noise."""
-FREE_BOND = 12
-"""Small values need every digit, so for them bonds up to this one lose only rounding."""
-
-
 BLOCKS_FROM = 36
 """The median bond from which blocks repay their overhead. For a parity it is twice that."""
 
@@ -58,7 +54,7 @@ def settings(request: Request, now: Progress) -> Settings:
     level = min(max(request.reachable(now.aim) * notes.tightening, 0.2 * request.floor), 0.01)
     root = math.sqrt(max(1, len(request.mpo) - 1))
     delta = min(CUTOFF * level / notes.stiffness, 0.005) / root
-    rule = Truncation(delta, target.cap, FREE_BOND * (request.problem.which == "SM"))
+    rule = Truncation(delta, target.cap)
     if target.cutoff is not None:
         # In quimb a cutoff below `tol` is fine enough, since there `tol` bounds the value. Here it
         # bounds the residual, so once the schedule has run out, less than the cutoff is discarded.
@@ -243,6 +239,7 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     measuring = promising(request, now, report, update.stiffness) and not (
         growing and report.discarded > chosen.truncation.delta**2 * len(request.mpo)
     )
+    measuring |= at_rest(request, state.values, moved)
     trend = now.trend.after(update, old.values.first(k), state.values.first(k), request.floor)
     if now.target.by_change:
         measuring = now._replace(trend=trend).change < (now.target.value_tol or 0)

@@ -167,6 +167,14 @@ class Verification:
             if outcome := self._judged(
                 groups, diagonal or banded, diagonal and width in exhaustive
             ):
+                # Beside an exact state a term of low rank may hide, which no basis state feels.
+                if (
+                    outcome == CONFIRMED
+                    and banded
+                    and self.exact
+                    and (rival := self._restart().rival)
+                ):
+                    return self._contest(rival)
                 return outcome
         return None
 

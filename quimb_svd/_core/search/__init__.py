@@ -5,3 +5,4 @@ from .certificate import certified, unseen
 from .population import Members
 from .restart import Outcome, restart
 from .strategy import Search
+from .traces import simple_null_vector

@@ -19,7 +19,7 @@ import numpy as np
 from ..arrays import Scaled, Truncation, normalized
 from ..arrays import linalg as la
 from ..local import merit
-from ..networks import MPO, BlockTT, basis_frames, from_rows, fused, in_double
+from ..networks import MPO, BlockTT, basis_frames, from_rows, fused, in_double, noise_level
 
 WINDOW = 32
 """States in the window. A larger one holds wider vectors, at the cube of the cost."""
@@ -58,8 +58,8 @@ class Members(NamedTuple):
 def is_diagonal(mpo: MPO) -> bool:
     """To rounding, in any gauge."""
     return all(
-        float(abs(core * la.like(1 - np.eye(d)[:, :, None], core)).max()) <= 100 * la.eps(core)
-        for core, d in zip(mpo.unit_cores, mpo.row_dims)
+        float(abs(core * la.like(1 - np.eye(d)[:, :, None], core)).max()) <= noise_level(mpo)
+        for core, d in zip(mpo.cores, mpo.row_dims)
     )
 
 

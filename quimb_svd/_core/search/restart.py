@@ -95,8 +95,7 @@ def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Se
             4,
             overshoot=True,
         )
-    effort = fine.effort._replace(dense=max(map(max, problem.dims(False))) * (cap + 4) ** 2)
-    effort = effort._replace(dense=min(effort.dense, LARGEST_DENSE // 2))
+    effort = fine.effort._replace(dense=min(fine.effort.dense, LARGEST_DENSE // 3))
     return Settings(
         1,
         fine.truncation._replace(cap=cap + 4, blocks=bool(charges)),

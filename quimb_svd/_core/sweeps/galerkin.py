@@ -5,12 +5,13 @@ every local problem has an exact null vector, and conserves probability as A doe
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Cut, Noise, Scaled
 from ..arrays import linalg as la
-from ..local import Effort, null_vector
+from ..local import Effort, null_vector, relaxed
 from ..networks import MPO, BlockTT, Braket, Projected, absorb
 from .adaptive import AdaptiveUpdate
 from .enrichment import extended
@@ -23,6 +24,8 @@ class Galerkin(Problem):
 
     left: MPO
     """The left null vector, as a row."""
+    damping: Any = 0.0
+    """If not zero, each site only relaxes, for a time of one over this times the norm."""
 
     def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
         return Braket(self.mpo.facing(mirrored), 0, 0), Braket(self.left.facing(mirrored), None, 0)
@@ -32,7 +35,10 @@ class Galerkin(Problem):
     ) -> Step:
         assert self.norm
         (op, overlap), effort = ops, effort._replace(scale=float(self.norm.at(ops[0].exponent)[0]))
-        v, info = null_vector(op, guesses[0], la.unit_rows(la.dag(overlap.images())), effort)
+        if self.damping:
+            v, info = relaxed(op, guesses[0], self.damping, effort)
+        else:
+            v, info = null_vector(op, guesses[0], la.unit_rows(la.dag(overlap.images())), effort)
         value = Scaled(np.array([info.before * effort.scale]), op.exponent)
         return Step(value, (v,), ((op, v), (overlap, v)), info)
 

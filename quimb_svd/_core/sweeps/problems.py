@@ -136,14 +136,14 @@ class Problem:
             sector_frames(charges.symmetry, total, k, noise) for total in self.sides(*self.totals)
         ]
 
-    def has_room(self, frames: Sequence[Frames], mirrored: bool, k: int) -> bool:
+    def have_room(self, frames: Sequence[Frames], mirrored: bool, k: int) -> list[bool]:
         needs = self.sides(k, min(self.shape[1], k + sum(rows.shape[0] for rows in self.excluded)))
         if self.sector is None or not (charges := self.mpo.facing(mirrored).charges):
-            return all(map(has_room, frames, self.dims(mirrored), needs))
-        return all(
-            room_in_sector(charges.symmetry, total, x) >= need
-            for total, x, need in zip(self.sides(*self.totals), frames, needs)
+            return [*map(has_room, frames, self.dims(mirrored), needs)]
+        rooms = (
+            room_in_sector(charges.symmetry, *x) for x in zip(self.sides(*self.totals), frames)
         )
+        return [room >= need for room, need in zip(rooms, needs)]
 
     def sides(self, rows: T, cols: T) -> tuple[T, ...]:
         """Of something for the rows and for the columns, what the trains need."""

@@ -34,9 +34,11 @@ class State(NamedTuple):
     ) -> "State":
         """The best k vectors within frames for all sites but the last."""
         dims = problem.dims(mirror)
-        if not problem.has_room(frames, mirror, k):
-            spare, blocks = problem.random_frames(mirror, k, noise), bool(problem.mpo.charges)
-            frames = [union(*pair, blocks=blocks) for pair in zip(frames, spare)]
+        if not all(roomy := problem.have_room(frames, mirror, k)):
+            spares, blocks = problem.random_frames(mirror, k, noise), bool(problem.mpo.charges)
+            frames = [
+                x if ok else union(x, y, blocks=blocks) for x, y, ok in zip(frames, spares, roomy)
+            ]
         envs = tuple(Environments.of(x, frames) for x in problem.brakets(mirror))
         shapes = [(k, f[-1].shape[2] if f else 1, d[-1], 1) for f, d in zip(frames, dims)]
         guesses = [

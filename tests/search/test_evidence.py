@@ -1,0 +1,137 @@
+"""The values are right, or the result says that it doubts them."""
+
+import matrices
+import models
+import numpy as np
+import pytest
+import quimb.tensor as qtn
+import rugged
+from helpers import dense, quietly, random_cores, regauged
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+from quimb_svd._core.runs import verification
+
+
+def solved(A, which, known, **options):
+    solve = qs.eigsh if which == "SA" else qs.svds
+    result = solve(A, len(known), which=which, **{"tol": 1e-9} | options)
+    return result, list(result)[-2]
+
+
+@pytest.mark.parametrize(
+    ("family", "size", "k"),
+    [
+        (rugged.white_disorder, 10, 1),
+        (rugged.white_disorder, 12, 3),
+        (rugged.correlated_disorder, 15, 4),
+        (rugged.correlated_disorder, 20, 1),
+        (rugged.quasiperiodic, 12, 2),
+        (rugged.least_entries, 14, 2),
+        (rugged.least_entries, 20, 1),
+        (rugged.spin_glass, 70, 3),
+        (rugged.band_centre, 11, 2),
+        (rugged.disordered_fermions, 24, 3),
+        (rugged.trap, 50, 1),
+    ],
+)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_rugged_operators(family, size, k, seed):
+    A, which, known = family(size, k, seed)
+    result, values = solved(A, which, known)
+    assert_allclose(values, known, rtol=1e-8, atol=1e-10)
+    assert result.evidence == "confirmed"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_multiplets_come_whole_in_any_dimension(seed):
+    A, which, known = rugged.multiplets(18, 3, seed)
+    assert_allclose(solved(A, which, known, tol=1e-6)[1], known, rtol=1e-6)
+
+
+def test_the_norm_of_a_spin_glass_may_lie_at_either_end():
+    H, _, (lowest,) = rugged.spin_glass(60, 1, 3)
+    highest = qs.eigsh(H, 1, "LA").w[0]
+    assert qs.norm(H) == qs.norm(-1 * H) == pytest.approx(max(-lowest, highest), rel=1e-12)
+
+
+def test_remaining_doubt_warns_shows_and_is_saved(monkeypatch, tmp_path):
+    monkeypatch.setattr(verification, "WIDTHS", (2,))
+    monkeypatch.setattr(verification, "PAIRINGS", 0)
+    H = rugged.spin_glass(100, 1, 0)[0]
+    with pytest.warns(qs.ConvergenceWarning, match="Independent searches.*search=2"):
+        result = qs.eigsh(H, 2)
+    result.save(tmp_path / "x.npz")
+    assert result.converged
+    assert qs.load(tmp_path / "x.npz").evidence == "doubtful"
+    assert "doubtful" in repr(result) and "doubtful" in result._repr_html_()
+
+
+def test_each_kind_of_evidence():
+    H = matrices.ising(20)
+    assert qs.svds(qs.operators.hilbert(30), 4).evidence == "proven"
+    assert qs.eigsh(H, 2).evidence == "confirmed"
+    assert qs.eigsh(H, 1, search=0).evidence == "unchecked"
+    assert qs.eigsh(H, 1, init="random").evidence == "unchecked"
+    assert quietly(qs.eigsh, H, 1, max_bond=2).evidence == "doubtful"
+
+
+@pytest.mark.parametrize("solve", [qs.eigsh, qs.svds])
+def test_a_constant_costs_no_digits(solve):
+    H = models.pairwise_sum([1e6 / 20 * models.ONE] * 20, models.HOP)
+    (energy,) = models.fermion_levels(np.zeros(20), 1)
+    assert abs(list(solve(H, 1))[-2][0] - 1e6) == pytest.approx(-energy, rel=2e-6)
+
+
+@pytest.mark.parametrize(("sites", "particles", "weight"), [(20, 6, 1e4), (24, 9, 5)])
+def test_a_penalty_costs_no_digits(sites, particles, weight):
+    H, energy = models.penalized_fermions(sites, particles, weight)
+    assert qs.eigsh(H, 1).w[0] == pytest.approx(energy, rel=2e-6)
+
+
+def test_values_that_rounding_hides_say_so():
+    H = matrices.laplacian(30) * 2.0**52 + qtn.MPO_identity(30)
+    with pytest.warns(qs.ConvergenceWarning, match="Rounding hides them"):
+        result = qs.eigsh(H, 1, search=0)
+    assert not result.resolved[0]
+    assert abs(result.w[0] - 1) <= result.value_errors[0]
+
+
+def test_values_made_of_cancellation_are_not_resolved():
+    cores = random_cores([2] * 6)
+    small = matrices.cores_of(qs.operators.prescribed(6, [1e-8, 1e-17]))
+    minus = matrices.cores_of(regauged(qs.operators.from_cores([-cores[0], *cores[1:]])))
+    result = quietly(qs.svds, matrices.direct_sum(cores, minus, small), 2)
+    assert result.resolved.tolist() == [True, False]
+    assert (abs(result.s - [1e-8, 1e-17]) <= 3 * result.value_errors).all()
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4, 1e-5])
+def test_value_errors_follow_the_true_ones(tol):
+    result = qs.eigsh(matrices.ising(40), 2, tol=tol)
+    ratios = result.value_errors / abs(result.w - matrices.ising_energies(40, 2))
+    assert (ratios > 1 / 3).all() and (ratios < 1000).all()
+
+
+@pytest.mark.parametrize("value_tol", [1e-4, 1e-8])
+def test_value_tol_replaces_the_test_on_the_residual(value_tol):
+    H, known = models.fermions(np.zeros(30)), models.fermion_levels(np.zeros(30), 2)
+    result = qs.eigsh(H, 2, value_tol=value_tol)
+    assert (result.value_errors <= value_tol).all() and result.residual > 1e-6
+    assert_allclose(result.w, known, rtol=0, atol=2 * value_tol)
+    assert qs.eigsh(H, 1, value_tol=value_tol, tol=1e-7).residual <= 1e-7
+    with pytest.warns(qs.ConvergenceWarning, match="exceeds value_tol.*max_bond"):
+        assert not qs.eigsh(H, 1, value_tol=value_tol, max_bond=4).converged
+
+
+def test_value_tol_in_the_other_entry_points(tmp_path):
+    A = matrices.tridiagonal(10)
+    known = np.linalg.svd(dense(A), compute_uv=False)
+    assert qs.norm(A, value_tol=1e-9, checkpoint=tmp_path / "x") == pytest.approx(
+        known[0], abs=2e-9
+    )
+    assert qs.load(tmp_path / "x").tol == np.inf
+    solver = qs.DMRGSVD1(A, k=2)
+    assert solver.solve(value_tol=1e-9)
+    assert_allclose(solver.s, known[:2], rtol=0, atol=2e-9)
+    assert qs.cond(A, value_tol=1e-9) == pytest.approx(known[0] / known[-1], rel=1e-4)
