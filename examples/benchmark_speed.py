@@ -15,6 +15,7 @@ import tracemalloc
 import warnings
 
 import matrices
+import models
 import numpy as np
 import peers
 import quimb.tensor as qtn
@@ -129,6 +130,81 @@ def dmrg(args):
         compare(title, calls, known, args)
 
 
+def block2(args):
+    """Ours gets only `value_tol` and `max_bond`, and in some rows the sector."""
+    spin = qs.Charge([0.5, -0.5], 0)
+    filling = [qs.Charge([0, 0, 1, 1], 16), qs.Charge([0, 1, 0, 1], 16)]
+    # The true energies are from block2 at large bonds. Our Hubbard chain has −2N added, so that
+    # its lowest state over all sectors is half filled.
+    problems = [
+        (
+            "heisenberg",
+            qtn.MPO_ham_heis(100),
+            [-44.1277398932],
+            0,
+            1e-8,
+            [16, 32, 64, 96, 128],
+            spin,
+        ),
+        (
+            "heisenberg",
+            qtn.MPO_ham_heis(50),
+            [-21.9721102812, -21.8942403873],
+            0,
+            1e-8,
+            [16, 32, 64, 96, 96],
+            None,
+        ),
+        ("hubbard", models.hubbard(32), [-17.994578365], -64, 2e-7, [32, 64, 128, 256], filling),
+    ]
+    for model, H, known, constant, error, bonds, sector in problems:
+        k, known = len(known), np.array(known)
+        runs = [peers.block2_dmrg(model, H.L, k, bonds) for _ in range(2)]
+        energies, theirs = min(runs, key=lambda run: run[1])
+        print(f"\n{f'{model}, {H.L} sites, k = {k}':<44}{'seconds':>9}{'block2 ×':>10}{'error':>9}")
+        print(f"  {'block2':<42}{theirs:9.2f}{1:10.2f}{abs(energies - known).max():9.0e}")
+        for name, charges in [("quimb_svd", None), ("quimb_svd, sector given", sector)][
+            : 1 + bool(sector)
+        ]:
+            cap = 3 * bonds[-1] // 2
+            call = functools.partial(qs.eigsh, H, k, value_tol=error, max_bond=cap, sector=charges)
+            result, ours = timed(call, 6.0)
+            miss = abs(result.w - constant - known).max()
+            print(f"  {name:<42}{ours:9.2f}{theirs / ours:10.2f}{miss:9.0e}", flush=True)
+
+
+def steady_states(args):
+    square = np.random.default_rng(0).standard_normal((1024, 1024))
+    unit = timed(lambda: np.linalg.svd(square))[1]
+    print(f"\nA dense SVD of size 1024 takes {unit:.2f} s. The peer's DMRG is stopped after 20 s.")
+    for title, L, tol in [
+        ("exclusion process, 14 sites", matrices.tasep(14), 1e-8),
+        ("exclusion process, 20 sites", matrices.tasep(20), 1e-8),
+        ("exclusion process, 50 sites", matrices.tasep(50), 1e-8),
+        ("driven chain, 6 sites", models.driven_chain(6)[0], 1e-8),
+        ("driven chain, 10 sites", models.driven_chain(10)[0], 1e-8),
+        ("damped Ising chain, 20 sites", models.damped_ising(20), 1e-4),
+    ]:
+        result, seconds = timed(functools.partial(qs.svds, L, 1, which="SM", tol=tol))
+        norm = result.residuals[0] / result.residual
+        calls = {
+            "quimb DMRG2 on LᴴL": functools.partial(
+                peers.quimb_dmrg_for_null_vector, L, tol * norm, 20
+            )
+        }
+        if L.phys_dim() ** L.L <= 2**14:
+            calls["scipy shift-invert"] = peers.scipy_null_vector(L)
+        runs = {"quimb_svd": (result.residuals[0], seconds)} | {
+            n: timed(x) for n, x in calls.items()
+        }
+        print(f"\n{f'{title}, tol = {tol:g}':<44}{'seconds':>9}{'dense SVDs':>12}{'residual':>10}")
+        for name, (residual, seconds) in runs.items():
+            print(
+                f"  {name:<42}{seconds:9.2f}{seconds / unit:12.1f}{residual / norm:10.0e}",
+                flush=True,
+            )
+
+
 def scipy_svds(args):
     def reference(M):
         return np.sort(scipy.sparse.linalg.svds(M, 10, tol=1e-8)[1])[::-1]
@@ -169,8 +245,9 @@ def threads(args):
         for name, (A, _, options) in five_problems().items()
     }
     calls["Ising"] = functools.partial(qs.norm, matrices.ising(100), tol=1e-5)
-    H = qtn.MPO_ham_heis(24)
-    calls["Heisenberg at bond 128"] = lambda: qs.eigsh(H, 4, tol=1e-10, max_bond=128, max_sweeps=3)
+    fields = [0.2 * models.X + 0.1 * n % 0.3 * models.Z for n in range(24)]
+    H = models.pairwise_sum(fields, models.EXCHANGE, (1, 0.6))
+    calls["no symmetry, at bond 256"] = lambda: qs.eigsh(H, 1, tol=1e-10, max_sweeps=4)
     print(f"\n{'Default threads over one thread':<44}{'× time':>9}")
     for name, call in calls.items():
         times = {1: math.inf, None: math.inf}
@@ -211,7 +288,10 @@ def startup(args):
     subprocess.run([sys.executable, "-c", "\n".join(["import time", *lines])], check=True)
 
 
-SECTIONS = {f.__name__: f for f in (paper, dmrg, scipy_svds, length, threads, product, startup)}
+SECTIONS = {
+    f.__name__: f
+    for f in (paper, dmrg, block2, steady_states, scipy_svds, length, threads, product, startup)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

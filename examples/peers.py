@@ -1,9 +1,16 @@
 """The solvers that the benchmarks compare with, each set up as well as we could."""
 
+import concurrent.futures
 import importlib.util
+import itertools
+import multiprocessing
+import os
+import tempfile
+import time
 
 import numpy as np
 import quimb.tensor as qtn
+import scipy.sparse.linalg
 from matrices import cores_of
 
 import quimb_svd as qs
@@ -76,3 +83,73 @@ def tenpy_dmrg(name, n, chi, svd_min, tol):
         return TwoSiteDMRGEngine(psi, model, options).run()[0]
 
     return run
+
+
+def quimb_dmrg_for_null_vector(L, tol, seconds):
+    """‖L v‖ for the lowest state of LᴴL, by sweeps until that is within `tol` or time is up."""
+    deadline, gram = time.perf_counter() + seconds, qs.operators.adjoint(L).apply(L)
+    gram.compress(cutoff=1e-24, cutoff_mode="rsum2")
+    gram.permute_arrays("lrud")
+    dmrg, residual = qtn.DMRG2(gram, bond_dims=[8, 8, 16, 16, 32], cutoffs=tol**2), np.inf
+    while residual > tol and time.perf_counter() < deadline:
+        dmrg.solve(tol=0, sweep_sequence="RL", max_sweeps=1)
+        residual = abs(dmrg.energy) ** 0.5
+    return residual
+
+
+def scipy_null_vector(L):
+    """A function that gives ‖L v‖ for the vector of shift-invert. Making L sparse is not timed."""
+    parts = [scipy.sparse.csr_array([[1.0]])]
+    for core in cores_of(L):
+        parts = [
+            sum(
+                scipy.sparse.kron(x, scipy.sparse.csr_array(core[a, :, :, b]), "csr")
+                for a, x in enumerate(parts)
+            )
+            for b in range(core.shape[3])
+        ]
+    matrix = parts[0].tocsc()
+    return lambda: np.linalg.norm(matrix @ scipy.sparse.linalg.eigs(matrix, 1, sigma=1e-9)[1])
+
+
+BLOCK2_TERMS = {
+    "heisenberg": [("PM", 0.5), ("MP", 0.5), ("ZZ", 1.0)],
+    "hubbard": [(name, -1.0) for name in ("cd", "dc", "CD", "DC")],
+}
+
+
+def block2_dmrg(model, n, k, bonds):
+    """The lowest energies, with the symmetries declared, and the seconds of the solve alone.
+
+    block2 brings its own BLAS and allocator, so it gets a process to itself.
+    """
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_block2_dmrg, model, n, k, bonds).result()
+
+
+def _block2_dmrg(model, n, k, bonds):
+    os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
+    from pyblock2.driver import core
+
+    spins = model == "heisenberg"
+    with tempfile.TemporaryDirectory() as scratch:
+        symmetry = getattr(core.SymmetryTypes, "SGB" if spins else "SZ")
+        driver = core.DMRGDriver(2**32, scratch, symm_type=symmetry, n_threads=1)
+        driver.initialize_system(
+            n, **({"heis_twos": 1, "heis_twosz": 0} if spins else {"n_elec": n})
+        )
+        builder = driver.expr_builder()
+        for (name, weight), site in itertools.product(BLOCK2_TERMS[model], range(n - 1)):
+            builder.add_term(name, [site, site + 1], weight)
+        for site in range(0 if spins else n):
+            builder.add_term("cdCD", [site] * 4, 4.0)
+        H = driver.get_mpo(builder.finalize(adjust_order=False), iprint=0)
+        schedule = {"noises": [1e-5, 1e-6, 0], "thrds": [1e-6, 1e-7, 1e-9, 1e-10], "cutoff": 1e-14}
+        began = time.perf_counter()
+        start = driver.get_random_mps(
+            "start", bonds[0], nroots=k, occs=None if spins else [1.0] * n
+        )
+        energies = driver.dmrg(
+            H, start, len(bonds), tol=1e-12, bond_dims=bonds, iprint=0, **schedule
+        )
+        return np.atleast_1d(energies), time.perf_counter() - began

@@ -211,27 +211,32 @@ def cond(A: MPO, **options: Any) -> float:
     solver = Solver(A, replace(o, which="SM"))
     top = warn_unless_converged(solved(A, replace(o, p0=None, checkpoint=None)))
     digits = Options.tol if o.tol == math.inf else o.tol
-    floor, tol = solver.run.request.floor, o.tol
+    request, tol = solver.run.request, o.tol
     while True:
         bottom = solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
         log = float(top.log_s[0]) - float(bottom.log_s[0]) if top.resolved[0] else math.inf
-        # A value errs by about the square of its own relative residual.
-        wanted = max(floor, 0.1 * digits**0.5 * math.exp(-log))
-        if bottom.residual <= wanted or tol <= wanted or not bottom.converged:
+        ratio = math.exp(-log)
+        # In units of the largest value. A value errs by about its residual squared, over itself.
+        error = min(bottom.residual, solver.relative_error)
+        wanted = max(request.floor, 0.1 * digits**0.5 * ratio)
+        enough = error <= max(0.01 * digits * ratio, 3 * request.value_floor)
+        if enough or bottom.residual <= wanted or tol <= wanted or not bottom.converged:
             break
         tol = wanted
 
-    if math.exp(-log) <= floor:
+    if ratio <= request.floor:
         text = (
             "The smallest singular value is below what rounding can resolve: the operator is "
-            f"singular, or its condition number exceeds {1 / floor:.0e}. Returning infinity."
+            f"singular, or its condition number exceeds {1 / request.floor:.0e}. "
+            "Returning infinity."
         )
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return math.inf
-    if bottom.evidence == "doubtful" if bottom.converged else bottom.residual > wanted:
+    vague = not enough and error > max(1e-3, digits) * ratio
+    if bottom.evidence == "doubtful" if bottom.converged else vague or not bottom.residual <= o.tol:
         text = f"This condition number is only a lower bound. {bottom.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    elif (blur := solver.run.request.value_floor * math.exp(log)) > max(1e-3, digits):
+    elif (blur := request.value_floor / ratio) > max(2e-3, digits):
         text = f"Rounding blurs the smallest singular value: cond may be off by {blur:.1%}."
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return math.exp(log)

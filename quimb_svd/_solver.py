@@ -50,6 +50,14 @@ class Solver:
     def sweeps_done(self) -> int:
         return len(self.run.progress.history)
 
+    @property
+    def relative_error(self) -> float:
+        """The first value's error over the scale of the residuals, safe from overflow."""
+        now = self.run.progress
+        assert now.best and now.best.solution
+        accuracy = now.accuracy(self.run.request, now.best.solution.values)
+        return float(accuracy.errors(now.best.solution.residuals)[0] / (accuracy.scale or 1))
+
     def set_caps(self, caps: Schedule) -> None:
         mpo, k = self.operator.mpo, self.run.request.k
         self.affordable = affordable_bond(self.run.request, max(caps.entries))

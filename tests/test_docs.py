@@ -37,7 +37,7 @@ def test_a_notebook_passes_its_own_checks(path, monkeypatch):
     [
         ("hilbert.py", "3.05281574464"),
         ("experiments.py --only hilbert", "MALS-EIG"),
-        ("benchmark_search.py --only needle --draws 1 --ours-only", "1/1"),
+        ("benchmark_search.py --only needle spin-glass --draws 1 --ours-only", "1/1"),
         ("benchmark_speed.py --only product", "of matmul"),
     ],
 )

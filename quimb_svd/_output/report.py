@@ -75,7 +75,9 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         solution.values if request.sigma is None else Scaled(accuracy.values, accuracy.exponent)
     )
     sizes = abs(la.host(values))
-    if np.any((accuracy.values != 0) & ((sizes == 0) | np.isinf(sizes))):
+    if request.sigma is None and np.any(
+        (solution.values.mantissas != 0) & ((sizes == 0) | np.isinf(sizes))
+    ):
         cure = "Rescale the operator" if request.eigen else "Read log_s"
         notes.append(f"Some values lie outside the floating-point range. {cure}.")
     if count := int((~above_rounding).sum()):

@@ -51,4 +51,4 @@ def test_other_operators_are_left_as_they_are(build):
 def test_a_term_of_low_rank_survives_beside_a_hamiltonian():
     well = matrices.cores_of(qtn.MPO_product_operator([np.diag([1.0, 0])] * 60) * -100)
     H = matrices.direct_sum(matrices.cores_of(qtn.MPO_ham_heis(60) * 0.1), well)
-    assert qs.eigsh(regauged(H), 1).w[0] == pytest.approx(-100 + 5.9 / 4)
+    assert quietly(qs.eigsh, regauged(H), 1).w[0] == pytest.approx(-100 + 5.9 / 4)

@@ -92,7 +92,7 @@ def test_a_penalty_costs_no_digits(sites, particles, weight):
 def test_values_that_rounding_hides_say_so():
     H = matrices.laplacian(30) * 2.0**52 + qtn.MPO_identity(30)
     with pytest.warns(qs.ConvergenceWarning, match="Rounding hides them"):
-        result = qs.eigsh(H, 1, search=0)
+        result = qs.eigsh(H, 1)
     assert not result.resolved[0]
     assert abs(result.w[0] - 1) <= result.value_errors[0]
 
@@ -117,7 +117,7 @@ def test_value_errors_follow_the_true_ones(tol):
 def test_value_tol_replaces_the_test_on_the_residual(value_tol):
     H, known = models.fermions(np.zeros(30)), models.fermion_levels(np.zeros(30), 2)
     result = qs.eigsh(H, 2, value_tol=value_tol)
-    assert (result.value_errors <= value_tol).all() and result.residual > 1e-6
+    assert (result.value_errors <= value_tol).all() and result.residual > value_tol
     assert_allclose(result.w, known, rtol=0, atol=2 * value_tol)
     assert qs.eigsh(H, 1, value_tol=value_tol, tol=1e-7).residual <= 1e-7
     with pytest.warns(qs.ConvergenceWarning, match="exceeds value_tol.*max_bond"):

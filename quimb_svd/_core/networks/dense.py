@@ -69,9 +69,9 @@ def to_sparse(mpo: MPO, most: float) -> Any:
         a, i, j, b = core.shape
         if len(paths) * i * j * b > 16 * most:
             return None
-        paths = (paths @ in_double(core).reshape(a, -1)).reshape(-1, b)
+        paths = (paths @ in_double(core).reshape(a, -1)).reshape(len(paths) * i * j, b)
         sizes = la.row_norms(paths)
-        kept = np.flatnonzero(sizes > max(NEGLIGIBLE, 10 * la.eps(core)) * sizes.max())
+        kept = np.flatnonzero(sizes > max(NEGLIGIBLE, 10 * la.eps(core)) * sizes.max(initial=0))
         if len(kept) > most:
             return None
         parents, digits = np.divmod(kept, i * j)

@@ -20,6 +20,8 @@ from .mpo import MPO
 
 LOOSEST = 1e-11
 """The most that may be dropped as the rounding of a long chain in a gauge that mixes channels."""
+MOST_CANCELLATION = 1e3
+"""Beyond this, what is dropped as the rounding of the terms may matter beside their sum."""
 LARGEST_BOND = 200
 """Beyond this, looking for the form costs more than it is likely to save."""
 
@@ -28,12 +30,17 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
     """The same matrix in regular form, to far within `tol`, unless that needs a larger bond."""
     if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
         return mpo
+    if mpo.cancellation > MOST_CANCELLATION:
+        return mpo
     (given, exponent), middle = levelled(mpo), len(mpo) // 2
     allowed = max(0.01 * tol, 10 * la.eps(mpo.cores[0]))
-    for noise in noise_level(mpo), max(LOOSEST, noise_level(mpo)):
-        early = min(middle, 4) + 1  # most operators are ruled out at once
-        if len(_identity_first(given[:early], noise, False)[0][-1]) > len(given[early - 1]):
-            continue
+    loose, early = max(LOOSEST, noise_level(mpo)), min(middle, 4) + 1
+    for side in given, flipped(given):  # most operators are ruled out at once
+        if len(_identity_first(side[:early], loose, False)[0][-1]) > len(side[early - 1]):
+            return mpo
+    # Only with the strict level of noise does a tiny term survive, but it takes an exact gauge.
+    sparse = np.count_nonzero(given[middle]) < given[middle].size / 2
+    for noise in [noise_level(mpo), loose][: 1 if sparse else 2]:
         cores, lost = _identity_first(given, noise, False)
         cores, more = _identity_first(flipped(cores), noise, True)
         cores, defect = [core[::-1, :, :, ::-1] for core in flipped(cores)], math.hypot(lost, more)
@@ -122,15 +129,14 @@ def _identity_first(
 def _reach(cores: list[Array], noise: float, most: int = 6) -> int | None:
     """The most bonds that any term spans, if that is small."""
     passing = [in_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
-    scale = max(float(abs(core).max()) for core in cores)
-    spans = [np.eye(len(a)) for a in passing]
+    products = [np.eye(len(a)) for a in passing]
     for reach in range(1, most + 1):
         passing = passing[reach > 1 :]
-        spans = [
+        products = [
             np.tensordot(x, a, 1).reshape(len(x) * a.shape[1] ** 2, a.shape[3])
-            for x, a in zip(spans, passing)
+            for x, a in zip(products, passing)
         ]
-        spans = [row_basis(x, noise * scale)[0] for x in spans]
-        if not any(map(len, spans)):
+        if max(map(la.norm, products), default=0) <= 10 * noise:
             return reach
+        products = [la.triangular(x) if x.size else x for x in products]
     return None

@@ -36,7 +36,8 @@ BLOCKS_FROM = 36
 MIXED = 0.02
 """The weight in a second sector from which that part of a vector stays in the sweeps."""
 STAGE = 2
-"""A half sweep widens the bonds by this factor at most, since the first ones mostly add noise."""
+"""For a sum of local terms, a half sweep widens the bonds by this factor at most. With k > 1 the
+first ones would fill them with noise."""
 
 
 class Notes(NamedTuple):
@@ -46,6 +47,8 @@ class Notes(NamedTuple):
     tightening: float = 1.0
     narrow: int | None = None
     """A working cap on the bonds, as `clusters.next_bond` gives it."""
+    stage: int = 0
+    """The working cap of the last half sweep, as `STAGE` allows it."""
     inquiry: Inquiry = Inquiry()
 
 
@@ -219,7 +222,10 @@ def _started(
 def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     old, notes, chosen, k = now.state, now.notes, settings(request, now), request.k
     assert old is not None
-    stage = max(STAGE * old.max_bond, 16 * STAGE, 2 * old.k) if now.target.final else now.target.cap
+    stage = now.target.cap
+    if now.target.final and request.mpo.ends:
+        stage = max(STAGE * max(old.max_bond, 16, old.k), notes.stage)
+        notes = notes._replace(stage=stage)
     staged = chosen.truncation._replace(
         cap=min(stage, now.target.cap), quick=stage < now.target.cap
     )

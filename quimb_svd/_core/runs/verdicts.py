@@ -38,7 +38,12 @@ def plain_verdict(request: Request, now: Progress, solution: Solution) -> Verdic
         and accuracy.distances.max() <= tol * accuracy.scale
         and not request.eigen
     )
-    if zeros or k == request.problem.room or proven_count(request, now, solution) == k:
+    if (
+        zeros
+        or not accuracy.scale
+        or k == request.problem.room
+        or proven_count(request, now, solution) == k
+    ):
         return Verdict("proven")
     if not now.searched:
         return Verdict("unchecked")

@@ -155,6 +155,7 @@ class Verification:
         # To any other operator, such as a quantum chain, basis states are only a rough guide.
         budget = PAIRINGS * self.request.search / (1 + 2 * banded) * (diagonal or banded)
         widths = [x for x in WIDTHS if x == WIDTHS[0] or population.cost(mpo, x) <= budget]
+        widths = widths[k > 5 and len(widths) > 1 :]  # the narrowest would not find so many
         if exhaustive := [x for x in widths if x * x >= (1 + banded) * mpo.shape[0]]:
             widths = sorted({WIDTHS[0], exhaustive[0]}) + exhaustive[:1] * banded
         for width in widths[self.inquiry.populations :]:

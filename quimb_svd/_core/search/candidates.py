@@ -16,7 +16,7 @@ SAME = 0.9
 MOST_GUARDS = 6
 """Vectors beyond k. More of them catch values that overtake late, and widen every bond."""
 WIDTH = 12
-"""A beam is this much wider than 2k. Its cost grows with the cube."""
+"""A beam is this much wider than 2k, or than 15 + k/2. Its cost grows with the cube."""
 WIDEST = 512
 """The most that a beam's width times the site size may be."""
 WARM_UP = Truncation(1e-3, quick=True)
@@ -40,7 +40,9 @@ class Candidates:
         self.count = min(k + effort * min(MOST_GUARDS, 1 + k // 2), problem.room)
         self.widest = max(8, WIDEST * self.scale // max(mpo.row_dims + mpo.col_dims))
         taken = sum(rows.shape[0] for rows in problem.excluded)
-        self.width = min(self.widest, self.scale * (2 * (k + taken) + WIDTH))
+        self.width = min(
+            self.widest, self.scale * (WIDTH + min(2 * (k + taken), 15 + (k + taken) // 2))
+        )
         cap = max(min(self.width, 3 * fine.cap // 2), self.count + 4)
         self.rough = WARM_UP._replace(
             delta=max(WARM_UP.delta / self.scale, fine.delta), cap=cap, blocks=fine.blocks

@@ -25,7 +25,7 @@ WINDOW = 32
 """States in the window. A larger one holds wider vectors, at the cube of the cost."""
 PASSES = 4
 """There and back. Later ones seldom find more than a wider population would."""
-MOST_WINDOWS = 256
+MOST_WINDOWS = 96
 """Windows that are diagonalized in each pass."""
 
 

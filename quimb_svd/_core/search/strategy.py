@@ -5,6 +5,7 @@ So the search pools candidates from starts that fail in different ways. It follo
 far as that shows something new, and it stops at a proof.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -20,12 +21,12 @@ from .candidates import SAME, WIDTH, Candidates, covered
 from .certificate import dominant, unseen
 from .entries import entry_frames
 
+DECAYING = 0.1
+"""If the first beam misses less than this part of the Frobenius norm, no other start is made."""
 ENTRIES = 768
 """The width of the beam over single entries. Its cost is linear in it."""
 RESTARTS = 4
-"""Further starts at most. Each costs a beam and up to two warm-up sweeps."""
-LEVEL = 0.03
-"""A restart that is further behind than this is warmed up before it is judged."""
+"""Further starts at most. They mend one Toeplitz matrix in seven, and double its time."""
 FAR_END = 0.7
 """The end of a spectrum that is smaller than this fraction of the other is not swept."""
 
@@ -71,9 +72,14 @@ class Search:
 
     def _largest(self) -> State:
         problem, c = self.problem, self.candidates
+        if isinstance(problem, Hermitian) and problem.mpo.reach and self.effort < 2:
+            # Short terms have full rank, so no weight points anywhere.
+            return functools.reduce(functools.partial(c.pooled, problem), self._ends())
         pool = self._heaviest(problem, False)
-        if self._settled(pool) or self._exhaustive(_spectrum(pool)):
+        if self._settled(pool) or self._exhaustive(spectrum := _spectrum(pool)):
             return pool
+        if unseen(problem.mpo, spectrum) < DECAYING and self.effort < 2:
+            return self._warmed_up(problem, pool)
         if self.effort:
             pool = c.pooled(problem, pool, self._by_channel(pool.mirrored))
         pool = self._by_weight(pool)
@@ -129,22 +135,9 @@ class Search:
                 start = c.swept(problem, c.within(problem, frames, turn % 2 == 1))
             else:
                 start = c.narrowed(problem, guide(problem, kind == 0, 1 + turn + kind))
-            start = self._levelled(problem, start, pool)
             before, pool = pool, c.pooled(problem, pool, start)
             quiet = quiet + 1 if _holds(before, pool, self.k, 0.7) else 0
         return pool
-
-    def _levelled(self, problem: Problem, start: State, pool: State) -> State:
-        """Sweep a start, twice at most, until it is level with the pool."""
-        for _ in range(2):
-            theirs, ours = (x[: self.k] for x in problem.merits(start.values, pool.values))
-            if (ours - theirs).max() <= LEVEL * abs(ours).min():
-                break
-            new = self.candidates.swept(problem, start)
-            if problem.gain(start.values, new.values) < 0:  # the warm-up's bonds were too small
-                break
-            start = new
-        return start
 
     def _warmed_up(self, problem: Problem, state: State) -> State:
         c = self.candidates

@@ -7,29 +7,16 @@ import numpy as np
 
 from ..arrays import Noise, Scaled, Truncation, in_common_units
 from ..arrays import linalg as la
-from ..local import Effort
-from ..networks import MPO, BlockTT, Frames, compressed, to_end, union
-from ..sweeps import AdaptiveUpdate, Factored, Settings, State
-from . import beam
-
-SIMPLE = 4
-"""The bond within which it is looked for."""
+from ..networks import MPO, BlockTT, Frames, compressed, union
+from ..sweeps import Factored, State
 
 
 def simple_null_vector(mpo: MPO, scale: Scaled, enough: float, noise: Noise) -> BlockTT | None:
-    """In the frames of the usual forms of a trace, or else by a few narrow sweeps."""
-    problem = Factored(mpo, "SM")
-    frames = union(beam.lightest(mpo, 1, SIMPLE), *_traces(mpo.col_dims, mpo.cores[0]))
-    state, last = State.within(problem, [frames], False, 1, noise), math.inf
-    effort = Effort(enough, dense=4 * SIMPLE**2)
-    settings = Settings(1, Truncation(0.0, SIMPLE), effort, 2, overshoot=True)
-    while True:
-        value, norm = (x[0] for x in in_common_units(state.values, scale))
-        if value <= enough * norm:
-            return compressed(to_end(state.upright[0]), Truncation(enough))
-        if value > 0.3 * last:
-            return None
-        (state, _), last = AdaptiveUpdate(problem, settings, noise).sweep(state), value
+    """Within the frames of the usual forms. Sweeps would creep towards it."""
+    frames = union(*_traces(mpo.col_dims, mpo.cores[0]))
+    state = State.within(Factored(mpo, "SM"), [frames], False, 1, noise)
+    value, norm = (x[0] for x in in_common_units(state.values, scale))
+    return compressed(state.trains[0], Truncation(enough)) if value <= enough * norm else None
 
 
 def _traces(dims: list[int], example: np.ndarray) -> Iterator[Frames]:
