@@ -14,6 +14,13 @@ from .mpo import MPO
 from .projected import Env, LocalOperator, Projected, absorb, push
 from .regular import in_double, noise_level, regular_form
 from .residuals import Image, is_short_ranged
-from .sectors import definite_totals, in_sector, room_in_sector, sector_frames, symmetrized
+from .sectors import (
+    definite_totals,
+    in_sector,
+    likely_codes,
+    room_in_sector,
+    sector_frames,
+    symmetrized,
+)
 from .shifting import merge, shift, to_end, truncated_svd
 from .symmetry import charged_form, symmetric_form

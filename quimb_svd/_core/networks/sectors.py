@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import EXACT, Noise, Truncation, leading_by_block, scattered
 from ..arrays import linalg as la
 from .block_tt import BlockTT, ceil_div, overlaps, unfold
+from .charged import Groups
 from .charges import Symmetry, grouped
 from .frames import Frames
 from .shifting import shift, to_end
@@ -16,22 +17,30 @@ LABELS = 3
 particles to one end, and many more are needed to spread them again."""
 
 
+def likely_codes(
+    symmetry: Symmetry, total: int, site: int, codes: np.ndarray, k: int, each: int = 1
+) -> tuple[Groups, dict[int, int]]:
+    """The groups of a bond with these `codes` and its site, and how many states to keep of each.
+
+    The likeliest codes get `each`. There are more or wider ones for as long as k vectors need them.
+    """
+    groups = grouped(symmetry.plus(codes[:, None], symmetry.codes[site]).ravel())
+    left, right = symmetry.counts[site + 1], symmetry.mirror.counts[-site - 2]
+    completions = {q: right.get(int(symmetry.minus(total, q)), 0) for q in groups}
+    possible = (q for q in groups if completions[q])
+    sizes, room = {}, 0
+    for number, q in enumerate(sorted(possible, key=lambda q: -left[q] * completions[q])):
+        if number < (LABELS + (each > 1)) ** len(symmetry.moduli) or room < k:
+            sizes[q] = min(len(groups[q]), max(each, ceil_div(k - room, completions[q])))
+            room += sizes[q] * completions[q]
+    return groups, sizes
+
+
 def sector_frames(symmetry: Symmetry, total: int, k: int, noise: Noise) -> Frames:
     """Random frames with room for k vectors in a sector, and an even density along the chain."""
-    lefts, rights = symmetry.counts, symmetry.mirror.counts[::-1]
     example, frames, codes = noise(1), [], np.zeros(1, int)
-    for onsite, left, right in zip(symmetry.codes[:-1], lefts[1:], rights[1:]):
-        groups = grouped(symmetry.plus(codes[:, None], onsite).ravel())
-        completions = {q: right.get(int(symmetry.minus(total, q)), 0) for q in groups}
-        likeliest = sorted(
-            (q for q in groups if completions[q]), key=lambda q: -left[q] * completions[q]
-        )
-        # Keep the likeliest codes, and more or wider ones for as long as k vectors need them.
-        sizes, room = {}, 0
-        for number, q in enumerate(likeliest):
-            if number < LABELS ** len(symmetry.moduli) or room < k:
-                sizes[q] = min(len(groups[q]), max(1, ceil_div(k - room, completions[q])))
-                room += sizes[q] * completions[q]
+    for site, onsite in enumerate(symmetry.codes[:-1]):
+        groups, sizes = likely_codes(symmetry, total, site, codes, k)
         bases = [la.orthonormal(noise(len(groups[q]), size)) for q, size in sizes.items()]
         basis = scattered([groups[q] for q in sizes], bases, len(codes) * len(onsite))
         frames.append(la.like(basis.reshape(len(codes), len(onsite), -1), example))

@@ -131,7 +131,10 @@ class Progress(NamedTuple):
         self, request: Request, state: State, report: Report, settings: Settings, measuring: bool
     ) -> "Progress":
         """Take down a half sweep, with its true residual if `measuring`."""
-        top = (report.peak if report.capped else state).first(request.k)
+        cuts = (
+            report.capped and state.k * settings.sites > 1
+        )  # one vector on one site loses nothing
+        top = (report.peak if cuts else state).first(request.k)
         best = Best(top.upright, top.values, settings, None, self.partner)
         if measuring and state.k == request.k:
             best = best.measured(request, self.aim)

@@ -27,6 +27,13 @@ def promising(request: Request, now: Progress, report: Report, stiffness: float)
     )
 
 
+def predicted(trail: tuple[Mark, ...]) -> float:
+    """The residual after the last half sweep, from the fall of the estimates. NaN if unknown."""
+    if len(trail) < 2 or not trail[-2].estimate:
+        return math.nan
+    return min(trail[-1].residual, trail[-1].estimate ** 2 / trail[-2].estimate)
+
+
 def at_rest(request: Request, values: Scaled, moved: float) -> bool:
     """Whether smallest values `moved` only by rounding. Their estimates are then mere noise."""
     if request.problem.which != "SM" or request.norm is None:

@@ -18,7 +18,7 @@ from .exact import exact_start
 from .progress import Best, Progress
 from .request import Request
 from .starts import converted, guessed_state, random_state, reopened, within_cap
-from .stopping import at_floor, at_rest, promising, slow, stalled
+from .stopping import at_floor, at_rest, predicted, promising, slow, stalled
 from .verdicts import plain_verdict
 from .verification import Inquiry, Verdict, Verification
 
@@ -35,9 +35,9 @@ BLOCKS_FROM = 36
 
 MIXED = 0.02
 """The weight in a second sector from which that part of a vector stays in the sweeps."""
-STAGE = 2
-"""For a sum of local terms, a half sweep widens the bonds by this factor at most. With k > 1 the
-first ones would fill them with noise."""
+STAGE, NEAR = (2, 1.3), 12
+"""For a sum of local terms, a half sweep widens the bonds by the first factor at most, or noise
+would fill them. Once the residual is near its aim, the second spares the dearest sweeps."""
 
 
 class Notes(NamedTuple):
@@ -224,7 +224,8 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     assert old is not None
     stage = now.target.cap
     if now.target.final and request.mpo.ends:
-        stage = max(STAGE * max(old.max_bond, 16, old.k), notes.stage)
+        factor = STAGE[predicted(now.trail) < NEAR * now.aim]
+        stage = max(int(factor * max(old.max_bond, old.k)), 32, notes.stage)
         notes = notes._replace(stage=stage)
     staged = chosen.truncation._replace(
         cap=min(stage, now.target.cap), quick=stage < now.target.cap

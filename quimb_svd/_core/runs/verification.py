@@ -155,9 +155,9 @@ class Verification:
         # To any other operator, such as a quantum chain, basis states are only a rough guide.
         budget = PAIRINGS * self.request.search / (1 + 2 * banded) * (diagonal or banded)
         widths = [x for x in WIDTHS if x == WIDTHS[0] or population.cost(mpo, x) <= budget]
-        widths = widths[k > 5 and len(widths) > 1 :]  # the narrowest would not find so many
-        if exhaustive := [x for x in widths if x * x >= (1 + banded) * mpo.shape[0]]:
-            widths = sorted({WIDTHS[0], exhaustive[0]}) + exhaustive[:1] * banded
+        widths, full = widths[k > 5 and len(widths) > 1 :], population.full_width(mpo)
+        if full < 2**17 and population.cost(mpo, full) <= budget:
+            widths = [x for x in widths[:1] if x < full] + [full] * (1 + banded)
         for width in widths[self.inquiry.populations :]:
             self.inquiry = self.inquiry._replace(populations=self.inquiry.populations + 1)
             hermitian, seed = isinstance(self.problem, Hermitian), self.noise.seed()
@@ -165,9 +165,9 @@ class Verification:
                 population.evolved(mpo, which, hermitian, width, 2 * k + 6, straddling, seed)
                 for straddling in {False, banded}
             ]
-            if outcome := self._judged(
-                groups, diagonal or banded, diagonal and width in exhaustive
-            ):
+            # The least entries follow no pattern, so there only an exhaustive search tells.
+            faithful = (diagonal or banded) and (which != "SM" or width >= full)
+            if outcome := self._judged(groups, faithful, diagonal and width >= full):
                 # Beside an exact state a term of low rank may hide, which no basis state feels.
                 if (
                     outcome == CONFIRMED

@@ -4,10 +4,12 @@ Each goes from left to right holding the operator projected on the frames so far
 cut keeps the `width` directions that look best. It returns frames for all sites but the last.
 """
 
-from ..arrays import Array, Truncation, leading, normalized
+import numpy as np
+
+from ..arrays import Array, Truncation, leading, normalized, scattered
 from ..arrays import linalg as la
 from ..local import best_first
-from ..networks import MPO, Env, Frames, absorb, smallest_bonds
+from ..networks import MPO, Env, Frames, absorb, likely_codes, smallest_bonds
 
 
 def resolution(mpo: MPO) -> float:
@@ -74,20 +76,36 @@ def lightest(mpo: MPO, k: int, width: int) -> Frames:
     return frames
 
 
-def extremal(mpo: MPO, k: int, width: int, which: str) -> Frames:
-    """Keep the lowest or highest states of a Hermitian operator traced over the sites to come."""
+def extremal(mpo: MPO, k: int, width: int, which: str, sector: int | None = None) -> Frames:
+    """Keep the lowest or highest states of a Hermitian operator traced over the sites to come.
+
+    For a `sector`, it keeps some of each charge that an even density makes likely.
+    """
     traces = [la.eye(1, mpo.cores[0])[0]]
     for core in mpo.cores[:0:-1]:
         traced = sum(core[:, i, i] for i in range(core.shape[1]))
         traces.append(normalized(traced @ traces[-1])[0])
-    env, frames = Env.edge(mpo).array, []
+    env, frames, codes = Env.edge(mpo).array, Frames(), np.zeros(1, int)
     for core, trace, floor in zip(mpo.cores, traces[::-1], smallest_bonds(mpo.col_dims, k)):
         t = la.permute(absorb(env, core), 0, 1, 3, 2)
         size, b, v, j = t.shape
         t = t.reshape(size, b, size)
-        values, basis = la.eigh(trace @ t)
-        basis = basis[:, best_first(la.host(values), which, max(width, floor))]
+        if sector is None or not mpo.charges:
+            basis = _best(trace @ t, which, max(width, floor))
+        else:
+            each = max(2, width // 3 ** len(mpo.charges.symmetry.moduli))
+            groups, sizes = likely_codes(mpo.charges.symmetry, sector, len(frames), codes, k, each)
+            bases = [
+                _best((trace @ t)[groups[q]][:, groups[q]], which, n) for q, n in sizes.items()
+            ]
+            basis = scattered([groups[q] for q in sizes], bases, size)
+            codes = np.repeat([*sizes], [*sizes.values()])
         frames.append(basis.reshape(v, j, -1))
         t = (la.dag(basis) @ t.reshape(size, -1)).reshape(-1, size) @ basis
         env, _ = normalized(t.reshape(-1, b, basis.shape[1]))
     return frames
+
+
+def _best(matrix: Array, which: str, count: int) -> Array:
+    values, vectors = la.eigh(matrix)
+    return vectors[:, best_first(la.host(values), which, count)]

@@ -82,11 +82,17 @@ def is_banded(mpo: MPO) -> bool:
     return bool(not mpo.ends and gram.trace().real > 0.5)
 
 
+def full_width(mpo: MPO) -> int:
+    """The width at which every pairing is tried."""
+    return math.isqrt(mpo.shape[0] * max(mpo.row_dims)) + 1
+
+
 def cost(mpo: MPO, width: int) -> float:
     """About how many pairings a search scores."""
     logs = np.log([1, *mpo.row_dims]).cumsum()
     sides = np.exp(np.minimum([logs, logs[-1] - logs], math.log(width)))
-    return 2 * PASSES * float(sides.prod(0)[1:] @ mpo.row_dims)
+    passes = 1 if width >= full_width(mpo) and is_diagonal(mpo) else 2 * PASSES
+    return passes * float(sides.prod(0)[1:] @ mpo.row_dims)
 
 
 def evolved(
@@ -104,12 +110,13 @@ def evolved(
     def closings(U: np.ndarray, V: np.ndarray) -> np.ndarray:
         return np.einsum("awj,wj->wa", U.conj() @ window, V)
 
-    U = V = np.concatenate([np.eye(window.shape[1]), rng.standard_normal((8, window.shape[1]))])
-    rights = [closings(*[la.unit_rows(V)] * 2)]
+    size, diagonal = window.shape[1], is_diagonal(mpo)
+    V = la.unit_rows(np.vstack([np.eye(size), rng.standard_normal((0 if diagonal else 8, size))]))
+    rights = [closings(V, V)]
     for step in steps[:0:-1]:
         grown = (step @ rights[0].T).T.reshape(-1, len(step))
         rights.insert(0, normalized(grown[rng.permutation(len(grown))[:width]])[0])
-    for remaining in range(PASSES)[::-1]:
+    for remaining in range(1 if diagonal and width >= full_width(mpo) else PASSES)[::-1]:
         lefts, choices, exponent = [np.ones((1, 1))], list[np.ndarray](), mpo.exponent
         for step, partners in zip(steps, rights):
             grown = (lefts[-1] @ step.reshape(len(step), -1)).reshape(-1, step.shape[2])

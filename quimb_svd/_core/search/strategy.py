@@ -54,7 +54,9 @@ class Search:
 
     def run(self) -> Findings:
         problem, c = self.problem, self.candidates
-        if problem.sector is not None:  # no beam can aim for one
+        if problem.sector is not None and isinstance(problem, Hermitian):
+            state = functools.reduce(functools.partial(c.pooled, problem), self._ends())
+        elif problem.sector is not None:  # no other beam can aim for one
             start = c.within(problem, problem.random_frames(False, c.count, c.noise), False)
             state = c.swept(problem, start)
         else:
@@ -157,7 +159,9 @@ class Search:
     def _extremal(self, problem: Problem, mirror: bool, times: int = 1) -> State:
         c, mpo = self.candidates, problem.mpo.facing(mirror)
         return c.within(
-            problem, [beam.extremal(mpo, c.count, c.wide(times), problem.which)], mirror
+            problem,
+            [beam.extremal(mpo, c.count, c.wide(times), problem.which, problem.sector)],
+            mirror,
         )
 
     def _by_channel(self, mirror: bool) -> State:

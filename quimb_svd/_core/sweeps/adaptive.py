@@ -104,12 +104,12 @@ class AdaptiveUpdate:
             if source:  # no later step mends a train that only follows
                 rule = rule._replace(delta=delta)
         if source and isinstance(op := source[0], ChargedProjected):
-            return self._by_sector(train, rule, weights, op, source[1], side)
+            return self._by_sector(train, rule, weights, op, source[1], side, self._end(step))
         cut = truncated_svd(train, rule, weights)
         if not source:
             return cut
         count, cut = self._enrichment(train, side, cut, cut.basis.shape[1])
-        basis = enriched(cut.basis, *source, count, self.noise)
+        basis = enriched(cut.basis, *source, count, self.noise, self._end(step))
         if isinstance(self.problem, Hermitian):  # for the preconditioner
             basis = basis @ la.eigh(la.dag(basis) @ source[0].reduced_left() @ basis)[1]
         return cut._replace(basis=basis)
@@ -122,6 +122,7 @@ class AdaptiveUpdate:
         op: ChargedProjected,
         source: Array,
         side: int,
+        end: str | None,
     ) -> Cut:
         """The same three steps, on the blocks."""
         groups, rows = op.left.rows.values(), extent(op.left.rows)
@@ -130,10 +131,17 @@ class AdaptiveUpdate:
         )
         bases, cut = leading_blocks([matrix[group] for group in groups], rule)
         count, cut = self._enrichment(train, side, cut, sum(basis.shape[1] for basis in bases))
-        bases = enriched_by_sector(bases, op, source, count, self.noise)
+        bases = enriched_by_sector(bases, op, source, count, self.noise, end)
         if isinstance(self.problem, Hermitian):
             bases = diagonalizing(bases, op)
         return cut._replace(basis=scattered(groups, bases, rows))
+
+    def _end(self, step: Step) -> str | None:
+        """The end of a Hermitian spectrum at which all the values lie."""
+        if not isinstance(self.problem, Hermitian) or self.problem.which != "LM":
+            return self.problem.which
+        signs = set(np.sign(step.values.mantissas))
+        return "SA" if signs == {-1} else "LA" if signs == {1} else None
 
     def _enrichment(self, train: BlockTT, side: int, cut: Cut, bond: int) -> tuple[int, Cut]:
         """How many directions to add. A cap that leaves room for none counts as reached."""

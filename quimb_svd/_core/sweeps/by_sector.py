@@ -9,9 +9,14 @@ from ..arrays import Array, Noise, Truncation, leading_blocks
 from ..arrays import linalg as la
 from ..local import Info, LocalSolution, best_first
 from ..networks import ChargedProjected, LocalOperator, extent, grouped
+from .enrichment import favouring
 
 Solve = Callable[[LocalOperator, Array, np.ndarray], LocalSolution]
 """From a sector's operator, its guess and its dense positions to a solution."""
+
+
+OVERSAMPLING = 2
+"""Each sector draws this multiple of its share of new directions, and the strongest are kept."""
 
 
 def by_sector(
@@ -57,15 +62,19 @@ def by_sector(
 
 
 def enriched_by_sector(
-    bases: list[np.ndarray], op: ChargedProjected, source: Array, count: int, noise: Noise
+    bases: list[np.ndarray],
+    op: ChargedProjected,
+    source: Array,
+    count: int,
+    noise: Noise,
+    end: str | None,
 ) -> list[np.ndarray]:
     """As `enriched`, for the bases of each group of the operator's rows."""
     if count <= 0:
         return bases
     left = op.left
     sizes = dict(zip(left.rows, (basis.shape[1] for basis in bases)))
-    # Each sector draws more than its share, and the strongest directions of all are kept.
-    share = 2 * count / sum(sizes.values())
+    share = OVERSAMPLING * count / sum(sizes.values())
     wanted = {p: min(len(left.rows[p]) - size, 2 + int(share * size)) for p, size in sizes.items()}
     if not (widest := max(wanted.values())):
         return bases
@@ -79,6 +88,15 @@ def enriched_by_sector(
             sketches[p] += matrix @ (probes[q][:, :width] * mixes[b, :width])
     floor = 1e3 * la.eps(mixed) * max(map(la.norm, sketches.values()))
     rests = [x - basis @ (la.dag(basis) @ x) for x, basis in zip(sketches.values(), bases)]
+    if end in ("SA", "LA") and op.mpo.ends:
+        energies = [
+            np.zeros(len(x)) if h is None else h.diagonal().real for x, h in zip(rests, _ended(op))
+        ]
+        weights = np.split(
+            favouring(np.concatenate(energies), end), np.cumsum([*map(len, rests)])[:-1]
+        )
+        rests = [x * la.like(w[:, None], x) for x, w in zip(rests, weights)]
+        rests = [x - basis @ (la.dag(basis) @ x) for x, basis in zip(rests, bases)]
     total = math.hypot(*map(la.norm, rests))
     if total <= floor:
         return bases
@@ -95,9 +113,14 @@ def diagonalizing(bases: list[np.ndarray], op: ChargedProjected) -> list[np.ndar
     """The bases turned so that the terms that have ended are diagonal, in regular form."""
     if not op.mpo.ends:
         return bases
-    last, turned = op.mpo.ends[1] % op.mpo.cores[op.sites.start].shape[3], []
-    for q, basis in zip(op.left.rows, bases):
-        if basis.shape[1] > 1 and (last, q) in op.left.blocks:
-            basis = basis @ la.eigh(la.dag(basis) @ op.left.blocks[last, q][1] @ basis)[1]
-        turned.append(basis)
-    return turned
+    return [
+        x if h is None or x.shape[1] < 2 else x @ la.eigh(la.dag(x) @ h @ x)[1]
+        for x, h in zip(bases, _ended(op))
+    ]
+
+
+def _ended(op: ChargedProjected) -> list[np.ndarray | None]:
+    """For each group of rows, the terms that end on or before the site."""
+    assert op.mpo.ends
+    last = op.mpo.ends[1] % op.mpo.cores[op.sites.start].shape[3]
+    return [op.left.blocks.get((last, q), (q, None))[1] for q in op.left.rows]

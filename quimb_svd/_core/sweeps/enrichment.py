@@ -6,12 +6,19 @@ from ..arrays import Array, Noise
 from ..arrays import linalg as la
 from ..networks import Projected, push
 
+GAP = 0.1
+"""What the other side adds to an excitation, over the mean on this side. Weighing by the sum makes
+a half sweep gain up to four times as much."""
 
-def enriched(basis: Array, op: Projected, source: Array, count: int, noise: Noise) -> Array:
+
+def enriched(
+    basis: Array, op: Projected, source: Array, count: int, noise: Noise, end: str | None = None
+) -> Array:
     """Add to a new frame up to `count` directions that `op` reaches from the rows of `source`.
 
     As in DMRG3S, only the left half of the operator acts, so terms that the frames on the right
     cannot see yet still count, and every channel weighs the same. A random sketch picks them.
+    For a sum of local terms, they are then drawn towards the wanted `end` of its spectrum.
     """
     rows, bond = basis.shape
     count = min(count, rows - bond)
@@ -25,7 +32,17 @@ def enriched(basis: Array, op: Projected, source: Array, count: int, noise: Nois
     weights = (sizes + (sizes < la.eps(basis) ** 4)) ** -0.5
     sketch = noise(channels, reached.shape[2], count) * weights[:, None, None]
     sketch = reached.reshape(rows, -1) @ sketch.reshape(-1, count)
+    if end in ("SA", "LA") and op.mpo.ends:
+        weights = favouring(la.host(op.reduced_left().diagonal().real), end)
+        sketch = (sketch - basis @ (la.dag(basis) @ sketch)) * la.like(weights[:, None], sketch)
     return extended(basis, sketch)
+
+
+def favouring(energies: np.ndarray, end: str | None) -> np.ndarray:
+    """The denominators of perturbation theory, roughly, from the energies left of the cut."""
+    above = energies - energies.min() if end == "SA" else energies.max() - energies
+    typical = float(above.mean()) or 1.0
+    return typical / (above + GAP * typical)
 
 
 def extended(basis: Array, columns: Array) -> Array:
