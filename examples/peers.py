@@ -1,6 +1,6 @@
 """The solvers that the benchmarks compare with, each set up as well as we could."""
 
-import concurrent.futures
+import contextlib
 import importlib.util
 import itertools
 import multiprocessing
@@ -121,10 +121,14 @@ BLOCK2_TERMS = {
 def block2_dmrg(model, n, k, bonds):
     """The lowest energies, with the symmetries declared, and the seconds of the solve alone.
 
-    block2 brings its own BLAS and allocator, so it gets a process to itself.
+    block2 brings its own BLAS and allocator, so it gets a process to itself. From some random
+    starts it never ends, and is then run again.
     """
-    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_block2_dmrg, model, n, k, bonds).result()
+    for _ in range(3):
+        pool = multiprocessing.get_context("spawn").Pool(1)
+        with pool, contextlib.suppress(multiprocessing.TimeoutError):
+            return pool.apply_async(_block2_dmrg, (model, n, k, bonds)).get(60)
+    raise TimeoutError("block2 did not finish.")
 
 
 def _block2_dmrg(model, n, k, bonds):

@@ -43,8 +43,23 @@ def test_a_result_comes_back_whole(tmp_path, solve, dtype, way):
 
 
 def test_version_1_files_open():
-    check(qs.load(SAMPLES / "v1-svds.npz"), dense(qs.operators.hilbert(5, 4)))
-    check(qs.load(SAMPLES / "v1-eigsh.npz"), dense(ising(5)))
+    for name, A in ("svds", qs.operators.hilbert(5, 4)), ("eigsh", ising(5)):
+        result = qs.load(SAMPLES / f"v1-{name}.npz")
+        check(result, dense(A))
+        assert (result.evidence, result.sector) == ("unchecked", None)
+        assert result.resolved.all() and (result.value_errors >= result.residuals).all()
+        assert dense(result.to_mpo()).shape == dense(A).shape
+
+
+def test_version_2_files_open(tmp_path):
+    check(qs.load(SAMPLES / "v2-svds.npz"), dense(qs.operators.hilbert(5, 4)))
+    path, H, sector = tmp_path / "run.npz", qtn.MPO_ham_heis(6), qs.Charge([0.5, -0.5], 1)
+    path.write_bytes((SAMPLES / "v2-eigsh.npz").read_bytes())
+    saved = qs.load(path)
+    assert (saved.sector, saved.sigma, saved.evidence) == ([sector], -1, "confirmed")
+    assert_allclose(dense(H) @ dense(saved.V), dense(saved.V) * saved.w, atol=1e-9)
+    resumed = qs.eigsh(rebuilt(H), 2, sector=sector, sigma=-1, checkpoint=path)
+    assert resumed.history[0].seconds == saved.history[0].seconds
 
 
 def test_results_that_the_first_release_pickled_open():

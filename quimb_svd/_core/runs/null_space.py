@@ -145,6 +145,9 @@ def _begun(request: Request, now: Progress) -> Stage | None:
     for flipped, swept in (False, mpo), (True, mpo.adjoint):
         if simple := simple_null_vector(swept.adjoint, norm, enough, noise):
             galerkin = Galerkin(swept, "SM", norm=norm, left=as_rows(simple))
-            state = State.within(galerkin, [simple.left], False, 1, noise, [simple.rows])
+            start, guess = simple, now.guess and now.guess[not flipped]
+            if guess:
+                start, _ = joined(to_end(guess.first(1)), simple)
+            state = State.within(galerkin, [start.left], False, 1, noise, [start.rows])
             return Stage("plain", galerkin, simple, flipped, state)
     return None

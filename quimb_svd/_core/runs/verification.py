@@ -216,7 +216,9 @@ class Verification:
         if outcome.rival:
             return self._contest(outcome.rival)
         mpo = self.problem.mpo
-        if outcome.agreed and not self.inquiry.populations > 1:
+        # Sweeps can rest on any member of a multiplet, so there one agreement is too few.
+        tied = (abs(np.diff(self._scores(self.state.values))) <= self.margin).any() and not mpo.ends
+        if outcome.agreed and not tied and not self.inquiry.populations > 1:
             glance = self._whole(GLANCE) if max(mpo.shape) <= WHOLE and not mpo.ends else None
             return glance or CONFIRMED
         return None
