@@ -3,8 +3,8 @@
 from .accuracy import UNRESOLVED, Accuracy
 from .extraction import Solution, applied
 from .footprint import affordable_bond
+from .inquiry import RUGGED, Verdict
 from .progress import Progress, Record
 from .request import Request, Target
 from .run import Run
 from .verdicts import plain_verdict, proven_count
-from .verification import RUGGED, Verdict

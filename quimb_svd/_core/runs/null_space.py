@@ -21,9 +21,9 @@ from ..local import Effort
 from ..networks import BlockTT, as_rows, compressed, joined, to_end
 from ..search import simple_null_vector
 from ..sweeps import AdaptiveUpdate, Factored, Galerkin, GalerkinUpdate, Problem, Settings, State
+from .inquiry import Verdict
 from .progress import Best, Progress
 from .request import Request
-from .verification import Verdict
 
 FIRST_CAP, WIDEN = 12, {"plain": 1.4, "wide": 2}
 """The cap starts small, or noise would fill the bonds."""

@@ -17,12 +17,12 @@ from ..arrays import Array, Cut, Noise, Truncation
 from ..local import Effort
 from ..networks import BlockTT, Projected, truncated_svd
 from ..sweeps import Problem, Report, Settings, Step, enriched, half_sweep
+from .inquiry import Verdict
 from .progress import Best, Progress
 from .request import Request
 from .starts import guessed_state, random_state, within_cap
 from .stopping import at_floor, stalled
 from .verdicts import plain_verdict
-from .verification import Verdict
 
 FIRST_SWEEP = 100
 """The first half sweep truncates this much more."""

@@ -12,10 +12,10 @@ from ..networks import MPO, BlockTT, Braket, Environments, to_end
 from ..sweeps import Report, Settings, State
 from .accuracy import Accuracy, Trend
 from .extraction import Solution
+from .inquiry import Verdict
 from .measurement import measure
 from .request import Request, Target
 from .starts import Guess
-from .verification import Verdict
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,17 @@ def promising(request: Request, now: Progress, report: Report, stiffness: float)
     )
 
 
+def next_aim(request: Request, now: Progress) -> float:
+    """The residual at which both it and the errors of the values should meet the target."""
+    assert now.best
+    target, accuracy = now.target, now.accuracy(request, now.best.values)
+    aim = min(target.tol, accuracy.residual_for(accuracy.allowed(request, target)))
+    if 1 < (excess := now.shortfall(request)[1]) < math.inf and not target.by_change:
+        aim = min(aim, 0.7 * now.trail[-1].residual / excess**0.5)
+    # With `value_tol` the first aim was a guess, so it may rise.
+    return aim if target.value_tol is not None and not target.by_change else min(aim, now.aim)
+
+
 def predicted(trail: tuple[Mark, ...]) -> float:
     """The residual after the last half sweep, from the fall of the estimates. NaN if unknown."""
     if len(trail) < 2 or not trail[-2].estimate:

@@ -2,25 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
-
-import numpy as np
 
 from ..arrays import Scaled, Truncation
 from ..local import Effort
-from ..networks import symmetrized
-from ..search import Candidates, Search, covered
-from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Hermitian, Report, Settings, State, movement
+from ..search import Candidates, Search
+from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Report, Settings, State, movement
 from . import clusters, null_space
-from .accuracy import UNRESOLVED
+from .blocks import in_blocks
 from .exact import exact_start
+from .inquiry import Inquiry
 from .progress import Best, Progress
 from .request import Request
-from .starts import converted, guessed_state, random_state, reopened, within_cap
-from .stopping import at_floor, at_rest, predicted, promising, slow, stalled
-from .verdicts import plain_verdict
-from .verification import Inquiry, Verdict, Verification
+from .starts import guessed_state, random_state, reopened, within_cap
+from .stopping import at_floor, at_rest, next_aim, predicted, promising, slow, stalled
+from .verification import verified
 
 CUTOFF, LOCAL_TOL = 0.5, 0.7
 """The shares of `tol` for truncation and for local solves, over all sites together. Larger ones
@@ -29,12 +25,6 @@ STEPS, REDUCTION = 10, 0.05
 """A local solve stops after so many products, or at this part of its first residual."""
 ENRICHMENT = 4
 """Directions added to each bond. More find new terms sooner, and bring noise."""
-BLOCKS_FROM = 36
-"""The median bond from which blocks repay their overhead. For a parity it is twice that."""
-
-
-MIXED = 0.02
-"""The weight in a second sector from which that part of a vector stays in the sweeps."""
 STAGE, NEAR = (2, 1.3), 12
 """For a sum of local terms, a half sweep widens the bonds by the first factor at most, or noise
 would fill them. Once the residual is near its aim, the second spares the dearest sweeps."""
@@ -57,134 +47,67 @@ def settings(request: Request, now: Progress) -> Settings:
     level = min(max(request.reachable(now.aim) * notes.tightening, 0.2 * request.floor), 0.01)
     root = math.sqrt(max(1, len(request.mpo) - 1))
     delta = min(CUTOFF * level / notes.stiffness, 0.005) / root
-    rule = Truncation(delta, target.cap)
     if target.cutoff is not None:
-        # In quimb a cutoff below `tol` is fine enough, since there `tol` bounds the value. Here it
-        # bounds the residual, so once the schedule has run out, less than the cutoff is discarded.
-        finer = (
-            delta if target.cutoff <= target.tol and target.final and not target.by_change else 1.0
-        )
-        rule = Truncation(min(target.cutoff**0.5, finer), target.cap)
-    rule = rule._replace(blocks=request.sector is not None or bool(now.state and now.state.charged))
-    effort = Effort(
-        min(0.2, LOCAL_TOL / root) * level, target.reduction or REDUCTION, target.steps or STEPS
-    )
+        # In quimb a cutoff below `tol` is fine enough, since there `tol` bounds the value. Where it
+        # bounds the residual, less than the cutoff is discarded once the schedule has run out.
+        finer = target.cutoff <= target.tol and target.final and not target.by_change
+        delta = min(target.cutoff**0.5, delta if finer else 1.0)
+    blocks = request.sector is not None or bool(now.state and now.state.charged)
+    rule = Truncation(delta, target.cap, blocks=blocks)
+    local_tol = min(0.2, LOCAL_TOL / root) * level
+    effort = Effort(local_tol, target.reduction or REDUCTION, target.steps or STEPS)
     return Settings(request.sites, rule, effort, ENRICHMENT, target.cutoff is None, notes.stiffness)
 
 
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
-    """The start, or one half sweep."""
+    """The start, or one half sweep. Once the target is met, the values are checked."""
     now = now._replace(notes=now.notes or Notes())
     if now.state is None and request.init == "random" and now.guess is None:
         now = now._replace(state=random_state(request, 0))
-    if now.state is None:
-        for start in null_space.advance, exact_start:
-            new, done = start(request, now, settings(request, now))
+    for start in null_space.advance, exact_start:
+        if now.state is None:
+            now, done = start(request, now, settings(request, now))
             if done:
-                return new
-            now = new
-    if now.state:
-        now = now._replace(state=_with_charges(request, now, now.state))
+                return now
+    if now.state and now.history and not now.notes.narrow:
+        rule, residual = settings(request, now).truncation, now.history[-1].residual
+        now = now._replace(state=in_blocks(request, now.state, rule, residual))
     new, report, rate = _swept(request, now) if now.state else _started(request, now, watch)
-    return _verified(request, _steered(request, new, report, rate))
+    return _checked(request, _steered(request, new, report, rate))
 
 
-def _with_charges(request: Request, now: Progress, state: State) -> State:
-    """The state in blocks, once its bonds are large enough for the operator's charges to pay."""
-    bonds = sorted(state.trains[-1].bonds or [1])
-    wanted = (
-        not state.charged
-        and isinstance(request.problem, Hermitian)
-        and not now.notes.narrow
-        and not request.excluded
-    )
-    if (
-        not wanted
-        or bonds[len(bonds) // 2] < BLOCKS_FROM
-        or not isinstance(state.trains[0].block, np.ndarray)
-    ):
-        return state
-    if not (mpo := request.symmetric) or not mpo.charges:
-        return state
-    if mpo.charges.symmetry.moduli.all() and bonds[len(bonds) // 2] < 2 * BLOCKS_FROM:
-        return state
-    mirror, rule = state.mirrored, settings(request, now).truncation
-    rule = rule._replace(delta=max(rule.delta, 0.03 * now.history[-1].residual / len(mpo) ** 0.5))
-    charges = mpo.facing(mirror).charges
-    assert charges
-    rule = rule._replace(cap=min(rule.cap, 5 * state.max_bond // 4))
-    frames = symmetrized(state.trains[0], charges.symmetry, rule)
-    # A vector that still mixes sectors falls apart into several, which then contend.
-    problem = replace(request.problem, mpo=mpo)
-    new = State.within(problem, [frames], mirror, state.k + 2, request.noise(7))
-    count = state.k + int((covered(new, state)[state.k :] > MIXED).sum())
-    return new.first(count)
-
-
-def _steered(request: Request, new: Progress, report: Report, rate: float) -> Progress:
+def _steered(request: Request, now: Progress, report: Report, rate: float) -> Progress:
     """Draw the lessons of the last half sweep."""
-    assert new.best is not None
-    accuracy, (_, excess) = new.accuracy(request, new.best.values), new.shortfall(request)
-    aim = min(new.target.tol, accuracy.residual_for(accuracy.allowed(request, new.target)))
-    if 1 < excess < math.inf and not new.target.by_change:
-        aim = min(aim, 0.7 * new.trail[-1].residual / excess**0.5)
-    if new.target.value_tol is None or new.target.by_change:
-        aim = min(aim, new.aim)
-    now, new = new, new._replace(aim=aim)
-    notes, mark, tol = new.notes, new.trail[-1], request.reachable(now.aim)
-    if (
-        tol < mark.residual < math.inf
-        and mark.estimate < 3 * mark.residual
-        and not now.target.by_change
-    ):
-        # The sweeps have settled, so it is truncation that holds the residual up.
+    notes, mark, tol = now.notes, now.trail[-1], request.reachable(now.aim)
+    settled = tol < mark.residual < math.inf and mark.estimate < 3 * mark.residual
+    if settled and not now.target.by_change:  # so it is truncation that holds the residual up
         notes = notes._replace(tightening=notes.tightening * max(0.1, 0.5 * tol / mark.residual))
     by_choice = report.capped and 0 < (notes.narrow or 0) < now.target.cap
-    narrow = clusters.next_bond(request, notes.narrow, report.capped, rate, slow(new.trail))
+    narrow = clusters.next_bond(request, notes.narrow, report.capped, rate, slow(now.trail))
     changing = by_choice or narrow != notes.narrow or not now.target.final
-    return new._replace(
+    now = now._replace(aim=next_aim(request, now))
+    return now._replace(
         notes=notes._replace(narrow=narrow),
         capped=report.capped and not by_choice,
-        stalled=not changing and stalled(request, new, report, notes.stiffness),
+        stalled=not changing and stalled(request, now, report, notes.stiffness),
     )
 
 
-def _verified(request: Request, now: Progress) -> Progress:
-    """Once the target is met, check that the values are the extreme ones. That may reopen it."""
-    assert now.best is not None and now.state is not None
+def _checked(request: Request, now: Progress) -> Progress:
+    assert now.best
+    chosen, notes = now.best.settings, now.notes
     if now.stalled or at_floor(request, now):
         now = now._replace(best=now.best.measured(request, now.aim), stalled=True)
     residual, excess = now.shortfall(request)
+    # Digits beyond `tol` were not asked for, so they are given up once the sweeps stall.
     if residual > 1 or (excess > 1 and (now.target.value_tol is not None or not now.stalled)):
         return now
-    assert now.best is not None and now.best.solution is not None and now.state is not None
-    solution, state = now.best.solution, now.state.first(request.k)
-    if verdict := plain_verdict(request, now, solution):
-        return now._replace(verdict=verdict)
-
-    if request.cheapest != request.problem:
-        state = converted(request, state)
-    accuracy = now.accuracy(request, solution.values)
-    size = accuracy.scale if request.problem.which == "SM" else accuracy.sizes[-1]
-    tie = 0.1 * min(now.target.tol * size, *accuracy.allowed(request, now.target))
-    margin = max(3 * accuracy.errors(solution.residuals)[-1], UNRESOLVED * accuracy.rounding, tie)
-    margin = Scaled(np.array([margin]), accuracy.exponent).at(state.values.exponent)[0]
-    chosen, exact = now.best.settings, now.trail[-1].residual <= 100 * request.floor
-    if now.notes.narrow is not None:
+    if notes.narrow is not None:
         chosen = chosen._replace(effort=chosen.effort._replace(dense=LARGEST_DENSE))
-    check = Verification(request, state, margin, exact, chosen, now.notes.inquiry)
-    outcome = check.verify()
-    if isinstance(outcome, Verdict):
-        return now._replace(verdict=outcome, notes=now.notes._replace(inquiry=Inquiry()))
-    spectrum = outcome.values
-    if request.cheapest != request.problem:
-        outcome = reopened(request, outcome, outcome.trains, outcome.mirrored)
-    notes = now.notes._replace(inquiry=check.inquiry, moved=0.0, narrow=now.notes.narrow or None)
-    state = within_cap(request, outcome, chosen.truncation, request.k)
-    trend = now.trend._replace(moves=())
-    return now._replace(
-        state=state, spectrum=spectrum, notes=notes, trend=trend, trail=(), stalled=False
-    )
+    now, inquiry = verified(request, now, chosen, notes.inquiry)
+    if now.verdict is None:
+        notes = notes._replace(moved=0.0, narrow=notes.narrow or None)
+    return now._replace(notes=notes._replace(inquiry=inquiry))
 
 
 def _started(
@@ -221,44 +144,43 @@ def _started(
 
 
 def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
-    old, notes, chosen, k = now.state, now.notes, settings(request, now), request.k
+    old, target, chosen, k = now.state, now.target, settings(request, now), request.k
     assert old is not None
-    stage = now.target.cap
-    if now.target.final and request.mpo.ends:
-        factor = STAGE[predicted(now.trail) < NEAR * now.aim]
-        stage = max(int(factor * max(old.max_bond, old.k)), 32, notes.stage)
-        notes = notes._replace(stage=stage)
-    staged = chosen.truncation._replace(
-        cap=min(stage, now.target.cap), quick=stage < now.target.cap
-    )
-    update = AdaptiveUpdate(
-        request.problem, chosen._replace(truncation=staged), request.noise(5, len(now.history))
-    )
-    swept = clusters.narrow_sweep(request, old, update, notes.narrow) if notes.narrow else None
-    if notes.narrow and swept is None:
+    notes, rule = now.notes._replace(stage=_stage(request, now, old)), chosen.truncation
+    staging = notes.stage < target.cap
+    staged = rule._replace(cap=min(notes.stage, target.cap), quick=staging)
+    noise = request.noise(5, len(now.history))
+    update = AdaptiveUpdate(request.problem, chosen._replace(truncation=staged), noise)
+    narrow = clusters.narrow_sweep(request, old, update, notes.narrow) if notes.narrow else None
+    if notes.narrow and narrow is None:
         notes = notes._replace(narrow=0)
-    state, report = swept or update.sweep(old)
-    growing = report.capped and not swept and stage < now.target.cap
-    report = report._replace(capped=report.capped and not growing)
+    state, report = narrow or update.sweep(old)
+    if growing := report.capped and staging and not narrow:
+        report = report._replace(capped=False)
 
     moved = movement(old.values.first(state.k), state.values, report.discarded)
     to_come = 0.0 if report.capped else moved * min(1.0, 2 * moved / (notes.moved or 1e-300))
     state = state.first(_with_guards(request, state.values, to_come, now.aim))
-    measuring = promising(request, now, report, update.stiffness) and not (
-        growing and report.discarded > chosen.truncation.delta**2 * len(request.mpo)
-    )
-    measuring |= at_rest(request, state.values, moved)
     trend = now.trend.after(update, old.values.first(k), state.values.first(k), request.floor)
-    if now.target.by_change:
-        measuring = now._replace(trend=trend).change < (now.target.value_tol or 0)
-    sites = (
-        tuple(float(values.at(0)[0]) for values in update.values) if now.target.by_change else ()
-    )
-    new = now._replace(trend=trend, site_values=sites).after(
-        request, state, report, chosen, measuring
-    )
-    new = new._replace(notes=notes._replace(moved=moved, stiffness=update.stiffness))
+    new = now._replace(trend=trend, notes=notes._replace(moved=moved, stiffness=update.stiffness))
+
+    if target.by_change:
+        new = new._replace(site_values=tuple(float(x.at(0)[0]) for x in update.values))
+        measuring = new.change < (target.value_tol or 0)
+    else:
+        cramped = growing and report.discarded > rule.delta**2 * len(request.mpo)
+        measuring = promising(request, now, report, update.stiffness) and not cramped
+        measuring |= at_rest(request, state.values, moved)
+    new = new.after(request, state, report, chosen, measuring)
     return new.keeping(now.best, request) if report.capped else new, report, update.rate
+
+
+def _stage(request: Request, now: Progress, state: State) -> int:
+    """The working cap for the next half sweep. A user's own schedule is left alone."""
+    if not (now.target.final and request.mpo.ends):
+        return now.target.cap
+    factor = STAGE[predicted(now.trail) < NEAR * now.aim]
+    return max(int(factor * max(state.max_bond, state.k)), 32, now.notes.stage)
 
 
 def _with_guards(request: Request, values: Scaled, to_come: float, tol: float) -> int:

@@ -5,9 +5,9 @@ from ..arrays import linalg as la
 from ..local import merit
 from ..search import beam, certified, unseen
 from .extraction import Solution
+from .inquiry import CONFIRMED, Verdict
 from .progress import Progress
 from .request import Request
-from .verification import CONFIRMED, Verdict
 
 
 def proven_count(request: Request, now: Progress, solution: Solution) -> int:

@@ -1,0 +1,63 @@
+"""The check by sweeps from random starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..search import Outcome, restart
+from ..sweeps import Hermitian, Problem
+from .check_whole import whole_vectors
+from .inquiry import CONFIRMED, Case, Finding
+
+GLANCE, GLANCE_UP_TO = 150, 2**16
+"""Lanczos steps after a restart has agreed, and the size up to which they are taken. A cluster
+would take thousands, and show nothing."""
+FAILURES = 3
+"""Restarts that disagree, after which doubt is reported. Each agreement allows one more."""
+
+
+def first_restart(case: Case) -> Finding:
+    """One agreement at the first try confirms, unless there was cause for doubt before."""
+    if case.inquiry.restarts:
+        return None
+    agreed, rival = restarted(case)
+    mpo, steps = case.problem.mpo, abs(np.diff(case.scores(case.state.values)))
+    # Sweeps can rest on any member of a multiplet, so there one agreement is too few.
+    tied = (steps <= case.margin).any() and not mpo.ends
+    if rival or not agreed or tied or case.inquiry.populations > 1:
+        return rival
+    small = max(mpo.shape) <= GLANCE_UP_TO and not mpo.ends
+    return (whole_vectors(case, GLANCE) if small else None) or CONFIRMED
+
+
+def more_restarts(case: Case) -> Finding:
+    """After a disagreement, it takes two agreements. After an improvement, they count anew."""
+    failures, effort = 0, case.request.search
+    while failures < FAILURES * effort + case.inquiry.agreements:
+        agreed, rival = restarted(case)
+        if rival or case.inquiry.agreements > effort:
+            return rival or CONFIRMED
+        failures += not agreed
+    return None
+
+
+def restarted(case: Case) -> Outcome:
+    """One restart. A rival comes pooled with our own vectors."""
+    problem, state, number = case.problem, case.state, case.inquiry.restarts
+    sectors = problem.mpo.ends and (case.exact or case.request.conserves_a_number)
+    stiff = problem.which == "SM" or case.settings.effort.dense
+    guarded, fine = bool(number or sectors), case.settings if number or stiff else None
+    ends = [problem]
+    if isinstance(problem, Hermitian) and problem.which == "LM":
+        order = ["SA", "LA"] if state.values.mantissas[-1] < 0 else ["LA", "SA"]
+        ends = [replace(problem, which=end) for end in order[: 2 if state.k > 1 or number else 1]]
+
+    def attempt(end: Problem) -> Outcome:
+        mirror, far = number % 2 == 1, end is not ends[0]
+        return restart(end, state, case.margin, guarded, fine, case.noise, mirror, far)
+
+    agreed, rival = attempt(ends[0])
+    if not rival and ends[1:]:
+        rival = attempt(ends[1]).rival
+    case.note(restarts=number + 1, agreements=case.inquiry.agreements + agreed)
+    return Outcome(agreed, rival and case.pooled(rival.upright[-1]))
