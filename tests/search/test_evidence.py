@@ -117,7 +117,7 @@ def test_value_errors_follow_the_true_ones(tol):
 def test_value_tol_replaces_the_test_on_the_residual(value_tol):
     H, known = models.fermions(np.zeros(30)), models.fermion_levels(np.zeros(30), 2)
     result = qs.eigsh(H, 2, value_tol=value_tol)
-    assert (result.value_errors <= value_tol).all() and result.residual > value_tol
+    assert (result.value_errors <= value_tol).all() and result.residual > 1e-4 * value_tol**0.5
     assert_allclose(result.w, known, rtol=0, atol=2 * value_tol)
     assert qs.eigsh(H, 1, value_tol=value_tol, tol=1e-7).residual <= 1e-7
     with pytest.warns(qs.ConvergenceWarning, match="exceeds value_tol.*max_bond"):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..search import Outcome, restart
+from ..search import Outcome, recombined, restart
 from ..sweeps import Hermitian, Problem
 from .check_whole import whole_vectors
 from .inquiry import CONFIRMED, Case, Finding
@@ -60,4 +60,12 @@ def restarted(case: Case) -> Outcome:
     if not rival and ends[1:]:
         rival = attempt(ends[1]).rival
     case.note(restarts=number + 1, agreements=case.inquiry.agreements + agreed)
-    return Outcome(agreed, rival and case.pooled(rival.upright[-1]))
+    return Outcome(agreed, rival and case.pooled(rival))
+
+
+def combinations(case: Case) -> Finding:
+    """It can only find better vectors. A sum of two excitations comes fourth at best."""
+    if case.request.k < 4:
+        return None
+    rival = recombined(case.problem, case.state, case.margin, case.noise)
+    return rival and case.pooled(rival.first(case.request.k), guards=False)

@@ -9,7 +9,7 @@ from ..arrays import Scaled
 from ..arrays import linalg as la
 from ..local import merit
 from ..networks import BlockTT, to_end, union
-from ..sweeps import Settings, Singular, State
+from ..sweeps import Settings, State
 from .extraction import applied
 from .request import Request
 
@@ -74,17 +74,20 @@ class Case:
             return train
         return train.map(lambda x: la.like(np.ascontiguousarray(x), self.problem.mpo.cores[0]))
 
-    def pooled(self, *trains: BlockTT, guards: bool = True) -> State:
-        """The best vectors among ours and those of upright trains. The rest may stay as guards."""
+    def pooled(self, *rivals: BlockTT | State, guards: bool = True) -> State:
+        """The best among our vectors and others, given as states or as upright trains for V.
+
+        The rest may stay as guards.
+        """
         problem, state, k = self.problem, self.state, self.request.k
-        frames = state.frames
+        frames, count = state.frames, k
         rule = self.settings.truncation._replace(blocks=problem.sector is not None)
-        for train in trains:
-            V = to_end(self.native(train).facing(state.mirrored), rule)
-            new = [V.left]
-            if isinstance(problem, Singular):
-                new.insert(0, applied(problem.mpo.facing(state.mirrored), V, rule).left)
-            frames = tuple(union(*pair, blocks=rule.blocks) for pair in zip(frames, new))
-        count = k + guards * sum(len(train.block) for train in trains)
+        for rival in rivals:
+            trains = rival.upright if isinstance(rival, State) else [self.native(rival)]
+            new = [to_end(train.facing(state.mirrored), rule) for train in trains]
+            if len(new) < len(frames):
+                new.insert(0, applied(problem.mpo.facing(state.mirrored), new[0], rule))
+            frames = tuple(union(x, y.left, blocks=rule.blocks) for x, y in zip(frames, new))
+            count += guards * len(new[0].block)
         count = min(count, problem.room, max(k, rule.cap // 2))
         return State.within(problem, frames, state.mirrored, count, self.noise)

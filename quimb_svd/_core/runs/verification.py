@@ -13,7 +13,7 @@ from ..networks import peak_weight
 from ..sweeps import Settings, State
 from .accuracy import UNRESOLVED
 from .check_population import populations
-from .check_restarts import first_restart, more_restarts
+from .check_restarts import combinations, first_restart, more_restarts
 from .check_whole import whole_vectors
 from .extraction import Solution
 from .inquiry import CONFIRMED, RUGGED, Case, Finding, Inquiry, Verdict
@@ -81,9 +81,9 @@ def _round(case: Case) -> Verdict | State:
     if size <= WHOLE_FIRST or (size <= WHOLE and (localized or old.rounds)):
         checks = [whole_vectors, populations, more_restarts]
     elif localized:
-        checks = [populations, first_restart, more_restarts, whole_vectors]
+        checks = [populations, combinations, first_restart, more_restarts, whole_vectors]
     elif size <= WHOLE:
-        checks = [first_restart, whole_vectors, more_restarts]
+        checks = [combinations, first_restart, whole_vectors, more_restarts]
     else:
-        checks = [first_restart, more_restarts, whole_vectors]
+        checks = [combinations, first_restart, more_restarts, whole_vectors]
     return next(filter(None, (check(case) for check in checks)), RUGGED)

@@ -3,6 +3,6 @@
 from .candidates import Candidates, covered
 from .certificate import certified, unseen
 from .population import Members
-from .restart import Outcome, restart
+from .restart import Outcome, recombined, restart
 from .strategy import Search
 from .traces import simple_null_vector

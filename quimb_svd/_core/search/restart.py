@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Noise, Truncation
+from ..arrays import Array, Noise, Truncation
 from ..arrays import linalg as la
 from ..local import Effort, merit
-from ..networks import BlockTT, as_rows, compressed, overlaps
-from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Problem, Settings, State
+from ..networks import BlockTT, Projected, as_rows, compressed, overlaps
+from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Problem, Settings, State, Step
 
 BOND = 8
 """The bond of the first check. A larger one follows entangled vectors further, at its cube."""
@@ -23,6 +23,8 @@ HALF_SWEEPS = 8
 """At most, for the first check. One that has agreed or settled stops sooner."""
 GUARDS = 2
 """Further vectors, for the sectors on either side of a conserved charge."""
+STIR = 0.3
+"""The size of the noise that is added to a guard on each site."""
 TO_COME = 3
 """A value may still move by this many times its last move."""
 
@@ -124,3 +126,29 @@ def _loss(
     frames = [compressed(train.facing(mirror), rule).left for train in last]
     value = State.within(problem, frames, mirror, 1, noise).values.at(units)
     return max(0.0, wanted - float(merit(value, problem.which)[0]))
+
+
+def recombined(problem: Problem, found: State, margin: float, noise: Noise) -> State | None:
+    """Vectors that beat ours after a rough sweep of them with fresh guards, if there are any.
+
+    Two excitations that lie apart make a third. A random start seldom meets it, but the frames
+    that hold both hold it too.
+    """
+    k, count = found.k, min(found.k + GUARDS, problem.room)
+    rule = Truncation(CUTOFF, 2 * count + BOND, quick=True, blocks=problem.sector is not None)
+    frames = [compressed(train, rule._replace(blocks=found.charged)).left for train in found.trains]
+    state = State.within(problem, frames, found.mirrored, count, noise)
+    state, _ = _Stirring(problem, Settings(1, rule, Effort(1e-13, 0.1, 4), 2), noise).sweep(state)
+    ours, theirs = (
+        merit(x.values.at(found.values.exponent), problem.which) for x in (found, state)
+    )
+    return state if (theirs[:k] - ours).max() > margin else None
+
+
+class _Stirring(AdaptiveUpdate):
+    """Noise in the last guard lets it leave a subspace that the operator keeps it in."""
+
+    def solve(self, ops: list[Projected], guesses: list[Array]) -> Step:
+        V = guesses[-1]
+        stirred = V[-1:] + STIR * la.unit_rows(self.noise(1, V.shape[1]))
+        return super().solve(ops, [*guesses[:-1], la.concat([V[:-1], stirred])])
