@@ -116,17 +116,19 @@ def evolved(
     for step in steps[:0:-1]:
         grown = (step @ rights[0].T).T.reshape(-1, len(step))
         rights.insert(0, normalized(grown[rng.permutation(len(grown))[:width]])[0])
+    tops = np.zeros(0)
     for remaining in range(1 if diagonal and width >= full_width(mpo) else PASSES)[::-1]:
         lefts, choices, exponent = [np.ones((1, 1))], list[np.ndarray](), mpo.exponent
         for step, partners in zip(steps, rights):
             grown = (lefts[-1] @ step.reshape(len(step), -1)).reshape(-1, step.shape[2])
             most = width if len(choices) < cut - 1 else min(width, max(MOST_WINDOWS, count))
-            choices.append(_survivors(grown, partners, which, most))
+            choices.append(_survivors(grown, partners, which, hermitian, most))
             left, shift = normalized(grown[choices[-1]])
             lefts, exponent = [*lefts, left], exponent + shift
         values, U, V = _diagonalized(np.tensordot(lefts[-1], window, 1), hermitian)
         order = np.argsort(-merit(values, which), axis=None, kind="stable")
-        if not remaining:
+        tops, before = Scaled(abs(values.flat[order[:count]]), exponent).log(), tops
+        if not remaining or (len(tops) == len(before) and np.allclose(tops, before, 0, 1e-9)):
             break
         # Each place in the window keeps its own best vector, so that rare kinds can catch up.
         peaks = abs(V).argmax(2).ravel()[order]
@@ -137,7 +139,9 @@ def evolved(
         rights = [_distinct(closings(U[best], V[best]), width)]
         for step, partners in zip(steps[:0:-1], lefts[-2::-1]):
             grown = (step @ rights[0].T).T.reshape(-1, len(step))
-            rights.insert(0, normalized(grown[_survivors(grown, partners, which, width)])[0])
+            rights.insert(
+                0, normalized(grown[_survivors(grown, partners, which, hermitian, width)])[0]
+            )
 
     best = np.unravel_index(order[:count], values.shape)
     current, digits = best[0], []
@@ -147,10 +151,16 @@ def evolved(
     return Members(Scaled(values[best], exponent), np.array(digits[::-1]).T, V[best], offset)
 
 
-def _survivors(grown: np.ndarray, partners: np.ndarray, which: str, width: int) -> np.ndarray:
+def _survivors(
+    grown: np.ndarray, partners: np.ndarray, which: str, hermitian: bool, width: int
+) -> np.ndarray:
     """Those that are best with some partner, and for variety each partner's favourite."""
     if len(grown) <= width:
         return np.arange(len(grown))
+    if which == "LM" and not hermitian:  # no constant or cancellation there needs every digit
+        grown, partners = (
+            x.astype("complex64" if np.iscomplexobj(x) else "float32") for x in (grown, partners)
+        )
     best, tops, favourites = np.full(len(grown), -np.inf), [], []
     for chunk in np.array_split(partners, 1 + len(partners) * len(grown) // 2**18):
         scores = chunk @ grown.T

@@ -27,6 +27,8 @@ ENTRIES = 768
 """The width of the beam over single entries. Its cost is linear in it."""
 RESTARTS = 4
 """Further starts at most. They mend one Toeplitz matrix in seven, and double its time."""
+LEVEL, LEVEL_SWEEPS = 0.03, 1
+"""A restart that is further behind than this gets so many warm-up sweeps before it is judged."""
 FAR_END = 0.7
 """The end of a spectrum that is smaller than this fraction of the other is not swept."""
 
@@ -137,6 +139,10 @@ class Search:
                 start = c.swept(problem, c.within(problem, frames, turn % 2 == 1))
             else:
                 start = c.narrowed(problem, guide(problem, kind == 0, 1 + turn + kind))
+            for _ in range(LEVEL_SWEEPS):
+                theirs, ours = (x[: self.k] for x in problem.merits(start.values, pool.values))
+                if (ours - theirs).max() > LEVEL * abs(ours).min():
+                    start = c.swept(problem, start)
             before, pool = pool, c.pooled(problem, pool, start)
             quiet = quiet + 1 if _holds(before, pool, self.k, 0.7) else 0
         return pool
