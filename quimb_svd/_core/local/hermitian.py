@@ -1,6 +1,7 @@
 """Eigenpairs by block Davidson."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +22,10 @@ def eigenpairs(
         nonlocal scale
         values, mix = la.eigh(basis.conj() @ images.T)
         values = la.host(values)
-        order = best_first(values, which, k)
-        scale = max(scale, la.length(values[order]), -values[0], values[-1])
-        mix = mix.T[order]
-        return Ritz(values[order], mix @ basis, mix @ images, mix, scale)
+        order: Any = slice(k) if which == "SA" else best_first(values, which, k)
+        best, mix = values[order], mix.T[order]
+        scale = max(scale, la.length(best), -values[0], values[-1])
+        return Ritz(best, mix @ basis, mix @ images, mix, scale)
 
     def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         residuals = ritz.images - la.like(ritz.values[:, None], guess) * ritz.vectors

@@ -38,20 +38,23 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
     for side in given, flipped(given):  # most operators are ruled out at once
         if len(_identity_first(side[:early], loose, False)[0][-1]) > len(side[early - 1]):
             return mpo
-    # Only with the strict level of noise does a tiny term survive, but it takes an exact gauge.
-    sparse = np.count_nonzero(given[middle]) < given[middle].size / 2
-    for noise in [noise_level(mpo), loose][: 1 if sparse else 2]:
+
+    def attempt(noise: float) -> MPO | None:
         cores, lost = _identity_first(given, noise, False)
         cores, more = _identity_first(flipped(cores), noise, True)
-        cores, defect = [core[::-1, :, :, ::-1] for core in flipped(cores)], math.hypot(lost, more)
-        if len(cores[middle]) > len(given[middle]) or defect > min(noise, allowed):
-            continue
+        cores = [core[::-1, :, :, ::-1] for core in flipped(cores)]
+        if len(cores[middle]) > len(given[middle]):
+            return None
         reach = _reach(cores, noise)
         if reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
-            continue
+            return None
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
-        return MPO(cores, exponent, (0, -1), reach, defect=defect)
-    return mpo
+        return MPO(cores, exponent, (0, -1), reach, defect=math.hypot(lost, more))
+
+    found = attempt(loose)
+    if found and found.defect > noise_level(mpo):  # that may have been a tiny term
+        found = attempt(noise_level(mpo)) or found
+    return found if found and found.defect <= min(loose, allowed) else mpo
 
 
 def levelled(mpo: MPO) -> tuple[list[np.ndarray], int]:

@@ -119,29 +119,36 @@ def evolved(
     tops = np.zeros(0)
     for remaining in range(1 if diagonal and width >= full_width(mpo) else PASSES)[::-1]:
         lefts, choices, exponent = [np.ones((1, 1))], list[np.ndarray](), mpo.exponent
+        carries = np.zeros(1, int)
         for step, partners in zip(steps, rights):
             grown = (lefts[-1] @ step.reshape(len(step), -1)).reshape(-1, step.shape[2])
+            # How far a carry out of the window would run. Each length is a kind of its own.
+            carries = np.outer(carries + 1, np.arange(step.shape[1])[::-1] == 0).ravel() * bool(
+                offset
+            )
             most = width if len(choices) < cut - 1 else min(width, max(MOST_WINDOWS, count))
-            choices.append(_survivors(grown, partners, which, hermitian, most))
+            choices.append(_survivors(grown, partners, which, hermitian, most, carries))
             left, shift = normalized(grown[choices[-1]])
-            lefts, exponent = [*lefts, left], exponent + shift
+            lefts, exponent, carries = [*lefts, left], exponent + shift, carries[choices[-1]]
         values, U, V = _diagonalized(np.tensordot(lefts[-1], window, 1), hermitian)
         order = np.argsort(-merit(values, which), axis=None, kind="stable")
         tops, before = Scaled(abs(values.flat[order[:count]]), exponent).log(), tops
         if not remaining or (len(tops) == len(before) and np.allclose(tops, before, 0, 1e-9)):
             break
-        # Each place in the window keeps its own best vector, so that rare kinds can catch up.
-        peaks = abs(V).argmax(2).ravel()[order]
+        # Each kind, and each place in the window, keeps a vector, so that rare ones can catch up.
+        places = abs(V).argmax(2)
+        kinds = np.where(abs(places - offset + 0.5) < 2, carries[:, None], 0) * size + places
+        firsts = np.unique(kinds.ravel()[order], return_index=True)[1]
         best = np.unravel_index(
-            order[[*np.unique(peaks, return_index=True)[1], *range(min(WINDOW, len(order)))]],
-            values.shape,
+            order[np.union1d(firsts, np.arange(len(order))[:WINDOW])], values.shape
         )
         rights = [_distinct(closings(U[best], V[best]), width)]
+        carried = (1 + np.arange(len(rights[0]))) * bool(offset)
         for step, partners in zip(steps[:0:-1], lefts[-2::-1]):
             grown = (step @ rights[0].T).T.reshape(-1, len(step))
-            rights.insert(
-                0, normalized(grown[_survivors(grown, partners, which, hermitian, width)])[0]
-            )
+            carried = np.outer(carried, np.arange(step.shape[1])[::-1] == 0).ravel()
+            kept = _survivors(grown, partners, which, hermitian, width, carried)
+            rights, carried = [normalized(grown[kept])[0], *rights], carried[kept]
 
     best = np.unravel_index(order[:count], values.shape)
     current, digits = best[0], []
@@ -152,9 +159,15 @@ def evolved(
 
 
 def _survivors(
-    grown: np.ndarray, partners: np.ndarray, which: str, hermitian: bool, width: int
+    grown: np.ndarray,
+    partners: np.ndarray,
+    which: str,
+    hermitian: bool,
+    width: int,
+    kinds: np.ndarray,
 ) -> np.ndarray:
-    """Those that are best with some partner, and for variety each partner's favourite."""
+    """Those that are best with some partner, and for variety the best of each kind and each
+    partner's favourite."""
     if len(grown) <= width:
         return np.arange(len(grown))
     if which == "LM" and not hermitian:  # no constant or cancellation there needs every digit
@@ -170,7 +183,8 @@ def _survivors(
         tops.append(scores[np.arange(len(chunk)), favourites[-1]])
     ranked = np.argsort(-best)
     favoured = np.concatenate(favourites)[np.argsort(-np.concatenate(tops))]
-    order = np.concatenate([ranked[: width // 2], favoured, ranked])
+    rare = ranked[np.sort(np.unique(kinds[ranked], return_index=True)[1])[: width // 3]]
+    order = np.concatenate([rare, ranked[: width // 2], favoured, ranked])
     return order[np.sort(np.unique(order, return_index=True)[1])][:width]
 
 

@@ -64,7 +64,7 @@ def restart(
         to_come = TO_COME * abs(scores - before)
         if scores[0] > wanted + margin + rule.delta**2 * _spread(found) * (k > 1):
             return Outcome(False, state)
-        if not sweep:
+        if not sweep and (count > 1 or far_end):  # there is no telling yet how far guards will move
             continue
         weights = abs(la.host(overlaps(last[-1].facing(state.mirrored), state.trains[-1]))[0]) ** 2
         if weights.sum() > 0.5:
@@ -75,7 +75,9 @@ def restart(
                 return Outcome(False, state)
             if (scores + to_come)[1:].max(initial=-np.inf) <= ours + slack:
                 return Outcome(True)
-        elif not far_end and scores[0] + to_come[0] + margin >= wanted - (level or np.inf):
+        elif (
+            sweep and not far_end and scores[0] + to_come[0] + margin >= wanted - (level or np.inf)
+        ):
             # Another member of a multiplet does as well as ours would at this bond.
             level = level or margin + 2 * _loss(problem, last, rule, wanted, units, noise)
             if wanted - scores[0] <= level and to_come.max() <= TO_COME * level:
@@ -93,7 +95,7 @@ def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Se
         return Settings(
             1,
             Truncation(CUTOFF, cap, quick=True, blocks=bool(charges)),
-            Effort(1e-13, 0.1, 3),
+            Effort(1e-13, 0.1, 2),
             4,
             overshoot=True,
         )

@@ -38,9 +38,10 @@ FOLLOW = 0.7
 smaller bonds and more sweeps."""
 ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
 """The local size up to which a dense solver is quicker than iterating."""
-GROWTH = 0.2, 0.8
+GROWTH = (0.0, 0.5), (0.2, 0.8)
 """The part of a bond that enrichment adds to it: if truncation took some, and if it took none.
-More gives fewer and dearer sweeps. The block index brings growth of its own, so k divides it."""
+The second pair is for sums of local terms. More gives fewer and dearer sweeps, and for the smallest
+values only noise. The block index brings growth of its own, so k divides it."""
 LEAST_STIFFNESS = 0.03
 """A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
 
@@ -150,7 +151,8 @@ class AdaptiveUpdate:
             cut = cut._replace(capped=True)
         least = count * self.settings.overshoot
         full = bond >= self._old_bonds[side][len(train.left)]
-        count += int(GROWTH[full] * bond / len(train.block))
+        growth = GROWTH[bool(self.problem.mpo.ends)][full] * (self.problem.which != "SM")
+        count += int(growth * bond / len(train.block))
         return min(count, max(room, least)), cut
 
 
