@@ -53,6 +53,8 @@ class Search:
     candidates: Candidates
     taken: Scaled | None
     """The values on the excluded vectors."""
+    window: Scaled | None = None
+    """All the values within the first beam, if that ended the search."""
 
     def run(self) -> Findings:
         problem, c = self.problem, self.candidates
@@ -63,11 +65,13 @@ class Search:
             state = c.swept(problem, start)
         else:
             state = self._smallest() if problem.which == "SM" else self._largest()
+        # Without excluded vectors, all the values within a beam's frames bound the true ones.
+        known = self.window if self.window and not problem.excluded else state.values
         if not math.isnan(c.residual):
-            return Findings(state, c.residual, True, state.values)
-        spectrum = _spectrum(state)
-        known = spectrum if problem.which == "LM" and not problem.excluded else state.values
-        return Findings(state, min(1.0, unseen(problem.mpo, spectrum)), False, known)
+            return Findings(state, c.residual, True, known)
+        return Findings(
+            state, min(1.0, unseen(problem.mpo, self.window or _spectrum(state))), False, known
+        )
 
     def _smallest(self) -> State:
         problem = self.problem
@@ -80,10 +84,11 @@ class Search:
             # Short terms have full rank, so no weight points anywhere.
             return functools.reduce(functools.partial(c.pooled, problem), self._ends())
         pool = self._heaviest(problem, False)
-        if self._settled(pool) or self._exhaustive(spectrum := _spectrum(pool)):
-            return pool
-        if unseen(problem.mpo, spectrum) < DECAYING and self.effort < 2:
-            return self._warmed_up(problem, pool)
+        spectrum = _spectrum(pool)
+        done = self._settled(pool) or self._exhaustive(spectrum)
+        if done or (unseen(problem.mpo, spectrum) < DECAYING and self.effort < 2):
+            self.window = spectrum if problem.which == "LM" else None
+            return pool if done else self._warmed_up(problem, pool)
         if self.effort:
             pool = c.pooled(problem, pool, self._by_channel(pool.mirrored))
         pool = self._by_weight(pool)
