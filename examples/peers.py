@@ -88,12 +88,15 @@ def tenpy_dmrg(name, n, chi, svd_min, tol):
 def quimb_dmrg_for_null_vector(L, tol, seconds):
     """‖L v‖ for the lowest state of LᴴL, by sweeps until that is within `tol` or time is up."""
     deadline, gram = time.perf_counter() + seconds, qs.operators.adjoint(L).apply(L)
+    gram = gram + gram.identity()  # ARPACK's tolerance is relative, and never met at zero
     gram.compress(cutoff=1e-24, cutoff_mode="rsum2")
     gram.permute_arrays("lrud")
-    dmrg, residual = qtn.DMRG2(gram, bond_dims=[8, 8, 16, 16, 32], cutoffs=tol**2), np.inf
+    dmrg, residual = qtn.DMRG2(gram, bond_dims=[4] * 4 + [8] * 8 + [16], cutoffs=tol**2), np.inf
+    dmrg.opts |= {"local_eig_tol": 1e-4, "local_eig_ncv": 16}
     while residual > tol and time.perf_counter() < deadline:
-        dmrg.solve(tol=0, sweep_sequence="RL", max_sweeps=1)
-        residual = abs(dmrg.energy) ** 0.5
+        dmrg.solve(tol=0, max_sweeps=1)
+        residual = min(residual, abs(dmrg.energy - 1) ** 0.5)
+        dmrg.opts["local_eig_tol"] = min(1e-4, max(1e-14, residual**2 / 10))
     return residual
 
 
