@@ -3,6 +3,8 @@
 For a long campaign: pytest tests/test_properties.py --hypothesis-profile=long
 """
 
+import contextlib
+import functools
 import math
 
 import numpy as np
@@ -10,6 +12,7 @@ from helpers import as_if_large, check, check_honest, dense, quietly, random_cor
 from hypothesis import event, given
 from hypothesis import strategies as st
 from matrices import cores_of, direct_sum
+from models import pairwise_sum
 
 import quimb_svd as qs
 
@@ -92,9 +95,13 @@ def options(draw, M, rounding, methods):
     return chosen
 
 
+def either_path(data):
+    return as_if_large() if data.draw(st.booleans()) else contextlib.nullcontext()
+
+
 def right_or_says_so(result, M, rounding):
     event(f"converged: {result.converged}")
-    claims = result.converged and "not the extreme values" not in result.message
+    claims = result.converged and result.evidence != "doubtful"
     (check if claims else check_honest)(result, M, rounding)
 
 
@@ -102,18 +109,54 @@ def right_or_says_so(result, M, rounding):
 def test_singular_triplets(case, which, data):
     A, M, rounding = case
     chosen = data.draw(options(M, rounding, ["auto", "als", "mals", "als-eig", "mals-eig"]))
-    right_or_says_so(quietly(qs.svds, A, which=which, **chosen), M, rounding)
-    if which == "SM":
-        # Without the exact start a local minimum can win, so only the residuals are promised.
-        with as_if_large():
-            check_honest(quietly(qs.svds, A, which=which, **chosen), M, rounding)
+    with either_path(data):
+        right_or_says_so(quietly(qs.svds, A, which=which, **chosen), M, rounding)
 
 
 @given(operators(hermitian=True), st.sampled_from(["SA", "LA"]), st.data())
 def test_eigenpairs(case, which, data):
     H, M, rounding = case
     chosen = data.draw(options(M, rounding, ["als", "mals"]))
-    right_or_says_so(quietly(qs.eigsh, H, which=which, **chosen), M, rounding)
+    with either_path(data):
+        right_or_says_so(quietly(qs.eigsh, H, which=which, **chosen), M, rounding)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["SA", "LA", "LM", "SM", "sigma"]), st.data())
+def test_sectors_with_or_without_earlier_vectors(seed, which, data):
+    rng = np.random.default_rng(seed)
+    d, modulo = data.draw(st.sampled_from([2, 2, 3])), data.draw(st.sampled_from([None, 2, 3]))
+    n, charges = int(rng.integers(2, 12 // d + 2)), rng.integers(0, 3, d)
+
+    def reduced(x):
+        return x % modulo if modulo else x
+
+    def term(change):
+        entries = rng.standard_normal((d, d, 2)) @ [1, 1j * (seed % 2)]
+        return np.real_if_close(entries * (reduced(charges[:, None] - charges - change) == 0))
+
+    fields, pairs = [term(0) for _ in range(n)], [(term(x), term(-x)) for x in (0, 1)]
+    pairs += [(a.conj().T, b.conj().T) for a, b in pairs]
+    H = pairwise_sum(
+        [x + x.conj().T for x in fields], pairs, rng.standard_normal(1 + seed % 3 // 2)
+    )
+    totals = reduced(functools.reduce(np.add.outer, [charges] * n).ravel())
+    inside = totals == (total := rng.choice(totals))
+    M, taken = dense(H), min(data.draw(st.integers(0, 1)), inside.sum() - 1)
+    k = min(data.draw(st.integers(1, 5)), inside.sum() - taken)
+    end = {"sigma": 0.1} if which == "sigma" else {"which": which}
+    solve = functools.partial(qs.svds if "M" in which else qs.eigsh, H, tol=1e-10, **end)
+    sector, method = qs.Charge(charges, total, modulo), data.draw(st.sampled_from(["auto", "mals"]))
+
+    earlier = solve(taken, sector=sector).V if taken else None
+    with either_path(data):
+        result = quietly(solve, k, sector=sector, orthogonal_to=earlier, method=method)
+    assert abs(dense(result.V)[~inside]).max(initial=0) < 1e-13
+    event(f"evidence: {result.evidence}")
+    if result.evidence != "doubtful":
+        values, block = list(result)[-2], M[inside][:, inside]
+        if which == "sigma":
+            values, block, which = abs(values - 0.1), block - 0.1 * np.eye(len(block)), "SM"
+        assert np.allclose(values, wanted(block, taken + k, which)[taken:], rtol=0, atol=1e-7)
 
 
 @given(operators(), st.data())

@@ -61,6 +61,13 @@ def test_bonds_grow_from_a_product_state_at_k_one(method):
     assert result.V.max_bond() == 16
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_residuals_of_the_smallest_values_are_true_at_a_loose_tol(seed):
+    P, Q = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, 256, 256))).Q
+    M = P * np.where(np.arange(256) < 40, 1e-4, 1) @ Q
+    check(qs.svds(qs.operators.from_dense(M), 40, which="SM", tol=1e-4), M)
+
+
 def test_residuals_are_good_near_rounding():
     A = random_mpo([2] * 8, dtype=complex)
     check(qs.svds(A, 3, tol=1e-13), dense(A), rounding=1e-14)

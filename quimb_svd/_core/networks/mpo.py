@@ -103,6 +103,12 @@ class MPO:
         return Scaled(la.row_norms(head.reshape(1, -1)), self.canonical.exponent)
 
     @property
+    def rms(self) -> Scaled:
+        """The root mean square of the singular values, to within a factor of two."""
+        norm, exponent = self.channel_norms[-1]
+        return Scaled(norm, exponent + self.exponent - min(self.shape).bit_length() // 2)
+
+    @property
     def unit_cores(self) -> list[Array]:
         """The canonical cores of the matrix over its Frobenius norm."""
         head, *tail = self.canonical.cores

@@ -55,15 +55,16 @@ def measured(
 
 
 def _resolving(
-    mpo: MPO, V: BlockTT, target: float, measure: Callable[[bool], Solution]
+    mpo: MPO, V: BlockTT, which: str, target: float, measure: Callable[[bool], Solution]
 ) -> Solution:
     """Measure through Gram matrices where that is quicker and resolves every residual."""
     blur = 30 * la.eps(V.block) ** 0.5
     wide = mpo.typical_bond * max(V.bonds, default=1) > la.UNPIVOTED and not is_short_ranged(mpo)
-    if wide and target > 2 * blur * len(V.block):
+    if wide and which != "SM" and target > 2 * blur * len(V.block):
         answer = measure(True)
-        residuals, values = in_common_units(answer.residuals, answer.values)
-        if residuals.min() > blur * mpo.cancellation * abs(values).max():
+        # Rounding goes with the size of the operator, even where the values lie near zero.
+        residuals, values, rms = in_common_units(answer.residuals, answer.values, mpo.rms)
+        if residuals.min() > blur * mpo.cancellation * max(abs(values).max(), rms[0]):
             return answer
     return measure(False)
 
@@ -82,7 +83,7 @@ def ritz_triplets(
         turned = U.with_rows(left.T[order] @ U.rows), V.with_rows(right.conj()[order] @ V.rows)
         return measured(forward, backward, *turned, Scaled(s[order], forward.exponent), barred)
 
-    return _resolving(mpo, V, target, measure)
+    return _resolving(mpo, V, which, target, measure)
 
 
 def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float, barred: Array = None) -> Solution:
@@ -98,7 +99,7 @@ def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float, barred: Array = 
             W, W, values, Scaled(image.residuals(W.rows, values, W.rows, barred), image.exponent)
         )
 
-    return _resolving(mpo, V, target, measure)
+    return _resolving(mpo, V, which, target, measure)
 
 
 def as_triplets(pairs: Solution) -> Solution:
