@@ -135,3 +135,8 @@ def test_value_tol_in_the_other_entry_points(tmp_path):
     assert solver.solve(value_tol=1e-9)
     assert_allclose(solver.s, known[:2], rtol=0, atol=2e-9)
     assert qs.cond(A, value_tol=1e-9) == pytest.approx(known[0] / known[-1], rel=1e-4)
+
+
+def test_a_close_level_in_another_sector_is_not_passed_over():
+    A, which, known = rugged.trap(100, 3, 3002)  # a fourth particle wins by 2.6e-4, and slowly
+    assert np.allclose(qs.eigsh(A, 3, which=which, tol=1e-7).w, known, rtol=1e-5, atol=0)

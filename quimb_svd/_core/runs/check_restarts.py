@@ -57,6 +57,7 @@ def restarted(case: Case) -> Outcome:
         return restart(end, state, case.margin, guarded, fine, case.noise, mirror, far)
 
     agreed, rival = attempt(ends[0])
+    case.note(pending=agreed and rival is not None)
     if not rival and ends[1:]:
         rival = attempt(ends[1]).rival
     case.note(restarts=number + 1, agreements=case.inquiry.agreements + agreed)

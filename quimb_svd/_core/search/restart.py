@@ -27,6 +27,8 @@ STIR = 0.3
 """The size of the noise that is added to a guard on each site."""
 TO_COME = 3
 """A value may still move by this many times its last move."""
+SLOW_FROM = 5
+"""A guard that contends after so many half sweeps moves in fits, and its last two moves count."""
 
 
 class Outcome(NamedTuple):
@@ -57,11 +59,12 @@ def restart(
 
     frames = problem.random_frames(mirror, count, noise, BOND // 2)
     state, level = State.within(problem, frames, mirror, count, noise), None
-    scores = merit(state.values.at(units), problem.which)
+    scores, move, contending = merit(state.values.at(units), problem.which), 0.0, False
     for sweep in range(HALF_SWEEPS * (2 if fine else 1)):
         state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
         before, scores = scores, merit(state.values.at(units), problem.which)
-        to_come = TO_COME * abs(scores - before)
+        earlier, move = move * (sweep >= SLOW_FROM), abs(scores - before)
+        to_come = TO_COME * np.maximum(move, earlier)
         if scores[0] > wanted + margin + rule.delta**2 * _spread(found) * (k > 1):
             return Outcome(False, state)
         if not sweep and (count > 1 or far_end):  # there is no telling yet how far guards will move
@@ -73,8 +76,10 @@ def restart(
             slack = margin + max(0.0, wanted - ours) / 2
             if scores[0] > ours + slack + to_come[0]:
                 return Outcome(False, state)
-            if (scores + to_come)[1:].max(initial=-np.inf) <= ours + slack:
+            rising = (scores + to_come)[1:] > ours + slack
+            if not rising.any():
                 return Outcome(True)
+            contending = bool((rising & (scores[1:] < ours - 2 * slack)).any())  # and not a tie
         elif (
             sweep and not far_end and scores[0] + to_come[0] + margin >= wanted - (level or np.inf)
         ):
@@ -84,7 +89,8 @@ def restart(
                 return Outcome(True)
         elif sweep > 1 and (scores + to_come).max() < wanted:
             return Outcome(False)
-    return Outcome(bool(weights.sum() > 0.5 or wanted - scores[0] <= (level or margin)))
+    agreed = bool(weights.sum() > 0.5 or wanted - scores[0] <= (level or margin))
+    return Outcome(agreed, state if contending else None)
 
 
 def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Settings:
