@@ -1,6 +1,5 @@
 """The solvers that the benchmarks compare with, each set up as well as we could."""
 
-import contextlib
 import importlib.util
 import itertools
 import multiprocessing
@@ -117,21 +116,17 @@ def scipy_null_vector(L):
 
 BLOCK2_TERMS = {
     "heisenberg": [("PM", 0.5), ("MP", 0.5), ("ZZ", 1.0)],
-    "hubbard": [(name, -1.0) for name in ("cd", "dc", "CD", "DC")],
+    "hubbard": [("cd", -1.0), ("dc", 1.0), ("CD", -1.0), ("DC", 1.0)],  # the operators anticommute
 }
 
 
 def block2_dmrg(model, n, k, bonds):
     """The lowest energies, with the symmetries declared, and the seconds of the solve alone.
 
-    block2 brings its own BLAS and allocator, so it gets a process to itself. From some random
-    starts it never ends, and is then run again.
+    block2 brings its own BLAS and allocator, so it gets a process to itself.
     """
-    for _ in range(3):
-        pool = multiprocessing.get_context("spawn").Pool(1)
-        with pool, contextlib.suppress(multiprocessing.TimeoutError):
-            return pool.apply_async(_block2_dmrg, (model, n, k, bonds)).get(60)
-    raise TimeoutError("block2 did not finish.")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply_async(_block2_dmrg, (model, n, k, bonds)).get(300)
 
 
 def _block2_dmrg(model, n, k, bonds):
