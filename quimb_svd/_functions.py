@@ -73,7 +73,7 @@ def svds(
     orthogonal_to : BlockMPS, MatrixProductState or list of them, optional
         V is kept orthogonal to these. The values, the residuals and `certified` are then those of
         A·P, where P projects them out.
-    p0 : result, (U, V), BlockMPS or MatrixProductState, optional
+    p0 : SVDResult, (U, V), BlockMPS or MatrixProductState, optional
         A guess. A single network is a guess for V. It joins what the search finds.
     seed : int, numpy.random.Generator or None
         The same integer gives the same result. Global random state is left alone.
