@@ -56,6 +56,7 @@ def restart(
     count = min(1 + GUARDS * guarded, problem.room)
     settings = _settings(problem, count, k, fine)
     rule = settings.truncation
+    in_sectors = bool(problem.mpo.ends) and problem.which != "SM"  # where guards seek other charges
 
     frames = problem.random_frames(mirror, count, noise, BOND // 2)
     state, level = State.within(problem, frames, mirror, count, noise), None
@@ -63,7 +64,7 @@ def restart(
     for sweep in range(HALF_SWEEPS * (2 if fine else 1)):
         state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
         before, scores = scores, merit(state.values.at(units), problem.which)
-        earlier, move = move * (sweep >= SLOW_FROM), abs(scores - before)
+        earlier, move = move * (sweep >= SLOW_FROM and in_sectors), abs(scores - before)
         to_come = TO_COME * np.maximum(move, earlier)
         if scores[0] > wanted + margin + rule.delta**2 * _spread(found) * (k > 1):
             return Outcome(False, state)
@@ -90,7 +91,7 @@ def restart(
         elif sweep > 1 and (scores + to_come).max() < wanted:
             return Outcome(False)
     agreed = bool(weights.sum() > 0.5 or wanted - scores[0] <= (level or margin))
-    return Outcome(agreed, state if contending else None)
+    return Outcome(agreed, state if contending and in_sectors else None)
 
 
 def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Settings:
