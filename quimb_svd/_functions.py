@@ -48,8 +48,8 @@ def svds(
     which : {"LM", "SM"}
         The largest values, descending, or the smallest of the min(rows, columns), ascending.
     tol : float
-        A bound on the result's `residual`, for all k triplets together. It is 1e-6 unless only
-        `value_tol` is given.
+        A bound on the result's `residual`, for all k triplets together. Unless only
+        `value_tol` is given, it is 1e-6, or in single precision about 1e-5: more on long chains.
     value_tol : float, optional
         A bound on each of the result's `value_errors`. Alone it replaces `tol`, and is much the
         cheaper way to a given number of digits. With `tol`, both must hold.
@@ -210,11 +210,17 @@ def cond(A: MPO, **options: Any) -> float:
     o = _for_one_end("cond", options)
     solver = Solver(A, replace(o, which="SM"))
     top = warn_unless_converged(solved(A, replace(o, p0=None, checkpoint=None)))
-    digits = Options.tol if o.tol == math.inf else o.tol
-    request, tol = solver.run.request, o.tol
+    request, asked = solver.run.request, solver.limits.tol
+    digits = solver.default_tol if asked == math.inf else asked
+
+    def smallest(tol: float) -> tuple[SVDResult, float]:
+        """The result, and the logarithm of the condition number that it gives."""
+        found = solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
+        return found, float(top.log_s[0]) - float(found.log_s[0]) if top.resolved[0] else math.inf
+
+    tol = asked
     while True:
-        bottom = solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
-        log = float(top.log_s[0]) - float(bottom.log_s[0]) if top.resolved[0] else math.inf
+        bottom, log = smallest(tol)
         ratio = math.exp(-log)
         # In units of the largest value. A value errs by about its residual squared, over itself.
         error = min(bottom.residual, solver.relative_error)
@@ -233,10 +239,14 @@ def cond(A: MPO, **options: Any) -> float:
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return math.inf
     vague = not enough and error > max(1e-3, digits) * ratio
-    if bottom.evidence == "doubtful" if bottom.converged else vague or not bottom.residual <= o.tol:
-        text = f"This condition number is only a lower bound. {bottom.message}"
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    elif (blur := request.value_floor / ratio) > max(2e-3, digits):
+    if not (bottom.converged or vague) and tol < asked and bottom.residual <= asked:
+        # It has the digits that matter, but only a run that converges is checked.
+        bottom, log = smallest(min(asked, 2 * bottom.residual))
+    # A zero is proven by being no larger than its error, which says nothing of its digits.
+    if (blur := request.value_floor / ratio) > max(2e-3, digits) and bottom.evidence != "doubtful":
         text = f"Rounding blurs the smallest singular value: cond may be off by {blur:.1%}."
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+    elif bottom._warns or error >= ratio:
+        text = f"This condition number is only a lower bound. {bottom.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return math.exp(log)

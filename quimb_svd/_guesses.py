@@ -1,14 +1,15 @@
 """From what a user may give as `p0` or `orthogonal_to` to trains that fit the operator."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
-from ._core.arrays import Truncation
+from ._core.arrays import Truncation, in_common_units
 from ._core.arrays import linalg as la
 from ._core.networks import MPO, BlockTT, compressed, in_sector, joined, to_end
-from ._core.runs import Request, applied
+from ._core.runs import Request, applied, singular_on
 from ._input.cores import Layout
 from ._output.block_mps import block_mps, train_of
 from ._output.result import Result
@@ -57,8 +58,8 @@ def _real_span(train: BlockTT) -> BlockTT:
     return BlockTT(arrays[:-1], np.concatenate([arrays[-1][..., :1], arrays[-1][..., 1:]]), [])
 
 
-def read_excluded(given: Any, request: Request) -> BlockTT | None:
-    """An orthonormal basis for what the solved vectors must be orthogonal to."""
+def with_excluded(request: Request, given: Any) -> Request:
+    """With orthonormal bases for what the solved vectors and their partners must avoid."""
     states = list(given) if isinstance(given, list | tuple) else [given]
     if not all(isinstance(x, qtn.MatrixProductState) for x in states):
         raise TypeError(
@@ -68,7 +69,7 @@ def read_excluded(given: Any, request: Request) -> BlockTT | None:
     mpo = request.mpo
     trains = [_fitted(x, "V", mpo.col_dims, mpo, "orthogonal_to") for x in states]
     if not trains:
-        return None
+        return request
     mirror = len(trains[0].right) > len(trains[0].left)
     trains, mpo = joined(*(to_end(x.facing(mirror)) for x in trains)), mpo.facing(mirror)
     V = trains[0].with_rows(la.unit_rows(la.concat([x.rows for x in trains])))
@@ -76,8 +77,20 @@ def read_excluded(given: Any, request: Request) -> BlockTT | None:
     if mpo.charges and request.sector is not None:
         V = in_sector(V, mpo.charges.symmetry, request.sector)
         least = least**0.5  # what truncation has leaked from other sectors does not count
-    if request.transposed:  # U is solved for, and V = Aᴴ U / s is orthogonal where U is to A·V
-        V = applied(mpo, V, rule)
-        V = V.with_rows(la.unit_rows(V.rows))
-    V = V.orthonormalized(least)
-    return compressed(V, rule).facing(mirror) if len(V.block) else None
+    if not len((V := V.orthonormalized(least)).block):
+        return request
+    V = compressed(V, rule)
+    upright = V.facing(mirror)
+    if not request.transposed:
+        nearest = request.sigma is not None
+        return replace(request, excluded=upright, excluded_left=upright if nearest else None)
+
+    # U is solved for, and V = Aᴴ U / s is orthogonal where U is to A·V.
+    assert request.norm
+    sizes, V = singular_on(mpo, V)
+    values, norm = in_common_units(sizes, request.norm)
+    if not (rank := int((values > 100 * request.floor * norm).sum())):
+        return replace(request, excluded_left=upright)
+    U = applied(mpo, V.first(rank), rule)
+    U = compressed(U.with_rows(la.unit_rows(U.rows)).orthonormalized(request.floor), rule)
+    return replace(request, excluded=U.facing(mirror), excluded_left=upright)

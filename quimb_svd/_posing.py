@@ -1,6 +1,5 @@
 """From the user's operator and options to a request that is known to make sense."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,11 @@ from ._core.networks import MPO
 from ._core.runs import Request
 from ._core.search import estimates
 from ._core.sweeps import Singular
-from ._guesses import read_excluded
+from ._guesses import with_excluded
 from ._input.charge import in_sector_form, listed
 from ._input.cores import operator_cores
 from ._input.operator import Operator, read_operator
-from ._input.options import Options
+from ._input.options import DEFAULT_TOL, Options
 from ._shifted import shifted
 
 
@@ -26,7 +25,8 @@ def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
     if _is_complex(o.orthogonal_to):  # then the vectors are complex, even for a real operator
         dtype = np.result_type(operator_cores(A)[0], np.complex64)
         A = A.astype(dtype.name)
-    operator = read_operator(A if o.sigma is None else shifted(A, 1, -o.sigma), o.tol, on_host)
+    tol = DEFAULT_TOL if o.tol is None else o.tol
+    operator = read_operator(A if o.sigma is None else shifted(A, 1, -o.sigma), tol, on_host)
     mpo, code, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
     if eigen:
         _check_hermitian(mpo)
@@ -36,7 +36,7 @@ def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
         mpo, o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed, code, sigma=o.sigma
     )
     if o.orthogonal_to is not None:
-        request = replace(request, excluded=read_excluded(o.orthogonal_to, request))
+        request = with_excluded(request, o.orthogonal_to)
     _check_room(request)
     question = {
         "_sector": sector,
@@ -69,7 +69,10 @@ def _check_room(request: Request) -> None:
     taken = len(request.excluded.block) if request.excluded else 0
     if request.sector is not None and not rows:
         raise ValueError("The operator takes this sector to an empty one. Choose another total.")
-    if request.k > (min(rows - taken, cols) if request.transposed else min(rows, cols - taken)):
+    room = min(rows, cols - taken)
+    if request.transposed and request.excluded_left:
+        room = min(rows - taken, cols - (taken := len(request.excluded_left.block)))
+    if request.k > room:
         space = f"a {rows} × {cols} matrix"
         if request.sector is not None:
             space = f"this sector, whose size is {cols}" + f" and whose image's is {rows}" * (

@@ -14,7 +14,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from ._core.arrays import linalg as la
-from ._core.arrays import managed_threads
+from ._core.arrays import managed_threads, memory
 from ._input.checks import whole
 from ._input.cores import operator_cores
 from ._input.options import Options, checked_options
@@ -229,6 +229,8 @@ def _run(
     build: Build, parameters: list, order: Sequence[int], executor: Any, size: int, o: Options
 ) -> list[Outcome]:
     size = whole(size, "chunksize", 1)
+    # Whatever the operator, k orthonormal vectors have k² numbers on the site of their block.
+    memory.require(8 * o.k * (o.k + 2 * len(order)), f"k={o.k}", "Lower k")
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):

@@ -4,7 +4,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from ._input.arrays import example_array, to_library_of
-from ._input.cores import operator_cores
+from ._input.cores import operator_cores, with_exponent
 from .operators._cores import from_cores
 
 
@@ -13,7 +13,7 @@ def shifted(A: qtn.MatrixProductOperator, sign: int, z: complex) -> qtn.MatrixPr
     cores = operator_cores(A)
     if any(core.shape[1] != core.shape[2] for core in cores):
         raise ValueError("A shift needs an operator with square sites. Use svds for any other.")
-    cores = [core * 10 ** (float(A.exponent) / len(cores)) for core in cores]
+    cores = with_exponent(cores, float(A.exponent))
     units = [np.eye(core.shape[1], dtype=core.dtype)[None, :, :, None] for core in cores]
     units[0] = (z if z.imag else z.real) * units[0]
     cores = operator_cores(from_cores(units) + from_cores([sign * cores[0], *cores[1:]]))

@@ -11,7 +11,7 @@ from ._core.arrays import managed_threads
 from ._core.networks import ceil_div
 from ._core.runs import Progress, Record, Run, Target, affordable_bond
 from ._guesses import read_guess
-from ._input.options import Options, Schedule
+from ._input.options import Options, Schedule, default_tol
 from ._output.progress import progress_bar, summary
 from ._output.report import Circumstances, report
 from ._output.result import ConvergenceWarning
@@ -24,13 +24,18 @@ STOPPED = "The callback stopped the run: go on with p0=result."
 class Solver:
     def __init__(self, A: Any, options: Options, cap_name: str = "max_bond") -> None:
         o, self.cap_name = options, cap_name
-        self.limits = Target(o.tol, 0, value_tol=o.value_tol)
-        """All of a target but its cap and cutoff."""
         self.caps, self.cutoffs = Schedule((o.max_bond,)), Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
+        self.starts = 0
+        """Records in the history that `start` made, which do not count as sweeps in quimb."""
         self._result: tuple | None = None
         with managed_threads():
             self.operator, request, self.question = posed(A, o)
+            self.default_tol = default_tol(request.floor)
+            self.limits = Target(
+                self.default_tol if o.tol is None else o.tol, 0, value_tol=o.value_tol
+            )
+            """All of a target but its cap and cutoff."""
             start = Progress(None if o.p0 is None else read_guess(o.p0, request.mpo))
             self.run = Run(request, start)
             self.set_caps(self.caps)
@@ -82,17 +87,19 @@ class Solver:
         """Only the search, or whatever else comes before the first sweep."""
         with managed_threads():
             self.run.advance(self._target(self.sweeps_done))
+        self.starts += 1
 
     def solve(
         self,
-        tol: float,
+        tol: float | None,
         half_sweeps: int,
         directions: str | None = None,
         progbar: bool = False,
         callback: Callable[[Record], Any] | None = None,
     ) -> Any:
         """Sweep until the residual is within `tol`, or no more can be done."""
-        self.limits, run = self.limits._replace(tol=tol), self.run
+        self.limits = self.limits._replace(tol=self.default_tol if tol is None else tol)
+        run = self.run
         self.ending = INTERRUPTED
         ending = "It ran out of sweeps: raise max_sweeps."
         turns = itertools.islice(itertools.cycle(directions or [None]), half_sweeps)

@@ -43,7 +43,7 @@ class Sweeper:
 
     def _sweep(
         self,
-        tol: float,
+        tol: float | None,
         count: int,
         directions: str | None,
         verbosity: int,
@@ -55,7 +55,7 @@ class Sweeper:
         def callback(record: Record) -> Any:
             hook(record)
             if verbosity:
-                print(f"Sweep {solver.sweeps_done}: {summary(record)}", flush=True)
+                print(f"Sweep {solver.sweeps_done - solver.starts}: {summary(record)}", flush=True)
             return self._callback and self._callback(record)
 
         with warnings.catch_warnings():

@@ -111,9 +111,15 @@ def listed(sector: Sequence[Charge], sites: Sequence[int], mpo: MPO) -> list[dic
     return entries
 
 
+class BySite(dict):
+    """A function from a site to its diagonal, which shows what it holds."""
+
+    __call__ = dict.__getitem__
+
+
 def as_charge(entry: dict[str, Any], sites: Sequence[int]) -> Charge:
     first, *others = onsite = entry["onsite"]
-    given = first if all(x == first for x in others) else dict(zip(sites, onsite)).__getitem__
+    given = first if all(x == first for x in others) else BySite(zip(sites, onsite))
     return Charge(given, entry["total"], entry["modulo"])
 
 
@@ -132,6 +138,7 @@ def in_sector_form(mpo: MPO, entries: list[dict[str, Any]], eigen: bool) -> tupl
     """The operator with these charges on its channels, and the code of their totals."""
     columns, totals, moduli = zip(*map(_in_whole_numbers, entries))
     symmetry = Symmetry([np.array(site).T for site in zip(*columns)], moduli)
+    symmetry.check_size()
     noise = max(NOISE, noise_level(mpo))
 
     def kept(symmetry: Symmetry) -> MPO | None:
@@ -167,6 +174,11 @@ def _in_whole_numbers(entry: dict[str, Any]) -> tuple[list[list[int]], Fraction,
             f"A charge has the entry {x}. Scale it to whole numbers or simple fractions."
         )
     unit = math.lcm(*(x.denominator for x in known.values()))
-    total = Fraction(entry["total"] * unit).limit_denominator(10**6)
+    total = (Fraction(entry["total"]) * unit).limit_denominator(10**6)
     columns = [[int(known[x] * unit) for x in values] for values in entry["onsite"]]
-    return columns, total, (entry["modulo"] or 0) * unit
+    modulo = (entry["modulo"] or 0) * unit
+    if max(modulo, sum(max(map(abs, x)) for x in columns)) > 2**53:
+        raise ValueError(
+            "A charge has too many totals: its entries or its modulo exceed 2^53. Lower them."
+        )
+    return columns, total % modulo if modulo else total, modulo

@@ -6,11 +6,23 @@ import operator
 from collections.abc import Collection
 from typing import Any
 
+MOST_BITS = 50_000
+
 
 def whole(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
     return operator.index(value)
+
+
+def bits(value: Any, name: str, least: int) -> int:
+    """A number of sites of size two, which is easily mistaken for the size of the matrix."""
+    if (count := whole(value, name, least)) > MOST_BITS:
+        raise ValueError(
+            f"{name} counts bits, and asks for a size of 2^{name}. Its limit is {MOST_BITS}: "
+            f"for a size of about 2^{count.bit_length() - 1}, pass {count.bit_length() - 1}."
+        )
+    return count
 
 
 def fraction(value: Any, name: str, below: float = math.inf) -> float:

@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
+from .._core.arrays import memory
 from .arrays import numbers_of
+
+LARGEST_EXPONENT = 1e8
+"""Sums of a few such exponents, as powers of two, still fit the integers that NumPy takes."""
+COPIES = 10
+"""Of the cores, which a run holds at once."""
 
 
 class Layout(NamedTuple):
@@ -41,6 +47,16 @@ def state_cores(psi: Any) -> list[np.ndarray]:
     return read_cores(psi, {site: (psi.site_ind(site),) for site in psi.sites})
 
 
+def with_exponent(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:
+    """The cores, each with its share of a network's exponent."""
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        share = float(np.power(10.0, exponent / len(cores)))
+        scaled = [core * share for core in cores]
+    if not all(np.isfinite(core).all() for core in scaled):
+        raise ValueError(f"An exponent of {exponent:g} overflows the tensors. Rescale the network.")
+    return scaled
+
+
 def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
     """One array (left, *outer, right) for each site that is present.
 
@@ -50,8 +66,11 @@ def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
     sites = list(tn.gen_sites_present())
     if not sites:
         raise ValueError("The network has no tensor with a site tag. Check its site_tag_id.")
-    if not math.isfinite(tn.exponent):
-        raise ValueError(f"The exponent is {tn.exponent}. Set it to a finite number.")
+    if not abs(tn.exponent) <= LARGEST_EXPONENT:
+        raise ValueError(
+            f"The exponent is {tn.exponent}. It is a power of ten: set it to a finite number "
+            f"within ±{LARGEST_EXPONENT:g}."
+        )
     position = {tn.site_tag(site): n for n, site in enumerate(sites)}
     arrays = [numbers_of(x, "A tensor of the network") for x in tn.arrays]
     dtype = np.result_type(
@@ -82,13 +101,22 @@ def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
     for ind, seen in places.items():
         for cut in cuts[min(seen) + 1 : max(seen) + 1]:
             cut.append(ind)
+    layouts = [
+        [cuts[n], *([ind] if ind in sizes else [] for ind in outer[site]), cuts[n + 1]]
+        for n, site in enumerate(sites)
+    ]
+    shapes = [[math.prod(sizes[ind] for ind in axis) for axis in axes] for axes in layouts]
+    memory.require(
+        COPIES * dtype.itemsize * (sum(map(math.prod, shapes)) - sum(x.size for x in arrays)),
+        f"As an open chain, with a bond of {max(shape[0] for shape in shapes)}, the network",
+        "Lower the bonds that close it or skip sites, or give an open chain",
+    )
     cores = []
-    for n, site in enumerate(sites):
-        axes = [cuts[n], *([ind] if ind in sizes else [] for ind in outer[site]), cuts[n + 1]]
+    for n, (site, axes, shape) in enumerate(zip(sites, layouts, shapes)):
         core = _contract(terms[n], [ind for axis in axes for ind in axis], sizes, dtype)
         if len(terms[n]) > 1 and not np.isfinite(core).all():
             raise ValueError(f"The tensors of site {site} overflow. Call equalize_norms(1) first.")
-        cores.append(core.reshape([math.prod(sizes[ind] for ind in axis) for axis in axes]))
+        cores.append(core.reshape(shape))
     return cores
 
 

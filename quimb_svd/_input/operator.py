@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import autoray as ar
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, Scaled
 from .._core.networks import MPO, balanced, regular_form
 from .._core.search import estimates
 from .arrays import example_array, to_library_of
@@ -20,8 +20,8 @@ class Operator(NamedTuple):
     example: Array
     """An array of the library and device that the results belong on."""
     fingerprint: Fingerprint
-    cancelled: bool
-    """Whether its terms left only rounding, so that `mpo` is zero."""
+    cancelled: Scaled | None
+    """If its terms left only rounding, so that `mpo` is zero: the size of that rounding."""
 
 
 def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
@@ -36,6 +36,6 @@ def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
     if not on_host and ar.infer_backend(example) != "jax":
         cores = [to_library_of(core, example) for core in cores]
     mpo = MPO(cores, exponent)
-    if cancelled := estimates.is_rounding(mpo):
+    if cancelled := estimates.mere_rounding(mpo):
         mpo = MPO([0 * core[:1, :, :, :1] for core in cores])
     return Operator(regular_form(mpo, tol), Layout.of(A), example, fingerprint, cancelled)

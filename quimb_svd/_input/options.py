@@ -16,6 +16,7 @@ from .checks import choice, fraction, whole
 
 METHODS = ("auto", "als", "mals", "als-eig", "mals-eig")
 NO_CAP = 2**62
+DEFAULT_TOL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Options:
 
     k: int = 6
     which: str = "LM"
-    tol: float = 1e-6
+    tol: float | None = None
+    """None stands for `default_tol`."""
     value_tol: float | None = None
     method: str = "auto"
     max_bond: int = 256
@@ -95,13 +97,18 @@ def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
     )
 
 
-def tolerances(tol: Any, value_tol: Any) -> tuple[float, float | None]:
+def tolerances(tol: Any, value_tol: Any) -> tuple[float | None, float | None]:
     """A `value_tol` that stands alone replaces the test on the residual."""
     if value_tol is not None:
         value_tol = fraction(value_tol, "value_tol")
     if tol is None:
-        return Options.tol if value_tol is None else math.inf, value_tol
+        return None if value_tol is None else math.inf, value_tol
     return fraction(tol, "tol"), value_tol
+
+
+def default_tol(floor: float) -> float:
+    """A round number well above the residual that rounding allows."""
+    return max(DEFAULT_TOL, float(f"{4 * floor:.0e}"))
 
 
 class Schedule(NamedTuple):

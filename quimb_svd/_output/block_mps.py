@@ -1,6 +1,7 @@
 """k matrix product states in one network, as quimb objects."""
 
 import functools
+import html
 import itertools
 from collections.abc import Iterable
 from itertools import pairwise
@@ -274,6 +275,16 @@ class BlockMPS(qtn.MatrixProductState):
         marked[self.site_tag(self.block_site)].add_tag(tag)
         options = {"highlight_inds": [self.block_ind], "show_tags": False} | options
         return marked.draw(tag if color is None else color, **options)
+
+    def _repr_html_(self) -> str:
+        """quimb's view, on a copy with its names escaped. quimb would write them as markup."""
+        shown = self.copy()
+        for name in "_site_tag_id", "_site_ind_id", "_block_ind":
+            setattr(shown, name, html.escape(getattr(self, name)))
+        for tensor in shown.tensors:
+            inds, tags = ([html.escape(str(x)) for x in xs] for xs in (tensor.inds, tensor.tags))
+            tensor.modify(inds=inds, tags=tags)
+        return qtn.MatrixProductState._repr_html_(shown)
 
     def _repr_info(self) -> dict:
         info = super()._repr_info()

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arrays import memory
+
 FORMAT, VERSION = "quimb_svd", 2
 
 
@@ -68,6 +70,9 @@ def check_folder(path: Path) -> None:
 def read(path: str | os.PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     with open(path, "rb") as file:
         try:
+            with zipfile.ZipFile(file) as entries:
+                for entry in entries.infolist():
+                    _check_length(entries, entry)
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
                 header = json.loads(str(archive["header"]), object_hook=_unspelt)
                 known = header["format"] == FORMAT and header["version"] <= VERSION
@@ -82,6 +87,21 @@ def read(path: str | os.PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]
             "release reads. Upgrade quimb_svd."
         )
     return header, arrays
+
+
+def _check_length(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> None:
+    """NumPy would take the memory for the shape that an entry claims, before reading any of it."""
+    with archive.open(entry) as file:
+        formats = np.lib.format
+        old = formats.read_magic(file) == (1, 0)
+        shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(
+            file
+        )
+        if math.prod(shape) * dtype.itemsize != entry.file_size - file.tell():
+            raise ValueError(f"{entry.filename} does not have the length of its shape.")
+    memory.require(
+        entry.file_size, f"The entry {entry.filename}", "Open the file on a larger machine"
+    )
 
 
 DAMAGE = (

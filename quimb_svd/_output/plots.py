@@ -67,7 +67,7 @@ def _convergence(ax: Any, result: Any) -> None:
     for measured, style, label in (False, ".--", "local estimate"), (True, "o", "measured"):
         if chosen := [(n, max(r, 1e-17)) for n, r, kind in points if kind == measured]:
             ax.plot(*zip(*chosen), style, color="C0", label=label)
-    if result.tol:
+    if 0 < result.tol < np.inf:
         ax.axhline(result.tol, color="gray", lw=1, label="tol")
 
 

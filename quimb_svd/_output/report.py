@@ -9,6 +9,7 @@ from .._core.arrays import Scaled
 from .._core.arrays import linalg as la
 from .._core.networks import BlockTT
 from .._core.runs import (
+    BLIND,
     RUGGED,
     UNRESOLVED,
     Accuracy,
@@ -45,7 +46,7 @@ class Circumstances(NamedTuple):
 def report(run: Run, target: Target, operator: Operator, told: Circumstances) -> Any:
     """The best result so far."""
     request, solution, example = run.request, run.solution(target, told.hurried), operator.example
-    now = run.progress._replace(target=target)
+    now = run.progress.under(target)
 
     def network(train: BlockTT) -> Any:
         if not is_foreign(train.block):
@@ -59,10 +60,22 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     accuracy = now.accuracy(request, solution.values)
     errors = Scaled(accuracy.errors(solution.residuals), accuracy.exponent)
     residual, (_, excess) = solution.relative_residual(request.norm), now.shortfall(request)
+    residuals = solution.residuals
+    if operator.cancelled:
+        residuals = errors = operator.cancelled._replace(
+            mantissas=np.repeat(operator.cancelled.mantissas, request.k)
+        )
+        if target.value_tol is not None and not target.by_change:
+            excess = errors.at(0)[0] / (target.value_tol or 1e-300)
     converged = residual <= target.tol and (target.value_tol is None or excess <= 1)
     verdict = _verdict(request, now, solution, converged)
     above_rounding, above_residual = accuracy.resolved(solution.residuals)
-    blurred = converged and request.eigen and _blurred(accuracy, errors, target)
+    blurred = (
+        converged
+        and request.eigen
+        and not operator.cancelled
+        and _blurred(accuracy, errors, target)
+    )
 
     notes = [_convergence(request, now, residual, errors, converged, told)]
     if verdict.reason:
@@ -83,11 +96,12 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     if count := int((~above_rounding).sum()):
         notes.append(f"{_values(count)} below what rounding can resolve, and may be zero.")
     if count := int((above_rounding & ~above_residual).sum()):
-        notes.append(f"{_values(count)} below the residual, and so not resolved: lower tol.")
+        cure = ": lower tol" if converged else ""
+        notes.append(f"{_values(count)} below the residual, and so not resolved{cure}.")
 
     common: dict[str, Any] = {
         "V": network(solution.V),
-        "residuals": exported(solution.residuals),
+        "residuals": exported(residuals),
         "residual": residual,
         "converged": converged,
         "evidence": verdict.evidence,
@@ -128,7 +142,7 @@ UNFINISHED = "The search for the extreme values has not finished"
 def _cure(verdict: Verdict, request: Request, told: Circumstances) -> str:
     if verdict.reason == UNFINISHED:
         return "raise max_sweeps, or call solve()"
-    if verdict != RUGGED:
+    if verdict not in (RUGGED, BLIND):
         return f"raise {told.cap_name}, or else search"
     return f"try search={request.search + 1} with p0=result, another seed, or a smaller size"
 

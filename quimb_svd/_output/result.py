@@ -15,9 +15,13 @@ from .._core.networks import BlockTT, definite_totals
 from .._core.runs import Record
 from .._input.charge import Charge, as_charge
 from .._input.cores import Layout
+from .._input.fingerprint import PROBES
 from . import display, files, plots
 from .block_mps import BlockMPS, block_cores, block_mps, train_of
 from .low_rank import low_rank
+
+LONGEST = 10**7
+"""The length of a saved chain. quimb visits every site of it, even those with no tensor."""
 
 
 class ConvergenceWarning(UserWarning):
@@ -236,6 +240,18 @@ def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
     return added | {"_blurred": False, "_probes": np.zeros(0), **asked} | content
 
 
+def _check_train(train: BlockTT, layout: Layout) -> None:
+    shapes = [x.shape for x in (*train.left, train.block[0], *train.right)]
+    chained = [1, *(shape[-1] for shape in shapes)] == [*(shape[0] for shape in shapes), 1]
+    if not (chained and all(len(shape) == 3 and all(shape) for shape in shapes)):
+        raise ValueError("The cores do not form a chain.")
+    if any(x.dtype.kind not in "fc" for x in train.arrays):
+        raise ValueError("The cores do not hold numbers.")
+    places = [-1, *layout.sites, layout.L]
+    if len(shapes) != len(layout.sites) or layout.L > LONGEST or places != sorted(set(places)):
+        raise ValueError("The sites do not lie on a chain.")
+
+
 def load(path: str | os.PathLike) -> Any:
     """Read a saved result, or the best so far from a checkpoint.
 
@@ -257,11 +273,21 @@ def load(path: str | os.PathLike) -> Any:
     try:
         content = header["plain"] | {n: x for n, x in arrays.items() if "." not in n}
         del content["header"]
+        shapes = {
+            x.shape for n, x in arrays.items() if "." not in n and n not in ("header", "_probes")
+        }
         for name, info in header["blocks"].items():
             cores, n = [arrays[f"{name}.{n}"] for n in range(len(info["sites"]))], info["position"]
             layout = Layout(tuple(info["sites"]), info["L"], info["site_tag_id"])
-            block = content[name] = block_mps(BlockTT(cores[:n], cores[n], cores[n + 1 :]), layout)
+            train = BlockTT(cores[:n], cores[n], cores[n + 1 :])
+            _check_train(train, layout)
+            block = content[name] = block_mps(train, layout)
+            shapes.add((len(train.block),))
             block.site_ind_id, block.exponent = info["site_ind_id"], info["exponent"]
+        if len(shapes) > 1 or len({tuple(x["sites"]) for x in header["blocks"].values()}) > 1:
+            raise ValueError("The values and the vectors differ in their number or their sites.")
+        if np.shape(content.get("_probes", ())) not in ((0,), (PROBES,)):
+            raise ValueError("The number of probes is wrong.")
         history = [
             Record(**r | {"values": np.array(r["values"]), "bonds": tuple(r["bonds"])})
             for r in header["history"]

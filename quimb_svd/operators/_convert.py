@@ -119,6 +119,8 @@ def from_dense(
     if matrix.ndim != 2:
         raise ValueError(f"M has shape {matrix.shape}. Reshape it to (rows, columns).")
     rows, cols, diagonal, value = _padded(matrix.shape, row_dims, col_dims, pad, pad_value)
+    size = 4 * matrix.itemsize * (math.prod(rows + cols) - matrix.size)
+    memory.require(size, "The padding", "Give smaller row_dims and col_dims")
     widths = [(0, math.prod(d) - n) for d, n in zip((rows, cols), matrix.shape)]
     matrix = np.pad(_holding(matrix, value), widths)
     matrix[diagonal] = value if value.imag else value.real

@@ -9,7 +9,7 @@ import quimb.tensor as qtn
 from .._core.arrays import linalg as la
 from .._input.arrays import finite_array, is_foreign, numbers_of
 from .._input.checks import whole
-from .._input.cores import operator_cores, state_cores
+from .._input.cores import operator_cores, state_cores, with_exponent
 
 
 def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
@@ -157,8 +157,7 @@ def vector_cores(x: Any, name: str, dims: Sequence[int] | None = None) -> list[n
     if isinstance(x, qtn.MatrixProductState):
         if hasattr(x, "block_ind"):
             raise TypeError(f"{name} is a BlockMPS. Take one of its vectors with vector(j).")
-        cores = state_cores(x)
-        cores = [core * 10 ** (float(x.exponent) / len(cores)) for core in cores]
+        cores = with_exponent(state_cores(x), float(x.exponent))
     else:
         array = finite_array(x, name)
         bits = array.size.bit_length() - 1

@@ -10,9 +10,10 @@ import quimb.tensor as qtn
 import scipy.linalg
 from quimb.tensor import MatrixProductOperator as MPO
 
+from .._core.arrays import memory
 from .._core.networks import isometries, smallest_bonds
 from .._input.arrays import finite_array
-from .._input.checks import whole
+from .._input.checks import bits, whole
 from ._cores import from_cores, submatrix, vector_cores
 
 
@@ -139,7 +140,7 @@ def shift(n: int, offset: int = 1) -> MPO:
     -------
     MatrixProductOperator
     """
-    n = whole(n, "n", 1)
+    n = bits(n, "n", 1)
     distance = whole(abs(offset), "The offset's size", 0)
     cores = [_adder(2)[:, :, (distance >> bit) & 1].astype(float) for bit in range(n)][::-1]
     cores[0] = cores[0][:1] * (distance < 2**n)
@@ -225,8 +226,8 @@ def hilbert(n: int, col_bits: int | None = None) -> MPO:
            [0.33, 0.25],
            [0.25, 0.2 ]])
     """
-    n = whole(n, "n", 1)
-    col_bits = n if col_bits is None else whole(col_bits, "col_bits", 0)
+    n = bits(n, "n", 1)
+    col_bits = n if col_bits is None else bits(col_bits, "col_bits", 0)
     sites = max(n, col_bits)
     # Functions of t are held by their values on a grid, in a basis that spans every 1 / (p + t).
     t = 1 - np.cos(np.pi * (np.arange(32) + 0.5) / 32)
@@ -272,13 +273,17 @@ def prescribed(
     MatrixProductOperator
         Whose bonds are the squares of the vectors' bonds.
     """
-    n, bond, values = whole(n, "n", 1), whole(bond, "bond", 1), finite_array(s, "s")
+    n, bond, values = bits(n, "n", 1), whole(bond, "bond", 1), finite_array(s, "s")
     if values.ndim != 1 or np.iscomplexobj(values) or (values < 0).any():
         raise ValueError("s must be a list of real numbers, none of them negative.")
     if not 1 <= len(values) <= 2**n:
         raise ValueError(f"s has {len(values)} values. Give from 1 to 2^n = {2**n}.")
     rng = np.random.default_rng(seed)
     bonds = [1, *(max(bond, b) for b in smallest_bonds([2] * n, len(values))), len(values)]
+
+    reached = [min(b, 2 ** min(site, 62)) for site, b in enumerate(bonds)]
+    size = 100 * sum((l * r) ** 2 for l, r in pairwise(reached)) + 16 * bond**2 * n
+    memory.require(size, f"An MPO for vectors of bond {max(bonds)}", "Lower bond, or shorten s")
 
     def frames() -> list[np.ndarray]:
         cores = [rng.standard_normal((l, 2, r)) for l, r in pairwise(bonds)]

@@ -24,6 +24,11 @@ def host(x: Array) -> np.ndarray:
     return x if isinstance(x, np.ndarray) else np.array(x.tolist())
 
 
+def in_double(x: Array) -> np.ndarray:
+    x = host(x)
+    return x.astype(np.result_type(x, float))
+
+
 def like(values: Any, example: Array) -> Array:
     """Give `values` the library, device and dtype of `example`."""
     if isinstance(example, np.ndarray):
@@ -129,7 +134,8 @@ def triangular(x: Array) -> Array:
     """The R of a thin QR."""
     if not isinstance(x, np.ndarray):
         return ar.do("linalg.qr", x)[1]
-    size = min(x.shape)
+    if not (size := min(x.shape)):
+        return x[:0]
     packed = _lapack("geqrt", x.dtype)(min(size, 32), x)[0]
     return packed[:size] * _upper(size, x.shape[1])
 

@@ -25,6 +25,15 @@ def available() -> int:
     return max(0, min([*limits, *_cgroup_room()]))
 
 
+def require(size: float, what: str, cure: str) -> None:
+    """Refuse before any of `size` bytes is taken. Small ones are not worth the look."""
+    if size > 2**26 and size > (free := available()):
+        raise MemoryError(
+            f"{what} needs about {min(size, 1e300) / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB "
+            f"are available. {cure}."
+        )
+
+
 def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
     """What each control group around this process has left. Slurm sets its limit on a parent."""
     for folder in _cgroup_folders(proc):

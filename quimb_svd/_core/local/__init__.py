@@ -5,4 +5,4 @@ from .hermitian import eigenpairs
 from .interface import Effort, Info, LocalSolution, LocalSolver, best_first, merit
 from .largest import largest_triplets
 from .null_vector import null_vector, relaxed
-from .smallest import factored_triplets, partners
+from .smallest import ascending, factored_triplets, partners

@@ -75,7 +75,7 @@ def davidson(
         active = np.flatnonzero(errors > 0.5 * goal / k**0.5).tolist() if k > 1 else slice(1)
         rows = directions[active]
         if preconditioner:
-            rows = preconditioner(rows, ritz.values[active], errors[active] * ritz.scale)
+            rows = preconditioner(rows, ritz.values[active], errors[active] * (ritz.scale or 1.0))
         if (new := _new_directions(rows, basis)) is None:
             break
         basis, images = la.concat([basis, new]), la.concat([images, op(new)])

@@ -21,7 +21,7 @@ LEAST_LEFT, SLOPE_SHARE = 0.03, 0.15
 no more than the second of the slopes. Higher ones give smaller bonds, and stall sooner."""
 
 
-def _ascending(images: Array) -> tuple[np.ndarray, Array]:
+def ascending(images: Array) -> tuple[np.ndarray, Array]:
     """All singular values of the map that has these images, and its right vectors as rows."""
     factor = la.triangular(images.T)
     count = len(images)
@@ -39,7 +39,7 @@ def factored_triplets(
     k = len(guess)
 
     def extract(basis: Array, images: Array) -> Ritz:
-        values, mix = _ascending(images)
+        values, mix = ascending(images)
         order = best_first(values, which, k)
         return Ritz(values[order], mix[order] @ basis, mix[order] @ images, mix[order])
 
@@ -63,7 +63,7 @@ def partners(
     paired: list[int] = []
 
     def extract(basis: Array, images: Array) -> Ritz:
-        values, mix = _ascending(images)
+        values, mix = ascending(images)
         damping = values[None, :].astype(float) ** 2 + s[:, None] ** 2 + la.eps(guess) ** 4
         solved = (targets @ la.dag(basis) @ la.dag(mix)) * la.like(2 * s[:, None] / damping, guess)
         # The largest values go first, so that the least certain vectors give way.
@@ -71,7 +71,7 @@ def partners(
         frame = la.orthonormal(la.concat([solved[paired], la.eye(len(basis), guess)]).T).T
         rows, rest = frame[: len(paired)], frame[len(paired) :]
         if len(paired) < k:
-            lowest = _ascending(rest * la.like(values, guess))[1][: k - len(paired)]
+            lowest = ascending(rest * la.like(values, guess))[1][: k - len(paired)]
             rows = la.concat([rows, lowest @ rest])
         order = paired + [j for j in range(k) if j not in paired]
         mix = in_phase(rows[np.argsort(order).tolist()], solved) @ mix

@@ -119,9 +119,10 @@ class ChargedEnv:
             keys[p].append(key)
         blocks, rows, start = Blocks(), Groups(), 0
         for p, shared in keys.items():
-            wide = np.hstack([self.blocks[key][1] for key in shared])
+            parts = [self.blocks[key][1] for key in shared]
+            wide = np.hstack(parts)
             factor = la.triangular(wide) if len(wide) > len(wide.T) else wide
-            ends = np.cumsum([len(self.cols[q]) for _, q in shared])[:-1]
+            ends = np.cumsum([len(part.T) for part in parts])[:-1]
             blocks |= {key: (p, x) for key, x in zip(shared, np.hsplit(factor, ends))}
             rows[p] = np.arange(start, start := start + len(factor))
         return ChargedEnv(blocks, rows, self.cols, self.exponent)
@@ -129,11 +130,29 @@ class ChargedEnv:
     def grown(self, mpo: MPO, n: int, bra: Array | None, ket: Array) -> "ChargedEnv":
         image = self.image(mpo, n, ket)
         env = image.factored() if bra is None else image.within(bra, bra is ket)[0]
-        if not mpo.ends:  # in regular form nothing grows or shrinks along the chain
-            _, shift = normalized(np.array([0, *(abs(x).max() for _, x in env.blocks.values())]))
-            env.blocks = {key: (p, x * 2.0**-shift) for key, (p, x) in env.blocks.items()}
-            env.exponent += shift
-        return env
+        return env._normalized(mpo)
+
+    def grown_beside(
+        self, mpo: MPO, n: int, ket: Array, columns: Array
+    ) -> tuple["ChargedEnv", Array]:
+        """As for `Env`. The columns pass through the factoring as a channel of their own."""
+        image, channel = self.image(mpo, n, ket), -1
+        for p, rows in image.rows.items():
+            if columns[rows].any():
+                image.blocks[channel, p] = p, columns[rows]
+        env = image.factored()
+        moved = np.zeros((extent(env.rows), columns.shape[1]), columns.dtype)
+        for p, rows in env.rows.items():
+            if (channel, p) in env.blocks:
+                moved[rows] = env.blocks.pop((channel, p))[1]
+        return env._normalized(mpo), moved
+
+    def _normalized(self, mpo: MPO) -> "ChargedEnv":
+        if mpo.ends:  # in regular form nothing grows or shrinks along the chain
+            return self
+        _, shift = normalized(np.array([0, *(abs(x).max() for _, x in self.blocks.values())]))
+        blocks = {key: (p, x * 2.0**-shift) for key, (p, x) in self.blocks.items()}
+        return ChargedEnv(blocks, self.rows, self.cols, self.exponent + shift)
 
     def dense(self, mpo: MPO, cut: int) -> np.ndarray:
         array = np.zeros(
@@ -172,7 +191,7 @@ def _fused(groups: Groups, symmetry: Symmetry, n: int) -> tuple[Groups, dict[int
             sizes[code] = stop = start + len(positions)
             places[q].append((code, slice(start, stop)))
     # The pairs in the order of the loops above, which a stable sort keeps within each code.
-    d, counts = len(onsite), np.repeat([*map(len, groups.values())], len(onsite))
+    d, counts = len(onsite), np.array([*map(len, groups.values())], int).repeat(len(onsite))
     pairs = np.concatenate([x for x in groups.values() for _ in onsite] or [np.zeros(0, int)]) * d
     pairs += np.repeat(np.arange(len(counts)) % d, counts)
     pairs = pairs[np.repeat(np.ravel(reached), counts).argsort(kind="stable")]

@@ -130,7 +130,7 @@ class Sector(LocalOperator):
             cols,
             exponent,
         )
-        self.shape = len(rows.index), len(cols.index)
+        self.shape, self.entries = (len(rows.index), len(cols.index)), (rows.index, cols.index)
 
     @cached_property
     def _terms(self) -> list[tuple]:

@@ -16,6 +16,8 @@ import numpy as np
 
 Codes = Any
 """One code, or an array of them."""
+MOST_TOTALS = 2e7
+"""On all cuts together. Counting the states of so many takes gigabytes, and half a minute."""
 
 
 class Symmetry:
@@ -50,6 +52,19 @@ class Symmetry:
     @cached_property
     def mirror(self) -> "Symmetry":
         return Symmetry(self.onsite[::-1], self.moduli.tolist())
+
+    def check_size(self) -> None:
+        """Refuse charges whose `counts` are out of reach. No cut has fewer codes than the last."""
+        codes, seen = np.zeros(1, int), 0
+        for n, onsite in enumerate(self.codes):
+            reached = np.sort(self.plus(np.unique(onsite)[:, None], codes), None, "stable")
+            codes = reached[np.diff(reached, prepend=reached[0] - 1) != 0]
+            if seen + len(codes) * (len(self.codes) - n) > MOST_TOTALS:
+                raise ValueError(
+                    f"These charges have too many totals: {len(codes)} on the first {n + 1} sites "
+                    "alone. Give fewer charges or smaller entries, or a modulo."
+                )
+            seen += len(codes)
 
     @cached_property
     def counts(self) -> list[dict[int, int]]:

@@ -6,11 +6,17 @@ must be orthogonal to, and the local problem is solved in coordinates of the com
 
 from functools import cached_property
 
-from ..arrays import Array
+from ..arrays import Array, Truncation
 from ..arrays import linalg as la
 from .block_tt import BlockTT
+from .compression import compressed
+from .environments import Braket, Environments
+from .frames import joined
 from .mpo import MPO
 from .projected import LocalOperator
+
+SURVIVING = 0.01
+"""The part of a unit vector that must be left of it, for the cap to count as having room."""
 
 
 def as_rows(train: BlockTT) -> MPO:
@@ -19,19 +25,48 @@ def as_rows(train: BlockTT) -> MPO:
     return MPO([core.conj() for core in cores])
 
 
+def orthogonalized(V: BlockTT, excluded: BlockTT, rule: Truncation) -> BlockTT:
+    """V without what lies along `excluded`, within the cap if that has room. Both blocks are last.
+
+    Only rounding is cut afterwards: any overlap that came back would let a value pass its bound.
+    """
+    V, shared = joined(V, excluded, blocks=rule.blocks)
+    rounding = Truncation(30 * la.eps(V.block), blocks=rule.blocks)
+    V = compressed(V.with_rows(_without(V.rows, shared.rows)), rounding)
+    if max([0, *V.bonds]) <= rule.cap:
+        return V
+    cut = compressed(V, rounding._replace(cap=rule.cap))
+    op = Environments.of(Braket(as_rows(excluded), None, 0), [cut.left]).projected()
+    seen = cut.with_rows(la.dag(op.images()) * 2.0**op.exponent).orthonormalized(rounding.delta)
+    rows = _without(cut.rows, seen.rows) if len(seen.block) else cut.rows
+    return cut.with_rows(rows) if float(la.svd(rows)[1][-1]) > SURVIVING else V
+
+
+def _without(rows: Array, basis: Array) -> Array:
+    return rows - (rows @ la.dag(basis)) @ basis
+
+
 class Complement:
-    """Coordinates orthogonal to the columns of a matrix, down to `slack`, with `room` for k rows.
+    """Coordinates orthogonal to the columns of an orthonormal basis.
 
     A block Householder reflection takes those directions to the first axes, which are dropped.
     """
 
-    def __init__(self, matrix: Array, slack: float, room: int) -> None:
+    def __init__(self, basis: Array) -> None:
+        left, cosines, right = la.svd(basis[: basis.shape[1]])
+        self.basis, self.count = basis, basis.shape[1]
+        axes = basis @ la.dag(right)
+        axes = la.concat([axes[: self.count] + left, axes[self.count :]])
+        self._axes = axes / (1 + cosines) ** 0.5
+
+    @classmethod
+    def of(cls, matrix: Array, slack: float, room: int) -> "Complement | None":
+        """For any columns, down to `slack`, with `room` for so many rows. None if all are free."""
+        if len(matrix) <= room:
+            return None
         basis, sizes, _ = la.svd(matrix)
-        self.count = m = min(int((la.host(sizes) > slack).sum()), len(matrix) - room)
-        if m:
-            left, cosines, right = la.svd(basis[:m, :m])
-            axes = basis[:, :m] @ la.dag(right)
-            self._axes = la.concat([axes[:m] + left, axes[m:]]) / (1 + cosines) ** 0.5
+        count = min(int((la.host(sizes) > slack).sum()), len(matrix) - room)
+        return cls(basis[:, :count]) if count else None
 
     def pack(self, rows: Array) -> Array:
         return rows[:, self.count :] - (rows @ self._axes.conj()) @ self._axes[self.count :].T
@@ -68,6 +103,8 @@ class Restricted(LocalOperator):
         return self.op.diagonal()[self.cols.count if self.cols else 0 :]
 
     def gram(self) -> Array:
-        if self.rows or not self.cols:
-            return super().gram()
-        return self.cols.pack(la.dag(self.cols.pack(self.op.gram().T))).T
+        gram = self.op.gram()
+        if self.rows:
+            pulled = self.op.adjoint(self.rows.basis.T)
+            gram = gram - pulled.T @ pulled.conj()
+        return self.cols.pack(la.dag(self.cols.pack(gram.T))).T if self.cols else gram

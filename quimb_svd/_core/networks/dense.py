@@ -16,7 +16,6 @@ from .block_tt import BlockTT, unfold
 from .frames import smallest_bonds
 from .mpo import MPO
 from .projected import push
-from .regular import in_double
 
 FUSED = 8
 """Sites are joined up to this size, so that each product is large enough for BLAS."""
@@ -25,7 +24,7 @@ NEGLIGIBLE = 1e-13
 
 
 def to_rows(train: BlockTT) -> np.ndarray:
-    train = train.map(in_double)
+    train = train.map(la.in_double)
     left, right = np.ones((1, 1)), np.ones((1, 1))
     for frame in train.left:
         left = (left @ frame.reshape(len(frame), -1)).reshape(-1, frame.shape[2])
@@ -58,7 +57,7 @@ def fused(cores: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def to_matrix(mpo: MPO) -> np.ndarray:
-    return fused([in_double(core) for core in mpo.cores])[0, :, :, 0]
+    return fused([la.in_double(core) for core in mpo.cores])[0, :, :, 0]
 
 
 def to_sparse(mpo: MPO, most: float) -> Any:
@@ -69,7 +68,7 @@ def to_sparse(mpo: MPO, most: float) -> Any:
         a, i, j, b = core.shape
         if len(paths) * i * j * b > 16 * most:
             return None
-        paths = (paths @ in_double(core).reshape(a, -1)).reshape(len(paths) * i * j, b)
+        paths = (paths @ la.in_double(core).reshape(a, -1)).reshape(len(paths) * i * j, b)
         sizes = la.row_norms(paths)
         kept = np.flatnonzero(sizes > max(NEGLIGIBLE, 10 * la.eps(core)) * sizes.max(initial=0))
         if len(kept) > most:
@@ -89,7 +88,7 @@ class Product:
 
     def __init__(self, mpo: MPO) -> None:
         groups: list[list[np.ndarray]] = []
-        for core in map(in_double, mpo.cores):
+        for core in map(la.in_double, mpo.cores):
             if groups and math.prod(max(x.shape[1:3]) for x in [*groups[-1], core]) <= FUSED:
                 groups[-1].append(core)
             else:

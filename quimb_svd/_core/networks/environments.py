@@ -21,7 +21,7 @@ from .charged_projected import ChargedProjected
 from .frames import Frames
 from .local_sum import LocalSum
 from .mpo import MPO
-from .projected import Env, Projected
+from .projected import Env, Projected, absorb
 
 
 class Braket(NamedTuple):
@@ -31,6 +31,8 @@ class Braket(NamedTuple):
     bra: int | None
     """None stands for all rows."""
     ket: int
+    beside: MPO | None = None
+    """With no `bra`: vectors, as columns, that the coordinates of the images must hold too."""
 
 
 class Environments(NamedTuple):
@@ -39,31 +41,63 @@ class Environments(NamedTuple):
     braket: Braket
     left: list[Any]
     right: list[Any]
+    left_beside: list[Env]
+    right_beside: list[Env]
+    """The vectors `beside`, in the coordinates of those environments' rows."""
 
     @classmethod
     def of(cls, braket: Braket, frames: Sequence[Frames]) -> "Environments":
         """For trains whose blocks are on the last site."""
         left, right = ((ChargedEnv if braket.mpo.charges else Env).edge(braket.mpo) for _ in "lr")
-        envs = cls(braket, [left], [right] * len(braket.mpo))
+        edges = [] if braket.beside is None else [Env.edge(braket.beside)]
+        envs = cls(braket, [left], [right] * len(braket.mpo), edges, edges * len(braket.mpo))
         for site in zip(*frames):
             envs = envs.shifted(site)
         return envs
 
     def projected(self, sites: int = 1) -> Projected:
         """The operator on the block's site, or on that and the next."""
-        (mpo, bra, ket), n = self.braket, len(self.left) - 1
+        (mpo, bra, ket, _), n = self.braket, len(self.left) - 1
         window = slice(n, n + sites)
         kind: Any = ChargedProjected if mpo.charges else Projected
         if kind is Projected and bra == ket and LocalSum.pays(mpo, window):
             kind = LocalSum
         return kind(mpo, window, self.left[-1], self.right[-sites])
 
+    def projected_beside(self, sites: int = 1) -> Projected:
+        """The vectors `beside`, as a map into the coordinates of that operator's images."""
+        n, vectors = len(self.left) - 1, self.braket.beside
+        assert vectors is not None
+        left, right = self.left_beside[-1], self.right_beside[-sites]
+        return Projected(vectors, slice(n, n + sites), left, right)
+
     def shifted(self, frames: Sequence[Array]) -> "Environments":
         """After each block has moved right, and left its frame behind."""
-        mpo, bra, ket = self.braket
-        n = len(self.left) - 1
-        env = self.left[-1].grown(mpo, n, None if bra is None else frames[bra], frames[ket])
-        return Environments(self.braket, [*self.left, env], self.right[:-1])
+        (mpo, bra, ket, beside), n = self.braket, len(self.left) - 1
+        if beside is None:
+            env = self.left[-1].grown(mpo, n, None if bra is None else frames[bra], frames[ket])
+            return Environments(self.braket, [*self.left, env], self.right[:-1], [], [])
+        old = self.left_beside[-1]
+        reached = absorb(old.array, beside.cores[n])
+        env, moved = self.left[-1].grown_beside(
+            mpo, n, frames[ket], reached.reshape(len(reached), -1)
+        )
+        lefts = [*self.left_beside, old.followed_by(moved, reached.shape[1])]
+        return Environments(
+            self.braket, [*self.left, env], self.right[:-1], lefts, self.right_beside[:-1]
+        )
 
     def mirror(self) -> "Environments":
-        return Environments(self.braket._replace(mpo=self.braket.mpo.mirror), self.right, self.left)
+        mpo, bra, ket, beside = self.braket
+        braket = Braket(mpo.mirror, bra, ket, beside and beside.mirror)
+        return Environments(braket, self.right, self.left, self.right_beside, self.left_beside)
+
+
+def operators(envs: Sequence[Environments], sites: int = 1) -> list[Projected]:
+    """Each projected operator, followed by its vectors `beside` if it has any."""
+    ops = []
+    for cache in envs:
+        ops.append(cache.projected(sites))
+        if cache.braket.beside is not None:
+            ops.append(cache.projected_beside(sites))
+    return ops

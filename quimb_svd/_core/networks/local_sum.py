@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..arrays import linalg as la
 from .mpo import MPO
 from .projected import Env, Projected, kron_sum
-from .regular import in_double, noise_level, row_basis
+from .reduction import noise_level, row_basis
 
 
 class LocalSum(Projected):
@@ -81,7 +81,7 @@ def _passing(mpo: MPO) -> tuple[MPO, list[Array], list[Array]]:
     if "passing" not in mpo.cache:
         cores, ins, outs = list[Array](), list[Array](), list[Array]()
         for core in mpo.cores:
-            inner = in_double(core)
+            inner = la.in_double(core)
             noise = noise_level(mpo) * abs(inner).max()
             inner[[0, -1]] = inner[..., [0, -1]] = 0
             rows, _ = row_basis(inner.reshape(len(inner), -1).T, noise)

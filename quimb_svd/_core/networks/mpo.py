@@ -42,6 +42,11 @@ class MPO:
     def shape(self) -> tuple[int, int]:
         return math.prod(self.row_dims), math.prod(self.col_dims)
 
+    @cached_property
+    def is_zero(self) -> bool:
+        """Whether it is plainly zero. Reading an operator makes it so if its terms cancel."""
+        return not all(core.any() for core in self.cores)
+
     @property
     def max_bond(self) -> int:
         return max(core.shape[0] for core in self.cores)
@@ -150,7 +155,7 @@ class MPO:
 
         def over(norm: Scaled) -> float:
             if not (size := norm.mantissas[0]):
-                return math.inf if all(core.any() for core in self.cores) else 1.0
+                return 1.0 if self.is_zero else math.inf
             return max(1.0, *(float(total.at(norm.exponent)[0] / size) for total in sums))
 
         quick = over(sums[-1])  # from a square, which has half the digits

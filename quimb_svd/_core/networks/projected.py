@@ -13,7 +13,7 @@ of two, so that a chain of any length neither overflows nor underflows.
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..arrays import Array, normalized
 from ..arrays import linalg as la
@@ -42,6 +42,13 @@ class Env(NamedTuple):
         if bra is None:
             return self.followed_by(la.fewest_rows(t, la.column_norms(t)), channels)
         return self.followed_by(la.dag(bra.reshape(len(t), -1)) @ t, channels)
+
+    def grown_beside(self, mpo: MPO, n: int, ket: Array, columns: Array) -> tuple["Env", Array]:
+        """The R factor of A·V together with further columns, and those in its coordinates."""
+        t = push(self.array, mpo.gates[n : n + 1], ket[None])
+        both, width = la.concat([t, columns], 1), t.shape[1]
+        factor = la.fewest_rows(both, la.column_norms(both))
+        return self.followed_by(factor[:, :width], mpo.gates[n].shape[1]), factor[:, width:]
 
     def followed_by(self, matrix: Array, channels: int) -> "Env":
         """The next environment, given as a matrix u × (a v) in this one's units."""
@@ -73,6 +80,8 @@ class LocalOperator:
 
     shape: tuple[int, int]
     exponent: int
+    entries: tuple[Any, Any] = slice(None), slice(None)
+    """Where its rows and its columns lie among all those of the sites and their bonds."""
 
     def __call__(self, x: Array) -> Array:
         raise NotImplementedError

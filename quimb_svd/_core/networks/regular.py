@@ -10,34 +10,34 @@ Every step is exact within one core. A compression in the Frobenius norm would l
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Array
 from ..arrays import linalg as la
+from .balancing import flipped, levelled
 from .mpo import MPO
+from .reduction import LARGEST_BOND, minimal, noise_level, row_basis
 
 LOOSEST = 1e-11
 """The most that may be dropped as the rounding of a long chain in a gauge that mixes channels."""
 MOST_CANCELLATION = 1e3
 """Beyond this, what is dropped as the rounding of the terms may matter beside their sum."""
-LARGEST_BOND = 200
-"""Beyond this, looking for the form costs more than it is likely to save."""
 
 
 def regular_form(mpo: MPO, tol: float) -> MPO:
     """The same matrix in regular form, to far within `tol`, unless that needs a larger bond."""
     if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
         return mpo
+    allowed, middle = max(0.01 * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
+    loose, early = max(LOOSEST, noise_level(mpo)), min(middle, 4) + 1
+    for side in mpo, mpo.mirror:  # most operators are ruled out at once
+        first = [la.in_double(core) for core in side.cores[:early]]
+        if len(_identity_first(first, loose, False)[0][-1]) > len(first[-1]):
+            return mpo
     if mpo.cancellation > MOST_CANCELLATION:
         return mpo
-    (given, exponent), middle = levelled(mpo), len(mpo) // 2
-    allowed = max(0.01 * tol, 10 * la.eps(mpo.cores[0]))
-    loose, early = max(LOOSEST, noise_level(mpo)), min(middle, 4) + 1
-    for side in given, flipped(given):  # most operators are ruled out at once
-        if len(_identity_first(side[:early], loose, False)[0][-1]) > len(side[early - 1]):
-            return mpo
+    given, exponent = levelled(mpo)
 
     def attempt(noise: float) -> MPO | None:
         cores, lost = _identity_first(given, noise, False)
@@ -45,65 +45,16 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         cores = [core[::-1, :, :, ::-1] for core in flipped(cores)]
         if len(cores[middle]) > len(given[middle]):
             return None
-        reach = _reach(cores, noise)
-        if reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
+        reach, beyond = _reach(cores, noise)
+        if reach is None and len(cores[middle]) > len(minimal(given, noise)[0][middle]):
             return None
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
-        return MPO(cores, exponent, (0, -1), reach, defect=math.hypot(lost, more))
+        return MPO(cores, exponent, (0, -1), reach, defect=math.hypot(lost, more, beyond))
 
     found = attempt(loose)
     if found and found.defect > noise_level(mpo):  # that may have been a tiny term
         found = attempt(noise_level(mpo)) or found
     return found if found and found.defect <= min(loose, allowed) else mpo
-
-
-def levelled(mpo: MPO) -> tuple[list[np.ndarray], int]:
-    """Cores in which the largest channel of each bond has about the rms size of the identity."""
-    bits = np.log2([1, *mpo.row_dims[::-1]]).cumsum()[::-1]
-    norms = mpo.mirror.channel_norms[::-1]
-    powers = [
-        x.exponent + round(math.log2(x.mantissas.max() or 1) - half)
-        for x, half in zip(norms, bits / 2)
-    ]
-    cores = [in_double(core) * 2.0 ** (b - a) for core, (a, b) in zip(mpo.cores, pairwise(powers))]
-    return cores, mpo.exponent + powers[0]
-
-
-def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
-    return [core.transpose(3, 1, 2, 0) for core in cores[::-1]]
-
-
-def minimal(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
-    """Without the channels that depend on others."""
-    for _ in range(2):
-        cores = list(cores)
-        for n in range(len(cores) - 1):
-            core = cores[n]
-            basis, _ = row_basis(core.reshape(-1, core.shape[3]), noise * abs(core).max())
-            cores[n : n + 2] = core @ la.dag(basis), np.tensordot(basis, cores[n + 1], 1)
-        cores = flipped(cores)
-    return cores
-
-
-def noise_level(mpo: MPO) -> float:
-    """The relative size of what a change of gauge, or a compression, leaves in a core."""
-    return max(1e-13, 10 * la.eps(mpo.cores[0]), 3 * mpo.defect)
-
-
-def in_double(core: Array) -> np.ndarray:
-    core = la.host(core)
-    return core.astype(np.result_type(core, float))
-
-
-def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
-    """Orthonormal rows that span those of a matrix but for `noise`, and the norm left out."""
-    used = np.flatnonzero(abs(matrix).max(0, initial=0))
-    units = np.eye(matrix.shape[1], dtype=matrix.dtype)[used]
-    if not len(used):
-        return units, 0.0
-    _, values, rows = la.svd(matrix[:, used])
-    rank = np.count_nonzero(values > noise)
-    return units if rank == len(used) else rows[:rank] @ units, la.length(values[rank:])
 
 
 def _identity_first(
@@ -129,9 +80,9 @@ def _identity_first(
     return [*done, np.tensordot(carry, cores[-1], 1)], lost
 
 
-def _reach(cores: list[Array], noise: float, most: int = 6) -> int | None:
-    """The most bonds that any term spans, if that is small."""
-    passing = [in_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
+def _reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None, float]:
+    """The most bonds that any term spans, if that is small, and the size of what goes beyond."""
+    passing = [la.in_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
     products = [np.eye(len(a)) for a in passing]
     for reach in range(1, most + 1):
         passing = passing[reach > 1 :]
@@ -139,7 +90,7 @@ def _reach(cores: list[Array], noise: float, most: int = 6) -> int | None:
             np.tensordot(x, a, 1).reshape(len(x) * a.shape[1] ** 2, a.shape[3])
             for x, a in zip(products, passing)
         ]
-        if max(map(la.norm, products), default=0) <= 10 * noise:
-            return reach
+        if (beyond := max(map(la.norm, products), default=0)) <= 10 * noise:
+            return reach, beyond
         products = [la.triangular(x) if x.size else x for x in products]
-    return None
+    return None, 0.0

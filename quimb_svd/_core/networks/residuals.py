@@ -40,6 +40,10 @@ class Image:
             outside.append(float(la.squares(image[l:]).sum() + la.squares(image[:l, :, r:]).sum()))
         return la.concat(inside), np.sqrt(outside)
 
+    def whole(self, rows: Array) -> Array:
+        """Each vector's image, with all its coordinates."""
+        return self._op(rows)
+
     def residuals(
         self, rows: Array, values: Scaled, others: Array, barred: Array | None = None
     ) -> np.ndarray:

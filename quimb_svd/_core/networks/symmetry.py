@@ -8,9 +8,10 @@ import scipy.linalg
 
 from ..arrays import Array, normalized
 from ..arrays import linalg as la
+from .balancing import levelled
 from .charges import Charges, Symmetry
 from .mpo import MPO
-from .regular import in_double, levelled, minimal, noise_level, row_basis
+from .reduction import minimal, noise_level, row_basis
 
 MOST_CHARGES = 3
 """More than these make blocks too small to pay. A diagonal operator has any number."""
@@ -64,12 +65,11 @@ def charged_form(mpo: MPO, symmetry: Symmetry, noise: float) -> MPO | None:
     Each core's columns are split by the charge that they would have. If the channels are
     independent, that adds none unless the operator itself mixes different changes.
     """
-    cores = [in_double(core) for core in mpo.cores]
-    if not all(core.any() for core in cores):
+    if mpo.is_zero:
         zeros = [np.zeros(1, int)] * (len(mpo) + 1)
         return MPO([0 * core[:1, ..., :1] for core in mpo.cores], charges=Charges(symmetry, zeros))
-    cores, exponent = (cores, mpo.exponent) if mpo.ends else levelled(mpo)
-    cores, defect = cores if mpo.ends else minimal(cores, noise), mpo.defect
+    cores, exponent = levelled(mpo)
+    cores, defect = (cores, mpo.defect) if mpo.ends else minimal(cores, noise)
     changes = [symmetry.minus(q[:, None], q) for q in symmetry.codes]
     shift = _change_of_an_entry(mpo, symmetry, changes)
     done, channels, carry = list[Array](), [np.zeros(1, int)], np.ones((1, 1))
@@ -90,10 +90,12 @@ def charged_form(mpo: MPO, symmetry: Symmetry, noise: float) -> MPO | None:
         carry = np.vstack([basis for _, basis in parts])
         labels = np.repeat([q for q, _ in parts], [len(basis) for _, basis in parts])
         pure = matrix @ la.dag(carry) * (reached[:, None] == labels)
+        pure[abs(pure) < 0.01 * noise_level(mpo) * abs(pure).max(initial=0)] = 0
         if len(carry) > b or (lost := abs(pure @ carry - matrix).max()) > 3 * limit:
             return None
+        if not pure.any():  # the channels that reach this site all end before it
+            return charged_form(MPO([0 * x for x in mpo.cores]), symmetry, noise)
         defect = math.hypot(defect, lost / abs(core).max())
-        pure[abs(pure) < 0.01 * noise_level(mpo) * abs(pure).max()] = 0
         done.append(la.like(pure.reshape(*core.shape[:3], -1), mpo.cores[0]))
         channels.append(labels)
     return MPO(done, exponent, mpo.ends, mpo.reach, Charges(symmetry, channels), defect)
@@ -102,7 +104,7 @@ def charged_form(mpo: MPO, symmetry: Symmetry, noise: float) -> MPO | None:
 def _change_of_an_entry(mpo: MPO, symmetry: Symmetry, changes: list[np.ndarray]) -> int:
     """Of one that is far from zero, found greedily."""
     path, total = np.ones(1), 0
-    for core, change in zip(map(in_double, mpo.canonical.cores), changes):
+    for core, change in zip(map(la.in_double, mpo.canonical.cores), changes):
         paths = (path @ core.reshape(len(core), -1)).reshape(change.size, -1)
         best = la.row_norms(paths).argmax()
         path, total = normalized(paths[best])[0], symmetry.plus(total, change.flat[best])
@@ -114,7 +116,7 @@ def _commutator_gram(mpo: MPO, unknowns: list[np.ndarray]) -> np.ndarray:
     count = unknowns[0].shape[1]
     zeroth, first, second = np.ones((1, 1)), np.zeros((count, 1, 1)), np.zeros((count, count, 1, 1))
     for core, table in zip(mpo.unit_cores, unknowns):
-        core = in_double(core)
+        core = la.in_double(core)
         steps = core.reshape(len(core), -1, core.shape[3]).swapaxes(0, 1)
         used = abs(steps).max((1, 2)) > 0
         steps, x = steps[used], (table[:, None] - table).reshape(-1, count)[used]

@@ -1,9 +1,9 @@
 """From a request to measured vectors, by the paper's schedule or the tuned one."""
 
 from .accuracy import UNRESOLVED, Accuracy
-from .extraction import Solution, applied
+from .extraction import Solution, applied, singular_on
 from .footprint import affordable_bond
-from .inquiry import RUGGED, Verdict
+from .inquiry import BLIND, RUGGED, Verdict
 from .progress import Progress, Record
 from .request import Request, Target
 from .run import Run

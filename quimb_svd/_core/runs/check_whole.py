@@ -16,7 +16,8 @@ def whole_vectors(case: Case, steps: int | None = None) -> Finding:
         return None
     if 32 * size * (k + 4 * mpo.typical_bond) > memory.available():
         return None
-    rank = lanczos.Ranking(mpo, problem.which, problem.entries()[1])
+    ignored = to_matrix(problem.excluded_left).conj() if problem.excluded_left else None
+    rank = lanczos.Ranking(mpo, problem.which, problem.entries()[1], ignored)
     excluded = [to_matrix(rows).conj() for rows in problem.excluded]
     rows = np.concatenate([*excluded, to_rows(case.state.upright[-1])])
     margin = Scaled(np.array([case.margin]), case.state.values.exponent).at(mpo.exponent)[0]

@@ -12,6 +12,9 @@ from .progress import Best, Progress
 from .request import Request
 from .verdicts import plain_verdict
 
+SMALLEST = 1e-11
+"""The relative size below which a value counts as a zero, and asks for no finer vectors."""
+
 
 def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Progress, bool]:
     """The run after an exact start, and whether one was made. Only a cap calls for sweeps then."""
@@ -36,8 +39,12 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     accuracy = now.accuracy(request, spectrum)
     allowed = accuracy.allowed(request, now.target).min() / (accuracy.scale or 1)
     rule, aim = settings.truncation, min(now.aim, allowed)
+    if isinstance(problem, Factored) and not eigen:
+        # An error e in v makes its value hypot(s, e), so small values need finer vectors.
+        sizes = accuracy.distances[accuracy.distances > SMALLEST * accuracy.scale]
+        aim = min(aim, aim**0.5 * sizes.min(initial=np.inf) / (accuracy.scale or 1))
     if now.target.cutoff is None:
-        rule = rule._replace(delta=min(rule.delta, 0.2 * aim / len(mpo) ** 0.5))
+        rule = rule._replace(delta=min(rule.delta, 0.2 * request.reachable(aim) / len(mpo) ** 0.5))
     U, V = (
         from_rows(rows, dims, rule).map(lambda x: la.like(np.ascontiguousarray(x), mpo.cores[0]))
         for rows, dims in [(found.U, mpo.row_dims), (found.V, mpo.col_dims)]

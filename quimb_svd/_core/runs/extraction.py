@@ -8,12 +8,14 @@ import numpy as np
 
 from ..arrays import Array, Noise, Scaled, Truncation, in_common_units, leading
 from ..arrays import linalg as la
-from ..local import best_first
+from ..local import ascending, best_first
 from ..networks import (
     MPO,
     BlockTT,
+    Braket,
     ChargedProjected,
     Env,
+    Environments,
     Image,
     Projected,
     compressed,
@@ -42,7 +44,21 @@ class Solution(NamedTuple):
 
 
 def _orthonormal(train: BlockTT) -> BlockTT:
-    return train.with_rows(la.orthonormal(train.rows.T).T)
+    """Entries that are zero in all the vectors stay so, which keeps them in their sector."""
+    rows = train.rows
+    used = np.flatnonzero(rows.any(0)) if isinstance(rows, np.ndarray) else np.zeros(0)
+    if not len(rows) <= len(used) < rows.shape[1]:
+        return train.with_rows(la.orthonormal(rows.T).T)
+    basis = np.zeros_like(rows)
+    basis[:, used] = la.orthonormal(rows[:, used].T).T
+    return train.with_rows(basis)
+
+
+def singular_on(mpo: MPO, V: BlockTT) -> tuple[Scaled, BlockTT]:
+    """The singular values and vectors of A on the span of V, whose block is last."""
+    op = Environments.of(Braket(MPO(mpo.cores, mpo.exponent), None, 0), [V.left]).projected()
+    mix, values, _ = la.svd(op(V.rows))
+    return Scaled(la.host(values), op.exponent), V.with_rows(la.dag(mix) @ V.rows)
 
 
 def measured(
@@ -79,9 +95,12 @@ def ritz_triplets(
         forward = Image(mpo, U, V, squared)
         backward = Image(mpo.adjoint, V, U, squared)
         left, s, right = la.svd(U.rows.conj() @ forward(V.rows)[0].T)
-        order = best_first(s := abs(la.host(s)), which, len(s))
-        turned = U.with_rows(left.T[order] @ U.rows), V.with_rows(right.conj()[order] @ V.rows)
-        return measured(forward, backward, *turned, Scaled(s[order], forward.exponent), barred)
+        left, s, right = left.T, la.host(s), right.conj()
+        if which == "SM":  # those of UᴴAV can be too small, but those of A·V cannot
+            s, mix = ascending(forward.whole(V.rows))
+            left, right = mix @ la.dag(right) @ left, mix
+        turned = U.with_rows(left @ U.rows), V.with_rows(right @ V.rows)
+        return measured(forward, backward, *turned, Scaled(abs(s), forward.exponent), barred)
 
     return _resolving(mpo, V, which, target, measure)
 
@@ -102,13 +121,16 @@ def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float, barred: Array = 
     return _resolving(mpo, V, which, target, measure)
 
 
-def as_triplets(pairs: Solution) -> Solution:
-    """From eigenpairs: u = ±v, and both sides have the same residual."""
+def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool) -> Solution:
+    """From eigenpairs, with u = ±v. If A is surely `hermitian`, both sides have one residual."""
     _, V, w, (residuals, exponent) = pairs
     U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.block))
-    return Solution(
-        U, V, Scaled(abs(w.mantissas), w.exponent), Scaled(2**0.5 * residuals, exponent)
-    )
+    back = residuals
+    if not hermitian:
+        image = Image(mpo.adjoint, V, V)
+        back = Scaled(image.residuals(V.rows, w, V.rows), image.exponent).at(exponent)
+    s = Scaled(abs(w.mantissas), w.exponent)
+    return Solution(U, V, s, Scaled(np.hypot(residuals, back), exponent))
 
 
 def applied(mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True) -> BlockTT:
@@ -136,7 +158,14 @@ def left_from_right(
     problem, k = Singular(mpo, "LM", sector=sector), len(V.block)
     state = State.within(problem, (applied(mpo, V, rule).left, V.left), False, k, noise)
     (U, wider), op = state.trains, state.envs[0].projected()
-    if wider.block.shape != V.block.shape or isinstance(op, ChargedProjected):
+    if wider.block.shape != V.block.shape:
         return U
-    images = la.concat([la.unit_rows(op(V.rows)), la.eps(V.block) * U.rows])
-    return U.with_rows(la.svd(images)[2][:k])
+
+    def basis(images: Array, spares: Array) -> Array:
+        return la.svd(la.concat([la.unit_rows(images), la.eps(V.block) * spares]))[2][:k]
+
+    if isinstance(op, ChargedProjected) and sector is not None:
+        part = op.sector(sector)
+        rows = basis(part(part.cols.pack(V.rows)), part.rows.pack(U.rows))
+        return U.with_rows(part.rows.unpack(rows))
+    return U.with_rows(basis(op(V.rows), U.rows))

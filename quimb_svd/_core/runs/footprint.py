@@ -58,17 +58,22 @@ def affordable_bond(request: Request, cap: int) -> int:
     mpo, k, sites, smallest = request.mpo, request.k, request.sites, request.which == "SM"
     free, least = memory.available(), ceil_div(k, max(mpo.row_dims + mpo.col_dims))
     factored = smallest or request.method.endswith("eig")
-    start = needed_to_start(mpo, k, request.search, smallest) * (request.init == "auto")
+
+    def start(search: int) -> float:
+        return needed_to_start(mpo, k, min(search, 10**12), smallest) * (request.init == "auto")
 
     def size(bond: int) -> float:
         return needed(mpo, k, bond, sites, factored)
 
-    if (unavoidable := max(start, size(least))) > free:
-        cure = ", or skip the search with init='random'" * bool(size(least) <= free)
+    if (unavoidable := max(start(request.search), size(least))) > free:
+        cause, cure = f"k={k}", "Lower k or the operator's bond"
+        if max(start(1), size(least)) <= free:
+            cause, cure = f"search={request.search}", "Lower search"
+        elif size(least) <= free:
+            cure += ", or skip the search with init='random'"
         raise MemoryError(
-            f"k={k} on this operator (bond {mpo.max_bond}) needs about "
-            f"{unavoidable / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB are available. "
-            f"Lower k or the operator's bond{cure}."
+            f"{cause} on this operator (bond {mpo.max_bond}) needs about "
+            f"{unavoidable / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB are available. {cure}."
         )
     if size(cap) <= free:
         return cap

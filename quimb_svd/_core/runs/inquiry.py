@@ -19,9 +19,12 @@ class Verdict(NamedTuple):
     reason: str = ""
 
 
-CONFIRMED = Verdict("confirmed")
+PROVEN, CONFIRMED = Verdict("proven"), Verdict("confirmed")
 RUGGED = Verdict(
     "doubtful", "Independent searches end on different values, so a better one may hide"
+)
+BLIND = Verdict(
+    "doubtful", "The last value is zero, but the operator has weight that no search has found"
 )
 
 Finding = Verdict | State | None

@@ -1,11 +1,13 @@
 """U for small singular values, where A·V / s would magnify the error of V."""
 
-from ..arrays import Noise
+from collections.abc import Callable
+
+from ..arrays import Noise, Scaled
 from ..arrays import linalg as la
-from ..networks import BlockTT, Frames, Image, compressed, union
+from ..networks import BlockTT, Frames, compressed, union
 from ..search import beam
 from ..sweeps import AdaptiveUpdate, Partners, Problem, Settings, State
-from .extraction import Solution, applied, measured
+from .extraction import Solution, applied
 
 MOST_SWEEPS, STALLED = 8, 0.7
 """The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
@@ -19,20 +21,27 @@ def smallest_from_right(
     noise: Noise,
     hint: Frames | None,
     hurried: bool,
+    measure: Callable[[BlockTT, BlockTT, Scaled], Solution],
 ) -> Solution:
-    """Triplets from V alone, by sweeps that fit U until the residual meets `tol` or stalls."""
+    """From V alone, by sweeps that fit U until what they `measure` meets `tol` or stalls."""
     mpo, norm, k, rule = right.mpo, right.norm, len(V.block), settings.truncation
     assert norm
     solved = State.within(right, (V.left,), False, k, noise, [V.rows])
     (V,), s = solved.trains, solved.values
-    problem = Partners(mpo, "SM", sector=right.sector, s=s)
+    problem = Partners(
+        mpo,
+        "SM",
+        excluded=right.excluded,
+        excluded_left=right.excluded_left,
+        sector=right.sector,
+        s=s,
+    )
 
     def opened(frames: Frames) -> State:
         return State.within(problem, (frames, V.left), False, k, noise, [None, V.rows])
 
     def solution(state: State) -> Solution:
-        U = opened(compressed(state.trains[0], rule).left).trains[0]
-        return measured(Image(mpo, U, V), Image(mpo.adjoint, V, U), U, V, s)
+        return measure(opened(compressed(state.trains[0], rule).left).trains[0], V, s)
 
     # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
     relative = s.at(norm.exponent) / (norm.mantissas[0] or 1.0)

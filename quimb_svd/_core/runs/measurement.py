@@ -1,14 +1,22 @@
 """From the trains of any problem to the vectors that are returned."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..arrays import EXACT, Truncation, in_common_units
+from ..arrays import EXACT, Scaled, Truncation, in_common_units
 from ..arrays import linalg as la
-from ..networks import MPO, BlockTT, compressed, is_short_ranged, joined, to_end
+from ..networks import (
+    MPO,
+    BlockTT,
+    Image,
+    compressed,
+    equals_adjoint,
+    is_short_ranged,
+    joined,
+    orthogonalized,
+    to_end,
+)
 from ..sweeps import Factored, Hermitian, Settings
-from .extraction import Solution, as_triplets, left_from_right, ritz_pairs, ritz_triplets
+from .extraction import Solution, as_triplets, left_from_right, measured, ritz_pairs, ritz_triplets
 from .left_vectors import smallest_from_right
 from .request import Request
 
@@ -50,6 +58,15 @@ def measure(
     def with_left(U: BlockTT) -> Solution:
         return extracted(request, mpo, U.facing(mirror), V.facing(mirror), tol, rule)
 
+    def fitted(U: BlockTT, V: BlockTT, s: Scaled) -> Solution:
+        if request.eigen:
+            return separated(request, U, V, mirror, tol, rule)
+        if request.excluded or request.excluded_left:
+            return extracted(request, mpo, U.facing(mirror), V.facing(mirror), tol, rule)
+        A = mpo.facing(mirror)
+        found = measured(Image(A, U, V), Image(A.adjoint, V, U), U, V, s)
+        return _with_defect(request, mpo, found).facing(mirror)
+
     if request.eigen:
         finished = done(with_left(V)) or hurried
     elif request.norm is None or request.excluded:
@@ -60,18 +77,8 @@ def measure(
     else:
         finished = False
     if not finished and request.norm is not None:
-        hint = partner and to_end(partner.facing(mirror), rule).left
-        facing = replace(
-            problem,
-            mpo=mpo.facing(mirror),
-            excluded=tuple(x.facing(mirror) for x in problem.excluded),
-        )
-        fit = smallest_from_right(facing, V, tol, settings, noise, hint, hurried)
-        if request.eigen:
-            done(separated(request, fit.U, fit.V, mirror, tol, rule))
-        else:
-            V = fit.V
-            done(with_left(fit.U) if request.excluded else fit.facing(mirror))
+        hint, facing = partner and to_end(partner.facing(mirror), rule).left, problem.facing(mirror)
+        done(smallest_from_right(facing, V, tol, settings, noise, hint, hurried, fitted))
     found = min(candidates, key=lambda x: x.relative_residual(request.norm))
     return found._replace(U=found.V, V=found.U) if request.transposed else found
 
@@ -81,31 +88,38 @@ def extracted(
 ) -> Solution:
     """The best of what was asked for, in the spans of upright trains."""
     hermitian, which = request.eigen or isinstance(request.problem, Hermitian), request.which
-    barred, mirror = None, False
-    if (excluded := request.excluded) is not None:
-        # On shared frames the excluded vectors are plain rows, and projecting is exact.
-        mirror = bool(excluded.right)
-        mpo, excluded = mpo.facing(mirror), excluded.facing(mirror)
-        U, V = (to_end(x.facing(mirror), EXACT._replace(blocks=rule.blocks)) for x in (U, V))
-        V, shared = joined(V, excluded, blocks=rule.blocks)
-        V = V.with_rows(V.rows - (V.rows @ la.dag(shared.rows)) @ shared.rows)
-        V = compressed(V, rule._replace(delta=1e-3 * rule.delta))
-        V, shared = joined(V, excluded, blocks=rule.blocks)
+    barred, mirror, excluded = None, False, request.excluded
+    if some := excluded or request.excluded_left:
+        mirror, exact = bool(some.right), EXACT._replace(blocks=rule.blocks)
+        mpo, V = mpo.facing(mirror), to_end(V.facing(mirror), exact)
+        U = V if hermitian else to_end(U.facing(mirror), exact)
+        if not hermitian and request.excluded_left:
+            U = orthogonalized(U, request.excluded_left.facing(mirror), rule)
+    if excluded:
+        V = orthogonalized(V, excluded.facing(mirror), rule)
+        slim = Truncation(30 * la.eps(V.block), max([1, *V.bonds]), blocks=rule.blocks)
+        # On shared frames the excluded vectors are plain rows.
+        V, shared = joined(V, excluded.facing(mirror), blocks=rule.blocks)
         barred = shared.rows
     if hermitian:
         found = ritz_pairs(mpo, V, which, tol, barred)
     else:
         found = ritz_triplets(mpo, U, V, which, tol, barred)
-    if barred is not None:
-        V = compressed(found.V, Truncation(30 * la.eps(barred), blocks=rule.blocks))
-        found = found._replace(U=V if hermitian else found.U, V=V).facing(mirror)
-    if mpo.defect > 10 * la.eps(V.block) and found.values.mantissas.any():
-        residuals, scale = (
-            x.at(found.residuals.exponent) for x in (found.residuals, request.norm or found.values)
-        )
-        residuals = np.hypot(residuals, mpo.defect * abs(scale).max())
-        found = found._replace(residuals=found.residuals._replace(mantissas=residuals))
-    return as_triplets(found) if hermitian and not request.eigen else found
+    if excluded:
+        V = compressed(found.V, slim)
+        found = found._replace(U=V if hermitian else found.U, V=V)
+    if hermitian and not request.eigen:
+        found = as_triplets(mpo, found, equals_adjoint(request.mpo))
+    return _with_defect(request, mpo, found).facing(mirror)
+
+
+def _with_defect(request: Request, mpo: MPO, found: Solution) -> Solution:
+    """With residuals that allow for what preparing the operator has dropped."""
+    if mpo.defect <= 10 * la.eps(found.V.block):
+        return found
+    residuals, exponent = found.residuals
+    scale = max(abs(x.at(exponent)).max() for x in (found.values, request.norm or mpo.rms))
+    return found._replace(residuals=Scaled(np.hypot(residuals, mpo.defect * scale), exponent))
 
 
 def separated(

@@ -21,9 +21,10 @@ from ..local import Effort
 from ..networks import BlockTT, as_rows, compressed, joined, to_end
 from ..search import simple_null_vector
 from ..sweeps import AdaptiveUpdate, Factored, Galerkin, GalerkinUpdate, Problem, Settings, State
-from .inquiry import Verdict
+from .inquiry import PROVEN
 from .progress import Best, Progress
 from .request import Request
+from .verdicts import plain_verdict
 
 FIRST_CAP, WIDEN = 12, {"plain": 1.4, "wide": 2}
 """The cap starts small, or noise would fill the bonds."""
@@ -75,7 +76,10 @@ def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progre
     new = now.with_best(request, best.measured(request, now.aim, True) if close else best, estimate)
     residual, excess = new.shortfall(request)
     if residual <= 1 and (excess <= 1 or now.target.value_tol is None):
-        return new._replace(verdict=Verdict("proven")), True
+        assert new.best and new.best.solution
+        if plain_verdict(request, new, new.best.solution) == PROVEN:
+            return new._replace(verdict=PROVEN), True
+        new = new._replace(galerkin=False)  # it is small but no zero, so others may be smaller
     return new._replace(
         trail=(), aim=min(now.aim, now.aim / excess) if residual <= 1 else now.aim
     ), True

@@ -15,8 +15,18 @@ from typing import NamedTuple
 
 from ..arrays import Array, Cut, Noise, Truncation
 from ..local import Effort
-from ..networks import BlockTT, Projected, truncated_svd
-from ..sweeps import Problem, Report, Settings, Step, enriched, half_sweep
+from ..networks import BlockTT, ChargedProjected, Projected, truncated_svd
+from ..sweeps import (
+    Problem,
+    Report,
+    Settings,
+    Step,
+    as_frame,
+    enriched,
+    enriched_by_sector,
+    half_sweep,
+    truncated_by_sector,
+)
 from .inquiry import Verdict
 from .progress import Best, Progress
 from .request import Request
@@ -39,10 +49,17 @@ class PaperUpdate(NamedTuple):
         return self.problem.solve(ops, guesses, self.settings.effort, self.noise)
 
     def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
-        rule = self.settings.truncation
+        rule, source = self.settings.truncation, step.sources[side]
+        assert source
+        # The paper needs k ≥ 2, since only the block index lets ALS grow a bond. In a sector even
+        # that brings no new charge to a bond.
+        if isinstance(op := source[0], ChargedProjected):
+            bases, cut = truncated_by_sector(train, op, rule)
+            count = min(self.settings.enrichment, rule.cap - sum(len(x.T) for x in bases))
+            bases = enriched_by_sector(bases, op, source[1], count, self.noise, None)
+            return cut._replace(basis=as_frame(bases, op))
         cut = truncated_svd(train, rule)
-        # The paper needs k ≥ 2, since only the block index lets ALS grow a bond.
-        if len(train.block) == 1 and (source := step.sources[side]):
+        if len(train.block) == 1:
             count = min(self.settings.enrichment, rule.cap - cut.basis.shape[1])
             return cut._replace(basis=enriched(cut.basis, *source, count, self.noise))
         return cut
@@ -53,7 +70,8 @@ def settings(request: Request, now: Progress) -> Settings:
     epsilon = max(request.reachable(now.aim) / 10 ** (now.notes or 0), 0.2 * request.floor)
     delta = epsilon / math.sqrt(max(1, len(request.mpo) - 1)) * (1 if now.trail else FIRST_SWEEP)
     delta = min(delta, 0.1) if now.target.cutoff is None else now.target.cutoff**0.5
-    return Settings(request.sites, Truncation(delta, now.target.cap), Effort(request.floor), 4)
+    rule = Truncation(delta, now.target.cap, blocks=request.sector is not None)
+    return Settings(request.sites, rule, Effort(request.floor), 4)
 
 
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:

@@ -111,6 +111,11 @@ class Progress(NamedTuple):
         values = values if request.eigen else Scaled(abs(values.mantissas), values.exponent)
         return Accuracy.of(request, values, self.trend, self.spectrum)
 
+    def under(self, target: Target) -> "Progress":
+        """With another target. A verdict holds only for the accuracy at which it was reached."""
+        verdict = None if target.tighter_than(self.target) else self.verdict
+        return self._replace(target=target, verdict=verdict)
+
     @property
     def change(self) -> float:
         """The most that a value has moved between the last two half sweeps."""

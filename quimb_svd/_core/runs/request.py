@@ -1,5 +1,6 @@
 """What was asked for, and the problem that a sweep solves for it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,9 +8,10 @@ from typing import Any, NamedTuple
 from ..arrays import Noise, Scaled, in_common_units
 from ..arrays import linalg as la
 from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
-from ..networks import MPO, BlockTT, Braket, Environments, as_rows, symmetric_form
+from ..networks import MPO, BlockTT, as_rows, symmetric_form
 from ..search import beam, estimates
 from ..sweeps import Factored, Hermitian, Problem, Singular, State
+from .extraction import singular_on
 
 
 class Target(NamedTuple):
@@ -31,6 +33,11 @@ class Target(NamedTuple):
     steps: int | None = None
     """The user's own limits for the local solver."""
 
+    def tighter_than(self, other: "Target") -> bool:
+        """Whether it resolves differences that the other lets pass."""
+        ours, theirs = (math.inf if x.value_tol is None else x.value_tol for x in (self, other))
+        return self.tol < other.tol or ours < theirs
+
 
 @dataclass(frozen=True)
 class Request:
@@ -49,6 +56,8 @@ class Request:
     """Orthonormal vectors, with their block at an end, to which the solved ones are orthogonal."""
     sigma: float | None = None
     """With it, `mpo` is H − σ, `which` is "SM", and the values have signs."""
+    excluded_left: BlockTT | None = None
+    """The same for their partners, where the solved vectors are U or are nearest to σ."""
     indefinite: bool = False
     """Whether sweeps have met eigenvalues of both signs."""
 
@@ -88,12 +97,13 @@ class Request:
         excluded = () if self.excluded is None else (as_rows(self.excluded),)
         given: dict[str, Any] = {"norm": self.norm, "sector": self.sector, "excluded": excluded}
         problem = Singular(self.mpo, self.which, **given)
-        if self.transposed:
-            given["sector"] = None if self.sector is None else problem.totals[0]
-            return Factored(self.mpo.adjoint, "SM", **given)
         if self.which == "SM":
-            end = self._end_nearest_zero
-            return Hermitian(self.mpo, end, **given) if end else Factored(self.mpo, "SM", **given)
+            if end := self._end_nearest_zero:
+                return Hermitian(self.mpo, end, **given)
+            given["excluded_left"] = self.excluded_left and as_rows(self.excluded_left)
+            if self.transposed and self.sector is not None:
+                given["sector"] = problem.totals[0]
+            return Factored(self.mpo.adjoint if self.transposed else self.mpo, "SM", **given)
         return Hermitian(self.mpo, self.which, **given) if self.eigen or self.hermitian else problem
 
     @cached_property
@@ -153,9 +163,7 @@ class Request:
         if self.excluded is None or self.which != "LM":
             return None
         mirror = bool(self.excluded.right)
-        mpo, V = self.mpo.facing(mirror), self.excluded.facing(mirror)
-        op = Environments.of(Braket(MPO(mpo.cores, mpo.exponent), None, 0), [V.left]).projected()
-        return Scaled(la.host(la.svd(op(V.rows))[1]), op.exponent)
+        return singular_on(self.mpo.facing(mirror), self.excluded.facing(mirror))[0]
 
     def noise(self, *stream: int) -> Noise:
         return Noise((self.seed, *stream), self.mpo.cores[0])

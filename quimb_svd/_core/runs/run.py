@@ -29,7 +29,7 @@ class Run:
         if target != now.target:
             same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
             aim = now.aim if same and now.aim and not target.by_change else first_aim(target)
-            now = now._replace(target=target, aim=aim, trail=(), stalled=False)
+            now = now.under(target)._replace(aim=aim, trail=(), stalled=False)
         if direction and now.state is None and request.init == "random" and now.guess is None:
             now = now._replace(state=random_state(request, 0))
         if direction and now.state and now.state.mirrored == (direction == "L"):
@@ -55,9 +55,9 @@ class Run:
 
     def converged(self, target: Target) -> bool:
         """Whether the best vectors have been checked, and meet this target too."""
-        now = self.progress
-        residual, excess = now._replace(target=target).shortfall(self.request)
-        same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
+        old, now = self.progress.target, self.progress.under(target)
+        residual, excess = now.shortfall(self.request)
+        same = (target.tol, target.value_tol) == (old.tol, old.value_tol)
         return (
             now.verdict is not None
             and residual <= 1

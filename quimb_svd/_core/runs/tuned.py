@@ -122,7 +122,8 @@ def _started(
 
     if now.guess is not None and (now.searched or request.init == "random" or not request.search):
         state = guessed_state(request, now.guess, rule)
-        now = now._replace(partner=now.guess[request.transposed])
+        if request.sector is None:  # a guess need not have definite charges
+            now = now._replace(partner=now.guess[request.transposed])
     else:
         c = Candidates(request.cheapest, k, request.search, rule, request.noise(3), show)
         state, estimate, swept, spectrum = Search(

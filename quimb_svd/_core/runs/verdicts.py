@@ -1,11 +1,17 @@
 """Verdicts that need no further search."""
 
-from ..arrays import in_common_units
+import math
+
+import numpy as np
+
+from ..arrays import EXACT, Scaled, in_common_units
 from ..arrays import linalg as la
 from ..local import merit
-from ..search import beam, certified, unseen
+from ..networks import joined, to_end
+from ..search import beam, certified, weights
+from .accuracy import UNRESOLVED
 from .extraction import Solution
-from .inquiry import CONFIRMED, Verdict
+from .inquiry import CONFIRMED, PROVEN, Verdict
 from .progress import Progress
 from .request import Request
 
@@ -32,30 +38,84 @@ def plain_verdict(request: Request, now: Progress, solution: Solution) -> Verdic
             return Verdict(
                 "doubtful", "These are not the extreme values. The search saw better ones"
             )
-    accuracy = now.accuracy(request, solution.values)
-    zeros = (
-        request.which == "SM"
-        and accuracy.distances.max() <= tol * accuracy.scale
-        and not request.eigen
-    )
     if (
-        zeros
-        or not accuracy.scale
+        _zeros(request, now, solution)
+        or request.mpo.is_zero
         or k == request.problem.room
         or proven_count(request, now, solution) == k
     ):
-        return Verdict("proven")
+        return PROVEN
     if not now.searched:
         return Verdict("unchecked")
-    # A beam that holds the whole operator leaves nothing to find, if only to half the digits.
     if now.exact or (request.which == "LM" and _nothing_left(request, now, solution)):
         return CONFIRMED
     return None
 
 
+def _zeros(request: Request, now: Progress, solution: Solution) -> bool:
+    """Whether the smallest values are zero within their own errors, so that none can be smaller."""
+    if request.which != "SM" or request.eigen:
+        return False
+    accuracy = now.accuracy(request, solution.values)
+    above_rounding, above_residual = accuracy.resolved(solution.residuals)
+    above_error = accuracy.distances > accuracy.errors(solution.residuals)
+    return not (above_rounding & (above_residual | above_error)).any()
+
+
+def _allowed(request: Request, now: Progress, solution: Solution) -> Scaled:
+    """By how much the largest values may be too low, with the target still met."""
+    accuracy, target = now.accuracy(request, solution.values), now.target
+    asked = target.tol * accuracy.scale if target.tol < math.inf else math.inf
+    if target.value_tol is not None:
+        asked = min(asked, *accuracy.allowed(request, target))
+    return Scaled(np.array([max(asked, request.floor * accuracy.scale)]), accuracy.exponent)
+
+
 def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
-    """Whether the Frobenius norm leaves no room for a value far above the k-th."""
-    values = now.spectrum or solution.values
-    found, known = in_common_units(solution.values, values)
-    left = unseen(request.mpo, values) * la.length(known)
-    return left <= max(abs(found[-1]), beam.resolution(request.mpo) * la.length(known))
+    """Whether the Frobenius norm leaves no room for a value to be too low by more than allowed.
+
+    Ritz values are lower bounds, so no square is too low by more than all of them together are.
+    """
+    mpo, margin = request.mpo, _allowed(request, now, solution)
+    found, known, allowed, (frobenius,), taken = in_common_units(
+        solution.values,
+        now.spectrum or solution.values,
+        margin,
+        mpo.frobenius,
+        request.taken or Scaled(np.zeros(1), 0),
+    )
+    others = np.sort(abs(known))[::-1][len(found) :]
+    rest = frobenius**2 - la.length(np.concatenate([found, others, taken])) ** 2
+    blur = (beam.resolution(mpo) * frobenius) ** 2 * mpo.cancellation
+    if abs(rest) + blur <= allowed[0] * (allowed[0] + 2 * found[-1]):
+        return True
+    if abs(rest) > blur:
+        return False
+    # The squares have too few digits. What lies beside the vectors bounds all other values.
+    if (beside := _weight_beside(request, solution)) is None:
+        return False
+    left, found, allowed = in_common_units(beside, solution.values, margin)
+    return bool(left[0] <= found[-1] + allowed[0])
+
+
+def zeros_hide_weight(request: Request, now: Progress, solution: Solution) -> bool:
+    """Whether the last of the largest values is zero, though the operator may have more weight."""
+    accuracy = now.accuracy(request, solution.values)
+    if request.which != "LM" or accuracy.resolved(solution.residuals)[0][-1]:
+        return False
+    if (beside := _weight_beside(request, solution)) is None:
+        return True
+    left, allowed, terms = in_common_units(
+        beside, _allowed(request, now, solution), Scaled(np.ones(1), request.mpo.exponent)
+    )
+    return bool(left[0] > UNRESOLVED * max(allowed[0], request.floor * terms[0]))
+
+
+def _weight_beside(request: Request, solution: Solution) -> Scaled | None:
+    """Beside the vectors found and those excluded."""
+    trains, blocks = [solution.V, *filter(None, [request.excluded])], request.sector is not None
+    mirror = not solution.V.left
+    trains = [to_end(x.facing(mirror), EXACT._replace(blocks=blocks)) for x in trains]
+    trains = joined(*trains, blocks=blocks) if request.excluded else trains
+    V = trains[0].with_rows(la.concat([x.rows for x in trains]))
+    return weights.weight_beside(request.mpo.facing(mirror), V, request.sector)

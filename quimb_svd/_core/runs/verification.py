@@ -16,11 +16,11 @@ from .check_population import populations
 from .check_restarts import combinations, first_restart, more_restarts
 from .check_whole import whole_vectors
 from .extraction import Solution
-from .inquiry import CONFIRMED, RUGGED, Case, Finding, Inquiry, Verdict
+from .inquiry import BLIND, CONFIRMED, RUGGED, Case, Finding, Inquiry, Verdict
 from .progress import Progress
 from .request import Request
 from .starts import converted, reopened, within_cap
-from .verdicts import plain_verdict
+from .verdicts import plain_verdict, zeros_hide_weight
 
 WHOLE_FIRST, WHOLE = 2**11, 2**16
 """Sizes up to which whole vectors are the first check: always, and on any sign of ruggedness."""
@@ -45,7 +45,10 @@ def verified(
     margin = _margin(request, now, solution).at(state.values.exponent)[0]
     exact = solution.relative_residual(request.norm) <= 100 * request.floor
     case = Case(request, state, margin, exact, settings, inquiry)
-    if isinstance(found := _round(case), Verdict):
+    found = _round(case)
+    if found is CONFIRMED and zeros_hide_weight(request, now, solution):
+        found = BLIND
+    if isinstance(found, Verdict):
         return now._replace(verdict=found), Inquiry()
 
     state = reopened(request, found, found.trains, found.mirrored) if other else found
@@ -57,7 +60,7 @@ def verified(
 def _margin(request: Request, now: Progress, solution: Solution) -> Scaled:
     """By how much a value must beat the k-th for the difference to be sure, and to matter."""
     accuracy = now.accuracy(request, solution.values)
-    size = accuracy.scale if request.problem.which == "SM" else accuracy.sizes[-1]
+    size = accuracy.scale if request.sigma is not None else accuracy.sizes[-1]
     asked = min(*accuracy.allowed(request, now.target), now.target.tol * (size or 1e-300))
     sure = max(3 * accuracy.errors(solution.residuals)[-1], UNRESOLVED * accuracy.rounding)
     return Scaled(np.array([max(sure, 0.1 * asked)]), accuracy.exponent)

@@ -1,7 +1,7 @@
 """Finding the basin of the extreme values, and the evidence for it."""
 
 from .candidates import Candidates, covered
-from .certificate import certified, unseen
+from .certificate import certified
 from .population import Members
 from .restart import Outcome, recombined, restart
 from .strategy import Search

@@ -71,7 +71,7 @@ def certified(
     `taken` holds the values of A on excluded vectors. Their powers come off the sums as well.
     """
     k = len(s.mantissas)
-    if not any(core.any() for core in mpo.cores):
+    if mpo.is_zero:
         return k
     values, error = _relative(mpo, s), la.length(_relative(mpo, residuals))
     if not values.any() or not error <= tol * la.length(values):

@@ -24,6 +24,11 @@ LARGEST_SPARSE, LU_WORK = 2**18, 1.5e11
 """The most rows for an LU, and its most multiplications: some ten seconds."""
 GUARDS, MOST_STEPS = 12, 40
 """Extra vectors and steps of inverse iteration. It gains (s[k] / s[k + guards])² a step."""
+REFINEMENTS = 2
+"""Solves for each one beside excluded vectors."""
+
+Solve = Callable[[np.ndarray, int], np.ndarray]
+"""From columns to their solutions, by A (mode 0) or by Aᴴ (mode 2)."""
 
 
 class Exact(NamedTuple):
@@ -70,13 +75,26 @@ def _placed(vectors: np.ndarray, entries: np.ndarray) -> np.ndarray:
 def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Exact | None:
     """The values nearest zero of a square operator, unless its LU is too dear or they cluster."""
     mpo, (n, m) = problem.mpo, problem.shape
-    if n != m or n <= 256 or max(mpo.shape) > LARGEST_SPARSE or k > 100 or problem.excluded:
+    if n != m or n <= 256 or max(mpo.shape) > LARGEST_SPARSE or k > 100:
+        return None
+    if problem.room < k + GUARDS:
         return None
     if (matrix := to_sparse(mpo, 2**24 if n <= 2**12 else 2**22)) is None:
         return None
     rows, cols = problem.entries()
     matrix = matrix if rows.all() else matrix[rows][:, cols]
-    if not matrix.nnz or not (found := _inverse_iteration(matrix, k, tol, seed)):
+    size = float(abs(matrix).max()) if matrix.nnz else 0.0
+    if not size or (solve := _factored(matrix, np.finfo(float).eps * size)) is None:
+        return None
+    X: np.ndarray = np.zeros((n, 0))
+    Y: np.ndarray | None = X
+    if problem.excluded:
+        X = la.orthonormal(la.dag(np.vstack([to_matrix(x)[:, cols] for x in problem.excluded])))
+        # The images of A·P are orthogonal to A⁻ᴴ X.
+        if (Y := X if eigen else _orthonormal_solution(solve, X, 2)) is None:
+            return None
+        solve = _bordered(matrix, solve, X, Y)
+    if Y is None or not (found := _inverse_iteration(matrix, solve, X, Y, k, tol, seed)):
         return None
     U, values, V = found
     if eigen:  # where ±s are both eigenvalues, u and v together span their vectors
@@ -84,32 +102,63 @@ def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Ex
         basis = basis[sizes > 1e-6]
         values, mix = la.eigh(basis.conj() @ (matrix @ basis.T))
         V = mix.T @ basis
-        order = best_first(la.row_norms(V @ matrix.T), "SM", k)
+        order = best_first(la.row_norms(_without(matrix @ V.T, Y).T), "SM", k)
         U, values, V = V[order], values[order], V[order]
     return Exact(_placed(U, rows), values, _placed(V, cols))
 
 
-def _inverse_iteration(matrix: Any, k: int, tol: float, seed: int) -> Exact | None:
-    n = matrix.shape[0]
-    size = float(abs(matrix).max())
-    if (solve := _factored(matrix, np.finfo(float).eps * size)) is None:
-        return None
-    V, errors = (
-        np.random.default_rng(seed).standard_normal((n, k + GUARDS)).astype(matrix.dtype),
-        [math.inf],
-    )
+def _without(columns: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    return columns - basis @ (la.dag(basis) @ columns) if basis.size else columns
+
+
+def _orthonormal_solution(solve: Solve, columns: np.ndarray, mode: int) -> np.ndarray | None:
+    """A basis for the solutions, or None if the inverse has overflowed."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        solutions = la.unit_rows(solve(columns, mode).T).T
+    return la.orthonormal(solutions) if np.isfinite(solutions).all() else None
+
+
+def _bordered(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
+    """A solver for A as a map from the complement of X to that of Y.
+
+    Where A is singular the elimination cancels, and refining by the residual mends that.
+    """
+    sides = {0: (matrix, X, Y), 2: (la.dag(matrix), Y, X)}
+    borders = {mode: _orthonormal_solution(solve, y, mode) for mode, (_, _, y) in sides.items()}
+
+    def solved(columns: np.ndarray, mode: int) -> np.ndarray:
+        (A, x, y), border, total = sides[mode], borders[mode], 0 * columns
+        if border is None:
+            return total * np.nan
+        # The part along the other border would be magnified, and then subtracted again.
+        inverse, other = np.linalg.pinv(la.dag(x) @ border, 1e-30), borders[2 - mode]
+        for _ in range(REFINEMENTS):
+            rest = _without(columns - A @ total, y)
+            if other is not None:
+                rest = rest - y @ np.linalg.pinv(la.dag(other) @ y, 1e-30) @ (la.dag(other) @ rest)
+            step = solve(rest, mode)
+            total = total + _without(step - border @ (inverse @ (la.dag(x) @ step)), x)
+        return total
+
+    return solved
+
+
+def _inverse_iteration(
+    matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray, k: int, tol: float, seed: int
+) -> Exact | None:
+    size, errors = float(abs(matrix).max()), [math.inf]
+    V: Any = np.random.default_rng(seed).standard_normal((matrix.shape[0], k + GUARDS))
+    V = V.astype(np.result_type(matrix.dtype, X))
     for step in range(MOST_STEPS):
         for _ in range(2):
-            U = solve(V, 2)
-            V = solve(U := la.orthonormal(la.unit_rows(U.T).T), 0)
-            V = la.orthonormal(la.unit_rows(V.T).T)
-        if not np.isfinite(V).all():  # the inverse has overflowed
-            return None
+            U: Any = _orthonormal_solution(solve, V, 2)
+            if U is None or (V := _orthonormal_solution(solve, U, 0)) is None:
+                return None
         left, values, right = la.svd(la.dag(U) @ (matrix @ V))
         U, values, V = U @ left[:, ::-1], values[::-1], V @ la.dag(right)[:, ::-1]
         sides = (
-            matrix @ V[:, :k] - U[:, :k] * values[:k],
-            la.dag(matrix) @ U[:, :k] - V[:, :k] * values[:k],
+            _without(matrix @ V[:, :k], Y) - U[:, :k] * values[:k],
+            _without(la.dag(matrix) @ U[:, :k], X) - V[:, :k] * values[:k],
         )
         errors.append(math.hypot(*map(la.norm, sides)) / size)
         if step and errors[-1] <= max(0.01 * min(tol, 1e-8), 1e-14):
@@ -119,8 +168,8 @@ def _inverse_iteration(matrix: Any, k: int, tol: float, seed: int) -> Exact | No
     return Exact(U.T[:k], values[:k], V.T[:k]) if errors[-1] <= 1e-12 else None
 
 
-def _factored(matrix: Any, tiny: float) -> Callable[[np.ndarray, int], np.ndarray] | None:
-    """A solver for A (mode 0) and Aᴴ (mode 2), from an LU in a narrow band. Zero pivots get `tiny`.
+def _factored(matrix: Any, tiny: float) -> Solve | None:
+    """A solver from an LU in a narrow band. Zero pivots get `tiny`.
 
     Unlike that of SuperLU its cost is known beforehand, and it takes a singular matrix.
     """

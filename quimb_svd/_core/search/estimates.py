@@ -1,9 +1,23 @@
 """Quick looks at an operator: about how large it is, and whether it is Hermitian."""
 
+import numpy as np
+
 from ..arrays import Scaled
 from ..arrays import linalg as la
-from ..networks import MPO, Braket, Environments, Frames, Projected, union
+from ..networks import (
+    MPO,
+    Braket,
+    Environments,
+    Frames,
+    Projected,
+    asymmetry_bound,
+    equals_adjoint,
+    union,
+)
 from . import beam
+
+WIDEST = 64
+"""The bond of a hidden term of low rank that a beam still has room for. It costs the cube."""
 
 
 def _window(mpo: MPO, rows: Frames, cols: Frames) -> Projected:
@@ -13,33 +27,42 @@ def _window(mpo: MPO, rows: Frames, cols: Frames) -> Projected:
     ).projected()
 
 
-def norm_estimate(mpo: MPO) -> Scaled:
+def norm_estimate(mpo: MPO, width: int = 8) -> Scaled:
     """A lower bound on the largest singular value, usually within a few percent."""
     found = []
     for by_channel in False, True:
-        op = _window(mpo, *beam.heaviest(mpo, 1, 8, 1e-3, by_channel))
+        op = _window(mpo, *beam.heaviest(mpo, 1, width, 1e-3, by_channel))
         found.append(Scaled(la.host(la.svd(op.images())[1][:1]), op.exponent))
     return max(found, key=lambda value: value.log()[0])
 
 
+def _roomy(mpo: MPO) -> int:
+    """A beam's width for any term of low rank, whose vectors' bonds are at most the operator's."""
+    return min(mpo.max_bond, WIDEST) + 6
+
+
 def _terms_over_norm(mpo: MPO) -> float:
     """About how many times the operator's terms outweigh it. Balanced cores have terms near 1."""
-    return 1 / (float(norm_estimate(mpo).at(mpo.exponent)[0]) or 1e-300)
+    return 1 / (float(norm_estimate(mpo, _roomy(mpo)).at(mpo.exponent)[0]) or 1e-300)
 
 
-def is_rounding(mpo: MPO) -> bool:
-    """Whether the terms cancel to zero but for rounding.
+def mere_rounding(mpo: MPO) -> Scaled | None:
+    """The size of the terms' rounding, if they cancel to zero but for that.
 
     The Frobenius norm alone would overlook a term of low rank beside others that cancel.
     """
-    limit = 0.1 / la.eps(mpo.cores[0]) / len(mpo) ** 0.5
-    return mpo.cancellation > limit and _terms_over_norm(mpo) > limit
+    blur = 10 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5
+    if mpo.cancellation * blur > 1 and _terms_over_norm(mpo) * blur > 1:
+        return Scaled(np.array([blur]), mpo.exponent)
+    return None
 
 
 def is_skew_rounding(mpo: MPO) -> bool:
     """Whether A − Aᴴ is no more than the rounding of terms that cancel."""
     if mpo.row_dims != mpo.col_dims:
         return False
+    if equals_adjoint(mpo):
+        return True
     blur = 10 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5
     if mpo.asymmetry > blur * mpo.cancellation:
         return False
@@ -50,14 +73,14 @@ def asymmetry(mpo: MPO, limit: float) -> float:
     """The size of A − Aᴴ relative to A. Once it is known to exceed `limit`, that is enough."""
     if mpo.adjoint is mpo:
         return 0.0
-    if not mpo.asymmetry <= limit:
+    if not mpo.asymmetry <= limit or asymmetry_bound(mpo) <= limit or equals_adjoint(mpo):
         return mpo.asymmetry
     return max(mpo.asymmetry, _window_asymmetry(mpo, limit))
 
 
 def _window_asymmetry(mpo: MPO, limit: float) -> float:
     """The Frobenius norm overlooks a low-rank term beside one of full rank. A beam sees it."""
-    frames = union(*beam.heaviest(mpo, 1, 6, 1e-3, by_channel=True))
+    frames = union(*beam.heaviest(mpo, 1, _roomy(mpo), 1e-3, by_channel=True))
     window = _window(mpo, frames, frames)
     dense = window.images()
     size, skew = float(abs(dense).max()), float(abs(dense - la.dag(dense)).max())

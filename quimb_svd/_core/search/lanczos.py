@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from ..arrays import linalg as la
+from ..local import ascending, best_first, merit
 from ..networks import MPO, Product, to_sparse
 
 LARGEST = 2**20
@@ -19,6 +20,7 @@ MOST_STEPS = 4000
 CLEAR = 1e-3
 """A Ritz value is clear of the k-th once its error bound is this part of their distance. A better
 value can then hide only if the random start missed it by about as much."""
+EPS = float(np.finfo(float).eps)
 
 Map = Callable[[np.ndarray], np.ndarray]
 
@@ -26,9 +28,13 @@ Map = Callable[[np.ndarray], np.ndarray]
 class Ranking:
     """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted V."""
 
-    def __init__(self, mpo: MPO, which: str, inside: np.ndarray) -> None:
+    def __init__(
+        self, mpo: MPO, which: str, inside: np.ndarray, ignored: np.ndarray | None
+    ) -> None:
         self.inside = inside
         """The entries of the sector."""
+        self.ignored = ignored
+        """Orthonormal rows, along which an image does not count."""
         self.which, self.squared = which, which in ("LM", "SM")
         self.forward: Any = Product(mpo)
         cost = self.forward.multiplications
@@ -38,16 +44,29 @@ class Ranking:
             self.backward = Product(mpo.adjoint) if matrix is None else matrix.conj().T.tocsr()
         self.steps = int(min(MOST_STEPS, WORK / (cost * (1 + self.squared) + 100 * mpo.shape[1])))
 
+    def _image(self, x: np.ndarray) -> np.ndarray:
+        image = self.forward @ x
+        return image if self.ignored is None else image - self.ignored.conj() @ image @ self.ignored
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        image = self.backward @ (self.forward @ x) if self.squared else self.forward @ x
+        image = self.backward @ self._image(x) if self.squared else self._image(x)
         image *= self.inside
         return image if self.which in ("LM", "LA") else -image
 
-    def plus(self, level: float, margin: float) -> float:
-        """The eigenvalue that belongs to a value better by `margin`."""
-        if not self.squared:
-            return level + margin
-        return level + margin * (2 * abs(level) ** 0.5 + math.copysign(margin, level))
+    def ritz(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The merits of the values in the span of orthonormal rows, and the vectors, best first."""
+        images = np.array([*map(self._image, rows)])
+        if self.squared:
+            values, mix = ascending(images)
+        else:
+            values, columns = np.linalg.eigh(rows.conj() @ images.T)
+            mix = columns.T
+        order = best_first(values, self.which, len(values))
+        return merit(values[order], self.which), mix[order] @ rows
+
+    def level(self, score: float) -> float:
+        """The eigenvalue of this map that belongs to a merit."""
+        return score * abs(score) if self.squared else score
 
 
 def improved(
@@ -61,16 +80,17 @@ def improved(
     rows = la.orthonormal(rows.T).T * rank.inside
     excluded, found = rows[:-k], rows[-k:]
     for _ in range(2 * k + 2):
-        levels, mix = np.linalg.eigh(-found.conj() @ np.array([*map(rank, found)]).T)
-        levels, found = -levels, mix.T @ found
+        scores, found = rank.ritz(found)
         known = np.concatenate([excluded, found])
         if len(known) >= rank.inside.sum():
             return better, True
         start = np.asarray(rng.standard_normal(len(known.T)) * rank.inside, known.dtype)
-        bar = rank.plus(levels[k - 1], margin) + 1e3 * np.finfo(float).eps * abs(levels).max()
+        level, rounding = rank.level(scores[k - 1]), 1e3 * EPS * abs(scores).max()
+        bar = rank.level(scores[k - 1] + margin + rounding)
+        tie = max(bar - level, CLEAR * abs(level)) if rank.squared else math.inf
         if better is not None:
             better = found[:k]
-        vector, converged = _highest(rank, start, known, bar, steps)
+        vector, converged = _highest(rank, start, known, bar, tie, steps)
         if vector is None:
             return better, converged
         better = found = (
@@ -82,28 +102,29 @@ def improved(
 
 
 def _highest(
-    apply: Map, start: np.ndarray, known: np.ndarray, bar: float, steps: int
+    apply: Map, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
 ) -> tuple[np.ndarray | None, bool]:
-    """The top Ritz vector beside `known` if it exceeds `bar`, and whether it has converged.
+    """The top Ritz vector beside `known` if it exceeds `bar`, and whether that outcome is sure.
 
+    Near the bar it must be known to within `tie`, which the squares of small values may not allow.
     ARPACK would return nothing from a cluster. No basis is kept: a second pass builds the vector.
     """
-    alphas, betas, converged = [], [], False
+    alphas, betas = [], []
     for step, (_, alpha, beta) in enumerate(_recurrence(apply, start, known), 1):
         alphas.append(alpha)
         betas.append(beta)
         size = max(betas[0], abs(alphas[0]))
-        if step % 10 and step < steps and beta > 1e-10 * size:
+        exhausted = beta <= 1e-10 * size
+        if step % 10 and step < steps and not exhausted:
             continue
         last = step - 1, step - 1
         (top,), mix = scipy.linalg.eigh_tridiagonal(alphas, betas[:-1], False, "i", last)
-        converged = beta * abs(mix[-1, 0]) <= max(
-            CLEAR * (bar - top), 1e-9 * betas[0], 1e-13 * size
-        )
-        if converged or step >= steps or beta <= 1e-10 * size:
+        error, blur = beta * abs(mix[-1, 0]), 10 * EPS * size
+        converged = error <= max(CLEAR * (bar - top), min(1e-9 * size, tie), blur)
+        if converged or step >= steps or exhausted:
             break
-    if top <= bar:
-        return None, converged or beta <= 1e-10 * size
+    if top <= bar + blur:
+        return None, converged and blur <= max(CLEAR * (bar - top), tie)
     terms = zip(mix[:, 0], _recurrence(apply, start, known))
     return sum((weight * x for weight, (x, _, _) in terms), 0 * start), converged
 

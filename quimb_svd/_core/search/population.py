@@ -19,7 +19,7 @@ import numpy as np
 from ..arrays import Scaled, Truncation, normalized
 from ..arrays import linalg as la
 from ..local import merit
-from ..networks import MPO, BlockTT, basis_frames, from_rows, fused, in_double, noise_level
+from ..networks import MPO, BlockTT, basis_frames, from_rows, fused, noise_level
 
 WINDOW = 32
 """States in the window. A larger one holds wider vectors, at the cube of the cost."""
@@ -76,7 +76,7 @@ def window_cut(mpo: MPO) -> int:
 def is_banded(mpo: MPO) -> bool:
     """Whether most of the weight lies in the windows, as for a differential operator."""
     gram, cut = np.ones((1, 1)), window_cut(mpo)
-    for core in map(in_double, mpo.unit_cores[:cut]):
+    for core in map(la.in_double, mpo.unit_cores[:cut]):
         steps = np.einsum("aiib->iab", core)
         gram = (steps.conj().swapaxes(1, 2) @ gram @ steps).sum(0)
     return bool(not mpo.ends and gram.trace().real > 0.5)
@@ -100,7 +100,7 @@ def evolved(
 ) -> Members:
     """The best `count` members. With `straddling`, the windows are moved by half their size."""
     rng, cut = np.random.default_rng(seed), window_cut(mpo)
-    cores = [in_double(core) for core in mpo.cores]
+    cores = [la.in_double(core) for core in mpo.cores]
     cores = [*cores[:cut], fused(cores[cut:])]
     offset = cores[-1].shape[1] // 2 * straddling
     if offset:

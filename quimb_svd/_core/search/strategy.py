@@ -15,8 +15,9 @@ import numpy as np
 
 from ..arrays import Scaled, in_common_units
 from ..arrays import linalg as la
+from ..networks import union
 from ..sweeps import Hermitian, Problem, State
-from . import beam
+from . import beam, weights
 from .candidates import SAME, WIDTH, Candidates, covered
 from .certificate import dominant, unseen
 from .entries import entry_frames
@@ -65,13 +66,30 @@ class Search:
             state = c.swept(problem, start)
         else:
             state = self._smallest() if problem.which == "SM" else self._largest()
+        if problem.sector is not None and problem.which != "SM":
+            state = self._beyond_zeros(state, problem.sector)
         # Without excluded vectors, all the values within a beam's frames bound the true ones.
         known = self.window if self.window and not problem.excluded else state.values
         if not math.isnan(c.residual):
             return Findings(state, c.residual, True, known)
+        if problem.sector is not None:  # the weight in other sectors says nothing
+            return Findings(state, 1.0, False, known)
         return Findings(
             state, min(1.0, unseen(problem.mpo, self.window or _spectrum(state))), False, known
         )
+
+    def _beyond_zeros(self, pool: State, sector: int) -> State:
+        """In a sector the starts are blind to the weight, and may lie where there is none."""
+        problem, c = self.problem, self.candidates
+        mpo = problem.mpo.facing(pool.mirrored)
+        found, rms = (abs(x) for x in in_common_units(pool.values.first(self.k), mpo.rms))
+        if found.min() > beam.resolution(mpo) ** 2 * max(*found, *rms):
+            return pool
+        if not (frames := weights.heavy_entries(mpo, sector, c.width)):
+            return pool
+        frames = [union(*frames, blocks=True)] if isinstance(problem, Hermitian) else frames
+        start = c.within(problem, frames, pool.mirrored)
+        return c.pooled(problem, pool, self._warmed_up(problem, start))
 
     def _smallest(self) -> State:
         problem = self.problem

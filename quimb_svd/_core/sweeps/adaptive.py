@@ -13,8 +13,6 @@ from ..arrays import (
     Scaled,
     Truncation,
     in_common_units,
-    leading_blocks,
-    scattered,
 )
 from ..arrays import linalg as la
 from ..local import Effort
@@ -23,11 +21,9 @@ from ..networks import (
     ChargedProjected,
     LocalOperator,
     Projected,
-    extent,
     truncated_svd,
-    unfold,
 )
-from .by_sector import diagonalizing, enriched_by_sector
+from .by_sector import as_frame, diagonalizing, enriched_by_sector, truncated_by_sector
 from .driver import Report, half_sweep
 from .enrichment import enriched
 from .problems import Factored, Hermitian, Problem, Step
@@ -126,16 +122,12 @@ class AdaptiveUpdate:
         end: str | None,
     ) -> Cut:
         """The same three steps, on the blocks."""
-        groups, rows = op.left.rows.values(), extent(op.left.rows)
-        matrix = unfold(
-            train.rows if weights is None else train.rows * la.like(weights[:, None], source), rows
-        )
-        bases, cut = leading_blocks([matrix[group] for group in groups], rule)
+        bases, cut = truncated_by_sector(train, op, rule, weights)
         count, cut = self._enrichment(train, side, cut, sum(basis.shape[1] for basis in bases))
         bases = enriched_by_sector(bases, op, source, count, self.noise, end)
         if isinstance(self.problem, Hermitian):
             bases = diagonalizing(bases, op)
-        return cut._replace(basis=scattered(groups, bases, rows))
+        return cut._replace(basis=as_frame(bases, op))
 
     def _end(self, step: Step) -> str | None:
         """The end of a Hermitian spectrum at which all the values lie."""

@@ -5,15 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, Noise, Truncation, leading_blocks
+from ..arrays import Array, Cut, Noise, Truncation, leading_blocks, scattered
 from ..arrays import linalg as la
 from ..local import Info, LocalSolution, best_first
-from ..networks import ChargedProjected, LocalOperator, extent, grouped
+from ..networks import BlockTT, ChargedProjected, LocalOperator, extent, grouped, unfold
 from .enrichment import favouring
 
-Solve = Callable[[LocalOperator, Array, np.ndarray], LocalSolution]
-"""From a sector's operator, its guess and its dense positions to a solution."""
-
+Solve = Callable[[LocalOperator, Array], LocalSolution]
+"""From a sector's operator and its guess to a solution."""
 
 OVERSAMPLING = 2
 """Each sector draws this multiple of its share of new directions, and the strongest are kept."""
@@ -31,23 +30,17 @@ def by_sector(
     else:
         members = grouped(op.totals(guess))
     for code, rows in members.items():
-        if not (sector := op.sector(code)).shape[1]:
+        sector = op.sector(code)
+        if not (room := min(sector.shape) if which == "LM" else sector.shape[1]):
             continue
-        found = solve(
-            sector,
-            sector.cols.pack(
-                guess[rows[: min(sector.shape) if which == "LM" else sector.shape[1]]]
-            ),
-            sector.cols.index,
-        )
+        found = solve(sector, sector.cols.pack(guess[rows[:room]]))
         vectors = sector.cols.unpack(found.vectors)
         parts.append(
             found._replace(
                 vectors=vectors, images=sector.rows.unpack(found.images) if images else vectors
             )
         )
-    if sum(len(part.values) for part in parts) < k:
-        raise ValueError(f"The bonds leave no room for {k} vectors in the sector. Raise their cap.")
+    check_room(sum(len(part.values) for part in parts), k)
     if len(parts) == 1:
         return parts[0]
 
@@ -59,6 +52,24 @@ def by_sector(
     return LocalSolution(
         values, vectors, lefts, Info(math.hypot(*before), math.hypot(*after), rate, *changes)
     )
+
+
+def check_room(room: int, k: int) -> None:
+    if room < k:
+        raise ValueError(f"The bonds leave no room for {k} vectors in the sector. Raise their cap.")
+
+
+def truncated_by_sector(
+    train: BlockTT, op: ChargedProjected, rule: Truncation, weights: np.ndarray | None = None
+) -> tuple[list[np.ndarray], Cut]:
+    """As `truncated_svd`, with a basis for each group of the operator's rows."""
+    rows = train.rows if weights is None else train.rows * la.like(weights[:, None], train.block)
+    matrix = unfold(rows, extent(op.left.rows))
+    return leading_blocks([matrix[group] for group in op.left.rows.values()], rule)
+
+
+def as_frame(bases: list[np.ndarray], op: ChargedProjected) -> np.ndarray:
+    return scattered(op.left.rows.values(), bases, extent(op.left.rows))
 
 
 def enriched_by_sector(

@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple, Protocol
 
 from ..arrays import Array, Cut, adapt_threads
-from ..networks import BlockTT, Projected, merge, shift
+from ..networks import BlockTT, Projected, merge, operators, shift
 from .problems import Problem, Step
 from .state import State
 
@@ -51,7 +51,7 @@ def half_sweep(problem: Problem, state: State, update: Update, sites: int) -> tu
         width = min(sites, remaining)
         if width == 2:
             trains = tuple(map(merge, trains))
-        ops = [cache.projected(width) for cache in envs]
+        ops = operators(envs, width)
         adapt_threads(state.k * ops[0].multiplications)
 
         step = update.solve(ops, [train.rows for train in trains])

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from ..arrays import Array, Noise, Scaled, in_common_units
-from ..arrays import linalg as la
 from ..local import (
     Effort,
     Info,
@@ -24,17 +23,16 @@ from ..networks import (
     MPO,
     Braket,
     ChargedProjected,
-    Complement,
     Frames,
     LocalOperator,
     Projected,
-    Restricted,
     has_room,
     random_frames,
     room_in_sector,
     sector_frames,
 )
-from .by_sector import by_sector
+from .by_sector import by_sector, check_room
+from .exclusion import in_complement
 
 T = TypeVar("T")
 
@@ -59,6 +57,8 @@ class Problem:
     """The scale for residuals, where the values themselves may be small."""
     excluded: tuple[MPO, ...] = ()
     """V is kept orthogonal to the rows of these."""
+    excluded_left: MPO | None = None
+    """Likewise for U. With it, the operator is P·A, where P projects these rows out."""
     sector: int | None = None
     """The code of V's charges. With None, and an operator that has charges, each keeps its own."""
 
@@ -66,33 +66,41 @@ class Problem:
         """What to cache."""
         V = len(self.sides(0, 0)) - 1
         overlaps = (Braket(rows.facing(mirrored), None, V) for rows in self.excluded)
-        return *self._brakets(self.mpo.facing(mirrored)), *overlaps
+        return self._braket(mirrored), *overlaps
 
-    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
+    def _braket(self, mirrored: bool) -> Braket:
         raise NotImplementedError
+
+    def facing(self, mirrored: bool) -> Self:
+        """The same problem, with its sites in that order."""
+        return replace(
+            self,
+            mpo=self.mpo.facing(mirrored),
+            excluded=tuple(rows.facing(mirrored) for rows in self.excluded),
+            excluded_left=self.excluded_left and self.excluded_left.facing(mirrored),
+        )
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
     ) -> Step:
-        """Solve the local problem, given one projected operator for each of the `brakets`."""
+        """Solve the local problem, given the `operators` of the `brakets`."""
         raise NotImplementedError
 
     def _solved(
-        self, ops: list[Projected], guess: Array, effort: Effort, noise: Noise
+        self,
+        ops: list[Projected],
+        guess: Array,
+        effort: Effort,
+        noise: Noise,
+        beside: Sequence[Projected] = (),
     ) -> LocalSolution:
         """What the local solver makes of the first operator. The others are overlaps."""
         op, *overlaps = ops
-        barred = [x.images().conj() * 2.0**x.exponent for x in overlaps]
 
-        def solve(op: LocalOperator, guess: Array, entries: Any = slice(None)) -> LocalSolution:
-            slack = effort.slack or 30 * la.eps(guess)
-            free = Complement(la.concat(barred, 1)[entries], slack, len(guess)) if barred else None
-            if not (free and free.count):
-                return self.solver(op, guess, self.which, effort, noise)
-            restricted = Restricted(op, free if isinstance(self, Hermitian) else None, free)
-            found = self.solver(restricted, free.pack(guess), self.which, effort, noise)
-            return found._replace(vectors=free.unpack(found.vectors))
+        def solver(op: LocalOperator, guess: Array) -> LocalSolution:
+            return self.solver(op, guess, self.which, effort, noise)
 
+        solve = in_complement(solver, overlaps, beside, effort.slack, isinstance(self, Hermitian))
         if isinstance(op, ChargedProjected):
             return by_sector(
                 solve, op, guess, self.which, self.sector, not isinstance(self, Hermitian)
@@ -137,7 +145,9 @@ class Problem:
         ]
 
     def have_room(self, frames: Sequence[Frames], mirrored: bool, k: int) -> list[bool]:
-        needs = self.sides(k, min(self.shape[1], k + sum(rows.shape[0] for rows in self.excluded)))
+        left = k + (self.excluded_left.shape[0] if self.excluded_left else 0)
+        right = k + sum(rows.shape[0] for rows in self.excluded)
+        needs = self.sides(*map(min, self.shape, (left, right)))
         if self.sector is None or not (charges := self.mpo.facing(mirrored).charges):
             return [*map(has_room, frames, self.dims(mirrored), needs)]
         rooms = (
@@ -170,8 +180,8 @@ class Singular(Problem):
 
     solver: LocalSolver = largest_triplets
 
-    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
-        return (Braket(mpo, 0, 1),)
+    def _braket(self, mirrored: bool) -> Braket:
+        return Braket(self.mpo.facing(mirrored), 0, 1)
 
     def sides(self, rows: T, cols: T) -> tuple[T, ...]:
         return rows, cols
@@ -187,8 +197,8 @@ class Singular(Problem):
 class Hermitian(Problem):
     """Extremize trace(VᴴHV). The one train is V."""
 
-    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
-        return (Braket(mpo, 0, 0),)
+    def _braket(self, mirrored: bool) -> Braket:
+        return Braket(self.mpo.facing(mirrored), 0, 0)
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
@@ -206,13 +216,16 @@ class Factored(Problem):
 
     solver: LocalSolver = factored_triplets
 
-    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
-        return (Braket(mpo, None, 0),)
+    def _braket(self, mirrored: bool) -> Braket:
+        beside = self.excluded_left and self.excluded_left.facing(mirrored).adjoint
+        return Braket(self.mpo.facing(mirrored), None, 0, beside)
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
     ) -> Step:
-        op, (s, v, u, info) = ops[0], self._solved(ops, guesses[0], effort, noise)
+        op, *others = ops
+        beside = [others.pop(0)] if self.excluded_left else []
+        s, v, u, info = self._solved([op, *others], guesses[0], effort, noise, beside)
         return Step(Scaled(s, op.exponent), (v,), ((op.adjoint, u),), info)
 
 
@@ -222,21 +235,32 @@ class Partners(Singular):
 
     s: Scaled
 
-    def _brakets(self, mpo: MPO) -> tuple[Braket, ...]:
-        return Braket(mpo, 0, 1), Braket(mpo.adjoint, None, 0)
+    def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
+        """Of Aᴴu, what lies along the vectors that V excludes does not count."""
+        p = self.facing(mirrored)
+        beside = p.excluded[0].adjoint if p.excluded else None
+        overlaps = [Braket(p.excluded_left, None, 0)] if p.excluded_left else []
+        return Braket(p.mpo, 0, 1), Braket(p.mpo.adjoint, None, 0, beside), *overlaps
 
     def solve(
         self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
     ) -> Step:
-        (mixed, factor), (guess, v) = ops, guesses
+        (mixed, factor, *overlaps), (guess, v) = ops, guesses
+        beside = [overlaps.pop(0)] if self.excluded else []
         # The clips matter only while U's frames are so poor that the scales have parted.
-        ratio = 2.0 ** np.clip(mixed.exponent - factor.exponent, -1000, 20)
+        ratio = float(2.0 ** np.clip(mixed.exponent - factor.exponent, -1000, 20))
         s = np.minimum(self.s.at(factor.exponent), 2.0**20)
+
+        def solver(op: LocalOperator, guess: Array, targets: Array) -> LocalSolution:
+            return partners(op, guess, effort, targets, s)
+
+        solve = in_complement(solver, overlaps, beside, effort.slack)
         if isinstance(mixed, ChargedProjected) and isinstance(factor, ChargedProjected):
             forward, backward = mixed.sector(self.totals[1]), factor.sector(self.totals[0])
-            targets = forward(forward.cols.pack(v)) * float(ratio)
-            _, u, images, info = partners(backward, backward.cols.pack(guess), effort, targets, s)
+            check_room(backward.shape[1], len(guess))
+            targets = forward(forward.cols.pack(v)) * ratio
+            _, u, images, info = solve(backward, backward.cols.pack(guess), targets)
             u, images = backward.cols.unpack(u), backward.rows.unpack(images)
         else:
-            _, u, images, info = partners(factor, guess, effort, mixed(v) * float(ratio), s)
+            _, u, images, info = solve(factor, guess, mixed(v) * ratio)
         return Step(self.s, (u, v), ((factor.adjoint, images), None), info)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..arrays import Array, Noise, Scaled
 from ..arrays import linalg as la
 from ..local import Effort
-from ..networks import BlockTT, Environments, Frames, union
+from ..networks import BlockTT, Environments, Frames, operators, union
 from .problems import Problem
 
 LARGEST_DENSE = 1500
@@ -48,7 +48,7 @@ class State(NamedTuple):
             for shape, guess in zip(shapes, guesses or [None, None])
         ]
         exact = Effort(30 * la.eps(guesses[0]), dense=LARGEST_DENSE)
-        step = problem.solve([x.projected() for x in envs], guesses, exact, noise)
+        step = problem.solve(operators(envs), guesses, exact, noise)
         trains = (BlockTT(f, x.reshape(s), []) for f, x, s in zip(frames, step.blocks, shapes))
         return cls(tuple(trains), step.values, mirror, envs)
 

@@ -1,0 +1,83 @@
+"""Dropping the channels that depend on others, by steps that are exact within one core.
+
+A compression in the Frobenius norm would lose a term of low rank. These steps take `levelled`
+cores, in which whatever is small within one core is small in the spectral norm too.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import linalg as la
+from .balancing import flipped, levelled
+from .mpo import MPO
+
+LARGEST_BOND = 200
+"""Beyond this, looking for structure costs more than it is likely to save."""
+
+
+def noise_level(mpo: MPO) -> float:
+    """The relative size of what a change of gauge, or a compression, leaves in a core."""
+    return max(1e-13, 10 * la.eps(mpo.cores[0]), 3 * mpo.defect)
+
+
+def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
+    """Orthonormal rows that span those of a matrix but for `noise`, and the norm left out."""
+    used = np.flatnonzero(abs(matrix).max(0, initial=0))
+    units = np.eye(matrix.shape[1], dtype=matrix.dtype)[used]
+    if not len(used):
+        return units, 0.0
+    _, values, rows = la.svd(matrix[:, used])
+    rank = np.count_nonzero(values > noise)
+    return units if rank == len(used) else rows[:rank] @ units, la.length(values[rank:])
+
+
+def minimal(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:
+    """Without the channels that depend on others, and the relative size of what that drops."""
+    lost = 0.0
+    for _ in range(2):
+        cores = list(cores)
+        for n in range(len(cores) - 1):
+            core, size = cores[n], abs(cores[n]).max()
+            basis, dropped = row_basis(core.reshape(-1, core.shape[3]), noise * size)
+            if not len(basis):  # the operator is zero, and still needs a channel
+                basis = np.eye(1, core.shape[3])
+            cores[n : n + 2] = core @ la.dag(basis), np.tensordot(basis, cores[n + 1], 1)
+            lost = math.hypot(lost, dropped / (size or 1))
+        cores = flipped(cores)
+    return cores, lost
+
+
+def equals_adjoint(mpo: MPO) -> bool:
+    """Whether A − Aᴴ is surely mere rounding, in the spectral norm. It may be so anyway."""
+    if mpo.adjoint is mpo:
+        return True
+    if "equals adjoint" not in mpo.cache:
+        mpo.cache["equals adjoint"] = mpo.row_dims == mpo.col_dims and (
+            asymmetry_bound(mpo) <= noise_level(mpo)
+            or (mpo.max_bond <= LARGEST_BOND and _agrees_with_adjoint(mpo))
+        )
+    return mpo.cache["equals adjoint"]
+
+
+def asymmetry_bound(mpo: MPO) -> float:
+    """On the spectral norm of A − Aᴴ over that of A, by Frobenius norms. It serves short chains."""
+    root = 2.0 ** min(mpo.shape[0].bit_length() / 2, 1000)
+    return max(mpo.asymmetry, la.eps(mpo.cores[0])) * root
+
+
+def _agrees_with_adjoint(mpo: MPO) -> bool:
+    """Follow the span of the channel vectors that the sites so far produce in A and Aᴴ together.
+
+    It forgets their weights, so a term counts however little of the Frobenius norm it has.
+    """
+    span, noise = np.ones((1, 2)), noise_level(mpo)
+    for core in levelled(mpo)[0]:
+        a, *_, b = core.shape
+        ours = (span[:, :a] @ core.reshape(a, -1)).reshape(-1, b)
+        theirs = (span[:, a:] @ core.conj().swapaxes(1, 2).reshape(a, -1)).reshape(-1, b)
+        limit = noise * abs(core).max()
+        span, _ = row_basis(np.hstack([ours, theirs]), limit)
+        if len(span) > b:
+            return False
+    return bool(abs(ours - theirs).max(initial=0) <= limit)
