@@ -9,7 +9,16 @@ from .complement import Complement, Restricted, as_rows, orthogonalized
 from .compression import compressed, isometries
 from .dense import Product, from_rows, fused, to_matrix, to_rows, to_sparse
 from .environments import Braket, Environments, operators
-from .frames import Frames, basis_frames, has_room, joined, random_frames, smallest_bonds, union
+from .frames import (
+    Frames,
+    basis_frames,
+    first_frames,
+    has_room,
+    joined,
+    random_frames,
+    smallest_bonds,
+    union,
+)
 from .mpo import MPO
 from .projected import Env, LocalOperator, Projected, absorb, push
 from .reduction import asymmetry_bound, equals_adjoint, noise_level

@@ -30,6 +30,15 @@ def random_frames(dims: list[int], k: int, noise: Noise, bond: int = 1) -> list[
     return frames
 
 
+def first_frames(dims: list[int], k: int, example: Array) -> Frames:
+    """Frames of the first basis states, with room for k vectors."""
+    bonds = [1, *smallest_bonds(dims, k)]
+    return [
+        la.like(np.eye(l * d, r).reshape(l, d, r), example)
+        for l, d, r in zip(bonds, dims, bonds[1:])
+    ]
+
+
 def union(*frame_sets: list[Array], blocks: bool = False) -> list[Array]:
     """Frames whose span holds, at every cut, the spans of all the given ones."""
     if len(frame_sets) == 1 or not frame_sets[0]:

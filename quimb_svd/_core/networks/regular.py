@@ -53,7 +53,10 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
 
     found = attempt(loose)
     if found and found.defect > noise_level(mpo):  # that may have been a tiny term
-        found = attempt(noise_level(mpo)) or found
+        finer = attempt(noise_level(mpo))
+        # Rounding may pass for a term of longer reach, which would only cost time.
+        if finer and (finer.defect < 0.1 * found.defect or found.defect > allowed):
+            found = finer
     return found if found and found.defect <= min(loose, allowed) else mpo
 
 

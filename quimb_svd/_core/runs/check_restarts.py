@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..search import Outcome, recombined, restart
+from ..search import Outcome, beam, estimates, recombined, restart
 from ..sweeps import Hermitian, Problem
 from .check_whole import whole_vectors
 from .inquiry import CONFIRMED, Case, Finding
@@ -14,13 +14,15 @@ GLANCE, GLANCE_UP_TO = 150, 2**16
 would take thousands, and show nothing."""
 FAILURES = 3
 """Restarts that disagree, after which doubt is reported. Each agreement allows one more."""
+ALIKE = 1e-3
+"""Restarts agree with each other if they differ by this part of their distance from our value."""
 
 
 def first_restart(case: Case) -> Finding:
     """One agreement at the first try confirms, unless there was cause for doubt before."""
     if case.inquiry.restarts:
         return None
-    agreed, rival = restarted(case)
+    agreed, rival, _ = restarted(case)
     mpo, steps = case.problem.mpo, abs(np.diff(case.scores(case.state.values)))
     # Sweeps can rest on any member of a multiplet, so there one agreement is too few.
     tied = (steps <= case.margin).any() and not mpo.ends
@@ -34,11 +36,34 @@ def more_restarts(case: Case) -> Finding:
     """After a disagreement, it takes two agreements. After an improvement, they count anew."""
     failures, effort = 0, case.request.search
     while failures < FAILURES * effort + case.inquiry.agreements:
-        agreed, rival = restarted(case)
+        agreed, rival, _ = restarted(case)
         if rival or case.inquiry.agreements > effort:
             return rival or CONFIRMED
         failures += not agreed
     return None
+
+
+def by_channel(case: Case) -> Finding:
+    """For a term of low rank, which lifts a vector clear of the rest, unfelt by random starts.
+
+    Then the restarts all come to rest on one value, far below ours. They have searched the rest,
+    and beams that give each channel its share can search the terms, from either end.
+    """
+    mpo, ends = case.problem.mpo, np.array(case.shortfalls)
+    if mpo.charges or case.problem.which == "SM" or not np.ptp(ends) < ALIKE * ends.min():
+        return None
+    problem, width = case.problem, estimates.roomy_width(mpo) + case.request.k
+    agreements = 0
+    for mirror in True, False:
+        same = isinstance(problem, Hermitian)
+        frames = problem.sides(*beam.heaviest(mpo.facing(mirror), 1, width, 1e-3, True, same))
+        agreed, rival, _ = restart(
+            problem, case.state, case.margin, True, case.settings, case.noise, mirror, frames=frames
+        )
+        if rival:
+            return case.pooled(rival)
+        agreements += agreed
+    return CONFIRMED if agreements else None
 
 
 def restarted(case: Case) -> Outcome:
@@ -56,7 +81,8 @@ def restarted(case: Case) -> Outcome:
         mirror, far = number % 2 == 1, end is not ends[0]
         return restart(end, state, case.margin, guarded, fine, case.noise, mirror, far)
 
-    agreed, rival = attempt(ends[0])
+    agreed, rival, shortfall = attempt(ends[0])
+    case.shortfalls.append(0.0 if agreed else shortfall)
     case.note(pending=agreed and rival is not None)
     if not rival and ends[1:]:
         rival = attempt(ends[1]).rival

@@ -17,9 +17,7 @@ STUCK = 0.4
 chains reach about 0.25."""
 
 
-def next_bond(
-    request: Request, bond: int | None, capped: bool, rate: float, slow: bool
-) -> int | None:
+def next_bond(request: Request, bond: int | None, rate: float, slow: bool) -> int | None:
     """The working cap for the next half sweep: None before the narrow sweeps, and 0 after them.
 
     `slow` says that the last half sweep is not known to have gained much.
@@ -39,7 +37,7 @@ def next_bond(
             request.problem.which == "SM"
         )  # that solver is preconditioned
         return first if stuck and slow and first > request.k + 3 else None
-    if bond and capped and slow:
+    if bond and slow:  # also below the cap, where the cutoff can hold a crawling sweep back
         return min(bond * 4 // 3 + 1, widest) if bond < widest else 0
     return bond
 

@@ -64,6 +64,8 @@ class Case:
 
     def __post_init__(self) -> None:
         self.problem, self.noise = self.request.cheapest, self.request.noise(6, self.inquiry.rounds)
+        self.shortfalls: list[float] = []
+        """How far from the k-th value each restart of this round came to rest."""
 
     def note(self, **changes: Any) -> None:
         self.inquiry = self.inquiry._replace(**changes)

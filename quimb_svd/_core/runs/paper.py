@@ -111,4 +111,4 @@ def _judged(request: Request, now: Progress) -> Progress:
         return now._replace(
             verdict=plain_verdict(request, now, now.best.solution) or Verdict("unchecked")
         )
-    return now._replace(stalled=at_floor(request, now))
+    return now._replace(stalled=at_floor(request, now.trail))

@@ -79,6 +79,6 @@ def stalled(request: Request, now: Progress, report: Report, stiffness: float) -
     )
 
 
-def at_floor(request: Request, now: Progress) -> bool:
-    """Whether two true residuals in a row were mere rounding."""
-    return len(now.trail) > 1 and max(mark.residual for mark in now.trail[-2:]) <= request.floor
+def at_floor(request: Request, trail: tuple[Mark, ...]) -> bool:
+    """Whether the half sweep before the last left mere rounding, so that only noise can follow."""
+    return len(trail) > 1 and trail[-2].residual <= request.floor

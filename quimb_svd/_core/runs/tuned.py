@@ -83,7 +83,7 @@ def _steered(request: Request, now: Progress, report: Report, rate: float) -> Pr
     if settled and not now.target.by_change:  # so it is truncation that holds the residual up
         notes = notes._replace(tightening=notes.tightening * max(0.1, 0.5 * tol / mark.residual))
     by_choice = report.capped and 0 < (notes.narrow or 0) < now.target.cap
-    narrow = clusters.next_bond(request, notes.narrow, report.capped, rate, slow(now.trail))
+    narrow = clusters.next_bond(request, notes.narrow, rate, slow(now.trail))
     changing = by_choice or narrow != notes.narrow or not now.target.final
     now = now._replace(aim=next_aim(request, now))
     return now._replace(
@@ -96,7 +96,7 @@ def _steered(request: Request, now: Progress, report: Report, rate: float) -> Pr
 def _checked(request: Request, now: Progress) -> Progress:
     assert now.best
     chosen, notes = now.best.settings, now.notes
-    if now.stalled or at_floor(request, now):
+    if now.stalled or at_floor(request, now.trail):
         now = now._replace(best=now.best.measured(request, now.aim), stalled=True)
     residual, excess = now.shortfall(request)
     # Digits beyond `tol` were not asked for, so they are given up once the sweeps stall.
@@ -173,6 +173,10 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
         measuring = promising(request, now, report, update.stiffness) and not cramped
         measuring |= at_rest(request, state.values, moved)
     new = new.after(request, state, report, chosen, measuring)
+    if now.best and at_floor(request, new.trail):
+        assert new.best
+        bests = new.best.measured(request, now.aim), now.best
+        new = new._replace(best=min(bests, key=lambda best: best.residual(request)))
     return new.keeping(now.best, request) if report.capped else new, report, update.rate
 
 

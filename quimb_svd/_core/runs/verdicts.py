@@ -94,8 +94,8 @@ def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
     # The squares have too few digits. What lies beside the vectors bounds all other values.
     if (beside := _weight_beside(request, solution)) is None:
         return False
-    left, found, allowed = in_common_units(beside, solution.values, margin)
-    return bool(left[0] <= found[-1] + allowed[0])
+    left, found, allowed, r = in_common_units(beside, solution.values, margin, solution.residuals)
+    return bool(left[0] <= found[-1] + allowed[0] + la.length(r))
 
 
 def zeros_hide_weight(request: Request, now: Progress, solution: Solution) -> bool:

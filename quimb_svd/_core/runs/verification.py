@@ -13,7 +13,7 @@ from ..networks import peak_weight
 from ..sweeps import Settings, State
 from .accuracy import UNRESOLVED
 from .check_population import populations
-from .check_restarts import combinations, first_restart, more_restarts
+from .check_restarts import by_channel, combinations, first_restart, more_restarts
 from .check_whole import whole_vectors
 from .extraction import Solution
 from .inquiry import BLIND, CONFIRMED, RUGGED, Case, Finding, Inquiry, Verdict
@@ -89,4 +89,4 @@ def _round(case: Case) -> Verdict | State:
         checks = [combinations, first_restart, whole_vectors, more_restarts]
     else:
         checks = [combinations, first_restart, more_restarts, whole_vectors]
-    return next(filter(None, (check(case) for check in checks)), RUGGED)
+    return next(filter(None, (check(case) for check in [*checks, by_channel])), RUGGED)

@@ -36,14 +36,14 @@ def norm_estimate(mpo: MPO, width: int = 8) -> Scaled:
     return max(found, key=lambda value: value.log()[0])
 
 
-def _roomy(mpo: MPO) -> int:
+def roomy_width(mpo: MPO) -> int:
     """A beam's width for any term of low rank, whose vectors' bonds are at most the operator's."""
     return min(mpo.max_bond, WIDEST) + 6
 
 
 def _terms_over_norm(mpo: MPO) -> float:
     """About how many times the operator's terms outweigh it. Balanced cores have terms near 1."""
-    return 1 / (float(norm_estimate(mpo, _roomy(mpo)).at(mpo.exponent)[0]) or 1e-300)
+    return 1 / (float(norm_estimate(mpo, roomy_width(mpo)).at(mpo.exponent)[0]) or 1e-300)
 
 
 def mere_rounding(mpo: MPO) -> Scaled | None:
@@ -80,7 +80,7 @@ def asymmetry(mpo: MPO, limit: float) -> float:
 
 def _window_asymmetry(mpo: MPO, limit: float) -> float:
     """The Frobenius norm overlooks a low-rank term beside one of full rank. A beam sees it."""
-    frames = union(*beam.heaviest(mpo, 1, _roomy(mpo), 1e-3, by_channel=True))
+    frames = union(*beam.heaviest(mpo, 1, roomy_width(mpo), 1e-3, by_channel=True))
     window = _window(mpo, frames, frames)
     dense = window.images()
     size, skew = float(abs(dense).max()), float(abs(dense - la.dag(dense)).max())

@@ -4,6 +4,7 @@ It is kept orthogonal to the k − 1 vectors before. If it ends on a better valu
 one. If it ends on a worse, there are local optima, and a single search means little.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from ..arrays import Array, Noise, Truncation
 from ..arrays import linalg as la
 from ..local import Effort, merit
-from ..networks import BlockTT, Projected, as_rows, compressed, overlaps
+from ..networks import BlockTT, Frames, Projected, as_rows, compressed, overlaps
 from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Problem, Settings, State, Step
 
 BOND = 8
@@ -35,6 +36,8 @@ class Outcome(NamedTuple):
     agreed: bool
     rival: State | None = None
     """Vectors that are better than the k-th, or may be."""
+    shortfall: float = 0.0
+    """How far from the k-th value it came to rest, if it did not agree."""
 
 
 def restart(
@@ -46,8 +49,12 @@ def restart(
     noise: Noise,
     mirror: bool,
     far_end: bool = False,
+    frames: Sequence[Frames] | None = None,
 ) -> Outcome:
-    """`margin` is in the units of the values found. At the `far_end` only a rival counts."""
+    """`margin` is in the units of the values found. At the `far_end` only a rival counts.
+
+    It starts from `frames`, if there are any.
+    """
     k, units, V = found.k, found.values.exponent, found.upright[-1]
     if k > 1:
         problem = replace(problem, excluded=(*problem.excluded, as_rows(V.first(k - 1))))
@@ -58,7 +65,7 @@ def restart(
     rule = settings.truncation
     in_sectors = bool(problem.mpo.ends) and problem.which != "SM"  # where guards seek other charges
 
-    frames = problem.random_frames(mirror, count, noise, BOND // 2)
+    frames = frames or problem.random_frames(mirror, count, noise, BOND // 2)
     state, level = State.within(problem, frames, mirror, count, noise), None
     scores, move, contending = merit(state.values.at(units), problem.which), 0.0, False
     for sweep in range(HALF_SWEEPS * (2 if fine else 1)):
@@ -89,9 +96,9 @@ def restart(
             if wanted - scores[0] <= level and to_come.max() <= TO_COME * level:
                 return Outcome(True)
         elif sweep > 1 and (scores + to_come).max() < wanted:
-            return Outcome(False)
+            return Outcome(False, None, wanted - scores[0])
     agreed = bool(weights.sum() > 0.5 or wanted - scores[0] <= (level or margin))
-    return Outcome(agreed, state if contending and in_sectors else None)
+    return Outcome(agreed, state if contending and in_sectors else None, wanted - scores[0])
 
 
 def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Settings:

@@ -26,6 +26,7 @@ from ..networks import (
     Frames,
     LocalOperator,
     Projected,
+    first_frames,
     has_room,
     random_frames,
     room_in_sector,
@@ -136,10 +137,12 @@ class Problem:
     def random_frames(self, mirrored: bool, k: int, noise: Noise, bond: int = 1) -> list[Frames]:
         """For each train, with room for k vectors beside the excluded ones."""
         k += sum(rows.shape[0] for rows in self.excluded)
-        if self.sector is None or not (charges := self.mpo.facing(mirrored).charges):
+        if not (charges := self.mpo.facing(mirrored).charges):
             return [
                 random_frames(d, min(k, math.prod(d)), noise, bond) for d in self.dims(mirrored)
             ]
+        if self.sector is None:  # any will do that have definite charges
+            return [first_frames(d, k, self.mpo.cores[0]) for d in self.dims(mirrored)]
         return [
             sector_frames(charges.symmetry, total, k, noise) for total in self.sides(*self.totals)
         ]
