@@ -14,6 +14,10 @@ settings.register_profile("long", max_examples=5000, **common)
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--crossed", default="0:240", help="the seeds of tests/crossed, as first:stop")
+
+
 @pytest.fixture(params=["exact start", "sweeps"])
 def both_paths(request):
     """Small operators get an exact start, which would leave the sweeps untested."""

@@ -9,7 +9,8 @@ from .._core.arrays import Scaled
 from .._core.arrays import linalg as la
 from .._core.networks import BlockTT
 from .._core.runs import (
-    BLIND,
+    HIDDEN_WEIGHT,
+    NEW_LEVELS,
     RUGGED,
     UNRESOLVED,
     Accuracy,
@@ -142,7 +143,9 @@ UNFINISHED = "The search for the extreme values has not finished"
 def _cure(verdict: Verdict, request: Request, told: Circumstances) -> str:
     if verdict.reason == UNFINISHED:
         return "raise max_sweeps, or call solve()"
-    if verdict not in (RUGGED, BLIND):
+    if verdict in (HIDDEN_WEIGHT, NEW_LEVELS):
+        return "give a guess as p0, or try a smaller size"
+    if verdict != RUGGED:
         return f"raise {told.cap_name}, or else search"
     return f"try search={request.search + 1} with p0=result, another seed, or a smaller size"
 
@@ -198,7 +201,7 @@ def _convergence(
         double = ", or convert the operator to double precision" * (dtype == "float32")
         causes.append(
             f"Rounding in {dtype} does not allow that: raise {name} to "
-            f"{10.0 ** math.ceil(math.log10(least)):g}{double}."
+            f"{10.0 ** np.ceil(np.log10(least)):g}{double}."
         )
     # One-site sweeps of a single vector discard nothing: the cap only keeps them from growing.
     bonds = now.history[-1].bonds if now.history else ()

@@ -1,9 +1,10 @@
 """From a request to measured vectors, by the paper's schedule or the tuned one."""
 
 from .accuracy import UNRESOLVED, Accuracy
+from .blind_spots import HIDDEN_WEIGHT, NEW_LEVELS
 from .extraction import Solution, applied, singular_on
 from .footprint import affordable_bond
-from .inquiry import BLIND, RUGGED, Verdict
+from .inquiry import RUGGED, Verdict
 from .progress import Progress, Record
 from .request import Request, Target
 from .run import Run

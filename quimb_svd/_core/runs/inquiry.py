@@ -23,9 +23,6 @@ PROVEN, CONFIRMED = Verdict("proven"), Verdict("confirmed")
 RUGGED = Verdict(
     "doubtful", "Independent searches end on different values, so a better one may hide"
 )
-BLIND = Verdict(
-    "doubtful", "The last value is zero, but the operator has weight that no search has found"
-)
 
 Finding = Verdict | State | None
 """Of a check: a verdict, a state from which to sweep on, or nothing either way."""

@@ -118,8 +118,14 @@ class Progress(NamedTuple):
 
     @property
     def change(self) -> float:
-        """The most that a value has moved between the last two half sweeps."""
-        return float(self.trend.moves[-1].at(0).max()) if len(self.trend.moves) > 1 else math.inf
+        """The most that a value has moved between the last two half sweeps.
+
+        Before there are two, it is the most that a value can be off.
+        """
+        if len(self.trend.moves) > 1:
+            return float(self.trend.moves[-1].at(0).max())
+        solution = self.best and self.best.solution
+        return float(solution.residuals.at(0).max()) if solution else math.inf
 
     def shortfall(self, request: Request) -> tuple[float, float]:
         """The best vectors' residual and worst value error, each over what the target allows."""

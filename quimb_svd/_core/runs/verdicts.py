@@ -9,7 +9,6 @@ from ..arrays import linalg as la
 from ..local import merit
 from ..networks import joined, to_end
 from ..search import beam, certified, weights
-from .accuracy import UNRESOLVED
 from .extraction import Solution
 from .inquiry import CONFIRMED, PROVEN, Verdict
 from .progress import Progress
@@ -62,7 +61,7 @@ def _zeros(request: Request, now: Progress, solution: Solution) -> bool:
     return not (above_rounding & (above_residual | above_error)).any()
 
 
-def _allowed(request: Request, now: Progress, solution: Solution) -> Scaled:
+def allowed_error(request: Request, now: Progress, solution: Solution) -> Scaled:
     """By how much the largest values may be too low, with the target still met."""
     accuracy, target = now.accuracy(request, solution.values), now.target
     asked = target.tol * accuracy.scale if target.tol < math.inf else math.inf
@@ -76,7 +75,7 @@ def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
 
     Ritz values are lower bounds, so no square is too low by more than all of them together are.
     """
-    mpo, margin = request.mpo, _allowed(request, now, solution)
+    mpo, margin = request.mpo, allowed_error(request, now, solution)
     found, known, allowed, (frobenius,), taken = in_common_units(
         solution.values,
         now.spectrum or solution.values,
@@ -92,27 +91,14 @@ def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
     if abs(rest) > blur:
         return False
     # The squares have too few digits. What lies beside the vectors bounds all other values.
-    if (beside := _weight_beside(request, solution)) is None:
+    if (beside := weight_beside(request, solution)) is None:
         return False
     left, found, allowed, r = in_common_units(beside, solution.values, margin, solution.residuals)
     return bool(left[0] <= found[-1] + allowed[0] + la.length(r))
 
 
-def zeros_hide_weight(request: Request, now: Progress, solution: Solution) -> bool:
-    """Whether the last of the largest values is zero, though the operator may have more weight."""
-    accuracy = now.accuracy(request, solution.values)
-    if request.which != "LM" or accuracy.resolved(solution.residuals)[0][-1]:
-        return False
-    if (beside := _weight_beside(request, solution)) is None:
-        return True
-    left, allowed, terms = in_common_units(
-        beside, _allowed(request, now, solution), Scaled(np.ones(1), request.mpo.exponent)
-    )
-    return bool(left[0] > UNRESOLVED * max(allowed[0], request.floor * terms[0]))
-
-
-def _weight_beside(request: Request, solution: Solution) -> Scaled | None:
-    """Beside the vectors found and those excluded."""
+def weight_beside(request: Request, solution: Solution) -> Scaled | None:
+    """The Frobenius norm of the operator beside the vectors found and those excluded."""
     trains, blocks = [solution.V, *filter(None, [request.excluded])], request.sector is not None
     mirror = not solution.V.left
     trains = [to_end(x.facing(mirror), EXACT._replace(blocks=blocks)) for x in trains]

@@ -12,15 +12,16 @@ from ..arrays import Scaled
 from ..networks import peak_weight
 from ..sweeps import Settings, State
 from .accuracy import UNRESOLVED
+from .blind_spots import blind_spot
 from .check_population import populations
 from .check_restarts import by_channel, combinations, first_restart, more_restarts
 from .check_whole import whole_vectors
 from .extraction import Solution
-from .inquiry import BLIND, CONFIRMED, RUGGED, Case, Finding, Inquiry, Verdict
+from .inquiry import CONFIRMED, RUGGED, Case, Finding, Inquiry, Verdict
 from .progress import Progress
 from .request import Request
 from .starts import converted, reopened, within_cap
-from .verdicts import plain_verdict, zeros_hide_weight
+from .verdicts import plain_verdict
 
 WHOLE_FIRST, WHOLE = 2**11, 2**16
 """Sizes up to which whole vectors are the first check: always, and on any sign of ruggedness."""
@@ -46,8 +47,9 @@ def verified(
     exact = solution.relative_residual(request.norm) <= 100 * request.floor
     case = Case(request, state, margin, exact, settings, inquiry)
     found = _round(case)
-    if found is CONFIRMED and zeros_hide_weight(request, now, solution):
-        found = BLIND
+    if isinstance(found, Verdict) and (doubt := blind_spot(request, now, solution)):
+        case.note(whole=False)
+        found = whole_vectors(case) or doubt
     if isinstance(found, Verdict):
         return now._replace(verdict=found), Inquiry()
 

@@ -25,7 +25,7 @@ LARGEST_SPARSE, LU_WORK = 2**18, 1.5e11
 GUARDS, MOST_STEPS = 12, 40
 """Extra vectors and steps of inverse iteration. It gains (s[k] / s[k + guards])² a step."""
 REFINEMENTS = 2
-"""Solves for each one beside excluded vectors."""
+"""The most solves for each one beside excluded vectors."""
 
 Solve = Callable[[np.ndarray, int], np.ndarray]
 """From columns to their solutions, by A (mode 0) or by Aᴴ (mode 2)."""
@@ -124,6 +124,7 @@ def _bordered(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
     Where A is singular the elimination cancels, and refining by the residual mends that.
     """
     sides = {0: (matrix, X, Y), 2: (la.dag(matrix), Y, X)}
+    rounding = 1e-14 * abs(matrix).max()
     borders = {mode: _orthonormal_solution(solve, y, mode) for mode, (_, _, y) in sides.items()}
 
     def solved(columns: np.ndarray, mode: int) -> np.ndarray:
@@ -132,8 +133,10 @@ def _bordered(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
             return total * np.nan
         # The part along the other border would be magnified, and then subtracted again.
         inverse, other = np.linalg.pinv(la.dag(x) @ border, 1e-30), borders[2 - mode]
-        for _ in range(REFINEMENTS):
+        for attempt in range(REFINEMENTS):
             rest = _without(columns - A @ total, y)
+            if attempt and (la.row_norms(rest.T) <= rounding * la.row_norms(total.T)).all():
+                break
             if other is not None:
                 rest = rest - y @ np.linalg.pinv(la.dag(other) @ y, 1e-30) @ (la.dag(other) @ rest)
             step = solve(rest, mode)

@@ -28,8 +28,9 @@ STIR = 0.3
 """The size of the noise that is added to a guard on each site."""
 TO_COME = 3
 """A value may still move by this many times its last move."""
-SLOW_FROM = 5
-"""A guard that contends after so many half sweeps moves in fits, and its last two moves count."""
+SLOW_FROM, SLOW_TO_COME = 5, 10
+"""A guard that contends after so many half sweeps is slow, and may move by this many times its last
+move. A particle that enters a long chain is as slow as that."""
 
 
 class Outcome(NamedTuple):
@@ -63,16 +64,17 @@ def restart(
     count = min(1 + GUARDS * guarded, problem.room)
     settings = _settings(problem, count, k, fine)
     rule = settings.truncation
-    in_sectors = bool(problem.mpo.ends) and problem.which != "SM"  # where guards seek other charges
+    patient = bool(problem.mpo.ends) and problem.which != "SM"  # where guards seek other charges
 
     frames = frames or problem.random_frames(mirror, count, noise, BOND // 2)
     state, level = State.within(problem, frames, mirror, count, noise), None
-    scores, move, contending = merit(state.values.at(units), problem.which), 0.0, False
+    scores, contending = merit(state.values.at(units), problem.which), False
     for sweep in range(HALF_SWEEPS * (2 if fine else 1)):
         state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
         before, scores = scores, merit(state.values.at(units), problem.which)
-        earlier, move = move * (sweep >= SLOW_FROM and in_sectors), abs(scores - before)
-        to_come = TO_COME * np.maximum(move, earlier)
+        to_come = abs(scores - before) * (
+            SLOW_TO_COME if patient and sweep >= SLOW_FROM else TO_COME
+        )
         if scores[0] > wanted + margin + rule.delta**2 * _spread(found) * (k > 1):
             return Outcome(False, state)
         if not sweep and (count > 1 or far_end):  # there is no telling yet how far guards will move
@@ -98,7 +100,7 @@ def restart(
         elif sweep > 1 and (scores + to_come).max() < wanted:
             return Outcome(False, None, wanted - scores[0])
     agreed = bool(weights.sum() > 0.5 or wanted - scores[0] <= (level or margin))
-    return Outcome(agreed, state if contending and in_sectors else None, wanted - scores[0])
+    return Outcome(agreed, state if contending and patient else None, wanted - scores[0])
 
 
 def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Settings:

@@ -63,11 +63,11 @@ class AdaptiveUpdate:
 
     def __init__(self, problem: Problem, settings: Settings, noise: Noise) -> None:
         self.problem, self.settings, self.noise = problem, settings, noise
+
+    def sweep(self, state: State) -> tuple[State, Report]:
         self.stiffness, self._rates = 1.0, list[float]()
         self.gains = self.drops = np.zeros(1)
         self.values: list[Scaled] = []
-
-    def sweep(self, state: State) -> tuple[State, Report]:
         self._old_bonds = [train.bonds[::-1] for train in state.trains]
         return half_sweep(self.problem, state, self, self.settings.sites)
 

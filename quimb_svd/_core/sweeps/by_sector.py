@@ -81,7 +81,7 @@ def enriched_by_sector(
     end: str | None,
 ) -> list[np.ndarray]:
     """As `enriched`, for the bases of each group of the operator's rows."""
-    if count <= 0:
+    if count <= 0 or not source.size:
         return bases
     left = op.left
     sizes = dict(zip(left.rows, (basis.shape[1] for basis in bases)))

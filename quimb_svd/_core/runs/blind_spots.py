@@ -1,0 +1,62 @@
+"""Answers on which restarts would agree whether they are right or not."""
+
+import numpy as np
+
+from ..arrays import EXACT, Scaled, in_common_units
+from ..arrays import linalg as la
+from ..networks import MPO, BlockTT, Braket, Environments, to_end
+from .accuracy import UNRESOLVED
+from .extraction import Solution, ritz_pairs
+from .inquiry import Verdict
+from .progress import Progress
+from .request import Request
+from .verdicts import allowed_error, weight_beside
+
+HIDDEN_WEIGHT = Verdict(
+    "doubtful", "The last value is zero, but the operator has weight that no search has found"
+)
+NEW_LEVELS = Verdict(
+    "doubtful",
+    "orthogonal_to is no eigenvector, so it makes new levels, and the sweeps may have missed one",
+)
+
+
+def blind_spot(request: Request, now: Progress, solution: Solution) -> Verdict | None:
+    """The verdict that stands unless a check on whole vectors can be made."""
+    if request.which == "LM" and _zeros_hide_weight(request, now, solution):
+        return HIDDEN_WEIGHT
+    if request.sigma is not None and request.excluded:
+        return NEW_LEVELS if _unmoved(request, request.excluded, now, solution) else None
+    return None
+
+
+def _zeros_hide_weight(request: Request, now: Progress, solution: Solution) -> bool:
+    """Sweeps feel nothing where the operator vanishes, so any start there ends on zero."""
+    above_rounding, _ = now.accuracy(request, solution.values).resolved(solution.residuals)
+    if above_rounding[-1]:
+        return False
+    if (beside := weight_beside(request, solution)) is None:
+        return True
+    terms = Scaled(np.array([request.floor]), request.mpo.exponent)
+    left, *limits = in_common_units(beside, allowed_error(request, now, solution), terms)
+    return bool(left[0] > UNRESOLVED * np.max(limits))
+
+
+def _unmoved(request: Request, excluded: BlockTT, now: Progress, solution: Solution) -> bool:
+    """Whether a vector found is one of H itself, though P·H·P has others that H has not.
+
+    Those lie between the levels of H, and may be far more entangled than the states of either.
+    """
+    assert request.norm
+    accuracy = now.accuracy(request, solution.values)
+    if accuracy.distances.max() <= UNRESOLVED * accuracy.rounding:  # none can be nearer
+        return False
+    if ritz_pairs(request.mpo, excluded, "SA", 0.0).relative_residual(request.norm) ** 2 <= now.aim:
+        return False
+    mirror = bool(excluded.right)
+    mpo, X = request.mpo.facing(mirror), excluded.facing(mirror)
+    V = to_end(solution.V.facing(mirror), EXACT)
+    op = Environments.of(Braket(MPO(mpo.cores, mpo.exponent), 0, 1), [X.left, V.left]).projected()
+    felt = Scaled(la.row_norms(op(V.rows) @ la.dag(X.rows)), op.exponent)
+    couplings, residuals, norm = in_common_units(felt, solution.residuals, request.norm)
+    return bool((couplings <= residuals + UNRESOLVED * request.floor * norm).any())

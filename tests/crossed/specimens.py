@@ -1,0 +1,135 @@
+"""Random operators of many kinds, each as an MPO and as a matrix that is built apart from it."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import quimb.tensor as qtn
+import scipy.sparse
+from helpers import dense
+from matrices import direct_sum
+from models import CREATE, NUMBER, ONE, X, Z
+
+import quimb_svd as qs
+
+
+class Specimen(NamedTuple):
+    A: qtn.MatrixProductOperator
+    M: scipy.sparse.csr_array
+    hermitian: bool = False
+    change: int | None = None
+    """What it adds to the sum of the sites' digits, if that is definite."""
+    particles: int | None = None
+    """For a long chain: a sum of digits whose sector is small enough for a dense answer."""
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def normal(rng, shape, is_complex):
+    return rng.standard_normal(shape) + (1j * rng.standard_normal(shape) if is_complex else 0)
+
+
+def _sites(rng):
+    if rng.random() < 0.5:
+        return [2] * pick(rng, 1, 2, 5, 8, 9)
+    dims = rng.integers(1, 5, rng.integers(3, 8)).tolist()
+    return dims if 4 <= math.prod(dims) <= 600 else _sites(rng)
+
+
+def _sum(dims, terms, **facts):
+    """From terms, each a dict from sites to matrices."""
+    products = [[term.get(n, np.eye(d)) for n, d in enumerate(dims)] for term in terms]
+    kron = functools.partial(scipy.sparse.kron, format="csr")
+    M = sum(functools.reduce(kron, map(scipy.sparse.csr_array, x)) for x in products)
+    if len(dims) == 1:
+        return Specimen(qs.operators.from_cores([M.toarray()[None, :, :, None]]), M, **facts)
+    A = direct_sum(*([x[None, :, :, None] for x in product] for product in products))
+    return Specimen(A, scipy.sparse.csr_array(M), **facts)
+
+
+def _of(A, **facts):
+    return Specimen(A, scipy.sparse.csr_array(dense(A)), **facts)
+
+
+def unstructured(rng, is_complex):
+    rows, bond = _sites(rng), pick(rng, 1, 2, 3)
+    cols = rows if rng.random() < 0.4 else [max(1, d - pick(rng, 0, 0, 1)) for d in rows]
+    sizes = zip(rows, cols) if rng.random() < 0.5 else zip(cols, rows)
+    cores = [normal(rng, (bond, i, j, bond), is_complex) for i, j in sizes]
+    if len(cores) > 2 and rng.random() < 0.3:
+        return _of(qtn.MatrixProductOperator(cores, shape="ludr"))  # cyclic
+    cores[0] = cores[0][:1]
+    cores[-1] = cores[-1][..., :1]
+    return _of(qs.operators.from_cores(cores))
+
+
+def hermitian(rng, is_complex):
+    options = {"cyclic": rng.random() < 0.3, "seed": int(rng.integers(2**31))}
+    dtype = complex if is_complex else float
+    return _of(qtn.MPO_rand_herm(pick(rng, 4, 7, 8), 3, dtype=dtype, **options), hermitian=True)
+
+
+def spin_chain(rng, is_complex):
+    """With multiplets."""
+    spin, sites = pick(rng, (0.5, 6), (0.5, 9), (1, 5), (1.5, 4))
+    couplings, field = pick(rng, 1.0, -1.0, (1, 1, 0), (1, 1, 2.5)), pick(rng, 0.0, 0.2)
+    H = qtn.MPO_ham_heis(sites, couplings, field, S=spin, cyclic=rng.random() < 0.4)
+    return _of(H, hermitian=True, change=0)
+
+
+def _hopping(rng, dims, is_complex, disorder, back):
+    down = [np.eye(d, k=1) * np.arange(d) ** 0.5 for d in dims]
+    terms = [{n: disorder * rng.standard_normal() * a.T @ a} for n, a in enumerate(down)]
+    for n, t in enumerate(1 + 0.3 * normal(rng, len(dims) - 1, is_complex)):
+        terms.append({n: t * down[n].T, n + 1: down[n + 1]})
+        terms.append({n: back * np.conj(t) * down[n], n + 1: down[n + 1].T})
+    return terms
+
+
+def bosons(rng, is_complex):
+    dims, back = _sites(rng), pick(rng, 1, 1, 0.4)
+    return _sum(dims, _hopping(rng, dims, is_complex, 1, back), hermitian=back == 1, change=0)
+
+
+def lowering(rng, is_complex):
+    dims = _sites(rng)
+    terms = [{n: normal(rng, (), is_complex) * np.eye(d, k=1)} for n, d in enumerate(dims)]
+    return _sum(dims, terms, change=-1)
+
+
+def strings(rng, is_complex):
+    """Few values, each many times over, and many of them zero."""
+    diagonal, sites = rng.random() < 0.4, pick(rng, 4, 9)
+    factors = [ONE, ONE, Z, NUMBER] + ([] if diagonal else [X, X])
+    factors += [1j * (CREATE - CREATE.T)] * (is_complex and not diagonal)
+    terms = [{n: pick(rng, *factors) for n in range(sites)} for _ in range(pick(rng, 1, 2, 3))]
+    return _sum([2] * sites, terms, hermitian=True, change=0 if diagonal else None)
+
+
+def disordered_line(rng, is_complex):
+    """Localized vectors, each of them a local optimum."""
+    entries, shift = rng.uniform(-4, 4, 2**9), qs.operators.shift
+    return _of(qs.operators.diag(entries) + shift(9, 1) + shift(9, -1), hermitian=True)
+
+
+def glass(rng, is_complex):
+    """Frustrated, and on a chain too long for a decomposition of the whole."""
+    sites = pick(rng, 12, 13, 14)
+    pairs = [(n, n + r) for r in (1, 2, 5) for n in range(sites - r)]
+    terms = [{m: rng.standard_normal() * Z, n: Z} for m, n in pairs]
+    terms += [{n: 0.2 * rng.standard_normal() * Z} for n in range(sites)]
+    return _sum([2] * sites, terms, hermitian=True, change=0, particles=pick(rng, 2, 3))
+
+
+def few_particles(rng, is_complex):
+    """Localized, so that a better state may lie a long way off."""
+    dims = [2] * pick(rng, 12, 14)
+    terms = _hopping(rng, dims, is_complex, 3, 1)
+    return _sum(dims, terms, hermitian=True, change=0, particles=pick(rng, 1, 2))
+
+
+RUGGED = [disordered_line, glass, few_particles]
+KINDS = [unstructured, unstructured, hermitian, spin_chain, bosons, lowering, strings, *RUGGED]
