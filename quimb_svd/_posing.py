@@ -10,7 +10,7 @@ from ._core.networks import MPO
 from ._core.runs import Request
 from ._core.search import estimates
 from ._core.sweeps import Singular
-from ._guesses import with_excluded
+from ._excluded import with_excluded
 from ._input.charge import in_sector_form, listed
 from ._input.cores import operator_cores
 from ._input.operator import Operator, read_operator
@@ -36,7 +36,7 @@ def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
         mpo, o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed, code, sigma=o.sigma
     )
     if o.orthogonal_to is not None:
-        request = with_excluded(request, o.orthogonal_to)
+        request = with_excluded(request, o.orthogonal_to, tol)
     _check_room(request)
     question = {
         "_sector": sector,

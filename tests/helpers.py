@@ -99,3 +99,8 @@ def entry(A, i, j):
         (i, row), (j, col) = divmod(i, core.shape[1]), divmod(j, core.shape[2])
         column = core[:, row, col] @ column
     return column[0]
+
+
+def product(matrices):
+    """The cores of a Kronecker product."""
+    return [np.asarray(x)[None, :, :, None] for x in matrices]

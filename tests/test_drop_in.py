@@ -122,3 +122,18 @@ def test_options_with_no_meaning_here_say_so():
 def test_bad_arguments(call, text):
     with pytest.raises((TypeError, ValueError), match=text):
         call(qtn.MPO_ham_heis(6))
+
+
+def test_sweeps_are_numbered_from_one(capsys):
+    dmrg = qs.DMRG2(qtn.MPO_ham_heis(20))
+    dmrg.solve(verbosity=1)
+    lines = capsys.readouterr().out.splitlines()[:-1]
+    assert [line.split(":")[0] for line in lines] == [
+        f"Sweep {n + 1}" for n in range(len(dmrg.energies))
+    ]
+
+
+def test_a_start_that_is_exact_already():
+    dmrg = qs.DMRG2(qtn.MPO_ham_ising(6, bx=0), bond_dims=8)
+    assert dmrg.solve()
+    assert dmrg.energy == pytest.approx(-5 / 4)

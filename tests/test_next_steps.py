@@ -75,14 +75,12 @@ def test_levels_nearest_sigma_keep_their_signs(k, sigma, bits):
     assert (result.which, result.sigma) == ("nearest", sigma)
 
 
-@pytest.mark.filterwarnings("ignore::quimb_svd.ConvergenceWarning")
 @pytest.mark.parametrize("sigma", [0.0, 0.5])
 def test_levels_inside_the_band_of_a_huge_line(sigma):
     H, size = qs.operators.shift(30, 1) + qs.operators.shift(30, -1), 2**30 + 1
     nearby = np.rint(np.arccos(sigma / 2) * size / np.pi) + np.arange(-3, 4)
     levels = 2 * np.cos(nearby * np.pi / size)
     known = np.sort(levels[abs(levels - sigma).argsort()[:2]])
-    # Off the band's centre the checks can use up the default sweeps, and then the result warns.
     result = qs.eigsh(H, 2, sigma=sigma)
     assert_allclose(np.sort(result.w), known, rtol=0, atol=1e-10)
 

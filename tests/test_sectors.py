@@ -178,3 +178,39 @@ def test_a_bad_sector_is_named(sector, k, text):
 def test_an_operator_that_mixes_changes_is_refused():
     with pytest.raises(ValueError, match="nor change it by a fixed amount"):
         qs.svds(matrices.tasep(8), 1, sector=qs.Charge(COUNT, 4))
+
+
+@pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"search": 0},
+        {"method": "als", "init": "random", "local_solver": "arpack"},
+        {"method": "mals", "init": "random", "local_solver": "arpack"},
+    ],
+)
+def test_a_sector_without_the_search(k, options):
+    H, sector = qtn.MPO_ham_heis(10), qs.Charge(COUNT, 4)
+    inside = members(sector, 10)
+    known = np.linalg.eigvalsh(dense(H)[inside][:, inside])[:k]
+    assert_allclose(qs.eigsh(H, k, sector=sector, **options).w, known)
+    assert_allclose(qs.svds(H, k, sector=sector, **options).s, -known)
+
+
+def test_a_null_vector_of_a_lowering_operator():
+    lowering = models.pairwise_sum([models.CREATE.T] * 8, [])
+    sector = qs.Charge(COUNT, 2, modulo=3)
+    assert qs.svds(lowering, 1, which="SM", sector=sector, init="random").s[0] < 1e-5
+
+
+def test_a_species_with_no_particles():
+    H, sector = models.hubbard(6, u=0, mu=0), [qs.Charge(UP, 0), qs.Charge(DOWN, 2)]
+    known = models.fermion_modes(np.zeros(6))[:2].sum()
+    assert qs.eigsh(H, 1, sector=sector).w[0] == pytest.approx(known)
+
+
+def test_a_charge_that_differs_between_sites_shows_its_entries():
+    sector = qs.Charge(lambda n: [0, 1 + n % 2], 3)
+    result = qs.eigsh(qtn.MPO_ham_ising(4), 1, sector=sector)
+    assert "{0: [0.0, 1.0], 1: [0.0, 2.0]" in repr(result.charges)
+    assert qs.eigsh(qtn.MPO_ham_ising(4), 1, sector=result.sector).w == pytest.approx(result.w)

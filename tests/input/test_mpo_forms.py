@@ -129,6 +129,27 @@ def test_an_unreachable_tolerance_is_explained_and_not_chased(dtype, tol):
     assert len(result.history) < 10
 
 
+@pytest.mark.parametrize("dtype", ["float32", "complex64"])
+@pytest.mark.parametrize("sites", [10, 60])
+def test_the_default_tol_follows_the_precision(dtype, sites):
+    H = qtn.MPO_ham_ising(sites, bx=2.0)
+    single, solver = H.astype(dtype), qs.DMRGSVD1(H.astype(dtype))
+    known = qs.norm(H)
+    assert solver.solve()
+    for result in qs.svds(single, 1), qs.eigsh(single, 1), solver.result:
+        assert 1e-6 < result.tol < 3e-5
+        assert abs(list(result)[-2][0]) == pytest.approx(known, rel=1e-5)
+    assert qs.cond(single + sites * qtn.MPO_identity(sites, dtype=dtype) * 2) == pytest.approx(
+        (2 * sites + known) / (2 * sites - known), rel=1e-4
+    )
+    assert qs.eigsh(H, 1).tol == 1e-6
+
+
+def test_a_tol_below_rounding_gives_no_worse_vectors():
+    with pytest.warns(qs.ConvergenceWarning, match="Rounding in float32"):
+        assert qs.svds(qtn.MPO_ham_heis(10).astype("float32"), 3, tol=1e-7).residual < 1e-5
+
+
 def test_badly_scaled_cores():
     cores = random_cores([2] * 6)
     M = dense(qs.operators.from_cores(cores))

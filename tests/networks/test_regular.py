@@ -5,7 +5,7 @@ import models
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-from helpers import check_honest, dense, quietly, regauged
+from helpers import check, check_honest, dense, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -34,7 +34,9 @@ def test_sums_of_local_terms(name, method):
     mpo = read_operator(H).mpo
     assert (mpo.ends, mpo.reach) == ((0, -1), reach)
     assert_allclose(to_matrix(mpo) * 2.0**mpo.exponent, dense(H), atol=1e-12)
-    check_honest(quietly(qs.eigsh, H, 2, method=method, max_bond=7), dense(H))
+    check(qs.eigsh(H, 2, method=method), dense(H))
+    with pytest.warns(qs.ConvergenceWarning, match="cap of 7"):  # so that the residual is large
+        check_honest(qs.eigsh(H, 2, method=method, max_bond=7), dense(H))
 
 
 def test_a_long_compressed_chain_is_recognized():
@@ -51,4 +53,4 @@ def test_other_operators_are_left_as_they_are(build):
 def test_a_term_of_low_rank_survives_beside_a_hamiltonian():
     well = matrices.cores_of(qtn.MPO_product_operator([np.diag([1.0, 0])] * 60) * -100)
     H = matrices.direct_sum(matrices.cores_of(qtn.MPO_ham_heis(60) * 0.1), well)
-    assert quietly(qs.eigsh, regauged(H), 1).w[0] == pytest.approx(-100 + 5.9 / 4)
+    assert qs.eigsh(regauged(H), 1).w[0] == pytest.approx(-100 + 5.9 / 4)

@@ -77,3 +77,16 @@ def test_progress_is_shown_only_when_asked_for(capsys):
     assert capsys.readouterr() == ("", "")
     qs.svds(ising(8), 2, progbar=True)
     assert "residual" in capsys.readouterr().err
+
+
+def test_tags_and_indices_stay_text_in_the_view_of_a_block():
+    V = qs.eigsh(qtn.MPO_ham_heis(4, site_tag_id="<img src=x>{}"), 1).V.reindex({"block": "<i>"})
+    view = V._repr_html_()
+    assert "&lt;img src=x&gt;0" in view and "<img" not in view and "<i>" not in view
+    assert V.site_tag(0) in V.tags
+
+
+def test_the_legend_has_tol_only_if_it_is_drawn():
+    for options, drawn in ({}, True), ({"value_tol": 1e-6}, False):
+        legend = qs.eigsh(ising(6), 1, **options).plot().axes[1].get_legend_handles_labels()[1]
+        assert ("tol" in legend) == drawn

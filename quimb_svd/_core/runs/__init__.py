@@ -2,7 +2,7 @@
 
 from .accuracy import UNRESOLVED, Accuracy
 from .blind_spots import HIDDEN_WEIGHT, NEW_LEVELS
-from .extraction import Solution, applied, singular_on
+from .extraction import Solution, applied, ritz_pairs, ritz_triplets, singular_on
 from .footprint import affordable_bond
 from .inquiry import RUGGED, Verdict
 from .progress import Progress, Record

@@ -6,7 +6,7 @@ from ..arrays import EXACT, Scaled, in_common_units
 from ..arrays import linalg as la
 from ..networks import MPO, BlockTT, Braket, Environments, to_end
 from .accuracy import UNRESOLVED
-from .extraction import Solution, ritz_pairs
+from .extraction import Solution
 from .inquiry import Verdict
 from .progress import Progress
 from .request import Request
@@ -25,7 +25,7 @@ def blind_spot(request: Request, now: Progress, solution: Solution) -> Verdict |
     """The verdict that stands unless a check on whole vectors can be made."""
     if request.which == "LM" and _zeros_hide_weight(request, now, solution):
         return HIDDEN_WEIGHT
-    if request.sigma is not None and request.excluded:
+    if request.sigma is not None and request.excluded and request.held:
         return NEW_LEVELS if _unmoved(request, request.excluded, now, solution) else None
     return None
 
@@ -50,8 +50,6 @@ def _unmoved(request: Request, excluded: BlockTT, now: Progress, solution: Solut
     assert request.norm
     accuracy = now.accuracy(request, solution.values)
     if accuracy.distances.max() <= UNRESOLVED * accuracy.rounding:  # none can be nearer
-        return False
-    if ritz_pairs(request.mpo, excluded, "SA", 0.0).relative_residual(request.norm) ** 2 <= now.aim:
         return False
     mirror = bool(excluded.right)
     mpo, X = request.mpo.facing(mirror), excluded.facing(mirror)

@@ -1,10 +1,12 @@
 """The check by sweeps from random starts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..search import Outcome, beam, estimates, recombined, restart
+from ..networks import Frames
+from ..search import Outcome, beam, estimates, recombined, restart, weights
 from ..sweeps import Hermitian, Problem
 from .check_whole import whole_vectors
 from .inquiry import CONFIRMED, Case, Finding
@@ -43,20 +45,22 @@ def more_restarts(case: Case) -> Finding:
     return None
 
 
-def by_channel(case: Case) -> Finding:
-    """For a term of low rank, which lifts a vector clear of the rest, unfelt by random starts.
+def terms_of_low_rank(case: Case) -> Finding:
+    """Such a term can lift a vector clear of the rest, unfelt by random starts.
 
     Then the restarts all come to rest on one value, far below ours. They have searched the rest,
-    and beams that give each channel its share can search the terms, from either end.
+    and guided ones can search the terms.
     """
-    mpo, ends = case.problem.mpo, np.array(case.shortfalls)
-    if mpo.charges or case.problem.which == "SM" or not np.ptp(ends) < ALIKE * ends.min():
-        return None
-    problem, width = case.problem, estimates.roomy_width(mpo) + case.request.k
-    agreements = 0
+    ends = np.array(case.shortfalls)
+    return guided_restarts(case) if np.ptp(ends) < ALIKE * ends.min() else None
+
+
+def guided_restarts(case: Case) -> Finding:
+    """From either end of the chain. One agreement confirms, if neither finds better."""
+    problem, agreements = case.problem, 0
     for mirror in True, False:
-        same = isinstance(problem, Hermitian)
-        frames = problem.sides(*beam.heaviest(mpo.facing(mirror), 1, width, 1e-3, True, same))
+        if problem.which == "SM" or not (frames := _guided(problem, mirror, case.request.k)):
+            return None
         agreed, rival, _ = restart(
             problem, case.state, case.margin, True, case.settings, case.noise, mirror, frames=frames
         )
@@ -64,6 +68,15 @@ def by_channel(case: Case) -> Finding:
             return case.pooled(rival)
         agreements += agreed
     return CONFIRMED if agreements else None
+
+
+def _guided(problem: Problem, mirror: bool, k: int) -> Sequence[Frames] | None:
+    """A beam that gives each channel its share, or in a sector one that follows the weight."""
+    mpo, same = problem.mpo.facing(mirror), isinstance(problem, Hermitian)
+    width = estimates.roomy_width(mpo) + k
+    if problem.sector is not None:
+        return weights.heavy_entries(mpo, problem.sector, width, same)
+    return problem.sides(*beam.heaviest(mpo, 1, width, 1e-3, by_channel=True, hermitian=same))
 
 
 def restarted(case: Case) -> Outcome:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..arrays import Noise, Scaled, in_common_units
+from ..arrays import Noise, Scaled, Truncation, in_common_units
 from ..arrays import linalg as la
 from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
-from ..networks import MPO, BlockTT, as_rows, symmetric_form
+from ..networks import MPO, BlockTT, as_rows, symmetric_form, to_end
 from ..search import beam, estimates
 from ..sweeps import Factored, Hermitian, Problem, Singular, State
 from .extraction import singular_on
@@ -58,6 +58,8 @@ class Request:
     """With it, `mpo` is H − σ, `which` is "SM", and the values have signs."""
     excluded_left: BlockTT | None = None
     """The same for their partners, where the solved vectors are U or are nearest to σ."""
+    held: bool = False
+    """Whether the frames must span the excluded vectors, since those are not invariant."""
     indefinite: bool = False
     """Whether sweeps have met eigenvalues of both signs."""
 
@@ -96,6 +98,11 @@ class Request:
         """The cheapest problem that has the right vectors. The search sweeps it."""
         excluded = () if self.excluded is None else (as_rows(self.excluded),)
         given: dict[str, Any] = {"norm": self.norm, "sector": self.sector, "excluded": excluded}
+        if self.excluded and self.held:
+            exact = Truncation(30 * la.eps(self.excluded.block), blocks=self.sector is not None)
+            given["held"] = tuple(
+                to_end(self.excluded.facing(x), exact).left for x in (False, True)
+            )
         problem = Singular(self.mpo, self.which, **given)
         if self.which == "SM":
             if end := self._end_nearest_zero:
@@ -133,7 +140,9 @@ class Request:
         problem = self.cheapest
         if self.which == "LM" and self.method != "auto":
             kind = Factored if "eig" in self.method else Singular
-            problem = kind(self.mpo, "LM", sector=self.sector, excluded=problem.excluded)
+            problem = kind(
+                self.mpo, "LM", sector=self.sector, excluded=problem.excluded, held=problem.held
+            )
         if self.local_solver == "arpack":
             return replace(problem, solver=ARPACK[type(problem)])
         return problem

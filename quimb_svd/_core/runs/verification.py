@@ -14,7 +14,13 @@ from ..sweeps import Settings, State
 from .accuracy import UNRESOLVED
 from .blind_spots import blind_spot
 from .check_population import populations
-from .check_restarts import by_channel, combinations, first_restart, more_restarts
+from .check_restarts import (
+    combinations,
+    first_restart,
+    guided_restarts,
+    more_restarts,
+    terms_of_low_rank,
+)
 from .check_whole import whole_vectors
 from .extraction import Solution
 from .inquiry import CONFIRMED, RUGGED, Case, Finding, Inquiry, Verdict
@@ -49,7 +55,7 @@ def verified(
     found = _round(case)
     if isinstance(found, Verdict) and (doubt := blind_spot(request, now, solution)):
         case.note(whole=False)
-        found = whole_vectors(case) or doubt
+        found = whole_vectors(case) or _only_better(guided_restarts(case)) or doubt
     if isinstance(found, Verdict):
         return now._replace(verdict=found), Inquiry()
 
@@ -57,6 +63,10 @@ def verified(
     state = within_cap(request, state, settings.truncation, request.k)
     now = now._replace(state=state, spectrum=found.values, trend=now.trend._replace(moves=()))
     return now._replace(trail=(), stalled=False), case.inquiry
+
+
+def _only_better(finding: Finding) -> State | None:
+    return finding if isinstance(finding, State) else None
 
 
 def _margin(request: Request, now: Progress, solution: Solution) -> Scaled:
@@ -91,4 +101,4 @@ def _round(case: Case) -> Verdict | State:
         checks = [combinations, first_restart, whole_vectors, more_restarts]
     else:
         checks = [combinations, first_restart, more_restarts, whole_vectors]
-    return next(filter(None, (check(case) for check in [*checks, by_channel])), RUGGED)
+    return next(filter(None, (check(case) for check in [*checks, terms_of_low_rank])), RUGGED)

@@ -15,7 +15,6 @@ import numpy as np
 
 from ..arrays import Scaled, in_common_units
 from ..arrays import linalg as la
-from ..networks import union
 from ..sweeps import Hermitian, Problem, State
 from . import beam, weights
 from .candidates import SAME, WIDTH, Candidates, covered
@@ -85,9 +84,9 @@ class Search:
         found, rms = (abs(x) for x in in_common_units(pool.values.first(self.k), mpo.rms))
         if found.min() > beam.resolution(mpo) ** 2 * max(*found, *rms):
             return pool
-        if not (frames := weights.heavy_entries(mpo, sector, c.width)):
+        same = isinstance(problem, Hermitian)
+        if not (frames := weights.heavy_entries(mpo, sector, c.width, same)):
             return pool
-        frames = [union(*frames, blocks=True)] if isinstance(problem, Hermitian) else frames
         start = c.within(problem, frames, pool.mirrored)
         return c.pooled(problem, pool, self._warmed_up(problem, start))
 

@@ -86,8 +86,8 @@ def weight_beside(mpo: MPO, V: BlockTT, sector: int | None) -> Scaled | None:
     return Scaled(np.array([2**fraction]), canonical.exponent + int(whole))
 
 
-def heavy_entries(mpo: MPO, sector: int, width: int) -> list[Frames] | None:
-    """Row and column frames around large entries in the sector's columns, if it has any."""
+def heavy_entries(mpo: MPO, sector: int, width: int, hermitian: bool) -> list[Frames] | None:
+    """Frames around large entries in the sector, if it has any: for rows and columns, or both."""
     if not _fits(mpo, sector):
         return None
     symmetry, cores = _symmetry(mpo, sector), [la.in_double(x) for x in mpo.canonical.cores]
@@ -103,4 +103,6 @@ def heavy_entries(mpo: MPO, sector: int, width: int) -> list[Frames] | None:
             return None
         paths, codes = normalized(paths[kept])[0], codes[kept]
         digits = np.concatenate([digits[parents], np.transpose([i, j])[:, None]], 1)[kept]
-    return [basis_frames(x.T, mpo.col_dims[:-1], mpo.cores[0])[0] for x in digits.T]
+    sides = [digits[..., 0], digits[..., 1]]
+    sides = [np.vstack(sides)] if hermitian else sides
+    return [basis_frames(x, mpo.col_dims[:-1], mpo.cores[0])[0] for x in sides]

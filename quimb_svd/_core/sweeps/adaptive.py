@@ -25,7 +25,7 @@ from ..networks import (
 )
 from .by_sector import as_frame, diagonalizing, enriched_by_sector, truncated_by_sector
 from .driver import Report, half_sweep
-from .enrichment import enriched
+from .enrichment import enriched, holding
 from .problems import Factored, Hermitian, Problem, Step
 from .state import State
 
@@ -84,6 +84,7 @@ class AdaptiveUpdate:
         )
         effort = effort._replace(dense=dense, slack=slack)
         step = problem.solve(ops, guesses, effort, self.noise)
+        self._held = ops[-len(problem.excluded)] if problem.held else None
         self.gains, self.drops = self.gains + step.info.gains, self.drops + step.info.drops
         self.values.append(step.values)
         if step.info.rate is not None:
@@ -93,6 +94,14 @@ class AdaptiveUpdate:
         return step
 
     def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
+        cut = self._enriched(train, step, side)
+        source = step.sources[side]
+        if not (self._held and source) or side < len(step.blocks) - 1:
+            return cut
+        groups = source[0].left.rows.values() if isinstance(source[0], ChargedProjected) else None
+        return cut._replace(basis=holding(cut.basis, self._held, groups))
+
+    def _enriched(self, train: BlockTT, step: Step, side: int) -> Cut:
         _, rule, _, _, follow, stiffness, _ = self.settings
         source, weights = step.sources[side], None
         if follow:

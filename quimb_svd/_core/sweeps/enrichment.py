@@ -1,10 +1,12 @@
 """Subspace expansion, which lets a bond grow where the block shift alone cannot."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from ..arrays import Array, Noise
+from ..arrays import Array, Noise, Truncation, blockwise_orthonormal, leading, leading_by_block
 from ..arrays import linalg as la
-from ..networks import Projected, push
+from ..networks import Projected, absorb, push
 
 GAP = 0.1
 """What the other side adds to an excitation, over the mean on this side. Weighing by the sum makes
@@ -36,6 +38,20 @@ def enriched(
         weights = favouring(la.host(op.reduced_left().diagonal().real), end)
         sketch = (sketch - basis @ (la.dag(basis) @ sketch)) * la.like(weights[:, None], sketch)
     return extended(basis, sketch)
+
+
+def holding(basis: Array, overlap: Projected, groups: Iterable[np.ndarray] | None = None) -> Array:
+    """A new frame, widened to span the vectors of `overlap`. Its rows may lie in `groups`."""
+    reached = absorb(overlap.left.array, overlap.mpo.cores[overlap.sites.start])
+    columns = la.permute(reached, 3, 2, 0, 1).reshape(len(basis), -1).conj()
+    rest = columns - basis @ (la.dag(basis) @ columns)
+    if (size := la.norm(rest)) <= (rounding := 1e3 * la.eps(basis) * la.norm(columns)):
+        return basis
+    rule = Truncation(rounding / size)
+    new = (leading(rest, rule) if groups is None else leading_by_block(rest, groups, rule)).basis
+    new = new - basis @ (la.dag(basis) @ new)  # a weak direction keeps some of the basis
+    new = la.orthonormal(new) if groups is None else blockwise_orthonormal(new)
+    return la.concat([basis, new], 1)
 
 
 def favouring(energies: np.ndarray, end: str | None) -> np.ndarray:

@@ -12,9 +12,9 @@ import numpy as np
 from ..arrays import Array, Cut, Noise, Scaled
 from ..arrays import linalg as la
 from ..local import Effort, null_vector, relaxed
-from ..networks import MPO, BlockTT, Braket, Projected, absorb
+from ..networks import MPO, BlockTT, Braket, Projected
 from .adaptive import AdaptiveUpdate
-from .enrichment import extended
+from .enrichment import holding
 from .problems import Problem, Step
 
 
@@ -47,7 +47,4 @@ class GalerkinUpdate(AdaptiveUpdate):
     def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
         cut, source = super().truncate(train, step, side), step.sources[1]
         assert source
-        overlap = source[0]
-        reached = absorb(overlap.left.array, overlap.mpo.cores[overlap.sites.start])[0]
-        columns = la.permute(reached, 2, 1, 0).reshape(len(cut.basis), -1).conj()
-        return cut._replace(basis=extended(cut.basis, columns))
+        return cut._replace(basis=holding(cut.basis, source[0]))

@@ -60,6 +60,8 @@ class Problem:
     """V is kept orthogonal to the rows of these."""
     excluded_left: MPO | None = None
     """Likewise for U. With it, the operator is P·A, where P projects these rows out."""
+    held: tuple[Frames, Frames] | None = field(default=None, compare=False)
+    """The frames of the first `excluded`, upright and mirrored, if V's must always span them."""
     sector: int | None = None
     """The code of V's charges. With None, and an operator that has charges, each keeps its own."""
 
@@ -79,6 +81,7 @@ class Problem:
             mpo=self.mpo.facing(mirrored),
             excluded=tuple(rows.facing(mirrored) for rows in self.excluded),
             excluded_left=self.excluded_left and self.excluded_left.facing(mirrored),
+            held=self.held and (self.held[::-1] if mirrored else self.held),
         )
 
     def solve(

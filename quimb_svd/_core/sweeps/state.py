@@ -39,6 +39,11 @@ class State(NamedTuple):
             frames = [
                 x if ok else union(x, y, blocks=blocks) for x, y, ok in zip(frames, spares, roomy)
             ]
+        if problem.held:
+            ours = frames[-1]
+            wider = union(ours, problem.held[mirror], blocks=bool(problem.mpo.charges))
+            if any(x.shape != y.shape for x, y in zip(wider, ours)):
+                frames = [*frames[:-1], wider]
         envs = tuple(Environments.of(x, frames) for x in problem.brakets(mirror))
         shapes = [(k, f[-1].shape[2] if f else 1, d[-1], 1) for f, d in zip(frames, dims)]
         guesses = [
