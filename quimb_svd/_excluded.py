@@ -66,7 +66,7 @@ def _must_hold(request: Request, mpo: MPO, X: BlockTT, tol: float) -> bool:
     limit = min(limit, INVARIANT)
     if request.eigen:
         return ritz_pairs(mpo, X, "SA", limit).relative_residual(request.norm) > limit
-    U = applied(mpo, X, Truncation(0.1 * limit, blocks=bool(mpo.charges)))
+    U = applied(mpo, X, Truncation(0.1 * limit, blocks=bool(mpo.charges)), rough=True)
     if len(U.block) > U.rows.shape[1]:  # the image has no room for them all
         return True
     found = ritz_triplets(mpo, U, X, "LM", limit)

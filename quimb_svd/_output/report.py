@@ -152,9 +152,11 @@ def _cure(verdict: Verdict, request: Request, told: Circumstances) -> str:
 
 def _blurred(accuracy: Accuracy, errors: Scaled, target: Target) -> bool:
     """Whether eigenvalues have too few digits. A zero has none, but its error is tiny."""
+    if target.value_tol is not None:
+        return False
     tol = min(max(target.tol, 1e-6), 1e-3)
     few = errors.mantissas > max(100 * tol, target.tol) * accuracy.sizes
-    return target.value_tol is None and bool((few & (errors.at(0) > tol)).any())
+    return bool((few & (errors.at(0) > tol)).any())
 
 
 def _blur(accuracy: Accuracy, errors: Scaled) -> str:

@@ -140,7 +140,10 @@ def _check_result(q, result):
     B = left @ q.block @ right
     sides = [B @ V - U * values] + ([] if q.eigen else [B.conj().T @ U - V * values])
     residuals = np.linalg.norm(np.vstack(sides), axis=0)
-    assert_allclose(ar.to_numpy(result.residuals), residuals, rtol=0.05, atol=rounding)
+    claimed = ar.to_numpy(result.residuals)
+    # They also allow for the rounding that preparing the operator may have dropped.
+    assert (residuals <= 1.05 * claimed + rounding).all(), f"{residuals} exceed {claimed}"
+    assert (claimed <= 1.05 * residuals + 10 * rounding).all(), f"{claimed} exceed {residuals}"
 
     if "sigma" in o:
         return abs(abs(values - o["sigma"]) - abs(known - o["sigma"])).max() <= allowed

@@ -107,3 +107,18 @@ def test_a_skew_operator_plus_its_adjoint_is_zero(sites):
         result = qs.eigsh(A + qs.operators.adjoint(A), 2)
         assert result.w.tolist() == [0, 0]
         assert (result.residuals > 0).all() and "cancel" in result.message
+
+
+def test_a_mixed_term_of_low_rank_is_left_as_it_is():
+    inside = [np.diag([1, 0.3]) if 50 < n < 250 else ONE for n in range(400)]
+    pair = regauged(direct_sum(product(inside), product([X @ x @ X for x in inside])))
+    H = direct_sum(cores_of(models.heisenberg(400)), cores_of(pair))
+    assert prepared_entry(H, 0, 0) == pytest.approx(399 / 4 + 1)
+    with pytest.raises(ValueError, match="term of low rank.*own channels"):
+        qs.DMRG1(H, sector=qs.Charge([0, 1], 200))
+
+
+def test_the_rounding_that_a_compression_leaves_is_dropped():
+    H = qtn.MPO_ham_heis(300) + qtn.MPO_ham_heis(300, j=(0, 0, 0.3), bz=0.1)
+    H.compress(cutoff=0)
+    assert read_operator(H).mpo.max_bond == 5

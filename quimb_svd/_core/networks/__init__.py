@@ -25,9 +25,11 @@ from .reduction import asymmetry_bound, equals_adjoint, noise_level
 from .regular import regular_form
 from .residuals import Image, is_short_ranged
 from .sectors import (
+    check_room,
     definite_totals,
     in_sector,
     likely_codes,
+    orthonormal_in_sector,
     room_in_sector,
     sector_frames,
     symmetrized,

@@ -10,6 +10,10 @@ from .mpo import MPO
 
 WEAK = 4
 """Bits below the largest term from which a channel needs a bound on its spectral norm."""
+LOW_RANK, LOOSE = 16, 8
+"""Bits by which a channel's scale lies above its rms, and its bound above its estimated norm."""
+ROUNDING = 40
+"""Bits below the largest term from which a channel that a compression has left is its rounding."""
 MOST_DECAY = 4
 """Bits by which a channel may count as smaller than its largest part. It may be mere rounding."""
 
@@ -38,31 +42,48 @@ def balanced(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
     return scaled[::-1], int(np.rint(weights[0]))
 
 
-def levelled(mpo: MPO) -> tuple[list[np.ndarray], int]:
-    """Cores in double precision in which a channel is weak only if it surely matters little.
+def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
+    """Cores in double precision in which a channel is weak only if it matters little.
 
     `balanced` only estimates spectral norms, and on a long chain it can be off exponentially.
     Here each channel's operator on the right is scaled by a true bound on its spectral norm,
-    unless less will keep its operator on the left from being weak.
+    unless less will keep its operator on the left from being weak. It is None if a term of low
+    rank lies in a gauge that mixes channels, where the bound is too loose to place it.
     """
     cores = [la.in_double(core) for core in mpo.cores]
     if mpo.ends:  # it was made from levelled cores
         return cores, mpo.exponent
     lefts, rights = _log_rms(cores), _log_rms(flipped(cores))[::-1]
     largest = max((left + right).max() for left, right in zip(lefts, rights))
-    bound, half_bits, powers = np.zeros(1), 0.0, [np.zeros(1, np.intc)]
-    for core, left, right in zip(cores[::-1], lefts[-2::-1], rights[-2::-1]):
+    bounds, half_bits = [np.zeros(1)], 0.0
+    for core, right in zip(cores[::-1], rights[-2::-1]):
         half_bits += math.log2(min(core.shape[1:3])) / 2
-        by_paths = np.logaddexp2.reduce(_log_block_bounds(core) + bound, axis=1)
-        bound = np.minimum(by_paths, right + half_bits)
-        power = np.maximum(right, np.minimum(bound, largest - left - WEAK))
-        powers.insert(0, np.rint(power).astype(np.intc))
+        by_paths = np.logaddexp2.reduce(_log_block_bounds(core) + bounds[0], axis=1)
+        bounds.insert(0, np.minimum(by_paths, right + half_bits))
+    cuts = np.cumsum([*map(len, lefts)])[:-1]
+    left, right, bound = map(np.concatenate, (lefts, rights, bounds))
+    logs = np.maximum(right, np.minimum(bound, largest - left - WEAK))
+    # A compression leaves weak channels too, but those mix with the strongest on every site.
+    mixed = _mixed(cores, [(x + y).argmax() for x, y in zip(lefts, rights)])
+    logs = np.where(mixed & (left + right < largest - ROUNDING), right, logs)
+    if (low_rank := ~mixed & (logs - right > LOW_RANK)).any():
+        estimate = np.concatenate(_log_norms(flipped(cores))[::-1])
+        if (bound - estimate)[low_rank].max() > LOOSE:
+            return None
+    powers = np.split(np.rint(logs).astype(np.intc), cuts)
     scaled = [_ldexp(x, b - a[:, None, None, None]) for x, (a, b) in zip(cores, pairwise(powers))]
     return scaled, mpo.exponent + int(powers[0][0])
 
 
 def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
     return [core.transpose(3, 1, 2, 0) for core in cores[::-1]]
+
+
+def _mixed(cores: list[np.ndarray], strongest: list) -> np.ndarray:
+    """For all cuts' channels in turn, whether they link to the `strongest` on both sides."""
+    fed = [[False], *(core[a].any((0, 1)) for core, a in zip(cores, strongest))]
+    feeding = [*(core[..., b].any((1, 2)) for core, b in zip(cores, strongest[1:])), [False]]
+    return np.concatenate(fed) & np.concatenate(feeding)
 
 
 def _log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
@@ -79,6 +100,14 @@ def _log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
         sizes = np.maximum(abs(gram.diagonal()) ** 0.5, 2.0**-MOST_DECAY / min(i, j) ** 0.5)
         gram = gram / np.outer(sizes, sizes)
         logs.append(tops + np.log2(sizes))
+    return logs
+
+
+def _log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """The same for about its spectral norm, as `balanced` estimates it."""
+    logs = [np.zeros(1)]
+    for core in cores:
+        logs.append(np.logaddexp2.reduce(2 * (_log_block_norms(core) + logs[-1][:, None])) / 2)
     return logs
 
 

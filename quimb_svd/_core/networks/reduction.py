@@ -71,13 +71,18 @@ def _agrees_with_adjoint(mpo: MPO) -> bool:
 
     It forgets their weights, so a term counts however little of the Frobenius norm it has.
     """
+    if not (level := levelled(mpo)):
+        return False
     span, noise = np.ones((1, 2)), noise_level(mpo)
-    for core in levelled(mpo)[0]:
+    for core in level[0]:
         a, *_, b = core.shape
         ours = (span[:, :a] @ core.reshape(a, -1)).reshape(-1, b)
         theirs = (span[:, a:] @ core.conj().swapaxes(1, 2).reshape(a, -1)).reshape(-1, b)
         limit = noise * abs(core).max()
-        span, _ = row_basis(np.hstack([ours, theirs]), limit)
-        if len(span) > b:
+        basis, _ = row_basis(np.hstack([ours, theirs]), limit)
+        if len(basis) > b:
             return False
+        # Rounding would grow along the chain. The projector shows where it stands for a zero.
+        span = la.dag(basis) @ basis
+        span[abs(span) < 0.1 * noise] = 0
     return bool(abs(ours - theirs).max(initial=0) <= limit)

@@ -35,9 +35,9 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         first = [la.in_double(core) for core in side.cores[:early]]
         if len(_identity_first(first, loose, False)[0][-1]) > len(first[-1]):
             return mpo
-    if mpo.cancellation > MOST_CANCELLATION:
+    if mpo.cancellation > MOST_CANCELLATION or not (level := levelled(mpo)):
         return mpo
-    given, exponent = levelled(mpo)
+    given, exponent = level
 
     def attempt(noise: float) -> MPO | None:
         cores, lost = _identity_first(given, noise, False)

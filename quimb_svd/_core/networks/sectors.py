@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import EXACT, Noise, Truncation, leading_by_block, scattered
 from ..arrays import linalg as la
-from .block_tt import BlockTT, ceil_div, overlaps, unfold
+from .block_tt import BlockTT, ceil_div, mirrored, overlaps, unfold
 from .charged import Groups
 from .charges import Symmetry, grouped
 from .frames import Frames
@@ -52,6 +52,22 @@ def room_in_sector(symmetry: Symmetry, total: int, frames: Frames) -> int:
     return int(
         (symmetry.plus(symmetry.of_bond(frames)[:, None], symmetry.codes[-1]) == total).sum()
     )
+
+
+def check_room(room: int, k: int) -> None:
+    if room < k:
+        raise ValueError(f"The bonds leave no room for {k} vectors in the sector. Raise their cap.")
+
+
+def orthonormal_in_sector(train: BlockTT, symmetry: Symmetry, total: int) -> BlockTT:
+    """A basis of the vectors. Where a cap has left too few, the rest lie in the sector too."""
+    left = symmetry.plus(symmetry.of_bond(train.left)[:, None], symmetry.codes[len(train.left)])
+    right = symmetry.mirror.of_bond(mirrored(train.right))
+    inside = (symmetry.plus(left[..., None], right) == total).ravel()
+    check_room(inside.sum(), len(train.block))
+    rows = np.zeros_like(train.rows)
+    rows[:, inside] = la.orthonormal(train.rows[:, inside].T).T
+    return train.with_rows(rows)
 
 
 def symmetrized(train: BlockTT, symmetry: Symmetry, rule: Truncation) -> Frames:

@@ -68,7 +68,12 @@ def charged_form(mpo: MPO, symmetry: Symmetry, noise: float) -> MPO | None:
     if mpo.is_zero:
         zeros = [np.zeros(1, int)] * (len(mpo) + 1)
         return MPO([0 * core[:1, ..., :1] for core in mpo.cores], charges=Charges(symmetry, zeros))
-    cores, exponent = levelled(mpo)
+    if not (level := levelled(mpo)):
+        raise ValueError(
+            "The operator has a term of low rank in a gauge that mixes its channels, and sorting "
+            "those by charge could lose it. Give each term its own channels, or leave sector out."
+        )
+    cores, exponent = level
     cores, defect = (cores, mpo.defect) if mpo.ends else minimal(cores, noise)
     changes = [symmetry.minus(q[:, None], q) for q in symmetry.codes]
     shift = _change_of_an_entry(mpo, symmetry, changes)

@@ -26,7 +26,7 @@ def blind_spot(request: Request, now: Progress, solution: Solution) -> Verdict |
     if request.which == "LM" and _zeros_hide_weight(request, now, solution):
         return HIDDEN_WEIGHT
     if request.sigma is not None and request.excluded and request.held:
-        return NEW_LEVELS if _unmoved(request, request.excluded, now, solution) else None
+        return NEW_LEVELS if _unmoved(request, request.excluded, solution) else None
     return None
 
 
@@ -42,15 +42,12 @@ def _zeros_hide_weight(request: Request, now: Progress, solution: Solution) -> b
     return bool(left[0] > UNRESOLVED * np.max(limits))
 
 
-def _unmoved(request: Request, excluded: BlockTT, now: Progress, solution: Solution) -> bool:
+def _unmoved(request: Request, excluded: BlockTT, solution: Solution) -> bool:
     """Whether a vector found is one of H itself, though P·H·P has others that H has not.
 
     Those lie between the levels of H, and may be far more entangled than the states of either.
     """
     assert request.norm
-    accuracy = now.accuracy(request, solution.values)
-    if accuracy.distances.max() <= UNRESOLVED * accuracy.rounding:  # none can be nearer
-        return False
     mirror = bool(excluded.right)
     mpo, X = request.mpo.facing(mirror), excluded.facing(mirror)
     V = to_end(solution.V.facing(mirror), EXACT)

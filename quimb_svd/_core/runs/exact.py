@@ -6,7 +6,7 @@ from ..arrays import Scaled
 from ..arrays import linalg as la
 from ..networks import from_rows
 from ..search import direct
-from ..sweeps import Factored, Settings
+from ..sweeps import Factored, Hermitian, Settings
 from .measurement import extracted
 from .progress import Best, Progress
 from .request import Request
@@ -20,18 +20,13 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     """The run after an exact start, and whether one was made. Only a cap calls for sweeps then."""
     problem, k, which, eigen = request.problem, request.k, request.which, request.eigen
     named = request.method != "auto" and which != "SM"  # who names a method wants its sweeps
-    if (
-        request.init != "auto"
-        or not request.search
-        or named
-        or (now.searched and (now.trail or not now.exact))
-    ):
+    if request.init != "auto" or not request.search or named or (now.searched and now.trail):
         return now, False
     mpo, found = problem.mpo, None
     if isinstance(problem, Factored):
         found = direct.inverted(problem, k, eigen, now.aim, request.seed)
     if found is None and direct.is_small(mpo, which):
-        found = direct.decomposed(problem, k, which, eigen)
+        found = direct.decomposed(problem, k, which, eigen or isinstance(problem, Hermitian))
     if found is None:
         return now, False
 

@@ -133,13 +133,18 @@ def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool) -> Solution:
     return Solution(U, V, s, Scaled(np.hypot(residuals, back), exponent))
 
 
-def applied(mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True) -> BlockTT:
-    """A·V up to a factor, where V's block is last. With `equalize` each image weighs the same."""
+def applied(
+    mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True, rough: bool = False
+) -> BlockTT:
+    """A·V up to a factor, where V's block is last. With `equalize` each image weighs the same.
+
+    If `rough`, it cuts on the way too, where the weights are not yet known.
+    """
     env, frames = Env.edge(mpo), []
-    exact = Truncation(0, blocks=rule.blocks)
+    early = Truncation(0.01 * rule.delta if rough else 0.0, blocks=rule.blocks)
     for gate, ket in zip(mpo.gates, V.left):
         t = push(env.array, (gate,), ket[None])
-        basis = leading(t / la.column_norms(t), exact).basis
+        basis = leading(t / la.column_norms(t), early).basis
         frames.append(basis.reshape(len(env.array), -1, basis.shape[1]))
         env = env.followed_by(la.dag(basis) @ t, gate.shape[1])
     rows = Projected(mpo, slice(len(frames), None), env, Env.edge(mpo))(V.rows)

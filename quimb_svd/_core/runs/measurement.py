@@ -13,6 +13,7 @@ from ..networks import (
     is_short_ranged,
     joined,
     orthogonalized,
+    orthonormal_in_sector,
     to_end,
 )
 from ..sweeps import Factored, Hermitian, Settings
@@ -88,6 +89,9 @@ def extracted(
 ) -> Solution:
     """The best of what was asked for, in the spans of upright trains."""
     hermitian, which = request.eigen or isinstance(request.problem, Hermitian), request.which
+    if request.sector is not None and mpo.charges:
+        totals = request.problem.totals
+        U, V = (orthonormal_in_sector(x, mpo.charges.symmetry, q) for x, q in zip((U, V), totals))
     barred, mirror, excluded = None, False, request.excluded
     if some := excluded or request.excluded_left:
         mirror, exact = bool(some.right), EXACT._replace(blocks=rule.blocks)

@@ -9,6 +9,7 @@ from ..arrays import linalg as la
 from ..local import merit
 from ..networks import joined, to_end
 from ..search import beam, certified, weights
+from .accuracy import UNRESOLVED
 from .extraction import Solution
 from .inquiry import CONFIRMED, PROVEN, Verdict
 from .progress import Progress
@@ -46,7 +47,9 @@ def plain_verdict(request: Request, now: Progress, solution: Solution) -> Verdic
         return PROVEN
     if not now.searched:
         return Verdict("unchecked")
-    if now.exact or (request.which == "LM" and _nothing_left(request, now, solution)):
+    if now.exact or _at_sigma(request, now, solution):
+        return CONFIRMED
+    if request.which == "LM" and _nothing_left(request, now, solution):
         return CONFIRMED
     return None
 
@@ -59,6 +62,14 @@ def _zeros(request: Request, now: Progress, solution: Solution) -> bool:
     above_rounding, above_residual = accuracy.resolved(solution.residuals)
     above_error = accuracy.distances > accuracy.errors(solution.residuals)
     return not (above_rounding & (above_residual | above_error)).any()
+
+
+def _at_sigma(request: Request, now: Progress, solution: Solution) -> bool:
+    """Whether the values equal σ but for rounding, so that none can be nearer."""
+    if request.sigma is None:
+        return False
+    accuracy = now.accuracy(request, solution.values)
+    return bool(accuracy.distances.max() <= UNRESOLVED * accuracy.rounding)
 
 
 def allowed_error(request: Request, now: Progress, solution: Solution) -> Scaled:

@@ -139,7 +139,9 @@ def _recurrence(
         image = apply(x) - beta * previous
         alpha = float(np.vdot(x, image).real)
         image -= alpha * x
-        image -= (dual @ image) @ known
-        beta = la.norm(image)
+        image -= (overlaps := dual @ image) @ known
+        if (beta := la.norm(image)) < la.norm(overlaps):  # what is left may be their rounding
+            image -= (dual @ image) @ known
+            beta = la.norm(image)
         yield x, alpha, beta
         previous, x = x, image / beta

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, Cut, Noise, Truncation, leading_blocks, scattered
 from ..arrays import linalg as la
 from ..local import Info, LocalSolution, best_first
-from ..networks import BlockTT, ChargedProjected, LocalOperator, extent, grouped, unfold
+from ..networks import BlockTT, ChargedProjected, LocalOperator, check_room, extent, grouped, unfold
 from .enrichment import favouring
 
 Solve = Callable[[LocalOperator, Array], LocalSolution]
@@ -52,11 +52,6 @@ def by_sector(
     return LocalSolution(
         values, vectors, lefts, Info(math.hypot(*before), math.hypot(*after), rate, *changes)
     )
-
-
-def check_room(room: int, k: int) -> None:
-    if room < k:
-        raise ValueError(f"The bonds leave no room for {k} vectors in the sector. Raise their cap.")
 
 
 def truncated_by_sector(

@@ -26,13 +26,14 @@ from ..networks import (
     Frames,
     LocalOperator,
     Projected,
+    check_room,
     first_frames,
     has_room,
     random_frames,
     room_in_sector,
     sector_frames,
 )
-from .by_sector import by_sector, check_room
+from .by_sector import by_sector
 from .exclusion import in_complement
 
 T = TypeVar("T")
