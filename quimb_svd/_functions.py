@@ -11,7 +11,7 @@ from quimb.tensor import MatrixProductOperator as MPO
 
 from ._core.runs import Record
 from ._input.charge import Charge
-from ._input.options import Options, checked_options
+from ._input.options import Options, checked_options, default_tol
 from ._output.result import ConvergenceWarning, EigenResult, SVDResult
 from ._solver import Solver, solved, warn_unless_converged
 
@@ -211,7 +211,7 @@ def cond(A: MPO, **options: Any) -> float:
     solver = Solver(A, replace(o, which="SM"))
     top = warn_unless_converged(solved(A, replace(o, p0=None, checkpoint=None)))
     request, asked = solver.run.request, solver.limits.tol
-    digits = solver.default_tol if asked == math.inf else asked
+    digits = default_tol(request.floor) if asked == math.inf else asked
 
     def smallest(tol: float) -> tuple[SVDResult, float]:
         """The result, and the logarithm of the condition number that it gives."""

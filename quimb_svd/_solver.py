@@ -22,19 +22,18 @@ STOPPED = "The callback stopped the run: go on with p0=result."
 
 
 class Solver:
+    starts = 0
+    """Records in the history that `start` made, which do not count as sweeps in quimb."""
+
     def __init__(self, A: Any, options: Options, cap_name: str = "max_bond") -> None:
         o, self.cap_name = options, cap_name
         self.caps, self.cutoffs = Schedule((o.max_bond,)), Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
-        self.starts = 0
-        """Records in the history that `start` made, which do not count as sweeps in quimb."""
         self._result: tuple | None = None
         with managed_threads():
             self.operator, request, self.question = posed(A, o)
-            self.default_tol = default_tol(request.floor)
-            self.limits = Target(
-                self.default_tol if o.tol is None else o.tol, 0, value_tol=o.value_tol
-            )
+            tol = default_tol(request.floor) if o.tol is None else o.tol
+            self.limits = Target(tol, 0, value_tol=o.value_tol)
             """All of a target but its cap and cutoff."""
             start = Progress(None if o.p0 is None else read_guess(o.p0, request.mpo))
             self.run = Run(request, start)
@@ -98,8 +97,9 @@ class Solver:
         callback: Callable[[Record], Any] | None = None,
     ) -> Any:
         """Sweep until the residual is within `tol`, or no more can be done."""
-        self.limits = self.limits._replace(tol=self.default_tol if tol is None else tol)
         run = self.run
+        tol = default_tol(run.request.floor) if tol is None else tol
+        self.limits = self.limits._replace(tol=tol)
         self.ending = INTERRUPTED
         ending = "It ran out of sweeps: raise max_sweeps."
         turns = itertools.islice(itertools.cycle(directions or [None]), half_sweeps)

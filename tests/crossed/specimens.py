@@ -127,7 +127,7 @@ def glass(rng, is_complex):
 def few_particles(rng, is_complex):
     """Localized, so that a better state may lie a long way off."""
     dims = [2] * pick(rng, 12, 14)
-    terms = _hopping(rng, dims, is_complex, 3, 1)
+    terms = _hopping(rng, dims, is_complex, 100, 1)
     return _sum(dims, terms, hermitian=True, change=0, particles=pick(rng, 1, 2))
 
 

@@ -114,7 +114,7 @@ def test_a_mixed_term_of_low_rank_is_left_as_it_is():
     pair = regauged(direct_sum(product(inside), product([X @ x @ X for x in inside])))
     H = direct_sum(cores_of(models.heisenberg(400)), cores_of(pair))
     assert prepared_entry(H, 0, 0) == pytest.approx(399 / 4 + 1)
-    with pytest.raises(ValueError, match="term of low rank.*own channels"):
+    with pytest.raises(ValueError, match=r"term of low rank.*own channels"):
         qs.DMRG1(H, sector=qs.Charge([0, 1], 200))
 
 

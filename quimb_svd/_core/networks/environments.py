@@ -41,8 +41,8 @@ class Environments(NamedTuple):
     braket: Braket
     left: list[Any]
     right: list[Any]
-    left_beside: list[Env]
-    right_beside: list[Env]
+    left_beside: Sequence[Env] = ()
+    right_beside: Sequence[Env] = ()
     """The vectors `beside`, in the coordinates of those environments' rows."""
 
     @classmethod
@@ -76,7 +76,7 @@ class Environments(NamedTuple):
         (mpo, bra, ket, beside), n = self.braket, len(self.left) - 1
         if beside is None:
             env = self.left[-1].grown(mpo, n, None if bra is None else frames[bra], frames[ket])
-            return Environments(self.braket, [*self.left, env], self.right[:-1], [], [])
+            return Environments(self.braket, [*self.left, env], self.right[:-1])
         old = self.left_beside[-1]
         reached = absorb(old.array, beside.cores[n])
         env, moved = self.left[-1].grown_beside(

@@ -166,7 +166,7 @@ def _importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | 
     sizes = abs(values.mantissas)
     if problem.which != "LM" or isinstance(problem, Factored) or sizes.min() >= 0.3 * sizes.max():
         return None
-    return np.maximum(sizes / sizes.max(), min(1.0, 5 * delta))
+    return np.maximum(sizes / sizes.max(), min(1.0, 2 * delta))
 
 
 def _stiffness(op: Projected, step: Step, noise: Noise) -> float:
