@@ -7,4 +7,4 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
-myst_heading_anchors = 2
+myst_heading_anchors = 3
