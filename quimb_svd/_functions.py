@@ -198,8 +198,7 @@ def cond(A: MPO, **options: Any) -> float:
     Returns
     -------
     float
-        Infinity, with a warning that gives a lower bound, if rounding cannot tell the smallest
-        value from zero.
+        Infinity, with a warning, if rounding cannot tell the smallest value from zero.
 
     Examples
     --------
@@ -213,16 +212,20 @@ def cond(A: MPO, **options: Any) -> float:
     request, asked = solver.run.request, solver.limits.tol
     digits = default_tol(request.floor) if asked == math.inf else asked
 
-    def smallest(tol: float) -> tuple[SVDResult, float]:
-        """The result, and the logarithm of the condition number that it gives."""
-        found = solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
-        return found, float(top.log_s[0]) - float(found.log_s[0]) if top.resolved[0] else math.inf
+    # Residuals and rounding scale with the whole operator, which may dwarf a sector's values.
+    assert request.norm
+    largest = float(top.log_s[0])
+    unit = max(largest, float(request.norm.log()[0]))
+
+    def smallest(tol: float) -> SVDResult:
+        return solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
 
     tol = asked
     while True:
-        bottom, log = smallest(tol)
-        ratio = math.exp(-log)
-        # In units of the largest value. A value errs by about its residual squared, over itself.
+        bottom = smallest(tol)
+        least = float(bottom.log_s[0])
+        ratio = math.exp(least - max(least, unit)) if least > -math.inf else 0
+        # A value errs by about its residual squared, over itself.
         error = min(bottom.residual, solver.relative_error)
         wanted = max(request.floor, 0.1 * digits**0.5 * ratio)
         enough = error <= max(0.01 * digits * ratio, 3 * request.value_floor)
@@ -232,16 +235,15 @@ def cond(A: MPO, **options: Any) -> float:
 
     if ratio <= request.floor:
         text = (
-            "The smallest singular value is below what rounding can resolve: the operator is "
-            f"singular, or its condition number exceeds {1 / request.floor:.0e}. "
-            "Returning infinity."
+            "The smallest singular value is below what rounding can resolve: it is zero, or under "
+            f"{request.floor:.0e} of the whole operator's norm. Returning infinity."
         )
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return math.inf
     vague = not enough and error > max(1e-3, digits) * ratio
     if not (bottom.converged or vague) and tol < asked and bottom.residual <= asked:
         # It has the digits that matter, but only a run that converges is checked.
-        bottom, log = smallest(min(asked, 2 * bottom.residual))
+        bottom = smallest(min(asked, 2 * bottom.residual))
     # A zero is proven by being no larger than its error, which says nothing of its digits.
     if (blur := request.value_floor / ratio) > max(2e-3, digits) and bottom.evidence != "doubtful":
         text = f"Rounding blurs the smallest singular value: cond may be off by {blur:.1%}."
@@ -249,4 +251,4 @@ def cond(A: MPO, **options: Any) -> float:
     elif bottom._warns or error >= ratio:
         text = f"This condition number is only a lower bound. {bottom.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    return math.exp(log)
+    return math.exp(max(0, largest - float(bottom.log_s[0])))

@@ -2,7 +2,7 @@ import matrices
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-from helpers import as_if_large, check, dense, random_mpo
+from helpers import as_if_large, check, dense, random_mpo, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -93,6 +93,24 @@ def test_cond_refines_a_value_below_tol(n):
 def test_cond_of_a_singular_operator_says_so(build):
     with pytest.warns(qs.ConvergenceWarning, match="below what rounding can resolve"):
         assert qs.cond(build()) == np.inf
+
+
+def test_cond_takes_no_ratio_of_roundings_in_a_sector():
+    number = qtn.SpinHam1D()
+    number += 1.0, np.diag([0.0, 1])
+    A = regauged(number.build_mpo(20) - 3 * qtn.MPO_identity(20))
+    with pytest.warns(qs.ConvergenceWarning) as caught:
+        assert qs.cond(A, sector=qs.Charge([0, 1], 3)) == np.inf
+    assert "below what rounding can resolve" in str(caught[-1].message)
+
+
+def test_cond_is_a_lower_bound_if_a_cap_leaves_the_norm_unresolved():
+    A = qtn.MPO_rand(10, 12, seed=1)
+    with pytest.warns(qs.ConvergenceWarning):
+        assert not qs.svds(A, 1, max_bond=1).resolved[0]
+    with pytest.warns(qs.ConvergenceWarning) as caught:
+        assert 1 <= qs.cond(A, max_bond=1) <= np.linalg.cond(dense(A))
+    assert "only a lower bound" in str(caught[-1].message)
 
 
 @pytest.mark.usefixtures("both_paths")
