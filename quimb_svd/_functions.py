@@ -193,7 +193,7 @@ def cond(A: MPO, **options: Any) -> float:
     A : MatrixProductOperator
     **options
         As for `svds`. The smallest value is refined past `tol` until its residual is small beside
-        the value itself. `p0` and `checkpoint` apply to that run.
+        the value itself. `p0` and `checkpoint` apply to that run, and `local_solver` to the other.
 
     Returns
     -------
@@ -207,7 +207,7 @@ def cond(A: MPO, **options: Any) -> float:
     8.0
     """
     o = _for_one_end("cond", options)
-    solver = Solver(A, replace(o, which="SM"))
+    solver = Solver(A, replace(o, which="SM", local_solver="auto"))
     top = warn_unless_converged(solved(A, replace(o, p0=None, checkpoint=None)))
     request, asked = solver.run.request, solver.limits.tol
     digits = default_tol(request.floor) if asked == math.inf else asked

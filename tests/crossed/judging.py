@@ -40,15 +40,30 @@ def outcome(question, folder):
         right = _check_result(q, reply)
         assert warned or (reply.converged and reply.evidence != "doubtful")
         checked = reply.evidence != "unchecked"
+        if (
+            q.entry == "DMRG"
+            and "max_bond" in q.options
+            and not right
+            and _owns_its_error(q, reply)
+        ):
+            return "capped"
     if warned:
         return "capped" if "max_bond" in q.options else "warned"
     assert right or not checked, f"Quietly wrong: {reply}, where the answer is {q.answer()[:7]}"
     return "right" if right else "local optimum"
 
 
+def _owns_its_error(q, result):
+    """As in quimb, `DMRG` stops when the energy does, at a cap too. Only its error bars tell."""
+    found, known = ar.to_numpy(result.w), q.answer()[: q.options["k"]]
+    if (sigma := q.options.get("sigma")) is not None:
+        found, known = abs(found - sigma), abs(known - sigma)
+    return (abs(found - known) <= 3 * ar.to_numpy(result.value_errors) + _limits(q)[1]).all()
+
+
 def _grounds_for_refusal(q):
     o = q.options
-    if o.get("local_solver") == "arpack" and o.get("which", "SM") == "SM":
+    if o.get("local_solver") == "arpack" and o.get("which", "SM") == "SM" and q.entry != "cond":
         yield "ARPACK would square"
     if o["k"] > min(len(q.answer()), q.in_cols.sum() - q.excluded.shape[1]):
         yield "too many|to an empty one"

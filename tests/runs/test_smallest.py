@@ -95,6 +95,14 @@ def test_cond_of_a_singular_operator_says_so(build):
         assert qs.cond(build()) == np.inf
 
 
+@pytest.mark.usefixtures("both_paths")
+def test_cond_keeps_arpack_for_the_largest_value():
+    A = random_mpo([2] * 5, [2] * 5)
+    assert qs.cond(A, local_solver="arpack", init="random") == pytest.approx(
+        np.linalg.cond(dense(A))
+    )
+
+
 def test_cond_takes_no_ratio_of_roundings_in_a_sector():
     number = qtn.SpinHam1D()
     number += 1.0, np.diag([0.0, 1])
