@@ -21,10 +21,10 @@ import peers
 import quimb.tensor as qtn
 import scipy.linalg
 import scipy.sparse.linalg
+from quimb_svd._core.networks.projected import Env, Projected
 from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
-from quimb_svd._core.networks.projected import Env, Projected
 from quimb_svd._input.operator import read_operator
 
 

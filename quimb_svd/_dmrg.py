@@ -8,8 +8,8 @@ from typing import Any
 
 import quimb.tensor as qtn
 
-from ._core.arrays import managed_threads
 from ._core.runs import Record, Target
+from ._core.tensors import managed_threads
 from ._input.checks import choice, fraction, whole
 from ._output.progress import summary
 from ._output.result import EigenResult

@@ -5,10 +5,10 @@ from typing import Any
 
 import quimb.tensor as qtn
 
-from ._core.arrays import Truncation, in_common_units
-from ._core.arrays import linalg as la
-from ._core.networks import MPO, BlockTT, compressed, in_sector, joined, to_end
+from ._core.networks import MPO, MPS, Sector, compressed, joined, to_end
 from ._core.runs import Request, applied, ritz_pairs, ritz_triplets, singular_on
+from ._core.tensors import EXACT, Truncation, in_common_units
+from ._core.tensors import linalg as la
 from ._guesses import fitted
 
 INVARIANT, CHEAP_BOND = 1e-3, 8
@@ -25,20 +25,20 @@ def with_excluded(request: Request, given: Any, tol: float) -> Request:
             "result, pass result.V."
         )
     mpo = request.mpo
-    trains = [fitted(x, "V", mpo.col_dims, mpo, "orthogonal_to") for x in states]
-    if not trains:
+    vectors = [fitted(x, "V", mpo.col_dims, mpo, "orthogonal_to") for x in states]
+    if not vectors:
         return request
-    mirror = len(trains[0].right) > len(trains[0].left)
-    trains, mpo = joined(*(to_end(x.facing(mirror)) for x in trains)), mpo.facing(mirror)
-    V = trains[0].with_rows(la.unit_rows(la.concat([x.rows for x in trains])))
-    least, rule = 100 * request.floor, Truncation(request.floor, blocks=bool(mpo.charges))
-    if mpo.charges and request.sector is not None:
-        V = in_sector(V, mpo.charges.symmetry, request.sector)
+    mirror = len(vectors[0].right) > len(vectors[0].left)
+    vectors, mpo = joined(*(to_end(x.oriented(mirror)) for x in vectors)), mpo.oriented(mirror)
+    V = vectors[0].with_rows(la.unit_rows(la.concat([x.rows for x in vectors])))
+    least, rule = 100 * request.floor, Truncation(request.floor)
+    if request.sector:
+        V = Sector(mpo.col_axes, request.sector).sorted(V, EXACT)
         least = least**0.5  # what truncation has leaked from other sectors does not count
     if not len((V := V.orthonormalized(least)).block):
         return request
     V = compressed(V, rule)
-    upright = V.facing(mirror)
+    upright = V.oriented(mirror)
     if not request.transposed:
         left = None if request.sigma is None else upright
         held = _must_hold(request, mpo, V, tol)
@@ -53,23 +53,26 @@ def with_excluded(request: Request, given: Any, tol: float) -> Request:
     U = applied(mpo, V.first(rank), rule)
     U = compressed(U.with_rows(la.unit_rows(U.rows)).orthonormalized(request.floor), rule)
     held = _must_hold(request, mpo.adjoint, U, tol)
-    return replace(request, excluded=U.facing(mirror), excluded_left=upright, held=held)
+    return replace(request, excluded=U.oriented(mirror), excluded_left=upright, held=held)
 
 
-def _must_hold(request: Request, mpo: MPO, X: BlockTT, tol: float) -> bool:
+def _must_hold(request: Request, mpo: MPO, X: MPS, tol: float) -> bool:
     """Whether the operator leads out of the span of X, whose block is last.
 
-    Then the wanted vectors hold some of X, to cancel their overlap. Frames that lacked it would
+    Then the wanted vectors hold some of X, to cancel their overlap. Isometries that lacked it would
     bar them altogether.
     """
     limit = request.reachable(tol) if max([0, *X.bonds]) <= CHEAP_BOND else INVARIANT
     limit = min(limit, INVARIANT)
     if request.eigen:
-        return ritz_pairs(mpo, X, "SA", limit).relative_residual(request.norm) > limit
-    U = applied(mpo, X, Truncation(0.1 * limit, blocks=bool(mpo.charges)), rough=True)
+        return (
+            ritz_pairs(mpo, X, "SA", sketch=request.noise(10)).relative_residual(request.norm)
+            > limit
+        )
+    U = applied(mpo, X, Truncation(0.1 * limit), rough=True)
     if len(U.block) > U.rows.shape[1]:  # the image has no room for them all
         return True
-    found = ritz_triplets(mpo, U, X, "LM", limit)
+    found = ritz_triplets(mpo, U, X, "LM", sketch=request.noise(10))
     # Those of AᴴA, in which a small value does not magnify the error of its vector.
     values, residuals, norm = in_common_units(
         found.values, found.residuals, request.norm or found.values

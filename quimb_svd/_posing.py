@@ -5,17 +5,22 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from ._core.arrays import linalg as la
 from ._core.networks import MPO
 from ._core.runs import Request
 from ._core.search import estimates
 from ._core.sweeps import Singular
+from ._core.tensors import linalg as la
 from ._excluded import with_excluded
 from ._input.charge import in_sector_form, listed
 from ._input.cores import operator_cores
 from ._input.operator import Operator, read_operator
 from ._input.options import DEFAULT_TOL, Options
 from ._shifted import shifted
+
+LOOSEST = 0.01
+"""A larger breach of a charge or of Hermiticity is refused at any tolerance."""
+UNASKED = 0.1
+"""The part of the accuracy that may go into using charges that the user did not name."""
 
 
 def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
@@ -27,14 +32,16 @@ def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
         A = A.astype(dtype.name)
     tol = DEFAULT_TOL if o.tol is None else o.tol
     operator = read_operator(A if o.sigma is None else shifted(A, 1, -o.sigma), tol, on_host)
-    mpo, code, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
+    mpo, total, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
+    accuracy = _accuracy(mpo, tol, o.value_tol)
     if eigen:
-        _check_hermitian(mpo)
+        _check_hermitian(mpo, accuracy)
     if sector := listed(o.sector or (), operator.layout.sites, mpo):
-        mpo, code = in_sector_form(mpo, sector, eigen)
-    request = Request(
-        mpo, o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed, code, sigma=o.sigma
-    )
+        mpo, total = in_sector_form(mpo, sector, eigen, accuracy)
+    asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed
+    # A class may be asked for any accuracy later, so it drops nothing of its own accord.
+    breach = 0.0 if o.tol is None else UNASKED * accuracy
+    request = Request(mpo, *asked, total, breach, sigma=o.sigma)
     if o.orthogonal_to is not None:
         request = with_excluded(request, o.orthogonal_to, tol)
     _check_room(request)
@@ -52,15 +59,24 @@ def _is_complex(states: Any) -> bool:
     return any("complex" in str(x.dtype) and bool(x.imag.any()) for x in arrays)
 
 
-def _check_hermitian(mpo: MPO) -> None:
-    limit = la.eps(mpo.cores[0]) ** 0.5
+def _accuracy(mpo: MPO, tol: float, value_tol: float | None) -> float:
+    """The change of the operator, relative to its norm, that the tolerances let pass."""
+    if value_tol is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tol = min(tol, value_tol / estimates.norm_estimate(mpo).at(0)[0])
+    return float(min(tol, LOOSEST))
+
+
+def _check_hermitian(mpo: MPO, accuracy: float) -> None:
+    limit = max(la.eps(mpo.cores[0]) ** 0.5, accuracy)
     if not (size := estimates.asymmetry(mpo, limit)) <= limit and not estimates.is_skew_rounding(
         mpo
     ):
         square = mpo.row_dims == mpo.col_dims
         reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
+        cure = "Raise tol above that, or use" if size < LOOSEST else "Use"
         raise ValueError(
-            f"The operator is not Hermitian: {reason}. Use svds for its singular values."
+            f"The operator is not Hermitian: {reason}. {cure} svds for its singular values."
         )
 
 

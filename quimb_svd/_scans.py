@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from ._core.arrays import linalg as la
-from ._core.arrays import managed_threads, memory
+from ._core.tensors import linalg as la
+from ._core.tensors import managed_threads, memory
 from ._input.checks import whole
 from ._input.cores import operator_cores
 from ._input.options import Options, checked_options

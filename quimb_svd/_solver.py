@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ._checkpoints import resumable
-from ._core.arrays import managed_threads
 from ._core.networks import ceil_div
 from ._core.runs import Progress, Record, Run, Target, affordable_bond
+from ._core.tensors import managed_threads
 from ._guesses import read_guess
 from ._input.options import Options, Schedule, default_tol
 from ._output.progress import progress_bar, summary

@@ -6,7 +6,7 @@ from typing import Any
 import autoray as ar
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.tensors import Array
 
 
 def is_foreign(x: Any) -> bool:

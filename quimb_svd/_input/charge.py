@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._core.networks import MPO, Symmetry, charged_form, noise_level
+from .._core.networks import MPO, Sector, noise_level
+from .._core.search import with_charges
+from .._core.tensors import Axis
 from .arrays import finite_array
 from .checks import whole
 
 LARGEST_DENOMINATOR = 60
-NOISE = 1e-11
-"""The part of a core that may break a charge given by the user, and is dropped as rounding."""
+ROUNDING = 1e-10
+"""A breach of a charge that is let pass at any accuracy, and counts toward the residual."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,41 +129,42 @@ def as_lists(mpo: MPO | None) -> list[dict[str, Any]]:
     """The charges that were read off an operator, with no totals."""
     if not (mpo and mpo.charges):
         return []
-    symmetry = mpo.charges.symmetry
+    sites = mpo.charges.sites
     return [
-        {"onsite": [table[:, n].tolist() for table in symmetry.onsite], "modulo": modulo or None}
-        for n, modulo in enumerate(symmetry.moduli.tolist())
+        {"onsite": [site.charges[:, n].tolist() for site in sites], "modulo": modulo or None}
+        for n, modulo in enumerate(sites[0].moduli.tolist())
     ]
 
 
-def in_sector_form(mpo: MPO, entries: list[dict[str, Any]], eigen: bool) -> tuple[MPO, int]:
-    """The operator with these charges on its channels, and the code of their totals."""
+def in_sector_form(
+    mpo: MPO, entries: list[dict[str, Any]], eigen: bool, accuracy: float
+) -> tuple[MPO, tuple[int, ...]]:
+    """The operator with these charges on its channels, and their totals in whole numbers."""
     columns, totals, moduli = zip(*map(_in_whole_numbers, entries))
-    symmetry = Symmetry([np.array(site).T for site in zip(*columns)], moduli)
-    symmetry.check_size()
-    noise = max(NOISE, noise_level(mpo))
+    sites = [Axis.small(np.array(site).T, moduli) for site in zip(*columns)]
+    total = tuple(int(x) for x in totals if x.denominator == 1 and abs(x) <= 2**53)
+    empty = len(total) < len(totals) or not Sector(sites, total).size
 
-    def kept(symmetry: Symmetry) -> MPO | None:
-        found = charged_form(mpo, symmetry, noise)
-        return found if found and found.charges and not (eigen and found.charges.shift) else None
-
-    if not (charged := kept(symmetry)):
-        alone = (Symmetry([x[:, [n]] for x in symmetry.onsite], [m]) for n, m in enumerate(moduli))
-        number = next((n for n, x in enumerate(alone) if not kept(x)), 0)
-        also = "" if eigen else ", nor change it by a fixed amount"
-        raise ValueError(
-            f"The operator does not conserve charge {number} of the sector{also}. Check its onsite "
-            "against the order of the site's states, give it a modulo, or leave it out."
+    allowed = max(accuracy, 10 * noise_level(mpo), ROUNDING)
+    if (charged := with_charges(mpo, sites, allowed, eigen)).defect > allowed:
+        alone = ([Axis.small(x.charges[:, [n]], [m]) for x in sites] for n, m in enumerate(moduli))
+        breaches = (with_charges(mpo, x, allowed, eigen).defect for x in alone)
+        number, size = next(
+            ((n, x) for n, x in enumerate(breaches) if x > allowed), (0, charged.defect)
         )
-    spans = np.sum([abs(table).max(0) for table in symmetry.onsite], 0)
-    possible = all(
-        x.denominator == 1 and (m or abs(x) <= span) for x, m, span in zip(totals, moduli, spans)
-    )
-    code = int(symmetry.encode(np.array([int(x) for x in totals]))) if possible else None
-    if code is None or code not in symmetry.counts[-1]:
+        also = "" if eigen else ", nor change it by a fixed amount"
+        cure = "Check its onsite against the order of the site's states, give it a modulo"
+        if size < 0.01:
+            cure = "Build the operator with less compression, raise tol above that"
+        raise ValueError(
+            f"The operator does not conserve charge {number} of the sector{also}: it breaks it by "
+            f"about {size:.1e} of its norm, and the accuracy asked for is {allowed:.1e}. {cure}, "
+            "or leave the charge out."
+        )
+    if empty:
         wanted = ", ".join(f"{entry['total']:g}" for entry in entries)
         raise ValueError(f"The sector is empty: no basis state has the total {wanted}. Change it.")
-    return charged, code
+    return charged, total
 
 
 def _in_whole_numbers(entry: dict[str, Any]) -> tuple[list[list[int]], Fraction, int]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.arrays import memory
+from .._core.tensors import memory
 from .arrays import numbers_of
 
 LARGEST_EXPONENT = 1e8

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import linalg as la
 from .._core.networks import MPO
+from .._core.tensors import linalg as la
 
 PROBES = 9
 ROUNDING = 3e-11

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import autoray as ar
 import numpy as np
 
-from .._core.arrays import Array, Scaled
 from .._core.networks import MPO, balanced, regular_form
 from .._core.search import estimates
+from .._core.tensors import Array, Scaled
 from .arrays import example_array, to_library_of
 from .cores import Layout, operator_cores
 from .fingerprint import Fingerprint, digest, probes

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.arrays import EXACT, normalized
-from .._core.arrays import linalg as la
-from .._core.networks import BlockTT, compressed
+from .._core.networks import MPS, compressed
+from .._core.tensors import EXACT, normalized
+from .._core.tensors import linalg as la
 from .._input.arrays import example_array, to_library_of
 from .._input.checks import fraction, whole
 from .._input.cores import Layout, read_cores
@@ -77,22 +77,22 @@ class BlockMPS(qtn.MatrixProductState):
             not isinstance(v, qtn.MatrixProductState) or isinstance(v, BlockMPS) for v in vectors
         ):
             raise TypeError("Give a list of one or more plain MatrixProductState objects.")
-        trains, logs = zip(*map(train_of, vectors))
-        if len({(Layout.of(v).sites, tuple(t.dims)) for v, t in zip(vectors, trains)}) > 1:
+        parts, logs = zip(*map(canonical_mps, vectors))
+        if len({(Layout.of(v).sites, tuple(t.dims)) for v, t in zip(vectors, parts)}) > 1:
             raise ValueError("The vectors differ in their sites or site sizes. Make them agree.")
         # The vectors have one size here, so that a short one is not lost beside a long one.
         layout = Layout.of(vectors[0])
-        total, *others = (block_mps(train, layout) for train in trains)
+        total, *others = (block_mps(mps, layout) for mps in parts)
         for site, other in itertools.product(layout.sites, others):
             term = qtn.Tensor(other[site].data, total[site].inds)
             total[site].direct_product_(term, [total.site_ind(site)])
-        train, log = train_of(total)
-        train = compressed(train, EXACT)
+        mps, log = canonical_mps(total)
+        mps = compressed(mps, EXACT)
         exponent = max(logs) if abs(max(logs)) > 15 else 0.0
-        scales = la.like(10.0 ** (np.array(logs) + log - exponent), train.block)
-        train = train.with_rows(train.rows * scales[:, None])
+        scales = la.like(10.0 ** (np.array(logs) + log - exponent), mps.block)
+        mps = mps.with_rows(mps.rows * scales[:, None])
         example = example_array(vectors[0])
-        gathered = block_mps(train.map(lambda x: to_library_of(x, example)), layout)
+        gathered = block_mps(mps.map(lambda x: to_library_of(x, example)), layout)
         gathered.site_ind_id, gathered.exponent = vectors[0].site_ind_id, exponent
         return gathered
 
@@ -182,7 +182,7 @@ class BlockMPS(qtn.MatrixProductState):
             old, new = moved[here], moved[there]
             bond = qtn.rand_uuid()
             stay = [ind for ind in old.inds if ind != self.block_ind and ind not in new.inds]
-            frame, rest = old.split(
+            isometry, rest = old.split(
                 stay,
                 get="tensors",
                 absorb="right",
@@ -193,11 +193,11 @@ class BlockMPS(qtn.MatrixProductState):
                 bond_ind=bond,
             )
             rest = qtn.tensor_contract(rest, new)
-            if rest.size < self.k**2 <= old.size and frame.ind_size(bond) == cap:
+            if rest.size < self.k**2 <= old.size and isometry.ind_size(bond) == cap:
                 raise ValueError(
                     f"max_bond={cap} leaves no room for {self.k} vectors on site {there}. Raise it."
                 )
-            old.modify(data=frame.data, inds=frame.inds)
+            old.modify(data=isometry.data, inds=isometry.inds)
             new.modify(data=rest.data, inds=rest.inds)
         if not inplace:
             return moved
@@ -296,11 +296,11 @@ class BlockMPS(qtn.MatrixProductState):
 adapt_inherited(BlockMPS)
 
 
-def block_mps(train: BlockTT, layout: Layout) -> BlockMPS:
-    """A train as a quimb network. It shares no array with the train."""
+def block_mps(mps: MPS, layout: Layout) -> BlockMPS:
+    """An MPS as a quimb network. It shares no array with the MPS."""
     bonds = [qtn.rand_uuid() for _ in range(len(layout.sites) + 1)]
     tensors = []
-    for n, (site, array) in enumerate(zip(layout.sites, train.arrays)):
+    for n, (site, array) in enumerate(zip(layout.sites, mps.tensors)):
         inds = [bonds[n], bonds[n + 1], f"k{site}"]
         if array.ndim == 3:
             array = la.permute(array, 0, 2, 1)
@@ -319,19 +319,19 @@ def block_mps(train: BlockTT, layout: Layout) -> BlockMPS:
     )
 
 
-def block_cores(psi: qtn.MatrixProductState) -> BlockTT:
+def block_cores(psi: qtn.MatrixProductState) -> MPS:
     """The NumPy cores as they are, with no exponent. A plain state's block is its last site."""
     outer: dict[int, tuple[str, ...]] = {site: (psi.site_ind(site),) for site in psi.sites}
     if not isinstance(psi, BlockMPS):
         cores = read_cores(psi, outer)
-        return BlockTT(cores[:-1], cores[-1][None], [])
+        return MPS(cores[:-1], cores[-1][None], [])
     outer[psi.block_site] += (psi.block_ind,)
     cores, n = read_cores(psi, outer), Layout.of(psi).sites.index(psi.block_site)
-    return BlockTT(cores[:n], cores[n].transpose(2, 0, 1, 3), cores[n + 1 :])
+    return MPS(cores[:n], cores[n].transpose(2, 0, 1, 3), cores[n + 1 :])
 
 
-def train_of(psi: qtn.MatrixProductState) -> tuple[BlockTT, float]:
-    """A canonical NumPy train of order one, and log10 of the factor taken out."""
+def canonical_mps(psi: qtn.MatrixProductState) -> tuple[MPS, float]:
+    """A canonical NumPy MPS of order one, and log10 of the factor taken out."""
     tn = block_mps(block_cores(psi), Layout.of(psi))
     tensors, n = list(tn), Layout.of(tn).sites.index(tn.block_site)
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .._core.arrays import host
+from .._core.tensors import host
 
 MOST_ROWS = 20
 ENDS = {"LM": "largest", "SM": "smallest", "SA": "lowest", "LA": "highest", "nearest": "nearest"}

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import memory
+from .._core.tensors import memory
 
 FORMAT, VERSION = "quimb_svd", 2
 

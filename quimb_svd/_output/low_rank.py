@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.arrays import linalg as la
-from .._core.arrays import memory
+from .._core.tensors import linalg as la
+from .._core.tensors import memory
 
 
 def low_rank(result: Any, inverse: bool) -> qtn.MatrixProductOperator:

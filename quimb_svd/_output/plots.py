@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import host
+from .._core.tensors import host
 from .._extras import require
 
 

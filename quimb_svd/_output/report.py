@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Scaled
-from .._core.arrays import linalg as la
-from .._core.networks import BlockTT
+from .._core.networks import MPS
 from .._core.runs import (
     HIDDEN_WEIGHT,
     NEW_LEVELS,
@@ -23,6 +21,8 @@ from .._core.runs import (
     plain_verdict,
     proven_count,
 )
+from .._core.tensors import Scaled
+from .._core.tensors import linalg as la
 from .._input.arrays import is_foreign, to_library_of
 from .._input.charge import as_lists
 from .._input.operator import Operator
@@ -49,10 +49,10 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     request, solution, example = run.request, run.solution(target, told.hurried), operator.example
     now = run.progress.under(target)
 
-    def network(train: BlockTT) -> Any:
-        if not is_foreign(train.block):
-            train = train.map(lambda x: to_library_of(x, example))
-        return block_mps(train, operator.layout)
+    def network(mps: MPS) -> Any:
+        if not is_foreign((mps := mps.dense()).block):
+            mps = mps.map(lambda x: to_library_of(x, example))
+        return block_mps(mps, operator.layout)
 
     def exported(numbers: Scaled) -> Any:
         with np.errstate(over="ignore", under="ignore"):

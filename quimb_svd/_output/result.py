@@ -9,15 +9,15 @@ import autoray as ar
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.arrays import Array
-from .._core.arrays import linalg as la
-from .._core.networks import BlockTT, definite_totals
+from .._core.networks import MPS, definite_totals
 from .._core.runs import Record
+from .._core.tensors import Array
+from .._core.tensors import linalg as la
 from .._input.charge import Charge, as_charge
 from .._input.cores import Layout
 from .._input.fingerprint import PROBES
 from . import display, files, plots
-from .block_mps import BlockMPS, block_cores, block_mps, train_of
+from .block_mps import BlockMPS, block_cores, block_mps, canonical_mps
 from .low_rank import low_rank
 
 LONGEST = 10**7
@@ -70,7 +70,9 @@ class Result:
         sites, entries = Layout.of(self.V).sites, self._sector or self._conserved
         if self._sector:
             return [[as_charge(x, sites) for x in entries] for _ in range(self.V.k)]
-        totals = [definite_totals(train_of(self.V)[0], x["onsite"], x["modulo"]) for x in entries]
+        totals = [
+            definite_totals(canonical_mps(self.V)[0], x["onsite"], x["modulo"]) for x in entries
+        ]
         return [
             [
                 as_charge(x | {"total": t[j]}, sites)
@@ -115,10 +117,10 @@ class Result:
         for name in (x.name for x in fields(self)):
             value = getattr(self, name)
             if isinstance(value, BlockMPS):
-                train = block_cores(value)
-                arrays |= {f"{name}.{n}": core for n, core in enumerate(train.arrays)}
+                mps = block_cores(value)
+                arrays |= {f"{name}.{n}": core for n, core in enumerate(mps.tensors)}
                 header["blocks"][name] = Layout.of(value)._asdict() | {
-                    "position": len(train.left),
+                    "position": len(mps.left),
                     "site_ind_id": value.site_ind_id,
                     "exponent": float(value.exponent),
                 }
@@ -240,12 +242,12 @@ def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
     return added | {"_blurred": False, "_probes": np.zeros(0), **asked} | content
 
 
-def _check_train(train: BlockTT, layout: Layout) -> None:
-    shapes = [x.shape for x in (*train.left, train.block[0], *train.right)]
+def _check_train(mps: MPS, layout: Layout) -> None:
+    shapes = [x.shape for x in (*mps.left, mps.block[0], *mps.right)]
     chained = [1, *(shape[-1] for shape in shapes)] == [*(shape[0] for shape in shapes), 1]
     if not (chained and all(len(shape) == 3 and all(shape) for shape in shapes)):
         raise ValueError("The cores do not form a chain.")
-    if any(x.dtype.kind not in "fc" for x in train.arrays):
+    if any(x.dtype.kind not in "fc" for x in mps.tensors):
         raise ValueError("The cores do not hold numbers.")
     places = [-1, *layout.sites, layout.L]
     if len(shapes) != len(layout.sites) or layout.L > LONGEST or places != sorted(set(places)):
@@ -279,10 +281,10 @@ def load(path: str | os.PathLike) -> Any:
         for name, info in header["blocks"].items():
             cores, n = [arrays[f"{name}.{n}"] for n in range(len(info["sites"]))], info["position"]
             layout = Layout(tuple(info["sites"]), info["L"], info["site_tag_id"])
-            train = BlockTT(cores[:n], cores[n], cores[n + 1 :])
-            _check_train(train, layout)
-            block = content[name] = block_mps(train, layout)
-            shapes.add((len(train.block),))
+            mps = MPS(cores[:n], cores[n], cores[n + 1 :])
+            _check_train(mps, layout)
+            block = content[name] = block_mps(mps, layout)
+            shapes.add((len(mps.block),))
             block.site_ind_id, block.exponent = info["site_ind_id"], info["exponent"]
         if len(shapes) > 1 or len({tuple(x["sites"]) for x in header["blocks"].values()}) > 1:
             raise ValueError("The values and the vectors differ in their number or their sites.")

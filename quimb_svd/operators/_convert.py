@@ -8,7 +8,7 @@ import numpy as np
 import quimb.tensor as qtn
 import scipy.sparse
 
-from .._core.arrays import memory
+from .._core.tensors import memory
 from .._input.arrays import finite_array, to_library_of
 from .._input.checks import fraction, whole
 from ._cores import cut_tolerance, from_cores, row_space, split_array

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.arrays import linalg as la
+from .._core.tensors import linalg as la
 from .._input.arrays import finite_array, is_foreign, numbers_of
 from .._input.checks import whole
 from .._input.cores import operator_cores, state_cores, with_exponent

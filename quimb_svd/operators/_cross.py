@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.arrays import Truncation, leading, managed_threads
+from .._core.tensors import Truncation, leading, managed_threads
 from .._extras import require
 from .._input.checks import fraction, whole
 from .._output.result import ConvergenceWarning

@@ -10,8 +10,8 @@ import quimb.tensor as qtn
 import scipy.linalg
 from quimb.tensor import MatrixProductOperator as MPO
 
-from .._core.arrays import memory
-from .._core.networks import isometries, smallest_bonds
+from .._core.networks import canonicalized, smallest_bonds
+from .._core.tensors import memory
 from .._input.arrays import finite_array
 from .._input.checks import bits, whole
 from ._cores import from_cores, submatrix, vector_cores
@@ -289,7 +289,7 @@ def prescribed(
         cores = [rng.standard_normal((l, 2, r)) for l, r in pairwise(bonds)]
         if np.dtype(dtype).kind == "c":
             cores = [core + 1j * rng.standard_normal(core.shape) for core in cores]
-        return isometries(cores, [2] * n)[0]
+        return canonicalized(cores)[0]
 
     cores = [np.einsum("lir,mjq->lmijrq", u, v.conj()) for u, v in zip(frames(), frames())]
     cores[-1] = np.einsum("lmijrr,r->lmij", cores[-1], values)

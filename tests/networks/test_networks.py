@@ -6,20 +6,19 @@ from helpers import dense, random_cores
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.arrays import Noise, Truncation
-from quimb_svd._core.networks.block_tt import BlockTT
+from quimb_svd._core.networks import MPS, Sector
 from quimb_svd._core.networks.environments import Braket, Environments
-from quimb_svd._core.networks.frames import random_frames
 from quimb_svd._core.networks.mpo import MPO
 from quimb_svd._core.networks.shifting import merge, shift, truncated_svd
+from quimb_svd._core.tensors import Noise, Truncation
 
 DIMS = [2, 3, 2, 4]
 
 
 def random_train(seed):
     noise = Noise((seed,), np.zeros(1, complex))
-    frames = random_frames(DIMS, 3, noise, 4)
-    return BlockTT(frames, noise(3, 4, 4, 1) + 1j * noise(3, 4, 4, 1), [])
+    frames = Sector(DIMS).random_isometries(3, noise, 4)
+    return MPS(frames, noise(3, 4, 4, 1) + 1j * noise(3, 4, 4, 1), [])
 
 
 def rows_of(train):
@@ -53,5 +52,5 @@ def test_environments_project_the_operator_on_every_site():
     for _ in DIMS[1:]:
         trains = [shift(t, truncated_svd(t, Truncation(0.0)).basis) for t in trains]
         envs = envs.shifted([train.left[-1] for train in trains])
-        op = envs.projected()
+        op = envs.effective()
         assert_allclose(trains[0].rows.conj() @ op(trains[1].rows).T * 2.0**op.exponent, known)

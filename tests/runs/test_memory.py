@@ -2,7 +2,7 @@ import pytest
 from helpers import random_mpo
 
 import quimb_svd as qs
-from quimb_svd._core.arrays import memory
+from quimb_svd._core.tensors import memory
 
 
 @pytest.mark.parametrize(

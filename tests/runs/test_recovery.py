@@ -10,7 +10,7 @@ from helpers import as_if_large, check, check_honest, dense, random_mpo
 from matrices import hopping
 
 import quimb_svd as qs
-from quimb_svd._core.arrays import linalg
+from quimb_svd._core.tensors import linalg
 
 
 @pytest.mark.parametrize("which", ["LM", "SM"])

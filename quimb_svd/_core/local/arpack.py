@@ -10,9 +10,9 @@ import autoray as ar
 import numpy as np
 import scipy.sparse.linalg
 
-from ..arrays import Array, Noise
-from ..arrays import linalg as la
 from ..networks import LocalOperator
+from ..tensors import Array, Noise
+from ..tensors import linalg as la
 from .hermitian import eigenpairs
 from .interface import Effort, Info, LocalSolution, best_first
 from .largest import largest_triplets

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..arrays import linalg as la
 from ..networks import LocalOperator
+from ..tensors import Array
+from ..tensors import linalg as la
 from .interface import Effort, Info
 
 BASIS = 20

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Noise
-from ..arrays import linalg as la
 from ..networks import LocalOperator
+from ..tensors import Array, Noise
+from ..tensors import linalg as la
 from .davidson import Ritz, davidson
 from .interface import Effort, LocalSolution, best_first
 
@@ -34,7 +34,7 @@ def eigenpairs(
     diagonal = functools.cache(op.diagonal)
 
     def preconditioner(rows: Array, values: np.ndarray, residuals: np.ndarray) -> Array:
-        """Frames that diagonalize each side make the diagonal a Kronecker sum of the two."""
+        """Isometries that diagonalize each side make the diagonal a Kronecker sum of the two."""
         if which == "LM" and values.min() < 0 < values.max():
             end = la.like(np.sign(values)[:, None] * abs(values).max(), diagonal())
         else:

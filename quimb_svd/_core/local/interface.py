@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Noise
 from ..networks import LocalOperator
+from ..tensors import Array, Noise
 
 
 class Effort(NamedTuple):

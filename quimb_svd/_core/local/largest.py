@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, Noise
-from ..arrays import linalg as la
 from ..networks import LocalOperator
+from ..tensors import Array, Noise
+from ..tensors import linalg as la
 from .davidson import Ritz, davidson
 from .interface import Effort, LocalSolution
 

@@ -1,11 +1,11 @@
-"""The null vector of a projected operator whose left null vector is known."""
+"""The null vector of a effective operator whose left null vector is known."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import linalg as la
 from ..networks import LocalOperator
+from ..tensors import linalg as la
 from .interface import Effort, Info
 
 DENSE, LARGEST_FACTORED = 200, 2400

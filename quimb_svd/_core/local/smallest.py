@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, Noise
-from ..arrays import linalg as la
 from ..networks import LocalOperator
+from ..tensors import Array, Noise
+from ..tensors import linalg as la
 from .davidson import Ritz, davidson
 from .interface import Effort, Info, LocalSolution, best_first
 
@@ -68,8 +68,8 @@ def partners(
         solved = (targets @ la.dag(basis) @ la.dag(mix)) * la.like(2 * s[:, None] / damping, guess)
         # The largest values go first, so that the least certain vectors give way.
         paired[:] = np.flatnonzero(la.row_norms(solved) > 0.5)[::-1].tolist()
-        frame = la.orthonormal(la.concat([solved[paired], la.eye(len(basis), guess)]).T).T
-        rows, rest = frame[: len(paired)], frame[len(paired) :]
+        isometry = la.orthonormal(la.concat([solved[paired], la.eye(len(basis), guess)]).T).T
+        rows, rest = isometry[: len(paired)], isometry[len(paired) :]
         if len(paired) < k:
             lowest = ascending(rest * la.like(values, guess))[1][: k - len(paired)]
             rows = la.concat([rows, lowest @ rest])
@@ -132,7 +132,7 @@ def _descend(
     ):
         ritz, last = davidson(op, ritz.vectors, extract, gradient, effort, preconditioner)
         info = info._replace(after=last.after)
-    # Slopes are blurred by rounding, and no local gain is worth more than the frames allow.
+    # Slopes are blurred by rounding, and no local gain is worth more than the isometries allow.
     blur = 30 * la.eps(guess) * typical / (float(la.row_norms(ritz.images).min()) or 1.0)
     before = max(info.before - min(blur, 30 * la.eps(guess) ** 0.5), 0.0)
     after = max(min(info.after, before), LEAST_LEFT * before)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import linalg as la
+from ..tensors import linalg as la
 from .mpo import MPO
 
 WEAK = 4

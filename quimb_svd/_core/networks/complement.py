@@ -6,38 +6,40 @@ must be orthogonal to, and the local problem is solved in coordinates of the com
 
 from functools import cached_property
 
-from ..arrays import Array, Truncation
-from ..arrays import linalg as la
-from .block_tt import BlockTT
+from .. import tensors as tn
+from ..tensors import Array, Truncation
+from ..tensors import linalg as la
 from .compression import compressed
+from .effective import LocalOperator
 from .environments import Braket, Environments
-from .frames import joined
+from .isometries import joined
 from .mpo import MPO
-from .projected import LocalOperator
+from .mps import MPS
 
 SURVIVING = 0.01
 """The part of a unit vector that must be left of it, for the cap to count as having room."""
 
 
-def as_rows(train: BlockTT) -> MPO:
-    """Vᴴ, for the vectors V of a train."""
-    cores = [x[:, None] if x.ndim == 3 else la.permute(x, 1, 0, 2, 3) for x in train.arrays]
+def as_rows(mps: MPS) -> MPO:
+    """Vᴴ, for the vectors V of an MPS."""
+    cores = [x[:, None] if x.ndim == 3 else la.permute(x, 1, 0, 2, 3) for x in mps.dense().tensors]
     return MPO([core.conj() for core in cores])
 
 
-def orthogonalized(V: BlockTT, excluded: BlockTT, rule: Truncation) -> BlockTT:
+def orthogonalized(V: MPS, excluded: MPS, rule: Truncation) -> MPS:
     """V without what lies along `excluded`, within the cap if that has room. Both blocks are last.
 
     Only rounding is cut afterwards: any overlap that came back would let a value pass its bound.
     """
-    V, shared = joined(V, excluded, blocks=rule.blocks)
-    rounding = Truncation(30 * la.eps(V.block), blocks=rule.blocks)
+    V, shared = joined(V, excluded)
+    rounding = Truncation(30 * la.eps(V.block))
     V = compressed(V.with_rows(_without(V.rows, shared.rows)), rounding)
     if max([0, *V.bonds]) <= rule.cap:
         return V
     cut = compressed(V, rounding._replace(cap=rule.cap))
-    op = Environments.of(Braket(as_rows(excluded), None, 0), [cut.left]).projected()
-    seen = cut.with_rows(la.dag(op.images()) * 2.0**op.exponent).orthonormalized(rounding.delta)
+    op = Environments.of(Braket(as_rows(excluded), None, 0), [cut.left]).effective()
+    barred = op.images()[tn.entries(tn.space_of(cut.block))]
+    seen = cut.with_rows(la.dag(barred) * 2.0**op.exponent).orthonormalized(rounding.delta)
     rows = _without(cut.rows, seen.rows) if len(seen.block) else cut.rows
     return cut.with_rows(rows) if float(la.svd(rows)[1][-1]) > SURVIVING else V
 
@@ -77,14 +79,15 @@ class Complement:
 
 
 class Restricted(LocalOperator):
-    """A projected operator with its rows, its columns or both in such coordinates."""
+    """A effective operator with its rows, its columns or both in such coordinates."""
 
     def __init__(self, op: LocalOperator, rows: Complement | None, cols: Complement | None) -> None:
         self.op, self.rows, self.cols, self.exponent = op, rows, cols, op.exponent
-        self.shape = (
-            op.shape[0] - (rows.count if rows else 0),
-            op.shape[1] - (cols.count if cols else 0),
-        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, cols = (x.count if x else 0 for x in (self.rows, self.cols))
+        return self.op.shape[0] - rows, self.op.shape[1] - cols
 
     def __call__(self, x: Array) -> Array:
         image = self.op(self.cols.unpack(x) if self.cols else x)

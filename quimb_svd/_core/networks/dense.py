@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Array, Truncation, leading
-from ..arrays import linalg as la
-from .block_tt import BlockTT, unfold
-from .frames import smallest_bonds
-from .mpo import MPO
-from .projected import push
+from .. import tensors as tn
+from ..tensors import Truncation
+from ..tensors import linalg as la
+from .isometries import next_axes, smallest_bonds
+from .mpo import MPO, as_gate
+from .mps import MPS, Isometries
+from .sectors import Sector
 
 FUSED = 8
 """Sites are joined up to this size, so that each product is large enough for BLAS."""
@@ -23,28 +24,29 @@ NEGLIGIBLE = 1e-13
 """A block this much lighter than the heaviest is the rounding of a zero."""
 
 
-def to_rows(train: BlockTT) -> np.ndarray:
-    train = train.map(la.in_double)
+def to_rows(mps: MPS) -> np.ndarray:
+    mps = mps.dense().map(la.in_double)
     left, right = np.ones((1, 1)), np.ones((1, 1))
-    for frame in train.left:
-        left = (left @ frame.reshape(len(frame), -1)).reshape(-1, frame.shape[2])
-    for frame in train.right[::-1]:
-        right = (frame.reshape(-1, len(right)) @ right).reshape(len(frame), -1)
-    k, l, _, r = train.block.shape
-    return ((left @ train.block.reshape(k, l, -1)).reshape(k, -1, r) @ right).reshape(k, -1)
+    for isometry in mps.left:
+        left = (left @ isometry.reshape(len(isometry), -1)).reshape(-1, isometry.shape[2])
+    for isometry in mps.right[::-1]:
+        right = (isometry.reshape(-1, len(right)) @ right).reshape(len(isometry), -1)
+    k, l, _, r = mps.block.shape
+    return ((left @ mps.block.reshape(k, l, -1)).reshape(k, -1, r) @ right).reshape(k, -1)
 
 
 def from_rows(
-    rows: np.ndarray, dims: list[int], rule: Truncation, left: Sequence[Array] = ()
-) -> BlockTT:
-    """A train with its block last, by successive SVDs. The rows may continue the frames `left`."""
-    k, frames = len(rows), list(left)
-    bond = frames[-1].shape[2] if frames else 1
-    for d, floor in zip(dims[len(left) :], smallest_bonds(dims, k)[len(left) :]):
-        basis = leading(unfold(rows, bond * d), rule, min(floor, bond * d)).basis
-        frames.append(basis.reshape(bond, d, -1))
-        rows, bond = la.dag(basis) @ rows.reshape(k, bond * d, -1), basis.shape[1]
-    return BlockTT(frames, rows.reshape(k, bond, -1, 1), [])
+    rows: np.ndarray, sector: Sector, rule: Truncation, left: Isometries | None = None
+) -> MPS:
+    """An MPS with its block last, by successive SVDs. The rows may continue the isometries `left`."""
+    k, left = len(rows), list(left or ())
+    for floor in smallest_bonds(sector.dims, k)[len(left) :]:
+        bond, site = axes = next_axes(left, sector.sites)
+        block = rows.reshape(k, bond, site, -1)
+        columns = tn.sorted_by_charge(tn.unfold(block, 2), axes)
+        left.append(tn.leading(columns, rule, min(floor, int(bond) * int(site))).basis)
+        rows = tn.project_block(left[-1], block)
+    return sector.part_of(left, rows.reshape(k, -1, sector.dims[-1], 1))
 
 
 def fused(cores: Sequence[np.ndarray]) -> np.ndarray:
@@ -93,10 +95,13 @@ class Product:
                 groups[-1].append(core)
             else:
                 groups.append([core])
-        self.gates = [np.ascontiguousarray(fused(x).transpose(1, 3, 0, 2)) for x in groups]
-        self.multiplications = max(mpo.shape) * sum(x.size // x.shape[3] for x in self.gates)
+        cores = [*map(fused, groups)]
+        self.gates = [as_gate(x, x.shape[1], x.shape[3]) for x in cores]
+        self.dims = [x.shape[2] for x in cores]
+        self.multiplications = max(mpo.shape) * sum(x.size // x.shape[2] for x in cores)
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         *gates, last = self.gates
-        t = push(np.ones((1, 1, 1)), gates, x[None])
-        return (t @ last.reshape(len(last), -1).T).ravel()
+        t = x.reshape(1, 1, *self.dims)
+        t = tn.push(np.ones((1, 1, 1)), gates, t) if gates else t
+        return (t.reshape(-1, last.matrix.shape[1]) @ last.matrix.T).ravel()

@@ -3,13 +3,34 @@
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Scaled, normalized
-from ..arrays import linalg as la
-from .charges import Charges
+from ..tensors import AnyAxis, Array, Axis, Charge, Gate, Scaled, normalized, reduced
+from ..tensors import linalg as la
+
+
+class Charges(NamedTuple):
+    """Of an operator. A channel has minus the charge that the sites on its left add."""
+
+    sites: list[Axis]
+    channels: list[Axis]
+
+    def mirror(self) -> "Charges":
+        return Charges(self.sites[::-1], [x.dual for x in self.channels[::-1]])
+
+    def adjoint(self) -> "Charges":
+        return Charges(self.sites, [x.dual for x in self.channels])
+
+    def shifted(self, total: Charge) -> Charge:
+        """The total of the image of a vector."""
+        first, *_, last = self.channels
+        return tuple(reduced(total + first.charges[0] - last.charges[0], first.moduli).tolist())
+
+    @property
+    def is_neutral(self) -> bool:
+        return self.channels[0].keys == self.channels[-1].keys
 
 
 @dataclass(eq=False, repr=False)
@@ -23,14 +44,18 @@ class MPO:
     reach: int | None = None
     """In regular form, the most bonds that a term spans, if that is small."""
     charges: Charges | None = None
-    """With these, its environments are block-sparse."""
+    """With these, vectors may have charges too."""
     defect: float = 0.0
     """How far those forms have taken it from the user's matrix, relative to its size."""
 
     def __post_init__(self) -> None:
         self.row_dims = [core.shape[1] for core in self.cores]
         self.col_dims = [core.shape[2] for core in self.cores]
-        self.cache: dict[str, Any] = {}
+        self.row_axes: list[AnyAxis] = self.charges.sites if self.charges else self.row_dims
+        self.col_axes: list[AnyAxis] = self.charges.sites if self.charges else self.col_dims
+        bonds = [1, *(core.shape[3] for core in self.cores)]
+        self.channels: list[AnyAxis] = self.charges.channels if self.charges else bonds
+        self.cache: dict[Any, Any] = {}
 
     def __len__(self) -> int:
         return len(self.cores)
@@ -56,10 +81,12 @@ class MPO:
         return sorted(core.shape[0] for core in self.cores)[len(self) // 2]
 
     @cached_property
-    def gates(self) -> list[Array]:
-        """The cores laid out as (row, right, left, column), which the products use as they are."""
-        views = [la.permute(core, 1, 3, 0, 2) for core in self.cores]
-        return [view.reshape(-1).reshape(view.shape) for view in views]
+    def gates(self) -> list[Gate]:
+        return [*map(as_gate, self.cores, self.row_axes, self.channels[1:])]
+
+    @cached_property
+    def without_charges(self) -> "MPO":
+        return replace(self, charges=None) if self.charges else self
 
     @cached_property
     def adjoint(self) -> "MPO":
@@ -81,7 +108,7 @@ class MPO:
         mirror.mirror = self
         return mirror
 
-    def facing(self, mirrored: bool) -> "MPO":
+    def oriented(self, mirrored: bool) -> "MPO":
         return self.mirror if mirrored else self
 
     @cached_property
@@ -193,6 +220,11 @@ class MPO:
             carry, _ = normalized(la.triangular(la.concat([ours, theirs], 1)))
         size, difference = la.row_norms(la.concat([carry.T[:1], carry.sum(1)[None]]))
         return float(difference / size) if size else 0.0
+
+
+def as_gate(core: Array, site: AnyAxis, channels: AnyAxis) -> Gate:
+    """As a map from (left, column) to (row, right)."""
+    return Gate(la.permute(core, 1, 3, 0, 2), (site, channels))
 
 
 def _transfer(env: Array, bra: Array, ket: Array) -> Array:

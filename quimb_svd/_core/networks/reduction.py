@@ -7,8 +7,9 @@ cores, in which whatever is small within one core is small in the spectral norm 
 import math
 
 import numpy as np
+import scipy.sparse.csgraph
 
-from ..arrays import linalg as la
+from ..tensors import linalg as la
 from .balancing import flipped, levelled
 from .mpo import MPO
 
@@ -22,14 +23,22 @@ def noise_level(mpo: MPO) -> float:
 
 
 def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
-    """Orthonormal rows that span those of a matrix but for `noise`, and the norm left out."""
+    """Orthonormal rows that span those of a matrix but for `noise`, and the norm left out.
+
+    Columns that share no row are never mixed, which keeps a core's zeros, and so its charges.
+    """
     used = np.flatnonzero(abs(matrix).max(0, initial=0))
-    units = np.eye(matrix.shape[1], dtype=matrix.dtype)[used]
-    if not len(used):
+    units, matrix = np.eye(matrix.shape[1], dtype=matrix.dtype)[used], matrix[:, used]
+    if not len(used) or np.count_nonzero(la.svd(matrix)[1] > noise) == len(used):
         return units, 0.0
-    _, values, rows = la.svd(matrix[:, used])
-    rank = np.count_nonzero(values > noise)
-    return units if rank == len(used) else rows[:rank] @ units, la.length(values[rank:])
+    filled, parts, lost = (matrix != 0).astype("float32"), [], 0.0
+    count, groups = scipy.sparse.csgraph.connected_components(filled.T @ filled, directed=False)
+    for members in np.arange(count)[:, None] == groups:
+        _, values, rows = la.svd(matrix[:, members])
+        rank = np.count_nonzero(values > noise)
+        parts.append(units[members] if rank == members.sum() else rows[:rank] @ units[members])
+        lost = math.hypot(lost, la.length(values[rank:]))
+    return np.vstack(parts), lost
 
 
 def minimal(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:

@@ -10,11 +10,12 @@ Every step is exact within one core. A compression in the Frobenius norm would l
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..arrays import linalg as la
+from ..tensors import Array
+from ..tensors import linalg as la
 from .balancing import flipped, levelled
 from .mpo import MPO
 from .reduction import LARGEST_BOND, minimal, noise_level, row_basis
@@ -57,7 +58,9 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         # Rounding may pass for a term of longer reach, which would only cost time.
         if finer and (finer.defect < 0.1 * found.defect or found.defect > allowed):
             found = finer
-    return found if found and found.defect <= min(loose, allowed) else mpo
+    if not found or found.defect > min(loose, allowed):
+        return mpo
+    return replace(found, defect=math.hypot(found.defect, mpo.defect))
 
 
 def _identity_first(

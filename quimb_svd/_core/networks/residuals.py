@@ -1,48 +1,63 @@
-"""True residuals, with no cancellation."""
+"""True residuals, with no cancellation.
+
+::
+
+     U   >──>──>─            Left of a cut, A·V has a part inside U's isometries, and a rest. Each
+         │  │  │             site adds rows to the rest, and a QR takes as many away again. That
+     A   W──W──W─            costs (channels · bond)³. Where it is too dear, a few rows stand for
+         │  │  │             all: the heaviest, and random combinations of the others.
+     V   >──>──>─
+
+Nothing is squared, so ‖Av − su‖ is accurate to the rounding in A·v itself.
+"""
 
 import math
 
 import numpy as np
 
-from ..arrays import Array, Scaled
-from ..arrays import linalg as la
-from .block_tt import BlockTT, unfold
-from .charged import ChargedEnv
+from .. import tensors as tn
+from ..tensors import Array, Matrices, Noise, Scaled, Tensor
+from ..tensors import linalg as la
+from .effective import EffectiveOperator, Env
+from .environments import edges
 from .mpo import MPO
-from .projected import Env, Projected, push
+from .mps import MPS
+
+CHEAP, CHEAP_SITE = 2e8, 4e6
+"""Multiplications up to which the rest is kept whole: on a short chain, and on each site of any."""
+ROWS = 32
+"""Of a sketch. Its error falls with their number, and its cost rises."""
 
 
 class Image:
-    """A·V in orthonormal coordinates, the first of which are those of U's frames.
+    """A·V in orthonormal coordinates. Given `noise`, those outside U's space may be a sketch."""
 
-    Each site splits the image into its part in U's frame and the rest, and only the rest is
-    factored. Nothing is squared, so ‖Av − su‖ is accurate to rounding in A·v itself. If `squared`,
-    the rest is carried as a Gram matrix, which is quicker and has half the digits.
-    """
+    def __init__(self, mpo: MPO, U: MPS, V: MPS, noise: Noise | None = None) -> None:
+        self.exact, self._noise, site = True, noise, len(U.left)
+        left, right = edges(mpo, [U.block, V.block])
+        lefts = self._sides(mpo, left, right, U, V)
+        rights = (
+            self._sides(mpo.mirror, right, left, U.mirror(), V.mirror()) if U.right else [right]
+        )
+        self._inside, *self._outside = (
+            EffectiveOperator(mpo, slice(site, site + 1), x, y).on(V.block)
+            for x in lefts
+            for y in rights
+        )
+        self.exponent = self._inside.exponent
 
-    def __init__(self, mpo: MPO, U: BlockTT, V: BlockTT, squared: bool = False) -> None:
-        site, split = len(U.left), _squared_env if squared else _split_env
-        if U is V and is_short_ranged(mpo):
-            split = _short_ranged_blocks if mpo.charges else _short_ranged_env
-        left = split(mpo, U, V)
-        right = split(mpo.mirror, U.mirror(), V.mirror()) if U.right else Env.edge(mpo)
-        self._op = Projected(mpo, slice(site, site + 1), left, right)
-        self._inside = U.block.shape[1:]
-        self.exponent = self._op.exponent
+    def inside(self, rows: Array) -> Array:
+        """The part of each vector's image in U's space."""
+        return self._inside(rows)
 
-    def __call__(self, rows: Array) -> tuple[Array, np.ndarray]:
-        """The part of each vector's image in U's frames, and the norm of the rest."""
-        l, d, r = self._inside
-        inside, outside = [], []
-        for row in rows:  # one at a time, since an image is larger than a block
-            image = self._op(row[None]).reshape(len(self._op.left.array), d, -1)
-            inside.append(image[:l, :, :r].reshape(1, -1))
-            outside.append(float(la.squares(image[l:]).sum() + la.squares(image[:l, :, r:]).sum()))
-        return la.concat(inside), np.sqrt(outside)
+    def outside(self, rows: Array) -> np.ndarray:
+        """The norm of the rest of each."""
+        return np.hypot.reduce(
+            [np.zeros(len(rows)), *(la.row_norms(op(rows)) for op in self._outside)]
+        )
 
     def whole(self, rows: Array) -> Array:
-        """Each vector's image, with all its coordinates."""
-        return self._op(rows)
+        return la.concat([op(rows) for op in (self._inside, *self._outside)], 1)
 
     def residuals(
         self, rows: Array, values: Scaled, others: Array, barred: Array | None = None
@@ -51,115 +66,67 @@ class Image:
 
         What lies along the orthonormal rows `barred` does not count.
         """
-        inside, outside = self(rows)
-        inside = inside - la.like(values.at(self.exponent)[:, None], rows) * others
+        inside = self.inside(rows) - la.like(values.at(self.exponent)[:, None], rows) * others
         if barred is not None:
             inside = inside - (inside @ la.dag(barred)) @ barred
-        return np.hypot(la.row_norms(inside), outside)
+        return np.hypot(la.row_norms(inside), self.outside(rows))
+
+    def _sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
+        """The environments of the part inside, and of the rest, left of the block."""
+        envs, weights, budget = [near], None, max(CHEAP / len(mpo), CHEAP_SITE)
+        for n, (bra, ket) in enumerate(zip(U.left, V.left)):
+            image, *earlier = (env.image(mpo, n, ket) for env in envs)
+            inside = tn.project(bra, image)
+            parts = [image - tn.dot(bra, inside), *earlier]
+            rest = tn.stacked(parts, 2)
+            if self._noise and not weights and _cost(rest) > budget:
+                self.exact, weights = False, _far_sides(mpo, far, V, self._noise)
+            if self._noise and weights:
+                closing = tn.closing(weights[n])
+                weighed = tn.stacked([tn.close(part, closing) for part in parts], 1)
+                rest = _sketched(rest, weighed, self._noise)
+            else:
+                rest = _factored(rest, tn.stacked([inside], 2))
+            both = inside, tn.from_row_blocks(rest, image, 2)
+            shift = max(map(tn.magnitude, both))
+            envs = [Env(t * 2.0**-shift, envs[0].exponent + shift) for t in both]
+        return envs
 
 
-def _amplitudes(train: BlockTT) -> list[Array]:
-    """For each bond left of the block, how much of the vectors passes along each direction."""
-    centre = unfold(train.block, train.block.shape[1])
-    density, amplitudes = centre @ la.dag(centre), []
-    for frame in train.left[::-1]:
-        amplitudes.append((abs(density.diagonal()) + 100 * la.eps(frame)) ** 0.5)
-        density = (frame @ density).reshape(len(frame), -1) @ la.dag(frame.reshape(len(frame), -1))
-    return amplitudes[::-1]
+def _cost(blocks: Matrices) -> int:
+    return sum(min(x.shape) * math.prod(x.shape) for x in blocks.values())
 
 
-def _split_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
-    env = Env.edge(mpo)
-    for gate, bra, ket, amplitudes in zip(mpo.gates, U.left, V.left, _amplitudes(V)):
-        t = push(env.array, (gate,), ket[None])
-        basis = bra.reshape(-1, bra.shape[2])
-        inside = la.dag(basis) @ t[: len(basis)]
-        rest = la.concat([t[: len(basis)] - basis @ inside, t[len(basis) :]])
-        scales = la.column_norms(t).reshape(-1, len(amplitudes)) / amplitudes
-        rest = la.fewest_rows(rest, scales.reshape(-1))
-        env = env.followed_by(la.concat([inside, rest]), gate.shape[1])
-    return env
+def _factored(rest: Matrices, inside: Matrices) -> Matrices:
+    """As few rows as hold it, to the rounding of the image that it was taken from."""
+    wholes = {q: la.concat([inside[q], x]) if q in inside else x for q, x in rest.items()}
+    return {q: la.fewest_rows(x, la.column_norms(wholes[q])) for q, x in rest.items()}
 
 
-def is_short_ranged(mpo: MPO) -> bool:
-    """Whether carrying the rest to the end of each term is cheaper than factoring it."""
-    return mpo.reach is not None and max(mpo.row_dims) ** mpo.reach <= 4 * mpo.max_bond
+def _far_sides(mpo: MPO, edge: Env, V: MPS, noise: Noise) -> list[Tensor]:
+    """For the cut after each site, a sketch of A·V on its right. It tells which rows are heavy."""
+    found, env = list[Tensor](), edge
+    for n, t in enumerate(V.mirror().tensors[:-1]):
+        image = tn.push(env.tensor, mpo.mirror.gates[n : n + 1], t if t.ndim == 4 else t[None])
+        blocks = tn.stacked(tn.vectors(image), 2)
+        env = env.followed_by(tn.from_row_blocks(_sketched(blocks, blocks, noise), image, 2))
+        found.append(env.tensor)
+    return found[::-1]
 
 
-def _short_ranged_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
-    """For terms that span few bonds, and U = V.
+def _sketched(blocks: Matrices, weighed: Matrices, noise: Noise) -> Matrices:
+    """A few rows with the same Gram matrix in the mean, and exactly so where `weighed` is heavy.
 
-    A term that has not begun leaves the frames as they are. So the rest holds only terms under
-    way, and after `reach` sites it lies in the last channel alone, where factoring it is cheap.
+    Random rows alone will not do: their variance compounds along the chain.
     """
-    assert mpo.ends and mpo.reach
-    env, last = Env.edge(mpo).array, mpo.ends[1]
-    done, under_way = 0 * env[0], list[Array]()
-    for gate, ket in zip(mpo.gates, V.left):
-        (_, b, _, _), basis = gate.shape, ket.reshape(-1, ket.shape[2])
-        ended = [(done @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[2])]
-        if len(under_way) == mpo.reach:
-            begun = slice(1, None) if last else slice(-1)
-            ended.append(
-                push(under_way.pop(0)[:, begun], (gate[:, last, begun][:, None],), ket[None])
-            )
-        done = la.triangular(la.concat(ended))
-        t = push(env, (gate,), ket[None])
-        env = la.dag(basis) @ t
-        under_way = [*(push(x, (gate,), ket[None]) for x in under_way), t - basis @ env]
-        env, *under_way = (x.reshape(len(x), b, -1) for x in (env, *under_way))
-    channel = la.eye(env.shape[1], env)[last, :, None]
-    return Env(la.concat([env, *under_way, done[:, None] * channel]), 0)
-
-
-def _short_ranged_blocks(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
-    """The same, block by block."""
-    assert mpo.ends
-    env, under_way, done = ChargedEnv.edge(mpo), list[ChargedEnv](), list[ChargedEnv]()
-    for n, ket in enumerate(V.left):
-        ending = [*done, under_way.pop(0)] if len(under_way) == mpo.reach else done
-        done = (
-            [ChargedEnv.stacked([x.image(mpo, n, ket, True) for x in ending]).factored()]
-            if ending
-            else []
-        )
-        image = env.image(mpo, n, ket)
-        env, bras = image.within(ket, True)
-        rest = {
-            key: (p, x - bras[p] @ env.blocks[key][1] if p in bras else x)
-            for key, (p, x) in image.blocks.items()
-            if key[0] != mpo.ends[0] % mpo.cores[n].shape[3]
-        }
-        under_way = [
-            *(x.image(mpo, n, ket) for x in under_way),
-            ChargedEnv(rest, image.rows, image.cols),
-        ]
-    return Env(np.concatenate([x.dense(mpo, len(V.left)) for x in (env, *under_way, *done)]), 0)
-
-
-def _squared_env(mpo: MPO, U: BlockTT, V: BlockTT) -> Env:
-    env = Env.edge(mpo)
-    gram = 0 * env.array[0]
-    for gate, bra, ket in zip(mpo.gates, U.left, V.left):
-        (i, b, a, _), v = gate.shape, len(ket)
-        t = push(env.array, (gate,), ket[None])
-        basis = bra.reshape(len(t), -1)
-        inside = la.dag(basis) @ t
-        rest = t - basis @ inside
-        # The Gram matrix takes the site from one side, and then its conjugate from the other.
-        half = push(gram.reshape(-1, a, v), (gate,), ket[None]).reshape(a, v, i, -1)
-        half = la.permute(gate, 1, 3, 0, 2).conj().reshape(-1, i * a) @ la.permute(
-            half, 2, 0, 1, 3
-        ).reshape(i * a, -1)
-        closing = la.permute(ket, 2, 1, 0).conj().reshape(ket.shape[2], -1)
-        gram = (closing @ half.reshape(b, closing.shape[1], -1)).reshape(t.shape[1], -1)
-        gram = gram + la.dag(rest) @ rest
-        shift = math.frexp(max(float(abs(inside).max()), float(abs(gram.diagonal()).max()) ** 0.5))[
-            1
-        ]
-        unit = 2.0 ** -max(shift, -60)
-        env = Env((inside * unit).reshape(len(inside), b, -1), env.exponent + max(shift, -60))
-        gram = gram * unit**2
-    weights, axes = la.eigh(gram)
-    rest = la.dag(axes * abs(weights) ** 0.5).reshape(-1, *env.array.shape[1:])
-    return Env(la.concat([env.array, rest]), env.exponent)
+    sizes = {q: la.norm(x) for q, x in weighed.items()}
+    total, sketches = math.hypot(*sizes.values()) or 1.0, {}
+    for q, x in weighed.items():
+        block, half = blocks[q], 1 + int(ROWS / 2 * sizes[q] / total)
+        if len(block) > 2 * half:
+            x = x / (sizes[q] or 1.0)
+            heavy = x @ (la.dag(x) @ noise(len(x), half))
+            block = la.dag(la.orthonormal(la.concat([heavy, noise(len(x), half)], 1))) @ block
+            block = la.concat([block[:half], block[half:] * ((len(x) - half) / half) ** 0.5])
+        sketches[q] = block
+    return sketches

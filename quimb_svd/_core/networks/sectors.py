@@ -1,57 +1,166 @@
-"""Frames and trains whose bonds have definite charges."""
+"""The basis states that have given total charges, and vectors among them."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EXACT, Noise, Truncation, leading_by_block, scattered
-from ..arrays import linalg as la
-from .block_tt import BlockTT, ceil_div, mirrored, overlaps, unfold
-from .charged import Groups
-from .charges import Symmetry, grouped
-from .frames import Frames
+from .. import tensors as tn
+from ..tensors import AnyAxis, Array, Charge, Noise, Totals, Truncation
+from ..tensors import linalg as la
+from .isometries import next_axes, spanning
+from .mps import MPS, Isometries, ceil_div, overlaps
 from .shifting import shift, to_end
 
 LABELS = 3
-"""Codes on each bond of a random start, for each charge. With more, the first sweep drags the
-particles to one end, and many more are needed to spread them again."""
+"""Values of each charge on a bond of a random start. With more, the first sweep drags the particles
+to one end, and many more are needed to spread them again."""
+MOST_TOTALS = 2e7
+"""On all cuts together. Counting the states of so many takes gigabytes, and half a minute."""
 
 
-def likely_codes(
-    symmetry: Symmetry, total: int, site: int, codes: np.ndarray, k: int, each: int = 1
-) -> tuple[Groups, dict[int, int]]:
-    """The groups of a bond with these `codes` and its site, and how many states to keep of each.
+class Crossing(NamedTuple):
+    """The charges left of a cut from which the total may still be reached."""
 
-    The likeliest codes get `each`. There are more or wider ones for as long as k vectors need them.
-    """
-    groups = grouped(symmetry.plus(codes[:, None], symmetry.codes[site]).ravel())
-    left, right = symmetry.counts[site + 1], symmetry.mirror.counts[-site - 2]
-    completions = {q: right.get(int(symmetry.minus(total, q)), 0) for q in groups}
-    possible = (q for q in groups if completions[q])
-    sizes, room = {}, 0
-    for number, q in enumerate(sorted(possible, key=lambda q: -left[q] * completions[q])):
-        if number < (LABELS + (each > 1)) ** len(symmetry.moduli) or room < k:
-            sizes[q] = min(len(groups[q]), max(each, ceil_div(k - room, completions[q])))
-            room += sizes[q] * completions[q]
-    return groups, sizes
+    hashes: np.ndarray
+    """In ascending order."""
+    steps: np.ndarray
+    """For each charge on the cut before and each state of the site: which it leads to, or -1."""
+
+    def after(self, charges: np.ndarray) -> np.ndarray:
+        """Where each of these leads with each state of the site."""
+        return np.where(charges[:, None] < 0, -1, self.steps[charges]).ravel()
 
 
-def sector_frames(symmetry: Symmetry, total: int, k: int, noise: Noise) -> Frames:
-    """Random frames with room for k vectors in a sector, and an even density along the chain."""
-    example, frames, codes = noise(1), [], np.zeros(1, int)
-    for site, onsite in enumerate(symmetry.codes[:-1]):
-        groups, sizes = likely_codes(symmetry, total, site, codes, k)
-        bases = [la.orthonormal(noise(len(groups[q]), size)) for q, size in sizes.items()]
-        basis = scattered([groups[q] for q in sizes], bases, len(codes) * len(onsite))
-        frames.append(la.like(basis.reshape(len(codes), len(onsite), -1), example))
-        codes = np.repeat([*sizes], [*sizes.values()])
-    return frames
+class Sector:
+    """With the total () it is the whole space, whether or not the sites have charges."""
+
+    def __init__(self, sites: Sequence[AnyAxis], total: Charge = ()) -> None:
+        self.sites, self.total, self.dims = sites, total, [*map(int, sites)]
+        self.totals: Totals | None = (total,) if total else None
+
+    @cached_property
+    def mirror(self) -> "Sector":
+        other = Sector(self.sites[::-1], self.total)
+        other.mirror = self
+        return other
+
+    @property
+    def size(self) -> int:
+        return self.completions[0][0] if self.total else math.prod(self.dims)
+
+    @property
+    def variety(self) -> int:
+        """About how many charges a bond of a start has."""
+        return LABELS ** min(len(self.total), 3)
+
+    @cached_property
+    def crossings(self) -> list[Crossing]:
+        """For the cut after each site. A local charge is settled once its last site is passed."""
+        tables = [x.charges if self.total else np.zeros((x, 0), int) for x in self.sites]
+        moduli = self.sites[0].moduli if self.total else np.zeros(0, int)
+        lows, highs = (np.array([f(x, 0) for x in tables]) for f in (np.min, np.max))
+        lows, spans = (x.sum(0) - x.cumsum(0) for x in (lows, highs - lows))  # of the sites to come
+        charges, found, seen = 0 * tables[0][:1], list[Crossing](), 0
+        for table, low, span in zip(tables, lows, spans):
+            reached = tn.reduced(charges[:, None] + table, moduli)
+            missing = tn.reduced(np.array(self.total, int) - reached - low, moduli)
+            possible = ((missing >= 0) & (missing <= span)).all(2)
+            hashes, firsts, places = np.unique(_hashed(reached[possible]), True, True)
+            steps, charges = np.full(possible.shape, -1), reached[possible][firsts]
+            steps[possible] = places
+            if seen + len(hashes) * (len(tables) - len(found)) > MOST_TOTALS:
+                raise ValueError(
+                    f"These charges have too many totals: {len(hashes)} on the first "
+                    f"{len(found) + 1} sites alone. Give fewer charges or smaller entries, or a modulo."
+                )
+            found.append(Crossing(hashes, steps))
+            seen += len(hashes)
+        return found
+
+    @cached_property
+    def completions(self) -> list[np.ndarray]:
+        """For each cut and charge, in how many ways the total is reached. A last entry of 0 is -1's."""
+        counts = [np.array([1] * len(self.crossings[-1].hashes) + [0], object)]
+        for crossing in self.crossings[::-1]:
+            counts.append(np.append(counts[-1][crossing.steps].sum(1), 0))
+        return counts[::-1]
+
+    def find(self, site: int, charges: Sequence[Charge]) -> np.ndarray:
+        """The numbers of these charges on the cut after a site, or -1."""
+        known, hashes = self.crossings[site].hashes, _hashed(np.array(charges, int))
+        places = np.minimum(known.searchsorted(hashes), len(known) - 1)
+        return np.where(known[places] == hashes, places, -1)
+
+    def members(self) -> np.ndarray:
+        """Which basis states of a short chain belong to it."""
+        states = np.zeros(1, int)
+        for crossing in self.crossings:
+            states = crossing.after(states)
+        return states >= 0
+
+    def likely_sizes(self, left: Isometries, k: int, each: int) -> dict[Charge, int]:
+        """How many states of each charge to keep on the next bond, for an even density.
+
+        The likeliest charges get `each`. There are more or wider ones while k vectors need them.
+        """
+        site, heights = len(left), tn.group_sizes(next_axes(left, self.sites))
+        rights = self.completions[site + 1][self.find(site, [*heights])].tolist()
+        order = [n for n, count in enumerate(rights) if count]
+        if len(order) > 1:
+            rest = tn.reduced(np.subtract(self.total, [*heights]), self.sites[0].moduli)
+            other = len(self.sites) - site - 2
+            lefts = self.mirror.completions[other + 1][self.mirror.find(other, [*rest])]
+            order.sort(key=lambda n: -lefts[n] * rights[n])
+        sizes, room, charges = dict[Charge, int](), 0, [*heights]
+        for number, n in enumerate(order):
+            if number < (LABELS + (each > 1)) ** min(len(self.total), 3) or room < k:
+                q = charges[n]
+                sizes[q] = min(heights[q], max(each, ceil_div(k - room, rights[n])))
+                room += sizes[q] * rights[n]
+        return sizes
+
+    def random_isometries(self, k: int, noise: Noise, bond: int = 1) -> Isometries:
+        """With room for k vectors, and about that `bond`."""
+        left, each = Isometries(), max(1, bond // self.variety)
+        for _ in self.sites[1:]:
+            sizes = self.likely_sizes(left, k, each)
+            left.append(
+                tn.orthonormal(tn.random_columns(next_axes(left, self.sites), sizes, noise))
+            )
+        return left
+
+    def room(self, left: Isometries) -> int:
+        """How many vectors fit on the last site."""
+        axes = next_axes(left, self.sites)
+        return tn.group_sizes(axes).get(self.total, 0) if self.total else math.prod(map(int, axes))
+
+    def adopted(self, left: Isometries) -> Isometries:
+        """Dense isometries whose columns have definite charges, sorted by those."""
+        return spanning([left], self.sites)[0]
+
+    def part_of(self, left: Isometries, block: Array) -> MPS:
+        """Of vectors that have a dense block on the last site."""
+        axes = *next_axes(left, self.sites), tn.end_bond(self.sites[-1])
+        return MPS(left, tn.restricted(block, tn.space(axes, self.totals)), [])
+
+    def sorted(self, mps: MPS, rule: Truncation) -> MPS:
+        """The part of any vectors that lies in it, with definite charges. The block is last."""
+        if tn.is_on(mps.block, self.sites[-1]):
+            return mps
+        mps = to_end(mps.mirror(), rule).mirror()
+        while mps.right:
+            columns = tn.sorted_by_charge(tn.unfold(mps.block, 2), next_axes(mps.left, self.sites))
+            mps = shift(mps, tn.leading(columns, rule).basis)
+        return self.part_of(mps.left, mps.block)
 
 
-def room_in_sector(symmetry: Symmetry, total: int, frames: Frames) -> int:
-    return int(
-        (symmetry.plus(symmetry.of_bond(frames)[:, None], symmetry.codes[-1]) == total).sum()
-    )
+def _hashed(charges: np.ndarray) -> np.ndarray:
+    """One number for each row. Two rows share it with a chance of about 2^-64."""
+    odd = np.cumprod(np.full(charges.shape[1], 0x5851F42D4C957F2D, np.int64))
+    return charges @ odd
 
 
 def check_room(room: int, k: int) -> None:
@@ -59,52 +168,15 @@ def check_room(room: int, k: int) -> None:
         raise ValueError(f"The bonds leave no room for {k} vectors in the sector. Raise their cap.")
 
 
-def orthonormal_in_sector(train: BlockTT, symmetry: Symmetry, total: int) -> BlockTT:
-    """A basis of the vectors. Where a cap has left too few, the rest lie in the sector too."""
-    left = symmetry.plus(symmetry.of_bond(train.left)[:, None], symmetry.codes[len(train.left)])
-    right = symmetry.mirror.of_bond(mirrored(train.right))
-    inside = (symmetry.plus(left[..., None], right) == total).ravel()
-    check_room(inside.sum(), len(train.block))
-    rows = np.zeros_like(train.rows)
-    rows[:, inside] = la.orthonormal(train.rows[:, inside].T).T
-    return train.with_rows(rows)
-
-
-def symmetrized(train: BlockTT, symmetry: Symmetry, rule: Truncation) -> Frames:
-    """Frames of definite charges for any vectors, by shifting their block from the first site."""
-    train, codes = to_end(train.mirror(), rule._replace(blocks=False)).mirror(), np.zeros(1, int)
-    for onsite in symmetry.codes[:-1]:
-        reached = symmetry.plus(codes[:, None], onsite).ravel()
-        basis = leading_by_block(
-            unfold(train.block, len(reached)), grouped(reached).values(), rule
-        ).basis
-        train, codes = shift(train, basis), reached[abs(basis).argmax(0)]
-    return train.left
-
-
-def in_sector(train: BlockTT, symmetry: Symmetry, total: int) -> BlockTT:
-    """The part of each vector that lies in a sector. The block is last."""
-    frames, carry = symmetrized(train, symmetry, EXACT), la.eye(1, train.block)
-    for ours, theirs in zip(frames, train.left):
-        carry = la.dag(ours.reshape(-1, ours.shape[2])) @ (
-            carry @ theirs.reshape(len(theirs), -1)
-        ).reshape(-1, theirs.shape[2])
-    inside = symmetry.plus(symmetry.of_bond(frames)[:, None], symmetry.codes[-1]) == total
-    return BlockTT(frames, (carry @ train.block[..., 0] * inside)[..., None], [])
-
-
-def definite_totals(
-    train: BlockTT, onsite: list[list[int]], modulo: int | None
-) -> list[int | None]:
-    """For each vector, the charge on which nearly all of its weight lies, if there is one."""
+def definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) -> list[int | None]:
+    """For each dense vector, the charge on which nearly all of its weight lies, if there is one."""
 
     def mean(angle: float) -> np.ndarray:
         phases = (np.exp(1j * angle * np.array(q))[:, None] for q in onsite)
-        arrays, n = [x * phase for x, phase in zip(train.arrays, phases)], len(train.left)
-        turned = BlockTT(arrays[:n], arrays[n], [])
-        return overlaps(train, turned).diagonal() / la.row_norms(train.rows) ** 2
+        *left, block = (x * phase for x, phase in zip(mps.tensors, phases))
+        return overlaps(mps, MPS(left, block, [])).diagonal() / la.row_norms(mps.rows) ** 2
 
-    train = to_end(train)
+    mps = to_end(mps)
     reach = sum(max(map(abs, q)) for q in onsite)
     step = 2 * math.pi / (modulo or 2 * reach + 2)
     totals = np.rint(np.angle(mean(step)) / step).astype(int)

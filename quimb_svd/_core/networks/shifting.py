@@ -7,44 +7,41 @@
      ──■───<──   =   ──>──S·Vᴴ──<──   →   ──>───■──
        │   │           │        │           │   │
 
-One-site sweeps shift at once. Two-site sweeps `merge` the next frame into the block first.
+One-site sweeps shift at once. Two-site sweeps `merge` the next isometry into the block first.
 """
 
 import math
 
 import numpy as np
 
-from ..arrays import EXACT, Array, Cut, Truncation, leading
-from ..arrays import linalg as la
-from .block_tt import BlockTT, ceil_div, unfold
+from .. import tensors as tn
+from ..tensors import EXACT, Cut, Tensor, Truncation
+from ..tensors import linalg as la
+from .mps import MPS, ceil_div
 
 
-def merge(train: BlockTT) -> BlockTT:
-    """Absorb the frame on the right: the block becomes (k, left, site, next site, right)."""
-    block, frame = train.block, train.right[0]
-    merged = block.reshape(-1, len(frame)) @ frame.reshape(len(frame), -1)
-    return BlockTT(train.left, merged.reshape(*block.shape[:-1], *frame.shape[1:]), train.right[1:])
+def merge(mps: MPS) -> MPS:
+    """Absorb the isometry on the right: the block becomes (k, left, site, next site, right)."""
+    return MPS(mps.left, tn.dot(mps.block, mps.right[0]), mps.right[1:])
 
 
-def truncated_svd(train: BlockTT, rule: Truncation, weights: np.ndarray | None = None) -> Cut:
+def truncated_svd(mps: MPS, rule: Truncation, weights: np.ndarray | None = None) -> Cut:
     """The leading left singular vectors of the block, as (left, site) against all else."""
-    k, l, d = train.block.shape[:3]
-    rows = train.rows if weights is None else train.rows * la.like(weights[:, None], train.block)
-    following = train.block.shape[3:] if train.block.ndim == 5 else train.right[0].shape[1:]
-    room_for_k = min(l * d, ceil_div(k, math.prod(following)))
-    return leading(unfold(rows, l * d), rule, room_for_k)
+    (k, l, d, *rest), block = mps.block.shape, mps.block
+    if weights is not None:
+        block = tn.with_rows(block, mps.rows * la.like(weights[:, None], tn.stored(block)))
+    following = rest if len(rest) == 2 else mps.right[0].shape[1:]
+    return tn.leading(tn.unfold(block, 2), rule, min(l * d, ceil_div(k, math.prod(following))))
 
 
-def shift(train: BlockTT, basis: Array) -> BlockTT:
-    """Leave `basis` behind as a frame, and carry the rest of the block to the next site."""
-    k, l, d, *rest = train.block.shape
-    block = (la.dag(basis) @ train.block.reshape(k, l * d, -1)).reshape(k, -1, *rest)
-    shifted = BlockTT([*train.left, basis.reshape(l, d, -1)], block, train.right)
-    return shifted if block.ndim == 4 else merge(shifted)
+def shift(mps: MPS, isometry: Tensor) -> MPS:
+    """Leave an isometry behind, and carry the rest of the block to the next site."""
+    shifted = MPS([*mps.left, isometry], tn.project_block(isometry, mps.block), mps.right)
+    return shifted if shifted.block.ndim == 4 else merge(shifted)
 
 
-def to_end(train: BlockTT, rule: Truncation = EXACT) -> BlockTT:
+def to_end(mps: MPS, rule: Truncation = EXACT) -> MPS:
     """Shift the block to the last site."""
-    while train.right:
-        train = shift(train, truncated_svd(train, rule).basis)
-    return train
+    while mps.right:
+        mps = shift(mps, truncated_svd(mps, rule).basis)
+    return mps

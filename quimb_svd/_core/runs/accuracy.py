@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Scaled
-from ..arrays import linalg as la
 from ..sweeps import AdaptiveUpdate, Hermitian
+from ..tensors import Scaled
+from ..tensors import linalg as la
 from .request import Request, Target
 
 SAFETY = 1.3

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import EXACT, Scaled, in_common_units
-from ..arrays import linalg as la
-from ..networks import MPO, BlockTT, Braket, Environments, to_end
+from ..networks import MPS, Braket, Environments, to_end
+from ..tensors import EXACT, Scaled, in_common_units
+from ..tensors import linalg as la
 from .accuracy import UNRESOLVED
 from .extraction import Solution
 from .inquiry import Verdict
@@ -42,16 +42,16 @@ def _zeros_hide_weight(request: Request, now: Progress, solution: Solution) -> b
     return bool(left[0] > UNRESOLVED * np.max(limits))
 
 
-def _unmoved(request: Request, excluded: BlockTT, solution: Solution) -> bool:
+def _unmoved(request: Request, excluded: MPS, solution: Solution) -> bool:
     """Whether a vector found is one of H itself, though P·H·P has others that H has not.
 
     Those lie between the levels of H, and may be far more entangled than the states of either.
     """
     assert request.norm
     mirror = bool(excluded.right)
-    mpo, X = request.mpo.facing(mirror), excluded.facing(mirror)
-    V = to_end(solution.V.facing(mirror), EXACT)
-    op = Environments.of(Braket(MPO(mpo.cores, mpo.exponent), 0, 1), [X.left, V.left]).projected()
-    felt = Scaled(la.row_norms(op(V.rows) @ la.dag(X.rows)), op.exponent)
+    mpo, X = request.mpo.oriented(mirror), excluded.oriented(mirror)
+    V = to_end(solution.V.oriented(mirror), EXACT)
+    op = Environments.of(Braket(mpo, 0, 1), [X.left, V.left]).effective()
+    felt = Scaled(la.row_norms(op.on(V.block)(V.rows) @ la.dag(X.rows)), op.exponent)
     couplings, residuals, norm = in_common_units(felt, solution.residuals, request.norm)
     return bool((couplings <= residuals + UNRESOLVED * request.floor * norm).any())

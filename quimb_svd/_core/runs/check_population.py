@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..arrays import linalg as la
-from ..networks import MPO, BlockTT, Braket, Environments, overlaps
+from .. import tensors as tn
+from ..networks import MPO, MPS, Braket, Environments, overlaps
 from ..search import Members, population
 from ..sweeps import Hermitian
+from ..tensors import linalg as la
 from .check_restarts import restarted
 from .inquiry import CONFIRMED, Case, Finding
 
@@ -16,7 +17,7 @@ WIDTHS, PAIRINGS = (64, 256, 1024, 4096, 16384), 2e9
 def populations(case: Case) -> Finding:
     """Wider ones in turn, until one reproduces our vectors or finds better."""
     mpo, k, which = case.problem.mpo, case.request.k, case.problem.which
-    if mpo.charges or not population.window_cut(mpo):
+    if case.problem.sector or not population.window_cut(mpo):
         return None
     diagonal, hermitian = population.is_diagonal(mpo), isinstance(case.problem, Hermitian)
     banded, full = not diagonal and population.is_banded(mpo), population.full_width(mpo)
@@ -48,8 +49,8 @@ def populations(case: Case) -> Finding:
 def _compared(case: Case, groups: list[Members], faithful: bool, exhaustive: bool) -> Finding:
     """Compare the populations' best with ours. Windows cut a little off each value."""
     dims, V = case.problem.mpo.col_dims, case.state.upright[-1]
-    trains = [case.native(x.train(dims, np.arange(len(x.digits)))) for x in groups]
-    shared = np.hstack([abs(la.host(overlaps(V, train))) ** 2 for train in trains])
+    vectors = [case.native(x.as_mps(dims, np.arange(len(x.digits)))) for x in groups]
+    shared = np.hstack([abs(la.host(overlaps(V, mps))) ** 2 for mps in vectors])
     ours = case.scores(case.state.values)
     theirs = np.concatenate([case.scores(x.values) for x in groups])
     apart = abs(ours[:, None] - theirs)
@@ -58,7 +59,7 @@ def _compared(case: Case, groups: list[Members], faithful: bool, exhaustive: boo
 
     known = shared.sum(0) > 0.5
     for rows in case.problem.excluded:
-        known |= np.concatenate([_weights(rows, train) for train in trains]) > 0.5
+        known |= np.concatenate([_weights(rows, mps) for mps in vectors]) > 0.5
     reach = 3 * misses[np.isfinite(misses)].max(initial=0)
     contending = ~known & (theirs + reach > ours[-1] + case.margin)
     parts = np.split(contending, np.cumsum([len(x.digits) for x in groups])[:-1])
@@ -69,10 +70,10 @@ def _compared(case: Case, groups: list[Members], faithful: bool, exhaustive: boo
         return CONFIRMED if agreed else None
     case.note(pending=agreed, exhaustive=exhaustive)
     chosen = (np.flatnonzero(part)[: case.request.k + 4] for part in parts)
-    return case.pooled(*(x.train(dims, rows) for x, rows in zip(groups, chosen) if len(rows)))
+    return case.pooled(*(x.as_mps(dims, rows) for x, rows in zip(groups, chosen) if len(rows)))
 
 
-def _weights(rows: MPO, train: BlockTT) -> np.ndarray:
-    """Of each vector of a train, whose block is last, in the span of the rows."""
-    op = Environments.of(Braket(rows, None, 0), [train.left]).projected()
-    return (la.row_norms(op(train.rows)) * 2.0**op.exponent) ** 2
+def _weights(rows: MPO, mps: MPS) -> np.ndarray:
+    """Of each vector of an MPS, whose block is last, in the span of the rows."""
+    op = Environments.of(Braket(rows, None, 0), [mps.left]).effective()
+    return (la.row_norms(tn.to_rows(op.apply(mps.block))) * 2.0**op.exponent) ** 2

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..networks import Frames
+from ..networks import Isometries
 from ..search import Outcome, beam, estimates, recombined, restart, weights
 from ..sweeps import Hermitian, Problem
 from .check_whole import whole_vectors
@@ -59,10 +59,17 @@ def guided_restarts(case: Case) -> Finding:
     """From either end of the chain. One agreement confirms, if neither finds better."""
     problem, agreements = case.problem, 0
     for mirror in True, False:
-        if problem.which == "SM" or not (frames := _guided(problem, mirror, case.request.k)):
+        if problem.which == "SM" or not (isometries := _guided(problem, mirror, case.request.k)):
             return None
         agreed, rival, _ = restart(
-            problem, case.state, case.margin, True, case.settings, case.noise, mirror, frames=frames
+            problem,
+            case.state,
+            case.margin,
+            True,
+            case.settings,
+            case.noise,
+            mirror,
+            isometries=isometries,
         )
         if rival:
             return case.pooled(rival)
@@ -70,12 +77,12 @@ def guided_restarts(case: Case) -> Finding:
     return CONFIRMED if agreements else None
 
 
-def _guided(problem: Problem, mirror: bool, k: int) -> Sequence[Frames] | None:
+def _guided(problem: Problem, mirror: bool, k: int) -> Sequence[Isometries] | None:
     """A beam that gives each channel its share, or in a sector one that follows the weight."""
-    mpo, same = problem.mpo.facing(mirror), isinstance(problem, Hermitian)
+    mpo, same = problem.mpo.oriented(mirror), isinstance(problem, Hermitian)
     width = estimates.roomy_width(mpo) + k
     if problem.sector is not None:
-        return weights.heavy_entries(mpo, problem.sector, width, same)
+        return weights.heavy_entries(mpo, problem.sectors(mirror), width)
     return problem.sides(*beam.heaviest(mpo, 1, width, 1e-3, by_channel=True, hermitian=same))
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Scaled, memory
 from ..networks import from_rows, to_matrix, to_rows
 from ..search import lanczos
+from ..tensors import Scaled, memory
 from .inquiry import CONFIRMED, Case, Finding
 
 
@@ -17,7 +17,7 @@ def whole_vectors(case: Case, steps: int | None = None) -> Finding:
     if 32 * size * (k + 4 * mpo.typical_bond) > memory.available():
         return None
     ignored = to_matrix(problem.excluded_left).conj() if problem.excluded_left else None
-    rank = lanczos.Ranking(mpo, problem.which, problem.entries()[1], ignored)
+    rank = lanczos.Ranking(mpo, problem.which, problem.spaces()[1].members(), ignored)
     excluded = [to_matrix(rows).conj() for rows in problem.excluded]
     rows = np.concatenate([*excluded, to_rows(case.state.upright[-1])])
     margin = Scaled(np.array([case.margin]), case.state.values.exponent).at(mpo.exponent)[0]
@@ -26,5 +26,5 @@ def whole_vectors(case: Case, steps: int | None = None) -> Finding:
     if better is None:
         case.note(whole=steps is None)
         return CONFIRMED if complete else None
-    rule = case.settings.truncation._replace(blocks=bool(mpo.charges))
-    return case.pooled(from_rows(better, mpo.col_dims, rule), guards=False)
+    rule = case.settings.truncation
+    return case.pooled(from_rows(better, problem.spaces()[1], rule), guards=False)

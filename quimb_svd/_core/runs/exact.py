@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Scaled
-from ..arrays import linalg as la
 from ..networks import from_rows
 from ..search import direct
 from ..sweeps import Factored, Hermitian, Settings
-from .measurement import extracted
+from ..tensors import Scaled
+from .measurement import extracted, sketching
 from .progress import Best, Progress
 from .request import Request
 from .verdicts import plain_verdict
@@ -40,11 +39,9 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
         aim = min(aim, aim**0.5 * sizes.min(initial=np.inf) / (accuracy.scale or 1))
     if now.target.cutoff is None:
         rule = rule._replace(delta=min(rule.delta, 0.2 * request.reachable(aim) / len(mpo) ** 0.5))
-    U, V = (
-        from_rows(rows, dims, rule).map(lambda x: la.like(np.ascontiguousarray(x), mpo.cores[0]))
-        for rows, dims in [(found.U, mpo.row_dims), (found.V, mpo.col_dims)]
-    )
-    solution = extracted(request, mpo, U, V, aim, rule)
+    sides = zip((found.U, found.V), problem.spaces())
+    U, V = (from_rows(rows, sector, rule).like(mpo.cores[0]) for rows, sector in sides)
+    solution = extracted(request, mpo, U, V, rule, sketching(request, spectrum))
     best = Best(problem.sides(U, V), spectrum, settings)
     if request.transposed:
         U, V, solution = V, U, solution._replace(U=solution.V, V=solution.U)

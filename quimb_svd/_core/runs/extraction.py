@@ -1,38 +1,38 @@
-"""Rayleigh–Ritz extraction: the best vectors in the span of given trains, with true residuals."""
+"""Rayleigh–Ritz extraction: the best vectors in the span of given MPSs, with true residuals."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Noise, Scaled, Truncation, in_common_units, leading
-from ..arrays import linalg as la
+from .. import tensors as tn
 from ..local import ascending, best_first
 from ..networks import (
     MPO,
-    BlockTT,
+    MPS,
     Braket,
-    ChargedProjected,
-    Env,
+    EffectiveOperator,
     Environments,
     Image,
-    Projected,
+    check_room,
     compressed,
-    is_short_ranged,
-    push,
+    edges,
 )
 from ..sweeps import Singular, State
+from ..tensors import Array, Charge, Noise, Scaled, Truncation, in_common_units
+from ..tensors import linalg as la
 
 
 class Solution(NamedTuple):
-    U: BlockTT
-    V: BlockTT
+    U: MPS
+    V: MPS
     values: Scaled
     residuals: Scaled
+    exact: bool
+    """Whether the residuals are exact, and not from a sketch."""
 
-    def facing(self, mirror: bool) -> "Solution":
-        return self._replace(U=self.U.facing(mirror), V=self.V.facing(mirror))
+    def oriented(self, mirror: bool) -> "Solution":
+        return self._replace(U=self.U.oriented(mirror), V=self.V.oriented(mirror))
 
     def relative_residual(self, norm: Scaled | None) -> float:
         """The residuals over the values, or over the operator's `norm` if that is larger."""
@@ -43,134 +43,95 @@ class Solution(NamedTuple):
         return size / scale if scale else math.inf if size else 0.0
 
 
-def _orthonormal(train: BlockTT) -> BlockTT:
-    """Entries that are zero in all the vectors stay so, which keeps them in their sector."""
-    rows = train.rows
-    used = np.flatnonzero(rows.any(0)) if isinstance(rows, np.ndarray) else np.zeros(0)
-    if not len(rows) <= len(used) < rows.shape[1]:
-        return train.with_rows(la.orthonormal(rows.T).T)
-    basis = np.zeros_like(rows)
-    basis[:, used] = la.orthonormal(rows[:, used].T).T
-    return train.with_rows(basis)
+def _orthonormal(mps: MPS) -> MPS:
+    k, room = mps.rows.shape
+    check_room(room, k)
+    return mps.with_rows(la.orthonormal(mps.rows.T).T)
 
 
-def singular_on(mpo: MPO, V: BlockTT) -> tuple[Scaled, BlockTT]:
+def singular_on(mpo: MPO, V: MPS) -> tuple[Scaled, MPS]:
     """The singular values and vectors of A on the span of V, whose block is last."""
-    op = Environments.of(Braket(MPO(mpo.cores, mpo.exponent), None, 0), [V.left]).projected()
-    mix, values, _ = la.svd(op(V.rows))
+    op = Environments.of(Braket(mpo, None, 0), [V.left]).effective().on(V.block)
+    mix, values, _ = la.svd(la.concat([op(V.rows), 0 * V.rows[:, :1]], 1))
     return Scaled(la.host(values), op.exponent), V.with_rows(la.dag(mix) @ V.rows)
 
 
 def measured(
-    forward: Image, backward: Image, U: BlockTT, V: BlockTT, s: Scaled, barred: Array = None
+    forward: Image, backward: Image, U: MPS, V: MPS, s: Scaled, barred: Array = None
 ) -> Solution:
     exponent = max(forward.exponent, backward.exponent)
     there = Scaled(forward.residuals(V.rows, s, U.rows), forward.exponent)
     back = Scaled(backward.residuals(U.rows, s, V.rows, barred), backward.exponent)
-    return Solution(U, V, s, Scaled(np.hypot(there.at(exponent), back.at(exponent)), exponent))
-
-
-def _resolving(
-    mpo: MPO, V: BlockTT, which: str, target: float, measure: Callable[[bool], Solution]
-) -> Solution:
-    """Measure through Gram matrices where that is quicker and resolves every residual."""
-    blur = 30 * la.eps(V.block) ** 0.5
-    wide = mpo.typical_bond * max(V.bonds, default=1) > la.UNPIVOTED and not is_short_ranged(mpo)
-    if wide and which != "SM" and target > 2 * blur * len(V.block):
-        answer = measure(True)
-        # Rounding goes with the size of the operator, even where the values lie near zero.
-        residuals, values, rms = in_common_units(answer.residuals, answer.values, mpo.rms)
-        if residuals.min() > blur * mpo.cancellation * max(abs(values).max(), rms[0]):
-            return answer
-    return measure(False)
+    residuals = Scaled(np.hypot(there.at(exponent), back.at(exponent)), exponent)
+    return Solution(U, V, s, residuals, forward.exact and backward.exact)
 
 
 def ritz_triplets(
-    mpo: MPO, U: BlockTT, V: BlockTT, which: str, target: float, barred: Array = None
+    mpo: MPO, U: MPS, V: MPS, which: str, barred: Array = None, sketch: Noise | None = None
 ) -> Solution:
-    """The best triplets in the spans of U and V. `barred` are excluded rows in V's frames."""
+    """The best triplets in the spans of U and V. `barred` are excluded rows in V's isometries."""
     U, V = _orthonormal(U), _orthonormal(V)
-
-    def measure(squared: bool) -> Solution:
-        forward = Image(mpo, U, V, squared)
-        backward = Image(mpo.adjoint, V, U, squared)
-        left, s, right = la.svd(U.rows.conj() @ forward(V.rows)[0].T)
-        left, s, right = left.T, la.host(s), right.conj()
-        if which == "SM":  # those of UᴴAV can be too small, but those of A·V cannot
-            s, mix = ascending(forward.whole(V.rows))
-            left, right = mix @ la.dag(right) @ left, mix
-        turned = U.with_rows(left @ U.rows), V.with_rows(right @ V.rows)
-        return measured(forward, backward, *turned, Scaled(abs(s), forward.exponent), barred)
-
-    return _resolving(mpo, V, which, target, measure)
+    forward, backward = Image(mpo, U, V, sketch), Image(mpo.adjoint, V, U, sketch)
+    left, s, right = la.svd(U.rows.conj() @ forward.inside(V.rows).T)
+    left, s, right = left.T, la.host(s), right.conj()
+    if which == "SM":  # those of UᴴAV can be too small, but those of A·V cannot
+        s, mix = ascending(forward.whole(V.rows))
+        left, right = mix @ la.dag(right) @ left, mix
+    turned = U.with_rows(left @ U.rows), V.with_rows(right @ V.rows)
+    return measured(forward, backward, *turned, Scaled(abs(s), forward.exponent), barred)
 
 
-def ritz_pairs(mpo: MPO, V: BlockTT, which: str, target: float, barred: Array = None) -> Solution:
+def ritz_pairs(
+    mpo: MPO, V: MPS, which: str, barred: Array = None, sketch: Noise | None = None
+) -> Solution:
     """The best eigenpairs in the span of V."""
     V = _orthonormal(V)
-
-    def measure(squared: bool) -> Solution:
-        image = Image(mpo, V, V, squared)
-        w, mix = la.eigh(V.rows.conj() @ image(V.rows)[0].T)
-        order = best_first(la.host(w), which, len(w))
-        W, values = V.with_rows(mix.T[order] @ V.rows), Scaled(la.host(w)[order], image.exponent)
-        return Solution(
-            W, W, values, Scaled(image.residuals(W.rows, values, W.rows, barred), image.exponent)
-        )
-
-    return _resolving(mpo, V, which, target, measure)
+    image = Image(mpo, V, V, sketch)
+    w, mix = la.eigh(V.rows.conj() @ image.inside(V.rows).T)
+    order = best_first(la.host(w), which, len(w))
+    W, values = V.with_rows(mix.T[order] @ V.rows), Scaled(la.host(w)[order], image.exponent)
+    residuals = Scaled(image.residuals(W.rows, values, W.rows, barred), image.exponent)
+    return Solution(W, W, values, residuals, image.exact)
 
 
-def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool) -> Solution:
+def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool, sketch: Noise | None) -> Solution:
     """From eigenpairs, with u = ±v. If A is surely `hermitian`, both sides have one residual."""
-    _, V, w, (residuals, exponent) = pairs
-    U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.block))
+    _, V, w, (residuals, exponent), exact = pairs
+    U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.rows))
     back = residuals
     if not hermitian:
-        image = Image(mpo.adjoint, V, V)
+        image = Image(mpo.adjoint, V, V, sketch)
         back = Scaled(image.residuals(V.rows, w, V.rows), image.exponent).at(exponent)
+        exact &= image.exact
     s = Scaled(abs(w.mantissas), w.exponent)
-    return Solution(U, V, s, Scaled(np.hypot(residuals, back), exponent))
+    return Solution(U, V, s, Scaled(np.hypot(residuals, back), exponent), exact)
 
 
-def applied(
-    mpo: MPO, V: BlockTT, rule: Truncation, equalize: bool = True, rough: bool = False
-) -> BlockTT:
+def applied(mpo: MPO, V: MPS, rule: Truncation, equalize: bool = True, rough: bool = False) -> MPS:
     """A·V up to a factor, where V's block is last. With `equalize` each image weighs the same.
 
     If `rough`, it cuts on the way too, where the weights are not yet known.
     """
-    env, frames = Env.edge(mpo), []
-    early = Truncation(0.01 * rule.delta if rough else 0.0, blocks=rule.blocks)
-    for gate, ket in zip(mpo.gates, V.left):
-        t = push(env.array, (gate,), ket[None])
-        basis = leading(t / la.column_norms(t), early).basis
-        frames.append(basis.reshape(len(env.array), -1, basis.shape[1]))
-        env = env.followed_by(la.dag(basis) @ t, gate.shape[1])
-    rows = Projected(mpo, slice(len(frames), None), env, Env.edge(mpo))(V.rows)
+    (env, end), left = edges(mpo, [V.block]), []
+    early = Truncation(0.01 * rule.delta if rough else 0.0)
+    for n, ket in enumerate(V.left):
+        image = env.image(mpo, n, ket)
+        left.append(tn.leading(tn.unit_columns(tn.unfold(image[None], 2)), early).basis)
+        env = env.followed_by(tn.project(left[-1], image))
+    image = MPS(left, EffectiveOperator(mpo, slice(len(left), None), env, end).apply(V.block), [])
     if equalize:
-        sizes = la.row_norms(rows)
+        sizes = la.row_norms(rows := image.rows)
         sizes = np.maximum(sizes, la.eps(rows) ** 0.5 * sizes.max() or 1.0)
-        rows = rows / la.like(sizes[:, None], rows)
-    block = rows.reshape(len(rows), len(env.array), -1, 1)
-    return compressed(BlockTT(frames, block, []), rule)
+        image = image.with_rows(rows / la.like(sizes[:, None], rows))
+    return compressed(image, rule)
 
 
-def left_from_right(
-    mpo: MPO, V: BlockTT, rule: Truncation, noise: Noise, sector: int | None
-) -> BlockTT:
+def left_from_right(mpo: MPO, V: MPS, rule: Truncation, noise: Noise, sector: Charge | None) -> MPS:
     """A basis for A·V, completed where that vanishes by null vectors of Aᴴ."""
     problem, k = Singular(mpo, "LM", sector=sector), len(V.block)
     state = State.within(problem, (applied(mpo, V, rule).left, V.left), False, k, noise)
-    (U, wider), op = state.trains, state.envs[0].projected()
-    if wider.block.shape != V.block.shape:
+    U, wider = state.vectors
+    if wider.left is not V.left:
         return U
-
-    def basis(images: Array, spares: Array) -> Array:
-        return la.svd(la.concat([la.unit_rows(images), la.eps(V.block) * spares]))[2][:k]
-
-    if isinstance(op, ChargedProjected) and sector is not None:
-        part = op.sector(sector)
-        rows = basis(part(part.cols.pack(V.rows)), part.rows.pack(U.rows))
-        return U.with_rows(part.rows.unpack(rows))
-    return U.with_rows(basis(op(V.rows), U.rows))
+    images = tn.to_rows(state.envs[0].effective().apply(V.block))
+    return U.with_rows(la.svd(la.concat([la.unit_rows(images), la.eps(images) * U.rows]))[2][:k])

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from ..arrays import memory
 from ..networks import MPO, ceil_div
+from ..tensors import memory
 from .request import Request
 
 
 def needed(mpo: MPO, k: int, bond: int, sites: int, factored: bool) -> float:
-    """Bytes for sweeps at a given bond: environments, trains, a Krylov space and the residual."""
+    """Bytes for sweeps at a given bond: environments, MPSs, a Krylov space and the residual."""
     a = np.array([*(len(core) for core in mpo.cores), 1], float)
     d = np.maximum(mpo.row_dims, mpo.col_dims).astype(float)
     logs = np.concatenate([[0], np.log(d).cumsum()])
@@ -25,10 +25,10 @@ def needed(mpo: MPO, k: int, bond: int, sites: int, factored: bool) -> float:
         return np.minimum(before, left)[:-1] * d**sites * np.minimum(after, right)[1:]
 
     environments = ((rows[0] + rows[1]) * a * bonds).sum()
-    trains = 4 * (bonds[:-1] * d * bonds[1:]).sum()
+    vectors = 4 * (bonds[:-1] * d * bonds[1:]).sum()
     krylov = 2 * max(4 * k, 20) * (local(bonds, bonds) + local(*rows))
     residual = 3 * d * (np.maximum(*factors) + bonds)[:-1] * (a * bonds)[1:]
-    return (environments + trains + max(krylov.max(), residual.max())) * mpo.cores[0].itemsize
+    return (environments + vectors + max(krylov.max(), residual.max())) * mpo.cores[0].itemsize
 
 
 def needed_to_start(mpo: MPO, k: int, search: int, smallest: bool) -> float:

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Scaled
-from ..arrays import linalg as la
 from ..local import merit
-from ..networks import BlockTT, to_end, union
+from ..networks import MPS, Sector, to_end, union
 from ..sweeps import Settings, State
+from ..tensors import Scaled
 from .extraction import applied
 from .request import Request
 
@@ -70,26 +69,25 @@ class Case:
     def scores(self, values: Scaled) -> np.ndarray:
         return merit(values.at(self.state.values.exponent), self.problem.which)
 
-    def native(self, train: BlockTT) -> BlockTT:
+    def native(self, mps: MPS) -> MPS:
         """In the library and precision of the operator."""
-        if not isinstance(train.block, np.ndarray):
-            return train
-        return train.map(lambda x: la.like(np.ascontiguousarray(x), self.problem.mpo.cores[0]))
+        return mps.like(self.problem.mpo.cores[0])
 
-    def pooled(self, *rivals: BlockTT | State, guards: bool = True) -> State:
-        """The best among our vectors and others, given as states or as upright trains for V.
+    def pooled(self, *rivals: MPS | State, guards: bool = True) -> State:
+        """The best among our vectors and others, given as states or as upright MPSs for V.
 
         The rest may stay as guards.
         """
         problem, state, k = self.problem, self.state, self.request.k
-        frames, count = state.frames, k
-        rule = self.settings.truncation._replace(blocks=problem.sector is not None)
+        isometries, count = state.isometries, k
+        rule = self.settings.truncation
         for rival in rivals:
-            trains = rival.upright if isinstance(rival, State) else [self.native(rival)]
-            new = [to_end(train.facing(state.mirrored), rule) for train in trains]
-            if len(new) < len(frames):
-                new.insert(0, applied(problem.mpo.facing(state.mirrored), new[0], rule))
-            frames = tuple(union(x, y.left, blocks=rule.blocks) for x, y in zip(frames, new))
+            vectors = rival.upright if isinstance(rival, State) else [self.native(rival)]
+            new = [to_end(mps.oriented(state.mirrored), rule) for mps in vectors]
+            new[-1] = Sector(state.vectors[-1].sites).sorted(new[-1], rule)
+            if len(new) < len(isometries):
+                new.insert(0, applied(problem.mpo.oriented(state.mirrored), new[0], rule))
+            isometries = tuple(union(x, y.left) for x, y in zip(isometries, new))
             count += guards * len(new[0].block)
         count = min(count, problem.room, max(k, rule.cap // 2))
-        return State.within(problem, frames, state.mirrored, count, self.noise)
+        return State.within(problem, isometries, state.mirrored, count, self.noise)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from ..arrays import Noise, Scaled
-from ..arrays import linalg as la
-from ..networks import BlockTT, Frames, compressed, union
+from ..networks import MPS, Isometries, compressed, union
 from ..search import beam
 from ..sweeps import AdaptiveUpdate, Partners, Problem, Settings, State
+from ..tensors import Noise, Scaled
+from ..tensors import linalg as la
 from .extraction import Solution, applied
 
 MOST_SWEEPS, STALLED = 8, 0.7
@@ -15,19 +15,19 @@ MOST_SWEEPS, STALLED = 8, 0.7
 
 def smallest_from_right(
     right: Problem,
-    V: BlockTT,
+    V: MPS,
     tol: float,
     settings: Settings,
     noise: Noise,
-    hint: Frames | None,
+    hint: Isometries | None,
     hurried: bool,
-    measure: Callable[[BlockTT, BlockTT, Scaled], Solution],
+    measure: Callable[[MPS, MPS, Scaled], Solution],
 ) -> Solution:
     """From V alone, by sweeps that fit U until what they `measure` meets `tol` or stalls."""
     mpo, norm, k, rule = right.mpo, right.norm, len(V.block), settings.truncation
     assert norm
-    solved = State.within(right, (V.left,), False, k, noise, [V.rows])
-    (V,), s = solved.trains, solved.values
+    solved = State.within(right, (V.left,), False, k, noise, [V])
+    (V,), s = solved.vectors, solved.values
     problem = Partners(
         mpo,
         "SM",
@@ -37,20 +37,20 @@ def smallest_from_right(
         s=s,
     )
 
-    def opened(frames: Frames) -> State:
-        return State.within(problem, (frames, V.left), False, k, noise, [None, V.rows])
+    def opened(isometries: Isometries) -> State:
+        return State.within(problem, (isometries, V.left), False, k, noise, [None, V])
 
     def solution(state: State) -> Solution:
-        return measure(opened(compressed(state.trains[0], rule).left).trains[0], V, s)
+        return measure(opened(compressed(state.vectors[0], rule).left).vectors[0], V, s)
 
     # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
     relative = s.at(norm.exponent) / (norm.mantissas[0] or 1.0)
     coarse = min(0.01, rule.delta / (la.length(relative) or rule.delta))
     rough = rule._replace(delta=coarse, cap=min(rule.cap, 2 * solved.max_bond + 8))
     parts = [applied(mpo, V, rough, equalize=False).left, *([hint] if hint else [])]
-    if (zeros := int((relative < 10 * tol).sum())) and not rule.blocks:
+    if (zeros := int((relative < 10 * tol).sum())) and not right.sector:
         parts.append(beam.lightest(mpo.adjoint, zeros, 2 * zeros + 8))
-    state = opened(union(*parts, blocks=rule.blocks))
+    state = opened(union(*parts))
     best = solution(state)
     for _ in range(0 if hurried else MOST_SWEEPS):
         if (residual := best.relative_residual(norm)) <= tol:

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Noise, Truncation
-from ..arrays import linalg as la
 from ..local import Effort
-from ..networks import BlockTT, as_rows, compressed, joined, to_end
+from ..networks import MPS, as_rows, compressed, joined, to_end
 from ..search import simple_null_vector
 from ..sweeps import AdaptiveUpdate, Factored, Galerkin, GalerkinUpdate, Problem, Settings, State
+from ..tensors import Noise, Truncation
+from ..tensors import linalg as la
 from .inquiry import PROVEN
 from .progress import Best, Progress
 from .request import Request
@@ -43,7 +43,7 @@ PATIENCE = 6
 class Stage(NamedTuple):
     name: str
     problem: Galerkin
-    simple: BlockTT
+    simple: MPS
     flipped: bool
     """Whether the simple one is the right null vector, so that Aᴴ is swept."""
     state: State
@@ -117,8 +117,8 @@ def _following(request: Request, stage: Stage, noise: Noise) -> Stage | None:
     """The stage for the next step, or None for the usual sweeps."""
     name, seen, plain = stage.name, stage.estimates, replace(stage.problem, damping=0.0)
 
-    def begin(name: str, problem: Problem, V: BlockTT, mirror: bool, cap: int) -> Stage:
-        state = State.within(problem, [V.left], mirror, 1, noise, [V.rows])
+    def begin(name: str, problem: Problem, V: MPS, mirror: bool, cap: int) -> Stage:
+        state = State.within(problem, [V.left], mirror, 1, noise, [V])
         galerkin = problem if isinstance(problem, Galerkin) else plain
         return Stage(name, galerkin, stage.simple, stage.flipped, state, cap)
 
@@ -127,8 +127,11 @@ def _following(request: Request, stage: Stage, noise: Noise) -> Stage | None:
     if name == "fitting" and len(seen) == 3 and seen[-1] < 0.7 * seen[-2]:
         # Time runs the way in which the mean of the diagonal decays.
         rate = -DAMPING / len(plain.mpo) * la.unit_rows(plain.mpo.constant.mantissas[None]).item()
-        mirror, V = stage.state.mirrored, compressed(stage.state.trains[0], Truncation(0.0, NARROW))
-        V, _ = joined(V, to_end(stage.simple.facing(mirror)))
+        mirror, V = (
+            stage.state.mirrored,
+            compressed(stage.state.vectors[0], Truncation(0.0, NARROW)),
+        )
+        V, _ = joined(V, to_end(stage.simple.oriented(mirror)))
         return begin("relaxing", replace(plain, damping=rate), V, mirror, NARROW)
     if name not in WIDEN and len(seen) > 1 and seen[-1] > 0.7 * seen[-2]:
         return begin("wide", plain, stage.simple, False, 2 * FIRST_CAP)
@@ -152,6 +155,6 @@ def _begun(request: Request, now: Progress) -> Stage | None:
             start, guess = simple, now.guess and now.guess[not flipped]
             if guess:
                 start, _ = joined(to_end(guess.first(1)), simple)
-            state = State.within(galerkin, [start.left], False, 1, noise, [start.rows])
+            state = State.within(galerkin, [start.left], False, 1, noise, [start])
             return Stage("plain", galerkin, simple, flipped, state)
     return None

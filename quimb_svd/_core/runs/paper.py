@@ -2,7 +2,7 @@
 
 ::
 
-    Uᴴ  >──>─ □ ─<──<        On each site: the k largest triplets of the projected operator,
+    Uᴴ  >──>─ □ ─<──<        On each site: the k largest triplets of the effective operator,
         │  │  │  │  │        then a δ-truncated SVD that shifts the blocks of U and V.
     A   W──W──W──W──W
         │  │  │  │  │        ALS takes one site at a time, and MALS two.
@@ -13,20 +13,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..arrays import Array, Cut, Noise, Truncation
 from ..local import Effort
-from ..networks import BlockTT, ChargedProjected, Projected, truncated_svd
-from ..sweeps import (
-    Problem,
-    Report,
-    Settings,
-    Step,
-    as_frame,
-    enriched,
-    enriched_by_sector,
-    half_sweep,
-    truncated_by_sector,
-)
+from ..networks import MPS, EffectiveOperator, truncated_svd
+from ..sweeps import Problem, Report, Settings, Step, expanded, half_sweep
+from ..tensors import Cut, Noise, Tensor, Truncation
 from .inquiry import Verdict
 from .progress import Best, Progress
 from .request import Request
@@ -45,23 +35,18 @@ class PaperUpdate(NamedTuple):
     settings: Settings
     noise: Noise
 
-    def solve(self, ops: list[Projected], guesses: list[Array]) -> Step:
+    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> Step:
         return self.problem.solve(ops, guesses, self.settings.effort, self.noise)
 
-    def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
+    def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
         rule, source = self.settings.truncation, step.sources[side]
         assert source
         # The paper needs k ≥ 2, since only the block index lets ALS grow a bond. In a sector even
         # that brings no new charge to a bond.
-        if isinstance(op := source[0], ChargedProjected):
-            bases, cut = truncated_by_sector(train, op, rule)
-            count = min(self.settings.enrichment, rule.cap - sum(len(x.T) for x in bases))
-            bases = enriched_by_sector(bases, op, source[1], count, self.noise, None)
-            return cut._replace(basis=as_frame(bases, op))
-        cut = truncated_svd(train, rule)
-        if len(train.block) == 1:
-            count = min(self.settings.enrichment, rule.cap - cut.basis.shape[1])
-            return cut._replace(basis=enriched(cut.basis, *source, count, self.noise))
+        cut = truncated_svd(mps, rule)
+        if len(mps.block) == 1 or self.problem.sector:
+            count = min(self.settings.expansion, rule.cap - cut.basis.shape[2])
+            return cut._replace(basis=expanded(cut.basis, *source, count, self.noise))
         return cut
 
 
@@ -70,7 +55,7 @@ def settings(request: Request, now: Progress) -> Settings:
     epsilon = max(request.reachable(now.aim) / 10 ** (now.notes or 0), 0.2 * request.floor)
     delta = epsilon / math.sqrt(max(1, len(request.mpo) - 1)) * (1 if now.trail else FIRST_SWEEP)
     delta = min(delta, 0.1) if now.target.cutoff is None else now.target.cutoff**0.5
-    rule = Truncation(delta, now.target.cap, blocks=request.sector is not None)
+    rule = Truncation(delta, now.target.cap)
     return Settings(request.sites, rule, Effort(request.floor), 4)
 
 

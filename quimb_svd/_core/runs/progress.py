@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Scaled
-from ..arrays import linalg as la
-from ..networks import MPO, BlockTT, Braket, Environments, to_end
+from ..networks import MPS, Braket, Environments, to_end
 from ..sweeps import Report, Settings, State
+from ..tensors import Scaled
+from ..tensors import linalg as la
 from .accuracy import Accuracy, Trend
 from .extraction import Solution
 from .inquiry import Verdict
@@ -48,16 +48,16 @@ class Record:
 class Best(NamedTuple):
     """The best vectors so far, upright, and the settings that made them."""
 
-    trains: tuple[BlockTT, ...]
+    vectors: tuple[MPS, ...]
     values: Scaled
     settings: Settings
     solution: Solution | None = None
-    partner: BlockTT | None = None
+    partner: MPS | None = None
     """A guess for the left vectors, where they have to be fitted."""
 
     def measured(self, request: Request, tol: float, hurried: bool = False) -> "Best":
         solution = self.solution or measure(
-            request, self.trains, tol, self.settings, self.partner, hurried
+            request, self.vectors, self.values, tol, self.settings, self.partner, hurried
         )
         return self._replace(solution=solution)
 
@@ -95,7 +95,7 @@ class Progress(NamedTuple):
     """Whether the schedule has given up."""
     notes: Any = None
     """What the schedule remembers."""
-    partner: BlockTT | None = None
+    partner: MPS | None = None
     """A left null vector, if one has been found."""
     galerkin: Any = None
     """How far the sweeps for a null vector have got. False once they are over."""
@@ -160,7 +160,7 @@ class Progress(NamedTuple):
             values = request.sigma + _signed(request, best)
         record = Record(
             values if request.eigen else abs(values),
-            tuple(max(sizes) for sizes in zip(*(train.bonds for train in best.trains))),
+            tuple(max(sizes) for sizes in zip(*(mps.bonds for mps in best.vectors))),
             discarded,
             residual if best.solution else estimate,
             best.solution is not None,
@@ -175,7 +175,7 @@ class Progress(NamedTuple):
         assert self.best is not None
         if old is None or self.trail[-1].residual <= request.reachable(self.aim):
             return self
-        fits = all(bond <= self.target.cap for train in old.trains for bond in train.bonds)
+        fits = all(bond <= self.target.cap for mps in old.vectors for bond in mps.bonds)
         worse = request.problem.gain(old.values, self.best.values) < 0
         return self._replace(best=old) if fits and worse else self
 
@@ -184,9 +184,9 @@ def _signed(request: Request, best: Best) -> np.ndarray:
     """The eigenvalues of H − σ in the span of the vectors, whose sweeps see only distances."""
     if best.solution:
         return best.solution.values.at(0)
-    mirror = not best.trains[0].left
-    V = to_end(best.trains[0].facing(mirror), best.settings.truncation)
-    mpo = request.mpo.facing(mirror)
-    op = Environments.of(Braket(MPO(mpo.cores, mpo.exponent), 0, 0), [V.left]).projected()
+    mirror = not best.vectors[0].left
+    V = to_end(best.vectors[0].oriented(mirror), best.settings.truncation)
+    mpo = request.mpo.oriented(mirror)
+    op = Environments.of(Braket(mpo, 0, 0), [V.left]).effective().on(V.block)
     values = la.host(la.eigh(V.rows.conj() @ op(V.rows).T)[0])
     return Scaled(values[abs(values).argsort()], op.exponent).at(0)

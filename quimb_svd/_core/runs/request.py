@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..arrays import Noise, Scaled, Truncation, in_common_units
-from ..arrays import linalg as la
 from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
-from ..networks import MPO, BlockTT, as_rows, symmetric_form, to_end
-from ..search import beam, estimates
+from ..networks import MPO, MPS, Sector, as_rows, to_end
+from ..search import beam, conserving, estimates
 from ..sweeps import Factored, Hermitian, Problem, Singular, State
+from ..tensors import Charge, Noise, Scaled, Truncation, in_common_units
+from ..tensors import linalg as la
 from .extraction import singular_on
 
 
@@ -50,16 +50,18 @@ class Request:
     local_solver: str
     search: int
     seed: int
-    sector: int | None = None
-    """The code of V's charges. With it, `mpo` has charges."""
-    excluded: BlockTT | None = None
+    sector: Charge | None = None
+    """V's total charges. With them, `mpo` has charges."""
+    breach: float = 0.0
+    """By how much a charge that was not asked for may be broken, and still be used."""
+    excluded: MPS | None = None
     """Orthonormal vectors, with their block at an end, to which the solved ones are orthogonal."""
     sigma: float | None = None
     """With it, `mpo` is H − σ, `which` is "SM", and the values have signs."""
-    excluded_left: BlockTT | None = None
+    excluded_left: MPS | None = None
     """The same for their partners, where the solved vectors are U or are nearest to σ."""
     held: bool = False
-    """Whether the frames must span the excluded vectors, since those are not invariant."""
+    """Whether the isometries must span the excluded vectors, since those are not invariant."""
     indefinite: bool = False
     """Whether sweeps have met eigenvalues of both signs."""
 
@@ -74,7 +76,9 @@ class Request:
     @property
     def floor(self) -> float:
         """The least relative residual that rounding is sure to allow."""
-        return max(5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5, 2 * self.mpo.defect)
+        return max(
+            5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5, 1.1 * self.mpo.defect
+        )
 
     @property
     def value_floor(self) -> float:
@@ -99,9 +103,9 @@ class Request:
         excluded = () if self.excluded is None else (as_rows(self.excluded),)
         given: dict[str, Any] = {"norm": self.norm, "sector": self.sector, "excluded": excluded}
         if self.excluded and self.held:
-            exact = Truncation(30 * la.eps(self.excluded.block), blocks=self.sector is not None)
+            exact = Truncation(30 * la.eps(self.excluded.block))
             given["held"] = tuple(
-                to_end(self.excluded.facing(x), exact).left for x in (False, True)
+                to_end(self.excluded.oriented(x), exact).left for x in (False, True)
             )
         problem = Singular(self.mpo, self.which, **given)
         if self.which == "SM":
@@ -109,14 +113,14 @@ class Request:
                 return Hermitian(self.mpo, end, **given)
             given["excluded_left"] = self.excluded_left and as_rows(self.excluded_left)
             if self.transposed and self.sector is not None:
-                given["sector"] = problem.totals[0]
+                given["sector"] = problem.spaces()[0].total
             return Factored(self.mpo.adjoint if self.transposed else self.mpo, "SM", **given)
         return Hermitian(self.mpo, self.which, **given) if self.eigen or self.hermitian else problem
 
     @cached_property
     def hermitian(self) -> bool:
         """Whether singular values may be had from eigenvalues."""
-        if self.excluded is not None or (self.mpo.charges and self.mpo.charges.shift):
+        if self.excluded is not None or (self.mpo.charges and not self.mpo.charges.is_neutral):
             return False
         return estimates.asymmetry(self.mpo, self.floor) <= self.floor
 
@@ -126,8 +130,8 @@ class Request:
         if self.indefinite or self.init != "auto" or self.sector is not None or not self.hermitian:
             return None
         end = "SA" if self.mpo.constant.mantissas[0].real > 0 else "LA"
-        frames = beam.extremal(self.mpo, 1, 8, end)
-        state = State.within(Hermitian(self.mpo, end), [frames], False, 1, self.noise(8))
+        isometries = beam.extremal(self.mpo, 1, 8, end, Sector(self.mpo.col_dims))
+        state = State.within(Hermitian(self.mpo, end), [isometries], False, 1, self.noise(8))
         return None if self.crosses_zero(state.values, end) else end
 
     def crosses_zero(self, values: Scaled, end: str) -> bool:
@@ -157,14 +161,14 @@ class Request:
         """The operator with the charges that were given, or that it is seen to conserve."""
         if self.mpo.charges:
             return self.mpo
-        wanted = self.mpo.ends and (self.eigen or self.hermitian)
-        return symmetric_form(self.mpo) if wanted else None
+        wanted = self.eigen or (self.mpo.ends and self.hermitian)
+        return conserving(self.mpo, self.breach) if wanted and len(self.mpo) > 1 else None
 
     @property
     def conserves_a_number(self) -> bool:
         """One that the run is free to choose."""
         charges = self.symmetric and self.symmetric.charges
-        return bool(self.sector is None and charges and not charges.symmetry.moduli.all())
+        return bool(self.sector is None and charges and not charges.sites[0].moduli.all())
 
     @cached_property
     def taken(self) -> Scaled | None:
@@ -172,7 +176,7 @@ class Request:
         if self.excluded is None or self.which != "LM":
             return None
         mirror = bool(self.excluded.right)
-        return singular_on(self.mpo.facing(mirror), self.excluded.facing(mirror))[0]
+        return singular_on(self.mpo.oriented(mirror), self.excluded.oriented(mirror))[0]
 
     def noise(self, *stream: int) -> Noise:
         return Noise((self.seed, *stream), self.mpo.cores[0])

@@ -7,6 +7,7 @@ from types import ModuleType
 
 from . import paper, tuned
 from .extraction import Solution
+from .found_charges import with_found_charges
 from .progress import Best, Progress, Record
 from .request import Request, Target
 from .starts import guessed_state, random_state, turned_back
@@ -35,6 +36,8 @@ class Run:
         if direction and now.state and now.state.mirrored == (direction == "L"):
             rule = self._schedule.settings(request, now).truncation
             now = now._replace(state=turned_back(request, now.state, rule))
+        if now.state and now.history and self._schedule is tuned:
+            request = with_found_charges(request, now.state)
         new = self._schedule.advance(request, now, self._keep)
         record = replace(new.history[-1], seconds=time.perf_counter() - began)
         new = new._replace(history=(*new.history[:-1], record))
@@ -47,7 +50,7 @@ class Run:
         ):
             # It is not definite after all, so its smallest values lie inside the spectrum.
             request, new = (
-                replace(request, indefinite=True),
+                replace(request, indefinite=True, mpo=request.mpo.without_charges),
                 Progress(new.guess, history=new.history),
             )
         self.request, self.progress = request, new

@@ -2,8 +2,8 @@
 
 import math
 
-from ..arrays import Scaled, in_common_units
 from ..sweeps import Report
+from ..tensors import Scaled, in_common_units
 from .progress import Mark, Progress
 from .request import Request
 

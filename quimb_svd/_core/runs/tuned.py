@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..arrays import Scaled, Truncation
 from ..local import Effort
 from ..search import Candidates, Search
 from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Report, Settings, State, movement
+from ..tensors import Scaled, Truncation
 from . import clusters, null_space
-from .blocks import in_blocks
 from .exact import exact_start
+from .found_charges import sorted_state
 from .inquiry import Inquiry
 from .progress import Best, Progress
 from .request import Request
@@ -23,7 +23,7 @@ CUTOFF, LOCAL_TOL = 0.5, 0.7
 make a sweep cheaper, and a further one likelier."""
 STEPS, REDUCTION = 10, 0.05
 """A local solve stops after so many products, or at this part of its first residual."""
-ENRICHMENT = 4
+EXPANSION = 4
 """Directions added to each bond. More find new terms sooner, and bring noise."""
 STAGE, NEAR = (2, 1.3), 12
 """For a sum of local terms, a half sweep widens the bonds by the first factor at most, or noise
@@ -52,11 +52,10 @@ def settings(request: Request, now: Progress) -> Settings:
         # bounds the residual, less than the cutoff is discarded once the schedule has run out.
         finer = target.cutoff <= target.tol and target.final and not target.by_change
         delta = min(target.cutoff**0.5, delta if finer else 1.0)
-    blocks = request.sector is not None or bool(now.state and now.state.charged)
-    rule = Truncation(delta, target.cap, blocks=blocks)
+    rule = Truncation(delta, target.cap)
     local_tol = min(0.2, LOCAL_TOL / root) * level
     effort = Effort(local_tol, target.reduction or REDUCTION, target.steps or STEPS)
-    return Settings(request.sites, rule, effort, ENRICHMENT, target.cutoff is None, notes.stiffness)
+    return Settings(request.sites, rule, effort, EXPANSION, target.cutoff is None, notes.stiffness)
 
 
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
@@ -71,7 +70,7 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
                 return now
     if now.state and now.history and not now.notes.narrow:
         rule, residual = settings(request, now).truncation, now.history[-1].residual
-        now = now._replace(state=in_blocks(request, now.state, rule, residual))
+        now = now._replace(state=sorted_state(request, now.state, rule, residual))
     new, report, rate = _swept(request, now) if now.state else _started(request, now, watch)
     return _checked(request, _steered(request, new, report, rate))
 
@@ -136,7 +135,7 @@ def _started(
         count = _with_guards(request, state.values, c.moved, tol)
         state = state.first(count if count <= rule.cap else k)
         if request.cheapest != request.problem:
-            state = reopened(request, state, state.trains, state.mirrored)
+            state = reopened(request, state.vectors, state.mirrored)
         if now.guess is not None:
             state = guessed_state(request, now.guess, rule, state)
     state = within_cap(request, state, rule, k)

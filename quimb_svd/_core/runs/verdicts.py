@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import EXACT, Scaled, in_common_units
-from ..arrays import linalg as la
 from ..local import merit
 from ..networks import joined, to_end
 from ..search import beam, certified, weights
+from ..tensors import EXACT, Scaled, in_common_units
+from ..tensors import linalg as la
 from .accuracy import UNRESOLVED
 from .extraction import Solution
 from .inquiry import CONFIRMED, PROVEN, Verdict
@@ -18,7 +18,7 @@ from .request import Request
 
 def proven_count(request: Request, now: Progress, solution: Solution) -> int:
     """How many leading values are certified to be the largest."""
-    if request.which != "LM":
+    if request.which != "LM" or not solution.exact:
         return 0
     tol = request.reachable(min(now.target.tol, max(now.aim, solution.relative_residual(None))))
     return certified(
@@ -110,9 +110,11 @@ def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
 
 def weight_beside(request: Request, solution: Solution) -> Scaled | None:
     """The Frobenius norm of the operator beside the vectors found and those excluded."""
-    trains, blocks = [solution.V, *filter(None, [request.excluded])], request.sector is not None
+    vectors = [solution.V, *filter(None, [request.excluded])]
     mirror = not solution.V.left
-    trains = [to_end(x.facing(mirror), EXACT._replace(blocks=blocks)) for x in trains]
-    trains = joined(*trains, blocks=blocks) if request.excluded else trains
-    V = trains[0].with_rows(la.concat([x.rows for x in trains]))
-    return weights.weight_beside(request.mpo.facing(mirror), V, request.sector)
+    vectors = [to_end(x.oriented(mirror), EXACT) for x in vectors]
+    vectors = joined(*vectors) if request.excluded else vectors
+    V = vectors[0].with_rows(la.concat([x.rows for x in vectors]))
+    return weights.weight_beside(
+        request.mpo.oriented(mirror), V, request.cheapest.spaces(mirror)[1]
+    )

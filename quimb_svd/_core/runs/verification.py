@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Scaled
 from ..networks import peak_weight
 from ..sweeps import Settings, State
+from ..tensors import Scaled
 from .accuracy import UNRESOLVED
 from .blind_spots import blind_spot
 from .check_population import populations
@@ -59,7 +59,7 @@ def verified(
     if isinstance(found, Verdict):
         return now._replace(verdict=found), Inquiry()
 
-    state = reopened(request, found, found.trains, found.mirrored) if other else found
+    state = reopened(request, found.vectors, found.mirrored) if other else found
     state = within_cap(request, state, settings.truncation, request.k)
     now = now._replace(state=state, spectrum=found.values, trend=now.trend._replace(moves=()))
     return now._replace(trail=(), stalled=False), case.inquiry
@@ -89,7 +89,7 @@ def _round(case: Case) -> Verdict | State:
     agreements = 0 if improved else old.agreements
     case.note(rounds=old.rounds + 1, values=values, pending=False, agreements=agreements)
 
-    size, V = max(mpo.shape), case.state.trains[-1]
+    size, V = max(mpo.shape), case.state.vectors[-1]
     peak = max(peak_weight(V._replace(block=V.block[j:])) for j in {0, case.request.k - 1})
     localized = peak > (NEAR_PRODUCT if mpo.ends else LOCALIZED)
     checks: list[Callable[[Case], Finding]]

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Noise, Truncation
-from ..arrays import linalg as la
 from ..local import Effort
-from ..networks import Frames, compressed, overlaps, to_end, union
+from ..networks import Isometries, compressed, overlaps, to_end, union
 from ..sweeps import AdaptiveUpdate, Problem, Settings, State, movement
+from ..tensors import Noise, Truncation
+from ..tensors import linalg as la
 
 SAME = 0.9
 """The weight in a span from which a vector counts as lying in it."""
@@ -44,9 +44,7 @@ class Candidates:
             self.widest, self.scale * (WIDTH + min(2 * (k + taken), 15 + (k + taken) // 2))
         )
         cap = max(min(self.width, 3 * fine.cap // 2), self.count + 4)
-        self.rough = WARM_UP._replace(
-            delta=max(WARM_UP.delta / self.scale, fine.delta), cap=cap, blocks=fine.blocks
-        )
+        self.rough = WARM_UP._replace(delta=max(WARM_UP.delta / self.scale, fine.delta), cap=cap)
         if problem.which == "SM":  # small values need every digit
             self.rough = fine._replace(cap=cap)
         self.moved, self.residual, self.stiffness = 0.0, math.nan, 1.0
@@ -56,18 +54,18 @@ class Candidates:
     def wide(self, times: int) -> int:
         return min(self.widest, times * self.width)
 
-    def within(self, problem: Problem, frames: Sequence[Frames], mirror: bool) -> State:
-        state = State.within(problem, frames, mirror, self.count, self.noise)
+    def within(self, problem: Problem, isometries: Sequence[Isometries], mirror: bool) -> State:
+        state = State.within(problem, isometries, mirror, self.count, self.noise)
         self.watch(state)
         return state
 
     def narrowed(self, problem: Problem, state: State) -> State:
-        """The vectors of a wide state, in frames that are cheap to sweep."""
+        """The vectors of a wide state, in isometries that are cheap to sweep."""
         rule = self.rough._replace(cap=max(self.width, 2 * self.count), quick=False)
         if state.max_bond <= 1.25 * rule.cap:
             return state
-        frames = [compressed(train, rule).left for train in state.trains]
-        return self.within(problem, frames, state.mirrored)
+        isometries = [compressed(mps, rule).left for mps in state.vectors]
+        return self.within(problem, isometries, state.mirrored)
 
     def swept(self, problem: Problem, old: State) -> State:
         """After one warm-up sweep."""
@@ -87,24 +85,24 @@ class Candidates:
         pairs = zip(problem.merits(*(state.values for state in states)), states)
         (ours, pool), (theirs, other) = sorted(pairs, key=lambda pair: -pair[0].sum())
         size = abs(ours).max()
-        good = theirs > ours.min() + 100 * la.eps(pool.trains[0].block) * size
+        good = theirs > ours.min() + 100 * la.eps(pool.vectors[0].block) * size
         if good.any():
             good &= (covered(other, pool) < SAME) | (theirs > ours + WARM_UP.delta * size)
         if not good.any():
             return pool
-        trains = [t._replace(block=t.block[np.flatnonzero(good).tolist()]) for t in other.trains]
+        vectors = [t._replace(block=t.block[np.flatnonzero(good).tolist()]) for t in other.vectors]
         if other.mirrored == pool.mirrored:
-            new = [compressed(train, self.rough).left for train in trains]
+            new = [compressed(mps, self.rough).left for mps in vectors]
         else:
-            new = [to_end(train.mirror(), self.rough).left for train in trains]
+            new = [to_end(mps.mirror(), self.rough).left for mps in vectors]
         return self.within(
             problem,
-            [union(*pair, blocks=pool.charged) for pair in zip(pool.frames, new)],
+            [union(*pair) for pair in zip(pool.isometries, new)],
             pool.mirrored,
         )
 
 
 def covered(state: State, pool: State) -> np.ndarray:
     """For each vector of a state, the part of its weight that lies in the pool's span."""
-    V = state.trains[-1].facing(state.mirrored != pool.mirrored)
-    return la.row_norms(overlaps(V, pool.trains[-1])) ** 2
+    V = state.vectors[-1].oriented(state.mirrored != pool.mirrored)
+    return la.row_norms(overlaps(V, pool.vectors[-1])) ** 2

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Scaled
-from ..arrays import linalg as la
 from ..networks import MPO
+from ..tensors import Scaled
+from ..tensors import linalg as la
 
 LARGEST_FOURTH = 2e6
 """Multiplications a site up to which the fourth powers are worth summing."""
@@ -41,6 +41,12 @@ def _bounds(mpo: MPO, values: np.ndarray) -> Iterator[float]:
 def _relative(mpo: MPO, numbers: Scaled) -> np.ndarray:
     (frobenius,), exponent = mpo.frobenius
     return abs(numbers.at(exponent)) / (float(frobenius) or 1.0)
+
+
+def in_reach(mpo: MPO, s: Scaled, taken: Scaled | None) -> bool:
+    """Whether about these values hold enough of the weight for a proof to be tried."""
+    values = np.concatenate([_relative(mpo, s), _relative(mpo, taken) if taken else []])
+    return bool(1 - values @ values <= 2 * HOPELESS * values.max() ** 2)
 
 
 def dominant(mpo: MPO, s: Scaled, k: int, taken: Scaled | None) -> bool:

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from ..arrays import linalg as la
-from ..arrays import memory
 from ..local import best_first
 from ..networks import MPO, to_matrix, to_sparse
 from ..sweeps import Problem
+from ..tensors import linalg as la
+from ..tensors import memory
 
 ALWAYS_DENSE = 2**24
 """Rows × columns × the lesser of them, up to which a dense SVD is quicker than any sweep."""
@@ -49,7 +49,7 @@ def is_small(mpo: MPO, which: str) -> bool:
 
 
 def decomposed(problem: Problem, k: int, which: str, eigen: bool) -> Exact:
-    rows, cols = problem.entries()
+    rows, cols = (sector.members() for sector in problem.spaces())
     matrix, free = to_matrix(problem.mpo)[rows][:, cols], None
     if problem.excluded:
         barred = np.concatenate([to_matrix(x)[:, cols] for x in problem.excluded])
@@ -81,7 +81,7 @@ def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Ex
         return None
     if (matrix := to_sparse(mpo, 2**24 if n <= 2**12 else 2**22)) is None:
         return None
-    rows, cols = problem.entries()
+    rows, cols = (sector.members() for sector in problem.spaces())
     matrix = matrix if rows.all() else matrix[rows][:, cols]
     size = float(abs(matrix).max()) if matrix.nnz else 0.0
     if not size or (solve := _factored(matrix, np.finfo(float).eps * size)) is None:

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, Scaled, in_common_units, normalized
-from ..arrays import linalg as la
-from ..networks import MPO, Frames, basis_frames
+from ..networks import MPO, Isometries, basis_isometries
+from ..tensors import Array, Scaled, in_common_units, normalized
+from ..tensors import linalg as la
 
 ALIGNED = 0.93
 """The mean overlap with the natural bases from which the given ones, and their zeros, are kept."""
@@ -46,8 +46,8 @@ def _natural_bases(mpo: MPO) -> tuple[MPO, list[list[Array]] | None]:
     return MPO(cores, mpo.exponent), [rows, cols]
 
 
-def entry_frames(mpo: MPO, width: int, count: int, least: Scaled) -> list[Frames] | None:
-    """Row and column frames around the largest entries, unless these are far below `least`."""
+def entry_isometries(mpo: MPO, width: int, count: int, least: Scaled) -> list[Isometries] | None:
+    """Row and column isometries around the largest entries, unless these are far below `least`."""
     mpo, bases = _natural_bases(mpo)
     rows, cols, values = _largest_entries(mpo, width)
     found, known = in_common_units(Scaled(abs(values.mantissas), values.exponent), least)
@@ -55,8 +55,12 @@ def entry_frames(mpo: MPO, width: int, count: int, least: Scaled) -> list[Frames
         return None
     lines = _strongest_lines(rows, cols, values.mantissas, count)
     dims = mpo.row_dims, mpo.col_dims
-    frames = [basis_frames(digits, d[:-1], mpo.cores[0])[0] for digits, d in zip(lines, dims)]
-    return [[u @ x for u, x in zip(*side)] for side in zip(bases, frames)] if bases else frames
+    isometries = [
+        basis_isometries(digits, d[:-1], mpo.cores[0])[0] for digits, d in zip(lines, dims)
+    ]
+    return (
+        [[u @ x for u, x in zip(*side)] for side in zip(bases, isometries)] if bases else isometries
+    )
 
 
 def _largest_entries(mpo: MPO, width: int) -> tuple[np.ndarray, np.ndarray, Scaled]:

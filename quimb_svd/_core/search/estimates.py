@@ -2,29 +2,27 @@
 
 import numpy as np
 
-from ..arrays import Scaled
-from ..arrays import linalg as la
 from ..networks import (
     MPO,
     Braket,
+    EffectiveOperator,
     Environments,
-    Frames,
-    Projected,
+    Isometries,
     asymmetry_bound,
     equals_adjoint,
     union,
 )
+from ..tensors import Scaled
+from ..tensors import linalg as la
 from . import beam
 
 WIDEST = 64
 """The bond of a hidden term of low rank that a beam still has room for. It costs the cube."""
 
 
-def _window(mpo: MPO, rows: Frames, cols: Frames) -> Projected:
-    """The operator within frames for all sites but the last."""
-    return Environments.of(
-        Braket(MPO(mpo.cores, mpo.exponent) if mpo.charges else mpo, 0, 1), (rows, cols)
-    ).projected()
+def _window(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
+    """The operator within isometries for all sites but the last."""
+    return Environments.of(Braket(mpo.without_charges, 0, 1), (rows, cols)).effective()
 
 
 def norm_estimate(mpo: MPO, width: int = 8) -> Scaled:
@@ -80,8 +78,8 @@ def asymmetry(mpo: MPO, limit: float) -> float:
 
 def _window_asymmetry(mpo: MPO, limit: float) -> float:
     """The Frobenius norm overlooks a low-rank term beside one of full rank. A beam sees it."""
-    frames = union(*beam.heaviest(mpo, 1, roomy_width(mpo), 1e-3, by_channel=True))
-    window = _window(mpo, frames, frames)
+    isometries = union(*beam.heaviest(mpo, 1, roomy_width(mpo), 1e-3, by_channel=True))
+    window = _window(mpo, isometries, isometries)
     dense = window.images()
     size, skew = float(abs(dense).max()), float(abs(dense - la.dag(dense)).max())
     if skew > limit * size:  # the window may have missed the operator, and hold only rounding

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ..arrays import linalg as la
 from ..local import ascending, best_first, merit
 from ..networks import MPO, Product, to_sparse
+from ..tensors import linalg as la
 
 LARGEST = 2**20
 """The most entries in a whole vector."""

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Scaled, Truncation, normalized
-from ..arrays import linalg as la
 from ..local import merit
-from ..networks import MPO, BlockTT, basis_frames, from_rows, fused, noise_level
+from ..networks import MPO, MPS, Sector, basis_isometries, from_rows, fused, noise_level
+from ..tensors import Scaled, Truncation, normalized
+from ..tensors import linalg as la
 
 WINDOW = 32
 """States in the window. A larger one holds wider vectors, at the cube of the cost."""
@@ -37,14 +37,14 @@ class Members(NamedTuple):
     amplitudes: np.ndarray
     offset: int
 
-    def train(self, dims: list[int], chosen: np.ndarray) -> BlockTT:
+    def as_mps(self, dims: list[int], chosen: np.ndarray) -> MPS:
         """The chosen members' right vectors."""
         digits, amplitudes, cut = self.digits[chosen], self.amplitudes[chosen], self.digits.shape[1]
         following, carry = digits.copy(), 1
         for n in range(cut)[::-1]:
             carry, following[:, n] = np.divmod(digits[:, n] + carry, dims[n])
         places = np.concatenate([digits, following][: 1 + bool(self.offset)])
-        frames, owners = basis_frames(places, dims[:cut], amplitudes)
+        isometries, owners = basis_isometries(places, dims[:cut], amplitudes)
         count, size = amplitudes.shape
         wide = np.pad(amplitudes, [(0, 0), (self.offset, size - self.offset)]).reshape(
             count, 2, size
@@ -52,7 +52,7 @@ class Members(NamedTuple):
         rows = np.zeros((count, owners.max() + 1, size), amplitudes.dtype)
         for half, owner in enumerate(owners.reshape(-1, count)):
             rows[np.arange(count), owner] += wide[:, half]
-        return from_rows(rows, dims, Truncation(1e-8), frames)
+        return from_rows(rows, Sector(dims), Truncation(1e-8), isometries)
 
 
 def is_diagonal(mpo: MPO) -> bool:

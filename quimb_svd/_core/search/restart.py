@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Noise, Truncation
-from ..arrays import linalg as la
+from .. import tensors as tn
 from ..local import Effort, merit
-from ..networks import BlockTT, Frames, Projected, as_rows, compressed, overlaps
+from ..networks import MPS, EffectiveOperator, Isometries, as_rows, compressed, overlaps
 from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Problem, Settings, State, Step
+from ..tensors import Noise, Tensor, Truncation
+from ..tensors import linalg as la
 
 BOND = 8
 """The bond of the first check. A larger one follows entangled vectors further, at its cube."""
@@ -50,24 +51,24 @@ def restart(
     noise: Noise,
     mirror: bool,
     far_end: bool = False,
-    frames: Sequence[Frames] | None = None,
+    isometries: Sequence[Isometries] | None = None,
 ) -> Outcome:
     """`margin` is in the units of the values found. At the `far_end` only a rival counts.
 
-    It starts from `frames`, if there are any.
+    It starts from `isometries`, if there are any.
     """
     k, units, V = found.k, found.values.exponent, found.upright[-1]
     if k > 1:
         problem = replace(problem, excluded=(*problem.excluded, as_rows(V.first(k - 1))))
-    last = tuple(train._replace(block=train.block[k - 1 :]) for train in found.upright)
+    last = tuple(mps._replace(block=mps.block[k - 1 :]) for mps in found.upright)
     wanted = merit(found.values.at(units), "LM" if far_end else problem.which)[k - 1]
     count = min(1 + GUARDS * guarded, problem.room)
     settings = _settings(problem, count, k, fine)
     rule = settings.truncation
     patient = bool(problem.mpo.ends) and problem.which != "SM"  # where guards seek other charges
 
-    frames = frames or problem.random_frames(mirror, count, noise, BOND // 2)
-    state, level = State.within(problem, frames, mirror, count, noise), None
+    isometries = isometries or problem.random_isometries(mirror, count, noise, BOND // 2)
+    state, level = State.within(problem, isometries, mirror, count, noise), None
     scores, contending = merit(state.values.at(units), problem.which), False
     for sweep in range(HALF_SWEEPS * (2 if fine else 1)):
         state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
@@ -79,7 +80,9 @@ def restart(
             return Outcome(False, state)
         if not sweep and (count > 1 or far_end):  # there is no telling yet how far guards will move
             continue
-        weights = abs(la.host(overlaps(last[-1].facing(state.mirrored), state.trains[-1]))[0]) ** 2
+        weights = (
+            abs(la.host(overlaps(last[-1].oriented(state.mirrored), state.vectors[-1]))[0]) ** 2
+        )
         if weights.sum() > 0.5:
             # Compare like with like: at this bond, our vector has the value `ours`.
             ours = weights @ scores / weights.sum()
@@ -104,13 +107,13 @@ def restart(
 
 
 def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Settings:
-    charges = problem.mpo.charges  # each needs a spread of values on every bond
-    cap = BOND * (1 + (len(charges.symmetry.moduli) if charges else 0)) + 2 * (count - 1) + k // 2
+    charges = min(len(problem.sector or ()), 3)  # each needs a spread of values on every bond
+    cap = BOND * (1 + charges) + 2 * (count - 1) + k // 2
     if fine is None:
         # No tolerance relative to the norm, which a constant would spoil.
         return Settings(
             1,
-            Truncation(CUTOFF, cap, quick=True, blocks=bool(charges)),
+            Truncation(CUTOFF, cap, quick=True),
             Effort(1e-13, 0.1, 2),
             4,
             overshoot=True,
@@ -118,7 +121,7 @@ def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Se
     effort = fine.effort._replace(dense=min(fine.effort.dense, LARGEST_DENSE // 3))
     return Settings(
         1,
-        fine.truncation._replace(cap=cap + 4, blocks=bool(charges)),
+        fine.truncation._replace(cap=cap + 4),
         effort,
         4,
         fine.follow,
@@ -133,7 +136,7 @@ def _spread(found: State) -> float:
 
 def _loss(
     problem: Problem,
-    last: tuple[BlockTT, ...],
+    last: tuple[MPS, ...],
     rule: Truncation,
     wanted: float,
     units: int,
@@ -141,21 +144,23 @@ def _loss(
 ) -> float:
     """How much of its value our own vector loses when it is truncated as the check is."""
     mirror = not last[0].left
-    frames = [compressed(train.facing(mirror), rule).left for train in last]
-    value = State.within(problem, frames, mirror, 1, noise).values.at(units)
+    isometries = [compressed(mps.oriented(mirror), rule).left for mps in last]
+    value = State.within(problem, isometries, mirror, 1, noise).values.at(units)
     return max(0.0, wanted - float(merit(value, problem.which)[0]))
 
 
 def recombined(problem: Problem, found: State, margin: float, noise: Noise) -> State | None:
     """Vectors that beat ours after a rough sweep of them with fresh guards, if there are any.
 
-    Two excitations that lie apart make a third. A random start seldom meets it, but the frames
+    Two excitations that lie apart make a third. A random start seldom meets it, but the isometries
     that hold both hold it too.
     """
     k, count = found.k, min(found.k + GUARDS, problem.room)
-    rule = Truncation(CUTOFF, 2 * count + BOND, quick=True, blocks=problem.sector is not None)
-    frames = [compressed(train, rule._replace(blocks=found.charged)).left for train in found.trains]
-    state = State.within(problem, frames, found.mirrored, count, noise)
+    rule = Truncation(CUTOFF, 2 * count + BOND, quick=True)
+    # Without a sector the guards must be free to change their charges.
+    rough = [compressed(mps, rule) for mps in found.vectors]
+    isometries = [(mps if problem.sector else mps.dense()).left for mps in rough]
+    state = State.within(problem, isometries, found.mirrored, count, noise)
     state, _ = _Stirring(problem, Settings(1, rule, Effort(1e-13, 0.1, 4), 2), noise).sweep(state)
     ours, theirs = (
         merit(x.values.at(found.values.exponent), problem.which) for x in (found, state)
@@ -166,7 +171,9 @@ def recombined(problem: Problem, found: State, margin: float, noise: Noise) -> S
 class _Stirring(AdaptiveUpdate):
     """Noise in the last guard lets it leave a subspace that the operator keeps it in."""
 
-    def solve(self, ops: list[Projected], guesses: list[Array]) -> Step:
-        V = guesses[-1]
+    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> Step:
+        V = tn.to_rows(guesses[-1])
         stirred = V[-1:] + STIR * la.unit_rows(self.noise(1, V.shape[1]))
-        return super().solve(ops, [*guesses[:-1], la.concat([V[:-1], stirred])])
+        return super().solve(
+            ops, [*guesses[:-1], tn.with_rows(guesses[-1], la.concat([V[:-1], stirred]))]
+        )

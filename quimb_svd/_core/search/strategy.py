@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Scaled, in_common_units
-from ..arrays import linalg as la
 from ..sweeps import Hermitian, Problem, State
+from ..tensors import Scaled, in_common_units
+from ..tensors import linalg as la
 from . import beam, weights
 from .candidates import SAME, WIDTH, Candidates, covered
 from .certificate import dominant, unseen
-from .entries import entry_frames
+from .entries import entry_isometries
 
 DECAYING = 0.1
 """If the first beam misses less than this part of the Frobenius norm, no other start is made."""
@@ -61,13 +61,13 @@ class Search:
         if problem.sector is not None and isinstance(problem, Hermitian):
             state = functools.reduce(functools.partial(c.pooled, problem), self._ends())
         elif problem.sector is not None:  # no other beam can aim for one
-            start = c.within(problem, problem.random_frames(False, c.count, c.noise), False)
+            start = c.within(problem, problem.random_isometries(False, c.count, c.noise), False)
             state = c.swept(problem, start)
         else:
             state = self._smallest() if problem.which == "SM" else self._largest()
         if problem.sector is not None and problem.which != "SM":
-            state = self._beyond_zeros(state, problem.sector)
-        # Without excluded vectors, all the values within a beam's frames bound the true ones.
+            state = self._beyond_zeros(state)
+        # Without excluded vectors, all the values within a beam's isometries bound the true ones.
         known = self.window if self.window and not problem.excluded else state.values
         if not math.isnan(c.residual):
             return Findings(state, c.residual, True, known)
@@ -77,17 +77,16 @@ class Search:
             state, min(1.0, unseen(problem.mpo, self.window or _spectrum(state))), False, known
         )
 
-    def _beyond_zeros(self, pool: State, sector: int) -> State:
+    def _beyond_zeros(self, pool: State) -> State:
         """In a sector the starts are blind to the weight, and may lie where there is none."""
         problem, c = self.problem, self.candidates
-        mpo = problem.mpo.facing(pool.mirrored)
+        mpo = problem.mpo.oriented(pool.mirrored)
         found, rms = (abs(x) for x in in_common_units(pool.values.first(self.k), mpo.rms))
         if found.min() > beam.resolution(mpo) ** 2 * max(*found, *rms):
             return pool
-        same = isinstance(problem, Hermitian)
-        if not (frames := weights.heavy_entries(mpo, sector, c.width, same)):
+        if not (isometries := weights.heavy_entries(mpo, problem.sectors(pool.mirrored), c.width)):
             return pool
-        start = c.within(problem, frames, pool.mirrored)
+        start = c.within(problem, isometries, pool.mirrored)
         return c.pooled(problem, pool, self._warmed_up(problem, start))
 
     def _smallest(self) -> State:
@@ -157,8 +156,8 @@ class Search:
                 break
             turn, kind = divmod(attempt, 3)
             if kind == 2:
-                frames = problem.random_frames(turn % 2 == 1, c.count, c.noise, WIDTH)
-                start = c.swept(problem, c.within(problem, frames, turn % 2 == 1))
+                isometries = problem.random_isometries(turn % 2 == 1, c.count, c.noise, WIDTH)
+                start = c.swept(problem, c.within(problem, isometries, turn % 2 == 1))
             else:
                 start = c.narrowed(problem, guide(problem, kind == 0, 1 + turn + kind))
             for _ in range(LEVEL_SWEEPS):
@@ -175,36 +174,34 @@ class Search:
 
     def _heaviest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
         c, same = self.candidates, isinstance(problem, Hermitian)
-        frames = beam.heaviest(
-            problem.mpo.facing(mirror), c.count, c.wide(times), c.fine.delta, hermitian=same
+        isometries = beam.heaviest(
+            problem.mpo.oriented(mirror), c.count, c.wide(times), c.fine.delta, hermitian=same
         )
-        return c.within(problem, problem.sides(*frames), mirror)
+        return c.within(problem, problem.sides(*isometries), mirror)
 
     def _lightest(self, problem: Problem, mirror: bool, times: int = 1) -> State:
-        c, mpo = self.candidates, problem.mpo.facing(mirror)
+        c, mpo = self.candidates, problem.mpo.oriented(mirror)
         return c.within(problem, [beam.lightest(mpo, c.count, c.wide(times))], mirror)
 
     def _extremal(self, problem: Problem, mirror: bool, times: int = 1) -> State:
-        c, mpo = self.candidates, problem.mpo.facing(mirror)
-        return c.within(
-            problem,
-            [beam.extremal(mpo, c.count, c.wide(times), problem.which, problem.sector)],
-            mirror,
-        )
+        c, mpo = self.candidates, problem.mpo.oriented(mirror)
+        (sector,) = problem.sectors(mirror)
+        left = beam.extremal(mpo, c.count, c.wide(times), problem.which, sector)
+        return c.within(problem, [left], mirror)
 
     def _by_channel(self, mirror: bool) -> State:
         problem, c = self.problem, self.candidates
-        mpo, same = problem.mpo.facing(mirror), isinstance(problem, Hermitian)
-        frames = beam.heaviest(mpo, 1, c.width // 2, c.rough.delta, True, hermitian=same)
-        return c.within(problem, problem.sides(*frames), mirror)
+        mpo, same = problem.mpo.oriented(mirror), isinstance(problem, Hermitian)
+        isometries = beam.heaviest(mpo, 1, c.width // 2, c.rough.delta, True, hermitian=same)
+        return c.within(problem, problem.sides(*isometries), mirror)
 
     def _entries(self, pool: State) -> State | None:
         """Extra vectors, since a sweep adds their neighbours and so reorders them."""
         problem, c = self.problem, self.candidates
-        mpo, count = problem.mpo.facing(pool.mirrored), min(7 * c.count // 4, problem.room)
-        if not (frames := entry_frames(mpo, ENTRIES * c.scale, count, pool.values)):
+        mpo, count = problem.mpo.oriented(pool.mirrored), min(7 * c.count // 4, problem.room)
+        if not (isometries := entry_isometries(mpo, ENTRIES * c.scale, count, pool.values)):
             return None
-        return State.within(problem, problem.sides(*frames), pool.mirrored, count, c.noise)
+        return State.within(problem, problem.sides(*isometries), pool.mirrored, count, c.noise)
 
     def _settled(self, state: State) -> bool:
         proven = self.problem.which == "LM" and dominant(
@@ -231,6 +228,6 @@ def _holds(state: State, pool: State, count: int, weight: float = SAME) -> bool:
 
 
 def _spectrum(state: State) -> Scaled:
-    """All singular values of the operator within the state's frames."""
-    window = state.envs[0].projected()
+    """All singular values of the operator within the state's isometries."""
+    window = state.envs[0].effective()
     return Scaled(la.host(la.svd(window.images())[1]), window.exponent)

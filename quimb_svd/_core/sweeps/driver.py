@@ -12,8 +12,8 @@ state and leaves the old one whole, so an interruption loses one half sweep at m
 import math
 from typing import NamedTuple, Protocol
 
-from ..arrays import Array, Cut, adapt_threads
-from ..networks import BlockTT, Projected, merge, operators, shift
+from ..networks import MPS, EffectiveOperator, merge, operators, shift
+from ..tensors import Cut, Tensor, adapt_threads
 from .problems import Problem, Step
 from .state import State
 
@@ -21,11 +21,11 @@ from .state import State
 class Update(Protocol):
     """The two choices that a schedule makes on each site."""
 
-    def solve(self, ops: list[Projected], guesses: list[Array]) -> Step:
+    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> Step:
         """Better blocks."""
 
-    def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
-        """The frame that the block of train number `side` leaves behind."""
+    def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
+        """The isometry that the block of MPS number `side` leaves behind."""
 
 
 class Report(NamedTuple):
@@ -43,29 +43,29 @@ class Report(NamedTuple):
 def half_sweep(problem: Problem, state: State, update: Update, sites: int) -> tuple[State, Report]:
     """Carry the block from the end where it is to the other, solving on the way."""
     mirrored = not state.mirrored
-    trains = tuple(train.mirror() for train in state.trains)
+    vectors = tuple(mps.mirror() for mps in state.vectors)
     envs = tuple(cache.mirror() for cache in state.envs)
     residual, discarded, capped, peak = 0.0, 0.0, False, None
 
     for remaining in range(len(problem.mpo), 0, -1):
         width = min(sites, remaining)
         if width == 2:
-            trains = tuple(map(merge, trains))
+            vectors = tuple(map(merge, vectors))
         ops = operators(envs, width)
         adapt_threads(state.k * ops[0].multiplications)
 
-        step = update.solve(ops, [train.rows for train in trains])
-        trains = tuple(map(BlockTT.with_rows, trains, step.blocks))
+        step = update.solve(ops, [mps.block for mps in vectors])
+        vectors = tuple(MPS(x.left, block, x.right) for x, block in zip(vectors, step.blocks))
         residual = math.hypot(residual, step.info.before)
         if width == 1 and (peak is None or problem.gain(peak.values, step.values) >= 0):
-            peak = State(trains, step.values, mirrored, ())
+            peak = State(vectors, step.values, mirrored, ())
 
         if remaining > 1:
-            cuts = [update.truncate(train, step, side) for side, train in enumerate(trains)]
-            trains = tuple(shift(train, cut.basis) for train, cut in zip(trains, cuts))
-            envs = tuple(cache.shifted([train.left[-1] for train in trains]) for cache in envs)
+            cuts = [update.truncate(mps, step, side) for side, mps in enumerate(vectors)]
+            vectors = tuple(shift(mps, cut.basis) for mps, cut in zip(vectors, cuts))
+            envs = tuple(cache.shifted([mps.left[-1] for mps in vectors]) for cache in envs)
             discarded += sum(cut.discarded for cut in cuts)
             capped |= any(cut.capped for cut in cuts)
 
     assert peak is not None
-    return State(trains, step.values, mirrored, envs), Report(residual, discarded, capped, peak)
+    return State(vectors, step.values, mirrored, envs), Report(residual, discarded, capped, peak)

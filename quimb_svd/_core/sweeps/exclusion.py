@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from ..arrays import Array
-from ..arrays import linalg as la
+from .. import tensors as tn
 from ..local import LocalSolution
-from ..networks import Complement, LocalOperator, Projected, Restricted
+from ..networks import Complement, EffectiveOperator, Restricted
+from ..tensors import Array
+from ..tensors import linalg as la
 
 Solve = Callable[..., LocalSolution]
 """From an operator, and rows in the space of its columns, to a solution."""
@@ -13,8 +14,8 @@ Solve = Callable[..., LocalSolution]
 
 def in_complement(
     solve: Solve,
-    overlaps: Sequence[Projected],
-    beside: Sequence[Projected],
+    overlaps: Sequence[EffectiveOperator],
+    beside: Sequence[EffectiveOperator],
     slack: float,
     hermitian: bool = False,
 ) -> Solve:
@@ -24,12 +25,14 @@ def in_complement(
     barred = [x.images().conj() * 2.0**x.exponent for x in overlaps]
     ignored = [x.images().T for x in beside]
 
-    def restricted(op: LocalOperator, guess: Array, *others: Array) -> LocalSolution:
+    def restricted(op: EffectiveOperator, guess: Array, *others: Array) -> LocalSolution:
         rounding, rows, cols = 30 * la.eps(guess), None, None
         if barred:
-            cols = Complement.of(la.concat(barred, 1)[op.entries[1]], slack or rounding, len(guess))
+            cols = Complement.of(
+                la.concat(barred, 1)[tn.entries(op.spaces[1])], slack or rounding, len(guess)
+            )
         if ignored:
-            rows = Complement.of(la.concat(ignored, 1)[op.entries[0]], rounding, 0)
+            rows = Complement.of(la.concat(ignored, 1)[tn.entries(op.spaces[0])], rounding, 0)
         if not (rows or cols):
             return solve(op, guess, *others)
         packed = (cols.pack(x) if cols else x for x in (guess, *others))

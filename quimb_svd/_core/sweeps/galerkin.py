@@ -1,6 +1,6 @@
 """Sweeps for a steady state: the null vector of A, where that of Aᴴ is simple and known.
 
-A is projected with the same frames on both sides, and these always hold the left null vector. So
+A is projected with the same isometries on both sides, and these always hold the left null vector. So
 every local problem has an exact null vector, and conserves probability as A does.
 """
 
@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Cut, Noise, Scaled
-from ..arrays import linalg as la
+from .. import tensors as tn
 from ..local import Effort, null_vector, relaxed
-from ..networks import MPO, BlockTT, Braket, Projected
+from ..networks import MPO, MPS, Braket, EffectiveOperator
+from ..tensors import Cut, Noise, Scaled, Tensor
+from ..tensors import linalg as la
 from .adaptive import AdaptiveUpdate
-from .enrichment import holding
+from .expansion import holding
 from .problems import Problem, Step
 
 
 @dataclass(frozen=True, kw_only=True)
 class Galerkin(Problem):
-    """Solve A v = 0. The one train is v, and its value is the local residual."""
+    """Solve A v = 0. The one MPS is v, and its value is the local residual."""
 
     left: MPO
     """The left null vector, as a row."""
@@ -28,23 +29,27 @@ class Galerkin(Problem):
     """If not zero, each site only relaxes, for a time of one over this times the norm."""
 
     def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
-        return Braket(self.mpo.facing(mirrored), 0, 0), Braket(self.left.facing(mirrored), None, 0)
+        return Braket(self.mpo.oriented(mirrored), 0, 0), Braket(
+            self.left.oriented(mirrored), None, 0
+        )
 
     def solve(
-        self, ops: list[Projected], guesses: list[Array], effort: Effort, noise: Noise
+        self, ops: list[EffectiveOperator], guesses: list[Tensor], effort: Effort, noise: Noise
     ) -> Step:
         assert self.norm
         (op, overlap), effort = ops, effort._replace(scale=float(self.norm.at(ops[0].exponent)[0]))
+        guess = tn.to_rows(guesses[0])
         if self.damping:
-            v, info = relaxed(op, guesses[0], self.damping, effort)
+            v, info = relaxed(op, guess, self.damping, effort)
         else:
-            v, info = null_vector(op, guesses[0], la.unit_rows(la.dag(overlap.images())), effort)
+            v, info = null_vector(op, guess, la.unit_rows(la.dag(overlap.images())), effort)
+        v = tn.with_rows(guesses[0], v)
         value = Scaled(np.array([info.before * effort.scale]), op.exponent)
         return Step(value, (v,), ((op, v), (overlap, v)), info)
 
 
 class GalerkinUpdate(AdaptiveUpdate):
-    def truncate(self, train: BlockTT, step: Step, side: int) -> Cut:
-        cut, source = super().truncate(train, step, side), step.sources[1]
+    def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
+        cut, source = super().truncate(mps, step, side), step.sources[1]
         assert source
         return cut._replace(basis=holding(cut.basis, source[0]))

@@ -17,6 +17,10 @@ class Noise:
         self._offsets = random.Random(int(self._rng.integers(2**62)))
         self._pool = la.like(self._rng.standard_normal(2**13), example)
 
+    @property
+    def example(self) -> Array:
+        return self._pool
+
     def seed(self) -> int:
         """A seed for another library's generator."""
         return int(self._rng.integers(2**62))

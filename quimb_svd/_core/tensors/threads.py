@@ -57,3 +57,7 @@ def adapt_threads(multiplications: float) -> None:
             # SciPy's wheels bring a second BLAS, whose idle threads would spin against NumPy's.
             if "scipy.libs" not in library.filepath and "scipy/" not in library.filepath:
                 library.set_num_threads(count if threaded else 1)
+
+
+def in_parts(kernel: Any, entries: int, *arguments: Any) -> None:
+    kernel(*arguments, 0, 1)

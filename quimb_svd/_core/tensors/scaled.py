@@ -5,13 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .linalg import Array
+from .views import Tensor, stored
 
 
-def normalized(x: Array) -> tuple[Array, int]:
-    """Split `x` exactly into an array of order one and a power of two."""
-    exponent = max(math.frexp(float(abs(x).max()))[1], -120)  # 2^120 fits single precision
-    return (x * 2.0**-exponent if exponent else x), exponent
+def normalized(t: Tensor) -> tuple[Tensor, int]:
+    """Split a tensor exactly into one of order one and a power of two."""
+    exponent = magnitude(t)
+    return (t * 2.0**-exponent if exponent else t), exponent
+
+
+def magnitude(t: Tensor) -> int:
+    """The power of two of its largest entry."""
+    x = stored(t)
+    largest = float(abs(x).max()) if all(x.shape) else 0.0
+    return max(math.frexp(largest)[1], -120)  # 2^120 fits single precision
 
 
 class Scaled(NamedTuple):

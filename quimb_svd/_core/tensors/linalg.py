@@ -123,11 +123,18 @@ def eigh(x: Array) -> tuple[Array, Array]:
 
 def orthonormal(x: Array) -> Array:
     """The Q of a thin QR. It has orthonormal columns whatever the rank of `x`."""
+    return gram_schmidt(x)[0]
+
+
+def gram_schmidt(x: Array) -> tuple[Array, Array]:
+    """That Q, and the length of what each column adds to those before it."""
     if not isinstance(x, np.ndarray):
-        return ar.do("linalg.qr", x)[0]
+        q, r = ar.do("linalg.qr", x)
+        return q, abs(r.diagonal())
     work = 64 * x.shape[1]
-    packed, tau, *_ = _lapack("geqrf", x.dtype)(x, lwork=work)
-    return _lapack("orgqr", x.dtype)(packed[:, : len(tau)], tau, lwork=work, overwrite_a=True)[0]
+    packed, tau, *_ = _lapack("geqrf", x.dtype)(x, work)
+    lengths = abs(packed.diagonal())
+    return _lapack("orgqr", x.dtype)(packed[:, : len(tau)], tau, work, True)[0], lengths
 
 
 def triangular(x: Array) -> Array:
@@ -155,9 +162,9 @@ def pivoted_triangular(x: np.ndarray) -> np.ndarray:
 
 
 def pivoted_cholesky(gram: np.ndarray, tol: float) -> tuple[np.ndarray, float]:
-    """F with F Fᴴ near `gram`, up to pivots of `tol` times its trace, and the trace left out."""
+    """F with F Fᴴ near `gram`, up to pivots of size `tol`, and the trace that is left out."""
     trace = float(gram.trace().real)
-    packed, order, rank, _ = _lapack("pstrf", gram.dtype)(gram, tol=tol * trace)
+    packed, order, rank, _ = _lapack("pstrf", gram.dtype)(gram, tol=tol)
     factor = dag(packed[:rank] * _upper(rank, len(gram)))[order.argsort()]
     return factor, max(0.0, trace - float(np.vdot(factor, factor).real))
 

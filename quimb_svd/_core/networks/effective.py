@@ -1,0 +1,261 @@
+"""The effective operator between two environments.
+
+::
+
+    ╭─ u           ╭─     │     ─╮
+    E─ a           L──────W──────R        rows on top, columns below
+    ╰─ v           ╰──────x──────╯
+
+An environment has axes (u, a, v) on either side of the block. Its scale is kept apart as a power
+of two, so that a chain of any length neither overflows nor underflows.
+"""
+
+import copy
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import tensors as tn
+from ..tensors import Array, Gate, Space, Tensor, Totals
+from ..tensors import linalg as la
+from .mpo import MPO
+from .terms import Terms, sorted_terms
+
+CACHED = 2**16
+"""Numbers in an intermediate array up to which vectors go together. Larger ones leave the cache,
+and cost page faults each time that they are allocated."""
+MOSTLY_ZERO = 3
+"""A dense matrix is built from the environments, unless they have so many times its coordinates."""
+
+
+class Env(NamedTuple):
+    tensor: Tensor
+    exponent: int = 0
+
+    @classmethod
+    def edge(cls, mpo: MPO) -> "Env":
+        return cls(tn.edge(mpo.channels[0], mpo.cores[0]))
+
+    def image(self, mpo: MPO, n: int, ket: Tensor) -> Tensor:
+        """Extended over site n on the ket's side alone: (u, row, channel, v)."""
+        return tn.push(self.tensor, mpo.gates[n : n + 1], ket[None])[0]
+
+    def grown(self, mpo: MPO, n: int, bra: Tensor | None, ket: Tensor) -> "Env":
+        """Extended over site n.
+
+        Without a `bra` no row is projected away: the result is the R factor of A·V, which has the
+        singular values of A on V's isometries without squaring them.
+        """
+        image = self.image(mpo, n, ket)
+        tensor = tn.r_factor(image) if bra is None else tn.project(bra, image)
+        # An identity channel keeps the scale as it is.
+        return Env(tensor) if mpo.ends and bra is ket else self.followed_by(tensor)
+
+    def followed_by(self, tensor: Tensor) -> "Env":
+        """The next environment, given in this one's units."""
+        tensor, shift = tn.normalized(tensor)
+        return Env(tensor, self.exponent + shift)
+
+    def adjoint(self) -> "Env":
+        return Env(tn.adjoint(self.tensor), self.exponent)
+
+
+class LocalOperator:
+    """What a local solver sees: ``2**exponent`` times a map from rows to rows."""
+
+    exponent: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        raise NotImplementedError
+
+    def __call__(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def adjoint(self) -> "LocalOperator":
+        raise NotImplementedError
+
+    def images(self) -> Array:
+        """The image of every unit vector: the transpose of the dense matrix."""
+        raise NotImplementedError
+
+    def diagonal(self) -> Array:
+        """Its real part, for a square operator."""
+        raise NotImplementedError
+
+    def gram(self) -> Array:
+        """The dense MᴴM."""
+        raise NotImplementedError
+
+    def typical(self, probe: Array) -> float:
+        """The size of the operator on a random row."""
+        return la.norm(self(probe)) / la.norm(probe)
+
+
+class EffectiveOperator(LocalOperator):
+    """The operator on one or two sites. It acts on all sectors, unless `within` picks some.
+
+    `same` says that the environments have the same isometries on both sides.
+    """
+
+    def __init__(self, mpo: MPO, sites: slice, left: Env, right: Env, same: bool = False) -> None:
+        self.mpo, self.sites, self.left, self.right, self.same = mpo, sites, left, right, same
+        self.gates, self.exponent = mpo.gates[sites], mpo.exponent + left.exponent + right.exponent
+        terms = sorted_terms(mpo, sites) if same else Terms(self.gates)
+        self._passing, self._halves = terms.gates, None
+        if terms.gates:
+            self._opening = tn.opening(left.tensor, terms.ins)
+            self._closing = tn.closing(right.tensor, terms.outs)
+        if terms.ending and terms.starting:
+            self._halves = (
+                tn.enlarged_left(left.tensor, terms.ending),
+                tn.enlarged_right(right.tensor, terms.starting),
+            )
+        self._totals: Totals | None = None
+        self._spaces: tuple[Space, Space] | None = None
+
+    def within(self, totals: Totals | None) -> "EffectiveOperator":
+        """On the vectors that have these total charges."""
+        if totals == self._totals:
+            return self
+        other = copy.copy(self)
+        other._totals, other._spaces = totals, None
+        vars(other).pop("adjoint", None)
+        return other
+
+    def on(self, block: Tensor) -> "EffectiveOperator":
+        """On the space that holds these vectors."""
+        return self.within(tn.totals_of(block))
+
+    @property
+    def spaces(self) -> tuple[Space, Space]:
+        """Of its rows, and of its columns."""
+        if self._spaces is None:
+            (u, _, v), (x, _, y) = tn.axes_of(self.left.tensor), tn.axes_of(self.right.tensor)
+            mpo, sites = self.mpo, self.sites
+            cols = tn.space((v, *mpo.col_axes[sites], tn.dual(y)), self._totals)
+            axes = u, *mpo.row_axes[sites], tn.dual(x)
+            rows = tn.image_space(axes, cols, self.left.tensor, self.right.tensor)
+            self._spaces = rows, cols
+            self._shape = tn.dimension(rows), tn.dimension(cols)
+            self._step = max(1, CACHED // (max(*self._shape, 1) * self.gates[0].dims[1]))
+        return self._spaces
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.spaces and self._shape
+
+    @property
+    def multiplications(self) -> float:
+        """About how many its largest matrix product takes, for each vector."""
+        shapes = self.left.tensor.shape, self.right.tensor.shape
+        filled = math.prod(tn.stored(self.left.tensor).shape) / (math.prod(shapes[0]) or 1)
+        sites = math.prod(self.mpo.row_dims[self.sites])
+        return filled**3 * sites * math.prod(shapes[1]) * shapes[0][0] * 2
+
+    def apply(self, block: Tensor) -> Tensor:
+        image = None
+        if self._passing:
+            image = tn.close(tn.push(self._opening, self._passing, block), self._closing)
+        if self._halves:
+            rest = tn.act_left(self._halves[0], block) + tn.act_right(block, self._halves[1])
+            image = rest if image is None else rest + image
+        return image
+
+    def __call__(self, x: Array) -> Array:
+        cols, step = self.spaces[1], self._step
+        if len(x) > step:
+            return la.concat([self(x[n : n + step]) for n in range(0, len(x), step)])
+        return tn.to_rows(self.apply(tn.from_rows(x, cols)))
+
+    @cached_property
+    def adjoint(self) -> "EffectiveOperator":
+        envs = self.left.adjoint(), self.right.adjoint()
+        whole = EffectiveOperator(self.mpo.adjoint, self.sites, *envs, self.same)
+        return whole.within(tn.sectors_of(self.spaces[0]))
+
+    def diagonal(self) -> Array:
+        t = self._diagonals[0].T
+        for core in self.mpo.cores[self.sites]:
+            steps = la.permute(core.diagonal(0, 1, 2), 0, 2, 1)
+            t = (t @ steps.reshape(len(core), -1)).reshape(-1, core.shape[3])
+        return tn.coordinates(t @ self._diagonals[1], self.spaces[1]).real
+
+    @cached_property
+    def _diagonals(self) -> list[Array]:
+        return [tn.diagonals(env.tensor) for env in (self.left, self.right)]
+
+    @cached_property
+    def _left_gate(self) -> Gate:
+        """The terms on the left bond and the first site, traced over all to their right."""
+        if ending := sorted_terms(self.mpo, self.sites).ending:
+            return ending
+        trace, (first, *others) = self._diagonals[1].sum(1), self.mpo.cores[self.sites]
+        for core in others:
+            trace = core.diagonal(0, 1, 2).sum(2) @ trace
+        site = self.mpo.row_axes[self.sites.start]
+        return Gate(la.permute(first @ trace, 1, 2, 0), (site, tn.dual(site)))
+
+    def left_half(self, isometry: Tensor) -> Tensor:
+        """Those terms in the basis of an isometry."""
+        left = self.left.tensor
+        half = self._halves[0] if self._halves else tn.enlarged_left(left, self._left_gate)
+        return tn.project(isometry, tn.act_left(half, isometry[None])[0])
+
+    def left_energies(self) -> np.ndarray:
+        """Their diagonal, as (left, site)."""
+        gate = self._left_gate
+        onsite = gate.matrix.reshape(*gate.dims, -1).diagonal(0, 0, 1)
+        return la.host((self._diagonals[0].T @ onsite).real)
+
+    def images(self) -> Array:
+        if self._mostly_zero():
+            return self(la.eye(self.shape[1], self.mpo.cores[0]))
+        t, right = self._open_left(), tn.dense(self.right.tensor)
+        rows, b, cols = t.shape
+        t = la.permute(t, 2, 0, 1).reshape(-1, b) @ la.permute(right, 1, 2, 0).reshape(b, -1)
+        t = la.permute(t.reshape(cols, rows, right.shape[2], -1), 0, 2, 1, 3)
+        return self._picked(t.reshape(cols * right.shape[2], -1), *self.spaces[::-1])
+
+    def gram(self) -> Array:
+        """Formed without M, which may be far taller."""
+        if self._mostly_zero():
+            images = self.images()
+            return images.conj() @ images.T
+        sides = []
+        for t in self._open_left(), tn.dense(self.right.tensor):
+            rows, b, cols = t.shape
+            square = la.dag(t.reshape(rows, -1)) @ t.reshape(rows, -1)
+            sides.append(la.permute(square.reshape(b, cols, b, cols), 0, 2, 1, 3))
+        l, r = sides[0].shape[2], sides[1].shape[2]
+        t = sides[0].reshape(-1, l * l).T @ sides[1].reshape(-1, r * r)
+        t = la.permute(t.reshape(l, l, r, r), 0, 2, 1, 3).reshape(l * r, l * r)
+        return self._picked(t, self.spaces[1], self.spaces[1])
+
+    def _mostly_zero(self) -> bool:
+        bonds = self.left.tensor.shape[2] * self.right.tensor.shape[2]
+        dense = bonds * math.prod(self.mpo.col_dims[self.sites])
+        return not self.shape[0] or dense > MOSTLY_ZERO * self.shape[1]
+
+    @staticmethod
+    def _picked(matrix: Array, rows: Space, cols: Space) -> Array:
+        return matrix[tn.entries(rows)][:, tn.entries(cols)]
+
+    def _open_left(self) -> Array:
+        """The left environment with the cores in it: (u rows, channel, v columns)."""
+        t = tn.dense(self.left.tensor)
+        for core in self.mpo.cores[self.sites]:
+            t = absorb(t, core)
+            rows, b, j, v = t.shape
+            t = la.permute(t, 0, 1, 3, 2).reshape(rows, b, v * j)
+        return t
+
+
+def absorb(left: Array, core: Array) -> Array:
+    """Take a core into a dense left environment: (u row, channel, column, v)."""
+    a, i, j, b = core.shape
+    u, _, v = left.shape
+    return (la.permute(core, 1, 3, 2, 0).reshape(-1, a) @ left).reshape(u * i, b, j, v)

@@ -1,0 +1,64 @@
+"""Isometries for all sites but the last: the subspace in which a sweep begins."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import tensors as tn
+from ..tensors import AnyAxis, Array, Tensor, Truncation
+from ..tensors import linalg as la
+from .mps import MPS, Isometries, ceil_div
+
+
+def smallest_bonds(dims: list[int], k: int) -> list[int]:
+    """The bonds that leave room for k vectors on the last site."""
+    bonds = [k]
+    for d in dims[:0:-1]:
+        bonds.append(ceil_div(bonds[-1], d))
+    return bonds[:0:-1]
+
+
+def union(*sets: Isometries) -> Isometries:
+    """Isometries whose span holds, at every cut, the spans of all the given ones."""
+    return sets[0] if len(sets) == 1 else spanning(sets)[0]
+
+
+def joined(*vectors: MPS) -> list[MPS]:
+    """The same vectors, with their blocks last, on isometries that they all share."""
+    if not vectors[0].left:
+        return list(vectors)
+    left, carries = spanning([mps.left for mps in vectors])
+    return [MPS(left, tn.dot_block(c, mps.block), []) for c, mps in zip(carries, vectors)]
+
+
+def spanning(
+    sets: Sequence[Isometries], sites: Sequence[AnyAxis] = ()
+) -> tuple[Isometries, list[Tensor]]:
+    """Their union, and for each set the map from its last bond. It takes the charges of `sites`."""
+    isometries, carries = Isometries(), list[Tensor]()
+    for n, cores in enumerate(zip(*sets)):
+        parts = [*map(tn.dot, carries, cores)] if n else cores
+        columns = tn.side_by_side(parts, 2)
+        if sites:
+            columns = tn.sorted_by_charge(columns, next_axes(isometries, sites))
+        isometries.append(tn.leading(columns, Truncation(30 * la.eps(columns))).basis)
+        carries = [tn.project(isometries[-1], part) for part in parts]
+    return isometries, carries
+
+
+def next_axes(left: Isometries, sites: Sequence[AnyAxis]) -> tuple[AnyAxis, AnyAxis]:
+    """The bond and the site that follow these isometries."""
+    return tn.axes_of(left[-1])[2] if left else tn.end_bond(sites[0]), sites[len(left)]
+
+
+def basis_isometries(
+    digits: np.ndarray, dims: list[int], example: Array
+) -> tuple[Isometries, np.ndarray]:
+    """Those that span the basis states with these digits, and where each is on the last bond."""
+    isometries, owners, bond = [], np.zeros(len(digits), int), 1
+    for digit, d in zip(digits.T, dims):
+        prefixes, owners = np.unique(owners * d + digit, return_inverse=True)
+        chosen = np.arange(bond * d)[:, None] == prefixes
+        isometries.append(la.like(chosen.reshape(bond, d, -1), example))
+        bond = len(prefixes)
+    return isometries, owners

@@ -1,0 +1,46 @@
+"""Sorting the vectors by the charges that an operator was seen to conserve, once that pays."""
+
+import statistics
+from dataclasses import replace
+
+import numpy as np
+
+from ..networks import Sector
+from ..search import covered
+from ..sweeps import Hermitian, State
+from ..tensors import Truncation
+from .request import Request
+
+BLOCKS_FROM = 24
+"""The median bond from which blocks repay their overhead. For a parity it is twice that."""
+MIXED = 0.02
+"""The weight in a second sector from which that part of a vector stays in the sweeps."""
+
+
+def with_found_charges(request: Request, state: State) -> Request:
+    """With the charges on its operator, if the bonds are large enough. Its checks go on without."""
+    problem, bond = request.problem, statistics.median(state.vectors[-1].bonds or [1])
+    if (
+        request.mpo.charges
+        or bond < BLOCKS_FROM
+        or not isinstance(problem.mpo.cores[0], np.ndarray)
+    ):
+        return request
+    mpo = request.symmetric if isinstance(problem, Hermitian) and not problem.excluded else None
+    if not (mpo and mpo.charges) or (mpo.charges.sites[0].moduli.all() and bond < 2 * BLOCKS_FROM):
+        return request
+    return replace(request, mpo=mpo)
+
+
+def sorted_state(request: Request, state: State, rule: Truncation, residual: float) -> State:
+    """With vectors that have the operator's charges, as they do in a sector."""
+    V, problem = state.vectors[-1], request.problem
+    # What mixes the sectors is mostly error, of the size of the residual, and need not be kept.
+    delta = max(rule.delta, 0.03 * residual / len(problem.mpo) ** 0.5)
+    rule = rule._replace(delta=delta, cap=min(rule.cap, 5 * state.max_bond // 4))
+    if (W := Sector(problem.mpo.oriented(state.mirrored).col_axes).sorted(V, rule)) is V:
+        return state
+    count = min(state.k + 2, problem.room)
+    new = State.within(problem, [W.left], state.mirrored, count, request.noise(7))
+    # A vector that truly mixes sectors falls apart into several, which then contend.
+    return new.first(state.k + int((covered(new, state)[state.k :] > MIXED).sum()))

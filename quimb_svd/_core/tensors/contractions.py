@@ -1,0 +1,213 @@
+"""The contractions of a sweep. Each is one matrix product, or one for each charge.
+
+Dense tensors are laid out so that no step needs a transpose. Those called `block` hold k vectors.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import linalg as la
+from .axes import AnyAxis, Axis, end_bond
+from .block_sparse import BlockSparse, Moves
+from .layouts import layout
+from .linalg import Array
+from .views import Tensor, alike, dense
+
+Matrix = Any
+"""A tensor that is prepared for many products."""
+
+
+class Gate:
+    """A linear map on small axes: the array (*outputs, inputs), and the axes of its outputs."""
+
+    def __init__(self, array: Array, axes: tuple[AnyAxis, ...]) -> None:
+        self.axes, self.dims = axes, tuple(map(int, axes))
+        self.matrix = array.reshape(-1).reshape(math.prod(self.dims), -1)
+        self._moves: dict[tuple[int, int], Moves] = {}
+
+    def moves(self, before: int = 1, after: int = 1) -> Moves:
+        """Its nonzero entries, between idle axes of these sizes."""
+        if (before, after) not in self._moves:
+            outputs, inputs = self.matrix.nonzero()
+            x, y = np.arange(before)[:, None, None], np.arange(after)[:, None]
+            ends = [
+                (x * size + at) * after + y
+                for at, size in zip((inputs, outputs), self.matrix.shape[::-1])
+            ]
+            weights = np.tile(self.matrix[outputs, inputs], before * after)
+            self._moves[before, after] = np.stack(ends, -1).reshape(-1, 2), weights
+        return self._moves[before, after]
+
+
+def edge(channel: AnyAxis, example: Array) -> Tensor:
+    """The environment at the end of a chain."""
+    if not isinstance(channel, Axis):
+        return la.eye(1, example).reshape(1, 1, 1)
+    bond = end_bond(channel)
+    return BlockSparse(
+        layout((bond, channel, bond), 1, (*channel.keys,)), np.ones(1, example.dtype)
+    )
+
+
+def mirror(t: Tensor) -> Tensor:
+    """An isometry or a block, on the mirror image of the chain."""
+    if type(t) is BlockSparse:
+        return t.transposed(2, mirror=True)
+    return la.permute(t, 2, 1, 0) if t.ndim == 3 else la.permute(t, 0, 3, 2, 1)
+
+
+def adjoint(env: Tensor) -> Tensor:
+    """An environment with its bra and its ket exchanged."""
+    if type(env) is BlockSparse:
+        return env.transposed(1).conj()
+    view = la.permute(env, 2, 1, 0).conj()
+    return view.reshape(-1).reshape(view.shape)
+
+
+def dot(a: Tensor, b: Tensor) -> Tensor:
+    """Over the last bond of `a`, which may be a block, and the first of `b`."""
+    if type(a) is not type(b):
+        a, b = alike(a, b)
+    if type(a) is BlockSparse:
+        return a.split_at(len(a.layout.axes) - 1) @ b.split_at(1)
+    (*rows, inner), (_, *cols) = a.shape, b.shape
+    product = a.reshape(math.prod(rows), inner) @ b.reshape(inner, math.prod(cols))
+    return product.reshape(*rows, *cols)
+
+
+def dot_block(matrix: Tensor, block: Tensor) -> Tensor:
+    """A matrix on the left bond of each vector."""
+    matrix, block = alike(matrix, block)
+    if type(block) is BlockSparse:
+        return dot(matrix, block)
+    k, l, *rest = block.shape
+    return (matrix @ block.reshape(k, l, -1)).reshape(k, -1, *rest)
+
+
+def project(basis: Tensor, t: Tensor) -> Tensor:
+    """The coordinates of the first axes of `t` in the columns of `basis`."""
+    if type(basis) is not type(t):
+        basis, t = alike(basis, t)
+    if type(t) is BlockSparse:
+        return basis.transposed(1).conj() @ t.split_at(basis.ndim - 1)
+    *rows, count = basis.shape
+    size, rest = math.prod(rows), t.shape[len(rows) :]
+    product = la.dag(basis.reshape(size, count)) @ t.reshape(size, math.prod(rest))
+    return product.reshape(count, *rest)
+
+
+def project_block(basis: Tensor, block: Tensor) -> Tensor:
+    """The same for each vector."""
+    if type(basis) is not type(block):
+        basis, block = alike(basis, block)
+    if type(block) is BlockSparse:
+        return project(basis, block)
+    k, matrix = len(block), basis.reshape(-1, basis.shape[-1])
+    product = la.dag(matrix) @ block.reshape(k, len(matrix), -1)
+    return product.reshape(k, -1, *block.shape[basis.ndim :])
+
+
+def opening(env: Tensor, gate: Gate | None = None) -> Tensor:
+    """A left environment, ready for `push`, after a map on its channels if there is one."""
+    if type(env) is BlockSparse:
+        bra, _, ket = env.layout.axes
+        return env.mapped((bra, *gate.axes, ket), 2, gate.moves()) if gate else env.split_at(2)
+    return gate.matrix @ env if gate else env
+
+
+def push(env: Tensor, gates: Sequence[Gate], block: Tensor) -> Tensor:
+    """Apply a left environment, and gates from (channel, column) to (row, channel).
+
+    ::
+
+          u    rows
+        ╭─      │
+        E───────W── channel       It gives (k, u, *rows, channel, *any further sites, right).
+        ╰───────■── right
+    """
+    if type(env) is not type(block):
+        env, block = alike(env, block)
+    if type(block) is BlockSparse:
+        t = env.split_at(2) @ block.split_at(1)
+        for n, gate in enumerate(gates, 1):
+            axes, dims = t.layout.axes, t.layout.shape
+            moves = gate.moves(math.prod(dims[1:n]), math.prod(dims[n + 2 : -1]))
+            t = t.mapped(axes[:n] + gate.axes + axes[n + 2 :], n + 1, moves)
+        return t
+    (u, a, v), (k, _, *rest) = env.shape, block.shape
+    t, shape = env.reshape(u * a, v) @ block.reshape(k, v, -1), [k, u]
+    for gate in gates:
+        t = gate.matrix @ t.reshape(math.prod(shape), gate.matrix.shape[1], -1)
+        shape.append(gate.dims[0])
+    return t.reshape(*shape, gates[-1].dims[1], *rest[len(gates) :])
+
+
+def closing(env: Tensor, gate: Gate | None = None) -> Matrix:
+    """A right environment, ready for `close`, after a map on its channels if there is one."""
+    if type(env) is BlockSparse:
+        return (opening(env, gate) if gate else env).transposed(2, mirror=True)
+    return opening(env, gate).reshape(len(env), -1).T
+
+
+def close(t: Tensor, matrix: Matrix) -> Tensor:
+    """Apply a right environment to the last channel and bond."""
+    if type(t) is BlockSparse:
+        return t.split_at(len(t.layout.axes) - 2) @ matrix
+    return (t.reshape(-1, len(matrix)) @ matrix).reshape(*t.shape[:-2], -1)
+
+
+def enlarged_left(env: Tensor, gate: Gate) -> Matrix:
+    """An operator on the left bond and a site. The gate maps a channel to (row, column)."""
+    if type(env) is BlockSparse:
+        bra, _, ket = env.layout.axes
+        return env.mapped((bra, *gate.axes, ket), 2, gate.moves())
+    u, (i, j) = len(env), gate.dims
+    return la.permute((gate.matrix @ env).reshape(u, i, j, u), 0, 1, 3, 2).reshape(u * i, u * j)
+
+
+def enlarged_right(env: Tensor, gate: Gate) -> Matrix:
+    """An operator on a site and the right bond. The gate maps a channel to (column, row)."""
+    if type(env) is BlockSparse:
+        return enlarged_left(env.transposed(2, mirror=True), gate)
+    u, (j, i) = len(env), gate.dims
+    return la.permute((gate.matrix @ env).reshape(u, j, i, u), 1, 3, 2, 0).reshape(j * u, i * u)
+
+
+def act_left(matrix: Matrix, block: Tensor) -> Tensor:
+    if type(block) is BlockSparse:
+        return matrix @ block.split_at(2)
+    return (matrix @ block.reshape(len(block), len(matrix), -1)).reshape(block.shape)
+
+
+def act_right(block: Tensor, matrix: Matrix) -> Tensor:
+    if type(block) is BlockSparse:
+        return close(block, matrix)
+    return (block.reshape(-1, len(matrix)) @ matrix).reshape(block.shape)
+
+
+def diagonals(env: Tensor) -> Array:
+    """Of each channel of an environment between equal bonds: an array (channel, bond)."""
+    if type(env) is not BlockSparse:
+        return env.diagonal(0, 0, 2)
+    groups, within = env.layout.axes[0].indices
+    starts, strides, partners = env.layout.pieces[0].take(groups, 1).transpose(2, 0, 1)
+    found, inside = np.zeros(starts.shape, env.dtype), partners == groups
+    found[inside] = env.data[(starts + (strides + 1) * within)[inside]]
+    return found
+
+
+def equalized(t: Tensor) -> Tensor:
+    """What `push` gives for one gate, with the same norm in every channel."""
+    array = dense(t)
+    sizes = la.squares(array.reshape(math.prod(t.shape[:3]), t.shape[3], -1)).sum((0, 2))
+    weights = (sizes + (sizes < la.eps(t) ** 4)) ** -0.5
+    return weighed(t, weights.reshape(-1, *[1] * (t.ndim - 4)))
+
+
+def weighed(t: Tensor, weights: Array) -> Tensor:
+    """Times dense weights, as NumPy would broadcast them. It is meant for thin tensors."""
+    product = dense(t) * weights
+    return BlockSparse.from_dense(t.layout, product) if type(t) is BlockSparse else product

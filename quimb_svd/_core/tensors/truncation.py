@@ -1,0 +1,152 @@
+"""Choosing the part of a tensor's column space that a bond keeps.
+
+Each block gives a basis with a weight for each column, and all blocks compete for the bond.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from . import linalg as la
+from .axes import Charge
+from .linalg import Array
+from .views import Matrices, Tensor, axes_of, from_columns, group_sizes, matrices, stored
+
+
+class Truncation(NamedTuple):
+    """How to cut a bond."""
+
+    delta: float
+    """The norm that may be discarded, relative to the whole."""
+    cap: int = 2**62
+    """The largest bond allowed."""
+    quick: bool = False
+    """Whether a basis that is only close to the best will do at the cap."""
+
+
+EXACT = Truncation(0.0)
+PLAIN_SVD = 10
+"""The size up to which one SVD is quicker than two pivoted factorizations."""
+
+
+class Cut(NamedTuple):
+    basis: Tensor
+    discarded: float
+    """The discarded weight: a squared norm, relative to the whole."""
+    capped: bool
+
+
+class Spectrum(NamedTuple):
+    """Of one block."""
+
+    basis: Array
+    weights: np.ndarray
+    rest: float = 0.0
+    """The weight outside the basis."""
+    optimal: bool = True
+
+
+def leading(t: Tensor, rule: Truncation, floor: int = 1) -> Cut:
+    """An isometry, of at least `floor` columns, for most of the weight of `t` along its last bond.
+
+    The discarded weight is exact whichever way it is found. Pivoted factorizations need a column
+    or so more than the SVD does, and a third of its time. Gram matrices are quicker again, but
+    weights below `resolved` are lost in them.
+    """
+    axes, blocks, eps = axes_of(t)[:-1], matrices(t, t.ndim - 1), la.eps(t)
+    if sum(min(x.shape) for x in blocks.values()) < floor:
+        blocks = _padded(blocks, group_sizes(axes), floor, stored(t))
+    resolved = 200 * eps
+    for spectra, squared in _attempts(blocks, rule, resolved):
+        weights = {q: x.weights for q, x in spectra.items()}
+        if sum(map(len, weights.values())) < floor and not all(x.optimal for x in spectra.values()):
+            continue
+        rest = sum(x.rest for x in spectra.values())
+        counts, discarded, capped = heaviest(weights, rule, floor, eps, rest)
+        sharp = not squared or rule.delta**2 > resolved or (capped and discarded > 1e3 * resolved)
+        if sharp and (rule.quick or not capped or all(x.optimal for x in spectra.values())):
+            break
+    bases = {q: spectra[q].basis[:, :count] for q, count in counts.items() if count}
+    return Cut(from_columns(axes, bases, t), discarded, capped)
+
+
+def heaviest(
+    weights: dict[Charge, np.ndarray], rule: Truncation, floor: int, eps: float, rest: float = 0.0
+) -> tuple[dict[Charge, int], float, bool]:
+    """How many of its first columns each block keeps, the weight discarded, and whether the cap
+    decided that. Within a block the weights fall, though they need not do so strictly."""
+    pooled, *others = weights.values()
+    if others:
+        falling = np.concatenate([np.minimum.accumulate(x) for x in weights.values()])
+        order = (-falling).argsort(kind="stable")
+        pooled = np.concatenate([pooled, *others])[order]
+    tails = pooled[::-1].cumsum() + rest  # ascending
+    total = float(tails[-1]) or 1.0
+    limit = max(4 * eps, rule.delta) ** 2 * total
+    wanted = len(tails) - int(tails.searchsorted(limit, "right"))
+    keep = max(min(wanted, rule.cap), floor)
+    discarded = (float(tails[-keep - 1]) if keep < len(tails) else rest) / total
+    counts = [keep]
+    if others:
+        owners = np.arange(len(weights)).repeat([*map(len, weights.values())])
+        counts = np.bincount(owners[order[:keep]], minlength=len(weights)).tolist()
+    return dict(zip(weights, counts)), discarded, wanted > keep and discarded > rule.delta**2
+
+
+def _attempts(
+    blocks: Matrices, rule: Truncation, resolved: float
+) -> Iterator[tuple[dict[Charge, Spectrum], bool]]:
+    """Ever dearer spectra of the blocks, and whether they come from Gram matrices."""
+    coarse = rule.delta**2 > resolved
+    rows = sum(map(len, blocks.values()))
+    if coarse or rows > rule.cap:
+        grams = {q: x @ la.dag(x) for q, x in blocks.items() if len(x) <= 2 * x.shape[1]}
+        factors, large = {}, [q for q in grams if _pivots(blocks[q])]
+        if large:
+            total = sum(la.norm(x) ** 2 for x in blocks.values())
+            least = total * max(rule.delta**2, resolved) / (4 * rows)
+            factors = {q: la.pivoted_cholesky(grams[q], least) for q in large}
+        plain = {q: _by_gram(x) for q, x in grams.items() if q not in factors}
+        tall = {q: x for q, x in blocks.items() if q not in grams}
+        if coarse:
+            quick = {q: _by_factor(*x) for q, x in factors.items()}
+            yield plain | quick | {q: _direct(x, _pivots(x)) for q, x in tall.items()}, True
+        rank = sum(x.shape[1] for x, _ in factors.values()) + sum(
+            len(x.weights) for x in plain.values()
+        )
+        if coarse or rank > rule.cap:
+            best = {q: _by_gram(grams[q]) for q in factors}
+            yield plain | best | {q: _direct(x, False) for q, x in tall.items()}, True
+    narrow = {q: la.triangular(x.T).T if x.shape[1] > 2 * len(x) else x for q, x in blocks.items()}
+    yield {q: _direct(x, _pivots(x)) for q, x in narrow.items()}, False
+    yield {q: _direct(x, False) for q, x in narrow.items()}, False
+
+
+def _pivots(x: Array) -> bool:
+    return isinstance(x, np.ndarray) and min(x.shape) > PLAIN_SVD
+
+
+def _by_gram(gram: Array) -> Spectrum:
+    weights, basis = la.eigh(-gram)
+    return Spectrum(basis, abs(la.host(weights)))
+
+
+def _by_factor(factor: np.ndarray, rest: float) -> Spectrum:
+    if not factor.size:
+        return Spectrum(np.eye(len(factor), 1, dtype=factor.dtype), np.zeros(1), rest, False)
+    return Spectrum(*la.graded(factor), rest, False)
+
+
+def _direct(x: Array, pivoting: bool) -> Spectrum:
+    if pivoting:
+        return Spectrum(*la.graded(la.pivoted_triangular(x.T).T), 0.0, False)
+    basis, values, _ = la.svd(x)
+    return Spectrum(basis, la.host(values).astype(float) ** 2)
+
+
+def _padded(blocks: Matrices, heights: dict[Charge, int], width: int, example: Array) -> Matrices:
+    """With further columns of zeros. The charges that have weight come first."""
+    zeros = {q: la.like(np.zeros((height, width)), example) for q, height in heights.items()}
+    padded = {q: la.concat([x, zeros.pop(q)], 1) for q, x in blocks.items()}
+    return padded | zeros

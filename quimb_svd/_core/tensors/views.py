@@ -1,0 +1,245 @@
+"""A tensor seen as a dense array, as the rows of k vectors, or as one matrix for each charge.
+
+A tensor is a `BlockSparse`, or a plain array of any library. That has one block, of charge ().
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from . import linalg as la
+from .axes import AnyAxis, Axis, Charge, fused
+from .block_sparse import BlockSparse
+from .layouts import Layout, Totals, added, layout, possible_totals
+from .linalg import Array
+
+Tensor = Any
+Space = Any
+"""Of k vectors on some sites and their two bonds: a `Layout`, or a shape."""
+Matrices = dict[Charge, Array]
+"""The blocks of a tensor, by charge."""
+
+
+def dense(t: Tensor) -> Array:
+    return t.to_dense() if type(t) is BlockSparse else t
+
+
+def stored(t: Tensor) -> Array:
+    """The entries that it holds, in no special order."""
+    return t.data if type(t) is BlockSparse else t
+
+
+def cast(t: Tensor, example: Array) -> Tensor:
+    """In the library and dtype of `example`."""
+    if type(t) is BlockSparse:
+        return BlockSparse(t.layout, la.like(t.data, example))
+    return la.like(np.ascontiguousarray(t), example) if isinstance(t, np.ndarray) else t
+
+
+def axes_of(t: Tensor) -> tuple[AnyAxis, ...]:
+    return t.data.shape[:-1] + t.layout.axes if type(t) is BlockSparse else tuple(t.shape)
+
+
+def is_on(t: Tensor, site: AnyAxis) -> bool:
+    """Whether it has the charges of such a site, if that has any."""
+    return type(t) is BlockSparse or not isinstance(site, Axis)
+
+
+def totals_of(t: Tensor) -> Totals | None:
+    return t.layout.totals if type(t) is BlockSparse else None
+
+
+def space(axes: tuple[AnyAxis, ...], totals: Totals | None = None) -> Space:
+    """The sectors with these totals, or all of them. There are none unless the bonds have charges."""
+    if isinstance(axes[0], Axis) and isinstance(axes[-1], Axis):
+        return layout(axes, 2, totals or possible_totals(axes))
+    assert not totals, "A sector needs bonds with charges."
+    return tuple(map(int, axes))
+
+
+def space_of(block: Tensor) -> Space:
+    return space(axes_of(block)[1:], totals_of(block))
+
+
+def sectors_of(space: Space) -> Totals | None:
+    return space.totals if type(space) is Layout else None
+
+
+def image_space(axes: tuple[AnyAxis, ...], domain: Space, *envs: Tensor) -> Space:
+    """Where these environments take the vectors of `domain`."""
+    if type(domain) is not Layout:
+        return space(axes)
+    totals = domain.totals
+    for env in envs:
+        totals = added(totals, env.layout.totals, domain.rows.moduli)
+    return space(axes, totals)
+
+
+def dimension(space: Space) -> int:
+    return space.size if type(space) is Layout else math.prod(space)
+
+
+def entries(space: Space) -> Any:
+    """Where its coordinates lie among those of a dense array."""
+    if type(space) is not Layout:
+        return slice(None)
+    return coordinates(np.arange(float(math.prod(space.shape))), space).astype(int)
+
+
+def coordinates(array: Array, space: Space) -> Array:
+    """Of the part of one dense vector that lies in the space."""
+    if type(space) is not Layout:
+        return array.reshape(-1)
+    return BlockSparse.from_dense(space, array.reshape(space.shape)).data
+
+
+def to_rows(block: Tensor) -> Array:
+    return block.split_at(2).data if type(block) is BlockSparse else block.reshape(len(block), -1)
+
+
+def from_rows(rows: Array, space: Space) -> Tensor:
+    return BlockSparse(space, rows) if type(space) is Layout else rows.reshape(len(rows), *space)
+
+
+def with_rows(block: Tensor, rows: Array) -> Tensor:
+    """Other vectors in the same space."""
+    if type(block) is BlockSparse:
+        return BlockSparse(layout(block.layout.axes, 2, block.layout.totals), rows)
+    return rows.reshape(len(rows), *block.shape[1:])
+
+
+def restricted(array: Array, space: Space) -> Tensor:
+    """The part of dense vectors that lies in the space."""
+    return BlockSparse.from_dense(space, array) if type(space) is Layout else array
+
+
+def sectors(block: Tensor) -> list[Tensor]:
+    """For each total, the vectors that have weight there. One that has none is in every list."""
+    if type(block) is not BlockSparse or len(block.layout.totals) == 1:
+        return [block]
+    (axes, split, totals), found = (block.layout.axes, block.layout.split, block.layout.totals), []
+    lost = ~block.data.any(1)
+    for total, (start, stop) in zip(totals, pairwise(block.layout.bounds)):
+        if (members := block.data[:, start:stop].any(1) | lost).any():
+            found.append(
+                BlockSparse(layout(axes, split, (total,)), block.data[members, start:stop])
+            )
+    return found
+
+
+def vectors(block: Tensor) -> list[Tensor]:
+    """Each vector's part in each sector."""
+    return [part[n] for part in sectors(block) for n in range(len(part))]
+
+
+def gathered(blocks: Sequence[BlockSparse], order: list[int]) -> BlockSparse:
+    """The vectors number `order` among those of several sectors, in one block."""
+    owners = np.repeat(np.arange(len(blocks)), [*map(len, blocks)])[order]
+    given, used = [row for block in blocks for row in to_rows(block)], np.unique(owners).tolist()
+    whole = layout(blocks[0].layout.axes, 2, tuple(blocks[n].layout.totals[0] for n in used))
+    rows, starts = (
+        np.zeros((len(order), whole.size), blocks[0].dtype),
+        dict(zip(used, whole.bounds)),
+    )
+    for row, owner, number in zip(rows, owners.tolist(), order):
+        row[starts[owner] : starts[owner] + len(given[number])] = given[number]
+    return BlockSparse(whole, rows)
+
+
+def group_sizes(axes: Sequence[AnyAxis]) -> dict[Charge, int]:
+    """How many indices of a bond, with any small axes, have each charge."""
+    if not isinstance(axes[0], Axis):
+        return {(): math.prod(axes)}
+    rows = fused(axes[0], tuple(axes[1:])) if axes[1:] else axes[0]
+    return dict(zip(rows.keys, rows.sizes.tolist()))
+
+
+def matrices(t: Tensor, split: int, by_columns: bool = False) -> Matrices:
+    """The blocks, with the first `split` axes as their rows."""
+    if type(t) is not BlockSparse:
+        return {(): t.reshape(math.prod(t.shape[:split]), math.prod(t.shape[split:]))}
+    t = t.split_at(split)
+    (blocks,), data = t.layout.blocks.tolist(), t.data
+    keys = (t.layout.cols if by_columns else t.layout.rows).keys
+    return {
+        keys[j if by_columns else i]: data[start : start + height * width].reshape(height, width)
+        for i, (start, height, width, j) in enumerate(blocks)
+        if width
+    }
+
+
+def from_columns(axes: Sequence[AnyAxis], blocks: Matrices, example: Tensor) -> Tensor:
+    """The tensor on these `axes` whose last bond is made of the blocks' columns."""
+    if not isinstance(axes[0], Axis):
+        return blocks[()].reshape(*axes, blocks[()].shape[1])
+    rows = fused(axes[0], tuple(axes[1:]))
+    ordered = [blocks.get(charge) for charge in rows.keys]
+    bond = rows.with_sizes([0 if x is None else x.shape[1] for x in ordered])
+    whole = layout((*axes, bond), len(axes), ((0,) * len(bond.moduli),))
+    return BlockSparse(whole, _joined([x for x in ordered if x is not None], example))
+
+
+def from_row_blocks(blocks: Matrices, like: Tensor, count: int) -> Tensor:
+    """The tensor with the rows that `stacked` gives as a bond. It ends in `count` axes of `like`."""
+    if type(like) is not BlockSparse:
+        return blocks[()].reshape(len(blocks[()]), *like.shape[-count:])
+    blocks, moduli = {q: x for q, x in blocks.items() if len(x)}, like.layout.rows.moduli
+    charges = np.array([*blocks], np.int64).reshape(len(blocks), len(moduli))
+    bond = Axis(charges, np.array([*map(len, blocks.values())], np.int64), moduli)
+    whole = layout((bond, *like.layout.axes[-count:]), 1, ((0,) * len(moduli),))
+    return BlockSparse(whole, _joined([*blocks.values()], like))
+
+
+def _joined(blocks: list[np.ndarray], example: Tensor) -> np.ndarray:
+    return np.concatenate(blocks, None) if blocks else np.zeros(0, example.dtype)
+
+
+def unfold(block: Tensor, split: int) -> Tensor:
+    """k vectors as one tensor: their first `split` axes, against a bond for all the rest and k."""
+    if type(block) is not BlockSparse:
+        k, *axes = block.shape[: split + 1]
+        return la.permute(block.reshape(k, math.prod(axes), -1), 1, 0, 2).reshape(*axes, -1)
+    block = block.split_at(split)
+    old = block.layout
+    if len(block) == len(old.totals) == 1:  # the entries stay where they are
+        bond = old.rows.with_sizes(old.blocks[0, :, 2])
+        new = layout((*old.axes[:split], bond), split, ((0,) * len(bond.moduli),))
+        return BlockSparse(new, block.data[0])
+    return side_by_side(vectors(block), split)
+
+
+def side_by_side(tensors: Sequence[Tensor], split: int) -> Tensor:
+    """The columns of several tensors that share their first `split` axes."""
+    tensors = alike(*tensors)
+    blocks = _concatenated([matrices(t, split) for t in tensors], 1)
+    return from_columns(axes_of(tensors[0])[:split], blocks, tensors[0])
+
+
+def stacked(tensors: Sequence[Tensor], count: int) -> Matrices:
+    """The rows of tensors that share their last `count` axes, by the charge of the columns."""
+    return _concatenated([matrices(t, t.ndim - count, True) for t in tensors], 0)
+
+
+def _concatenated(sets: list[Matrices], axis: int) -> Matrices:
+    lists: dict[Charge, list[Array]] = {}
+    for blocks in sets:
+        for charge, block in blocks.items():
+            lists.setdefault(charge, []).append(block)
+    return {q: la.concat(x, axis) if len(x) > 1 else x[0] for q, x in lists.items()}
+
+
+def sorted_by_charge(t: Tensor, axes: Sequence[AnyAxis]) -> Tensor:
+    """Columns on these `axes`, each cut into its parts of definite charge."""
+    if type(t) is BlockSparse or not isinstance(axes[0], Axis):
+        return t
+    rows, matrix = fused(axes[0], tuple(axes[1:])), t.reshape(-1, t.shape[-1])
+    blocks = {charge: matrix[at] for charge, at in zip(rows.keys, rows.positions)}
+    return from_columns(axes, {q: x[:, x.any(0)] for q, x in blocks.items()}, t)
+
+
+def alike(*tensors: Tensor) -> Sequence[Tensor]:
+    """What is made of tensors with and without charges has none."""
+    return tensors if len({*map(type, tensors)}) == 1 else [*map(dense, tensors)]
