@@ -15,10 +15,8 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from .. import tensors as tn
-from ..tensors import Array, Gate, Space, Tensor, Totals
+from ..tensors import Array, Gate, Matrices, Space, Tensor, Totals
 from ..tensors import linalg as la
 from .mpo import MPO
 from .terms import Terms, sorted_terms
@@ -189,27 +187,16 @@ class EffectiveOperator(LocalOperator):
         return [tn.diagonals(env.tensor) for env in (self.left, self.right)]
 
     @cached_property
-    def _left_gate(self) -> Gate:
+    def left_half(self) -> Matrices:
         """The terms on the left bond and the first site, traced over all to their right."""
-        if ending := sorted_terms(self.mpo, self.sites).ending:
-            return ending
+        if self._halves:
+            return tn.as_blocks(self._halves[0])
         trace, (first, *others) = self._diagonals[1].sum(1), self.mpo.cores[self.sites]
         for core in others:
             trace = core.diagonal(0, 1, 2).sum(2) @ trace
         site = self.mpo.row_axes[self.sites.start]
-        return Gate(la.permute(first @ trace, 1, 2, 0), (site, tn.dual(site)))
-
-    def left_half(self, isometry: Tensor) -> Tensor:
-        """Those terms in the basis of an isometry."""
-        left = self.left.tensor
-        half = self._halves[0] if self._halves else tn.enlarged_left(left, self._left_gate)
-        return tn.project(isometry, tn.act_left(half, isometry[None])[0])
-
-    def left_energies(self) -> np.ndarray:
-        """Their diagonal, as (left, site)."""
-        gate = self._left_gate
-        onsite = gate.matrix.reshape(*gate.dims, -1).diagonal(0, 0, 1)
-        return la.host((self._diagonals[0].T @ onsite).real)
+        gate = Gate(la.permute(first @ trace, 1, 2, 0), (site, tn.dual(site)))
+        return tn.as_blocks(tn.enlarged_left(self.left.tensor, gate))
 
     def images(self) -> Array:
         if self._mostly_zero():

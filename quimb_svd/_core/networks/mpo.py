@@ -88,6 +88,12 @@ class MPO:
     def without_charges(self) -> "MPO":
         return replace(self, charges=None) if self.charges else self
 
+    def with_charges(self, charges: Charges) -> "MPO":
+        """The same cores. What has been found out about them need not be found again."""
+        charged = replace(self, charges=charges)
+        charged.without_charges = self.without_charges
+        return charged
+
     @cached_property
     def adjoint(self) -> "MPO":
         """The conjugate transpose, which is this very chain if every block is Hermitian."""

@@ -31,14 +31,20 @@ def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
     units, matrix = np.eye(matrix.shape[1], dtype=matrix.dtype)[used], matrix[:, used]
     if not len(used) or np.count_nonzero(la.svd(matrix)[1] > noise) == len(used):
         return units, 0.0
-    filled, parts, lost = (matrix != 0).astype("float32"), [], 0.0
-    count, groups = scipy.sparse.csgraph.connected_components(filled.T @ filled, directed=False)
-    for members in np.arange(count)[:, None] == groups:
+    parts, lost = [], 0.0
+    for members in linked_columns(matrix):
         _, values, rows = la.svd(matrix[:, members])
         rank = np.count_nonzero(values > noise)
-        parts.append(units[members] if rank == members.sum() else rows[:rank] @ units[members])
+        parts.append(units[members] if rank == len(members) else rows[:rank] @ units[members])
         lost = math.hypot(lost, la.length(values[rank:]))
     return np.vstack(parts), lost
+
+
+def linked_columns(matrix: np.ndarray) -> list[np.ndarray]:
+    """Groups of columns that share no row with each other."""
+    filled = (matrix != 0).astype("float32")
+    count, groups = scipy.sparse.csgraph.connected_components(filled.T @ filled, directed=False)
+    return [np.flatnonzero(groups == n) for n in range(count)]
 
 
 def minimal(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:

@@ -77,56 +77,74 @@ class Image:
         for n, (bra, ket) in enumerate(zip(U.left, V.left)):
             image, *earlier = (env.image(mpo, n, ket) for env in envs)
             inside = tn.project(bra, image)
-            parts = [image - tn.dot(bra, inside), *earlier]
-            rest = tn.stacked(parts, 2)
-            if self._noise and not weights and _cost(rest) > budget:
+            if self._noise and not weights and _cost([image, *earlier]) > budget:
                 self.exact, weights = False, _far_sides(mpo, far, V, self._noise)
             if self._noise and weights:
-                closing = tn.closing(weights[n])
-                weighed = tn.stacked([tn.close(part, closing) for part in parts], 1)
-                rest = _sketched(rest, weighed, self._noise)
+                rest = _sketched(image, bra, earlier, weights[n], self._noise)
             else:
-                rest = _factored(rest, tn.stacked([inside], 2))
-            both = inside, tn.from_row_blocks(rest, image, 2)
-            shift = max(map(tn.magnitude, both))
-            envs = [Env(t * 2.0**-shift, envs[0].exponent + shift) for t in both]
+                rest = _factored([image - tn.dot(bra, inside), *earlier], inside)
+            both = inside, tn.from_row_blocks(rest, image)
+            shift = tn.magnitude(*both)
+            envs = [Env(t * 2.0**-shift if shift else t, envs[0].exponent + shift) for t in both]
         return envs
 
 
-def _cost(blocks: Matrices) -> int:
-    return sum(min(x.shape) * math.prod(x.shape) for x in blocks.values())
+def _cost(parts: list[Tensor]) -> int:
+    blocks = [x for t in parts for x in tn.matrices(t, 2).values()]
+    return len(parts) * sum(min(x.shape) * math.prod(x.shape) for x in blocks)
 
 
-def _factored(rest: Matrices, inside: Matrices) -> Matrices:
-    """As few rows as hold it, to the rounding of the image that it was taken from."""
-    wholes = {q: la.concat([inside[q], x]) if q in inside else x for q, x in rest.items()}
+def _factored(parts: list[Tensor], inside: Tensor) -> Matrices:
+    """As few rows as hold them, to the rounding of the image that they were taken from."""
+    rest, kept = tn.stacked(parts, 2), tn.matrices(inside, 1)
+    wholes = {q: la.concat([kept[q], x]) if q in kept else x for q, x in rest.items()}
     return {q: la.fewest_rows(x, la.column_norms(wholes[q])) for q, x in rest.items()}
+
+
+def _sketched(
+    image: Tensor, bra: Tensor, earlier: list[Tensor], far: Tensor, noise: Noise
+) -> Matrices:
+    """A few rows for the `earlier` rest and for what `bra` leaves of `image`, which is not formed."""
+    closing = tn.closing(far)
+    new, *old = (tn.close(t, closing) for t in (image, *earlier))
+    mixes = _mixes(tn.stacked([new - tn.dot(bra, tn.project(bra, new)), *old], 2), noise)
+    bases, rest = tn.matrices(bra, 2), Matrices()
+    for q, block in tn.matrices(image, 2).items():
+        if q in mixes:
+            mix, mixes[q] = mixes[q][:, : len(block)], mixes[q][:, len(block) :]
+            rest[q] = (mix - mix @ bases[q] @ la.dag(bases[q]) if q in bases else mix) @ block
+    for t in earlier:
+        blocks = tn.matrices(t, 2)
+        rest |= {q: rest.get(q, 0) + mixes[q] @ x for q, x in blocks.items() if q in mixes}
+    return rest
 
 
 def _far_sides(mpo: MPO, edge: Env, V: MPS, noise: Noise) -> list[Tensor]:
     """For the cut after each site, a sketch of A·V on its right. It tells which rows are heavy."""
     found, env = list[Tensor](), edge
     for n, t in enumerate(V.mirror().tensors[:-1]):
-        image = tn.push(env.tensor, mpo.mirror.gates[n : n + 1], t if t.ndim == 4 else t[None])
-        blocks = tn.stacked(tn.vectors(image), 2)
-        env = env.followed_by(tn.from_row_blocks(_sketched(blocks, blocks, noise), image, 2))
+        block = t if t.ndim == 4 else t[None]
+        images = tn.vectors(tn.push(env.tensor, mpo.mirror.gates[n : n + 1], block))
+        blocks = tn.stacked(images, 2)
+        rows = {q: mix @ blocks[q] for q, mix in _mixes(blocks, noise).items()}
+        env = env.followed_by(tn.from_row_blocks(rows, images[0]))
         found.append(env.tensor)
     return found[::-1]
 
 
-def _sketched(blocks: Matrices, weighed: Matrices, noise: Noise) -> Matrices:
-    """A few rows with the same Gram matrix in the mean, and exactly so where `weighed` is heavy.
+def _mixes(blocks: Matrices, noise: Noise) -> Matrices:
+    """Maps to a few rows, which keep every norm in the mean, and the heavy part of the blocks whole.
 
     Random rows alone will not do: their variance compounds along the chain.
     """
-    sizes = {q: la.norm(x) for q, x in weighed.items()}
-    total, sketches = math.hypot(*sizes.values()) or 1.0, {}
-    for q, x in weighed.items():
-        block, half = blocks[q], 1 + int(ROWS / 2 * sizes[q] / total)
-        if len(block) > 2 * half:
-            x = x / (sizes[q] or 1.0)
-            heavy = x @ (la.dag(x) @ noise(len(x), half))
-            block = la.dag(la.orthonormal(la.concat([heavy, noise(len(x), half)], 1))) @ block
-            block = la.concat([block[:half], block[half:] * ((len(x) - half) / half) ** 0.5])
-        sketches[q] = block
-    return sketches
+    sizes = {q: la.norm(x) for q, x in blocks.items()}
+    total, mixes = math.hypot(*sizes.values()) or 1.0, {}
+    for q, x in blocks.items():
+        rows, half = len(x), 1 + int(ROWS / 2 * sizes[q] / total)
+        if rows <= 2 * half:
+            mixes[q] = la.eye(rows, x)
+            continue
+        heavy = x @ (la.dag(x) @ noise(rows, half) / (sizes[q] or 1.0))
+        mix = la.dag(la.orthonormal(la.concat([heavy, noise(rows, half)], 1)))
+        mixes[q] = la.concat([mix[:half], mix[half:] * ((rows - half) / half) ** 0.5])
+    return mixes

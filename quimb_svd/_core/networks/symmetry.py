@@ -5,7 +5,6 @@ Three ways are tried in turn. The first two keep every term, however little Frob
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,7 @@ def labelled(mpo: MPO, sites: list[Axis]) -> MPO | None:
         labels[n][a[idle]] = (labels[n + 1][b] - change)[idle]
         if reduced(labels[n][a] + change - labels[n + 1][b], moduli).any():
             return None
-    return replace(mpo, charges=Charges(sites, [Axis.small(x, moduli) for x in labels]))
+    return mpo.with_charges(Charges(sites, [Axis.small(x, moduli) for x in labels]))
 
 
 def regauged(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> MPO | None:

@@ -12,6 +12,7 @@ identity. All terms that end by the first site then make one matrix, and all tha
 last site another. For the Heisenberg chain that is 2.5 times fewer multiplications.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from .. import tensors as tn
 from ..tensors import AnyAxis, Gate
 from ..tensors import linalg as la
 from .mpo import MPO, as_gate
-from .reduction import noise_level
+from .reduction import linked_columns, noise_level
 
 
 class Terms(NamedTuple):
@@ -43,30 +44,18 @@ def sorted_terms(mpo: MPO, sites: slice) -> Terms:
 
 def _sorted(mpo: MPO, sites: slice) -> Terms | None:
     assert mpo.ends
-    (first, last), given = mpo.ends, mpo.cores[sites]
-    cores, axes = (
-        [
-            np.array(la.host(core), np.result_type(la.real_dtype(core), la.host(core)))
-            for core in given
-        ],
-        mpo.row_axes[sites],
-    )
+    (first, last), given, axes = mpo.ends, mpo.cores[sites], mpo.row_axes[sites]
+    cores = [la.in_double(core) for core in given]
     noise = noise_level(mpo) * max(abs(core).max() for core in cores)
-    ending = cores[0][..., last].transpose(1, 2, 0).copy()
-    cores[0][..., last] = 0
-    starting = cores[-1][first].transpose(1, 0, 2).copy()
-    cores[-1][first] = 0
+    ending, cores[0][..., last] = cores[0][..., last].transpose(1, 2, 0).copy(), 0
+    starting, cores[-1][first] = cores[-1][first].transpose(1, 0, 2).copy(), 0
     if len(cores) == 2:  # the channels of the identities lead nowhere now
         cores[0][..., first] = cores[1][last] = 0
 
-    channels = mpo.channels[sites.start : sites.stop + 1]
-    ins, cores[0], channels[0] = _fewest_channels(cores[0], channels[0], noise)
-    outs, turned, channels[-1] = _fewest_channels(cores[-1].T, channels[-1], noise)
+    ins, cores[0] = _factored(cores[0], noise)
+    outs, turned = _factored(cores[-1].T, noise)
     cores[-1] = turned.T
-    if (
-        sum(map(int, (axes[0], axes[-1]))) + len(ins) + len(outs)
-        > len(given[0]) + given[-1].shape[3]
-    ):
+    if int(axes[0]) + int(axes[-1]) + len(ins) + len(outs) > len(ins.T) + len(outs.T):
         return None
 
     def gate(array: np.ndarray, *axes: AnyAxis) -> Gate:
@@ -75,31 +64,39 @@ def _sorted(mpo: MPO, sites: slice) -> Terms | None:
     halves = gate(ending, axes[0], tn.dual(axes[0])), gate(starting, tn.dual(axes[-1]), axes[-1])
     if not (len(ins) and len(outs)):
         return Terms([], None, None, *halves)
-    gates = [as_gate(la.like(x, given[0]), *pair) for x, *pair in zip(cores, axes, channels[1:])]
-    return Terms(gates, gate(ins, channels[0]), gate(outs, tn.dual(channels[-1])), *halves)
+    before, *middle, after = mpo.channels[sites.start : sites.stop + 1]
+    before, after = (tn.selected(x, abs(y).argmax(1)) for x, y in [(before, ins), (after, outs)])
+    cores = [la.like(core, given[0]) for core in cores]
+    gates = [*map(as_gate, cores, axes, [*middle, after])]
+    return Terms(gates, gate(ins, before), gate(outs, tn.dual(after)), *halves)
 
 
-def _fewest_channels(
-    core: np.ndarray, axis: AnyAxis, noise: float
-) -> tuple[np.ndarray, np.ndarray, AnyAxis]:
-    """Factor a core into a map on its first channels and a sparse core, with that core's axis.
+def _factored(core: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """A map from a core's first channels to as few as it needs, and a sparse core on those."""
+    matrix = core.reshape(len(core), math.prod(core.shape[1:]))
+    matrix = np.where(abs(matrix) > noise, matrix, 0)
+    units = np.eye(len(core))[matrix.any(1)]
+    maps, rests = [units[:0]], [matrix[:0]]
+    for members in linked_columns((units @ matrix).T) if len(units) else ():
+        mix, rest = _interpolated(units[members] @ matrix, noise)
+        maps.append(mix @ units[members])
+        rests.append(rest)
+    return np.vstack(maps), np.vstack(rests).reshape(sum(map(len, rests)), *core.shape[1:])
 
-    The map is made of the core's own columns. So it keeps the charges, and it takes in any dense
-    matrix that only carries long terms past the site.
+
+def _interpolated(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Some of its columns, as rows, and all columns in terms of those, unless that is denser.
+
+    So a dense matrix that only carries long terms past the site goes into the environment, once.
     """
-    matrix = core.reshape(len(core), core[:1].size if len(core) else 0) * 1
-    matrix[abs(matrix) <= noise] = 0
-    used, filled = np.flatnonzero(matrix.any(1)), np.flatnonzero(matrix.any(0))
-    mix, rest = np.eye(len(core), dtype=core.dtype)[used], matrix[used]
-    if np.count_nonzero(rest) > max(len(filled), len(used)) or len(filled) < len(used):
-        factor, order = scipy.linalg.qr(rest[:, filled], mode="r", pivoting=True)
+    if len(matrix) > 1:
+        factor, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
         rank = np.count_nonzero(abs(factor.diagonal()) > noise)
-        sparse = np.zeros((rank, matrix.shape[1]), core.dtype)
-        sparse[:, filled[order]] = scipy.linalg.solve_triangular(
-            factor[:rank, :rank], factor[:rank]
-        )
-        chosen = matrix[:, filled[order[:rank]]].T
-        sparse[abs(sparse) * la.row_norms(chosen)[:, None] <= noise] = 0
-        if rank < len(used) or np.count_nonzero(sparse) < np.count_nonzero(rest):
-            mix, rest = chosen, sparse
-    return mix, rest.reshape(len(rest), *core.shape[1:]), tn.selected(axis, abs(mix).argmax(1))
+        chosen = matrix[:, order[:rank]].T
+        rest = scipy.linalg.solve_triangular(factor[:rank, :rank], factor[:rank])[
+            :, order.argsort()
+        ]
+        rest[abs(rest) * la.row_norms(chosen)[:, None] <= noise] = 0
+        if rank < len(matrix) or np.count_nonzero(rest) < np.count_nonzero(matrix):
+            return chosen, rest
+    return np.eye(len(matrix)), matrix

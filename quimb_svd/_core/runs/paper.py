@@ -45,8 +45,8 @@ class PaperUpdate(NamedTuple):
         # that brings no new charge to a bond.
         cut = truncated_svd(mps, rule)
         if len(mps.block) == 1 or self.problem.sector:
-            count = min(self.settings.expansion, rule.cap - cut.basis.shape[2])
-            return cut._replace(basis=expanded(cut.basis, *source, count, self.noise))
+            count = min(self.settings.expansion, rule.cap - cut.bond)
+            return expanded(cut, *source, count, self.noise)
         return cut
 
 

@@ -10,6 +10,7 @@ from .request import Request
 FIRST_RATE = 0.003
 """The fall of the residual that is expected of a stiff problem's first half sweep. A lower one
 measures sooner, and more often in vain."""
+DRIFT = 0.5
 WINDOW, PROGRESS = 4, 0.8
 """A run has stalled if so many half sweeps, or half as many under a cap, leave this part of the
 residual. More patience rescues slow runs, and prolongs hopeless ones."""
@@ -25,6 +26,14 @@ def promising(request: Request, now: Progress, report: Report, stiffness: float)
     return estimate * rate <= max(1, 3 * stiffness) * tol and (
         not report.capped or estimate <= 10 * tol
     )
+
+
+def drifting(request: Request, now: Progress, values: Scaled) -> bool:
+    """Whether the values still move too much for `value_tol`, whatever their residual."""
+    if now.target.value_tol is None:
+        return False
+    accuracy = now.accuracy(request, values)
+    return bool((accuracy.drift > DRIFT * accuracy.allowed(request, now.target)).any())
 
 
 def next_aim(request: Request, now: Progress) -> float:

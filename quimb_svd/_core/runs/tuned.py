@@ -15,7 +15,7 @@ from .inquiry import Inquiry
 from .progress import Best, Progress
 from .request import Request
 from .starts import guessed_state, random_state, reopened, within_cap
-from .stopping import at_floor, at_rest, next_aim, predicted, promising, slow, stalled
+from .stopping import at_floor, at_rest, drifting, next_aim, predicted, promising, slow, stalled
 from .verification import verified
 
 CUTOFF, LOCAL_TOL = 0.5, 0.7
@@ -25,7 +25,7 @@ STEPS, REDUCTION = 10, 0.05
 """A local solve stops after so many products, or at this part of its first residual."""
 EXPANSION = 4
 """Directions added to each bond. More find new terms sooner, and bring noise."""
-STAGE, NEAR = (2, 1.3), 12
+WIDEST, SETTLED, DECAY, MARGIN, LAG, SUM_REDUCTION = 2, 0.12, 3.2, 1.15, 1.6, 0.25
 """For a sum of local terms, a half sweep widens the bonds by the first factor at most, or noise
 would fill them. Once the residual is near its aim, the second spares the dearest sweeps."""
 
@@ -39,6 +39,7 @@ class Notes(NamedTuple):
     """A working cap on the bonds, as `clusters.next_bond` gives it."""
     stage: int = 0
     """The working cap of the last half sweep, as `STAGE` allows it."""
+    widening: float = 1.0
     inquiry: Inquiry = Inquiry()
 
 
@@ -54,7 +55,12 @@ def settings(request: Request, now: Progress) -> Settings:
         delta = min(target.cutoff**0.5, delta if finer else 1.0)
     rule = Truncation(delta, target.cap)
     local_tol = min(0.2, LOCAL_TOL / root) * level
-    effort = Effort(local_tol, target.reduction or REDUCTION, target.steps or STEPS)
+    effort = Effort(
+        local_tol,
+        target.reduction
+        or (SUM_REDUCTION if request.mpo.ends and request.problem.which != "SM" else REDUCTION),
+        target.steps or STEPS,
+    )
     return Settings(request.sites, rule, effort, EXPANSION, target.cutoff is None, notes.stiffness)
 
 
@@ -146,16 +152,24 @@ def _started(
 def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     old, target, chosen, k = now.state, now.target, settings(request, now), request.k
     assert old is not None
-    notes, rule = now.notes._replace(stage=_stage(request, now, old)), chosen.truncation
+    factor = _widening(now)
+    notes, rule = (
+        now.notes._replace(stage=_stage(request, now, old, factor), widening=factor),
+        chosen.truncation,
+    )
     staging = notes.stage < target.cap
     staged = rule._replace(cap=min(notes.stage, target.cap), quick=staging)
     noise = request.noise(5, len(now.history))
-    update = AdaptiveUpdate(request.problem, chosen._replace(truncation=staged), noise)
+    growth = (SETTLED, factor * (1 + SETTLED) - 1) if request.mpo.ends else chosen.growth
+    working = chosen._replace(
+        truncation=staged, growth=growth, reserve=SETTLED * staging / (1 + SETTLED)
+    )
+    update = AdaptiveUpdate(request.problem, working, noise)
     narrow = clusters.narrow_sweep(request, old, update, notes.narrow) if notes.narrow else None
     if notes.narrow and narrow is None:
         notes = notes._replace(narrow=0)
     state, report = narrow or update.sweep(old)
-    if growing := report.capped and staging and not narrow:
+    if report.capped and staging and not narrow:
         report = report._replace(capped=False)
 
     moved = movement(old.values.first(state.k), state.values, report.discarded)
@@ -168,8 +182,8 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
         new = new._replace(site_values=tuple(float(x.at(0)[0]) for x in update.values))
         measuring = new.change < (target.value_tol or 0)
     else:
-        cramped = growing and report.discarded > rule.delta**2 * len(request.mpo)
-        measuring = promising(request, now, report, update.stiffness) and not cramped
+        measuring = promising(request, now, report, update.stiffness)
+        measuring &= not drifting(request, new, state.values.first(k))
         measuring |= at_rest(request, state.values, moved)
     new = new.after(request, state, report, chosen, measuring)
     if now.best and at_floor(request, new.trail):
@@ -179,11 +193,16 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     return new.keeping(now.best, request) if report.capped else new, report, update.rate
 
 
-def _stage(request: Request, now: Progress, state: State) -> int:
+def _widening(now: Progress) -> float:
+    excess = predicted(now.trail) / (now.aim or 1e-300)
+    limit = excess / now.notes.widening**LAG
+    return WIDEST if math.isnan(excess) else min(WIDEST, max(1, MARGIN * limit) ** (1 / DECAY))
+
+
+def _stage(request: Request, now: Progress, state: State, factor: float) -> int:
     """The working cap for the next half sweep. A user's own schedule is left alone."""
     if not (now.target.final and request.mpo.ends):
         return now.target.cap
-    factor = STAGE[predicted(now.trail) < NEAR * now.aim]
     return max(int(factor * max(state.max_bond, state.k)), 32, now.notes.stage)
 
 

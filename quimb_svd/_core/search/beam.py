@@ -4,7 +4,6 @@ Each goes from left to right holding the operator projected on the isometries so
 cut keeps the `width` directions that look best. It returns isometries for all sites but the last.
 """
 
-
 from .. import tensors as tn
 from ..local import best_first
 from ..networks import MPO, Env, Isometries, Sector, absorb, next_axes, smallest_bonds
@@ -88,7 +87,7 @@ def extremal(mpo: MPO, k: int, width: int, which: str, sector: Sector) -> Isomet
     env, left = Env.edge(mpo if sector.total else mpo.without_charges), Isometries()
     for n, (core, trace, site) in enumerate(zip(mpo.cores[:-1], traces[::-1], sector.sites)):
         gate = Gate(la.permute(core @ trace, 1, 2, 0), (site, tn.dual(site)))
-        blocks = tn.matrices(half := tn.enlarged_left(env.tensor, gate), half.ndim // 2)
+        blocks = tn.as_blocks(tn.enlarged_left(env.tensor, gate))
         sizes = sector.likely_sizes(left, k, max(2, width // sector.variety))
         bases = {q: _best(blocks[q], which, size) for q, size in sizes.items()}
         left.append(tn.from_columns(next_axes(left, sector.sites), bases, core))

@@ -27,11 +27,14 @@ def _window(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
 
 def norm_estimate(mpo: MPO, width: int = 8) -> Scaled:
     """A lower bound on the largest singular value, usually within a few percent."""
-    found = []
-    for by_channel in False, True:
-        op = _window(mpo, *beam.heaviest(mpo, 1, width, 1e-3, by_channel))
-        found.append(Scaled(la.host(la.svd(op.images())[1][:1]), op.exponent))
-    return max(found, key=lambda value: value.log()[0])
+    mpo = mpo.without_charges
+    if (key := ("norm", width)) not in mpo.cache:
+        found = []
+        for by_channel in False, True:
+            op = _window(mpo, *beam.heaviest(mpo, 1, width, 1e-3, by_channel))
+            found.append(Scaled(la.host(la.svd(op.images())[1][:1]), op.exponent))
+        mpo.cache[key] = max(found, key=lambda value: value.log()[0])
+    return mpo.cache[key]
 
 
 def roomy_width(mpo: MPO) -> int:

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import tensors as tn
 from ..local import Effort
 from ..networks import MPS, EffectiveOperator, truncated_svd
 from ..tensors import Cut, Noise, Scaled, Tensor, Truncation, in_common_units
 from .driver import Report, half_sweep
-from .expansion import expanded, holding
+from .expansion import diagonalizing, expanded, holding
 from .problems import Factored, Hermitian, Problem, Step
 from .state import State
 
@@ -20,10 +19,7 @@ FOLLOW = 0.7
 smaller bonds and more sweeps."""
 ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
 """The local size up to which a dense solver is quicker than iterating."""
-GROWTH = (0.0, 0.5), (0.2, 0.8)
-"""The part of a bond that expansion adds to it: if truncation took some, and if it took none.
-The second pair is for sums of local terms. More gives fewer and dearer sweeps, and for the smallest
-values only noise. The block index brings growth of its own, so k divides it."""
+NOISY, FULL = 0.0, 0.9
 LEAST_STIFFNESS = 0.03
 """A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
 
@@ -42,6 +38,11 @@ class Settings(NamedTuple):
     """The relative residual that a unit error in the vectors causes, roughly."""
     overshoot: bool = False
     """Whether expansion may exceed the cap. Otherwise a full bond can take in nothing new."""
+    growth: tuple[float, float] = 0.0, 0.5
+    """The part of a bond that expansion adds besides: if truncation took some, and if it took none.
+    More gives fewer and dearer sweeps. The block index brings growth of its own, so k divides it."""
+    reserve: float = 0.0
+    """The part of the cap that truncation leaves free for expansion."""
 
 
 class AdaptiveUpdate:
@@ -80,23 +81,31 @@ class AdaptiveUpdate:
         return step
 
     def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
-        _, rule, _, _, follow, stiffness, _ = self.settings
+        _, rule, _, _, follow, stiffness, *_ = self.settings
+        rule = rule._replace(cap=rule.cap - int(self.settings.reserve * rule.cap))
         source, weights = step.sources[side], None
         if follow:
-            delta = max(rule.delta, FOLLOW * step.info.after / stiffness)
+            delta = max(
+                rule.delta,
+                FOLLOW
+                * (
+                    min(step.info.after, NOISY * step.info.before)
+                    if self.settings.reserve
+                    else step.info.after
+                )
+                / stiffness,
+            )
             weights = _importance(self.problem, step.values, delta)
             if source:  # no later step mends an MPS that only follows
                 rule = rule._replace(delta=delta)
         cut = truncated_svd(mps, rule, weights)
         if not source:
             return cut
-        count, cut = self._expansion(mps, side, cut, cut.basis.shape[2])
-        basis = expanded(cut.basis, *source, count, self.noise, self._end(step))
+        count, cut = self._expansion(mps, side, cut, cut.bond)
+        cut = expanded(cut, *source, count, self.noise, self._end(step))
         if self._held and side == len(step.blocks) - 1:
-            basis = holding(basis, self._held)
-        if isinstance(self.problem, Hermitian):  # for the preconditioner
-            basis = tn.dot(basis, tn.eigenbasis(source[0].left_half(basis)))
-        return cut._replace(basis=basis)
+            cut = holding(cut, self._held)
+        return diagonalizing(cut, source[0]) if isinstance(self.problem, Hermitian) else cut
 
     def _end(self, step: Step) -> str | None:
         """The end of a Hermitian spectrum at which all the values lie."""
@@ -111,8 +120,8 @@ class AdaptiveUpdate:
         if room <= 0 and bond < math.prod(mps.block.shape[1:3]):
             cut = cut._replace(capped=True)
         least = count * self.settings.overshoot
-        full = bond >= self._old_bonds[side][len(mps.left)]
-        growth = GROWTH[bool(self.problem.mpo.ends)][full] * (self.problem.which != "SM")
+        full = bond >= (FULL if self.settings.reserve else 1) * self._old_bonds[side][len(mps.left)]
+        growth = self.settings.growth[full] * (self.problem.which != "SM")
         count += int(growth * bond / len(mps.block))
         return min(count, max(room, least)), cut
 

@@ -1,12 +1,13 @@
 """Subspace expansion, which lets a bond grow where the block shift alone cannot."""
 
+import itertools
 import math
 
 import numpy as np
 
 from .. import tensors as tn
 from ..networks import EffectiveOperator, absorb
-from ..tensors import Noise, Tensor, Truncation
+from ..tensors import Array, Cut, Matrices, Noise, Tensor, Truncation
 from ..tensors import linalg as la
 
 GAP = 0.1
@@ -16,54 +17,99 @@ OVERSAMPLING = 1.25
 """Each charge draws this multiple of its share of new directions, and the strongest are kept."""
 
 
+POWER = 1
+
+
 def expanded(
-    basis: Tensor,
+    cut: Cut,
     op: EffectiveOperator,
     source: Tensor,
     count: int,
     noise: Noise,
     end: str | None = None,
-) -> Tensor:
+) -> Cut:
     """Add to a new isometry up to `count` directions that `op` reaches from the vectors `source`.
 
     As in DMRG3S, only the left half of the operator acts, so terms that the isometries on the right
     cannot see yet still count. A random sketch picks them. For a sum of local terms, they are then
     drawn towards the wanted `end` of its spectrum. For any other, every channel weighs the same.
     """
-    l, d, bond = basis.shape
-    if (count := min(count, l * d - bond)) <= 0:
-        return basis
+    bond = cut.bond
+    if (count := min(count, math.prod(map(int, cut.axes)) - bond)) <= 0:
+        return cut
     if len(source) > 1:
         source = tn.with_rows(source, noise(1, len(source)) @ tn.to_rows(source))
     reached = tn.push(op.left.tensor, op.gates[:1], source)
-    if not op.mpo.ends:
-        reached = tn.equalized(reached)
-    reached = tn.unfold(reached, 2)
-    *rows, columns = tn.axes_of(reached)
-    kept, heights = tn.group_sizes(tn.axes_of(basis)[2:]), tn.group_sizes(rows)
-    shares = {q: 1 + math.ceil(OVERSAMPLING * count * n / bond) for q, n in kept.items()}
-    draws = {
-        q: min(count, shares.get(q, 1), height - kept.get(q, 0)) for q, height in heights.items()
-    }
-    sketch = tn.dot(reached, tn.random_columns((columns,), draws, noise))
-    if end in ("SA", "LA") and op.mpo.ends:
-        weights = la.like(favouring(op.left_energies(), end)[:, :, None], noise.example)
-        sketch = tn.weighed(tn.without(sketch, basis), weights)
-    return tn.extended(basis, sketch, count)
+    reached = tn.matrices(tn.unfold(reached if op.mpo.ends else tn.equalized(reached), 2), 2)
+    weights = _favoured(op.left_half, end) if end in ("SA", "LA") and op.mpo.ends else {}
+    sketches, size = {}, 0.0
+    for q, columns in reached.items():
+        basis = cut.blocks.get(q, columns[:, :0])
+        rows, kept = basis.shape
+        if draws := min(count, rows - kept, 1 + math.ceil(OVERSAMPLING * count * kept / bond)):
+            if weights and POWER:
+                probes = la.dag(columns) @ _without(noise(rows, draws) * weights[q], basis)
+            else:
+                probes = noise(columns.shape[1], draws)
+            sketch = columns @ probes
+            sketches[q], size = _without(sketch, basis), math.hypot(size, la.norm(sketch))
+            if weights:
+                sketches[q] = _without(sketches[q] * weights[q], basis)
+    return _extended(cut, sketches, 1e3 * la.eps(source) * size, count)
 
 
-def holding(basis: Tensor, overlap: EffectiveOperator) -> Tensor:
+def holding(cut: Cut, overlap: EffectiveOperator) -> Cut:
     """A new isometry, widened to span the vectors of `overlap`."""
     reached = absorb(overlap.left.tensor, overlap.mpo.cores[overlap.sites.start])
-    columns = la.permute(reached, 3, 2, 0, 1).reshape(*basis.shape[:2], -1).conj()
-    rest = tn.without(tn.sorted_by_charge(columns, tn.axes_of(basis)[:2]), basis)
-    if (size := tn.norm(rest)) <= (rounding := 1e3 * la.eps(basis) * la.norm(columns)):
-        return basis
-    return tn.extended(basis, tn.leading(rest, Truncation(rounding / size)).basis)
+    columns = la.permute(reached, 3, 2, 0, 1).reshape(*map(int, cut.axes), -1).conj()
+    blocks = tn.matrices(tn.sorted_by_charge(columns, cut.axes), 2)
+    blocks = {q: _without(x, cut.blocks.get(q, x[:, :0])) for q, x in blocks.items()}
+    rest = tn.from_columns(cut.axes, blocks, columns)
+    if (size := tn.norm(rest)) <= (rounding := 1e3 * la.eps(columns) * la.norm(columns)):
+        return cut
+    news = tn.leading(rest, Truncation(rounding / size)).blocks
+    return _extended(
+        cut, {q: _without(x, cut.blocks.get(q, x[:, :0])) for q, x in news.items()}, 0.1
+    )
 
 
-def favouring(energies: np.ndarray, end: str | None) -> np.ndarray:
+def diagonalizing(cut: Cut, op: EffectiveOperator) -> Cut:
+    """The isometry turned so that the terms on its left are diagonal, for the preconditioner."""
+    half, turned = op.left_half, dict(cut.blocks)
+    for q, basis in cut.blocks.items():
+        if basis.shape[1] > 1:
+            turned[q] = basis @ la.eigh(la.dag(basis) @ half[q] @ basis)[1]
+    return cut._replace(blocks=turned)
+
+
+def _favoured(half: Matrices, end: str | None) -> Matrices:
     """The denominators of perturbation theory, roughly, from the energies left of the cut."""
+    diagonals = [x.diagonal() for x in half.values()]
+    energies = la.host(la.concat(diagonals)).real
     above = energies - energies.min() if end == "SA" else energies.max() - energies
     typical = float(above.mean()) or 1.0
-    return typical / (above + GAP * typical)
+    weights = la.like(typical / (above + GAP * typical), diagonals[0])[:, None]
+    ends = itertools.accumulate(map(len, diagonals))
+    return {q: weights[stop - len(x) : stop] for (q, x), stop in zip(half.items(), ends)}
+
+
+def _without(columns: Array, basis: Array) -> Array:
+    return columns - basis @ (la.dag(basis) @ columns)
+
+
+def _extended(cut: Cut, columns: Matrices, rounding: float, most: int = 2**62) -> Cut:
+    """With the `most` strongest directions of columns that are orthogonal to it."""
+    found = {q: la.gram_schmidt(x) for q, x in columns.items()}
+    lengths = [np.minimum.accumulate(la.host(x)) for _, x in found.values()]
+    pooled, blocks = np.concatenate([*lengths, []]), dict(cut.blocks)
+    strongest = (-pooled).argsort(kind="stable")[: min(most, np.count_nonzero(pooled > rounding))]
+    owners = np.arange(len(found)).repeat([*map(len, lengths)])[strongest] if found else strongest
+    for (q, (new, _)), count in zip(found.items(), np.bincount(owners).tolist()):
+        if count:
+            new, basis = new[:, :count], cut.blocks.get(q, new[:, :0])
+            overlaps = la.dag(basis) @ new  # a weak direction keeps some of the basis
+            new = new - basis @ overlaps
+            if la.norm(overlaps) ** 2 > 0.01 * la.eps(new):
+                new = la.orthonormal(new)
+            blocks[q] = la.concat([basis, new], 1)
+    return cut._replace(blocks=blocks)

@@ -52,4 +52,4 @@ class GalerkinUpdate(AdaptiveUpdate):
     def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
         cut, source = super().truncate(mps, step, side), step.sources[1]
         assert source
-        return cut._replace(basis=holding(cut.basis, source[0]))
+        return holding(cut, source[0])

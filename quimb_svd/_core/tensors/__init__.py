@@ -9,6 +9,7 @@ from .contractions import (
     act_left,
     act_right,
     adjoint,
+    as_blocks,
     close,
     closing,
     diagonals,
@@ -23,18 +24,14 @@ from .contractions import (
     project,
     project_block,
     push,
-    weighed,
 )
 from .factorizations import (
-    eigenbasis,
-    extended,
     fewer_columns,
     norm,
     orthonormal,
     r_factor,
     random_columns,
     unit_columns,
-    without,
 )
 from .layouts import Totals
 from .linalg import Array, host

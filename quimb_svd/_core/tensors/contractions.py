@@ -14,7 +14,7 @@ from .axes import AnyAxis, Axis, end_bond
 from .block_sparse import BlockSparse, Moves
 from .layouts import layout
 from .linalg import Array
-from .views import Tensor, alike, dense
+from .views import Matrices, Tensor, alike, dense, matrices
 
 Matrix = Any
 """A tensor that is prepared for many products."""
@@ -201,13 +201,12 @@ def diagonals(env: Tensor) -> Array:
 
 def equalized(t: Tensor) -> Tensor:
     """What `push` gives for one gate, with the same norm in every channel."""
-    array = dense(t)
-    sizes = la.squares(array.reshape(math.prod(t.shape[:3]), t.shape[3], -1)).sum((0, 2))
-    weights = (sizes + (sizes < la.eps(t) ** 4)) ** -0.5
-    return weighed(t, weights.reshape(-1, *[1] * (t.ndim - 4)))
+    array = dense(t).reshape(math.prod(t.shape[:3]), t.shape[3], -1)
+    sizes = la.squares(array).sum((0, 2))
+    array = (array * ((sizes + (sizes < la.eps(t) ** 4)) ** -0.5)[:, None]).reshape(t.shape)
+    return BlockSparse.from_dense(t.layout, array) if type(t) is BlockSparse else array
 
 
-def weighed(t: Tensor, weights: Array) -> Tensor:
-    """Times dense weights, as NumPy would broadcast them. It is meant for thin tensors."""
-    product = dense(t) * weights
-    return BlockSparse.from_dense(t.layout, product) if type(t) is BlockSparse else product
+def as_blocks(matrix: Matrix) -> Matrices:
+    """Of an operator on the left bond and a site."""
+    return matrices(matrix, matrix.ndim // 2)

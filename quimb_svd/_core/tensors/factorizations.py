@@ -1,12 +1,8 @@
 """Orthonormal bases and R factors of tensors, one block at a time."""
 
-import numpy as np
-
 from . import linalg as la
 from .axes import AnyAxis, Charge
-from .contractions import dot, project
 from .noise import Noise
-from .truncation import Truncation, heaviest
 from .views import (
     Matrices,
     Tensor,
@@ -15,8 +11,6 @@ from .views import (
     from_row_blocks,
     group_sizes,
     matrices,
-    side_by_side,
-    stacked,
     stored,
 )
 
@@ -49,17 +43,10 @@ def fewer_columns(t: Tensor) -> Tensor:
     return _with_columns(t, blocks | wide) if wide else t
 
 
-def r_factor(t: Tensor) -> Tensor:
-    """With the same Gram matrix on its last channel and bond, and as few rows as that takes."""
-    blocks = stacked([t], 2)
-    return from_row_blocks(
-        {q: la.fewest_rows(x, la.column_norms(x)) for q, x in blocks.items()}, t, 2
-    )
-
-
-def eigenbasis(h: Tensor) -> Tensor:
-    """Of a Hermitian matrix, with the lowest first in each block."""
-    return _with_columns(h, {q: la.eigh(x)[1] for q, x in _by_columns(h).items()})
+def r_factor(image: Tensor) -> Tensor:
+    """With the same Gram matrix on its channel and last bond, and as few rows as that takes."""
+    blocks = {q: la.fewest_rows(x, la.column_norms(x)) for q, x in matrices(image, 2).items()}
+    return from_row_blocks(blocks, image)
 
 
 def random_columns(axes: tuple[AnyAxis, ...], counts: dict[Charge, int], noise: Noise) -> Tensor:
@@ -67,25 +54,3 @@ def random_columns(axes: tuple[AnyAxis, ...], counts: dict[Charge, int], noise: 
     sizes = group_sizes(axes)
     blocks = {q: noise(size, counts[q]) for q, size in sizes.items() if counts.get(q)}
     return from_columns(axes, blocks, noise.example)
-
-
-def without(t: Tensor, basis: Tensor) -> Tensor:
-    """What is orthogonal to the columns of an isometry."""
-    return t - dot(basis, project(basis, t))
-
-
-def extended(basis: Tensor, columns: Tensor, most: int = 2**62) -> Tensor:
-    """An isometry with the `most` strongest directions that the columns add beyond rounding."""
-    rounding = 1e3 * la.eps(basis) * norm(columns)
-    found = {q: la.gram_schmidt(x) for q, x in _by_columns(without(columns, basis)).items()}
-    lengths = {q: np.minimum.accumulate(la.host(x[1])) for q, x in found.items()}
-    if not (strong := sum(int((x > rounding).sum()) for x in lengths.values())):
-        return basis
-    count = min(strong, most)
-    counts, *_ = heaviest(lengths, Truncation(0.0, count), count, 0.0)
-    new = _with_columns(columns, {q: found[q][0][:, :n] for q, n in counts.items() if n})
-    overlaps = project(basis, new)  # a weak direction keeps some of the basis, in proportion
-    new = new - dot(basis, overlaps)
-    if norm(overlaps) > 0.1 * la.eps(basis) ** 0.5:
-        new = orthonormal(new)
-    return side_by_side([basis, new], basis.ndim - 1)

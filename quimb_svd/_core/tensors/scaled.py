@@ -14,10 +14,9 @@ def normalized(t: Tensor) -> tuple[Tensor, int]:
     return (t * 2.0**-exponent if exponent else t), exponent
 
 
-def magnitude(t: Tensor) -> int:
-    """The power of two of its largest entry."""
-    x = stored(t)
-    largest = float(abs(x).max()) if all(x.shape) else 0.0
+def magnitude(*tensors: Tensor) -> int:
+    """The power of two of their largest entry."""
+    largest = max([float(abs(x).max()) for x in map(stored, tensors) if all(x.shape)], default=0)
     return max(math.frexp(largest)[1], -120)  # 2^120 fits single precision
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import linalg as la
-from .axes import Charge
+from .axes import AnyAxis, Charge
 from .linalg import Array
 from .views import Matrices, Tensor, axes_of, from_columns, group_sizes, matrices, stored
 
@@ -31,10 +31,21 @@ PLAIN_SVD = 10
 
 
 class Cut(NamedTuple):
-    basis: Tensor
+    """A new isometry, as the blocks that it has on a bond and any small axes."""
+
+    axes: tuple[AnyAxis, ...]
+    blocks: Matrices
     discarded: float
     """The discarded weight: a squared norm, relative to the whole."""
     capped: bool
+
+    @property
+    def basis(self) -> Tensor:
+        return from_columns(self.axes, self.blocks, next(iter(self.blocks.values())))
+
+    @property
+    def bond(self) -> int:
+        return sum([x.shape[1] for x in self.blocks.values()])
 
 
 class Spectrum(NamedTuple):
@@ -68,7 +79,7 @@ def leading(t: Tensor, rule: Truncation, floor: int = 1) -> Cut:
         if sharp and (rule.quick or not capped or all(x.optimal for x in spectra.values())):
             break
     bases = {q: spectra[q].basis[:, :count] for q, count in counts.items() if count}
-    return Cut(from_columns(axes, bases, t), discarded, capped)
+    return Cut(axes, bases, discarded, capped)
 
 
 def heaviest(

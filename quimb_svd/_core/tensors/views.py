@@ -13,7 +13,7 @@ import numpy as np
 from . import linalg as la
 from .axes import AnyAxis, Axis, Charge, fused
 from .block_sparse import BlockSparse
-from .layouts import Layout, Totals, added, layout, possible_totals
+from .layouts import Layout, Totals, added, as_totals, layout, possible_totals
 from .linalg import Array
 
 Tensor = Any
@@ -157,16 +157,15 @@ def group_sizes(axes: Sequence[AnyAxis]) -> dict[Charge, int]:
     return dict(zip(rows.keys, rows.sizes.tolist()))
 
 
-def matrices(t: Tensor, split: int, by_columns: bool = False) -> Matrices:
+def matrices(t: Tensor, split: int) -> Matrices:
     """The blocks, with the first `split` axes as their rows."""
     if type(t) is not BlockSparse:
         return {(): t.reshape(math.prod(t.shape[:split]), math.prod(t.shape[split:]))}
     t = t.split_at(split)
     (blocks,), data = t.layout.blocks.tolist(), t.data
-    keys = (t.layout.cols if by_columns else t.layout.rows).keys
     return {
-        keys[j if by_columns else i]: data[start : start + height * width].reshape(height, width)
-        for i, (start, height, width, j) in enumerate(blocks)
+        charge: data[start : start + height * width].reshape(height, width)
+        for charge, (start, height, width, _) in zip(t.layout.rows.keys, blocks)
         if width
     }
 
@@ -182,14 +181,14 @@ def from_columns(axes: Sequence[AnyAxis], blocks: Matrices, example: Tensor) -> 
     return BlockSparse(whole, _joined([x for x in ordered if x is not None], example))
 
 
-def from_row_blocks(blocks: Matrices, like: Tensor, count: int) -> Tensor:
-    """The tensor with the rows that `stacked` gives as a bond. It ends in `count` axes of `like`."""
+def from_row_blocks(blocks: Matrices, like: Tensor) -> Tensor:
+    """An environment with these rows, and with the last channel and bond of `like`."""
     if type(like) is not BlockSparse:
-        return blocks[()].reshape(len(blocks[()]), *like.shape[-count:])
-    blocks, moduli = {q: x for q, x in blocks.items() if len(x)}, like.layout.rows.moduli
+        return blocks[()].reshape(len(blocks[()]), *like.shape[-2:])
+    moduli = like.layout.rows.moduli
     charges = np.array([*blocks], np.int64).reshape(len(blocks), len(moduli))
     bond = Axis(charges, np.array([*map(len, blocks.values())], np.int64), moduli)
-    whole = layout((bond, *like.layout.axes[-count:]), 1, ((0,) * len(moduli),))
+    whole = layout((bond, *like.layout.axes[-2:]), 1, like.layout.totals)
     return BlockSparse(whole, _joined([*blocks.values()], like))
 
 
@@ -218,9 +217,16 @@ def side_by_side(tensors: Sequence[Tensor], split: int) -> Tensor:
     return from_columns(axes_of(tensors[0])[:split], blocks, tensors[0])
 
 
-def stacked(tensors: Sequence[Tensor], count: int) -> Matrices:
-    """The rows of tensors that share their last `count` axes, by the charge of the columns."""
-    return _concatenated([matrices(t, t.ndim - count, True) for t in tensors], 0)
+def stacked(tensors: Sequence[Tensor], split: int) -> Matrices:
+    """The rows of tensors that share all axes from `split` on, as if all had the first one's total."""
+    sets = [matrices(t, split) for t in tensors]
+    for n, t in enumerate(tensors):
+        if sets[n] and totals_of(t) != totals_of(tensors[0]):
+            change = np.subtract(tensors[0].layout.totals, t.layout.totals)
+            sets[n] = dict(
+                zip(as_totals([*sets[n]] + change, t.layout.rows.moduli), sets[n].values())
+            )
+    return _concatenated(sets, 0)
 
 
 def _concatenated(sets: list[Matrices], axis: int) -> Matrices:
