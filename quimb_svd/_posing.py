@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from ._core.networks import MPO
+from ._core.networks import MPO, sparsened
 from ._core.runs import Request
 from ._core.search import estimates
 from ._core.sweeps import Singular
@@ -36,6 +36,8 @@ def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
     accuracy = _accuracy(mpo, tol, o.value_tol)
     if eigen:
         _check_hermitian(mpo, accuracy)
+    # Values are far more accurate than `tol`, so only a `value_tol` leaves room to drop weak terms.
+    mpo = sparsened(mpo, UNASKED * min(accuracy, tol**2))
     if sector := listed(o.sector or (), operator.layout.sites, mpo):
         mpo, total = in_sector_form(mpo, sector, eigen, accuracy)
     asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed

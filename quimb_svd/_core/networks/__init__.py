@@ -15,4 +15,6 @@ from .regular import regular_form
 from .residuals import Image
 from .sectors import Sector, check_room, definite_totals
 from .shifting import merge, shift, to_end, truncated_svd
+from .sparsity import sparsened
 from .symmetry import labelled, projected, regauged, typical_change
+from .terms import reaching_gates

@@ -1,6 +1,7 @@
 """Exact rescaling of an operator's channels."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from ..tensors import linalg as la
 from .mpo import MPO
 
-WEAK = 4
-"""Bits below the largest term from which a channel needs a bound on its spectral norm."""
+WEAK, STRONG = 4, 8
+"""Bits below the largest term from which a channel needs a bound on its spectral norm, and up to
+which it is plainly no rounding."""
 LOW_RANK, LOOSE = 16, 8
 """Bits by which a channel's scale lies above its rms, and its bound above its estimated norm."""
 ROUNDING = 40
@@ -63,8 +65,8 @@ def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     cuts = np.cumsum([*map(len, lefts)])[:-1]
     left, right, bound = map(np.concatenate, (lefts, rights, bounds))
     logs = np.maximum(right, np.minimum(bound, largest - left - WEAK))
-    # A compression leaves weak channels too, but those mix with the strongest on every site.
-    mixed = _mixed(cores, [(x + y).argmax() for x, y in zip(lefts, rights)])
+    # A compression leaves weak channels too, but those mix with strong ones on every site.
+    mixed = _mixed(cores, [x + y >= (x + y).max() - STRONG for x, y in zip(lefts, rights)])
     logs = np.where(mixed & (left + right < largest - ROUNDING), right, logs)
     if (low_rank := ~mixed & (logs - right > LOW_RANK)).any():
         estimate = np.concatenate(_log_norms(flipped(cores))[::-1])
@@ -79,28 +81,46 @@ def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
     return [core.transpose(3, 1, 2, 0) for core in cores[::-1]]
 
 
-def _mixed(cores: list[np.ndarray], strongest: list) -> np.ndarray:
-    """For all cuts' channels in turn, whether they link to the `strongest` on both sides."""
-    fed = [[False], *(core[a].any((0, 1)) for core, a in zip(cores, strongest))]
-    feeding = [*(core[..., b].any((1, 2)) for core, b in zip(cores, strongest[1:])), [False]]
+def _mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray:
+    """For all cuts' channels in turn, whether they link to `strong` ones on both sides."""
+    fed = [[False], *(core[a].any((0, 1, 2)) for core, a in zip(cores, strong))]
+    feeding = [*(core[..., b].any((1, 2, 3)) for core, b in zip(cores, strong[1:])), [False]]
     return np.concatenate(fed) & np.concatenate(feeding)
 
 
+def right_grams(mpo: MPO) -> list[np.ndarray]:
+    """For the cut after each site, the overlaps of the channels' operators on its right.
+
+    They are in the Frobenius product, but one of low rank counts with about its spectral norm.
+    """
+    cores, grams = flipped([la.in_double(core) for core in mpo.cores[1:]]), []
+    estimates = [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)  # short terms have full rank
+    for (rms, overlaps), estimate in zip(_overlaps(cores), estimates):
+        sizes = np.exp2((logs := np.maximum(rms, estimate - WEAK)) - logs.max())
+        grams.append(overlaps.conj() * np.outer(sizes, sizes))
+    return grams[::-1]
+
+
 def _log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """For every cut, log2 of the rms singular value of each channel's operator on the left.
+    """For every cut, log2 of the rms singular value of each channel's operator on the left."""
+    return [logs for logs, _ in _overlaps(cores)]
+
+
+def _overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Those, with the overlaps of the operators in their units.
 
     Each channel has a scale of its own, since one of low rank would underflow beside the identity.
     """
-    gram, logs = np.ones((1, 1)), [np.zeros(1)]
+    gram, logs = np.ones((1, 1)), np.zeros(1)
+    yield logs, gram
     for core in cores:
         a, i, j, b = core.shape
-        tops = (np.log2(abs(core).max((1, 2)) + 1e-300) + logs[-1][:, None]).max(0)
-        unit = core * np.exp2(np.minimum(logs[-1][:, None] - tops, 1000))[:, None, None]
+        tops = (np.log2(abs(core).max((1, 2)) + 1e-300) + logs[:, None]).max(0)
+        unit = core * np.exp2(np.minimum(logs[:, None] - tops, 1000))[:, None, None]
         gram = la.dag(unit.reshape(-1, b)) @ (gram @ unit.reshape(a, -1)).reshape(-1, b) / min(i, j)
         sizes = np.maximum(abs(gram.diagonal()) ** 0.5, 2.0**-MOST_DECAY / min(i, j) ** 0.5)
-        gram = gram / np.outer(sizes, sizes)
-        logs.append(tops + np.log2(sizes))
-    return logs
+        gram, logs = gram / np.outer(sizes, sizes), tops + np.log2(sizes)
+        yield logs, gram
 
 
 def _log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:

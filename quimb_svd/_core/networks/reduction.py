@@ -7,7 +7,6 @@ cores, in which whatever is small within one core is small in the spectral norm 
 import math
 
 import numpy as np
-import scipy.sparse.csgraph
 
 from ..tensors import linalg as la
 from .balancing import flipped, levelled
@@ -43,8 +42,10 @@ def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
 def linked_columns(matrix: np.ndarray) -> list[np.ndarray]:
     """Groups of columns that share no row with each other."""
     filled = (matrix != 0).astype("float32")
-    count, groups = scipy.sparse.csgraph.connected_components(filled.T @ filled, directed=False)
-    return [np.flatnonzero(groups == n) for n in range(count)]
+    linked = filled.T @ filled + np.eye(len(filled.T), dtype="float32") > 0
+    while ((wider := linked.astype("float32") @ linked > 0) != linked).any():
+        linked = wider
+    return [np.flatnonzero(linked[n]) for n in sorted({*linked.argmax(1).tolist()})]
 
 
 def minimal(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:

@@ -12,17 +12,18 @@ identity. All terms that end by the first site then make one matrix, and all tha
 last site another. For the Heisenberg chain that is 2.5 times fewer multiplications.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from .. import tensors as tn
 from ..tensors import AnyAxis, Gate
 from ..tensors import linalg as la
+from .balancing import right_grams
 from .mpo import MPO, as_gate
 from .reduction import linked_columns, noise_level
+
+LIGHT = 0.03
 
 
 class Terms(NamedTuple):
@@ -52,10 +53,9 @@ def _sorted(mpo: MPO, sites: slice) -> Terms | None:
     if len(cores) == 2:  # the channels of the identities lead nowhere now
         cores[0][..., first] = cores[1][last] = 0
 
-    ins, cores[0] = _factored(cores[0], noise)
-    outs, turned = _factored(cores[-1].T, noise)
-    cores[-1] = turned.T
-    if int(axes[0]) + int(axes[-1]) + len(ins) + len(outs) > len(ins.T) + len(outs.T):
+    ins, outs = _used(cores[0], noise), _used(cores[-1].T, noise)
+    widths = len(cores[0]), cores[-1].shape[3]
+    if int(axes[0]) + int(axes[-1]) + len(ins) + len(outs) > sum(widths):
         return None
 
     def gate(array: np.ndarray, *axes: AnyAxis) -> Gate:
@@ -65,38 +65,42 @@ def _sorted(mpo: MPO, sites: slice) -> Terms | None:
     if not (len(ins) and len(outs)):
         return Terms([], None, None, *halves)
     before, *middle, after = mpo.channels[sites.start : sites.stop + 1]
-    before, after = (tn.selected(x, abs(y).argmax(1)) for x, y in [(before, ins), (after, outs)])
-    cores = [la.like(core, given[0]) for core in cores]
-    gates = [*map(as_gate, cores, axes, [*middle, after])]
-    return Terms(gates, gate(ins, before), gate(outs, tn.dual(after)), *halves)
+    before, after = tn.selected(before, ins), tn.selected(after, outs)
+    cores[0] = cores[0][ins]
+    cores[-1] = cores[-1][..., outs]
+    gates = [*map(as_gate, (la.like(x, given[0]) for x in cores), axes, [*middle, after])]
+    picks = gate(np.eye(widths[0])[ins], before), gate(np.eye(widths[1])[outs], tn.dual(after))
+    return Terms(gates, *picks, *halves)
 
 
-def _factored(core: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """A map from a core's first channels to as few as it needs, and a sparse core on those."""
-    matrix = core.reshape(len(core), math.prod(core.shape[1:]))
-    matrix = np.where(abs(matrix) > noise, matrix, 0)
-    units = np.eye(len(core))[matrix.any(1)]
-    maps, rests = [units[:0]], [matrix[:0]]
-    for members in linked_columns((units @ matrix).T) if len(units) else ():
-        mix, rest = _interpolated(units[members] @ matrix, noise)
-        maps.append(mix @ units[members])
-        rests.append(rest)
-    return np.vstack(maps), np.vstack(rests).reshape(sum(map(len, rests)), *core.shape[1:])
+def reaching_gates(mpo: MPO) -> list[Gate]:
+    """For a sum of local terms, the cores with a few channels that show best where it leads.
 
-
-def _interpolated(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """Some of its columns, as rows, and all columns in terms of those, unless that is denser.
-
-    So a dense matrix that only carries long terms past the site goes into the environment, once.
+    They are the heaviest combinations of the terms under way, by what those do on the sites to come,
+    and one sum of all the lighter ones. So no gauge matters.
     """
-    if len(matrix) > 1:
-        factor, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
-        rank = np.count_nonzero(abs(factor.diagonal()) > noise)
-        chosen = matrix[:, order[:rank]].T
-        rest = scipy.linalg.solve_triangular(factor[:rank, :rank], factor[:rank])[
-            :, order.argsort()
-        ]
-        rest[abs(rest) * la.row_norms(chosen)[:, None] <= noise] = 0
-        if rank < len(matrix) or np.count_nonzero(rest) < np.count_nonzero(matrix):
-            return chosen, rest
-    return np.eye(len(matrix)), matrix
+    if "reaching" not in mpo.cache:
+        assert mpo.ends
+        gates = []
+        for n, (core, gram) in enumerate(zip(mpo.cores[:-1], right_grams(mpo))):
+            inner, ended = gram[1:-1, 1:-1], np.eye(len(gram))[mpo.ends[1]]
+            columns = [ended * abs(ended @ gram @ ended) ** 0.5]
+            for members in linked_columns(inner) if inner.size else ():
+                weights, axes = la.eigh(inner[np.ix_(members, members)])
+                mixes = np.zeros((len(members), len(gram)), gram.dtype)
+                mixes[:, members + 1] = (axes * abs(weights) ** 0.5).T
+                light = np.count_nonzero(weights < LIGHT**2 * weights[-1])
+                columns += [*mixes[light:], mixes[:light].sum(0)][
+                    : len(members) - light + (light > 0)
+                ]
+            channels = tn.selected(mpo.channels[n + 1], abs(np.array(columns)).argmax(1))
+            gates.append(
+                as_gate(core @ la.like(np.array(columns).T, core), mpo.row_axes[n], channels)
+            )
+        mpo.cache["reaching"] = gates
+    return mpo.cache["reaching"]
+
+
+def _used(core: np.ndarray, noise: float) -> np.ndarray:
+    """The first channels of a core that lead anywhere."""
+    return np.flatnonzero(abs(core).max((1, 2, 3), initial=0) > noise)

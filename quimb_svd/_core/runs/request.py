@@ -76,9 +76,12 @@ class Request:
     @property
     def floor(self) -> float:
         """The least relative residual that rounding is sure to allow."""
-        return max(
-            5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5, 1.1 * self.mpo.defect
-        )
+        return max(self.rounding, 1.1 * self.mpo.defect)
+
+    @property
+    def rounding(self) -> float:
+        """The part of that which the sweeps' own arithmetic adds."""
+        return 5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5
 
     @property
     def value_floor(self) -> float:

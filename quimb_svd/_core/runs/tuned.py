@@ -175,7 +175,7 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     moved = movement(old.values.first(state.k), state.values, report.discarded)
     to_come = 0.0 if report.capped else moved * min(1.0, 2 * moved / (notes.moved or 1e-300))
     state = state.first(_with_guards(request, state.values, to_come, now.aim))
-    trend = now.trend.after(update, old.values.first(k), state.values.first(k), request.floor)
+    trend = now.trend.after(update, old.values.first(k), state.values.first(k), request.rounding)
     new = now._replace(trend=trend, notes=notes._replace(moved=moved, stiffness=update.stiffness))
 
     if target.by_change:

@@ -14,6 +14,7 @@ from ..networks import (
     projected,
     regauged,
     regular_form,
+    sparsened,
     typical_change,
 )
 from ..tensors import Axis, in_common_units
@@ -46,7 +47,7 @@ def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> 
             if part.defect <= allowed or lost > allowed:
                 break
     assert part
-    found = labelled(regular_form(part, allowed), sites) or labelled(part, sites)
+    found = labelled(sparsened(regular_form(part, allowed), 0), sites) or labelled(part, sites)
     assert found
     return found
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from .. import tensors as tn
-from ..networks import EffectiveOperator, absorb
+from ..networks import EffectiveOperator, absorb, reaching_gates
 from ..tensors import Array, Cut, Matrices, Noise, Tensor, Truncation
 from ..tensors import linalg as la
 
@@ -15,9 +15,6 @@ GAP = 0.1
 a half sweep gain up to four times as much."""
 OVERSAMPLING = 1.25
 """Each charge draws this multiple of its share of new directions, and the strongest are kept."""
-
-
-POWER = 1
 
 
 def expanded(
@@ -39,15 +36,18 @@ def expanded(
         return cut
     if len(source) > 1:
         source = tn.with_rows(source, noise(1, len(source)) @ tn.to_rows(source))
-    reached = tn.push(op.left.tensor, op.gates[:1], source)
-    reached = tn.matrices(tn.unfold(reached if op.mpo.ends else tn.equalized(reached), 2), 2)
+    if op.mpo.ends:
+        reached = tn.push(op.left.tensor, [reaching_gates(op.mpo)[op.sites.start]], source)
+    else:
+        reached = tn.equalized(tn.push(op.left.tensor, op.gates[:1], source))
+    reached = tn.matrices(tn.unfold(reached, 2), 2)
     weights = _favoured(op.left_half, end) if end in ("SA", "LA") and op.mpo.ends else {}
     sketches, size = {}, 0.0
     for q, columns in reached.items():
         basis = cut.blocks.get(q, columns[:, :0])
         rows, kept = basis.shape
         if draws := min(count, rows - kept, 1 + math.ceil(OVERSAMPLING * count * kept / bond)):
-            if weights and POWER:
+            if weights:
                 probes = la.dag(columns) @ _without(noise(rows, draws) * weights[q], basis)
             else:
                 probes = noise(columns.shape[1], draws)

@@ -224,7 +224,7 @@ def stacked(tensors: Sequence[Tensor], split: int) -> Matrices:
         if sets[n] and totals_of(t) != totals_of(tensors[0]):
             change = np.subtract(tensors[0].layout.totals, t.layout.totals)
             sets[n] = dict(
-                zip(as_totals([*sets[n]] + change, t.layout.rows.moduli), sets[n].values())
+                zip(as_totals(np.add([*sets[n]], change), t.layout.rows.moduli), sets[n].values())
             )
     return _concatenated(sets, 0)
 

@@ -1,0 +1,70 @@
+"""A gauge in which a sum of local terms has sparse cores, at any range.
+
+Each cut carries some of the operators that reach it, as they are, and all others are sums of those.
+So a long term passes a site as one entry, where an orthogonal basis would need a dense matrix.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+
+from ..tensors import linalg as la
+from .mpo import MPO
+from .reduction import linked_columns, noise_level
+
+
+def sparsened(mpo: MPO, allowed: float) -> MPO:
+    """In that gauge, if it is in regular form and that helps. It may drop `allowed` of its size."""
+    cores = [la.in_double(core) for core in mpo.cores]
+    if not mpo.ends or (entries := _passing_entries(cores)) <= sum(
+        len(x) * x.shape[1] for x in cores
+    ):
+        return mpo
+    noise, lost = max(0.1 * noise_level(mpo), allowed / len(mpo) ** 0.5), 0.0
+    for n in range(len(cores) - 1):
+        core, following = cores[n : n + 2]
+        inner = core[..., 1:-1].reshape(-1, core.shape[3] - 2)
+        carry, rest = interpolated(inner.T, noise)
+        lost = math.hypot(lost, abs(rest.T @ carry - inner).max(initial=0))
+        rest = rest.T.reshape(*core.shape[:3], len(carry))
+        cores[n] = np.concatenate([core[..., :1], rest, core[..., -1:]], 3)
+        carried = np.tensordot(carry, following[1:-1], 1)
+        cores[n + 1] = np.concatenate([following[:1], carried, following[-1:]])
+    if _passing_entries(cores) >= entries:
+        return mpo
+    cores = [la.like(core, mpo.cores[0]) for core in cores]
+    return replace(mpo, cores=cores, charges=None, defect=math.hypot(mpo.defect, lost))
+
+
+def _passing_entries(cores: list[np.ndarray]) -> int:
+    return sum(int(np.count_nonzero(core[1:-1, :, :, 1:-1])) for core in cores)
+
+
+def interpolated(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Some of its columns, as rows, and all columns in terms of those, to within `noise`.
+
+    Rows that share no column stay apart, and so do their charges.
+    """
+    units = np.eye(len(matrix))[(abs(matrix) > noise).any(1)]
+    maps, rests = [units[:0]], [matrix[:0]]
+    for members in linked_columns((units @ matrix).T) if len(units) else ():
+        part = units[members] @ matrix
+        factor, order = scipy.linalg.qr(part, mode="r", pivoting=True)
+        factor = factor[: np.count_nonzero(abs(factor.diagonal()) > noise)]
+        chosen = part[:, order[: len(factor)]].T
+        rest = scipy.linalg.solve_triangular(factor[:, : len(factor)], factor)[:, order.argsort()]
+        maps.append(chosen @ units[members])
+        rests.append(_pruned(rest, factor[:, : len(factor)], noise))
+    return np.vstack(maps), np.vstack(rests)
+
+
+def _pruned(rest: np.ndarray, factor: np.ndarray, noise: float) -> np.ndarray:
+    """A column that is a multiple of one chosen column needs no other, whatever rounding says."""
+    columns, largest = factor @ rest, abs(rest).argmax(0)
+    units = factor[:, largest]
+    weights = (units.conj() * columns).sum(0) / la.squares(units).sum(0)
+    alone = la.row_norms((columns - units * weights).T) <= 0.1 * noise
+    rest = np.where(alone, weights * (np.arange(len(rest))[:, None] == largest), rest)
+    return np.where(abs(rest) * la.row_norms(factor.T)[:, None] > 0.01 * noise, rest, 0)
