@@ -94,7 +94,9 @@ def right_grams(mpo: MPO) -> list[np.ndarray]:
     They are in the Frobenius product, but one of low rank counts with about its spectral norm.
     """
     cores, grams = flipped([la.in_double(core) for core in mpo.cores[1:]]), []
-    estimates = [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)  # short terms have full rank
+    estimates = (
+        [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)
+    )  # short terms have full rank
     for (rms, overlaps), estimate in zip(_overlaps(cores), estimates):
         sizes = np.exp2((logs := np.maximum(rms, estimate - WEAK)) - logs.max())
         grams.append(overlaps.conj() * np.outer(sizes, sizes))

@@ -24,6 +24,7 @@ from .mpo import MPO, as_gate
 from .reduction import linked_columns, noise_level
 
 LIGHT = 0.03
+"""Beside the heaviest, the size below which channels share one in an expansion."""
 
 
 class Terms(NamedTuple):

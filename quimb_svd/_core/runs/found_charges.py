@@ -11,7 +11,7 @@ from ..sweeps import Hermitian, State
 from ..tensors import Truncation
 from .request import Request
 
-BLOCKS_FROM = 24
+BLOCKS_FROM = 36
 """The median bond from which blocks repay their overhead. For a parity it is twice that."""
 MIXED = 0.02
 """The weight in a second sector from which that part of a vector stays in the sweeps."""

@@ -8,26 +8,24 @@ from ..local import Effort
 from ..search import Candidates, Search
 from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Report, Settings, State, movement
 from ..tensors import Scaled, Truncation
-from . import clusters, null_space
+from . import clusters, null_space, widening
 from .exact import exact_start
 from .found_charges import sorted_state
 from .inquiry import Inquiry
 from .progress import Best, Progress
 from .request import Request
 from .starts import guessed_state, random_state, reopened, within_cap
-from .stopping import at_floor, at_rest, drifting, next_aim, predicted, promising, slow, stalled
+from .stopping import at_floor, at_rest, drifting, next_aim, promising, slow, stalled
 from .verification import verified
 
 CUTOFF, LOCAL_TOL = 0.5, 0.7
 """The shares of `tol` for truncation and for local solves, over all sites together. Larger ones
 make a sweep cheaper, and a further one likelier."""
-STEPS, REDUCTION = 10, 0.05
-"""A local solve stops after so many products, or at this part of its first residual."""
+STEPS, REDUCTION = 10, (0.05, 0.25)
+"""A local solve stops after so many products, or at this part of its first residual. The second is
+for the energies of a sum of local terms, where the bonds limit what a half sweep gains."""
 EXPANSION = 4
 """Directions added to each bond. More find new terms sooner, and bring noise."""
-WIDEST, SETTLED, DECAY, MARGIN, LAG, SUM_REDUCTION = 2, 0.12, 3.2, 1.15, 1.6, 0.25
-"""For a sum of local terms, a half sweep widens the bonds by the first factor at most, or noise
-would fill them. Once the residual is near its aim, the second spares the dearest sweeps."""
 
 
 class Notes(NamedTuple):
@@ -37,9 +35,9 @@ class Notes(NamedTuple):
     tightening: float = 1.0
     narrow: int | None = None
     """A working cap on the bonds, as `clusters.next_bond` gives it."""
-    stage: int = 0
-    """The working cap of the last half sweep, as `STAGE` allows it."""
-    widening: float = 1.0
+    factor: float = 1.0
+    cap: int = 0
+    """By which `widening` let the bonds grow in the last half sweep, and its working cap."""
     inquiry: Inquiry = Inquiry()
 
 
@@ -55,12 +53,8 @@ def settings(request: Request, now: Progress) -> Settings:
         delta = min(target.cutoff**0.5, delta if finer else 1.0)
     rule = Truncation(delta, target.cap)
     local_tol = min(0.2, LOCAL_TOL / root) * level
-    effort = Effort(
-        local_tol,
-        target.reduction
-        or (SUM_REDUCTION if request.mpo.ends and request.problem.which != "SM" else REDUCTION),
-        target.steps or STEPS,
-    )
+    reduction = REDUCTION[bool(request.mpo.ends) and request.problem.which != "SM"]
+    effort = Effort(local_tol, target.reduction or reduction, target.steps or STEPS)
     return Settings(request.sites, rule, effort, EXPANSION, target.cutoff is None, notes.stiffness)
 
 
@@ -152,19 +146,17 @@ def _started(
 def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     old, target, chosen, k = now.state, now.target, settings(request, now), request.k
     assert old is not None
-    factor = _widening(now)
-    notes, rule = (
-        now.notes._replace(stage=_stage(request, now, old, factor), widening=factor),
-        chosen.truncation,
-    )
-    staging = notes.stage < target.cap
-    staged = rule._replace(cap=min(notes.stage, target.cap), quick=staging)
-    noise = request.noise(5, len(now.history))
-    growth = (SETTLED, factor * (1 + SETTLED) - 1) if request.mpo.ends else chosen.growth
-    working = chosen._replace(
-        truncation=staged, growth=growth, reserve=SETTLED * staging / (1 + SETTLED)
-    )
-    update = AdaptiveUpdate(request.problem, working, noise)
+    notes, working = now.notes, chosen
+    if request.mpo.ends:
+        factor, cap = widening.next_factor(now, notes.factor), target.cap
+        if target.final:  # a user's own schedule is left alone
+            cap = widening.working_cap(old, factor, notes.cap)
+        notes, working = (
+            notes._replace(factor=factor, cap=cap),
+            widening.widened(chosen, factor, cap),
+        )
+    staging = working.truncation.cap < target.cap
+    update = AdaptiveUpdate(request.problem, working, request.noise(5, len(now.history)))
     narrow = clusters.narrow_sweep(request, old, update, notes.narrow) if notes.narrow else None
     if notes.narrow and narrow is None:
         notes = notes._replace(narrow=0)
@@ -191,19 +183,6 @@ def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
         bests = new.best.measured(request, now.aim), now.best
         new = new._replace(best=min(bests, key=lambda best: best.residual(request)))
     return new.keeping(now.best, request) if report.capped else new, report, update.rate
-
-
-def _widening(now: Progress) -> float:
-    excess = predicted(now.trail) / (now.aim or 1e-300)
-    limit = excess / now.notes.widening**LAG
-    return WIDEST if math.isnan(excess) else min(WIDEST, max(1, MARGIN * limit) ** (1 / DECAY))
-
-
-def _stage(request: Request, now: Progress, state: State, factor: float) -> int:
-    """The working cap for the next half sweep. A user's own schedule is left alone."""
-    if not (now.target.final and request.mpo.ends):
-        return now.target.cap
-    return max(int(factor * max(state.max_bond, state.k)), 32, now.notes.stage)
 
 
 def _with_guards(request: Request, values: Scaled, to_come: float, tol: float) -> int:

@@ -19,7 +19,6 @@ FOLLOW = 0.7
 smaller bonds and more sweeps."""
 ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
 """The local size up to which a dense solver is quicker than iterating."""
-NOISY, FULL = 0.0, 0.9
 LEAST_STIFFNESS = 0.03
 """A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
 
@@ -85,16 +84,7 @@ class AdaptiveUpdate:
         rule = rule._replace(cap=rule.cap - int(self.settings.reserve * rule.cap))
         source, weights = step.sources[side], None
         if follow:
-            delta = max(
-                rule.delta,
-                FOLLOW
-                * (
-                    min(step.info.after, NOISY * step.info.before)
-                    if self.settings.reserve
-                    else step.info.after
-                )
-                / stiffness,
-            )
+            delta = max(rule.delta, FOLLOW * step.info.after / stiffness)
             weights = _importance(self.problem, step.values, delta)
             if source:  # no later step mends an MPS that only follows
                 rule = rule._replace(delta=delta)
@@ -120,7 +110,7 @@ class AdaptiveUpdate:
         if room <= 0 and bond < math.prod(mps.block.shape[1:3]):
             cut = cut._replace(capped=True)
         least = count * self.settings.overshoot
-        full = bond >= (FULL if self.settings.reserve else 1) * self._old_bonds[side][len(mps.left)]
+        full = bond >= (1 - self.settings.reserve) * self._old_bonds[side][len(mps.left)]
         growth = self.settings.growth[full] * (self.problem.which != "SM")
         count += int(growth * bond / len(mps.block))
         return min(count, max(room, least)), cut
