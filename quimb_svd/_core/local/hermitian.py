@@ -20,7 +20,8 @@ def eigenpairs(
 
     def extract(basis: Array, images: Array) -> Ritz:
         nonlocal scale
-        values, mix = la.eigh(basis.conj() @ images.T)
+        small = basis.conj() @ images.T
+        values, mix = la.lowest(small, k) if which == "SA" and effort.scale else la.eigh(small)
         values = la.host(values)
         order: Any = slice(k) if which == "SA" else best_first(values, which, k)
         best, mix = values[order], mix.T[order]

@@ -16,13 +16,12 @@ def _compressed_left(mps: MPS, rule: Truncation) -> MPS:
     k, _, d, r = mps.block.shape
     centre, floor, cores = tn.unfold(mps.block, 1), ceil_div(k, d * r), list[Tensor]()
     for isometry in mps.left[::-1]:
-        basis = tn.leading(centre, rule, min(floor, len(centre))).basis
+        basis, weight = tn.truncated(centre, rule, min(floor, len(centre)))
         if cores:
             cores[-1] = tn.project(basis, cores[-1])
         else:
             block = tn.project_block(basis, mps.block)
         cores.append(tn.dot(isometry, basis))
-        weight = tn.fewer_columns(tn.project(basis, centre))
         centre = tn.unfold(tn.dot(cores[-1], weight)[None], 1)
         floor = ceil_div(len(weight), isometry.shape[1])
     left, carry = canonicalized(cores[::-1])
@@ -33,7 +32,6 @@ def canonicalized(cores: list[Tensor]) -> tuple[Isometries, Tensor]:
     """Left-orthogonalize cores: the isometries, and the factor left over on their last bond."""
     isometries, carry = Isometries(), None
     for core in cores:
-        t = core if carry is None else tn.dot(carry, core)
-        isometries.append(tn.orthonormal(t))
-        carry = tn.project(isometries[-1], t)
+        isometry, carry = tn.qr(core if carry is None else tn.dot(carry, core))
+        isometries.append(isometry)
     return isometries, carry

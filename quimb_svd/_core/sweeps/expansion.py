@@ -99,12 +99,15 @@ def _without(columns: Array, basis: Array) -> Array:
 
 def _extended(cut: Cut, columns: Matrices, rounding: float, most: int = 2**62) -> Cut:
     """With the `most` strongest directions of columns that are orthogonal to it."""
-    found = {q: la.gram_schmidt(x) for q, x in columns.items()}
-    lengths = [np.minimum.accumulate(la.host(x)) for _, x in found.values()]
-    pooled, blocks = np.concatenate([*lengths, []]), dict(cut.blocks)
-    strongest = (-pooled).argsort(kind="stable")[: min(most, np.count_nonzero(pooled > rounding))]
-    owners = np.arange(len(found)).repeat([*map(len, lengths)])[strongest] if found else strongest
-    for (q, (new, _)), count in zip(found.items(), np.bincount(owners).tolist()):
+    if not columns:
+        return cut
+    news, lengths = zip(*map(la.gram_schmidt, columns.values()))
+    owners, pooled = tn.ranked([np.minimum.accumulate(la.host(x)) for x in lengths])
+    counts, blocks = (
+        tn.shares(owners, min(most, np.count_nonzero(pooled > rounding))),
+        dict(cut.blocks),
+    )
+    for q, new, count in zip(columns, news, counts):
         if count:
             new, basis = new[:, :count], cut.blocks.get(q, new[:, :0])
             overlaps = la.dag(basis) @ new  # a weak direction keeps some of the basis

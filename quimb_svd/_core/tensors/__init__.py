@@ -26,7 +26,6 @@ from .contractions import (
     push,
 )
 from .factorizations import (
-    fewer_columns,
     norm,
     orthonormal,
     r_factor,
@@ -37,8 +36,9 @@ from .layouts import Totals
 from .linalg import Array, host
 from .noise import Noise
 from .scaled import Scaled, in_common_units, magnitude, normalized
+from .splits import qr, truncated
 from .threads import adapt_threads, managed_threads
-from .truncation import EXACT, Cut, Truncation, leading
+from .truncation import EXACT, Cut, Truncation, leading, ranked, shares
 from .views import (
     Matrices,
     Space,

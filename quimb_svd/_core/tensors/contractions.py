@@ -73,9 +73,8 @@ def dot(a: Tensor, b: Tensor) -> Tensor:
         a, b = alike(a, b)
     if type(a) is BlockSparse:
         return a.split_at(len(a.layout.axes) - 1) @ b.split_at(1)
-    (*rows, inner), (_, *cols) = a.shape, b.shape
-    product = a.reshape(math.prod(rows), inner) @ b.reshape(inner, math.prod(cols))
-    return product.reshape(*rows, *cols)
+    inner = len(b)
+    return (a.reshape(-1, inner) @ b.reshape(inner, -1)).reshape(a.shape[:-1] + b.shape[1:])
 
 
 def dot_block(matrix: Tensor, block: Tensor) -> Tensor:
@@ -93,10 +92,8 @@ def project(basis: Tensor, t: Tensor) -> Tensor:
         basis, t = alike(basis, t)
     if type(t) is BlockSparse:
         return basis.transposed(1).conj() @ t.split_at(basis.ndim - 1)
-    *rows, count = basis.shape
-    size, rest = math.prod(rows), t.shape[len(rows) :]
-    product = la.dag(basis.reshape(size, count)) @ t.reshape(size, math.prod(rest))
-    return product.reshape(count, *rest)
+    matrix = basis.reshape(-1, basis.shape[-1])
+    return (la.dag(matrix) @ t.reshape(len(matrix), -1)).reshape(-1, *t.shape[basis.ndim - 1 :])
 
 
 def project_block(basis: Tensor, block: Tensor) -> Tensor:

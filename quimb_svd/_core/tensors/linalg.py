@@ -94,7 +94,7 @@ def length(values: np.ndarray) -> float:
 @functools.cache
 def _lapack(name: str, dtype: np.dtype) -> Any:
     if dtype.kind == "c":
-        name = {"syevd": "heevd", "orgqr": "ungqr"}.get(name, name)
+        name = {"syevd": "heevd", "syevr": "heevr", "orgqr": "ungqr"}.get(name, name)
     return scipy.linalg.get_lapack_funcs(name, dtype=dtype)
 
 
@@ -119,6 +119,15 @@ def eigh(x: Array) -> tuple[Array, Array]:
         return tuple(ar.do("linalg.eigh", x))
     w, v, failed = _lapack("syevd", x.dtype)(x, lower=True)
     return scipy.linalg.eigh(x, driver="ev") if failed else (w, v)
+
+
+def lowest(x: Array, k: int) -> tuple[Array, Array]:
+    """At least the k lowest eigenpairs. Of a large matrix, those alone take a third of the time."""
+    if isinstance(x, np.ndarray) and len(x) > 40 + 8 * k:
+        w, v, count, _, failed = _lapack("syevr", x.dtype)(x, range="I", lower=True, iu=k)
+        if not failed and count == k:
+            return w[:k], v
+    return eigh(x)
 
 
 def orthonormal(x: Array) -> Array:
@@ -201,6 +210,8 @@ def fewest_rows(x: Array, scales: Array) -> Array:
         x = triangular(x)
     if not isinstance(x, np.ndarray) or cols <= UNPIVOTED:
         return x
+    if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > 0.9 * cols:
+        return x  # it has nearly full rank, so pivoting would find little to drop
     packed, order, *_ = _lapack("geqp3", x.dtype)(x / scales, lwork=64 * (cols + 1))
     rank = max(1, np.count_nonzero(abs(packed.diagonal()) > 8 * eps(x)))
     return np.triu(packed[:rank])[:, np.argsort(order)] * scales

@@ -3,7 +3,7 @@
 Each block gives a basis with a weight for each column, and all blocks compete for the bond.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -66,69 +66,72 @@ def leading(t: Tensor, rule: Truncation, floor: int = 1) -> Cut:
     weights below `resolved` are lost in them.
     """
     axes, blocks, eps = axes_of(t)[:-1], matrices(t, t.ndim - 1), la.eps(t)
-    if sum(min(x.shape) for x in blocks.values()) < floor:
+    if floor > sum([min(x.shape) for x in blocks.values()]):
         blocks = _padded(blocks, group_sizes(axes), floor, stored(t))
     resolved = 200 * eps
     for spectra, squared in _attempts(blocks, rule, resolved):
-        weights = {q: x.weights for q, x in spectra.items()}
-        if sum(map(len, weights.values())) < floor and not all(x.optimal for x in spectra.values()):
+        bases, weights, rests, optimal = zip(*spectra.values())
+        if floor > sum(map(len, weights)) and not all(optimal):
             continue
-        rest = sum(x.rest for x in spectra.values())
-        counts, discarded, capped = heaviest(weights, rule, floor, eps, rest)
+        counts, discarded, capped = _heaviest(weights, rule, floor, eps, sum(rests))
         sharp = not squared or rule.delta**2 > resolved or (capped and discarded > 1e3 * resolved)
-        if sharp and (rule.quick or not capped or all(x.optimal for x in spectra.values())):
+        if sharp and (rule.quick or not capped or all(optimal)):
             break
-    bases = {q: spectra[q].basis[:, :count] for q, count in counts.items() if count}
-    return Cut(axes, bases, discarded, capped)
+    kept = {q: basis[:, :count] for q, basis, count in zip(spectra, bases, counts) if count}
+    return Cut(axes, kept, discarded, capped)
 
 
-def heaviest(
-    weights: dict[Charge, np.ndarray], rule: Truncation, floor: int, eps: float, rest: float = 0.0
-) -> tuple[dict[Charge, int], float, bool]:
-    """How many of its first columns each block keeps, the weight discarded, and whether the cap
-    decided that. Within a block the weights fall, though they need not do so strictly."""
-    pooled, *others = weights.values()
-    if others:
-        falling = np.concatenate([np.minimum.accumulate(x) for x in weights.values()])
-        order = (-falling).argsort(kind="stable")
-        pooled = np.concatenate([pooled, *others])[order]
-    tails = pooled[::-1].cumsum() + rest  # ascending
-    total = float(tails[-1]) or 1.0
-    limit = max(4 * eps, rule.delta) ** 2 * total
+def _heaviest(
+    weights: Sequence[np.ndarray], rule: Truncation, floor: int, eps: float, rest: float
+) -> tuple[list[int], float, bool]:
+    """How many columns each block keeps, the weight discarded, and whether the cap decided that."""
+    order, pooled = ranked(weights)
+    tails = pooled[::-1].cumsum()  # ascending
+    total = float(tails[-1]) + rest or 1.0
+    limit = max(4 * eps, rule.delta) ** 2 * total - rest
     wanted = len(tails) - int(tails.searchsorted(limit, "right"))
     keep = max(min(wanted, rule.cap), floor)
-    discarded = (float(tails[-keep - 1]) if keep < len(tails) else rest) / total
-    counts = [keep]
-    if others:
-        owners = np.arange(len(weights)).repeat([*map(len, weights.values())])
-        counts = np.bincount(owners[order[:keep]], minlength=len(weights)).tolist()
-    return dict(zip(weights, counts)), discarded, wanted > keep and discarded > rule.delta**2
+    discarded = (float(tails[-keep - 1]) + rest if keep < len(tails) else rest) / total
+    return shares(order, keep), discarded, wanted > keep and discarded > rule.delta**2
+
+
+def ranked(weights: Sequence[np.ndarray]) -> tuple[np.ndarray | None, np.ndarray]:
+    """The columns of all blocks, heaviest first: the block of each, if there are several, and its
+    weight. Within a block they keep their order, in which the weights need not fall strictly."""
+    if len(weights) == 1:
+        return None, weights[0]
+    order = (-np.concatenate([*map(np.minimum.accumulate, weights)])).argsort(kind="stable")
+    owners = np.arange(len(weights)).repeat([*map(len, weights)])
+    return owners[order], np.concatenate(weights)[order]
+
+
+def shares(owners: np.ndarray | None, count: int) -> list[int]:
+    """How many of the first `count` ranked columns each block has. Trailing zeros are left out."""
+    return [count] if owners is None else np.bincount(owners[:count]).tolist()
 
 
 def _attempts(
     blocks: Matrices, rule: Truncation, resolved: float
 ) -> Iterator[tuple[dict[Charge, Spectrum], bool]]:
     """Ever dearer spectra of the blocks, and whether they come from Gram matrices."""
-    coarse = rule.delta**2 > resolved
-    rows = sum(map(len, blocks.values()))
+    coarse, rows = rule.delta**2 > resolved, sum(map(len, blocks.values()))
     if coarse or rows > rule.cap:
         grams = {q: x @ la.dag(x) for q, x in blocks.items() if len(x) <= 2 * x.shape[1]}
-        factors, large = {}, [q for q in grams if _pivots(blocks[q])]
-        if large:
-            total = sum(la.norm(x) ** 2 for x in blocks.values())
-            least = total * max(rule.delta**2, resolved) / (4 * rows)
-            factors = {q: la.pivoted_cholesky(grams[q], least) for q in large}
-        plain = {q: _by_gram(x) for q, x in grams.items() if q not in factors}
-        tall = {q: x for q, x in blocks.items() if q not in grams}
-        if coarse:
-            quick = {q: _by_factor(*x) for q, x in factors.items()}
-            yield plain | quick | {q: _direct(x, _pivots(x)) for q, x in tall.items()}, True
-        rank = sum(x.shape[1] for x, _ in factors.values()) + sum(
-            len(x.weights) for x in plain.values()
-        )
-        if coarse or rank > rule.cap:
-            best = {q: _by_gram(grams[q]) for q in factors}
-            yield plain | best | {q: _direct(x, False) for q, x in tall.items()}, True
+        factors, total = {}, 0.0
+        for q, gram in grams.items():
+            if _pivots(blocks[q]):
+                total = total or sum([la.norm(x) ** 2 for x in blocks.values()])
+                least = total * max(rule.delta**2, resolved) / (4 * rows)
+                factors[q] = la.pivoted_cholesky(gram, least)
+        ranks = (factors[q][0].shape[1] if q in factors else len(x) for q, x in grams.items())
+        if coarse or sum(ranks) > rule.cap:
+            found = {q: _by_gram(gram) for q, gram in grams.items() if q not in factors}
+            tall = {q: x for q, x in blocks.items() if q not in grams}
+            if coarse:
+                found |= {q: _by_factor(*x) for q, x in factors.items()}
+                yield found | {q: _direct(x, _pivots(x)) for q, x in tall.items()}, True
+            found |= {q: _by_gram(grams[q]) for q in factors}
+            yield found | {q: _direct(x, False) for q, x in tall.items()}, True
     narrow = {q: la.triangular(x.T).T if x.shape[1] > 2 * len(x) else x for q, x in blocks.items()}
     yield {q: _direct(x, _pivots(x)) for q, x in narrow.items()}, False
     yield {q: _direct(x, False) for q, x in narrow.items()}, False

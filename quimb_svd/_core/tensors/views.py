@@ -160,7 +160,7 @@ def group_sizes(axes: Sequence[AnyAxis]) -> dict[Charge, int]:
 def matrices(t: Tensor, split: int) -> Matrices:
     """The blocks, with the first `split` axes as their rows."""
     if type(t) is not BlockSparse:
-        return {(): t.reshape(math.prod(t.shape[:split]), math.prod(t.shape[split:]))}
+        return {(): t.reshape(math.prod(t.shape[:split]), -1)}
     t = t.split_at(split)
     (blocks,), data = t.layout.blocks.tolist(), t.data
     return {

@@ -1,0 +1,39 @@
+"""The splits that canonicalize and compress a whole state. A plain array goes to quimb."""
+
+import numpy as np
+from quimb.tensor.decomp import array_split
+
+from . import linalg as la
+from .block_sparse import BlockSparse
+from .contractions import project
+from .factorizations import fewer_columns, orthonormal
+from .linalg import Array
+from .truncation import Truncation, leading
+from .views import Tensor
+
+
+def qr(t: Tensor) -> tuple[Tensor, Tensor]:
+    """An isometry, and the matrix that is left over on the last bond."""
+    if type(t) is BlockSparse:
+        return (basis := orthonormal(t)), project(basis, t)
+    q, _, r = array_split(_matrix(t), "qr", "right", cutoff=0.0, cutoff_mode="rsum2")
+    return q.reshape(*t.shape[:-1], -1), r
+
+
+def truncated(t: Tensor, rule: Truncation, floor: int) -> tuple[Tensor, Tensor]:
+    """At least `floor` left singular vectors, and a matrix with the weight of `t` along them."""
+    if type(t) is BlockSparse:
+        basis = leading(t, rule, floor).basis
+        return basis, fewer_columns(project(basis, t))
+    matrix = _matrix(t)
+    for cap, cutoff in (max(rule.cap, floor), max(rule.delta, 4 * la.eps(t)) ** 2), (floor, 0.0):
+        u, s, _ = array_split(matrix, "svd", None, min(cap, len(matrix)), cutoff, "rsum2")
+        if len(s) >= floor:
+            break
+    return u.reshape(*t.shape[:-1], -1), la.eye(len(s), u) * s
+
+
+def _matrix(t: Array) -> Array:
+    """numba compiles quimb's splits anew for each memory layout."""
+    matrix = t.reshape(-1, t.shape[-1])
+    return np.require(matrix, requirements="CW") if isinstance(t, np.ndarray) else matrix
