@@ -10,6 +10,7 @@ from .environments import Braket, Environments, edges, operators
 from .isometries import basis_isometries, joined, next_axes, smallest_bonds, union
 from .mpo import MPO
 from .mps import MPS, Isometries, ceil_div, overlaps, peak_weight
+from .reaching import reaching_gates
 from .reduction import asymmetry_bound, equals_adjoint, noise_level
 from .regular import regular_form
 from .residuals import Image
@@ -17,4 +18,3 @@ from .sectors import Sector, check_room, definite_totals
 from .shifting import merge, shift, to_end, truncated_svd
 from .sparsity import sparsened
 from .symmetry import labelled, projected, regauged, typical_change
-from .terms import reaching_gates

@@ -148,11 +148,9 @@ class EffectiveOperator(LocalOperator):
 
     @property
     def multiplications(self) -> float:
-        """About how many its largest matrix product takes, for each vector."""
-        shapes = self.left.tensor.shape, self.right.tensor.shape
-        filled = math.prod(tn.stored(self.left.tensor).shape) / (math.prod(shapes[0]) or 1)
+        """About how many its dense products take, for each vector."""
         sites = math.prod(self.mpo.row_dims[self.sites])
-        return filled**3 * sites * math.prod(shapes[1]) * shapes[0][0] * 2
+        return 2 * len(self.left.tensor) * sites * tn.dense_size(self.right.tensor)
 
     def apply(self, block: Tensor) -> Tensor:
         image = None

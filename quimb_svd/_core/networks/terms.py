@@ -19,12 +19,8 @@ import numpy as np
 from .. import tensors as tn
 from ..tensors import AnyAxis, Gate
 from ..tensors import linalg as la
-from .balancing import right_grams
 from .mpo import MPO, as_gate
-from .reduction import linked_columns, noise_level
-
-LIGHT = 0.03
-"""Beside the heaviest, the size below which channels share one in an expansion."""
+from .reduction import noise_level
 
 
 class Terms(NamedTuple):
@@ -72,34 +68,6 @@ def _sorted(mpo: MPO, sites: slice) -> Terms | None:
     gates = [*map(as_gate, (la.like(x, given[0]) for x in cores), axes, [*middle, after])]
     picks = gate(np.eye(widths[0])[ins], before), gate(np.eye(widths[1])[outs], tn.dual(after))
     return Terms(gates, *picks, *halves)
-
-
-def reaching_gates(mpo: MPO) -> list[Gate]:
-    """For a sum of local terms, the cores with a few channels that show best where it leads.
-
-    They are the heaviest combinations of the terms under way, by what those do on the sites to come,
-    and one sum of all the lighter ones. So no gauge matters.
-    """
-    if "reaching" not in mpo.cache:
-        assert mpo.ends
-        gates = []
-        for n, (core, gram) in enumerate(zip(mpo.cores[:-1], right_grams(mpo))):
-            inner, ended = gram[1:-1, 1:-1], np.eye(len(gram))[mpo.ends[1]]
-            columns = [ended * abs(ended @ gram @ ended) ** 0.5]
-            for members in linked_columns(inner) if inner.size else ():
-                weights, axes = la.eigh(inner[np.ix_(members, members)])
-                mixes = np.zeros((len(members), len(gram)), gram.dtype)
-                mixes[:, members + 1] = (axes * abs(weights) ** 0.5).T
-                light = np.count_nonzero(weights < LIGHT**2 * weights[-1])
-                columns += [*mixes[light:], mixes[:light].sum(0)][
-                    : len(members) - light + (light > 0)
-                ]
-            channels = tn.selected(mpo.channels[n + 1], abs(np.array(columns)).argmax(1))
-            gates.append(
-                as_gate(core @ la.like(np.array(columns).T, core), mpo.row_axes[n], channels)
-            )
-        mpo.cache["reaching"] = gates
-    return mpo.cache["reaching"]
 
 
 def _used(core: np.ndarray, noise: float) -> np.ndarray:

@@ -19,6 +19,10 @@ FOLLOW = 0.7
 smaller bonds and more sweeps."""
 ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
 """The local size up to which a dense solver is quicker than iterating."""
+GROWTH = (0.0, 0.5), (0.2, 0.8)
+"""The part of a bond that expansion adds to it: if truncation took some, and if it took none.
+The second pair is for sums of local terms. More gives fewer and dearer sweeps, and for the smallest
+values only noise. The block index brings growth of its own, so k divides it."""
 LEAST_STIFFNESS = 0.03
 """A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
 
@@ -37,9 +41,8 @@ class Settings(NamedTuple):
     """The relative residual that a unit error in the vectors causes, roughly."""
     overshoot: bool = False
     """Whether expansion may exceed the cap. Otherwise a full bond can take in nothing new."""
-    growth: tuple[float, float] = 0.0, 0.5
-    """The part of a bond that expansion adds besides: if truncation took some, and if it took none.
-    More gives fewer and dearer sweeps. The block index brings growth of its own, so k divides it."""
+    growth: tuple[float, float] | None = None
+    """In place of `GROWTH`."""
     reserve: float = 0.0
     """The part of the cap that truncation leaves free for expansion."""
 
@@ -111,7 +114,8 @@ class AdaptiveUpdate:
             cut = cut._replace(capped=True)
         least = count * self.settings.overshoot
         full = bond >= (1 - self.settings.reserve) * self._old_bonds[side][len(mps.left)]
-        growth = self.settings.growth[full] * (self.problem.which != "SM")
+        growth = (self.settings.growth or GROWTH[bool(self.problem.mpo.ends)])[full]
+        growth *= self.problem.which != "SM"
         count += int(growth * bond / len(mps.block))
         return min(count, max(room, least)), cut
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import tensors as tn
 from ..networks import EffectiveOperator, absorb, reaching_gates
-from ..tensors import Array, Cut, Matrices, Noise, Tensor, Truncation
+from ..tensors import Array, Charge, Cut, Matrices, Noise, Tensor, Truncation
 from ..tensors import linalg as la
 
 GAP = 0.1
@@ -36,26 +36,29 @@ def expanded(
         return cut
     if len(source) > 1:
         source = tn.with_rows(source, noise(1, len(source)) @ tn.to_rows(source))
-    if op.mpo.ends:
+    if op.mpo.ends and op.same:
         reached = tn.push(op.left.tensor, [reaching_gates(op.mpo)[op.sites.start]], source)
     else:
         reached = tn.equalized(tn.push(op.left.tensor, op.gates[:1], source))
     reached = tn.matrices(tn.unfold(reached, 2), 2)
     weights = _favoured(op.left_half, end) if end in ("SA", "LA") and op.mpo.ends else {}
-    sketches, size = {}, 0.0
+    probes = {}
     for q, columns in reached.items():
-        basis = cut.blocks.get(q, columns[:, :0])
-        rows, kept = basis.shape
+        (rows, width), kept = columns.shape, cut.blocks.get(q, columns[:, :0]).shape[1]
         if draws := min(count, rows - kept, 1 + math.ceil(OVERSAMPLING * count * kept / bond)):
-            if weights:
-                probes = la.dag(columns) @ _without(noise(rows, draws) * weights[q], basis)
-            else:
-                probes = noise(columns.shape[1], draws)
-            sketch = columns @ probes
-            sketches[q], size = _without(sketch, basis), math.hypot(size, la.norm(sketch))
-            if weights:
-                sketches[q] = _without(sketches[q] * weights[q], basis)
-    return _extended(cut, sketches, 1e3 * la.eps(source) * size, count)
+            probes[q] = noise(rows if weights else width, draws)
+
+    def sketch(q: Charge) -> tuple[Array, float]:
+        columns, basis = reached[q], cut.blocks.get(q, reached[q][:, :0])
+        if not weights:
+            return _without(drawn := columns @ probes[q], basis), la.norm(drawn)
+        # One step of the power method makes a half sweep gain several times as much.
+        drawn = columns @ (la.dag(columns) @ _without(probes[q] * weights[q], basis))
+        return _without(_without(drawn, basis) * weights[q], basis), la.norm(drawn)
+
+    found = tn.each_block(sketch, {q: len(reached[q]) ** 2 for q in probes})
+    rounding = 1e3 * la.eps(source) * math.hypot(*(size for _, size in found.values()))
+    return _extended(cut, {q: columns for q, (columns, _) in found.items()}, rounding, count)
 
 
 def holding(cut: Cut, overlap: EffectiveOperator) -> Cut:
@@ -75,11 +78,15 @@ def holding(cut: Cut, overlap: EffectiveOperator) -> Cut:
 
 def diagonalizing(cut: Cut, op: EffectiveOperator) -> Cut:
     """The isometry turned so that the terms on its left are diagonal, for the preconditioner."""
-    half, turned = op.left_half, dict(cut.blocks)
-    for q, basis in cut.blocks.items():
-        if basis.shape[1] > 1:
-            turned[q] = basis @ la.eigh(la.dag(basis) @ half[q] @ basis)[1]
-    return cut._replace(blocks=turned)
+    half = op.left_half
+
+    def turned(q: Charge) -> Array:
+        basis = cut.blocks[q]
+        return basis @ la.eigh(la.dag(basis) @ half[q] @ basis)[1] if basis.shape[1] > 1 else basis
+
+    return cut._replace(
+        blocks=tn.each_block(turned, {q: len(x) ** 2 for q, x in cut.blocks.items()})
+    )
 
 
 def _favoured(half: Matrices, end: str | None) -> Matrices:

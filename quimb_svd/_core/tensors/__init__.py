@@ -37,7 +37,7 @@ from .linalg import Array, host
 from .noise import Noise
 from .scaled import Scaled, in_common_units, magnitude, normalized
 from .splits import qr, truncated
-from .threads import adapt_threads, managed_threads
+from .threads import adapt_threads, each_block, managed_threads
 from .truncation import EXACT, Cut, Truncation, leading, ranked, shares
 from .views import (
     Matrices,
@@ -48,6 +48,7 @@ from .views import (
     cast,
     coordinates,
     dense,
+    dense_size,
     dimension,
     entries,
     from_columns,

@@ -3,6 +3,7 @@
 Most matrices in a sweep are so small that the usual wrappers cost as much as the work.
 """
 
+import contextlib
 import functools
 import math
 from typing import Any
@@ -117,6 +118,9 @@ def eigh(x: Array) -> tuple[Array, Array]:
     """Eigenvalues, ascending, and eigenvectors of the lower triangle."""
     if not isinstance(x, np.ndarray):
         return tuple(ar.do("linalg.eigh", x))
+    if len(x) > 48:  # unlike SciPy's, NumPy's lets other threads run
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.eigh(x)
     w, v, failed = _lapack("syevd", x.dtype)(x, lower=True)
     return scipy.linalg.eigh(x, driver="ev") if failed else (w, v)
 

@@ -1,15 +1,23 @@
-"""Keep BLAS threads from slowing the many small products down."""
+"""The user's BLAS threads go to large dense products, and as many of ours to large blocks.
+
+The many small products run on one thread, since more would slow them down.
+"""
 
 import contextlib
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import threadpoolctl
 
 WORTH_THREADS = 2e7
-"""Multiplications in a projected product from which more threads are quicker."""
+"""Multiplications in a dense product from which more threads are quicker."""
+WORTH_SHARING = 40_000
+"""Entries of a tensor from which handing some of its blocks to another thread pays."""
+MOST_THREADS = 4
+"""A few blocks hold most of the work."""
 
 
 class _Owner:
@@ -22,6 +30,7 @@ class _Owner:
     def __init__(self) -> None:
         self.thread, self.threaded = threading.current_thread(), False
         self.allowed: dict[Any, int] = {}
+        self.count, self.pool = 1, ThreadPoolExecutor(MOST_THREADS)  # it starts them only at need
 
 
 _slot: dict[str, _Owner] = {}
@@ -39,7 +48,8 @@ def managed_threads() -> Iterator[None]:
     try:
         if _slot.setdefault("owner", me) is me:  # atomic
             me.allowed = {library: library.num_threads for library in _blas().lib_controllers}
-            with _blas().limit(limits=1):
+            me.count = min([MOST_THREADS, *me.allowed.values()]) if me.allowed else 1
+            with _blas().limit(limits=1), me.pool:
                 yield
         else:
             yield
@@ -59,5 +69,26 @@ def adapt_threads(multiplications: float) -> None:
                 library.set_num_threads(count if threaded else 1)
 
 
-def in_parts(kernel: Any, entries: int, *arguments: Any) -> None:
-    kernel(*arguments, 0, 1)
+def in_parts(kernel: Callable, entries: int, *arguments: Any) -> None:
+    """Run a compiled loop that fills so many `entries`, with its blocks dealt out to threads."""
+    owner = _slot.get("owner") if entries > WORTH_SHARING else None
+    if not owner or owner.count < 2 or owner.thread is not threading.current_thread():
+        return kernel(*arguments, 0, 1)
+    others = [owner.pool.submit(kernel, *arguments, n, owner.count) for n in range(1, owner.count)]
+    kernel(*arguments, 0, owner.count)
+    for other in others:
+        other.result()
+
+
+def each_block(function: Callable[[Any], Any], sizes: dict[Any, int]) -> dict:
+    """A function of each charge, whose block has that many entries. Large ones go to threads."""
+    if len(sizes) < 2 or (total := 4 * sum(sizes.values())) <= WORTH_SHARING:
+        return {q: function(q) for q in sizes}
+    queue, found = iter(sorted(sizes, key=sizes.__getitem__, reverse=True)), dict.fromkeys(sizes)
+
+    def work(*_: int) -> None:
+        for q in queue:
+            found[q] = function(q)
+
+    in_parts(work, total)
+    return found

@@ -32,6 +32,11 @@ def stored(t: Tensor) -> Array:
     return t.data if type(t) is BlockSparse else t
 
 
+def dense_size(t: Tensor) -> int:
+    """How many entries it has in one dense array."""
+    return 0 if type(t) is BlockSparse else math.prod(t.shape)
+
+
 def cast(t: Tensor, example: Array) -> Tensor:
     """In the library and dtype of `example`."""
     if type(t) is BlockSparse:
