@@ -21,10 +21,10 @@ import peers
 import quimb.tensor as qtn
 import scipy.linalg
 import scipy.sparse.linalg
-from quimb_svd._core.networks.projected import Env, Projected
 from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
+from quimb_svd._core.networks import EffectiveOperator, Env
 from quimb_svd._input.operator import read_operator
 
 
@@ -130,49 +130,6 @@ def dmrg(args):
         compare(title, calls, known, args)
 
 
-def block2(args):
-    """Ours gets only `value_tol` and `max_bond`, and in some rows the sector."""
-    spin = qs.Charge([0.5, -0.5], 0)
-    filling = [qs.Charge([0, 0, 1, 1], 16), qs.Charge([0, 1, 0, 1], 16)]
-    # The true energies are from block2 at large bonds. Our Hubbard chain has −2N added, so that
-    # its lowest state over all sectors is half filled.
-    problems = [
-        (
-            "heisenberg",
-            qtn.MPO_ham_heis(100),
-            [-44.1277398932],
-            0,
-            1e-8,
-            [16, 32, 64, 96, 128],
-            spin,
-        ),
-        (
-            "heisenberg",
-            qtn.MPO_ham_heis(50),
-            [-21.9721102812, -21.8942403873],
-            0,
-            1e-8,
-            [16, 32, 64, 96, 96],
-            None,
-        ),
-        ("hubbard", models.hubbard(32), [-17.994578365], -64, 2e-7, [32, 64, 128, 256], filling),
-    ]
-    for model, H, known, constant, error, bonds, sector in problems:
-        k, known = len(known), np.array(known)
-        runs = [peers.block2_dmrg(model, H.L, k, bonds) for _ in range(2)]
-        energies, theirs = min(runs, key=lambda run: run[1])
-        print(f"\n{f'{model}, {H.L} sites, k = {k}':<44}{'seconds':>9}{'block2 ×':>10}{'error':>9}")
-        print(f"  {'block2':<42}{theirs:9.2f}{1:10.2f}{abs(energies - known).max():9.0e}")
-        for name, charges in [("quimb_svd", None), ("quimb_svd, sector given", sector)][
-            : 1 + bool(sector)
-        ]:
-            cap = 3 * bonds[-1] // 2
-            call = functools.partial(qs.eigsh, H, k, value_tol=error, max_bond=cap, sector=charges)
-            result, ours = timed(call, 6.0)
-            miss = abs(result.w - constant - known).max()
-            print(f"  {name:<42}{ours:9.2f}{theirs / ours:10.2f}{miss:9.0e}", flush=True)
-
-
 def steady_states(args):
     square = np.random.default_rng(0).standard_normal((1024, 1024))
     unit = timed(lambda: np.linalg.svd(square))[1]
@@ -261,9 +218,9 @@ def product(args):
     rng, bond, a, d = np.random.default_rng(0), 128, 5, 2
     chain, square = read_operator(qtn.MPO_ham_heis(8)).mpo, rng.standard_normal((1024, 1024))
     envs = [Env(rng.standard_normal((bond, a, bond)), 0) for _ in range(2)]
-    print(f"\n{'Projected product at bond 128':<44}{'GFlop/s':>9}{'of matmul':>11}")
+    print(f"\n{'Dense product at bond 128':<44}{'GFlop/s':>9}{'of matmul':>11}")
     for sites, k in (1, 1), (1, 10), (2, 1), (2, 10):
-        op = Projected(chain, slice(3, 3 + sites), *envs)
+        op = EffectiveOperator(chain, slice(3, 3 + sites), *envs)
         x = rng.standard_normal((k, op.shape[1]))
         flops = 2 * x.size * a * (2 * bond + sites * a * d)
         pairs = [
@@ -290,7 +247,7 @@ def startup(args):
 
 SECTIONS = {
     f.__name__: f
-    for f in (paper, dmrg, block2, steady_states, scipy_svds, length, threads, product, startup)
+    for f in (paper, dmrg, steady_states, scipy_svds, length, threads, product, startup)
 }
 
 if __name__ == "__main__":

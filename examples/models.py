@@ -1,6 +1,7 @@
 """Physical models as MPOs, with exact answers from other means, for the benchmarks and tests."""
 
 import heapq
+import itertools
 
 import numpy as np
 import scipy.linalg
@@ -35,6 +36,41 @@ def pairwise_sum(fields, pairs, strengths=(1,), all_to_all=()):
         cores[:, 0, channel], cores[:, channel, channel], cores[:, channel, -1] = a, np.eye(d), b
     cores = cores.transpose(0, 1, 3, 4, 2)
     return operators.from_cores([cores[0, :1], *cores[1:-1], cores[-1, ..., -1:]])
+
+
+def couplings(lattice, n):
+    """J[i, j] for i < j, of a "chain", "ring", "cylinder<width>", "power<exponent>" or "haldane"."""
+    J = np.zeros((n, n))
+    for i, j in zip(*np.triu_indices(n, 1)):
+        if lattice == "haldane":  # one over the square of the chord
+            J[i, j] = (n / np.pi * np.sin(np.pi * (j - i) / n)) ** -2
+        elif lattice.startswith("power"):
+            J[i, j] = 1 / (j - i) ** float(lattice[5:])
+        elif lattice.startswith("cylinder"):
+            width = int(lattice[8:])
+            (x, y), (u, v) = divmod(i, width), divmod(j, width)
+            J[i, j] = (u - x, v - y) in [(1, 0), (0, 1), (0, width - 1)]
+        else:
+            J[i, j] = j - i in (1, n - 1 if lattice == "ring" else 1)
+    return J
+
+
+def coupled(J, pairs=EXCHANGE):
+    """Σ J[i, j] a_i b_j over i < j and the pairs (a, b). Each site with a term to come has channels."""
+    n, unit, cores = len(J), np.eye(len(pairs[0][0])), []
+    waiting = [[i for i in range(cut) if J[i, cut:].any()] for cut in range(n + 1)]
+    names = [["first", *((i, t) for i in x for t in range(len(pairs))), "last"] for x in waiting]
+    for site, (before, after) in enumerate(itertools.pairwise(names)):
+        core = np.zeros((len(before), len(after), *unit.shape), np.result_type(*sum(pairs, ())))
+        for row, name in enumerate(before):
+            if name in after:
+                core[row, after.index(name)] = unit
+            if name not in ("first", "last"):
+                core[row, -1] = J[name[0], site] * pairs[name[1]][1]
+        for t, (a, _) in enumerate(pairs if site in waiting[site + 1] else ()):
+            core[0, after.index((site, t))] = a
+        cores.append(core.transpose(0, 2, 3, 1))
+    return operators.from_cores([cores[0][:1], *cores[1:-1], cores[-1][..., -1:]])
 
 
 def sparse_pairwise_sum(fields, pairs):

@@ -11,6 +11,7 @@ import numpy as np
 import quimb.tensor as qtn
 import scipy.sparse.linalg
 from matrices import cores_of
+from models import couplings
 
 import quimb_svd as qs
 
@@ -115,25 +116,26 @@ def scipy_null_vector(L):
 
 
 BLOCK2_TERMS = {
-    "heisenberg": [("PM", 0.5), ("MP", 0.5), ("ZZ", 1.0)],
+    "spins": [("PM", 0.5), ("MP", 0.5), ("ZZ", 1.0)],
     "hubbard": [("cd", -1.0), ("dc", 1.0), ("CD", -1.0), ("DC", 1.0)],  # the operators anticommute
 }
 
 
-def block2_dmrg(model, n, k, bonds):
+def block2_dmrg(lattice, n, k, bonds):
     """The lowest energies, with the symmetries declared, and the seconds of the solve alone.
 
     block2 brings its own BLAS and allocator, so it gets a process to itself.
     """
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply_async(_block2_dmrg, (model, n, k, bonds)).get(300)
+        return pool.apply_async(_block2_dmrg, (lattice, n, k, bonds)).get(300)
 
 
-def _block2_dmrg(model, n, k, bonds):
+def _block2_dmrg(lattice, n, k, bonds):
     os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     from pyblock2.driver import core
 
-    spins = model == "heisenberg"
+    spins = lattice != "hubbard"
+    J, terms = couplings(lattice, n), BLOCK2_TERMS["spins" if spins else "hubbard"]
     with tempfile.TemporaryDirectory() as scratch:
         symmetry = getattr(core.SymmetryTypes, "SGB" if spins else "SZ")
         driver = core.DMRGDriver(2**32, scratch, symm_type=symmetry, n_threads=1)
@@ -141,11 +143,13 @@ def _block2_dmrg(model, n, k, bonds):
             n, **({"heis_twos": 1, "heis_twosz": 0} if spins else {"n_elec": n})
         )
         builder = driver.expr_builder()
-        for (name, weight), site in itertools.product(BLOCK2_TERMS[model], range(n - 1)):
-            builder.add_term(name, [site, site + 1], weight)
+        for (name, weight), (i, j) in itertools.product(terms, np.argwhere(J).tolist()):
+            builder.add_term(name, [i, j], weight * J[i, j])
         for site in range(0 if spins else n):
             builder.add_term("cdCD", [site] * 4, 4.0)
-        H = driver.get_mpo(builder.finalize(adjust_order=False), iprint=0)
+        shorter = {"algo_type": core.MPOAlgorithmTypes.FastBlockedSVD, "cutoff": 1e-12}
+        options = shorter if np.count_nonzero(J) > 4 * n else {}
+        H = driver.get_mpo(builder.finalize(adjust_order=False), iprint=0, **options)
         schedule = {"noises": [1e-5, 1e-6, 0], "thrds": [1e-6, 1e-7, 1e-9, 1e-10], "cutoff": 1e-14}
         began = time.perf_counter()
         start = driver.get_random_mps(

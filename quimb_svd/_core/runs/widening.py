@@ -21,7 +21,7 @@ DECAY = 3.2
 """The residual falls about as this power of the bond. It is 2.5 on a cylinder, and 4 on a chain."""
 MARGIN = 1.15
 """The bonds aim this far below the residual that is needed. Falling short costs two half sweeps."""
-LAG = 0.9
+LAG = 0.78
 """After the bonds have doubled, settling on them gains this power of the last half sweep's gain."""
 FIRST = 32
 """The least working cap."""
