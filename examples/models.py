@@ -39,7 +39,7 @@ def pairwise_sum(fields, pairs, strengths=(1,), all_to_all=()):
 
 
 def couplings(lattice, n):
-    """J[i, j] for i < j, of a "chain", "ring", "cylinder<width>", "power<exponent>" or "haldane"."""
+    """J[i < j] of a "chain", "ring", "cylinder<width>", "power<exponent>" or "haldane"."""
     J = np.zeros((n, n))
     for i, j in zip(*np.triu_indices(n, 1)):
         if lattice == "haldane":  # one over the square of the chord
@@ -56,7 +56,7 @@ def couplings(lattice, n):
 
 
 def coupled(J, pairs=EXCHANGE):
-    """Σ J[i, j] a_i b_j over i < j and the pairs (a, b). Each site with a term to come has channels."""
+    """Σ J[i, j] a_i b_j over i < j and the pairs (a, b). A site has channels until it is done."""
     n, unit, cores = len(J), np.eye(len(pairs[0][0])), []
     waiting = [[i for i in range(cut) if J[i, cut:].any()] for cut in range(n + 1)]
     names = [["first", *((i, t) for i in x for t in range(len(pairs))), "last"] for x in waiting]

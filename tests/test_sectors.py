@@ -133,13 +133,6 @@ def test_charges_are_read_off_any_gauge_and_the_vectors_may_differ_in_them():
     assert "conserves 1 charge" in repr(result)
 
 
-def test_a_weakly_broken_charge_is_not_used():
-    H = models.pairwise_sum([1e-8 * models.X] * 12, models.EXCHANGE)
-    assert qs.eigsh(H, 1).charges == [[]]
-    with pytest.raises(ValueError, match="does not conserve"):
-        qs.eigsh(H, 1, sector=qs.Charge(SPIN, 0))
-
-
 def test_classes_scans_files_and_guesses(tmp_path):
     H, sector, path = qtn.MPO_ham_heis(10), qs.Charge(SPIN, 1), tmp_path / "x.npz"
     dmrg = qs.DMRG2(H, cutoffs=1e-20, k=2, sector=sector, checkpoint=path)

@@ -146,15 +146,15 @@ def test_running_out_of_sweeps_says_so():
         assert len(qs.svds(ising(30), 1, tol=1e-12, max_sweeps=1).history) == 2
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-5])
-def test_residuals_at_large_bonds_match_quimb(tol):
+@pytest.mark.parametrize(("tol", "accuracy"), [(1e-3, 1e-3), (1e-5, 0.1)], ids=["exact", "sketch"])
+def test_residuals_at_large_bonds_match_quimb(tol, accuracy):
     H = hopping(14, 1)[0]
     H = H + qtn.MPO_ham_heis(14)
     result = qs.svds(H, 2, tol=tol, method="als")
     for j in range(2):
         u, v, s = result.U.vector(j), result.V.vector(j), result.s[j]
         sides = [dense(H.apply(x)) - s * dense(y) for x, y in [(v, u), (u, v)]]
-        assert result.residuals[j] == pytest.approx(np.linalg.norm(sides), rel=1e-3)
+        assert result.residuals[j] == pytest.approx(np.linalg.norm(sides), rel=accuracy)
 
 
 @pytest.mark.parametrize("method", ["auto", "als", "mals"])

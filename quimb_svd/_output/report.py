@@ -201,8 +201,11 @@ def _convergence(
     if target.tol < request.floor or (now.stalled and residual < 30 * request.floor):
         least = request.floor if target.tol < request.floor else size
         double = ", or convert the operator to double precision" * (dtype == "float32")
+        cause = f"Rounding in {dtype}"
+        if request.floor > 1e3 * request.rounding:
+            cause, double = "What the operator breaks of its charges, or its compression,", ""
         causes.append(
-            f"Rounding in {dtype} does not allow that: raise {name} to "
+            f"{cause} does not allow that: raise {name} to "
             f"{10.0 ** np.ceil(np.log10(least)):g}{double}."
         )
     # One-site sweeps of a single vector discard nothing: the cap only keeps them from growing.

@@ -43,8 +43,14 @@ def refused(call, text):
 @pytest.mark.parametrize(
     ("call", "text"),
     [
-        (lambda: in_sector(40, qs.Charge(lambda n: [0, 2**n], 5)), "too many totals.*modulo"),
-        (lambda: in_sector(40, qs.Charge(lambda n: [0, 2**n], 5, 2**35)), "too many totals"),
+        (
+            lambda: in_sector(40, qs.Charge(lambda n: [0, 2**n], 2**39)),
+            "too many totals.*modulo",
+        ),
+        (
+            lambda: in_sector(40, qs.Charge(lambda n: [0, 2**n], 2**34, 2**35)),
+            "too many totals",
+        ),
         (lambda: in_sector(80, qs.Charge(lambda n: [0, 2**n], 5)), "too many totals"),
         (lambda: in_sector(8, qs.Charge([0, 1], 1, 10**30)), "too many totals"),
         (lambda: in_sector(8, qs.Charge([0, 0.5], 1e308)), "sector is empty"),

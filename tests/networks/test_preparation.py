@@ -114,8 +114,14 @@ def test_a_mixed_term_of_low_rank_is_left_as_it_is():
     pair = regauged(direct_sum(product(inside), product([X @ x @ X for x in inside])))
     H = direct_sum(cores_of(models.heisenberg(400)), cores_of(pair))
     assert prepared_entry(H, 0, 0) == pytest.approx(399 / 4 + 1)
-    with pytest.raises(ValueError, match=r"term of low rank.*own channels"):
-        qs.DMRG1(H, sector=qs.Charge([0, 1], 200))
+    assert qs.eigsh(H, 1, sector=qs.Charge([0, 1], 0)).w[0] == pytest.approx(399 / 4 + 1)
+
+
+def test_a_term_of_low_rank_under_the_dust_of_rounding_is_kept():
+    well = product([-5 * np.diag([1.0, 0]), *[np.diag([1.0, 0])] * 149])
+    cores = cores_of(direct_sum(cores_of(models.heisenberg(150)), well))
+    dusty = qs.operators.from_cores([core + 1e-17 for core in cores])
+    assert prepared_entry(dusty, 0, 0) == pytest.approx(149 / 4 - 5)
 
 
 def test_the_rounding_that_a_compression_leaves_is_dropped():

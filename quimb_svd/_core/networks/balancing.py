@@ -16,6 +16,8 @@ LOW_RANK, LOOSE = 16, 8
 """Bits by which a channel's scale lies above its rms, and its bound above its estimated norm."""
 ROUNDING = 40
 """Bits below the largest term from which a channel that a compression has left is its rounding."""
+DUST = 1e-6
+"""The part of a channel's largest link below which another does not count."""
 MOST_DECAY = 4
 """Bits by which a channel may count as smaller than its largest part. It may be mere rounding."""
 
@@ -82,10 +84,14 @@ def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray:
-    """For all cuts' channels in turn, whether they link to `strong` ones on both sides."""
+    """For all cuts' channels in turn, whether they link to `strong` ones on both sides.
+
+    A term of low rank may be dusted with rounding, but that is a tiny part of where it leads.
+    """
     fed = [[False], *(core[a].any((0, 1, 2)) for core, a in zip(cores, strong))]
-    feeding = [*(core[..., b].any((1, 2, 3)) for core, b in zip(cores, strong[1:])), [False]]
-    return np.concatenate(fed) & np.concatenate(feeding)
+    links = [abs(core).max((1, 2)) for core in cores]
+    feeding = [x[:, b].max(1) > DUST * x.max(1) for x, b in zip(links, strong[1:])]
+    return np.concatenate(fed) & np.concatenate([*feeding, [False]])
 
 
 def right_grams(mpo: MPO) -> list[np.ndarray]:
@@ -94,7 +100,7 @@ def right_grams(mpo: MPO) -> list[np.ndarray]:
     They are in the Frobenius product, but one of low rank counts with about its spectral norm.
     """
     cores, grams = flipped([la.in_double(core) for core in mpo.cores[1:]]), []
-    estimates = (
+    estimates: list = (
         [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)
     )  # short terms have full rank
     for (rms, overlaps), estimate in zip(_overlaps(cores), estimates):

@@ -52,7 +52,7 @@ def _affordable(mpo: MPO, unknowns: list[np.ndarray]) -> bool:
 
 
 def _null_vectors(mpo: MPO, unknowns: list[np.ndarray], blur: float) -> np.ndarray:
-    """Of the mean of x xᵀ by the squares of the entries, where x is what each does to the unknowns."""
+    """Of the mean of x xᵀ over the squared entries, where x is what each does to the unknowns."""
     if not _affordable(mpo, unknowns):
         return np.zeros((0, 0))
     count = unknowns[0].shape[1]

@@ -38,7 +38,7 @@ def to_rows(mps: MPS) -> np.ndarray:
 def from_rows(
     rows: np.ndarray, sector: Sector, rule: Truncation, left: Isometries | None = None
 ) -> MPS:
-    """An MPS with its block last, by successive SVDs. The rows may continue the isometries `left`."""
+    """An MPS with its block last, by successive SVDs. The rows may follow isometries `left`."""
     k, left = len(rows), list(left or ())
     for floor in smallest_bonds(sector.dims, k)[len(left) :]:
         bond, site = axes = next_axes(left, sector.sites)

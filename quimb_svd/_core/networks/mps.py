@@ -82,7 +82,7 @@ class MPS(NamedTuple):
 
 
 def overlaps(bra: MPS, ket: MPS) -> Array:
-    """The matrix of overlaps between two sets of vectors. The block of `ket` is on the last site."""
+    """The matrix of overlaps between two sets of vectors. The block of `ket` is last."""
     first, *others = bra.tensors
     reached = first[None] if bra.left else first  # (bra's vectors, ket's bond, site, bra's bond)
     for isometry, t in zip(ket.left, others):

@@ -22,32 +22,35 @@ from .reduction import LARGEST_BOND, minimal, noise_level, row_basis
 
 LOOSEST = 1e-11
 """The most that may be dropped as the rounding of a long chain in a gauge that mixes channels."""
+NEARLY = 1e-3
+"""A compression leaves the identity about this close to the span of the channels. It then gets a
+channel of its own, and nothing is dropped."""
 MOST_CANCELLATION = 1e3
 """Beyond this, what is dropped as the rounding of the terms may matter beside their sum."""
 
 
 def regular_form(mpo: MPO, tol: float) -> MPO:
-    """The same matrix in regular form, to far within `tol`, unless that needs a larger bond."""
+    """The same matrix in regular form, to far within `tol`, if it is a sum of local terms."""
     if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
         return mpo
     allowed, middle = max(0.01 * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
     loose, early = max(LOOSEST, noise_level(mpo)), min(middle, 4) + 1
     for side in mpo, mpo.mirror:  # most operators are ruled out at once
         first = [la.in_double(core) for core in side.cores[:early]]
-        if len(_identity_first(first, loose, False)[0][-1]) > len(first[-1]):
+        if len(_identity_first(first, max(loose, NEARLY), False)[0][-1]) > len(first[-1]):
             return mpo
     if mpo.cancellation > MOST_CANCELLATION or not (level := levelled(mpo)):
         return mpo
     given, exponent = level
 
-    def attempt(noise: float) -> MPO | None:
+    def attempt(noise: float, checked: bool = True) -> MPO | None:
         cores, lost = _identity_first(given, noise, False)
         cores, more = _identity_first(flipped(cores), noise, True)
         cores = [core[::-1, :, :, ::-1] for core in flipped(cores)]
-        if len(cores[middle]) > len(given[middle]):
+        if len(cores[middle]) > len(given[middle]) + (0 if checked else 2):
             return None
         reach, beyond = _reach(cores, noise)
-        if reach is None and len(cores[middle]) > len(minimal(given, noise)[0][middle]):
+        if checked and reach is None and len(cores[middle]) > len(minimal(given, noise)[0][middle]):
             return None
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
         return MPO(cores, exponent, (0, -1), reach, defect=math.hypot(lost, more, beyond))
@@ -59,8 +62,20 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         if finer and (finer.defect < 0.1 * found.defect or found.defect > allowed):
             found = finer
     if not found or found.defect > min(loose, allowed):
+        least = MPO(minimal(given, noise_level(mpo))[0])
+        nearly = all(_identity_in_span(side, middle) for side in (least, least.mirror))
+        found = attempt(noise_level(mpo), checked=False) if nearly else None
+    if not found or found.defect > min(loose, allowed):
         return mpo
     return replace(found, defect=math.hypot(found.defect, mpo.defect))
+
+
+def _identity_in_span(mpo: MPO, cut: int) -> bool:
+    """Whether the channels' operators on the right of a cut nearly span the identity."""
+    overlaps = np.ones(1)
+    for core in mpo.canonical.cores[: cut - 1 : -1]:
+        overlaps = core.trace(0, 1, 2) @ overlaps / core.shape[1] ** 0.5
+    return 1 - la.norm(overlaps) ** 2 <= NEARLY**2
 
 
 def _identity_first(

@@ -104,7 +104,7 @@ def _factored(parts: list[Tensor], inside: Tensor) -> Matrices:
 def _sketched(
     image: Tensor, bra: Tensor, earlier: list[Tensor], far: Tensor, noise: Noise
 ) -> Matrices:
-    """A few rows for the `earlier` rest and for what `bra` leaves of `image`, which is not formed."""
+    """A few rows for the `earlier` rest, and for what `bra` leaves of `image`."""
     closing = tn.closing(far)
     new, *old = (tn.close(t, closing) for t in (image, *earlier))
     mixes = _mixes(tn.stacked([new - tn.dot(bra, tn.project(bra, new)), *old], 2), noise)
@@ -133,7 +133,7 @@ def _far_sides(mpo: MPO, edge: Env, V: MPS, noise: Noise) -> list[Tensor]:
 
 
 def _mixes(blocks: Matrices, noise: Noise) -> Matrices:
-    """Maps to a few rows, which keep every norm in the mean, and the heavy part of the blocks whole.
+    """Maps to a few rows, which keep any norm in the mean, and the blocks' heavy part whole.
 
     Random rows alone will not do: their variance compounds along the chain.
     """

@@ -74,7 +74,8 @@ class Sector:
             if seen + len(hashes) * (len(tables) - len(found)) > MOST_TOTALS:
                 raise ValueError(
                     f"These charges have too many totals: {len(hashes)} on the first "
-                    f"{len(found) + 1} sites alone. Give fewer charges or smaller entries, or a modulo."
+                    f"{len(found) + 1} sites alone. Give fewer charges or smaller entries, or a "
+                    "modulo."
                 )
             found.append(Crossing(hashes, steps))
             seen += len(hashes)
@@ -82,7 +83,7 @@ class Sector:
 
     @cached_property
     def completions(self) -> list[np.ndarray]:
-        """For each cut and charge, in how many ways the total is reached. A last entry of 0 is -1's."""
+        """For each cut and charge, in how many ways the total is reached. Number -1 has none."""
         counts = [np.array([1] * len(self.crossings[-1].hashes) + [0], object)]
         for crossing in self.crossings[::-1]:
             counts.append(np.append(counts[-1][crossing.steps].sum(1), 0))

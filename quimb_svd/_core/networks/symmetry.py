@@ -59,6 +59,7 @@ def regauged(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> MP
         pure, labels = _placed(
             [(q, rows, matrix[rows] @ la.dag(x)) for q, rows, x in parts], matrix
         )
+        pure[abs(pure) < la.eps(mpo.cores[0]) * size] = 0
         carry = np.vstack([basis for *_, basis in parts])
         if (lost := abs(pure @ carry - matrix).max()) > 3 * noise * size:
             return None

@@ -10,8 +10,11 @@ from ..tensors import memory
 from .request import Request
 
 
-def needed(mpo: MPO, k: int, bond: int, sites: int, factored: bool) -> float:
-    """Bytes for sweeps at a given bond: environments, MPSs, a Krylov space and the residual."""
+def needed(mpo: MPO, k: int, bond: int, sites: int, factored: bool, exact: bool) -> float:
+    """Bytes for sweeps at a given bond: environments, MPSs, a Krylov space and the residual.
+
+    That may have to be `exact`. Blocks take less than this, but the result is dense.
+    """
     a = np.array([*(len(core) for core in mpo.cores), 1], float)
     d = np.maximum(mpo.row_dims, mpo.col_dims).astype(float)
     logs = np.concatenate([[0], np.log(d).cumsum()])
@@ -27,7 +30,7 @@ def needed(mpo: MPO, k: int, bond: int, sites: int, factored: bool) -> float:
     environments = ((rows[0] + rows[1]) * a * bonds).sum()
     vectors = 4 * (bonds[:-1] * d * bonds[1:]).sum()
     krylov = 2 * max(4 * k, 20) * (local(bonds, bonds) + local(*rows))
-    residual = 3 * d * (np.maximum(*factors) + bonds)[:-1] * (a * bonds)[1:]
+    residual = 3 * d * ((np.maximum(*factors) if exact else bonds) + bonds)[:-1] * (a * bonds)[1:]
     return (environments + vectors + max(krylov.max(), residual.max())) * mpo.cores[0].itemsize
 
 
@@ -50,7 +53,7 @@ def needed_to_start(mpo: MPO, k: int, search: int, smallest: bool) -> float:
     entries = 3 * min(2**22, 768 * max(1, search) * max(sizes))
     dense = 4 * min(min(mpo.shape), 1500 if smallest else 750) ** 2
     numbers = 10 * sum(sizes) + max(*peaks, entries, dense)
-    return numbers * mpo.cores[0].itemsize + needed(mpo, count, width, 1, smallest)
+    return numbers * mpo.cores[0].itemsize + needed(mpo, count, width, 1, smallest, True)
 
 
 def affordable_bond(request: Request, cap: int) -> int:
@@ -63,7 +66,7 @@ def affordable_bond(request: Request, cap: int) -> int:
         return needed_to_start(mpo, k, min(search, 10**12), smallest) * (request.init == "auto")
 
     def size(bond: int) -> float:
-        return needed(mpo, k, bond, sites, factored)
+        return needed(mpo, k, bond, sites, factored, request.which in ("LM", "SM"))
 
     if (unavoidable := max(start(request.search), size(least))) > free:
         cause, cure = f"k={k}", "Lower k or the operator's bond"

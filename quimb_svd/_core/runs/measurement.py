@@ -78,7 +78,7 @@ def measure(
 
 
 def sketching(request: Request, values: Scaled) -> Noise | None:
-    """What a sketch of the residual needs. None where a proof or the values rest on the exact one."""
+    """For a sketch of the residual. None where a proof or the values rest on the exact one."""
     if request.which == "SM" or (
         request.which == "LM" and certificate.in_reach(request.mpo, values, request.taken)
     ):

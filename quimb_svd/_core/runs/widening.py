@@ -48,7 +48,9 @@ def working_cap(state: State, factor: float, last: int) -> int:
 def widened(settings: Settings, factor: float, cap: int) -> Settings:
     """For a half sweep under a working cap, which may lie above the user's."""
     rule = settings.truncation
-    settings = settings._replace(growth=(RENEWED, factor * (1 + RENEWED) - 1))
+    growth = RENEWED, factor * (1 + RENEWED) - 1
+    # Two sites bring their own growth.
+    settings = settings._replace(growth=growth if settings.sites == 1 else (0.0, 0.0))
     if cap >= rule.cap:
         return settings
     rule = rule._replace(cap=cap, quick=True)

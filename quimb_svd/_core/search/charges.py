@@ -19,7 +19,7 @@ from ..networks import (
 )
 from ..tensors import Axis, in_common_units
 from ..tensors import linalg as la
-from .estimates import norm_estimate, roomy_width
+from .estimates import norm_estimate, width_to_see
 
 NOISE = 1e-11
 """The part of a core that counts as the rounding of a change of gauge."""
@@ -36,25 +36,33 @@ def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> 
     if found and found.charges and (found.charges.is_neutral or not neutral):
         return found
     shift, noise = typical_change(mpo, sites) * (not neutral), max(NOISE, noise_level(mpo))
-    if not (part := regauged(mpo, sites, shift, noise)):
-        for cut in sorted({0.01 * allowed / len(mpo), 0.0}, reverse=True):
-            part, lost = projected(mpo, sites, shift, max(cut, 30 * la.eps(mpo.cores[0])))
-            if lost > max(allowed, PLAINLY_BROKEN):
-                return replace(part, defect=lost)
-            cores, exponent = balanced([la.host(core) for core in part.cores])
-            part = MPO([la.like(x, mpo.cores[0]) for x in cores], part.exponent + exponent)
-            part.defect = math.hypot(mpo.defect, _distance(mpo, part, lost))
-            if part.defect <= allowed or lost > allowed:
-                break
-    assert part
+    part = regauged(mpo, sites, shift, noise) or _projected(mpo, sites, shift, allowed)
+    if part.defect > allowed:  # the Frobenius norm may have lost a term of low rank
+        part = regauged(mpo, sites, shift, max(noise, allowed / len(mpo) ** 0.5)) or part
+    if part.defect > allowed:
+        return part
     found = labelled(sparsened(regular_form(part, allowed), 0), sites) or labelled(part, sites)
     assert found
     return found
 
 
+def _projected(mpo: MPO, sites: list[Axis], shift: np.ndarray, allowed: float) -> MPO:
+    """With a cut that keeps the bonds small, or else with none."""
+    for cut in 0.01 * allowed / len(mpo), 0.0:
+        part, lost = projected(mpo, sites, shift, max(cut, 30 * la.eps(mpo.cores[0])))
+        if lost > max(allowed, PLAINLY_BROKEN):
+            return replace(part, defect=lost)
+        cores, exponent = balanced([la.host(core) for core in part.cores])
+        part = MPO([la.like(x, mpo.cores[0]) for x in cores], part.exponent + exponent)
+        part.defect = math.hypot(mpo.defect, _distance(mpo, part, lost))
+        if part.defect <= allowed or lost > allowed:
+            break
+    return part
+
+
 def conserving(mpo: MPO, allowed: float) -> MPO | None:
     """With the charges that it is seen to conserve, to within `allowed`."""
-    allowed = max(allowed, 10 * NOISE, 10 * noise_level(mpo))
+    allowed = max(allowed, 100 * NOISE, 10 * noise_level(mpo))
     forms = (with_charges(mpo, x, allowed, True) for x in candidate_charges(mpo, allowed))
     return next((form for form in forms if form.defect <= allowed), None)
 
@@ -74,6 +82,8 @@ def _distance(whole: MPO, part: MPO, lost: float) -> float:
     cores[-1] = cores[-1].sum(3, keepdims=True)
     difference = MPO(cores, whole.exponent)
     (seen,), (rms,), (norm,) = in_common_units(
-        norm_estimate(difference, roomy_width(whole)), whole.rms, norm_estimate(whole)
+        norm_estimate(difference, width_to_see(whole, max(lost, la.eps(whole.cores[0])))),
+        whole.rms,
+        norm_estimate(whole),
     )
     return float(max(seen, lost * rms * len(whole) ** 0.5) / (max(norm, rms) or 1.0))

@@ -18,6 +18,8 @@ from . import beam
 
 WIDEST = 64
 """The bond of a hidden term of low rank that a beam still has room for. It costs the cube."""
+HARMLESS = 1e-3
+"""The relative size up to which such a term is looked for with a narrow beam alone."""
 
 
 def _window(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
@@ -40,6 +42,13 @@ def norm_estimate(mpo: MPO, width: int = 8) -> Scaled:
 def roomy_width(mpo: MPO) -> int:
     """A beam's width for any term of low rank, whose vectors' bonds are at most the operator's."""
     return min(mpo.max_bond, WIDEST) + 6
+
+
+def width_to_see(mpo: MPO, part: float) -> int:
+    """A beam's width for what has this `part` of the Frobenius norm. On a short chain, little that
+    is of low rank can hide in it."""
+    hidden = part * 2.0 ** min(max(mpo.shape).bit_length() / 2, 1000)
+    return roomy_width(mpo) if hidden > HARMLESS else 8
 
 
 def _terms_over_norm(mpo: MPO) -> float:
@@ -81,7 +90,8 @@ def asymmetry(mpo: MPO, limit: float) -> float:
 
 def _window_asymmetry(mpo: MPO, limit: float) -> float:
     """The Frobenius norm overlooks a low-rank term beside one of full rank. A beam sees it."""
-    isometries = union(*beam.heaviest(mpo, 1, roomy_width(mpo), 1e-3, by_channel=True))
+    width = width_to_see(mpo, max(mpo.asymmetry, la.eps(mpo.cores[0])))
+    isometries = union(*beam.heaviest(mpo, 1, width, 1e-3, by_channel=True))
     window = _window(mpo, isometries, isometries)
     dense = window.images()
     size, skew = float(abs(dense).max()), float(abs(dense - la.dag(dense)).max())

@@ -111,7 +111,7 @@ def _extended(cut: Cut, columns: Matrices, rounding: float, most: int = 2**62) -
     news, lengths = zip(*map(la.gram_schmidt, columns.values()))
     owners, pooled = tn.ranked([np.minimum.accumulate(la.host(x)) for x in lengths])
     counts, blocks = (
-        tn.shares(owners, min(most, np.count_nonzero(pooled > rounding))),
+        tn.shares(owners, min(most, int((pooled > rounding).sum()))),
         dict(cut.blocks),
     )
     for q, new, count in zip(columns, news, counts):

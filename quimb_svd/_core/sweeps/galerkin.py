@@ -1,6 +1,6 @@
 """Sweeps for a steady state: the null vector of A, where that of Aᴴ is simple and known.
 
-A is projected with the same isometries on both sides, and these always hold the left null vector. So
+A is projected with the same isometries on both sides, which always hold the left null vector. So
 every local problem has an exact null vector, and conserves probability as A does.
 """
 

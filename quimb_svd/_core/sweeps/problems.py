@@ -49,7 +49,7 @@ class Problem:
     excluded_left: MPO | None = None
     """Likewise for U. With it, the operator is P·A, where P projects these rows out."""
     held: tuple[Isometries, Isometries] | None = field(default=None, compare=False)
-    """The isometries of the first `excluded`, upright and mirrored, if V's must always span them."""
+    """Those of the first `excluded`, upright and mirrored, if V's must always span them."""
     sector: Charge | None = None
     """V's total charges. With None, vectors that have charges each keep their own."""
 

@@ -111,7 +111,7 @@ def multiply(
     first: int,
     step: int,
 ) -> None:
-    """c = a @ b on every `step`-th group of rows. One vector or one total serves all the other's."""
+    """c = a @ b on every `step`-th group of rows. A lone vector or total serves for all."""
     for k in range(len(c)):
         x, y, z = a[k % len(a)], b[k % len(b)], c[k]
         for t in range(len(c_blocks)):

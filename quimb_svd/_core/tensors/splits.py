@@ -36,4 +36,4 @@ def truncated(t: Tensor, rule: Truncation, floor: int) -> tuple[Tensor, Tensor]:
 def _matrix(t: Array) -> Array:
     """numba compiles quimb's splits anew for each memory layout."""
     matrix = t.reshape(-1, t.shape[-1])
-    return np.require(matrix, requirements="CW") if isinstance(t, np.ndarray) else matrix
+    return np.require(matrix, requirements=["C", "W"]) if isinstance(t, np.ndarray) else matrix

@@ -58,7 +58,7 @@ def totals_of(t: Tensor) -> Totals | None:
 
 
 def space(axes: tuple[AnyAxis, ...], totals: Totals | None = None) -> Space:
-    """The sectors with these totals, or all of them. There are none unless the bonds have charges."""
+    """The sectors with these totals, or all of them. Bonds without charges have none."""
     if isinstance(axes[0], Axis) and isinstance(axes[-1], Axis):
         return layout(axes, 2, totals or possible_totals(axes))
     assert not totals, "A sector needs bonds with charges."
@@ -223,7 +223,7 @@ def side_by_side(tensors: Sequence[Tensor], split: int) -> Tensor:
 
 
 def stacked(tensors: Sequence[Tensor], split: int) -> Matrices:
-    """The rows of tensors that share all axes from `split` on, as if all had the first one's total."""
+    """The rows of tensors that agree from axis `split` on, as if all had the first's total."""
     sets = [matrices(t, split) for t in tensors]
     for n, t in enumerate(tensors):
         if sets[n] and totals_of(t) != totals_of(tensors[0]):

@@ -1,0 +1,60 @@
+"""The sketch of a residual is right to a tenth, and no proof rests on it."""
+
+import matrices
+import models
+import numpy as np
+import pytest
+import quimb.tensor as qtn
+from helpers import dense, quietly, random_mpo
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+from quimb_svd._core.networks import residuals
+from quimb_svd._core.search import certificate
+
+HALF = qs.Charge([0, 1], 6)
+
+
+@pytest.fixture
+def sketches(monkeypatch):
+    """Makes every residual too dear to be exact, and counts those that are sketched."""
+    made, real = [], residuals._far_sides
+    monkeypatch.setattr(residuals, "CHEAP", 0)
+    monkeypatch.setattr(residuals, "CHEAP_SITE", 0)
+    monkeypatch.setattr(residuals, "_far_sides", lambda *x: made.append(1) or real(*x))
+    return made
+
+
+@pytest.mark.parametrize("sector", [None, HALF])
+@pytest.mark.parametrize("lattice", ["ring", "haldane"])
+@pytest.mark.parametrize(("k", "cap"), [(1, 12), (3, 40)])
+def test_eigenpairs(sketches, sector, lattice, k, cap):
+    H = models.coupled(models.couplings(lattice, 12))
+    result = quietly(qs.eigsh, H, k, sector=sector, max_bond=cap, max_sweeps=2)
+    true = [dense(H.apply(v)) - w * dense(v) for w, v in zip(result.w, result.V.vectors())]
+    assert sketches
+    assert_allclose(result.residuals, [np.linalg.norm(x) for x in true], rtol=0.1)
+
+
+def test_complex_rectangular_triplets(sketches, monkeypatch):
+    monkeypatch.setattr(certificate, "HOPELESS", 0)
+    A = random_mpo([3, *[2] * 9], [2] * 10, bond=12, dtype=complex)
+    result = quietly(qs.svds, A, 2, max_bond=12, max_sweeps=1, init="random")
+    M, U, V = dense(A), dense(result.U), dense(result.V)
+    sides = np.vstack([M @ V - U * result.s, M.conj().T @ U - V * result.s])
+    assert sketches
+    assert_allclose(result.residuals, np.linalg.norm(sides, axis=0), rtol=0.1)
+
+
+def test_an_exact_vector_beside_rough_ones(sketches):
+    """The polarized state is an eigenvector, whatever the others lose."""
+    H = -1 * qtn.MPO_ham_heis(12, bz=0.3, cyclic=True)
+    result = quietly(qs.eigsh, H, 8, max_bond=9, max_sweeps=3)
+    true = [dense(H.apply(v)) - w * dense(v) for w, v in zip(result.w, result.V.vectors())]
+    assert_allclose(result.residuals, [np.linalg.norm(x) for x in true], rtol=0.1, atol=1e-12)
+
+
+def test_a_proof_takes_the_exact_residual(sketches):
+    assert qs.svds(qs.operators.hilbert(30), 4).evidence == "proven"
+    assert qs.svds(matrices.tasep(14), 1, which="SM").evidence == "proven"
+    assert not sketches

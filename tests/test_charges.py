@@ -1,0 +1,118 @@
+"""Charges are found whenever they are there, and a breach is solved or refused by its size."""
+
+import itertools
+import re
+
+import models
+import numpy as np
+import pytest
+import quimb.operator as qop
+import quimb.tensor as qtn
+from helpers import dense, product, regauged
+from matrices import cores_of, direct_sum
+from models import CREATE, ONE, X
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+from quimb_svd._core.networks import sparsened
+from quimb_svd._input.operator import read_operator
+
+COUNT = [0, 1]
+
+
+def compressed(H, **options):
+    H.compress(**options)
+    return H
+
+
+def strings(sites, terms):
+    """The sum of the products {site: matrix}, each with its transpose."""
+    products = [[term.get(n, ONE) for n in range(sites)] for term in terms]
+    products += [[x.T for x in factors] for factors in products]
+    first, *others = (qs.operators.from_cores(product(x)) for x in products)
+    return sum(others, first)
+
+
+GAUGES = {
+    "sparse": lambda H: H,
+    "mixed": regauged,
+    "compressed": lambda H: compressed(H, cutoff=1e-22, cutoff_mode="rsum2"),
+}
+
+
+@pytest.mark.parametrize("gauge", GAUGES)
+@pytest.mark.parametrize("sector", [None, qs.Charge(COUNT, 7)])
+def test_haldane_shastry(gauge, sector):
+    H = GAUGES[gauge](models.coupled(models.couplings("haldane", 14)))
+    result = qs.eigsh(H, 1, sector=sector, value_tol=1e-7)
+    assert result.w[0] == pytest.approx(-(np.pi**2) * (14 + 5 / 14) / 24, abs=1e-7)
+    assert result.charges == [[qs.Charge(COUNT, 7)]]
+
+
+@pytest.mark.parametrize("gauge", ["sparse", "compressed"])
+def test_long_terms_get_identity_channels_and_sparse_cores(gauge):
+    H = GAUGES[gauge](models.coupled(models.couplings("power3", 40)))
+    mpo = sparsened(read_operator(H).mpo, 0)
+    assert mpo.ends
+    assert np.count_nonzero(mpo.cores[20]) < 0.4 * mpo.cores[20].size
+
+
+@pytest.mark.parametrize("sector", [None, qs.Charge(COUNT, 10)])
+def test_a_roughly_compressed_ring_is_solved_to_a_rough_tolerance(sector):
+    H = compressed(models.coupled(models.couplings("haldane", 20)))
+    result = qs.eigsh(H, 1, tol=1e-3, sector=sector)
+    assert result.w[0] == pytest.approx(-(np.pi**2) * 20.25 / 24, abs=1e-3)
+    with pytest.raises(ValueError, match=r"not Hermitian.*about \d.\de-0[56].*Raise tol"):
+        qs.eigsh(H, 1, sector=sector)
+
+
+@pytest.mark.parametrize("field", [1e-8, 1e-5])
+def test_a_breach_counts_toward_the_residual_or_is_refused_with_its_size(field):
+    H, sector = models.pairwise_sum([field * X] * 10, models.EXCHANGE), qs.Charge(COUNT, 5)
+    result = qs.eigsh(H, 1, sector=sector, tol=10 * field)
+    v = dense(result.V)
+    assert result.residuals[0] >= np.linalg.norm(dense(H) @ v - result.w[0] * v)
+    with pytest.raises(ValueError, match="does not conserve charge 0") as error:
+        qs.eigsh(H, 1, sector=sector, tol=0.1 * field)
+    size = float(re.search(r"by about (\S+) of its norm", str(error.value))[1])
+    assert size == pytest.approx(10 * field / 4.258, rel=0.5)
+    assert qs.eigsh(H, 1, tol=0.1 * field).charges == [[]]
+
+
+def test_a_term_of_low_rank_is_not_lost_with_a_breach():
+    """Dropping the field in the Frobenius norm would drop the well too."""
+    H = models.pairwise_sum([1e-7 * X] * 120, models.EXCHANGE)
+    well = product([-200 * np.diag([1.0, 0]), *[np.diag([1.0, 0])] * 119])
+    result = qs.eigsh(direct_sum(cores_of(H), well), 1, sector=qs.Charge(COUNT, 0), tol=1e-4)
+    assert result.w[0] == pytest.approx(119 / 4 - 200)
+
+
+def test_both_spins_of_a_hubbard_model_from_quimb():
+    builder = qop.fermi_hubbard_from_edges(qtn.edges_2d_square(2, 3), U=4.0, mu=2.0)
+    result = qs.eigsh(builder.build_mpo(), 1)
+    assert result.w[0] == pytest.approx(-15.6193213240)  # by dense diagonalization
+    assert [charge.total for charge in result.charges[0]] == [3, 3]
+
+
+def test_the_centre_of_mass_of_pair_hopping():
+    """As in a Landau level, two particles move apart or together."""
+    hops = [(n, m) for n, m in itertools.combinations(range(10), 2) if m - n > 2]
+    terms = [{n: CREATE / (m - n), n + 1: CREATE.T, m - 1: CREATE.T, m: CREATE} for n, m in hops]
+    H = compressed(strings(10, terms), cutoff=1e-24, cutoff_mode="rsum2")
+    bits = np.indices([2] * 10).reshape(10, -1)
+    inside = (bits.sum(0) == 4) & (np.arange(10) @ bits == 18)
+    known = np.linalg.eigvalsh(dense(H)[inside][:, inside])[:2]
+    sector = [qs.Charge(COUNT, 4), qs.Charge(lambda n: [0, n], 18)]
+    assert_allclose(qs.eigsh(H, 2, sector=sector).w, known)
+    assert len(qs.eigsh(H, 1)._conserved) == 2
+
+
+def test_thirty_gauss_laws():
+    """Matter and links alternate. The laws leave one hole, which hops freely."""
+    H = strings(59, [{n: CREATE, n + 1: CREATE, n + 2: CREATE.T} for n in range(0, 58, 2)])
+
+    def law(n):
+        return qs.Charge(lambda site: [0, {n - 1: 1, n: 1, n + 1: -1}.get(site, 0)], int(n > 0))
+
+    result = qs.eigsh(H, 2, sector=[law(n) for n in range(0, 60, 2)])
+    assert_allclose(result.w, -2 * np.cos(np.pi * np.array([1, 2]) / 31))
