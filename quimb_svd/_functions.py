@@ -69,7 +69,8 @@ def svds(
         How hard to look for the extreme values. 2, 3, … widen the search and cost more time.
         0 trusts `p0` or the first guided start.
     sector : Charge or list of Charge, optional
-        The charges that V must have. A must conserve each, or change it by a fixed amount.
+        The charges that V must have. A must conserve each, or change it by a fixed amount, to
+        within the tolerance.
     orthogonal_to : BlockMPS, MatrixProductState or list of them, optional
         V is kept orthogonal to these. The values, the residuals and `certified` are then those of
         A·P, where P projects them out.

@@ -161,7 +161,8 @@ class SVDResult(Result):
     U, V : BlockMPS
         Orthonormal left and right vectors. V holds kets: it is not Vᴴ.
     residuals : array
-        For each triplet, ``sqrt(‖A v − s u‖² + ‖Aᴴ u − s v‖²)`` of the vectors returned.
+        For each triplet, ``sqrt(‖A v − s u‖² + ‖Aᴴ u − s v‖²)`` of the vectors returned. It is
+        exact where that is cheap, and otherwise right to a tenth.
     residual : float
         ``‖residuals‖ / ‖s‖``. For ``"SM"``, over an estimate of the largest singular value.
     converged : bool

@@ -10,7 +10,7 @@ from matrices import cores_of, direct_sum
 from models import NUMBER, ONE, X, Z
 
 import quimb_svd as qs
-from quimb_svd._core.networks import equals_adjoint
+from quimb_svd._core.networks import equals_adjoint, sparsened
 from quimb_svd._core.search import estimates
 from quimb_svd._input.operator import read_operator
 
@@ -77,6 +77,16 @@ def one_way(sites, bond):
 def test_a_one_way_term_of_low_rank_is_not_hermitian(gauge):
     with pytest.raises(ValueError, match="not Hermitian"):
         qs.eigsh(gauge(one_way(220, 24)), 1)
+
+
+def test_the_sparse_gauge_loses_no_entangled_term_of_low_rank():
+    a = matrices.random_cores(200, 6, np.random.default_rng(0))
+    term = [np.einsum("aib,cjd->acijbd", x, x).reshape(len(x) ** 2, 2, 2, -1) for x in a]
+    H = direct_sum(cores_of(models.heisenberg(200)), [-200 * term[0], *term[1:]])
+    mpo, left = sparsened(read_operator(H).mpo, 1e-9), np.ones((1, 1, 1))
+    for core, x in zip(mpo.cores, a):
+        left = np.einsum("uav,uiw,aijb,vjx->wbx", left, x, core, x, optimize=True)
+    assert left.item() * 2.0**mpo.exponent < -200 + 199 / 4
 
 
 def test_its_norm_is_not_an_eigenvalue():

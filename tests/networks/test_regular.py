@@ -5,7 +5,7 @@ import models
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-from helpers import check, check_honest, dense, regauged
+from helpers import check, check_honest, dense, product, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -48,6 +48,13 @@ def test_a_long_compressed_chain_is_recognized():
 @pytest.mark.parametrize("build", [qs.operators.hilbert, matrices.laplacian, matrices.tridiagonal])
 def test_other_operators_are_left_as_they_are(build):
     assert read_operator(build(30)).mpo.ends is None
+
+
+@pytest.mark.parametrize("bits", [12, 36])
+def test_a_smooth_potential_is_no_sum_of_local_terms(bits):
+    turns = [np.diag([1, np.exp(7j / 2**n)]) for n in range(1, bits + 1)]
+    wave = qs.operators.from_cores(product(turns))
+    assert read_operator(matrices.laplacian(bits) + wave + wave.H).mpo.ends is None
 
 
 def test_a_term_of_low_rank_survives_beside_a_hamiltonian():

@@ -62,7 +62,7 @@ def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     bounds, half_bits = [np.zeros(1)], 0.0
     for core, right in zip(cores[::-1], rights[-2::-1]):
         half_bits += math.log2(min(core.shape[1:3])) / 2
-        by_paths = np.logaddexp2.reduce(_log_block_bounds(core) + bounds[0], axis=1)
+        by_paths = np.logaddexp2.reduce(log_block_bounds(core) + bounds[0], axis=1)
         bounds.insert(0, np.minimum(by_paths, right + half_bits))
     cuts = np.cumsum([*map(len, lefts)])[:-1]
     left, right, bound = map(np.concatenate, (lefts, rights, bounds))
@@ -139,7 +139,7 @@ def _log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
     return logs
 
 
-def _log_block_bounds(core: np.ndarray) -> np.ndarray:
+def log_block_bounds(core: np.ndarray) -> np.ndarray:
     """log2 of a bound on each block's spectral norm: exact for one entry in each row and column."""
     sizes = abs(core)
     return (np.log2(sizes.sum(1).max(1) + 1e-300) + np.log2(sizes.sum(2).max(1) + 1e-300)) / 2

@@ -22,7 +22,7 @@ from .reduction import LARGEST_BOND, minimal, noise_level, row_basis
 
 LOOSEST = 1e-11
 """The most that may be dropped as the rounding of a long chain in a gauge that mixes channels."""
-NEARLY = 1e-3
+NEARLY = 1e-4
 """A compression leaves the identity about this close to the span of the channels. It then gets a
 channel of its own, and nothing is dropped."""
 MOST_CANCELLATION = 1e3
@@ -62,20 +62,22 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         if finer and (finer.defect < 0.1 * found.defect or found.defect > allowed):
             found = finer
     if not found or found.defect > min(loose, allowed):
-        least = MPO(minimal(given, noise_level(mpo))[0])
-        nearly = all(_identity_in_span(side, middle) for side in (least, least.mirror))
+        nearly = (found or attempt(NEARLY)) and all(map(_spans_identity, (mpo, mpo.mirror)))
         found = attempt(noise_level(mpo), checked=False) if nearly else None
     if not found or found.defect > min(loose, allowed):
         return mpo
     return replace(found, defect=math.hypot(found.defect, mpo.defect))
 
 
-def _identity_in_span(mpo: MPO, cut: int) -> bool:
-    """Whether the channels' operators on the right of a cut nearly span the identity."""
+def _spans_identity(mpo: MPO) -> bool:
+    """Whether the channels' operators on the right nearly do, from the first few sites on.
+
+    A smooth function of a position does so only on its finest scales.
+    """
     overlaps = np.ones(1)
-    for core in mpo.canonical.cores[: cut - 1 : -1]:
+    for core in map(la.in_double, mpo.canonical.cores[: min(len(mpo) // 4, 3) : -1]):
         overlaps = core.trace(0, 1, 2) @ overlaps / core.shape[1] ** 0.5
-    return 1 - la.norm(overlaps) ** 2 <= NEARLY**2
+    return 1 - la.norm(overlaps) ** 2 <= 100 * NEARLY**2
 
 
 def _identity_first(

@@ -11,8 +11,13 @@ import numpy as np
 import scipy.linalg
 
 from ..tensors import linalg as la
+from .balancing import log_block_bounds
 from .mpo import MPO
 from .reduction import linked_columns, noise_level
+
+LARGEST_NORM = 1e3
+"""Of a carried operator whose entries are near one. A larger one is spread thin, as a term of low
+rank is, and what leads on from it would pass for rounding."""
 
 
 def sparsened(mpo: MPO, allowed: float) -> MPO:
@@ -23,16 +28,22 @@ def sparsened(mpo: MPO, allowed: float) -> MPO:
     ):
         return mpo
     noise, lost = max(0.1 * noise_level(mpo), allowed / len(mpo) ** 0.5), 0.0
+    norms = np.ones(1)  # about the spectral norms of the operators that the cut carries
     for n in range(len(cores) - 1):
         core, following = cores[n : n + 2]
-        inner = core[..., 1:-1].reshape(-1, core.shape[3] - 2)
-        carry, rest = interpolated(inner.T, noise)
-        lost = math.hypot(lost, abs(rest.T @ carry - inner).max(initial=0))
+        inner = core[..., 1:-1].reshape(math.prod(core.shape[:3]), -1)
+        carry, rest = interpolated(inner.T, noise / norms.max() ** 0.5)
+        lost = math.hypot(lost, abs(rest.T @ carry - inner).max(initial=0) * norms.max())
         rest = rest.T.reshape(*core.shape[:3], len(carry))
+        norms = np.array([1, *(norms**2 @ np.exp2(2 * log_block_bounds(rest))) ** 0.5, 0])
+        if norms.max() > LARGEST_NORM:
+            return mpo
         cores[n] = np.concatenate([core[..., :1], rest, core[..., -1:]], 3)
         carried = np.tensordot(carry, following[1:-1], 1)
         cores[n + 1] = np.concatenate([following[:1], carried, following[-1:]])
-    if _passing_entries(cores) >= entries:
+    if _passing_entries(cores) >= entries or lost > 3 * max(
+        allowed, LARGEST_NORM * noise_level(mpo)
+    ):
         return mpo
     cores = [la.like(core, mpo.cores[0]) for core in cores]
     return replace(mpo, cores=cores, charges=None, defect=math.hypot(mpo.defect, lost))
