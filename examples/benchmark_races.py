@@ -126,7 +126,7 @@ def alone(lattice, n, value_tol, threads):
 
 def growth():
     rows = [(name, *RACES[name][:2], RACES[name][3]) for name in ("ring", "cylinder")]
-    rows += [("cylinder, 6 × 6", "cylinder6", 36, tol) for tol in (1e-2, 1e-3, 1e-4)]
+    rows += [("cylinder, 6 × 6", "cylinder6", 36, tol) for tol in (1e-1, 1e-2, 1e-3)]
     print(f"\n{'':<17}{'value_tol':>10}{'bond':>6}{'one thread':>12}{'two':>8}{'peak MB':>9}")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for name, *arguments in rows:

@@ -62,7 +62,10 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         if finer and (finer.defect < 0.1 * found.defect or found.defect > allowed):
             found = finer
     if not found or found.defect > min(loose, allowed):
-        nearly = (found or attempt(NEARLY)) and all(map(_spans_identity, (mpo, mpo.mirror)))
+        mixed = np.count_nonzero(given[middle]) > 0.25 * given[middle].size  # as by a compression
+        nearly = (
+            mixed and all(map(_spans_identity, (mpo, mpo.mirror))) and (found or attempt(NEARLY))
+        )
         found = attempt(noise_level(mpo), checked=False) if nearly else None
     if not found or found.defect > min(loose, allowed):
         return mpo

@@ -43,7 +43,8 @@ class Solution(NamedTuple):
         return size / scale if scale else math.inf if size else 0.0
 
 
-def _orthonormal(mps: MPS) -> MPS:
+def orthonormal(mps: MPS) -> MPS:
+    """A basis of the vectors. Where a cap has left too few, others of their space fill it up."""
     k, room = mps.rows.shape
     check_room(room, k)
     return mps.with_rows(la.orthonormal(mps.rows.T).T)
@@ -70,7 +71,7 @@ def ritz_triplets(
     mpo: MPO, U: MPS, V: MPS, which: str, barred: Array = None, sketch: Noise | None = None
 ) -> Solution:
     """The best triplets in the spans of U and V. `barred` are excluded rows in V's isometries."""
-    U, V = _orthonormal(U), _orthonormal(V)
+    U, V = orthonormal(U), orthonormal(V)
     forward, backward = Image(mpo, U, V, sketch), Image(mpo.adjoint, V, U, sketch)
     left, s, right = la.svd(U.rows.conj() @ forward.inside(V.rows).T)
     left, s, right = left.T, la.host(s), right.conj()
@@ -85,7 +86,7 @@ def ritz_pairs(
     mpo: MPO, V: MPS, which: str, barred: Array = None, sketch: Noise | None = None
 ) -> Solution:
     """The best eigenpairs in the span of V."""
-    V = _orthonormal(V)
+    V = orthonormal(V)
     image = Image(mpo, V, V, sketch)
     w, mix = la.eigh(V.rows.conj() @ image.inside(V.rows).T)
     order = best_first(la.host(w), which, len(w))

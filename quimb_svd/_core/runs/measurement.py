@@ -7,7 +7,15 @@ from ..search import certificate
 from ..sweeps import Factored, Hermitian, Settings
 from ..tensors import EXACT, Noise, Scaled, Truncation, in_common_units
 from ..tensors import linalg as la
-from .extraction import Solution, as_triplets, left_from_right, measured, ritz_pairs, ritz_triplets
+from .extraction import (
+    Solution,
+    as_triplets,
+    left_from_right,
+    measured,
+    orthonormal,
+    ritz_pairs,
+    ritz_triplets,
+)
 from .left_vectors import smallest_from_right
 from .request import Request
 
@@ -95,7 +103,8 @@ def extracted(
     if some := excluded or request.excluded_left:
         mirror, exact = bool(some.right), EXACT
         mpo, V = mpo.oriented(mirror), to_end(V.oriented(mirror), exact)
-        U = V if hermitian else to_end(U.oriented(mirror), exact)
+        V = orthonormal(V)
+        U = V if hermitian else orthonormal(to_end(U.oriented(mirror), exact))
         if not hermitian and request.excluded_left:
             U = orthogonalized(U, request.excluded_left.oriented(mirror), rule)
     if excluded:
