@@ -7,10 +7,10 @@ and shows the better times.
 import argparse
 import math
 import multiprocessing
-import resource
-import sys
+import re
 import time
 from functools import partial
+from pathlib import Path
 
 import models
 import numpy as np
@@ -120,13 +120,19 @@ def alone(lattice, n, value_tol, threads):
     warm_up()
     with threadpool_limits(threads):
         result, seconds = timed(qs.eigsh, H, 1, value_tol=value_tol, sector=sector, max_bond=None)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return result.V.max_bond(), seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return result.V.max_bond(), seconds, peak_megabytes()
+
+
+def peak_megabytes():
+    """On Linux. That of getrusage would include the parent's."""
+    status = Path("/proc/self/status")
+    found = status.exists() and re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
+    return int(found[1]) * 1024 / 1e6 if found else math.nan
 
 
 def growth():
     rows = [(name, *RACES[name][:2], RACES[name][3]) for name in ("ring", "cylinder")]
-    rows += [("cylinder, 6 × 6", "cylinder6", 36, tol) for tol in (1e-1, 1e-2, 1e-3)]
+    rows += [("cylinder, 6 × 6", "cylinder6", 36, tol) for tol in (1e-1, 1e-2, 2e-3)]
     print(f"\n{'':<17}{'value_tol':>10}{'bond':>6}{'one thread':>12}{'two':>8}{'peak MB':>9}")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for name, *arguments in rows:

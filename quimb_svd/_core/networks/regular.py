@@ -25,6 +25,8 @@ LOOSEST = 1e-11
 NEARLY = 1e-4
 """A compression leaves the identity about this close to the span of the channels. It then gets a
 channel of its own, and nothing is dropped."""
+SPREAD = 0.1
+"""The least part of the weight, beside a constant, whose terms end in the middle third."""
 MOST_CANCELLATION = 1e3
 """Beyond this, what is dropped as the rounding of the terms may matter beside their sum."""
 
@@ -62,25 +64,29 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         if finer and (finer.defect < 0.1 * found.defect or found.defect > allowed):
             found = finer
     if not found or found.defect > min(loose, allowed):
-        mixed = np.count_nonzero(given[middle]) > 0.25 * given[middle].size  # as by a compression
-        nearly = (
-            mixed and all(map(_spans_identity, (mpo, mpo.mirror))) and (found or attempt(NEARLY))
-        )
+        nearly = _is_nearly_local(mpo) and _is_nearly_local(mpo.mirror)
         found = attempt(noise_level(mpo), checked=False) if nearly else None
     if not found or found.defect > min(loose, allowed):
         return mpo
     return replace(found, defect=math.hypot(found.defect, mpo.defect))
 
 
-def _spans_identity(mpo: MPO) -> bool:
-    """Whether the channels' operators on the right nearly do, from the first few sites on.
+def _is_nearly_local(mpo: MPO) -> bool:
+    """Whether its channels nearly span the identity on the right, and terms end everywhere.
 
-    A smooth function of a position does so only on its finest scales.
+    A differential operator with a smooth potential has its weight on the first and last sites.
     """
-    overlaps = np.ones(1)
-    for core in map(la.in_double, mpo.canonical.cores[: min(len(mpo) // 4, 3) : -1]):
-        overlaps = core.trace(0, 1, 2) @ overlaps / core.shape[1] ** 0.5
-    return 1 - la.norm(overlaps) ** 2 <= 100 * NEARLY**2
+    cores = [la.in_double(core) for core in mpo.unit_cores]
+    identity, gram, ended = [np.ones(1)], np.ones((1, 1)), []
+    for core in cores[::-1]:
+        identity.insert(0, core.trace(0, 1, 2) @ identity[0] / core.shape[1] ** 0.5)
+    for core, overlaps in zip(cores, identity):
+        ended.append(float((overlaps.conj() @ gram @ overlaps).real))
+        grown = (gram @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
+        gram = la.dag(core.reshape(grown.shape)) @ grown
+    middle = ended[2 * len(cores) // 3] - ended[len(cores) // 3]
+    spanned = 1 - la.norm(identity[min(len(cores) // 3, 4)]) ** 2 <= (10 * NEARLY) ** 2
+    return spanned and middle > SPREAD * max(1 - ended[0], NEARLY**2)
 
 
 def _identity_first(
