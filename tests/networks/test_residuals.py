@@ -5,7 +5,7 @@ import models
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-from helpers import dense, quietly, random_mpo
+from helpers import dense, random_mpo
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -30,7 +30,8 @@ def sketches(monkeypatch):
 @pytest.mark.parametrize(("k", "cap"), [(1, 12), (3, 40)])
 def test_eigenpairs(sketches, sector, lattice, k, cap):
     H = models.coupled(models.couplings(lattice, 12))
-    result = quietly(qs.eigsh, H, k, sector=sector, max_bond=cap, max_sweeps=2)
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
+        result = qs.eigsh(H, k, sector=sector, max_bond=cap, max_sweeps=2)
     true = [dense(H.apply(v)) - w * dense(v) for w, v in zip(result.w, result.V.vectors())]
     assert sketches
     assert_allclose(result.residuals, [np.linalg.norm(x) for x in true], rtol=0.1)
@@ -39,7 +40,8 @@ def test_eigenpairs(sketches, sector, lattice, k, cap):
 def test_complex_rectangular_triplets(sketches, monkeypatch):
     monkeypatch.setattr(certificate, "HOPELESS", 0)
     A = random_mpo([3, *[2] * 9], [2] * 10, bond=12, dtype=complex)
-    result = quietly(qs.svds, A, 2, max_bond=12, max_sweeps=1, init="random")
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
+        result = qs.svds(A, 2, max_bond=12, max_sweeps=1, init="random")
     M, U, V = dense(A), dense(result.U), dense(result.V)
     sides = np.vstack([M @ V - U * result.s, M.conj().T @ U - V * result.s])
     assert sketches
@@ -49,7 +51,8 @@ def test_complex_rectangular_triplets(sketches, monkeypatch):
 def test_an_exact_vector_beside_rough_ones(sketches):
     """The polarized state is an eigenvector, whatever the others lose."""
     H = -1 * qtn.MPO_ham_heis(12, bz=0.3, cyclic=True)
-    result = quietly(qs.eigsh, H, 8, max_bond=9, max_sweeps=3)
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
+        result = qs.eigsh(H, 8, max_bond=5, max_sweeps=3)
     true = [dense(H.apply(v)) - w * dense(v) for w, v in zip(result.w, result.V.vectors())]
     assert_allclose(result.residuals, [np.linalg.norm(x) for x in true], rtol=0.1, atol=1e-12)
 
