@@ -10,6 +10,7 @@ from ._checkpoints import resumable
 from ._core.networks import ceil_div
 from ._core.runs import Progress, Record, Run, Target, affordable_bond
 from ._core.tensors import managed_threads
+from ._core.tensors.memory import keep_freed_memory
 from ._guesses import read_guess
 from ._input.options import Options, Schedule, default_tol
 from ._output.progress import progress_bar, summary
@@ -30,6 +31,7 @@ class Solver:
         self.caps, self.cutoffs = Schedule((o.max_bond,)), Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
         self._result: tuple | None = None
+        keep_freed_memory()
         with managed_threads():
             self.operator, request, self.question = posed(A, o)
             tol = default_tol(request.floor) if o.tol is None else o.tol

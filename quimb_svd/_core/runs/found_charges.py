@@ -11,25 +11,25 @@ from ..sweeps import Hermitian, State
 from ..tensors import Truncation
 from .request import Request
 
-BLOCKS_FROM = 36
-"""The median bond from which blocks repay their overhead. For a parity it is twice that."""
+BLOCKS_FROM = 72
+"""The median bond from which blocks repay their overhead. For a parity it is half as much again."""
 MIXED = 0.02
 """The weight in a second sector from which that part of a vector stays in the sweeps."""
 
 
-def with_found_charges(request: Request, state: State) -> Request:
-    """With the charges on its operator, if the bonds are large enough. Its checks go on without."""
-    problem, bond = request.problem, statistics.median(state.vectors[-1].bonds or [1])
-    if (
-        request.mpo.charges
-        or bond < BLOCKS_FROM
-        or not isinstance(problem.mpo.cores[0], np.ndarray)
-    ):
+def with_found_charges(request: Request, state: State, excess: float) -> Request:
+    """With the charges on its operator, if the bonds will be large enough after the next half
+    sweep. The residual is `excess` times its aim. The checks go on without charges."""
+    problem, growth = request.problem, min(3, max(1, excess**0.2))
+    bond = growth * statistics.median(state.vectors[-1].bonds or [1])
+    on_host = isinstance(problem.mpo.cores[0], np.ndarray)
+    if request.mpo.charges or bond < BLOCKS_FROM or not on_host:
         return request
     mpo = request.symmetric if isinstance(problem, Hermitian) and not problem.excluded else None
-    if not (mpo and mpo.charges) or (mpo.charges.sites[0].moduli.all() and bond < 2 * BLOCKS_FROM):
+    if not (mpo and mpo.charges):
         return request
-    return replace(request, mpo=mpo)
+    parity = mpo.charges.sites[0].moduli.all()
+    return request if parity and bond < 1.5 * BLOCKS_FROM else replace(request, mpo=mpo)
 
 
 def sorted_state(request: Request, state: State, rule: Truncation, residual: float) -> State:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from ..local import Effort
 from ..networks import MPS, EffectiveOperator, truncated_svd
-from ..sweeps import Problem, Report, Settings, Step, expanded, half_sweep
+from ..sweeps import Growth, Problem, Report, Settings, Step, expanded, half_sweep
 from ..tensors import Cut, Noise, Tensor, Truncation
 from .inquiry import Verdict
 from .progress import Best, Progress
@@ -46,7 +46,7 @@ class PaperUpdate(NamedTuple):
         cut = truncated_svd(mps, rule)
         if len(mps.block) == 1 or self.problem.sector:
             count = min(self.settings.expansion, rule.cap - cut.bond)
-            return expanded(cut, *source, count, self.noise)
+            return expanded(cut, *source, Growth(count, count), self.noise)
         return cut
 
 

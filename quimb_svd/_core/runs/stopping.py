@@ -2,7 +2,7 @@
 
 import math
 
-from ..sweeps import Report
+from ..sweeps import BEST_GAIN, Report
 from ..tensors import Scaled, in_common_units
 from .progress import Mark, Progress
 from .request import Request
@@ -22,6 +22,8 @@ def promising(request: Request, now: Progress, report: Report, stiffness: float)
     trail, tol = now.trail, request.reachable(now.aim)
     estimate, earlier = report.residual, trail[-1].estimate if trail else math.nan
     rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / stiffness**1.5
+    if request.mpo.ends:
+        rate = max(rate, BEST_GAIN)
     if trail and trail[-1].residual < math.inf:
         estimate = max(estimate, min(trail[-1].residual, 3 * estimate))
     return estimate * rate <= max(1, 3 * stiffness) * tol and (
@@ -43,16 +45,9 @@ def next_aim(request: Request, now: Progress) -> float:
     target, accuracy = now.target, now.accuracy(request, now.best.values)
     aim = min(target.tol, accuracy.residual_for(accuracy.allowed(request, target)))
     if 1 < (excess := now.shortfall(request)[1]) < math.inf and not target.by_change:
-        aim = min(aim, 0.7 * now.trail[-1].residual / excess**0.5)
+        aim = min(aim, 0.9 * now.trail[-1].residual / excess**0.5)
     # With `value_tol` the first aim was a guess, so it may rise.
     return aim if target.value_tol is not None and not target.by_change else min(aim, now.aim)
-
-
-def predicted(trail: tuple[Mark, ...]) -> float:
-    """The residual after the last half sweep, from the fall of the estimates. NaN if unknown."""
-    if len(trail) < 2 or not trail[-2].estimate:
-        return math.nan
-    return min(trail[-1].residual, trail[-1].estimate ** 2 / trail[-2].estimate)
 
 
 def at_rest(request: Request, values: Scaled, moved: float) -> bool:

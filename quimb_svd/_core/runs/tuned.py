@@ -8,7 +8,7 @@ from ..local import Effort
 from ..search import Candidates, Search
 from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Report, Settings, State, movement
 from ..tensors import Scaled, Truncation
-from . import clusters, null_space, widening
+from . import clusters, null_space
 from .exact import exact_start
 from .found_charges import sorted_state
 from .inquiry import Inquiry
@@ -35,9 +35,6 @@ class Notes(NamedTuple):
     tightening: float = 1.0
     narrow: int | None = None
     """A working cap on the bonds, as `clusters.next_bond` gives it."""
-    factor: float = 1.0
-    cap: int = 0
-    """By which `widening` let the bonds grow in the last half sweep, and its working cap."""
     inquiry: Inquiry = Inquiry()
 
 
@@ -78,7 +75,9 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
 def _steered(request: Request, now: Progress, report: Report, rate: float) -> Progress:
     """Draw the lessons of the last half sweep."""
     notes, mark, tol = now.notes, now.trail[-1], request.reachable(now.aim)
+    widths = [max([1, *record.bonds]) for record in now.history[-2:]]
     settled = tol < mark.residual < math.inf and mark.estimate < 3 * mark.residual
+    settled &= widths[-1] <= 1.5 * widths[0]
     if settled and not now.target.by_change:  # so it is truncation that holds the residual up
         notes = notes._replace(tightening=notes.tightening * max(0.1, 0.5 * tol / mark.residual))
     by_choice = report.capped and 0 < (notes.narrow or 0) < now.target.cap
@@ -146,23 +145,12 @@ def _started(
 def _swept(request: Request, now: Progress) -> tuple[Progress, Report, float]:
     old, target, chosen, k = now.state, now.target, settings(request, now), request.k
     assert old is not None
-    notes, working = now.notes, chosen
-    if request.mpo.ends:
-        factor, cap = widening.next_factor(now, notes.factor), target.cap
-        if target.final:  # a user's own schedule is left alone
-            cap = widening.working_cap(old, factor, notes.cap)
-        notes, working = (
-            notes._replace(factor=factor, cap=cap),
-            widening.widened(chosen, factor, cap),
-        )
-    staging = working.truncation.cap < target.cap
-    update = AdaptiveUpdate(request.problem, working, request.noise(5, len(now.history)))
+    notes = now.notes
+    update = AdaptiveUpdate(request.problem, chosen, request.noise(5, len(now.history)))
     narrow = clusters.narrow_sweep(request, old, update, notes.narrow) if notes.narrow else None
     if notes.narrow and narrow is None:
         notes = notes._replace(narrow=0)
     state, report = narrow or update.sweep(old)
-    if report.capped and staging and not narrow:
-        report = report._replace(capped=False)
 
     moved = movement(old.values.first(state.k), state.values, report.discarded)
     to_come = 0.0 if report.capped else moved * min(1.0, 2 * moved / (notes.moved or 1e-300))

@@ -1,8 +1,8 @@
 """The one sweep driver, and what it solves."""
 
-from .adaptive import AdaptiveUpdate, Settings, movement
+from .adaptive import BEST_GAIN, AdaptiveUpdate, Settings, movement
 from .driver import Report, half_sweep
-from .expansion import expanded
+from .expansion import Growth, expanded
 from .galerkin import Galerkin, GalerkinUpdate
 from .problems import Factored, Hermitian, Partners, Problem, Singular, Step
 from .state import LARGEST_DENSE, State

@@ -10,19 +10,25 @@ from ..local import Effort
 from ..networks import MPS, EffectiveOperator, truncated_svd
 from ..tensors import Cut, Noise, Scaled, Tensor, Truncation, in_common_units
 from .driver import Report, half_sweep
-from .expansion import diagonalizing, expanded, holding
+from .expansion import Growth, diagonalizing, expanded, holding
 from .problems import Factored, Hermitian, Problem, Step
 from .state import State
 
-FOLLOW = 0.7
+FOLLOW = 0.7, 0.07
 """The fraction of the local residual below which detail is noise, and is cut. A higher one gives
-smaller bonds and more sweeps."""
+smaller bonds and more sweeps. The second is for sums of local terms, where the bonds limit what a
+half sweep gains."""
 ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
 """The local size up to which a dense solver is quicker than iterating."""
-GROWTH = (0.0, 0.5), (0.2, 0.8)
-"""The part of a bond that expansion adds to it: if truncation took some, and if it took none.
-The second pair is for sums of local terms. More gives fewer and dearer sweeps, and for the smallest
-values only noise. The block index brings growth of its own, so k divides it."""
+GROWTH = 0.5, 2.0
+"""The most that expansion adds, as a part of the bond. The second is for sums of local terms. More
+gives fewer and dearer sweeps. The block index brings growth of its own, so k divides it."""
+PRUNED = 8
+"""Growth falls as this power of the part of a bond that truncation has kept."""
+BEST_GAIN = 0.03
+"""A half sweep leaves about this part of the residual, however wide the bonds."""
+LEFT_OUT = 1.5
+"""In units of the local tolerance, the residual that expansion leaves out of reach."""
 LEAST_STIFFNESS = 0.03
 """A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
 
@@ -41,10 +47,6 @@ class Settings(NamedTuple):
     """The relative residual that a unit error in the vectors causes, roughly."""
     overshoot: bool = False
     """Whether expansion may exceed the cap. Otherwise a full bond can take in nothing new."""
-    growth: tuple[float, float] | None = None
-    """In place of `GROWTH`."""
-    reserve: float = 0.0
-    """The part of the cap that truncation leaves free for expansion."""
 
 
 class AdaptiveUpdate:
@@ -52,6 +54,7 @@ class AdaptiveUpdate:
 
     def __init__(self, problem: Problem, settings: Settings, noise: Noise) -> None:
         self.problem, self.settings, self.noise = problem, settings, noise
+        self._local = bool(problem.mpo.ends) and problem.which != "SM"
 
     def sweep(self, state: State) -> tuple[State, Report]:
         self.stiffness, self._rates = 1.0, list[float]()
@@ -83,19 +86,23 @@ class AdaptiveUpdate:
         return step
 
     def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
-        _, rule, _, _, follow, stiffness, *_ = self.settings
-        rule = rule._replace(cap=rule.cap - int(self.settings.reserve * rule.cap))
-        source, weights = step.sources[side], None
+        _, rule, _, _, follow, stiffness, _ = self.settings
+        source, weights, cap = step.sources[side], None, rule.cap
         if follow:
-            delta = max(rule.delta, FOLLOW * step.info.after / stiffness)
+            delta = max(rule.delta, FOLLOW[self._local] * step.info.after / stiffness)
             weights = _importance(self.problem, step.values, delta)
             if source:  # no later step mends an MPS that only follows
                 rule = rule._replace(delta=delta)
+        # At so fine a cutoff, k vectors would multiply the bonds by k in every half sweep.
+        if self._local and (widest := 2 * max(16, *self._old_bonds[side])) < cap:
+            rule = rule._replace(cap=widest, quick=True)
         cut = truncated_svd(mps, rule, weights)
         if not source:
             return cut
-        count, cut = self._expansion(mps, side, cut, cut.bond)
-        cut = expanded(cut, *source, count, self.noise, self._end(step))
+        full = cap <= cut.bond < math.prod(mps.block.shape[1:3])  # no room to expand
+        cut = cut._replace(capped=full or (cut.capped and rule.cap == cap))
+        growth = self._growth(mps, side, cut.bond, step.info.before)
+        cut = expanded(cut, *source, growth, self.noise, self._end(step))
         if self._held and side == len(step.blocks) - 1:
             cut = holding(cut, self._held)
         return diagonalizing(cut, source[0]) if isinstance(self.problem, Hermitian) else cut
@@ -107,17 +114,17 @@ class AdaptiveUpdate:
         signs = set(np.sign(step.values.mantissas))
         return "SA" if signs == {-1} else "LA" if signs == {1} else None
 
-    def _expansion(self, mps: MPS, side: int, cut: Cut, bond: int) -> tuple[int, Cut]:
-        """How many directions to add. A cap that leaves room for none counts as reached."""
-        count, room = self.settings.expansion, self.settings.truncation.cap - bond
-        if room <= 0 and bond < math.prod(mps.block.shape[1:3]):
-            cut = cut._replace(capped=True)
-        least = count * self.settings.overshoot
-        full = bond >= (1 - self.settings.reserve) * self._old_bonds[side][len(mps.left)]
-        growth = (self.settings.growth or GROWTH[bool(self.problem.mpo.ends)])[full]
-        growth *= self.problem.which != "SM"
-        count += int(growth * bond / len(mps.block))
-        return min(count, max(room, least)), cut
+    def _growth(self, mps: MPS, side: int, bond: int, residual: float) -> Growth:
+        """A half sweep leaves about that part of the `residual` which expansion leaves out of the
+        reach. So a bond grows until that part is near the tolerance."""
+        sites, rule, effort, least, _, _, overshoot = self.settings
+        old, most = self._old_bonds[side][len(mps.left)], least
+        # The smallest values would gain only noise, and two sites bring growth of their own.
+        if self.problem.which != "SM" and not (sites == 2 and self._local):
+            most += int(GROWTH[self._local] * old * min(1, bond / old) ** PRUNED / len(mps.block))
+        room = max(rule.cap - bond, least * overshoot)
+        needed = LEFT_OUT * effort.tol / (max(residual, effort.tol) or 1.0)
+        return Growth(least, min(most, room), max(BEST_GAIN, needed))
 
 
 def _importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | None:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +13,33 @@ from ..tensors import linalg as la
 
 GAP = 0.1
 """What the other side adds to an excitation, over the mean on this side. Weighing by the sum makes
-a half sweep gain up to four times as much."""
-OVERSAMPLING = 1.25
-"""Each charge draws this multiple of its share of new directions, and the strongest are kept."""
+a half sweep on a chain gain three times as much."""
+
+
+class Growth(NamedTuple):
+    """How many directions to add to a bond."""
+
+    least: int
+    most: int
+    delta: float = 0.0
+    """Between those, the part of what is reached that may be left out."""
 
 
 def expanded(
     cut: Cut,
     op: EffectiveOperator,
     source: Tensor,
-    count: int,
+    growth: Growth,
     noise: Noise,
     end: str | None = None,
 ) -> Cut:
-    """Add to a new isometry up to `count` directions that `op` reaches from the vectors `source`.
+    """Add to a new isometry the heaviest directions that `op` reaches from `source`.
 
     As in DMRG3S, only the left half of the operator acts, so terms that the isometries on the right
-    cannot see yet still count. A random sketch picks them. For a sum of local terms, they are then
-    drawn towards the wanted `end` of its spectrum. For any other, every channel weighs the same.
+    cannot see yet still count. For a sum of local terms, the directions are weighed towards the
+    wanted `end` of its spectrum. For any other, every channel weighs the same.
     """
-    bond = cut.bond
-    if (count := min(count, math.prod(map(int, cut.axes)) - bond)) <= 0:
+    if growth.most <= 0 or cut.bond >= math.prod(map(int, cut.axes)):
         return cut
     if len(source) > 1:
         source = tn.with_rows(source, noise(1, len(source)) @ tn.to_rows(source))
@@ -40,25 +47,23 @@ def expanded(
         reached = tn.push(op.left.tensor, [reaching_gates(op.mpo)[op.sites.start]], source)
     else:
         reached = tn.equalized(tn.push(op.left.tensor, op.gates[:1], source))
-    reached = tn.matrices(tn.unfold(reached, 2), 2)
+    blocks = tn.matrices(tn.unfold(reached, 2), 2)
+    rounding = 1e3 * la.eps(source) * tn.norm(reached)
     weights = _favoured(op.left_half, end) if end in ("SA", "LA") and op.mpo.ends else {}
-    probes = {}
-    for q, columns in reached.items():
-        (rows, width), kept = columns.shape, cut.blocks.get(q, columns[:, :0]).shape[1]
-        if draws := min(count, rows - kept, 1 + math.ceil(OVERSAMPLING * count * kept / bond)):
-            probes[q] = noise(rows if weights else width, draws)
+    bases = {q: cut.blocks.get(q, x[:, :0]) for q, x in blocks.items()}
+    rooms = {q: room for q, x in bases.items() if (room := len(x) - x.shape[1])}
 
-    def sketch(q: Charge) -> tuple[Array, float]:
-        columns, basis = reached[q], cut.blocks.get(q, reached[q][:, :0])
-        if not weights:
-            return _without(drawn := columns @ probes[q], basis), la.norm(drawn)
-        # One step of the power method makes a half sweep gain several times as much.
-        drawn = columns @ (la.dag(columns) @ _without(probes[q] * weights[q], basis))
-        return _without(_without(drawn, basis) * weights[q], basis), la.norm(drawn)
+    def candidates(q: Charge) -> Array:
+        rest = _without(blocks[q], bases[q])
+        return la.heavy_columns(rest * weights[q] if weights else rest, rounding)[:, : rooms[q]]
 
-    found = tn.each_block(sketch, {q: len(reached[q]) ** 2 for q in probes})
-    rounding = 1e3 * la.eps(source) * math.hypot(*(size for _, size in found.values()))
-    return _extended(cut, {q: columns for q, (columns, _) in found.items()}, rounding, count)
+    if not (found := tn.each_block(candidates, {q: len(bases[q]) ** 2 for q in rooms})):
+        return cut
+    owners, sizes = tn.ranked([la.row_norms(x.T) for x in found.values()])
+    tails = np.hypot.accumulate(sizes[::-1])
+    wanted = max(growth.least, int((tails > growth.delta * tails[-1:]).sum()))
+    counts = tn.shares(owners, min(wanted, growth.most, int((sizes > rounding).sum())))
+    return _extended(cut, {q: x[:, :n] for (q, x), n in zip(found.items(), counts) if n})
 
 
 def holding(cut: Cut, overlap: EffectiveOperator) -> Cut:
@@ -70,10 +75,7 @@ def holding(cut: Cut, overlap: EffectiveOperator) -> Cut:
     rest = tn.from_columns(cut.axes, blocks, columns)
     if (size := tn.norm(rest)) <= (rounding := 1e3 * la.eps(columns) * la.norm(columns)):
         return cut
-    news = tn.leading(rest, Truncation(rounding / size)).blocks
-    return _extended(
-        cut, {q: _without(x, cut.blocks.get(q, x[:, :0])) for q, x in news.items()}, 0.1
-    )
+    return _extended(cut, tn.leading(rest, Truncation(rounding / size)).blocks)
 
 
 def diagonalizing(cut: Cut, op: EffectiveOperator) -> Cut:
@@ -95,7 +97,7 @@ def _favoured(half: Matrices, end: str | None) -> Matrices:
     energies = la.host(la.concat(diagonals)).real
     above = energies - energies.min() if end == "SA" else energies.max() - energies
     typical = float(above.mean()) or 1.0
-    weights = la.like(typical / (above + GAP * typical), diagonals[0])[:, None]
+    weights = la.like((GAP + above / typical) ** -0.5, diagonals[0])[:, None]
     ends = itertools.accumulate(map(len, diagonals))
     return {q: weights[stop - len(x) : stop] for (q, x), stop in zip(half.items(), ends)}
 
@@ -104,22 +106,15 @@ def _without(columns: Array, basis: Array) -> Array:
     return columns - basis @ (la.dag(basis) @ columns)
 
 
-def _extended(cut: Cut, columns: Matrices, rounding: float, most: int = 2**62) -> Cut:
-    """With the `most` strongest directions of columns that are orthogonal to it."""
-    if not columns:
-        return cut
-    news, lengths = zip(*map(la.gram_schmidt, columns.values()))
-    owners, pooled = tn.ranked([np.minimum.accumulate(la.host(x)) for x in lengths])
-    counts, blocks = (
-        tn.shares(owners, min(most, int((pooled > rounding).sum()))),
-        dict(cut.blocks),
-    )
-    for q, new, count in zip(columns, news, counts):
-        if count:
-            new, basis = new[:, :count], cut.blocks.get(q, new[:, :0])
-            overlaps = la.dag(basis) @ new  # a weak direction keeps some of the basis
-            new = new - basis @ overlaps
-            if la.norm(overlaps) ** 2 > 0.01 * la.eps(new):
-                new = la.orthonormal(new)
-            blocks[q] = la.concat([basis, new], 1)
+def _extended(cut: Cut, news: Matrices) -> Cut:
+    """With further columns, which lie well outside its span."""
+    blocks = dict(cut.blocks)
+    for q, new in news.items():
+        basis = cut.blocks.get(q, new[:, :0])
+        new = la.orthonormal(_without(new, basis))
+        overlaps = la.dag(basis) @ new  # a weak direction keeps some of the basis
+        new = new - basis @ overlaps
+        if la.norm(overlaps) ** 2 > 0.01 * la.eps(new):
+            new = la.orthonormal(new)
+        blocks[q] = la.concat([basis, new], 1)
     return cut._replace(blocks=blocks)

@@ -136,18 +136,11 @@ def lowest(x: Array, k: int) -> tuple[Array, Array]:
 
 def orthonormal(x: Array) -> Array:
     """The Q of a thin QR. It has orthonormal columns whatever the rank of `x`."""
-    return gram_schmidt(x)[0]
-
-
-def gram_schmidt(x: Array) -> tuple[Array, Array]:
-    """That Q, and the length of what each column adds to those before it."""
     if not isinstance(x, np.ndarray):
-        q, r = ar.do("linalg.qr", x)
-        return q, abs(r.diagonal())
+        return ar.do("linalg.qr", x)[0]
     work = 64 * x.shape[1]
     packed, tau, *_ = _lapack("geqrf", x.dtype)(x, work)
-    lengths = abs(packed.diagonal())
-    return _lapack("orgqr", x.dtype)(packed[:, : len(tau)], tau, work, True)[0], lengths
+    return _lapack("orgqr", x.dtype)(packed[:, : len(tau)], tau, work, True)[0]
 
 
 def triangular(x: Array) -> Array:
@@ -174,12 +167,19 @@ def pivoted_triangular(x: np.ndarray) -> np.ndarray:
     return (packed[:size] * _upper(size, x.shape[1]))[:, order.argsort()]
 
 
-def pivoted_cholesky(gram: np.ndarray, tol: float) -> tuple[np.ndarray, float]:
-    """F with F Fᴴ near `gram`, up to pivots of size `tol`, and the trace that is left out."""
-    trace = float(gram.trace().real)
+def pivoted_cholesky(gram: np.ndarray, tol: float) -> np.ndarray:
+    """F with F Fᴴ near `gram`, up to pivots of size `tol`."""
     packed, order, rank, _ = _lapack("pstrf", gram.dtype)(gram, tol=tol)
-    factor = dag(packed[:rank] * _upper(rank, len(gram)))[order.argsort()]
-    return factor, max(0.0, trace - float(np.vdot(factor, factor).real))
+    return dag(packed[:rank] * _upper(rank, len(gram)))[order.argsort()]
+
+
+def heavy_columns(x: Array, least: float) -> Array:
+    """Combinations of the columns, about the heaviest first. It may omit those below `least`."""
+    if not isinstance(x, np.ndarray) or len(x) > 4 * x.shape[1]:
+        basis, values, _ = svd(triangular(x.T).T if x.shape[1] > 2 * len(x) else x)
+        return basis * values
+    gram = x @ dag(x)
+    return pivoted_cholesky(gram, max(least**2, 30 * eps(x) * float(gram.trace().real)))
 
 
 def graded(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

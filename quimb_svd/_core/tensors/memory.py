@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 CGROUP_FILES = [
@@ -32,6 +33,14 @@ def require(size: float, what: str, cure: str) -> None:
             f"{what} needs about {min(size, 1e300) / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB "
             f"are available. {cure}."
         )
+
+
+def keep_freed_memory() -> None:
+    """Spare a sweep's temporary arrays their page faults, which cost up to a tenth of its time.
+
+    glibc hands memory back at once unless it has seen larger blocks freed, of up to 32 MiB.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:

@@ -123,12 +123,12 @@ def _attempts(
                 total = total or sum([la.norm(x) ** 2 for x in blocks.values()])
                 least = total * max(rule.delta**2, resolved) / (4 * rows)
                 factors[q] = la.pivoted_cholesky(gram, least)
-        ranks = (factors[q][0].shape[1] if q in factors else len(x) for q, x in grams.items())
+        ranks = (factors[q].shape[1] if q in factors else len(x) for q, x in grams.items())
         if coarse or sum(ranks) > rule.cap:
             found = {q: _by_gram(gram) for q, gram in grams.items() if q not in factors}
             tall = {q: x for q, x in blocks.items() if q not in grams}
             if coarse:
-                found |= {q: _by_factor(*x) for q, x in factors.items()}
+                found |= {q: _by_factor(x, grams[q]) for q, x in factors.items()}
                 yield found | {q: _direct(x, _pivots(x)) for q, x in tall.items()}, True
             found |= {q: _by_gram(grams[q]) for q in factors}
             yield found | {q: _direct(x, False) for q, x in tall.items()}, True
@@ -146,7 +146,8 @@ def _by_gram(gram: Array) -> Spectrum:
     return Spectrum(basis, abs(la.host(weights)))
 
 
-def _by_factor(factor: np.ndarray, rest: float) -> Spectrum:
+def _by_factor(factor: np.ndarray, gram: np.ndarray) -> Spectrum:
+    rest = max(0.0, float(gram.trace().real) - la.norm(factor) ** 2)
     if not factor.size:
         return Spectrum(np.eye(len(factor), 1, dtype=factor.dtype), np.zeros(1), rest, False)
     return Spectrum(*la.graded(factor), rest, False)
