@@ -12,6 +12,7 @@ Nothing is squared, so ‖Av − su‖ is accurate to the rounding in A·v itsel
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from .. import tensors as tn
 from ..tensors import Array, Matrices, Noise, Scaled, Tensor
 from ..tensors import linalg as la
 from .effective import EffectiveOperator, Env
-from .environments import edges
+from .environments import Environments, edges
 from .mpo import MPO
 from .mps import MPS
 
@@ -29,16 +30,26 @@ ROWS = 32
 """Of a sketch. Its error falls with their number, and its cost rises."""
 
 
-class Image:
-    """A·V in orthonormal coordinates. Given `noise`, those outside U's space may be a sketch."""
+class Sketch(NamedTuple):
+    """Leave for a residual that is right only to a tenth."""
 
-    def __init__(self, mpo: MPO, U: MPS, V: MPS, noise: Noise | None = None) -> None:
-        self.exact, self._noise, site = True, noise, len(U.left)
+    noise: Noise
+    envs: Environments | None = None
+    """Those of the very vectors, if a sweep has left them."""
+
+
+class Image:
+    """A·V in orthonormal coordinates. Those outside U's space may be a `sketch`."""
+
+    def __init__(self, mpo: MPO, U: MPS, V: MPS, sketch: Sketch | None = None) -> None:
+        self.exact, self._sketch, site = True, sketch, len(U.left)
         left, right = edges(mpo, [U.block, V.block])
-        lefts = self._sides(mpo, left, right, U, V)
-        rights = (
-            self._sides(mpo.mirror, right, left, U.mirror(), V.mirror()) if U.right else [right]
-        )
+        lefts, rights = self._sides(mpo, left, right, U, V), [right]
+        if U.right:
+            mirrored = U.mirror()
+            rights = self._sides(
+                mpo.mirror, right, left, mirrored, mirrored if V is U else V.mirror()
+            )
         self._inside, *self._outside = (
             EffectiveOperator(mpo, slice(site, site + 1), x, y).on(V.block)
             for x in lefts
@@ -73,20 +84,23 @@ class Image:
 
     def _sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
         """The environments of the part inside, and of the rest, left of the block."""
-        envs, weights, budget = [near], None, max(CHEAP / len(mpo), CHEAP_SITE)
+        envs, budget = [near], max(CHEAP / len(mpo), CHEAP_SITE)
         for n, (bra, ket) in enumerate(zip(U.left, V.left)):
             image, *earlier = (env.image(mpo, n, ket) for env in envs)
+            if self._sketch and _cost([image, *earlier]) > budget:
+                self.exact = False
+                return _sketched(mpo, envs, n, far, U, V, self._sketch)
             inside = tn.project(bra, image)
-            if self._noise and not weights and _cost([image, *earlier]) > budget:
-                self.exact, weights = False, _far_sides(mpo, far, V, self._noise)
-            if self._noise and weights:
-                rest = _sketched(image, bra, earlier, weights[n], self._noise)
-            else:
-                rest = _factored([image - tn.dot(bra, inside), *earlier], inside)
-            both = inside, tn.from_row_blocks(rest, image)
-            shift = tn.magnitude(*both)
-            envs = [Env(t * 2.0**-shift if shift else t, envs[0].exponent + shift) for t in both]
+            rest = _factored([image - tn.dot(bra, inside), *earlier], inside)
+            envs = _in_one_unit(
+                *map(envs[0].followed_by, (inside, tn.from_row_blocks(rest, image)))
+            )
         return envs
+
+
+def _in_one_unit(*envs: Env) -> list[Env]:
+    unit = max(env.exponent for env in envs)
+    return [Env(t * 2.0 ** (own - unit) if own < unit else t, unit) for t, own in envs]
 
 
 def _cost(parts: list[Tensor]) -> int:
@@ -102,34 +116,48 @@ def _factored(parts: list[Tensor], inside: Tensor) -> Matrices:
 
 
 def _sketched(
-    image: Tensor, bra: Tensor, earlier: list[Tensor], far: Tensor, noise: Noise
-) -> Matrices:
-    """A few rows for the `earlier` rest, and for what `bra` leaves of `image`."""
-    closing = tn.closing(far)
-    new, *old = (tn.close(t, closing) for t in (image, *earlier))
-    mixes = _mixes(tn.stacked([new - tn.dot(bra, tn.project(bra, new)), *old], 2), noise)
-    bases, rest = tn.matrices(bra, 2), Matrices()
-    for q, block in tn.matrices(image, 2).items():
-        if q in mixes:
-            mix, mixes[q] = mixes[q][:, : len(block)], mixes[q][:, len(block) :]
-            rest[q] = (mix - mix @ bases[q] @ la.dag(bases[q]) if q in bases else mix) @ block
-    for t in earlier:
-        blocks = tn.matrices(t, 2)
-        rest |= {q: rest.get(q, 0) + mixes[q] @ x for q, x in blocks.items() if q in mixes}
-    return rest
+    mpo: MPO, envs: list[Env], start: int, far: Env, U: MPS, V: MPS, sketch: Sketch
+) -> list[Env]:
+    """The same from site `start` on, with a few rows for the rest.
+
+    Those go into each product first, so that only the part inside costs the cube of the bond.
+    """
+    noise, known = sketch
+    for n, beyond in enumerate(_far_sides(mpo, far, V, noise, start), start):
+        bra, ket, (inside, *earlier) = U.left[n], V.left[n], envs
+        new, *old = (tn.mirror(tn.close(beyond, tn.closing(env.tensor))) for env in envs)
+        mixes = _mixes(tn.stacked([new - tn.dot(bra, tn.project(bra, new)), *old], 2), noise)
+        heights = tn.group_sizes(tn.axes_of(bra)[:2])
+        ours = {q: la.dag(x[:, : heights[q]]) for q, x in mixes.items() if q in heights}
+        probe = tn.from_columns(tn.axes_of(bra)[:2], ours, bra)
+        probe -= tn.dot(bra, tn.project(bra, probe))
+        added = tn.adjoint(tn.project(ket, inside.adjoint().image(mpo.adjoint, n, probe)))
+        rest = tn.matrices(added, 1)
+        for env in earlier:
+            for q, x in tn.matrices(env.image(mpo, n, ket), 2).items():
+                if q in mixes:
+                    rest[q] = rest.get(q, 0) + mixes[q][:, -len(x) :] @ x
+        grown = (
+            known.left[n + 1]
+            if known and known.braket.mpo is mpo
+            else inside.grown(mpo, n, bra, ket)
+        )
+        envs = _in_one_unit(grown, inside.followed_by(tn.from_row_blocks(rest, added)))
+    return envs
 
 
-def _far_sides(mpo: MPO, edge: Env, V: MPS, noise: Noise) -> list[Tensor]:
-    """For the cut after each site, a sketch of A·V on its right. It tells which rows are heavy."""
-    found, env = list[Tensor](), edge
-    for n, t in enumerate(V.mirror().tensors[:-1]):
-        block = t if t.ndim == 4 else t[None]
+def _far_sides(mpo: MPO, env: Env, V: MPS, noise: Noise, start: int) -> list[Tensor]:
+    """For each isometry from `start` on, a sketch of A·V from there to the far end, with its own
+    row kept apart. It tells which rows on the near side are heavy."""
+    found = list[Tensor]()
+    for n, t in enumerate(V.tensors[start:][::-1]):
+        block = tn.mirror(t) if t.ndim == 4 else tn.mirror(t)[None]
         images = tn.vectors(tn.push(env.tensor, mpo.mirror.gates[n : n + 1], block))
         blocks = tn.stacked(images, 2)
         rows = {q: mix @ blocks[q] for q, mix in _mixes(blocks, noise).items()}
         env = env.followed_by(tn.from_row_blocks(rows, images[0]))
-        found.append(env.tensor)
-    return found[::-1]
+        found.append(images[0])
+    return found[len(V.right) + 1 :][::-1]
 
 
 def _mixes(blocks: Matrices, noise: Noise) -> Matrices:

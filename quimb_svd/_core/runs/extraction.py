@@ -14,6 +14,7 @@ from ..networks import (
     EffectiveOperator,
     Environments,
     Image,
+    Sketch,
     check_room,
     compressed,
     edges,
@@ -68,7 +69,7 @@ def measured(
 
 
 def ritz_triplets(
-    mpo: MPO, U: MPS, V: MPS, which: str, barred: Array = None, sketch: Noise | None = None
+    mpo: MPO, U: MPS, V: MPS, which: str, barred: Array = None, sketch: Sketch | None = None
 ) -> Solution:
     """The best triplets in the spans of U and V. `barred` are excluded rows in V's isometries."""
     U, V = orthonormal(U), orthonormal(V)
@@ -83,7 +84,7 @@ def ritz_triplets(
 
 
 def ritz_pairs(
-    mpo: MPO, V: MPS, which: str, barred: Array = None, sketch: Noise | None = None
+    mpo: MPO, V: MPS, which: str, barred: Array = None, sketch: Sketch | None = None
 ) -> Solution:
     """The best eigenpairs in the span of V."""
     V = orthonormal(V)
@@ -95,7 +96,7 @@ def ritz_pairs(
     return Solution(W, W, values, residuals, image.exact)
 
 
-def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool, sketch: Noise | None) -> Solution:
+def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool, sketch: Sketch | None) -> Solution:
     """From eigenpairs, with u = ±v. If A is surely `hermitian`, both sides have one residual."""
     _, V, w, (residuals, exponent), exact = pairs
     U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.rows))

@@ -2,10 +2,21 @@
 
 import numpy as np
 
-from ..networks import MPO, MPS, Image, compressed, equals_adjoint, joined, orthogonalized, to_end
+from ..networks import (
+    MPO,
+    MPS,
+    Environments,
+    Image,
+    Sketch,
+    compressed,
+    equals_adjoint,
+    joined,
+    orthogonalized,
+    to_end,
+)
 from ..search import certificate
 from ..sweeps import Factored, Hermitian, Settings
-from ..tensors import EXACT, Noise, Scaled, Truncation, in_common_units
+from ..tensors import EXACT, Scaled, Truncation, in_common_units
 from ..tensors import linalg as la
 from .extraction import (
     Solution,
@@ -33,16 +44,20 @@ def measure(
     settings: Settings,
     partner: MPS | None = None,
     hurried: bool = False,
+    envs: Environments | None = None,
 ) -> Solution:
     """Vectors with true residuals, from upright MPSs.
 
     For small values U has to be fitted. A `partner` helps that, and `hurried` cuts it short.
+    `envs` are those of the sweep that made the vectors.
     """
     problem, rule, tol = request.problem, settings.truncation, request.reachable(tol)
     mpo, sketch = problem.mpo, sketching(request, values)
     # Expansion leaves idle directions in the bonds, and an exact residual costs their cube.
     bond = max([1, *vectors[0].bonds])
-    if not (sketch and isinstance(problem, Hermitian) and SLIM < bond <= rule.cap):
+    if sketch and isinstance(problem, Hermitian) and SLIM < bond <= rule.cap:
+        sketch = sketch._replace(envs=None if problem.excluded else envs)
+    else:
         vectors = _slimmest(mpo, vectors, rule._replace(delta=rule.delta / 3))
     if not isinstance(problem, Factored):
         return extracted(request, mpo, vectors[0], vectors[-1], rule, sketch)
@@ -85,17 +100,17 @@ def measure(
     return found._replace(U=found.V, V=found.U) if request.transposed else found
 
 
-def sketching(request: Request, values: Scaled) -> Noise | None:
+def sketching(request: Request, values: Scaled) -> Sketch | None:
     """For a sketch of the residual. None where a proof or the values rest on the exact one."""
     if request.which == "SM" or (
         request.which == "LM" and certificate.in_reach(request.mpo, values, request.taken)
     ):
         return None
-    return request.noise(10)
+    return Sketch(request.noise(10))
 
 
 def extracted(
-    request: Request, mpo: MPO, U: MPS, V: MPS, rule: Truncation, sketch: Noise | None = None
+    request: Request, mpo: MPO, U: MPS, V: MPS, rule: Truncation, sketch: Sketch | None = None
 ) -> Solution:
     """The best of what was asked for, in the spans of upright MPSs."""
     hermitian, which = request.eigen or isinstance(request.problem, Hermitian), request.which

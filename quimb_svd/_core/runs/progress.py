@@ -55,9 +55,11 @@ class Best(NamedTuple):
     partner: MPS | None = None
     """A guess for the left vectors, where they have to be fitted."""
 
-    def measured(self, request: Request, tol: float, hurried: bool = False) -> "Best":
+    def measured(
+        self, request: Request, tol: float, hurried: bool = False, envs: Environments | None = None
+    ) -> "Best":
         solution = self.solution or measure(
-            request, self.vectors, self.values, tol, self.settings, self.partner, hurried
+            request, self.vectors, self.values, tol, self.settings, self.partner, hurried, envs
         )
         return self._replace(solution=solution)
 
@@ -148,7 +150,7 @@ class Progress(NamedTuple):
         top = (report.peak if cuts else state).first(request.k)
         best = Best(top.upright, top.values, settings, None, self.partner)
         if measuring and state.k == request.k:
-            best = best.measured(request, self.aim)
+            best = best.measured(request, self.aim, envs=top.envs[0] if top.envs else None)
         new = self.with_best(request, best, report.residual, report.discarded)
         return new._replace(state=state, capped=report.capped)
 
