@@ -15,23 +15,23 @@ from quimb_svd._core.search import certificate
 HALF = qs.Charge([0, 1], 6)
 
 
-@pytest.fixture
-def sketches(monkeypatch):
+@pytest.fixture(params=[0, 3000], ids=["from the first site", "from a later one"])
+def sketches(monkeypatch, request):
     """Makes every residual too dear to be exact, and counts those that are sketched."""
     made, real = [], residuals._far_sides
     monkeypatch.setattr(residuals, "CHEAP", 0)
-    monkeypatch.setattr(residuals, "CHEAP_SITE", 0)
+    monkeypatch.setattr(residuals, "CHEAP_SITE", request.param)
     monkeypatch.setattr(residuals, "_far_sides", lambda *x: made.append(1) or real(*x))
     return made
 
 
 @pytest.mark.parametrize("sector", [None, HALF])
 @pytest.mark.parametrize("lattice", ["ring", "haldane"])
-@pytest.mark.parametrize(("k", "cap"), [(1, 12), (3, 40)])
+@pytest.mark.parametrize(("k", "cap"), [(1, 12), (3, 40), (2, 60)])
 def test_eigenpairs(sketches, sector, lattice, k, cap):
     H = models.coupled(models.couplings(lattice, 12))
     with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
-        result = qs.eigsh(H, k, sector=sector, max_bond=cap, max_sweeps=2)
+        result = qs.eigsh(H, k, sector=sector, max_bond=cap, max_sweeps=2, tol=1e-10)
     true = [dense(H.apply(v)) - w * dense(v) for w, v in zip(result.w, result.V.vectors())]
     assert sketches
     assert_allclose(result.residuals, [np.linalg.norm(x) for x in true], rtol=0.1)

@@ -49,7 +49,7 @@ class Env(NamedTuple):
         image = self.image(mpo, n, ket)
         tensor = tn.opening(tn.r_factor(image) if bra is None else tn.project(bra, image))
         # An identity channel keeps the scale as it is.
-        return Env(tensor) if mpo.ends and bra is ket else self.followed_by(tensor)
+        return Env(tensor, self.exponent) if mpo.ends and bra is ket else self.followed_by(tensor)
 
     def followed_by(self, tensor: Tensor) -> "Env":
         """The next environment, given in this one's units."""

@@ -8,26 +8,45 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from ..tensors import linalg as la
-from .balancing import log_block_bounds
+from .balancing import flipped, log_block_bounds
 from .mpo import MPO
 from .reduction import linked_columns, noise_level
 
 LARGEST_NORM = 1e3
 """Of a carried operator whose entries are near one. A larger one is spread thin, as a term of low
 rank is, and what leads on from it would pass for rounding."""
+CHANNEL = 16
+"""The entries of a core that cost as much as one channel does, at a bond of 200 with charges."""
 
 
 def sparsened(mpo: MPO, allowed: float) -> MPO:
     """In that gauge, if it is in regular form and that helps. It may drop `allowed` of its size."""
-    cores = [la.in_double(core) for core in mpo.cores]
-    if not mpo.ends or (entries := _passing_entries(cores)) <= sum(
-        len(x) * x.shape[1] for x in cores
-    ):
+    best = cores = [la.in_double(core) for core in mpo.cores]
+    if not mpo.ends or _passing_entries(cores) <= sum(len(x) * x.shape[1] for x in cores):
         return mpo
-    noise, lost = max(0.1 * noise_level(mpo), allowed / len(mpo) ** 0.5), 0.0
+    noise, lost, far = max(0.1 * noise_level(mpo), allowed / len(mpo) ** 0.5), 0.0, 1.0
+    found = mpo
+    for back in False, True:  # each way finds the dependences among the operators behind it
+        cores, dropped, near = _interpolated_cores(cores, noise / far)
+        lost, far = math.hypot(lost, dropped * far), near
+        if near > LARGEST_NORM or lost > 3 * max(allowed, LARGEST_NORM * noise_level(mpo)):
+            break
+        turned = [core[::-1, :, :, ::-1] for core in flipped(cores)]
+        if _cost(cores) < _cost(best):
+            best = turned if back else cores
+            new = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in best]
+            found = replace(mpo, cores=new, charges=None, defect=math.hypot(mpo.defect, lost))
+        cores = turned
+    return found
+
+
+def _interpolated_cores(
+    cores: list[np.ndarray], noise: float
+) -> tuple[list[np.ndarray], float, float]:
+    """From left to right. Also the size dropped, and the largest norm of an operator carried."""
+    cores, lost, largest = list(cores), 0.0, 1.0
     norms = np.ones(1)  # about the spectral norms of the operators that the cut carries
     for n in range(len(cores) - 1):
         core, following = cores[n : n + 2]
@@ -36,17 +55,16 @@ def sparsened(mpo: MPO, allowed: float) -> MPO:
         lost = math.hypot(lost, abs(rest.T @ carry - inner).max(initial=0) * norms.max())
         rest = rest.T.reshape(*core.shape[:3], len(carry))
         norms = np.array([1, *(norms**2 @ np.exp2(2 * log_block_bounds(rest))) ** 0.5, 0])
-        if norms.max() > LARGEST_NORM:
-            return mpo
+        if (largest := max(largest, norms.max())) > LARGEST_NORM:
+            break
         cores[n] = np.concatenate([core[..., :1], rest, core[..., -1:]], 3)
         carried = np.tensordot(carry, following[1:-1], 1)
         cores[n + 1] = np.concatenate([following[:1], carried, following[-1:]])
-    if _passing_entries(cores) >= entries or lost > 3 * max(
-        allowed, LARGEST_NORM * noise_level(mpo)
-    ):
-        return mpo
-    cores = [la.like(core, mpo.cores[0]) for core in cores]
-    return replace(mpo, cores=cores, charges=None, defect=math.hypot(mpo.defect, lost))
+    return cores, lost, largest
+
+
+def _cost(cores: list[np.ndarray]) -> int:
+    return _passing_entries(cores) + CHANNEL * sum(map(len, cores))
 
 
 def _passing_entries(cores: list[np.ndarray]) -> int:
@@ -62,10 +80,10 @@ def interpolated(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarr
     maps, rests = [units[:0]], [matrix[:0]]
     for members in linked_columns((units @ matrix).T) if len(units) else ():
         part = units[members] @ matrix
-        factor, order = scipy.linalg.qr(part, mode="r", pivoting=True)
+        factor, order = la.pivoted_triangular(part)
         factor = factor[: np.count_nonzero(abs(factor.diagonal()) > noise)]
         chosen = part[:, order[: len(factor)]].T
-        rest = scipy.linalg.solve_triangular(factor[:, : len(factor)], factor)[:, order.argsort()]
+        rest = np.linalg.solve(factor[:, : len(factor)], factor)[:, order.argsort()]
         maps.append(chosen @ units[members])
         rests.append(_pruned(rest, factor[:, : len(factor)], noise))
     return np.vstack(maps), np.vstack(rests)

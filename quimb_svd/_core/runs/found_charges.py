@@ -28,8 +28,11 @@ def with_found_charges(request: Request, state: State, excess: float) -> Request
     mpo = request.symmetric if isinstance(problem, Hermitian) and not problem.excluded else None
     if not (mpo and mpo.charges):
         return request
-    parity = mpo.charges.sites[0].moduli.all()
-    return request if parity and bond < 1.5 * BLOCKS_FROM else replace(request, mpo=mpo)
+    if mpo.charges.sites[0].moduli.all() and bond < 1.5 * BLOCKS_FROM:
+        return request
+    charged = replace(request, mpo=mpo)
+    vars(charged)["norm"] = request.norm  # cached, and the same
+    return charged
 
 
 def sorted_state(request: Request, state: State, rule: Truncation, residual: float) -> State:

@@ -36,12 +36,18 @@ def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> 
     if found and found.charges and (found.charges.is_neutral or not neutral):
         return found
     shift, noise = typical_change(mpo, sites) * (not neutral), max(NOISE, noise_level(mpo))
-    part = regauged(mpo, sites, shift, noise) or _projected(mpo, sites, shift, allowed)
+    unmixed = regauged(mpo, sites, shift, noise)
+    part = unmixed or _projected(mpo, sites, shift, allowed)
     if part.defect > allowed:  # the Frobenius norm may have lost a term of low rank
-        part = regauged(mpo, sites, shift, max(noise, allowed / len(mpo) ** 0.5)) or part
+        unmixed = regauged(mpo, sites, shift, max(noise, allowed / len(mpo) ** 0.5))
+        part = unmixed or part
     if part.defect > allowed:
         return part
-    found = labelled(sparsened(regular_form(part, allowed), 0), sites) or labelled(part, sites)
+    # What a projection has dropped leaves no noise in the cores.
+    known = 0.0 if unmixed else part.defect
+    form = sparsened(regular_form(part if unmixed else replace(part, defect=0.0), allowed), 0)
+    form = replace(form, defect=math.hypot(form.defect, known))
+    found = labelled(form, sites) or labelled(part, sites)
     assert found
     return found
 

@@ -160,11 +160,11 @@ def _upper(rows: int, cols: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(steps, cols)[:0:-1]
 
 
-def pivoted_triangular(x: np.ndarray) -> np.ndarray:
-    """The R of a QR with column pivoting, its columns back in their order. Its rows decay."""
+def pivoted_triangular(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The R of a QR with column pivoting, whose rows decay, and the order of its columns."""
     packed, order, *_ = _lapack("geqp3", x.dtype)(x, lwork=64 * (x.shape[1] + 1))
     size = min(x.shape)
-    return (packed[:size] * _upper(size, x.shape[1]))[:, order.argsort()]
+    return packed[:size] * _upper(size, x.shape[1]), order - 1
 
 
 def pivoted_cholesky(gram: np.ndarray, tol: float) -> np.ndarray:
@@ -216,9 +216,9 @@ def fewest_rows(x: Array, scales: Array) -> Array:
         return x
     if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > 0.9 * cols:
         return x  # it has nearly full rank, so pivoting would find little to drop
-    packed, order, *_ = _lapack("geqp3", x.dtype)(x / scales, lwork=64 * (cols + 1))
-    rank = max(1, np.count_nonzero(abs(packed.diagonal()) > 8 * eps(x)))
-    return np.triu(packed[:rank])[:, np.argsort(order)] * scales
+    factor, order = pivoted_triangular(x / scales)
+    rank = max(1, np.count_nonzero(abs(factor.diagonal()) > 8 * eps(x)))
+    return factor[:rank, order.argsort()] * scales
 
 
 def inverse_of_positive(x: Array) -> Any:

@@ -155,7 +155,8 @@ def _by_factor(factor: np.ndarray, gram: np.ndarray) -> Spectrum:
 
 def _direct(x: Array, pivoting: bool) -> Spectrum:
     if pivoting:
-        return Spectrum(*la.graded(la.pivoted_triangular(x.T).T), 0.0, False)
+        factor, order = la.pivoted_triangular(x.T)
+        return Spectrum(*la.graded(factor.T[order.argsort()]), 0.0, False)
     basis, values, _ = la.svd(x)
     return Spectrum(basis, la.host(values).astype(float) ** 2)
 
