@@ -11,7 +11,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import MPS, compressed
-from .._core.tensors import EXACT, normalized
+from .._core.tensors import EXACT, dense, normalized
 from .._core.tensors import linalg as la
 from .._input.arrays import example_array, to_library_of
 from .._input.checks import fraction, whole
@@ -300,14 +300,15 @@ def block_mps(mps: MPS, layout: Layout) -> BlockMPS:
     """An MPS as a quimb network. It shares no array with the MPS."""
     bonds = [qtn.rand_uuid() for _ in range(len(layout.sites) + 1)]
     tensors = []
-    for n, (site, array) in enumerate(zip(layout.sites, mps.tensors)):
-        inds = [bonds[n], bonds[n + 1], f"k{site}"]
+    for n, (site, tensor) in enumerate(zip(layout.sites, mps.tensors)):
+        inds, array = [bonds[n], bonds[n + 1], f"k{site}"], dense(tensor)
+        array = 1 * array if array is tensor else array
         if array.ndim == 3:
             array = la.permute(array, 0, 2, 1)
         else:
             array, inds = la.permute(array, 1, 3, 2, 0), [*inds, BLOCK_IND]
         inner = {ind: d for ind, d in zip(inds, array.shape) if ind not in (bonds[0], bonds[-1])}
-        data = 1 * array.reshape(tuple(inner.values()))
+        data = array.reshape(tuple(inner.values()))
         tensors.append(qtn.Tensor(data, tuple(inner), layout.site_tag_id.format(site)))
     return qtn.TensorNetwork(tensors, virtual=True).view_as_(
         BlockMPS,

@@ -50,8 +50,8 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     now = run.progress.under(target)
 
     def network(mps: MPS) -> Any:
-        if not is_foreign((mps := mps.dense()).block):
-            mps = mps.map(lambda x: to_library_of(x, example))
+        if is_foreign(example) and not is_foreign(mps.block):
+            mps = mps.dense().map(lambda x: to_library_of(x, example))
         return block_mps(mps, operator.layout)
 
     def exported(numbers: Scaled) -> Any:
