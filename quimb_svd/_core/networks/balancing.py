@@ -100,9 +100,8 @@ def right_grams(mpo: MPO) -> list[np.ndarray]:
     They are in the Frobenius product, but one of low rank counts with about its spectral norm.
     """
     cores, grams = flipped([la.in_double(core) for core in mpo.cores[1:]]), []
-    estimates: list = (
-        [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)
-    )  # short terms have full rank
+    # Short terms have full rank.
+    estimates: list = [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)
     for (rms, overlaps), estimate in zip(_overlaps(cores), estimates):
         sizes = np.exp2((logs := np.maximum(rms, estimate - WEAK)) - logs.max())
         grams.append(overlaps.conj() * np.outer(sizes, sizes))

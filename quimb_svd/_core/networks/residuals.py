@@ -99,7 +99,7 @@ class Image:
 
 
 def _in_one_unit(*envs: Env) -> list[Env]:
-    unit = max(env.exponent for env in envs)
+    unit = max((env.exponent for env in envs if tn.norm(env.tensor)), default=envs[0].exponent)
     return [Env(t * 2.0 ** (own - unit) if own < unit else t, unit) for t, own in envs]
 
 
@@ -137,11 +137,10 @@ def _sketched(
             for q, x in tn.matrices(env.image(mpo, n, ket), 2).items():
                 if q in mixes:
                     rest[q] = rest.get(q, 0) + mixes[q][:, -len(x) :] @ x
-        grown = (
-            known.left[n + 1]
-            if known and known.braket.mpo is mpo
-            else inside.grown(mpo, n, bra, ket)
-        )
+        if known and known.braket.mpo is mpo:
+            grown = known.left[n + 1]
+        else:
+            grown = inside.grown(mpo, n, bra, ket)
         envs = _in_one_unit(grown, inside.followed_by(tn.from_row_blocks(rest, added)))
     return envs
 

@@ -26,5 +26,5 @@ def whole_vectors(case: Case, steps: int | None = None) -> Finding:
     if better is None:
         case.note(whole=steps is None)
         return CONFIRMED if complete else None
-    rule = case.settings.truncation
-    return case.pooled(from_rows(better, problem.spaces()[1], rule), guards=False)
+    vectors = from_rows(better, problem.spaces()[1], case.settings.truncation)
+    return case.pooled(vectors, guards=False)

@@ -22,10 +22,8 @@ def next_bond(request: Request, bond: int | None, rate: float, slow: bool) -> in
 
     `slow` says that the last half sweep is not known to have gained much.
     """
-    if request.mpo.ends and isinstance(
-        request.problem, Hermitian
-    ):  # its preconditioner does better
-        return None
+    if request.mpo.ends and isinstance(request.problem, Hermitian):
+        return None  # its preconditioner does better
     site = max(request.mpo.row_dims + request.mpo.col_dims) ** request.sites
     size = min(LARGEST_DENSE, (WORK / len(request.mpo)) ** (1 / 3))
     if isinstance(request.problem, Factored):  # taller than wide, by the operator's bond squared
@@ -33,9 +31,8 @@ def next_bond(request: Request, bond: int | None, rate: float, slow: bool) -> in
     widest = math.isqrt(int(size) // site)
     if bond is None:
         first = min(max(8, 2 * request.k + 4), widest)
-        stuck = rate > STUCK - 0.1 * (
-            request.problem.which == "SM"
-        )  # that solver is preconditioned
+        # The solver for the smallest values is preconditioned.
+        stuck = rate > (STUCK - 0.1 if request.problem.which == "SM" else STUCK)
         return first if stuck and slow and first > request.k + 3 else None
     if bond and slow:  # also below the cap, where the cutoff can hold a crawling sweep back
         return min(bond * 4 // 3 + 1, widest) if bond < widest else 0

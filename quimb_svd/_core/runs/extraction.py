@@ -54,6 +54,7 @@ def orthonormal(mps: MPS) -> MPS:
 def singular_on(mpo: MPO, V: MPS) -> tuple[Scaled, MPS]:
     """The singular values and vectors of A on the span of V, whose block is last."""
     op = Environments.of(Braket(mpo, None, 0), [V.left]).effective().on(V.block)
+    # A column of zeros gives an image in an empty sector something to decompose.
     mix, values, _ = la.svd(la.concat([op(V.rows), 0 * V.rows[:, :1]], 1))
     return Scaled(la.host(values), op.exponent), V.with_rows(la.dag(mix) @ V.rows)
 

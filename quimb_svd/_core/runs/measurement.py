@@ -16,7 +16,7 @@ from ..networks import (
 )
 from ..search import certificate
 from ..sweeps import Factored, Hermitian, Settings
-from ..tensors import EXACT, Scaled, Truncation, in_common_units
+from ..tensors import Scaled, Truncation, in_common_units
 from ..tensors import linalg as la
 from .extraction import (
     Solution,
@@ -60,7 +60,7 @@ def measure(
     else:
         vectors = _slimmest(mpo, vectors, rule._replace(delta=rule.delta / 3))
     if not isinstance(problem, Factored):
-        return extracted(request, mpo, vectors[0], vectors[-1], rule, sketch)
+        return extracted(request, vectors[0], vectors[-1], rule, sketch)
 
     mirror, noise = len(vectors[0].right) > len(vectors[0].left), request.noise(0)
     V, candidates = to_end(vectors[0].oriented(mirror), rule), list[Solution]()
@@ -70,13 +70,13 @@ def measure(
         return solution.relative_residual(request.norm) <= tol
 
     def with_left(U: MPS) -> Solution:
-        return extracted(request, mpo, U.oriented(mirror), V.oriented(mirror), rule, sketch)
+        return extracted(request, U.oriented(mirror), V.oriented(mirror), rule, sketch)
 
     def fitted(U: MPS, V: MPS, s: Scaled) -> Solution:
         if request.eigen:
             return separated(request, U, V, mirror, tol, rule)
         if request.excluded or request.excluded_left:
-            return extracted(request, mpo, U.oriented(mirror), V.oriented(mirror), rule, sketch)
+            return extracted(request, U.oriented(mirror), V.oriented(mirror), rule, sketch)
         A = mpo.oriented(mirror)
         found = measured(Image(A, U, V), Image(A.adjoint, V, U), U, V, s)
         return _with_defect(request, mpo, found).oriented(mirror)
@@ -91,10 +91,8 @@ def measure(
     else:
         finished = False
     if not finished and request.norm is not None:
-        hint, oriented = (
-            partner and to_end(partner.oriented(mirror), rule).left,
-            problem.oriented(mirror),
-        )
+        hint = partner and to_end(partner.oriented(mirror), rule).left
+        oriented = problem.oriented(mirror)
         done(smallest_from_right(oriented, V, tol, settings, noise, hint, hurried, fitted))
     found = min(candidates, key=lambda x: x.relative_residual(request.norm))
     return found._replace(U=found.V, V=found.U) if request.transposed else found
@@ -110,16 +108,15 @@ def sketching(request: Request, values: Scaled) -> Sketch | None:
 
 
 def extracted(
-    request: Request, mpo: MPO, U: MPS, V: MPS, rule: Truncation, sketch: Sketch | None = None
+    request: Request, U: MPS, V: MPS, rule: Truncation, sketch: Sketch | None = None
 ) -> Solution:
     """The best of what was asked for, in the spans of upright MPSs."""
     hermitian, which = request.eigen or isinstance(request.problem, Hermitian), request.which
-    barred, mirror, excluded = None, False, request.excluded
+    mpo, barred, mirror, excluded = request.problem.mpo, None, False, request.excluded
     if some := excluded or request.excluded_left:
-        mirror, exact = bool(some.right), EXACT
-        mpo, V = mpo.oriented(mirror), to_end(V.oriented(mirror), exact)
-        V = orthonormal(V)
-        U = V if hermitian else orthonormal(to_end(U.oriented(mirror), exact))
+        mirror = bool(some.right)
+        mpo, V = mpo.oriented(mirror), orthonormal(to_end(V.oriented(mirror)))
+        U = V if hermitian else orthonormal(to_end(U.oriented(mirror)))
         if not hermitian and request.excluded_left:
             U = orthogonalized(U, request.excluded_left.oriented(mirror), rule)
     if excluded:
@@ -159,10 +156,10 @@ def separated(
     U, V = joined(U, V)
     both = V.with_rows(la.concat([U.rows, V.rows])).orthonormalized(max(tol, 1e-8) ** 0.5 / 10)
     both = both.oriented(mirror)
-    _, W, w, r, _ = extracted(request, request.mpo, both, both, rule)
+    _, W, w, r, _ = extracted(request, both, both, rule)
     nearest = np.sort(np.hypot.reduce(in_common_units(w, r)).argsort()[: request.k])
     W = compressed(W.with_rows(W.rows[nearest.tolist()]), rule._replace(delta=rule.delta / 3))
-    return extracted(request, request.mpo, W, W, rule)
+    return extracted(request, W, W, rule)
 
 
 def _slimmest(mpo: MPO, vectors: tuple[MPS, ...], rule: Truncation) -> tuple[MPS, ...]:

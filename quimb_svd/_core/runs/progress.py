@@ -144,9 +144,8 @@ class Progress(NamedTuple):
         self, request: Request, state: State, report: Report, settings: Settings, measuring: bool
     ) -> "Progress":
         """Take down a half sweep, with its true residual if `measuring`."""
-        cuts = (
-            report.capped and state.k * settings.sites > 1
-        )  # one vector on one site loses nothing
+        # One vector on one site loses nothing.
+        cuts = report.capped and state.k * settings.sites > 1
         top = (report.peak if cuts else state).first(request.k)
         best = Best(top.upright, top.values, settings, None, self.partner)
         if measuring and state.k == request.k:

@@ -50,10 +50,8 @@ class Run:
             and request.crosses_zero(new.best.values, end)
         ):
             # It is not definite after all, so its smallest values lie inside the spectrum.
-            request, new = (
-                replace(request, indefinite=True, mpo=request.mpo.without_charges),
-                Progress(new.guess, history=new.history),
-            )
+            request = replace(request, indefinite=True, mpo=request.mpo.without_charges)
+            new = Progress(new.guess, history=new.history)
         self.request, self.progress = request, new
         return record
 

@@ -91,7 +91,8 @@ def restart(
                 return Outcome(False, state)
             rising = (scores + to_come)[1:] > ours + slack
             if not rising.any():
-                return Outcome(True)
+                # Slow guards may have lost a level of another charge, which a finer check finds.
+                return Outcome(bool(fine) or not (patient and count > 1 and sweep >= SLOW_FROM))
             contending = bool((rising & (scores[1:] < ours - 2 * slack)).any())  # and not a tie
         elif (
             sweep and not far_end and scores[0] + to_come[0] + margin >= wanted - (level or np.inf)
@@ -111,22 +112,11 @@ def _settings(problem: Problem, count: int, k: int, fine: Settings | None) -> Se
     cap = BOND * (1 + charges) + 2 * (count - 1) + k // 2
     if fine is None:
         # No tolerance relative to the norm, which a constant would spoil.
-        return Settings(
-            1,
-            Truncation(CUTOFF, cap, quick=True),
-            Effort(1e-13, 0.1, 2),
-            4,
-            overshoot=True,
-        )
+        rule, effort = Truncation(CUTOFF, cap, quick=True), Effort(1e-13, 0.1, 2)
+        return Settings(1, rule, effort, 4, overshoot=True)
     effort = fine.effort._replace(dense=min(fine.effort.dense, LARGEST_DENSE // 3))
-    return Settings(
-        1,
-        fine.truncation._replace(cap=cap + 4),
-        effort,
-        4,
-        fine.follow,
-        overshoot=True,
-    )
+    rule = fine.truncation._replace(cap=cap + 4)
+    return Settings(1, rule, effort, 4, fine.follow, overshoot=True)
 
 
 def _spread(found: State) -> float:

@@ -70,11 +70,8 @@ class AdaptiveUpdate:
 
     def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> Step:
         problem, effort = self.problem, self.settings.effort
-        dense, slack = (
-            max(effort.dense, ALWAYS_DENSE[problem.which]),
-            self.settings.truncation.delta,
-        )
-        effort = effort._replace(dense=dense, slack=slack)
+        dense = max(effort.dense, ALWAYS_DENSE[problem.which])
+        effort = effort._replace(dense=dense, slack=self.settings.truncation.delta)
         step = problem.solve(ops, guesses, effort, self.noise)
         self._held = ops[-len(problem.excluded)] if problem.held else None
         self.gains, self.drops = self.gains + step.info.gains, self.drops + step.info.drops
@@ -142,10 +139,8 @@ def _importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | 
 def _stiffness(op: EffectiveOperator, step: Step, noise: Noise) -> float:
     """Small for a long Hamiltonian, where a local error changes little of the whole energy."""
     local = op.on(step.blocks[-1])
-    typical, largest = (
-        local.typical(noise(1, local.shape[1])),
-        float(abs(step.values.at(op.exponent)).max()),
-    )
+    typical = local.typical(noise(1, local.shape[1]))
+    largest = float(abs(step.values.at(op.exponent)).max())
     return min(1.0, max(LEAST_STIFFNESS, 4 * abs(typical / largest - 1))) if largest else 1.0
 
 

@@ -29,9 +29,8 @@ class Galerkin(Problem):
     """If not zero, each site only relaxes, for a time of one over this times the norm."""
 
     def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
-        return Braket(self.mpo.oriented(mirrored), 0, 0), Braket(
-            self.left.oriented(mirrored), None, 0
-        )
+        mpo, left = self.mpo.oriented(mirrored), self.left.oriented(mirrored)
+        return Braket(mpo, 0, 0), Braket(left, None, 0)
 
     def solve(
         self, ops: list[EffectiveOperator], guesses: list[Tensor], effort: Effort, noise: Noise

@@ -35,7 +35,7 @@ from .factorizations import (
 from .layouts import Totals
 from .linalg import Array, host
 from .noise import Noise
-from .scaled import Scaled, in_common_units, magnitude, normalized
+from .scaled import Scaled, in_common_units, normalized
 from .splits import qr, truncated
 from .threads import adapt_threads, each_block, managed_threads
 from .truncation import EXACT, Cut, Truncation, leading, ranked, shares

@@ -10,14 +10,10 @@ from .views import Tensor, stored
 
 def normalized(t: Tensor) -> tuple[Tensor, int]:
     """Split a tensor exactly into one of order one and a power of two."""
-    exponent = magnitude(t)
+    entries = stored(t)
+    largest = float(abs(entries).max()) if all(entries.shape) else 0.0
+    exponent = max(math.frexp(largest)[1], -120)  # 2^120 fits single precision
     return (t * 2.0**-exponent if exponent else t), exponent
-
-
-def magnitude(*tensors: Tensor) -> int:
-    """The power of two of their largest entry."""
-    largest = max([float(abs(x).max()) for x in map(stored, tensors) if all(x.shape)], default=0)
-    return max(math.frexp(largest)[1], -120)  # 2^120 fits single precision
 
 
 class Scaled(NamedTuple):

@@ -3,7 +3,7 @@
 Each block gives a basis with a weight for each column, and all blocks compete for the bond.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -68,16 +68,22 @@ def leading(t: Tensor, rule: Truncation, floor: int = 1) -> Cut:
     axes, blocks, eps = axes_of(t)[:-1], matrices(t, t.ndim - 1), la.eps(t)
     if floor > sum([min(x.shape) for x in blocks.values()]):
         blocks = _padded(blocks, group_sizes(axes), floor, stored(t))
-    resolved = 200 * eps
-    for spectra, squared in _attempts(blocks, rule, resolved):
-        bases, weights, rests, optimal = zip(*spectra.values())
+    resolved, rows = 200 * eps, sum(map(len, blocks.values()))
+    coarse = rule.delta**2 > resolved
+    least = max(rule.delta**2, resolved) * la.norm(stored(t)) ** 2 / (4 * rows)
+    ways = [(True, True)] if coarse else []
+    if coarse or (rows > rule.cap and sum(_rank(x, least) for x in blocks.values()) > rule.cap):
+        ways.append((True, False))
+    for squared, pivoting in [*ways, (False, True), (False, False)]:
+        spectra = [_spectrum(x, squared, pivoting, least) for x in blocks.values()]
+        bases, weights, rests, optimal = zip(*spectra)
         if floor > sum(map(len, weights)) and not all(optimal):
             continue
         counts, discarded, capped = _heaviest(weights, rule, floor, eps, sum(rests))
-        sharp = not squared or rule.delta**2 > resolved or (capped and discarded > 1e3 * resolved)
+        sharp = not squared or coarse or (capped and discarded > 1e3 * resolved)
         if sharp and (rule.quick or not capped or all(optimal)):
             break
-    kept = {q: basis[:, :count] for q, basis, count in zip(spectra, bases, counts) if count}
+    kept = {q: basis[:, :count] for q, basis, count in zip(blocks, bases, counts) if count}
     return Cut(axes, kept, discarded, capped)
 
 
@@ -110,55 +116,35 @@ def shares(owners: np.ndarray | None, count: int) -> list[int]:
     return [count] if owners is None else np.bincount(owners[:count]).tolist()
 
 
-def _attempts(
-    blocks: Matrices, rule: Truncation, resolved: float
-) -> Iterator[tuple[dict[Charge, Spectrum], bool]]:
-    """Ever dearer spectra of the blocks, and whether they come from Gram matrices."""
-    coarse, rows = rule.delta**2 > resolved, sum(map(len, blocks.values()))
-    if coarse or rows > rule.cap:
-        grams = {q: x @ la.dag(x) for q, x in blocks.items() if len(x) <= 2 * x.shape[1]}
-        factors, total = {}, 0.0
-        for q, gram in grams.items():
-            if _pivots(blocks[q]):
-                total = total or sum([la.norm(x) ** 2 for x in blocks.values()])
-                least = total * max(rule.delta**2, resolved) / (4 * rows)
-                factors[q] = la.pivoted_cholesky(gram, least)
-        ranks = (factors[q].shape[1] if q in factors else len(x) for q, x in grams.items())
-        if coarse or sum(ranks) > rule.cap:
-            found = {q: _by_gram(gram) for q, gram in grams.items() if q not in factors}
-            tall = {q: x for q, x in blocks.items() if q not in grams}
-            if coarse:
-                found |= {q: _by_factor(x, grams[q]) for q, x in factors.items()}
-                yield found | {q: _direct(x, _pivots(x)) for q, x in tall.items()}, True
-            found |= {q: _by_gram(grams[q]) for q in factors}
-            yield found | {q: _direct(x, False) for q, x in tall.items()}, True
-    narrow = {q: la.triangular(x.T).T if x.shape[1] > 2 * len(x) else x for q, x in blocks.items()}
-    yield {q: _direct(x, _pivots(x)) for q, x in narrow.items()}, False
-    yield {q: _direct(x, False) for q, x in narrow.items()}, False
-
-
-def _pivots(x: Array) -> bool:
-    return isinstance(x, np.ndarray) and min(x.shape) > PLAIN_SVD
-
-
-def _by_gram(gram: Array) -> Spectrum:
-    weights, basis = la.eigh(-gram)
-    return Spectrum(basis, abs(la.host(weights)))
-
-
-def _by_factor(factor: np.ndarray, gram: np.ndarray) -> Spectrum:
-    rest = max(0.0, float(gram.trace().real) - la.norm(factor) ** 2)
-    if not factor.size:
-        return Spectrum(np.eye(len(factor), 1, dtype=factor.dtype), np.zeros(1), rest, False)
-    return Spectrum(*la.graded(factor), rest, False)
-
-
-def _direct(x: Array, pivoting: bool) -> Spectrum:
+def _spectrum(x: Array, squared: bool, pivoting: bool, least: float) -> Spectrum:
+    """From the Gram matrix if `squared`, where `pivoting` leaves out weights below `least`."""
+    pivoting = pivoting and _pivots(x)
+    if squared and len(x) <= 2 * x.shape[1]:
+        gram = x @ la.dag(x)
+        if not pivoting:
+            weights, basis = la.eigh(-gram)
+            return Spectrum(basis, abs(la.host(weights)))
+        factor = la.pivoted_cholesky(gram, least)
+        rest = max(0.0, float(gram.trace().real) - la.norm(factor) ** 2)
+        return Spectrum(*la.graded(factor if factor.size else 0 * x[:, :1]), rest, False)
+    if x.shape[1] > 2 * len(x):
+        x = la.triangular(x.T).T
     if pivoting:
         factor, order = la.pivoted_triangular(x.T)
         return Spectrum(*la.graded(factor.T[order.argsort()]), 0.0, False)
     basis, values, _ = la.svd(x)
     return Spectrum(basis, la.host(values).astype(float) ** 2)
+
+
+def _rank(x: Array, least: float) -> int:
+    """A quick bound on how many of its weights exceed `least`."""
+    if _pivots(x) and len(x) <= 2 * x.shape[1]:
+        return la.pivoted_cholesky(x @ la.dag(x), least).shape[1]
+    return min(x.shape)
+
+
+def _pivots(x: Array) -> bool:
+    return isinstance(x, np.ndarray) and min(x.shape) > PLAIN_SVD
 
 
 def _padded(blocks: Matrices, heights: dict[Charge, int], width: int, example: Array) -> Matrices:

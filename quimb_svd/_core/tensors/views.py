@@ -145,10 +145,8 @@ def gathered(blocks: Sequence[BlockSparse], order: list[int]) -> BlockSparse:
     owners = np.repeat(np.arange(len(blocks)), [*map(len, blocks)])[order]
     given, used = [row for block in blocks for row in to_rows(block)], np.unique(owners).tolist()
     whole = layout(blocks[0].layout.axes, 2, tuple(blocks[n].layout.totals[0] for n in used))
-    rows, starts = (
-        np.zeros((len(order), whole.size), blocks[0].dtype),
-        dict(zip(used, whole.bounds)),
-    )
+    rows = np.zeros((len(order), whole.size), blocks[0].dtype)
+    starts = dict(zip(used, whole.bounds))
     for row, owner, number in zip(rows, owners.tolist(), order):
         row[starts[owner] : starts[owner] + len(given[number])] = given[number]
     return BlockSparse(whole, rows)
