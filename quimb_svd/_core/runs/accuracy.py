@@ -3,6 +3,7 @@
 An error e in a vector, along a state a gap Δ away, adds eΔ to the residual and e²Δ to the value.
 So the value errs by residual² / Δ. The sweeps measure that Δ as they go: it is the fall of the
 squared local residuals over the gain in the value. Slow modes show instead as a drift.
+Both estimate the whole error, so they are not added, but combined in quadrature.
 """
 
 import math
@@ -104,7 +105,7 @@ class Accuracy(NamedTuple):
 
     def errors(self, residuals: Scaled) -> np.ndarray:
         r = residuals.at(self.exponent)
-        return np.minimum(r, r**2 * self.inverse_gaps + self.drift) + self.rounding
+        return np.minimum(r, np.hypot(r**2 * self.inverse_gaps, self.drift)) + self.rounding
 
     def allowed(self, request: Request, target: Target) -> np.ndarray:
         """The errors at which to stop. With no `value_tol`, a value gets the digits of `tol`."""

@@ -10,7 +10,7 @@ from .request import Request
 FIRST_RATE = 0.003
 """The fall of the residual that is expected of a stiff problem's first half sweep. A lower one
 measures sooner, and more often in vain."""
-DRIFT = 0.65
+DRIFT = 0.8
 """The part of `value_tol` that the drift may take, if measuring the residual is to be of use."""
 WINDOW, PROGRESS = 4, 0.8
 """A run has stalled if so many half sweeps, or half as many under a cap, leave this part of the
