@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 from quimb_svd._core.networks import sparsened
+from quimb_svd._core.search import conserving
 from quimb_svd._input.operator import read_operator
 
 COUNT = [0, 1]
@@ -85,6 +86,13 @@ def test_a_term_of_low_rank_is_not_lost_with_a_breach():
     well = product([-200 * np.diag([1.0, 0]), *[np.diag([1.0, 0])] * 119])
     result = qs.eigsh(direct_sum(cores_of(H), well), 1, sector=qs.Charge(COUNT, 0), tol=1e-4)
     assert result.w[0] == pytest.approx(119 / 4 - 200)
+
+
+def test_a_projected_operator_is_still_a_sum_of_local_terms():
+    H = models.coupled(models.couplings("power2", 32))
+    H.compress(cutoff=1e-20, cutoff_mode="rsum2")
+    charged = conserving(read_operator(H).mpo, 0.0)
+    assert charged.charges and charged.ends and 0 < charged.defect < 1e-9
 
 
 def test_both_spins_of_a_hubbard_model_from_quimb():

@@ -89,6 +89,18 @@ def test_the_sparse_gauge_loses_no_entangled_term_of_low_rank():
     assert left.item() * 2.0**mpo.exponent < -200 + 199 / 4
 
 
+@pytest.mark.parametrize("gauge", [lambda A: A, regauged], ids=["plain", "mixed"])
+def test_a_long_range_shrinks_to_its_rank_and_keeps_a_weak_projector(gauge):
+    J, bits = models.couplings("power3", 28), np.random.default_rng(0).integers(2, size=28)
+    well = [np.diag([1.0 - x, x]) for x in bits]
+    H = direct_sum(cores_of(models.coupled(J)), product([1e-4 * well[0], *well[1:]]))
+    mpo = sparsened(read_operator(gauge(H)).mpo, 1e-7)
+    path = np.linalg.multi_dot([core[:, x, x] for core, x in zip(mpo.cores, bits)])
+    assert mpo.max_bond < 30 and mpo.defect < 1e-6  # exactly, it needs 45 channels
+    known = (bits - 0.5) @ J @ (bits - 0.5) + 1e-4
+    assert path.item() * 2.0**mpo.exponent == pytest.approx(known, abs=1e-6)
+
+
 def test_its_norm_is_not_an_eigenvalue():
     assert qs.norm(one_way(150, 3)) == pytest.approx((3 + 13**0.5) / 2)
 

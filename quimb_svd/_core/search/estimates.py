@@ -32,7 +32,7 @@ def norm_estimate(mpo: MPO, width: int = 8) -> Scaled:
     mpo = mpo.without_charges
     if (key := ("norm", width)) not in mpo.cache:
         found = []
-        for by_channel in False, True:
+        for by_channel in [False] if mpo.reach else [False, True]:  # short terms have full rank
             op = _window(mpo, *beam.heaviest(mpo, 1, width, 1e-3, by_channel))
             found.append(Scaled(la.host(la.svd(op.images())[1][:1]), op.exponent))
         mpo.cache[key] = max(found, key=lambda value: value.log()[0])

@@ -61,21 +61,21 @@ def expanded(
         return cut
     owners, sizes = tn.ranked([la.row_norms(x.T) for x in found.values()])
     tails = np.hypot.accumulate(sizes[::-1])
-    wanted = max(growth.least, int((tails > growth.delta * tails[-1:]).sum()))
-    counts = tn.shares(owners, min(wanted, growth.most, int((sizes > rounding).sum())))
-    return _extended(cut, {q: x[:, :n] for (q, x), n in zip(found.items(), counts) if n})
+    wanted = max(growth.least, int(np.count_nonzero(tails > growth.delta * tails[-1:])))
+    counts = tn.shares(owners, min(wanted, growth.most, int(np.count_nonzero(sizes > rounding))))
+    news = {q: x[:, :n] for (q, x), n in zip(found.items(), counts) if n}
+    return _extended(cut, _outside(news, cut) if weights else news)
 
 
 def holding(cut: Cut, overlap: EffectiveOperator) -> Cut:
     """A new isometry, widened to span the vectors of `overlap`."""
     reached = absorb(overlap.left.tensor, overlap.mpo.cores[overlap.sites.start])
     columns = la.permute(reached, 3, 2, 0, 1).reshape(*map(int, cut.axes), -1).conj()
-    blocks = tn.matrices(tn.sorted_by_charge(columns, cut.axes), 2)
-    blocks = {q: _without(x, cut.blocks.get(q, x[:, :0])) for q, x in blocks.items()}
+    blocks = _outside(tn.matrices(tn.sorted_by_charge(columns, cut.axes), 2), cut)
     rest = tn.from_columns(cut.axes, blocks, columns)
     if (size := tn.norm(rest)) <= (rounding := 1e3 * la.eps(columns) * la.norm(columns)):
         return cut
-    return _extended(cut, tn.leading(rest, Truncation(rounding / size)).blocks)
+    return _extended(cut, _outside(tn.leading(rest, Truncation(rounding / size)).blocks, cut))
 
 
 def diagonalizing(cut: Cut, op: EffectiveOperator) -> Cut:
@@ -96,7 +96,7 @@ def _favoured(half: Matrices, end: str | None) -> Matrices:
     diagonals = [x.diagonal() for x in half.values()]
     energies = la.host(la.concat(diagonals)).real
     above = energies - energies.min() if end == "SA" else energies.max() - energies
-    typical = float(above.mean()) or 1.0
+    typical = float(above.sum()) / len(above) or 1.0
     weights = la.like((GAP + above / typical) ** -0.5, diagonals[0])[:, None]
     ends = itertools.accumulate(map(len, diagonals))
     return {q: weights[stop - len(x) : stop] for (q, x), stop in zip(half.items(), ends)}
@@ -106,12 +106,15 @@ def _without(columns: Array, basis: Array) -> Array:
     return columns - basis @ (la.dag(basis) @ columns)
 
 
+def _outside(blocks: Matrices, cut: Cut) -> Matrices:
+    return {q: _without(x, cut.blocks[q]) if q in cut.blocks else x for q, x in blocks.items()}
+
+
 def _extended(cut: Cut, news: Matrices) -> Cut:
-    """With further columns, which lie well outside its span."""
+    """With further columns, which are about orthogonal to it."""
     blocks = dict(cut.blocks)
     for q, new in news.items():
-        basis = cut.blocks.get(q, new[:, :0])
-        new = la.orthonormal(_without(new, basis))
+        basis, new = cut.blocks.get(q, new[:, :0]), la.orthonormal(new)
         overlaps = la.dag(basis) @ new  # a weak direction keeps some of the basis
         new = new - basis @ overlaps
         if la.norm(overlaps) ** 2 > 0.01 * la.eps(new):
