@@ -4,6 +4,7 @@ from helpers import check, dense, random_mpo
 from matrices import hopping, tridiagonal
 
 import quimb_svd as qs
+from quimb_svd._core.tensors import Truncation, truncated
 
 torch = pytest.importorskip("torch")
 
@@ -35,6 +36,12 @@ def test_torch_in_gives_torch_out(dtype, which, method):
 def test_eigenpairs(local_solver):
     H = hopping(8, 1)[0]
     check(qs.eigsh(on_torch(H), 3, local_solver=local_solver), dense(H))
+
+
+@pytest.mark.parametrize(("dtype", "weak"), [("float64", 1e-11), ("float32", 1e-4)])
+def test_a_compression_keeps_all_its_digits(dtype, weak):
+    matrix = torch.tensor(np.diag([1, weak, 0]).astype(dtype))
+    assert truncated(matrix, Truncation(weak / 10), 1)[0].shape == (3, 2)
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-8])

@@ -25,9 +25,13 @@ def truncated(t: Tensor, rule: Truncation, floor: int) -> tuple[Tensor, Tensor]:
     if type(t) is BlockSparse:
         basis = leading(t, rule, floor).basis
         return basis, fewer_columns(project(basis, t))
-    matrix = _matrix(t)
-    for cap, cutoff in (max(rule.cap, floor), max(rule.delta, 4 * la.eps(t)) ** 2), (floor, 0.0):
-        u, s, _ = array_split(matrix, "svd", None, min(cap, len(matrix)), cutoff, "rsum2")
+    matrix, delta = _matrix(t), max(rule.delta, 4 * la.eps(t))
+    mode, wanted = "rsum2", delta**2
+    if not isinstance(t, np.ndarray) and wanted < 1e3 * la.eps(t):
+        # There quimb sums the squares from the largest, so it cannot resolve this weight.
+        mode, wanted = "rel", delta / min(matrix.shape) ** 0.5
+    for cap, cutoff in (max(rule.cap, floor), wanted), (floor, 0.0):
+        u, s, _ = array_split(matrix, "svd", None, min(cap, len(matrix)), cutoff, mode)
         if len(s) >= floor:
             break
     return u.reshape(*t.shape[:-1], -1), la.eye(len(s), u) * s
