@@ -20,6 +20,7 @@ MIXED = 0.02
 def with_found_charges(request: Request, state: State, excess: float) -> Request:
     """With the charges on its operator, if the bonds will be large enough after the next half
     sweep. The residual is `excess` times its aim. The checks go on without charges."""
+    # Bonds grow about as the fifth root of the excess, and at most threefold in a half sweep.
     problem, growth = request.problem, min(3, max(1, excess**0.2))
     bond = growth * statistics.median(state.vectors[-1].bonds or [1])
     on_host = isinstance(problem.mpo.cores[0], np.ndarray)

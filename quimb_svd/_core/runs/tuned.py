@@ -77,7 +77,7 @@ def _steered(request: Request, now: Progress, report: Report, rate: float) -> Pr
     notes, mark, tol = now.notes, now.trail[-1], request.reachable(now.aim)
     widths = [max([1, *record.bonds]) for record in now.history[-2:]]
     settled = tol < mark.residual < math.inf and mark.estimate < 3 * mark.residual
-    settled &= widths[-1] <= 1.5 * widths[0]
+    settled &= widths[-1] <= 1.5 * widths[0]  # bonds that grow faster are the limit themselves
     if settled and not now.target.by_change:  # so it is truncation that holds the residual up
         notes = notes._replace(tightening=notes.tightening * max(0.1, 0.5 * tol / mark.residual))
     by_choice = report.capped and 0 < (notes.narrow or 0) < now.target.cap
