@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._core.networks import Image, Sketch, to_end
+from ._core.networks import Image, to_end
 from ._core.runs import Request
 from ._core.tensors import linalg as la
 from ._guesses import read_guess
@@ -59,7 +59,7 @@ def _is_rebuilt(saved: Any, operator: Operator, request: Request) -> bool:
         mpo, U, V = mpo.adjoint, V, U
     U, V = (to_end(x) for x in (U, V))
     U, V = (x.with_rows(la.unit_rows(x.rows)) for x in (U, V))
-    image = Image(mpo, U, V, None if saved.which == "SM" else Sketch(request.noise(10)))
+    image = Image(mpo, U, V, None if saved.which == "SM" else request.sketch())
     inside, outside = image.inside(V.rows), image.outside(V.rows)
     if saved.which == "SM":
         values = np.hypot(la.row_norms(inside), outside)

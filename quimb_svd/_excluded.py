@@ -5,7 +5,7 @@ from typing import Any
 
 import quimb.tensor as qtn
 
-from ._core.networks import MPO, MPS, Sector, Sketch, compressed, joined, to_end
+from ._core.networks import MPO, MPS, Sector, compressed, joined, to_end
 from ._core.runs import Request, applied, ritz_pairs, ritz_triplets, singular_on
 from ._core.tensors import EXACT, Truncation, in_common_units
 from ._core.tensors import linalg as la
@@ -65,16 +65,12 @@ def _must_hold(request: Request, mpo: MPO, X: MPS, tol: float) -> bool:
     limit = request.reachable(tol) if max([0, *X.bonds]) <= CHEAP_BOND else INVARIANT
     limit = min(limit, INVARIANT)
     if request.eigen:
-        return (
-            ritz_pairs(mpo, X, "SA", sketch=Sketch(request.noise(10))).relative_residual(
-                request.norm
-            )
-            > limit
-        )
+        pairs = ritz_pairs(mpo, X, "SA", sketch=request.sketch())
+        return pairs.relative_residual(request.norm) > limit
     U = applied(mpo, X, Truncation(0.1 * limit), rough=True)
     if len(U.block) > U.rows.shape[1]:  # the image has no room for them all
         return True
-    found = ritz_triplets(mpo, U, X, "LM", sketch=Sketch(request.noise(10)))
+    found = ritz_triplets(mpo, U, X, "LM", sketch=request.sketch())
     # Those of AᴴA, in which a small value does not magnify the error of its vector.
     values, residuals, norm = in_common_units(
         found.values, found.residuals, request.norm or found.values

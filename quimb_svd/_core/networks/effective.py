@@ -47,6 +47,7 @@ class Env(NamedTuple):
         singular values of A on V's isometries without squaring them.
         """
         image = self.image(mpo, n, ket)
+        # Opened here, since both expansion and the next growth push with it.
         tensor = tn.opening(tn.r_factor(image) if bra is None else tn.project(bra, image))
         # An identity channel keeps the scale as it is.
         return Env(tensor, self.exponent) if mpo.ends and bra is ket else self.followed_by(tensor)

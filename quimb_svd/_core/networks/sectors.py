@@ -108,8 +108,6 @@ class Sector:
         The likeliest charges get `each`. There are more or wider ones while k vectors need them.
         """
         site, heights = len(left), tn.group_sizes(next_axes(left, self.sites))
-        if not self.total:
-            return {(): min(heights[()], max(each, ceil_div(k, math.prod(self.dims[site + 1 :]))))}
         rights = self.completions[site + 1][self.find(site, [*heights])].tolist()
         order = [n for n, count in enumerate(rights) if count]
         if len(order) > 1:

@@ -27,7 +27,7 @@ def sparsened(mpo: MPO, allowed: float) -> MPO:
     if not mpo.ends or _passing_entries(cores) <= sum(len(x) * x.shape[1] for x in cores):
         return mpo
     noise, lost, far = max(0.1 * noise_level(mpo), allowed / len(mpo) ** 0.5), 0.0, 1.0
-    found = mpo
+    defect = None
     for back in False, True:  # each way finds the dependences among the operators behind it
         cores, dropped, near = _interpolated_cores(cores, noise / far)
         lost, far = math.hypot(lost, dropped * far), near
@@ -35,11 +35,12 @@ def sparsened(mpo: MPO, allowed: float) -> MPO:
             break
         turned = [core[::-1, :, :, ::-1] for core in flipped(cores)]
         if _cost(cores) < _cost(best):
-            best = turned if back else cores
-            new = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in best]
-            found = replace(mpo, cores=new, charges=None, defect=math.hypot(mpo.defect, lost))
+            best, defect = turned if back else cores, math.hypot(mpo.defect, lost)
         cores = turned
-    return found
+    if defect is None:
+        return mpo
+    cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in best]
+    return replace(mpo, cores=cores, charges=None, defect=defect)
 
 
 def _interpolated_cores(

@@ -104,7 +104,7 @@ def sketching(request: Request, values: Scaled) -> Sketch | None:
         request.which == "LM" and certificate.in_reach(request.mpo, values, request.taken)
     ):
         return None
-    return Sketch(request.noise(10))
+    return request.sketch()
 
 
 def extracted(

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
-from ..networks import MPO, MPS, Sector, as_rows, to_end
+from ..networks import MPO, MPS, Sector, Sketch, as_rows, to_end
 from ..search import beam, conserving, estimates
 from ..sweeps import Factored, Hermitian, Problem, Singular, State
 from ..tensors import Charge, Noise, Scaled, Truncation, in_common_units
@@ -180,6 +180,9 @@ class Request:
             return None
         mirror = bool(self.excluded.right)
         return singular_on(self.mpo.oriented(mirror), self.excluded.oriented(mirror))[0]
+
+    def sketch(self) -> Sketch:
+        return Sketch(self.noise(10))
 
     def noise(self, *stream: int) -> Noise:
         return Noise((self.seed, *stream), self.mpo.cores[0])

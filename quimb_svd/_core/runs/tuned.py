@@ -50,7 +50,7 @@ def settings(request: Request, now: Progress) -> Settings:
         delta = min(target.cutoff**0.5, delta if finer else 1.0)
     rule = Truncation(delta, target.cap)
     local_tol = min(0.2, LOCAL_TOL / root) * level
-    reduction = REDUCTION[bool(request.mpo.ends) and request.problem.which != "SM"]
+    reduction = REDUCTION[request.problem.seeks_energies]
     effort = Effort(local_tol, target.reduction or reduction, target.steps or STEPS)
     return Settings(request.sites, rule, effort, EXPANSION, target.cutoff is None, notes.stiffness)
 

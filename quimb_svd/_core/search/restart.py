@@ -65,7 +65,7 @@ def restart(
     count = min(1 + GUARDS * guarded, problem.room)
     settings = _settings(problem, count, k, fine)
     rule = settings.truncation
-    patient = bool(problem.mpo.ends) and problem.which != "SM"  # where guards seek other charges
+    patient = problem.seeks_energies  # where guards seek other charges
 
     isometries = isometries or problem.random_isometries(mirror, count, noise, BOND // 2)
     state, level = State.within(problem, isometries, mirror, count, noise), None

@@ -54,7 +54,7 @@ class AdaptiveUpdate:
 
     def __init__(self, problem: Problem, settings: Settings, noise: Noise) -> None:
         self.problem, self.settings, self.noise = problem, settings, noise
-        self._local = bool(problem.mpo.ends) and problem.which != "SM"
+        self._local = problem.seeks_energies
 
     def sweep(self, state: State) -> tuple[State, Report]:
         self.stiffness, self._rates = 1.0, list[float]()

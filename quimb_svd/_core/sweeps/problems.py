@@ -53,6 +53,11 @@ class Problem:
     sector: Charge | None = None
     """V's total charges. With None, vectors that have charges each keep their own."""
 
+    @property
+    def seeks_energies(self) -> bool:
+        """Whether it asks for an end of the spectrum of a sum of local terms."""
+        return bool(self.mpo.ends) and self.which != "SM"
+
     def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
         """What to cache."""
         V = len(self.sides(0, 0)) - 1

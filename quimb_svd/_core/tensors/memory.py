@@ -1,6 +1,7 @@
 """How much memory this process may still take."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,10 +36,12 @@ def require(size: float, what: str, cure: str) -> None:
         )
 
 
+@functools.cache
 def keep_freed_memory() -> None:
     """Spare a sweep's temporary arrays their page faults, which cost up to a tenth of its time.
 
     glibc hands memory back at once unless it has seen larger blocks freed, of up to 32 MiB.
+    Once in a process is enough.
     """
     np.empty(31 * 2**20, np.uint8)
 
