@@ -16,6 +16,8 @@ from numpy.testing import assert_allclose
 import quimb_svd as qs
 from quimb_svd._core.networks import sparsened
 from quimb_svd._core.search import conserving
+from quimb_svd._core.search.charges import with_charges
+from quimb_svd._core.tensors import Axis
 from quimb_svd._input.operator import read_operator
 
 COUNT = [0, 1]
@@ -86,6 +88,47 @@ def test_a_term_of_low_rank_is_not_lost_with_a_breach():
     well = product([-200 * np.diag([1.0, 0]), *[np.diag([1.0, 0])] * 119])
     result = qs.eigsh(direct_sum(cores_of(H), well), 1, sector=qs.Charge(COUNT, 0), tol=1e-4)
     assert result.w[0] == pytest.approx(119 / 4 - 200)
+
+
+def diagonal_entry(mpo, bits):
+    row = np.ones(1)
+    for core, bit in zip(mpo.cores, bits):
+        row = row @ core[:, bit, bit]
+    return row[0] * 2.0**mpo.exponent
+
+
+@pytest.mark.parametrize("weight", [1e-6, 0.1])
+@pytest.mark.parametrize("beside", ["long range", "signs"])
+def test_a_weak_projector_in_a_mixed_gauge_keeps_its_weight(beside, weight):
+    """It has 2^-26 of that in the Frobenius norm."""
+    bits = np.random.default_rng(0).integers(2, size=52)
+    if beside == "signs":
+        cores, known = product([models.Z] * 52), (-1.0) ** bits.sum()
+    else:
+        J = models.couplings("power3", 52)
+        cores, known = cores_of(models.coupled(J)), (bits - 0.5) @ J @ (bits - 0.5)
+    first, *others = product([np.diag([1.0 - bit, bit]) for bit in bits])
+    mpo = read_operator(regauged(direct_sum(cores, [weight * first, *others]))).mpo
+    charged = with_charges(mpo, [Axis.small(np.array([[0], [1]]), [0])] * 52, 1e-6, True)
+    assert charged.defect < 1e-9
+    assert diagonal_entry(charged, bits) == pytest.approx(known + weight, abs=1e-9)
+
+
+def test_a_projector_on_an_entangled_state_in_a_mixed_gauge():
+    """The singlets of the Majumdar–Ghosh chain have the energy −3/8 for each site."""
+    opening, closing = np.eye(2)[None], np.array([[0, 1], [-1, 0]])[..., None] / 2**0.5
+    singlets = [np.einsum("aib,cjd->acijbd", x, x) for x in (opening, closing)]
+    projector = [singlets[0].reshape(1, 2, 2, 4), singlets[1].reshape(4, 2, 2, 1)] * 50
+    H = direct_sum(cores_of(models.heisenberg(100, 0.5)), [-2 * projector[0], *projector[1:]])
+    result = qs.eigsh(regauged(H), 1, sector=qs.Charge(COUNT, 50))
+    assert result.w[0] == pytest.approx(-37.5 - 2)
+
+
+def test_a_breach_of_low_rank_in_a_mixed_gauge_is_refused():
+    plus = product([np.full((2, 2), 0.5)] * 100)
+    H = regauged(direct_sum(cores_of(models.heisenberg(100)), [0.1 * plus[0], *plus[1:]]))
+    with pytest.raises(ValueError, match=r"does not conserve.*about \d.\de-0[34] of"):
+        qs.eigsh(H, 1, sector=qs.Charge(COUNT, 50))
 
 
 def test_a_projected_operator_is_still_a_sum_of_local_terms():

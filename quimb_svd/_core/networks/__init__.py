@@ -17,4 +17,4 @@ from .residuals import Image, Sketch
 from .sectors import Sector, check_room, definite_totals
 from .shifting import merge, shift, to_end, truncated_svd
 from .sparsity import sparsened
-from .symmetry import labelled, projected, regauged, typical_change
+from .symmetry import divided, labelled, typical_change

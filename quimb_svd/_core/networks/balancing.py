@@ -83,6 +83,11 @@ def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
     return [core.transpose(3, 1, 2, 0) for core in cores[::-1]]
 
 
+def turned(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """The mirror image of a regular form, as a regular form."""
+    return [core[::-1, :, :, ::-1] for core in flipped(cores)]
+
+
 def _mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray:
     """For all cuts' channels in turn, whether they link to `strong` ones on both sides.
 

@@ -13,7 +13,7 @@ from ..tensors import linalg as la
 from .balancing import flipped, levelled
 from .mpo import MPO
 
-LARGEST_BOND = 200
+LARGEST_BOND = 1000
 """Beyond this, looking for structure costs more than it is likely to save."""
 
 
@@ -59,7 +59,8 @@ def minimal(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
             basis, dropped = row_basis(core.reshape(-1, core.shape[3]), noise * size)
             if not len(basis):  # the operator is zero, and still needs a channel
                 basis = np.eye(1, core.shape[3])
-            cores[n : n + 2] = core @ la.dag(basis), np.tensordot(basis, cores[n + 1], 1)
+            cores[n] = np.tensordot(core, la.dag(basis), 1)
+            cores[n + 1] = np.tensordot(basis, cores[n + 1], 1)
             lost = math.hypot(lost, dropped / (size or 1))
         cores = flipped(cores)
     return cores, lost

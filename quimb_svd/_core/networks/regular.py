@@ -16,7 +16,7 @@ import numpy as np
 
 from ..tensors import Array
 from ..tensors import linalg as la
-from .balancing import flipped, levelled
+from .balancing import flipped, levelled, turned
 from .mpo import MPO
 from .reduction import LARGEST_BOND, minimal, noise_level, row_basis
 
@@ -48,7 +48,7 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
     def attempt(noise: float, checked: bool = True) -> MPO | None:
         cores, lost = _identity_first(given, noise, False)
         cores, more = _identity_first(flipped(cores), noise, True)
-        cores = [core[::-1, :, :, ::-1] for core in flipped(cores)]
+        cores = turned(cores)
         if len(cores[middle]) > len(given[middle]) + (0 if checked else 2):
             return None
         reach, beyond = _reach(cores, noise)

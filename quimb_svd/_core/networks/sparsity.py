@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..tensors import linalg as la
-from .balancing import flipped, log_block_bounds
+from .balancing import log_block_bounds, turned
 from .mpo import MPO
 from .reduction import linked_columns, noise_level
 
@@ -33,10 +33,9 @@ def sparsened(mpo: MPO, allowed: float) -> MPO:
         lost, far = math.hypot(lost, dropped * far), near
         if near > LARGEST_NORM or lost > 3 * max(allowed, LARGEST_NORM * noise_level(mpo)):
             break
-        turned = [core[::-1, :, :, ::-1] for core in flipped(cores)]
         if _cost(cores) < _cost(best):
-            best, defect = turned if back else cores, math.hypot(mpo.defect, lost)
-        cores = turned
+            best, defect = turned(cores) if back else cores, math.hypot(mpo.defect, lost)
+        cores = turned(cores)
     if defect is None:
         return mpo
     cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in best]

@@ -1,21 +1,30 @@
-"""Giving each channel of an operator a definite charge.
-
-Three ways are tried in turn. The first two keep every term, however little Frobenius weight it has.
-"""
+"""Giving each channel of an operator a definite charge."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..tensors import Axis, normalized, reduced
 from ..tensors import linalg as la
-from .balancing import flipped, levelled
+from .balancing import turned
+from .metric import Metric
 from .mpo import MPO, Charges
-from .reduction import minimal, row_basis
 
-GROWTH = 8, 32
-"""While it is projected, a bond b may grow to 8 b + 32. What needs more is far from conserved."""
+GROWTH = 2, 16
+"""While it is sorted, a bond b may grow to 2 b + 16. An operator that conserves needs only b."""
+
+
+class Parts(NamedTuple):
+    """An operator, divided by what it does to the charges."""
+
+    conserving: MPO
+    breaking: MPO
+    breach: float
+    lost: float
+    """The sizes of the breaking part and of what is in neither, in the units of the cores. The
+    sites add in quadrature."""
 
 
 def labelled(mpo: MPO, sites: list[Axis]) -> MPO | None:
@@ -37,89 +46,109 @@ def labelled(mpo: MPO, sites: list[Axis]) -> MPO | None:
     return mpo.with_charges(Charges(sites, [Axis.small(x, moduli) for x in labels]))
 
 
-def regauged(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> MPO | None:
-    """With its channels unmixed, by steps that are exact within one core but for `noise`.
+def divided(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> Parts:
+    """By whether a term changes the charges by `shift`. A regular form stays one.
 
-    Each core's columns are split by the charge that they would have. If the channels are
-    independent, that adds none unless the operator itself mixes different changes.
+    It is made canonical from the right, and sorted by charge from the left. The way back drops
+    the channels that then never end.
     """
-    if not (level := levelled(mpo)):
-        return None
-    cores, defect = (level[0], mpo.defect) if mpo.ends else minimal(level[0], noise)
-    done, labels, carry = [], np.zeros((1, len(shift)), int), np.ones((1, 1))
-    for n, (core, site) in enumerate(zip(cores, sites), 1):
-        core = np.tensordot(carry, core, 1)
-        matrix, size = core.reshape(-1, core.shape[3]), abs(core).max()
-        parts = [
-            (q, rows, row_basis(matrix[rows], noise * size)[0])
-            for q, rows in _by_charge(labels, site, shift if n == len(cores) else None)
-        ]
-        if not 0 < sum(len(basis) for *_, basis in parts) <= core.shape[3]:
-            return None
-        pure, labels = _placed(
-            [(q, rows, matrix[rows] @ la.dag(x)) for q, rows, x in parts], matrix
-        )
-        pure[abs(pure) < la.eps(mpo.cores[0]) * size] = 0
-        carry = np.vstack([basis for *_, basis in parts])
-        if (lost := abs(pure @ carry - matrix).max()) > 3 * noise * size:
-            return None
-        done.append(pure.reshape(*core.shape[:3], -1))
-        defect = math.hypot(defect, lost / size)
-    done[-1] = done[-1] @ carry
-    return MPO([la.like(core, mpo.cores[0]) for core in done], level[1], defect=defect)
+    cores = [la.in_double(core) for core in mpo.cores]
+    cores, _, _, scale = _canonical(turned(cores if mpo.ends else _padded(cores)))
+    cores, labels, lost, _ = _canonical(turned(cores), sites, noise)
+    right, wrong, breach = [x.copy() for x in cores], [x.copy() for x in cores], 0.0
+    for n, (label, site) in enumerate(zip(labels, sites)):
+        breaks = (_changes(label, site) != shift).any(-1)
+        right[n][: len(label), :, :, -1] *= ~breaks
+        wrong[n][: len(label), :, :, -1] *= breaks
+        breach = math.hypot(breach, la.norm(wrong[n][: len(label), :, :, -1]) / site.size**0.5)
+    # What is far smaller than the breach is not worth a channel.
+    noise = max(noise, 0.01 * breach / len(mpo) ** 0.5)
+    right, _, more, _ = _canonical(turned(right), sites[::-1], noise)
+
+    def operator(cores: list[np.ndarray]) -> MPO:
+        cores = cores if mpo.ends else _unpadded(cores)
+        cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
+        return replace(mpo, cores=cores, exponent=mpo.exponent + scale, defect=0.0)
+
+    return Parts(operator(turned(right)), operator(wrong), breach, math.hypot(lost, more))
 
 
-def projected(mpo: MPO, sites: list[Axis], shift: np.ndarray, cut: float) -> tuple[MPO, float]:
-    """The part that changes the charges by `shift`, and the relative Frobenius norm of the rest.
+def _canonical(
+    cores: list[np.ndarray], sites: list[Axis] | None = None, noise: float = 0.0
+) -> tuple[list[np.ndarray], list[np.ndarray], float, int]:
+    """A regular form whose inner channels are orthonormal on the left, in the `Metric`.
 
-    The way there lets the bonds grow, and the way back drops what never reached the total.
+    With `sites`, each has one charge, and `noise` is dropped. It also returns the charges of all
+    channels but the last, the size dropped, and an exponent that the cores have lost.
     """
-    cores, lost = _split([la.in_double(core) for core in mpo.unit_cores], sites, shift, cut)
-    cores, more = _split(flipped(cores), sites[::-1], shift, cut)
-    (size,), exponent = mpo.frobenius
-    cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in flipped(cores)]
-    return MPO([cores[0] * float(size), *cores[1:]], exponent), math.hypot(lost, more)
+    labels = [0 * sites[0].charges[:1] if sites else np.zeros((1, 0), int)]
+    cores, metric, lost, exponent = list(cores), Metric(), 0.0, 0
+    for n in range(len(cores) - 1):
+        (core, following), live = cores[n : n + 2], len(labels[n])
+        root, shape = metric.root(core.shape[1], labels[n]), (live, *core.shape[1:3])
+        matrix = np.tensordot(root, core[:live, :, :, 1:-1], 1).reshape(math.prod(shape), -1)
+        if sites:
+            basis, label = _leading(matrix, _by_charge(labels[n], sites[n]), noise)
+            lost = math.hypot(lost, la.norm(matrix - basis @ (carry := la.dag(basis) @ matrix)))
+        else:  # the channels may differ vastly in scale, which does not harm a QR
+            basis, carry = np.linalg.qr(matrix)
+            label = [()] * len(carry)
+            if not core[..., 0].any():  # without an identity, nothing holds the scale
+                carry, scale = normalized(carry)
+                exponent += scale
+        inner = np.zeros((*core.shape[:3], len(carry)), core.dtype)
+        inner[:live] = np.tensordot(np.linalg.inv(root), basis.reshape(*shape, len(carry)), 1)
+        cores[n] = np.concatenate([core[..., :1], inner, core[..., -1:]], 3)
+        carried = np.tensordot(carry, following[1:-1], 1)
+        cores[n + 1] = np.concatenate([following[:1], carried, following[-1:]])
+        labels.append(np.vstack([labels[0], *label]))
+        metric = metric.after(cores[n][:live, :, :, :-1])
+    return cores, labels, lost, exponent
 
 
-def _split(
-    cores: list[np.ndarray], sites: list[Axis], shift: np.ndarray, cut: float
-) -> tuple[list[np.ndarray], float]:
-    """Left-canonical cores from right-canonical ones, by one SVD for each accumulated charge."""
-    done, labels, carry, lost = [], np.zeros((1, len(shift)), int), np.ones((1, 1)), 0.0
-    for n, (core, site) in enumerate(zip(cores, sites), 1):
-        core = np.tensordot(carry, core, 1)
-        matrix = core.reshape(-1, core.shape[3])
-        groups = _by_charge(labels, site, shift if n == len(cores) else None)
-        svds = [(q, rows, *la.svd(matrix[rows])[:2]) for q, rows in groups]
-        values = np.sort(np.concatenate([[0], *(s for *_, s in svds)]))[::-1]
-        least = max([cut, *values[GROWTH[0] * core.shape[3] + GROWTH[1] :][:1]])
-        if not values[0] > least:
-            return [0 * x[:1, :, :, :1] for x in cores], 1.0
-        basis, labels = _placed([(q, rows, u[:, s > least]) for q, rows, u, s in svds], matrix)
-        carry = la.dag(basis) @ matrix
-        lost = math.hypot(lost, la.norm(matrix - basis @ carry))
-        done.append(basis.reshape(*core.shape[:3], -1))
-    return [*done[:-1], done[-1] @ carry], lost
+def _leading(
+    matrix: np.ndarray, groups: dict[tuple, list[int]], noise: float
+) -> tuple[np.ndarray, list[tuple]]:
+    """Orthonormal columns that each lie in the rows of one charge, and their charges."""
+    svds = [(q, x, *la.svd(matrix[x])[:2]) for q, x in groups.items() if matrix[x].any()]
+    values = np.sort(np.concatenate([[0], *(s for *_, s in svds)]))[::-1]
+    least = max([noise, *values[GROWTH[0] * matrix.shape[1] + GROWTH[1] :][:1]])
+    basis = np.zeros((len(matrix), np.count_nonzero(values > least)), matrix.dtype)
+    labels: list[tuple] = []
+    for q, rows, vectors, s in svds:
+        count = np.count_nonzero(s > least)
+        basis[rows, len(labels) : len(labels) + count] = vectors[:, :count]
+        labels += [q] * count
+    return basis, labels
 
 
-def _by_charge(
-    labels: np.ndarray, site: Axis, only: np.ndarray | None
-) -> Iterator[tuple[tuple, list[int]]]:
-    """The rows (left, row, column) of a core that lead to each change of the charges."""
-    changes = labels[:, None, None] + site.charges[:, None] - site.charges
+def _changes(labels: np.ndarray, site: Axis) -> np.ndarray:
+    """For each (left, row, column) of a core, the change of the charges that it leads to."""
+    return reduced(labels[:, None, None] + site.charges[:, None] - site.charges, site.moduli)
+
+
+def _by_charge(labels: np.ndarray, site: Axis) -> dict[tuple, list[int]]:
+    """Each of those changes, and the rows of the core that lead to it."""
     groups: dict[tuple, list[int]] = {}
-    for row, q in enumerate(reduced(changes.reshape(-1, labels.shape[1]), site.moduli).tolist()):
+    for row, q in enumerate(_changes(labels, site).reshape(-1, labels.shape[1]).tolist()):
         groups.setdefault(tuple(q), []).append(row)
-    return ((q, rows) for q, rows in groups.items() if only is None or q == tuple(only))
+    return groups
 
 
-def _placed(parts: list[tuple], matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Columns that each lie in the rows of one charge, and their charges."""
-    labels = np.array([q for q, _, columns in parts for _ in columns.T])
-    placed, start = np.zeros((len(matrix), len(labels)), matrix.dtype), 0
-    for _, rows, columns in parts:
-        placed[rows, start : (start := start + columns.shape[1])] = columns
-    return placed, labels
+def _padded(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """Any operator as one long term of a regular form, with nothing in the outer channels."""
+    last = len(cores) - 1
+    return [
+        np.pad(x, [(int(n > 0),) * 2, (0, 0), (0, 0), (int(n < last),) * 2])
+        for n, x in enumerate(cores)
+    ]
+
+
+def _unpadded(cores: list[np.ndarray]) -> list[np.ndarray]:
+    if any(len(core) == 2 for core in cores[1:]):  # nothing is left
+        return [0 * core[:1, :, :, :1] for core in cores]
+    cores = [cores[0], *(core[1:-1] for core in cores[1:])]
+    return [*(core[..., 1:-1] for core in cores[:-1]), cores[-1]]
 
 
 def typical_change(mpo: MPO, sites: list[Axis]) -> np.ndarray:

@@ -3,28 +3,21 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from ..networks import (
     MPO,
-    balanced,
     candidate_charges,
+    divided,
     labelled,
     noise_level,
-    projected,
-    regauged,
     regular_form,
     sparsened,
     typical_change,
 )
-from ..tensors import Axis, in_common_units
-from ..tensors import linalg as la
-from .estimates import norm_estimate, width_to_see
+from ..tensors import Axis
+from .estimates import norm_estimate
 
 NOISE = 1e-11
 """The part of a core that counts as the rounding of a change of gauge."""
-PLAINLY_BROKEN = 0.01
-"""The part of the Frobenius norm from which a breach needs no closer look."""
 
 
 def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> MPO:
@@ -35,35 +28,21 @@ def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> 
     found = labelled(mpo, sites)
     if found and found.charges and (found.charges.is_neutral or not neutral):
         return found
-    shift, noise = typical_change(mpo, sites) * (not neutral), max(NOISE, noise_level(mpo))
-    unmixed = regauged(mpo, sites, shift, noise)
-    part = unmixed or _projected(mpo, sites, shift, allowed)
-    if part.defect > allowed:  # the Frobenius norm may have lost a term of low rank
-        unmixed = regauged(mpo, sites, shift, max(noise, allowed / len(mpo) ** 0.5))
-        part = unmixed or part
-    if part.defect > allowed:
-        return part
-    # What a projection has dropped leaves no noise in the cores.
-    known = 0.0 if unmixed else part.defect
-    form = sparsened(regular_form(part if unmixed else replace(part, defect=0.0), allowed), 0)
-    form = replace(form, defect=math.hypot(form.defect, known))
+    shift = typical_change(mpo, sites) * (not neutral)
+    noise = max(0.1 * noise_level(mpo), min(NOISE, 1e-3 * allowed))
+    part, breaking, breach, lost = divided(mpo, sites, shift, noise)
+    norm, root = float(norm_estimate(mpo).at(part.exponent)[0]), len(mpo) ** 0.5
+    # At worst the sites add in line. A beam tells how far they do, where that matters.
+    if root * breach > 0.1 * allowed * norm:
+        breach = max(breach, float(norm_estimate(breaking).at(part.exponent)[0]))
+    else:
+        breach *= root
+    if (defect := math.hypot(mpo.defect, breach / norm, root * lost / norm)) > allowed:
+        return replace(part, defect=defect)
+    form = sparsened(part if part.ends else regular_form(part, allowed), 0)
     found = labelled(form, sites) or labelled(part, sites)
     assert found
-    return found
-
-
-def _projected(mpo: MPO, sites: list[Axis], shift: np.ndarray, allowed: float) -> MPO:
-    """With a cut that keeps the bonds small, or else with none."""
-    for cut in 0.01 * allowed / len(mpo), 0.0:
-        part, lost = projected(mpo, sites, shift, max(cut, 30 * la.eps(mpo.cores[0])))
-        if lost > max(allowed, PLAINLY_BROKEN):
-            return replace(part, defect=lost)
-        cores, exponent = balanced([la.host(core) for core in part.cores])
-        part = MPO([la.like(x, mpo.cores[0]) for x in cores], part.exponent + exponent)
-        part.defect = math.hypot(mpo.defect, _distance(mpo, part, lost))
-        if part.defect <= allowed or lost > allowed:
-            break
-    return part
+    return replace(found, defect=math.hypot(found.defect, defect))
 
 
 def conserving(mpo: MPO, allowed: float) -> MPO | None:
@@ -71,25 +50,3 @@ def conserving(mpo: MPO, allowed: float) -> MPO | None:
     allowed = max(allowed, 100 * NOISE, 10 * noise_level(mpo))
     forms = (with_charges(mpo, x, allowed, True) for x in candidate_charges(mpo, allowed))
     return next((form for form in forms if form.defect <= allowed), None)
-
-
-def _distance(whole: MPO, part: MPO, lost: float) -> float:
-    """Between two operators, in the spectral norm and relative to the first's.
-
-    The Frobenius norm `lost` tells of a sum of many terms, and a beam of any term of low rank.
-    """
-    cores = []
-    for x, y in zip(*(map(la.in_double, mpo.cores) for mpo in (whole, part))):
-        cores.append(np.pad(x, [(0, len(y)), (0, 0), (0, 0), (0, y.shape[3])]))
-        cores[-1][len(x) :, :, :, x.shape[3] :] = y
-    cores[0] = cores[0][:1] - cores[0][1:] * 2.0 ** np.clip(
-        part.exponent - whole.exponent, -999, 999
-    )
-    cores[-1] = cores[-1].sum(3, keepdims=True)
-    difference = MPO(cores, whole.exponent)
-    (seen,), (rms,), (norm,) = in_common_units(
-        norm_estimate(difference, width_to_see(whole, max(lost, la.eps(whole.cores[0])))),
-        whole.rms,
-        norm_estimate(whole),
-    )
-    return float(max(seen, lost * rms * len(whole) ** 0.5) / (max(norm, rms) or 1.0))
