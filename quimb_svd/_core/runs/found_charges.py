@@ -12,7 +12,8 @@ from ..tensors import Truncation
 from .request import Request
 
 BLOCKS_FROM = 72
-"""The median bond from which blocks repay their overhead. For a parity it is half as much again."""
+"""The median bond from which blocks repay their overhead, for an operator with five channels. It
+falls as their fifth root. For a parity it is half as much again."""
 MIXED = 0.02
 """The weight in a second sector from which that part of a vector stays in the sweeps."""
 
@@ -23,6 +24,7 @@ def with_found_charges(request: Request, state: State, excess: float) -> Request
     # Bonds grow about as the fifth root of the excess, and at most threefold in a half sweep.
     problem, growth = request.problem, min(3, max(1, excess**0.2))
     bond = growth * statistics.median(state.vectors[-1].bonds or [1])
+    bond *= (max(5, request.mpo.typical_bond) / 5) ** 0.2
     on_host = isinstance(problem.mpo.cores[0], np.ndarray)
     if request.mpo.charges or bond < BLOCKS_FROM or not on_host:
         return request
@@ -46,5 +48,6 @@ def sorted_state(request: Request, state: State, rule: Truncation, residual: flo
         return state
     count = min(state.k + 2, problem.room)
     new = State.within(problem, [W.left], state.mirrored, count, request.noise(7))
-    # A vector that truly mixes sectors falls apart into several, which then contend.
-    return new.first(state.k + int((covered(new, state)[state.k :] > MIXED).sum()))
+    # A wanted vector that truly mixes sectors falls apart into several, which then contend.
+    parts = covered(new, state.first(request.k))[state.k :]
+    return new.first(state.k + int((parts > MIXED).sum()))
