@@ -114,9 +114,10 @@ def dmrg2():
     print(f"Over all: {mean(ratios)}.")
 
 
-def alone(lattice, n, value_tol, threads):
+def alone(lattice, n, value_tol, threads, declared=True):
     """In a process of its own: the largest bond, the seconds and the process's peak in MB."""
     H, sector, _ = problem(lattice, n)
+    sector = sector if declared else None
     warm_up()
     with threadpool_limits(threads):
         result, seconds = timed(qs.eigsh, H, 1, value_tol=value_tol, sector=sector, max_bond=None)
@@ -133,14 +134,16 @@ def peak_megabytes():
 def growth():
     rows = [(name, *RACES[name][:2], RACES[name][3]) for name in ("ring", "cylinder")]
     rows += [("cylinder, 6 × 6", "cylinder6", 36, tol) for tol in (1e-1, 1e-2, 2e-3)]
-    print(f"\n{'':<17}{'value_tol':>10}{'bond':>6}{'one thread':>12}{'two':>8}{'peak MB':>9}")
+    print(f"\n{'':<33}{'sector given':>29}{'nothing declared':>20}")
+    header = f"{'':<17}{'value_tol':>10}{'bond':>6}{'one thread':>12}{'two':>8}{'peak MB':>9}"
+    print(f"{header}{'seconds':>11}{'peak MB':>9}")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for name, *arguments in rows:
-            (bond, one, peak), (_, two, _) = (pool.apply(alone, (*arguments, n)) for n in (1, 2))
-            print(
-                f"{name:<17}{arguments[-1]:10.0e}{bond:6}{one:12.1f}{two:8.1f}{peak:9.0f}",
-                flush=True,
+            (bond, one, peak), (_, two, _), (_, free, most) = (
+                pool.apply(alone, (*arguments, *more)) for more in ([1], [2], [1, False])
             )
+            row = f"{name:<17}{arguments[-1]:10.0e}{bond:6}{one:12.1f}{two:8.1f}{peak:9.0f}"
+            print(f"{row}{free:11.1f}{most:9.0f}", flush=True)
 
 
 def warm_up():

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 import quimb.operator as qop
 import quimb.tensor as qtn
-from helpers import dense, product, regauged
+from helpers import dense, product, random_mpo, regauged
 from matrices import cores_of, direct_sum
 from models import CREATE, ONE, X
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.networks import sparsened
+from quimb_svd._core.networks import divided, sparsened
 from quimb_svd._core.search import conserving
 from quimb_svd._core.search.charges import with_charges
-from quimb_svd._core.tensors import Axis
+from quimb_svd._core.tensors import Axis, reduced
 from quimb_svd._input.operator import read_operator
 
 COUNT = [0, 1]
@@ -88,6 +88,23 @@ def test_a_term_of_low_rank_is_not_lost_with_a_breach():
     well = product([-200 * np.diag([1.0, 0]), *[np.diag([1.0, 0])] * 119])
     result = qs.eigsh(direct_sum(cores_of(H), well), 1, sector=qs.Charge(COUNT, 0), tol=1e-4)
     assert result.w[0] == pytest.approx(119 / 4 - 200)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_an_operator_is_divided_as_its_dense_matrix_is(seed):
+    rng = np.random.default_rng(seed)
+    dims, moduli = rng.integers(2, 4, 1 + seed % 4), [[0], [3], [0, 2]][seed % 3]
+    A = random_mpo(list(dims), bond=2, dtype=[float, complex][seed // 12], seed=seed)
+    sites = [Axis.small(rng.integers(2, size=(d, len(moduli))), moduli) for d in dims]
+    totals = sum(x.charges[n] for x, n in zip(sites, np.indices(dims).reshape(len(dims), -1)))
+    changes = reduced(totals[:, None] - totals, sites[0].moduli)
+    shift = changes[0, seed % 2]
+    parts = divided(read_operator(A).mpo, sites, shift, 1e-14)
+    assert parts.lost < (0.01 if len(dims) > 3 else 1e-13)  # longer ones outgrow their bonds
+    for part, wanted in zip(parts, [(changes == shift).all(2), (changes != shift).any(2)]):
+        found = dense(qs.operators.from_cores(part.cores)) * 2.0**part.exponent
+        lost = 8**0.5 * parts.lost * 2.0**part.exponent  # the window's width divides a square
+        assert_allclose(found, dense(A) * wanted, atol=1e-11 + lost)
 
 
 def diagonal_entry(mpo, bits):

@@ -38,7 +38,7 @@ def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> 
     else:
         breach *= root
     if (defect := math.hypot(mpo.defect, breach / norm, root * lost / norm)) > allowed:
-        return replace(part, defect=defect)
+        return replace(part, defect=min(defect, 1.0))
     form = sparsened(part if part.ends else regular_form(part, allowed), 0)
     found = labelled(form, sites) or labelled(part, sites)
     assert found
