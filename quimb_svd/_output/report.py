@@ -121,10 +121,8 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     }
     if request.eigen:
         return EigenResult(w=values, sigma=request.sigma, **common)
-    log_s, proven = (
-        to_library_of(solution.values.log(), example),
-        proven_count(request, now, solution),
-    )
+    log_s = to_library_of(solution.values.log(), example)
+    proven = proven_count(request, now, solution) if converged else 0
     return SVDResult(s=values, log_s=log_s, U=network(solution.U), certified=proven, **common)
 
 

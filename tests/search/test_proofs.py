@@ -101,3 +101,11 @@ def test_a_tighter_solve_checks_again(tighter):
 @pytest.mark.parametrize("factors", [[X] * 9, [X, Z] * 6, [X] * 40])
 def test_the_norm_of_a_pauli_string(factors):
     assert qs.norm(mpo(product(factors))) == pytest.approx(1)
+
+
+def test_nothing_is_certified_short_of_value_tol():
+    """There is no `tol` then, and a rough residual would do for the certificate."""
+    A = qs.operators.hilbert(12)
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
+        result = qs.svds(A, 2, value_tol=1e-12, max_bond=3)
+    assert result.certified == 0
