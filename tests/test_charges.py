@@ -131,6 +131,15 @@ def test_a_weak_projector_in_a_mixed_gauge_keeps_its_weight(beside, weight):
     assert diagonal_entry(charged, bits) == pytest.approx(known + weight, abs=1e-9)
 
 
+def test_more_projectors_than_the_least_window_holds():
+    bits = np.random.default_rng(1).integers(2, size=(20, 90))
+    projectors = [product([np.diag([1.0 - bit, bit]) for bit in row]) for row in bits]
+    mpo = read_operator(regauged(direct_sum(product([models.Z] * 90), *projectors))).mpo
+    charged = with_charges(mpo, [Axis.small(np.array([[0], [1]]), [0])] * 90, 1e-6, True)
+    found = [diagonal_entry(charged, row) for row in bits]
+    assert_allclose(found, (-1.0) ** bits.sum(1) + 1, atol=1e-9)
+
+
 def test_a_projector_on_an_entangled_state_in_a_mixed_gauge():
     """The singlets of the Majumdar–Ghosh chain have the energy −3/8 for each site."""
     opening, closing = np.eye(2)[None], np.array([[0, 1], [-1, 0]])[..., None] / 2**0.5

@@ -11,10 +11,12 @@ import scipy.linalg
 
 from ..tensors import linalg as la
 
-WIDTHS = 8, 64
-"""Of the window. It widens for the vectors of terms of low rank, and costs the cube."""
+WIDTH = 8
+"""The least of the window. Each term that may be of low rank adds to it, and it costs the cube."""
 LOW_RANK = 1e-6
 """The part of its squared norm in the Frobenius product below which a channel leads the window."""
+UNEVEN = 1e-4
+"""The part of a channel's square from which it counts as favouring some states of a site."""
 MEMORY = 0.1
 """The least part of its squared norm that a channel keeps on a site, whatever the window sees."""
 
@@ -33,7 +35,7 @@ class Metric(NamedTuple):
         Channels with different `labels` count as orthogonal, so it never mixes them.
         """
         flat = self.window.reshape(len(labels), -1)
-        gram = (self.gram + MEMORY * np.eye(len(flat))) / d + flat.conj() @ flat.T / WIDTHS[0]
+        gram = (self.gram + MEMORY * np.eye(len(flat))) / d + flat.conj() @ flat.T / WIDTH
         return scipy.linalg.cholesky(gram * (labels[:, None] == labels).all(2))
 
     def after(self, core: np.ndarray) -> "Metric":
@@ -45,5 +47,19 @@ class Metric(NamedTuple):
         led = (whitening.T @ wide).reshape(b, size, size)
         rows, cols = led.swapaxes(0, 1).reshape(size, -1), led.reshape(-1, size)
         weights, basis = la.eigh(rows @ la.dag(rows) + la.dag(cols) @ cols)
-        basis = basis[:, -np.clip(np.count_nonzero(weights > 0.01 / LOW_RANK), *WIDTHS) :]
+        known = np.count_nonzero(weights > 0.01 / LOW_RANK)
+        basis = basis[:, -(WIDTH + min(b, known + self._narrowing(core))) :]
         return Metric(gram, la.dag(basis) @ wide.reshape(b, size, size) @ basis)
+
+    def _narrowing(self, core: np.ndarray) -> int:
+        """How many channels lose rank on this site, and still show in the Frobenius product.
+
+        They need room before they lead, since the window cannot take back what it has let go.
+        """
+        (a, d, _, b), passing = core.shape, core[1:, :, :, 1:]
+        if min(a, b) == 1:
+            return 0
+        weighed = np.tensordot(self.gram[1:, 1:], passing, 1)
+        squares = np.tensordot(passing.conj(), weighed, ((0, 2), (0, 2))).swapaxes(1, 2)
+        uneven = squares - np.eye(d)[:, :, None, None] * squares.trace() / d
+        return int(np.count_nonzero(scipy.linalg.svdvals(uneven.reshape(-1, b - 1)) > UNEVEN))
