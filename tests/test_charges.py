@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 import quimb.operator as qop
 import quimb.tensor as qtn
-from helpers import dense, product, random_mpo, regauged
+from helpers import dense, entry, product, random_mpo, regauged
 from matrices import cores_of, direct_sum
 from models import CREATE, ONE, X
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.networks import divided, sparsened
+from quimb_svd._core.networks import divided, labelled, sparsened
 from quimb_svd._core.search import conserving
 from quimb_svd._core.search.charges import with_charges
 from quimb_svd._core.tensors import Axis, reduced
@@ -107,37 +107,46 @@ def test_an_operator_is_divided_as_its_dense_matrix_is(seed):
         assert_allclose(found, dense(A) * wanted, atol=1e-11 + lost)
 
 
-def diagonal_entry(mpo, bits):
-    row = np.ones(1)
-    for core, bit in zip(mpo.cores, bits):
-        row = row @ core[:, bit, bit]
-    return row[0] * 2.0**mpo.exponent
+def beside_projectors(J, patterns, weights):
+    """In a mixed gauge. On each site, 0 and 1 are states, 2 is the identity, and 3 is |+⟩."""
+    factors = [np.diag([1.0, 0]), np.diag([0, 1.0]), ONE, (ONE + X) / 2]
+    terms = [[factors[n] for n in pattern] for pattern in patterns]
+    terms = [product([w * first, *others]) for w, (first, *others) in zip(weights, terms)]
+    return regauged(direct_sum(cores_of(models.coupled(J)), *terms))
+
+
+def assert_projectors_are_kept(J, patterns, weights):
+    sites = [Axis.small(np.array([[0], [1]]), [0])] * len(J)
+    mpo = read_operator(beside_projectors(J, patterns, weights)).mpo
+    assert not labelled(mpo, sites)  # the charges must really be found
+    charged = with_charges(mpo, sites, 1e-6, True)
+    assert charged.defect < 1e-9
+    for bits in patterns % 2:
+        index = int("".join(map(str, bits)), 2)
+        found = entry(qs.operators.from_cores(charged.cores), index, index) * 2.0**charged.exponent
+        known = (bits - 0.5) @ J @ (bits - 0.5) + ((patterns == bits) | (patterns == 2)).all(
+            1
+        ) @ weights
+        assert found == pytest.approx(known, abs=1e-9)
 
 
 @pytest.mark.parametrize("weight", [1e-6, 0.1])
-@pytest.mark.parametrize("beside", ["long range", "signs"])
-def test_a_weak_projector_in_a_mixed_gauge_keeps_its_weight(beside, weight):
+@pytest.mark.parametrize("lattice", ["chain", "power3"])
+def test_a_weak_projector_in_a_mixed_gauge_keeps_its_weight(lattice, weight):
     """It has 2^-26 of that in the Frobenius norm."""
-    bits = np.random.default_rng(0).integers(2, size=52)
-    if beside == "signs":
-        cores, known = product([models.Z] * 52), (-1.0) ** bits.sum()
-    else:
-        J = models.couplings("power3", 52)
-        cores, known = cores_of(models.coupled(J)), (bits - 0.5) @ J @ (bits - 0.5)
-    first, *others = product([np.diag([1.0 - bit, bit]) for bit in bits])
-    mpo = read_operator(regauged(direct_sum(cores, [weight * first, *others]))).mpo
-    charged = with_charges(mpo, [Axis.small(np.array([[0], [1]]), [0])] * 52, 1e-6, True)
-    assert charged.defect < 1e-9
-    assert diagonal_entry(charged, bits) == pytest.approx(known + weight, abs=1e-9)
+    patterns = np.random.default_rng(0).integers(2, size=(1, 52))
+    assert_projectors_are_kept(models.couplings(lattice, 52), patterns, [weight])
 
 
-def test_more_projectors_than_the_least_window_holds():
-    bits = np.random.default_rng(1).integers(2, size=(20, 90))
-    projectors = [product([np.diag([1.0 - bit, bit]) for bit in row]) for row in bits]
-    mpo = read_operator(regauged(direct_sum(product([models.Z] * 90), *projectors))).mpo
-    charged = with_charges(mpo, [Axis.small(np.array([[0], [1]]), [0])] * 90, 1e-6, True)
-    found = [diagonal_entry(charged, row) for row in bits]
-    assert_allclose(found, (-1.0) ** bits.sum(1) + 1, atol=1e-9)
+@pytest.mark.parametrize(("count", "holes"), [(2, 0.3), (5, 0), (5, 0.2), (12, 0.1)])
+def test_projectors_on_parts_of_the_chain_keep_their_weights(count, holes):
+    rng = np.random.default_rng(count)
+    patterns = rng.integers(2, size=(count, 100))
+    patterns[rng.random(patterns.shape) < holes] = 2
+    for pattern in patterns:
+        pattern[: rng.integers(20)] = pattern[-rng.integers(1, 20) :] = 2
+    weights = np.geomspace(1e-5, 1, count)
+    assert_projectors_are_kept(models.couplings("chain", 100), patterns, weights)
 
 
 def test_a_projector_on_an_entangled_state_in_a_mixed_gauge():
@@ -154,6 +163,15 @@ def test_a_breach_of_low_rank_in_a_mixed_gauge_is_refused():
     plus = product([np.full((2, 2), 0.5)] * 100)
     H = regauged(direct_sum(cores_of(models.heisenberg(100)), [0.1 * plus[0], *plus[1:]]))
     with pytest.raises(ValueError, match=r"does not conserve.*about \d.\de-0[34] of"):
+        qs.eigsh(H, 1, sector=qs.Charge(COUNT, 50))
+
+
+@pytest.mark.parametrize("tilted", [20, 50, 80])
+def test_a_breach_on_one_site_of_one_projector_is_refused(tilted):
+    patterns = np.random.default_rng(tilted).choice(3, size=(4, 100), p=[0.45, 0.45, 0.1])
+    patterns[0, :10], patterns[0, tilted] = 2, 3
+    H = beside_projectors(models.couplings("chain", 100), patterns, [0.01, 1, 1, 1])
+    with pytest.raises(ValueError, match=r"does not conserve.*about \d.\de-0[45] of"):
         qs.eigsh(H, 1, sector=qs.Charge(COUNT, 50))
 
 

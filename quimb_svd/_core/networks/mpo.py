@@ -200,7 +200,7 @@ class MPO:
         gram, exponent = la.eye(1, self.cores[0]), 0
         norms = [Scaled(np.ones(1), 0)]
         for core in self.cores:
-            gram, shift = normalized(_transfer(gram, core, core))
+            gram, shift = normalized(transfer(gram, core, core))
             exponent += shift
             squares = abs(la.host(gram.diagonal())).astype(float) * 2 ** (exponent % 2)
             norms.append(Scaled(squares**0.5, exponent // 2))
@@ -214,7 +214,7 @@ class MPO:
         unit = self.unit_cores
         overlap = la.eye(1, unit[0])
         for core in unit:
-            overlap = _transfer(overlap, la.permute(core, 0, 2, 1, 3).conj(), core)
+            overlap = transfer(overlap, la.permute(core, 0, 2, 1, 3).conj(), core)
         square = 2 - 2 * float(overlap[0, 0].real)
         if square > la.eps(overlap) ** 0.5 and self.frobenius.mantissas[0]:
             return square**0.5
@@ -233,7 +233,7 @@ def as_gate(core: Array, site: AnyAxis, channels: AnyAxis) -> Gate:
     return Gate(la.permute(core, 1, 3, 0, 2), (site, channels))
 
 
-def _transfer(env: Array, bra: Array, ket: Array) -> Array:
+def transfer(env: Array, bra: Array, ket: Array) -> Array:
     """Take the Frobenius inner product of two operators one site further."""
     grown = (env @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
     return la.dag(bra.reshape(len(grown), -1)) @ grown
