@@ -149,9 +149,8 @@ def in_sector_form(
     if (charged := with_charges(mpo, sites, allowed, eigen)).defect > allowed:
         alone = ([Axis.small(x.charges[:, [n]], [m]) for x in sites] for n, m in enumerate(moduli))
         breaches = (with_charges(mpo, x, allowed, eigen).defect for x in alone)
-        number, size = next(
-            ((n, x) for n, x in enumerate(breaches) if x > allowed), (0, charged.defect)
-        )
+        culprits = ((n, x) for n, x in enumerate(breaches if moduli[1:] else ()) if x > allowed)
+        number, size = next(culprits, (0, charged.defect))
         also = "" if eigen else ", nor change it by a fixed amount"
         cure = "Check its onsite against the order of the site's states, give it a modulo"
         if size < 0.01:

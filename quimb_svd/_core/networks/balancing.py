@@ -88,6 +88,16 @@ def turned(cores: list[np.ndarray]) -> list[np.ndarray]:
     return [core[::-1, :, :, ::-1] for core in flipped(cores)]
 
 
+def rechannelled(
+    core: np.ndarray, following: np.ndarray, inner: np.ndarray, carry: np.ndarray
+) -> list[np.ndarray]:
+    """Two cores of a regular form, with `inner` for the inner channels `inner @ carry`."""
+    return [
+        np.concatenate([core[..., :1], inner, core[..., -1:]], 3),
+        np.concatenate([following[:1], np.tensordot(carry, following[1:-1], 1), following[-1:]]),
+    ]
+
+
 def _mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray:
     """For all cuts' channels in turn, whether they link to `strong` ones on both sides.
 

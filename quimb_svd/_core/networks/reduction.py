@@ -49,21 +49,19 @@ def linked_columns(matrix: np.ndarray) -> list[np.ndarray]:
     return [np.flatnonzero(linked[n]) for n in sorted({*linked.argmax(1).tolist()})]
 
 
-def minimal(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:
-    """Without the channels that depend on others, and the relative size of what that drops."""
-    lost = 0.0
+def minimal(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
+    """Without the channels that depend on others."""
     for _ in range(2):
         cores = list(cores)
         for n in range(len(cores) - 1):
             core, size = cores[n], abs(cores[n]).max()
-            basis, dropped = row_basis(core.reshape(-1, core.shape[3]), noise * size)
+            basis, _ = row_basis(core.reshape(-1, core.shape[3]), noise * size)
             if not len(basis):  # the operator is zero, and still needs a channel
                 basis = np.eye(1, core.shape[3])
             cores[n] = np.tensordot(core, la.dag(basis), 1)
             cores[n + 1] = np.tensordot(basis, cores[n + 1], 1)
-            lost = math.hypot(lost, dropped / (size or 1))
         cores = flipped(cores)
-    return cores, lost
+    return cores
 
 
 def equals_adjoint(mpo: MPO) -> bool:

@@ -52,7 +52,7 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         if len(cores[middle]) > len(given[middle]) + (0 if checked else 2):
             return None
         reach, beyond = _reach(cores, noise)
-        if checked and reach is None and len(cores[middle]) > len(minimal(given, noise)[0][middle]):
+        if checked and reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
             return None
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
         return MPO(cores, exponent, (0, -1), reach, defect=math.hypot(lost, more, beyond))

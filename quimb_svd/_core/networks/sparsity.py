@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..tensors import linalg as la
-from .balancing import log_block_bounds, turned
+from .balancing import log_block_bounds, rechannelled, turned
 from .mpo import MPO
 from .reduction import linked_columns, noise_level
 
@@ -57,9 +57,7 @@ def _interpolated_cores(
         norms = np.array([1, *(norms**2 @ np.exp2(2 * log_block_bounds(rest))) ** 0.5, 0])
         if (largest := max(largest, norms.max())) > LARGEST_NORM:
             break
-        cores[n] = np.concatenate([core[..., :1], rest, core[..., -1:]], 3)
-        carried = np.tensordot(carry, following[1:-1], 1)
-        cores[n + 1] = np.concatenate([following[:1], carried, following[-1:]])
+        cores[n : n + 2] = rechannelled(core, following, rest, carry)
     return cores, lost, largest
 
 

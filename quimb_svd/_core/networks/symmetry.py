@@ -8,7 +8,7 @@ import numpy as np
 
 from ..tensors import Axis, normalized, reduced
 from ..tensors import linalg as la
-from .balancing import turned
+from .balancing import rechannelled, turned
 from .metric import Metric
 from .mpo import MPO, Charges
 
@@ -53,33 +53,42 @@ def divided(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> Par
     the channels that then never end.
     """
     cores = [la.in_double(core) for core in mpo.cores]
-    cores, _, _, scale = _canonical(turned(cores if mpo.ends else _padded(cores)))
-    cores, labels, lost, _ = _canonical(turned(cores), sites, noise)
-    right, wrong, breach = [x.copy() for x in cores], [x.copy() for x in cores], 0.0
-    for n, (label, site) in enumerate(zip(labels, sites)):
+    start = _canonical(turned(cores if mpo.ends else _padded(cores)))
+    whole = _canonical(turned(start.cores), sites, noise)
+    right, wrong, breach = [x.copy() for x in whole.cores], [x.copy() for x in whole.cores], 0.0
+    for n, (label, site) in enumerate(zip(whole.labels, sites)):
         breaks = (_changes(label, site) != shift).any(-1)
         right[n][: len(label), :, :, -1] *= ~breaks
         wrong[n][: len(label), :, :, -1] *= breaks
         breach = math.hypot(breach, la.norm(wrong[n][: len(label), :, :, -1]) / site.size**0.5)
     # What is far smaller than the breach is not worth a channel.
     noise = max(noise, 0.01 * breach / len(mpo) ** 0.5)
-    right, _, more, _ = _canonical(turned(right), sites[::-1], noise)
+    kept = _canonical(turned(right), sites[::-1], noise)
 
     def operator(cores: list[np.ndarray]) -> MPO:
         cores = cores if mpo.ends else _unpadded(cores)
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
-        return replace(mpo, cores=cores, exponent=mpo.exponent + scale, defect=0.0)
+        return replace(mpo, cores=cores, exponent=mpo.exponent + start.exponent, defect=0.0)
 
-    return Parts(operator(turned(right)), operator(wrong), breach, math.hypot(lost, more))
+    lost = math.hypot(whole.lost, kept.lost)
+    return Parts(operator(turned(kept.cores)), operator(wrong), breach, lost)
+
+
+class _Canonical(NamedTuple):
+    cores: list[np.ndarray]
+    labels: list[np.ndarray]
+    """The charges of all channels but the last, on each cut."""
+    lost: float
+    exponent: int
+    """The power of two that the cores have given up."""
 
 
 def _canonical(
     cores: list[np.ndarray], sites: list[Axis] | None = None, noise: float = 0.0
-) -> tuple[list[np.ndarray], list[np.ndarray], float, int]:
+) -> _Canonical:
     """A regular form whose inner channels are orthonormal on the left, in the `Metric`.
 
-    With `sites`, each has one charge, and `noise` is dropped. It also returns the charges of all
-    channels but the last, the size dropped, and an exponent that the cores have lost.
+    With `sites`, each has one charge, and `noise` is dropped.
     """
     labels = [0 * sites[0].charges[:1] if sites else np.zeros((1, 0), int)]
     cores, metric, lost, exponent = list(cores), Metric(), 0.0, 0
@@ -98,12 +107,10 @@ def _canonical(
                 exponent += scale
         inner = np.zeros((*core.shape[:3], len(carry)), core.dtype)
         inner[:live] = np.tensordot(np.linalg.inv(root), basis.reshape(*shape, len(carry)), 1)
-        cores[n] = np.concatenate([core[..., :1], inner, core[..., -1:]], 3)
-        carried = np.tensordot(carry, following[1:-1], 1)
-        cores[n + 1] = np.concatenate([following[:1], carried, following[-1:]])
+        cores[n : n + 2] = rechannelled(core, following, inner, carry)
         labels.append(np.vstack([labels[0], *label]))
         metric = metric.after(cores[n][:live, :, :, :-1])
-    return cores, labels, lost, exponent
+    return _Canonical(cores, labels, lost, exponent)
 
 
 def _leading(

@@ -14,13 +14,13 @@ from .expansion import Growth, diagonalizing, expanded, holding
 from .problems import Factored, Hermitian, Problem, Step
 from .state import State
 
-FOLLOW = 0.7, 0.07
+FOLLOW, FOLLOW_LOCAL = 0.7, 0.07
 """The fraction of the local residual below which detail is noise, and is cut. A higher one gives
 smaller bonds and more sweeps. The second is for sums of local terms, where the bonds limit what a
 half sweep gains."""
 ALWAYS_DENSE = {"LM": 24, "SA": 24, "LA": 24, "SM": 64}
 """The local size up to which a dense solver is quicker than iterating."""
-GROWTH = 0.5, 2.0
+GROWTH, GROWTH_LOCAL = 0.5, 2.0
 """The most that expansion adds, as a part of the bond. The second is for sums of local terms. More
 gives fewer and dearer sweeps. The block index brings growth of its own, so k divides it."""
 PRUNED = 8
@@ -55,6 +55,8 @@ class AdaptiveUpdate:
     def __init__(self, problem: Problem, settings: Settings, noise: Noise) -> None:
         self.problem, self.settings, self.noise = problem, settings, noise
         self._local = problem.seeks_energies
+        self._follow = FOLLOW_LOCAL if self._local else FOLLOW
+        self._most_growth = GROWTH_LOCAL if self._local else GROWTH
 
     def sweep(self, state: State) -> tuple[State, Report]:
         self.stiffness, self._rates = 1.0, list[float]()
@@ -86,7 +88,7 @@ class AdaptiveUpdate:
         _, rule, _, _, follow, stiffness, _ = self.settings
         source, weights, cap = step.sources[side], None, rule.cap
         if follow:
-            delta = max(rule.delta, FOLLOW[self._local] * step.info.after / stiffness)
+            delta = max(rule.delta, self._follow * step.info.after / stiffness)
             weights = _importance(self.problem, step.values, delta)
             if source:  # no later step mends an MPS that only follows
                 rule = rule._replace(delta=delta)
@@ -118,7 +120,7 @@ class AdaptiveUpdate:
         old, most = self._old_bonds[side][len(mps.left)], least
         # The smallest values would gain only noise, and two sites bring growth of their own.
         if self.problem.which != "SM" and not (sites == 2 and self._local):
-            most += int(GROWTH[self._local] * old * min(1, bond / old) ** PRUNED / len(mps.block))
+            most += int(self._most_growth * old * min(1, bond / old) ** PRUNED / len(mps.block))
         room = max(rule.cap - bond, least * overshoot)
         needed = LEFT_OUT * effort.tol / (max(residual, effort.tol) or 1.0)
         return Growth(least, min(most, room), max(BEST_GAIN, needed))
