@@ -52,7 +52,7 @@ class Metric(NamedTuple):
 
 
 def _showing(operators: np.ndarray) -> np.ndarray:
-    """Orthonormal states, as columns. Each shows most of what those before it do not.
+    """Orthonormal states, as columns: the heaviest, and then each shows most of what is unseen.
 
     The operators come in units of what is seen of them already, and are kept so. By weight alone,
     one projector of rank above one would fill the window, and the others would be lost.
@@ -65,12 +65,13 @@ def _showing(operators: np.ndarray) -> np.ndarray:
         into, out = (cols @ states).reshape(size, -1), (la.dag(states) @ rows).reshape(-1, size)
         weights = sum(x @ la.dag(x) for x in (rows, la.dag(cols), into, la.dag(out)))
         basis = others @ la.eigh(la.dag(others) @ weights @ others)[1]
-        best, others = basis[:, -1], basis[:, :-1]
-        row, col = (best.conj() @ rows).reshape(count, -1), (cols @ best).reshape(size, -1).T
-        if states.shape[1] >= WIDTH and np.linalg.norm(np.hstack([row, col]), 2) ** 2 < GAIN:
+        others, new = np.hsplit(basis, [-1 if states.size else -WIDTH])
+        rows = (la.dag(new) @ rows).reshape(-1, count, size)
+        cols = (cols @ new).reshape(size, count, -1).T
+        if states.size and np.linalg.norm(np.hstack([*rows, *cols]), 2) ** 2 < GAIN:
             break
-        states = np.column_stack([states, best])
-        shown = np.hstack([row @ states, col @ states.conj()])
+        states = np.hstack([states, new])
+        shown = np.hstack([*rows @ states, *cols @ states.conj()])
         seen = np.eye(count) + shown @ la.dag(shown)
         operators = np.linalg.inv(np.linalg.cholesky(seen)) @ operators
     return states
