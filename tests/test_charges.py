@@ -121,12 +121,12 @@ def assert_projectors_are_kept(J, patterns, weights):
     assert not labelled(mpo, sites)  # the charges must really be found
     charged = with_charges(mpo, sites, 1e-6, True)
     assert charged.defect < 1e-9
+    A = qs.operators.from_cores(charged.cores)
     for bits in patterns % 2:
         index = int("".join(map(str, bits)), 2)
-        found = entry(qs.operators.from_cores(charged.cores), index, index) * 2.0**charged.exponent
-        known = (bits - 0.5) @ J @ (bits - 0.5) + ((patterns == bits) | (patterns == 2)).all(
-            1
-        ) @ weights
+        found = entry(A, index, index) * 2.0**charged.exponent
+        matching = ((patterns == bits) | (patterns == 2)).all(1)
+        known = (bits - 0.5) @ J @ (bits - 0.5) + matching @ weights
         assert found == pytest.approx(known, abs=1e-9)
 
 

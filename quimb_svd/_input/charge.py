@@ -147,10 +147,7 @@ def in_sector_form(
 
     allowed = max(accuracy, 10 * noise_level(mpo), ROUNDING)
     if (charged := with_charges(mpo, sites, allowed, eigen)).defect > allowed:
-        alone = ([Axis.small(x.charges[:, [n]], [m]) for x in sites] for n, m in enumerate(moduli))
-        breaches = (with_charges(mpo, x, allowed, eigen).defect for x in alone)
-        culprits = ((n, x) for n, x in enumerate(breaches if moduli[1:] else ()) if x > allowed)
-        number, size = next(culprits, (0, charged.defect))
+        number, size = _first_broken(mpo, sites, allowed, eigen) or (0, charged.defect)
         also = "" if eigen else ", nor change it by a fixed amount"
         cure = "Check its onsite against the order of the site's states, give it a modulo"
         if size < 0.01:
@@ -164,6 +161,19 @@ def in_sector_form(
         wanted = ", ".join(f"{entry['total']:g}" for entry in entries)
         raise ValueError(f"The sector is empty: no basis state has the total {wanted}. Change it.")
     return charged, total
+
+
+def _first_broken(
+    mpo: MPO, sites: list[Axis], allowed: float, eigen: bool
+) -> tuple[int, float] | None:
+    """Among several charges, the first that is broken on its own, and by how much."""
+    if len(moduli := sites[0].moduli) == 1:
+        return None
+    for n, modulo in enumerate(moduli.tolist()):
+        alone = [Axis.small(site.charges[:, [n]], [modulo]) for site in sites]
+        if (size := with_charges(mpo, alone, allowed, eigen).defect) > allowed:
+            return n, size
+    return None
 
 
 def _in_whole_numbers(entry: dict[str, Any]) -> tuple[list[list[int]], Fraction, int]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..tensors import linalg as la
-from .mpo import MPO
+from .mpo import MPO, transfer
 
 WEAK, STRONG = 4, 8
 """Bits below the largest term from which a channel needs a bound on its spectral norm, and up to
@@ -136,10 +136,10 @@ def _overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]
     gram, logs = np.ones((1, 1)), np.zeros(1)
     yield logs, gram
     for core in cores:
-        a, i, j, b = core.shape
+        _, i, j, _ = core.shape
         tops = (np.log2(abs(core).max((1, 2)) + 1e-300) + logs[:, None]).max(0)
         unit = core * np.exp2(np.minimum(logs[:, None] - tops, 1000))[:, None, None]
-        gram = la.dag(unit.reshape(-1, b)) @ (gram @ unit.reshape(a, -1)).reshape(-1, b) / min(i, j)
+        gram = transfer(gram, unit, unit) / min(i, j)
         sizes = np.maximum(abs(gram.diagonal()) ** 0.5, 2.0**-MOST_DECAY / min(i, j) ** 0.5)
         gram, logs = gram / np.outer(sizes, sizes), tops + np.log2(sizes)
         yield logs, gram

@@ -17,7 +17,7 @@ import numpy as np
 from ..tensors import Array
 from ..tensors import linalg as la
 from .balancing import flipped, levelled, turned
-from .mpo import MPO
+from .mpo import MPO, transfer
 from .reduction import LARGEST_BOND, minimal, noise_level, row_basis
 
 LOOSEST = 1e-11
@@ -82,8 +82,7 @@ def _is_nearly_local(mpo: MPO) -> bool:
         identity.insert(0, core.trace(0, 1, 2) @ identity[0] / core.shape[1] ** 0.5)
     for core, overlaps in zip(cores, identity):
         ended.append(float((overlaps.conj() @ gram @ overlaps).real))
-        grown = (gram @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
-        gram = la.dag(core.reshape(grown.shape)) @ grown
+        gram = transfer(gram, core, core)
     middle = ended[2 * len(cores) // 3] - ended[len(cores) // 3]
     spanned = 1 - la.norm(identity[min(len(cores) // 3, 4)]) ** 2 <= (10 * NEARLY) ** 2
     return spanned and middle > SPREAD * max(1 - ended[0], NEARLY**2)
