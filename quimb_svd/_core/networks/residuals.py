@@ -110,9 +110,8 @@ def _cost(parts: list[Tensor]) -> int:
 
 def _factored(parts: list[Tensor], inside: Tensor) -> Matrices:
     """As few rows as hold them, to the rounding of the image that they were taken from."""
-    rest, kept = tn.stacked(parts, 2), tn.matrices(inside, 1)
-    wholes = {q: la.concat([kept[q], x]) if q in kept else x for q, x in rest.items()}
-    return {q: la.fewest_rows(x, la.column_norms(wholes[q])) for q, x in rest.items()}
+    kept = tn.matrices(inside, 1)
+    return {q: la.fewest_rows(x, kept.get(q)) for q, x in tn.stacked(parts, 2).items()}
 
 
 def _sketched(

@@ -13,7 +13,9 @@ from .request import Request
 
 BLOCKS_FROM = 72
 """The median bond from which blocks repay their overhead, for an operator with five channels. It
-falls as their fifth root. For a parity it is half as much again."""
+falls as their fifth root."""
+PARITY = 2
+"""How many times larger it is for a parity, which has only two blocks."""
 MIXED = 0.02
 """The weight in a second sector from which that part of a vector stays in the sweeps."""
 
@@ -31,7 +33,7 @@ def with_found_charges(request: Request, state: State, excess: float) -> Request
     mpo = request.symmetric if isinstance(problem, Hermitian) and not problem.excluded else None
     if not (mpo and mpo.charges):
         return request
-    if mpo.charges.sites[0].moduli.all() and bond < 1.5 * BLOCKS_FROM:
+    if mpo.charges.sites[0].moduli.all() and bond < PARITY * BLOCKS_FROM:
         return request
     charged = replace(request, mpo=mpo)
     vars(charged)["norm"] = request.norm  # cached, and the same

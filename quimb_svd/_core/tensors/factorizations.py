@@ -45,7 +45,7 @@ def fewer_columns(t: Tensor) -> Tensor:
 
 def r_factor(image: Tensor) -> Tensor:
     """With the same Gram matrix on its channel and last bond, and as few rows as that takes."""
-    blocks = {q: la.fewest_rows(x, la.column_norms(x)) for q, x in matrices(image, 2).items()}
+    blocks = {q: la.fewest_rows(x) for q, x in matrices(image, 2).items()}
     return from_row_blocks(blocks, image)
 
 

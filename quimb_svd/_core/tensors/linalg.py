@@ -196,7 +196,7 @@ def graded(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def column_norms(x: Array) -> Array:
     """Norms of the columns, with ones for zeros, to divide by."""
-    norms = squares(x).sum(0) ** 0.5
+    norms = row_norms(x.T) if isinstance(x, np.ndarray) else squares(x).sum(0) ** 0.5
     return norms + (norms == 0)
 
 
@@ -204,16 +204,18 @@ def unit_rows(x: Array) -> Array:
     return x / column_norms(x.T)[:, None]
 
 
-def fewest_rows(x: Array, scales: Array) -> Array:
-    """A short matrix with the Gram matrix of `x`, to rounding of each column's scale.
+def fewest_rows(x: Array, beside: Array | None = None) -> Array:
+    """A short matrix with the Gram matrix of `x`, to the rounding of each column.
 
-    Judging each column by its own scale keeps those that are tiny here and matter later.
+    Judging each by its own norm keeps those that are tiny here and matter later. Any rows `beside`
+    count toward that.
     """
     rows, cols = x.shape
     if rows > cols:
         x = triangular(x)
     if not isinstance(x, np.ndarray) or cols <= UNPIVOTED:
         return x
+    scales = column_norms(x if beside is None else concat([beside, x]))
     if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > 0.9 * cols:
         return x  # it has nearly full rank, so pivoting would find little to drop
     factor, order = pivoted_triangular(x / scales)

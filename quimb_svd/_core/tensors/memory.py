@@ -62,7 +62,7 @@ def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
 def _cgroup_folders(proc: Path) -> Iterator[Path]:
     try:
         groups = [line.split(":", 2) for line in (proc / "cgroup").read_text().splitlines()]
-        mounts = [line.split() for line in (proc / "mountinfo").read_text().splitlines()]
+        mounts = [x.split() for x in (proc / "mountinfo").read_text().splitlines() if "cgroup" in x]
     except OSError:  # not Linux
         return
     for _, controllers, group in groups:
