@@ -1,6 +1,7 @@
 """Charges are found whenever they are there, and a breach is solved or refused by its size."""
 
 import itertools
+import pickle
 import re
 
 import models
@@ -180,6 +181,22 @@ def test_a_projected_operator_is_still_a_sum_of_local_terms():
     H.compress(cutoff=1e-20, cutoff_mode="rsum2")
     charged = conserving(read_operator(H).mpo, 0.0)
     assert charged.charges and charged.ends and 0 < charged.defect < 1e-9
+
+
+def test_charges_that_no_sweep_used_are_found_for_a_file_or_a_pickle(tmp_path):
+    H = regauged(models.heisenberg(12))
+    qs.eigsh(H, 1, tol=1e-3).save(tmp_path / "result")
+    pickled = pickle.dumps(qs.eigsh(H, 1, tol=1e-3))
+    assert b"networks" not in pickled  # which would tie it to this release
+    for result in qs.load(tmp_path / "result"), pickle.loads(pickled):
+        assert result.charges == [[qs.Charge(COUNT, 6)]]
+
+
+def test_a_charge_that_a_term_of_low_rank_breaks_is_not_reported():
+    """The quick test overlooks this term. It flips one spin, so no parity is left either."""
+    up = np.diag([1.0, 0])
+    H = direct_sum(cores_of(models.heisenberg(60)), product([X, *[up] * 59]))
+    assert qs.eigsh(H, 1, tol=1e-3).charges == [[]]
 
 
 def test_both_spins_of_a_hubbard_model_from_quimb():

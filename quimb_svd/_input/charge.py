@@ -125,17 +125,6 @@ def as_charge(entry: dict[str, Any], sites: Sequence[int]) -> Charge:
     return Charge(given, entry["total"], entry["modulo"])
 
 
-def as_lists(mpo: MPO | None) -> list[dict[str, Any]]:
-    """The charges that were read off an operator, with no totals."""
-    if not (mpo and mpo.charges):
-        return []
-    sites = mpo.charges.sites
-    return [
-        {"onsite": [site.charges[:, n].tolist() for site in sites], "modulo": modulo or None}
-        for n, modulo in enumerate(sites[0].moduli.tolist())
-    ]
-
-
 def in_sector_form(
     mpo: MPO, entries: list[dict[str, Any]], eigen: bool, accuracy: float
 ) -> tuple[MPO, tuple[int, ...]]:

@@ -24,9 +24,9 @@ from .._core.runs import (
 from .._core.tensors import Scaled
 from .._core.tensors import linalg as la
 from .._input.arrays import is_foreign, to_library_of
-from .._input.charge import as_lists
 from .._input.operator import Operator
 from .block_mps import block_mps
+from .conserved import Conserved
 from .result import EigenResult, SVDResult
 
 
@@ -116,7 +116,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         "_fingerprint": operator.fingerprint.digest,
         "_probes": operator.fingerprint.probes,
         "_searched": now.searched,
-        "_conserved": as_lists(request.symmetric) if request.sector is None else [],
+        "_conserved": _conserved(request),
         **told.question,
     }
     if request.eigen:
@@ -124,6 +124,13 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     log_s = to_library_of(solution.values.log(), example)
     proven = proven_count(request, now, solution) if converged else 0
     return SVDResult(s=values, log_s=log_s, U=network(solution.U), certified=proven, **common)
+
+
+def _conserved(request: Request) -> Conserved | list:
+    """One for all the results of a run, since a checkpoint reads it after every half sweep."""
+    if not request.seeks_charges:
+        return []
+    return request.mpo.cache.setdefault("conserved", Conserved(request.mpo, request.breach))
 
 
 def _verdict(request: Request, now: Progress, solution: Solution, converged: bool) -> Verdict:

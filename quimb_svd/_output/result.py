@@ -1,7 +1,7 @@
 """What the solvers return, and how it is saved."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar
 
@@ -51,7 +51,7 @@ class Result:
     _probes: np.ndarray
     _searched: bool
     _sector: list[dict[str, Any]]
-    _conserved: list[dict[str, Any]]
+    _conserved: Sequence[dict[str, Any]]
     _excluded: int
     _index_names: list[str]
 
@@ -126,8 +126,10 @@ class Result:
                 }
             elif name == "history":
                 header[name] = [asdict(r) | {"values": r.values.tolist()} for r in value]
-            elif isinstance(value, str | int | float | list | None):
+            elif isinstance(value, str | int | float | None):
                 header["plain"][name] = value
+            elif isinstance(value, Sequence):
+                header["plain"][name] = list(value)
             else:
                 arrays[name] = ar.to_numpy(value)
         files.write(path, header, arrays)

@@ -5,37 +5,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..networks import Sector
+from ..networks import Sector, labelled
 from ..search import covered
 from ..sweeps import Hermitian, State
 from ..tensors import Truncation
 from .request import Request
 
 BLOCKS_FROM = 72
-"""The median bond from which blocks repay their overhead, for an operator with five channels. It
-falls as their fifth root."""
+"""The median bond from which blocks repay their overhead. Beyond five channels it falls as their
+fifth root, unless they must be sorted by charge first, which takes longer the more there are."""
 PARITY = 2
 """How many times larger it is for a parity, which has only two blocks."""
 MIXED = 0.02
 """The weight in a second sector from which that part of a vector stays in the sweeps."""
 
 
-def with_found_charges(request: Request, state: State, excess: float) -> Request:
+def with_found_charges(request: Request, state: State, excess: float, cap: int) -> Request:
     """With the charges on its operator, if the bonds will be large enough after the next half
     sweep. The residual is `excess` times its aim. The checks go on without charges."""
+    problem, mpo = request.problem, request.mpo
+    on_host = isinstance(mpo.cores[0], np.ndarray)
+    if mpo.charges or problem.excluded or not (on_host and isinstance(problem, Hermitian)):
+        return request
     # Bonds grow about as the fifth root of the excess, and at most threefold in a half sweep.
-    problem, growth = request.problem, min(3, max(1, excess**0.2))
-    bond = growth * statistics.median(state.vectors[-1].bonds or [1])
-    bond *= (max(5, request.mpo.typical_bond) / 5) ** 0.2
-    on_host = isinstance(problem.mpo.cores[0], np.ndarray)
-    if request.mpo.charges or bond < BLOCKS_FROM or not on_host:
+    growth = min(3, max(1, excess**0.2))
+    bond = min(cap, growth * statistics.median(state.vectors[-1].bonds or [1]))
+    least = BLOCKS_FROM * (1 if request.conserves_a_number else PARITY)
+    early = bond * (mpo.typical_bond / 5) ** 0.2 >= least
+    pays = bond >= least or (early and any(labelled(mpo, x) for x in request.likely_charges))
+    if not (pays and request.symmetric):
         return request
-    mpo = request.symmetric if isinstance(problem, Hermitian) and not problem.excluded else None
-    if not (mpo and mpo.charges):
-        return request
-    if mpo.charges.sites[0].moduli.all() and bond < PARITY * BLOCKS_FROM:
-        return request
-    charged = replace(request, mpo=mpo)
+    charged = replace(request, mpo=request.symmetric)
     vars(charged)["norm"] = request.norm  # cached, and the same
     return charged
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
 from ..networks import MPO, MPS, Sector, Sketch, as_rows, to_end
-from ..search import beam, conserving, estimates
+from ..search import beam, conserving, estimates, likely_charges
 from ..sweeps import Factored, Hermitian, Problem, Singular, State
-from ..tensors import Charge, Noise, Scaled, Truncation, in_common_units
+from ..tensors import Axis, Charge, Noise, Scaled, Truncation, in_common_units
 from ..tensors import linalg as la
 from .extraction import singular_on
 
@@ -159,19 +159,25 @@ class Request:
         """The scale for residuals, where the values themselves may be small."""
         return None if self.which == "LM" else estimates.norm_estimate(self.mpo)
 
+    @property
+    def seeks_charges(self) -> bool:
+        """Whether charges are read off the operator."""
+        free = self.sector is None and len(self.mpo) > 1
+        return free and bool(self.eigen or (self.mpo.ends and self.hermitian))
+
     @cached_property
     def symmetric(self) -> MPO | None:
-        """The operator with the charges that were given, or that it is seen to conserve."""
-        if self.mpo.charges:
-            return self.mpo
-        wanted = self.eigen or (self.mpo.ends and self.hermitian)
-        return conserving(self.mpo, self.breach) if wanted and len(self.mpo) > 1 else None
+        """The operator with the charges that it is seen to conserve."""
+        return conserving(self.mpo, self.breach) if self.seeks_charges else None
+
+    @cached_property
+    def likely_charges(self) -> list[list[Axis]]:
+        return likely_charges(self.mpo, self.breach) if self.seeks_charges else []
 
     @property
     def conserves_a_number(self) -> bool:
-        """One that the run is free to choose."""
-        charges = self.symmetric and self.symmetric.charges
-        return bool(self.sector is None and charges and not charges.sites[0].moduli.all())
+        """Whether it seems to, and the run is free to choose it."""
+        return any(not sites[0].moduli.all() for sites in self.likely_charges)
 
     @cached_property
     def taken(self) -> Scaled | None:

@@ -2,7 +2,7 @@
 
 from .candidates import Candidates, covered
 from .certificate import certified
-from .charges import conserving, with_charges
+from .charges import conserving, likely_charges, with_charges
 from .population import Members
 from .restart import Outcome, recombined, restart
 from .strategy import Search

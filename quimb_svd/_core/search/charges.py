@@ -47,6 +47,19 @@ def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> 
 
 def conserving(mpo: MPO, allowed: float) -> MPO | None:
     """With the charges that it is seen to conserve, to within `allowed`."""
-    allowed = max(allowed, 100 * NOISE, 10 * noise_level(mpo))
+    if mpo.charges:
+        return mpo
+    allowed = _attainable(mpo, allowed)
     forms = (with_charges(mpo, x, allowed, True) for x in candidate_charges(mpo, allowed))
     return next((form for form in forms if form.defect <= allowed), None)
+
+
+def likely_charges(mpo: MPO, allowed: float) -> list[list[Axis]]:
+    """The sites with each set that passes a quick test. That overlooks a breach of low rank."""
+    if mpo.charges:
+        return [mpo.charges.sites]
+    return [*candidate_charges(mpo, _attainable(mpo, allowed))]
+
+
+def _attainable(mpo: MPO, allowed: float) -> float:
+    return max(allowed, 100 * NOISE, 10 * noise_level(mpo))

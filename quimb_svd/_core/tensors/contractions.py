@@ -19,8 +19,8 @@ from .views import Matrices, Tensor, alike, dense, matrices
 Matrix = Any
 """A tensor that is prepared for many products."""
 NARROW = 3
-"""Up to so many times its channels, the bond of a dense environment is so narrow that several vectors
-gain if it meets the gate first."""
+"""Up to a bond of so many times its channels, several vectors gain if the environment meets the
+gate first."""
 
 
 class Gate:
