@@ -18,9 +18,6 @@ from .views import Matrices, Tensor, alike, dense, matrices
 
 Matrix = Any
 """A tensor that is prepared for many products."""
-NARROW = 3
-"""Up to a bond of so many times its channels, several vectors gain if the environment meets the
-gate first."""
 
 
 class Gate:
@@ -137,18 +134,12 @@ def push(env: Tensor, gates: Sequence[Gate], block: Tensor) -> Tensor:
             moves = gate.moves(math.prod(dims[1:n]), math.prod(dims[n + 2 : -1]))
             t = t.mapped(axes[:n] + gate.axes + axes[n + 2 :], n + 1, moves)
         return t
-    (u, a, v), (k, _, j, *rest), (first, *others) = env.shape, block.shape, gates
-    if k > 2 and v <= NARROW * a:
-        fused = la.permute(first.matrix.reshape(-1, a, j), 0, 2, 1).reshape(-1, a) @ env
-        t = fused.reshape(-1, j * v) @ block.swapaxes(1, 2).reshape(k, j * v, -1)
-    else:
-        t = env.reshape(u * a, v) @ block.reshape(k, v, -1)
-        t = first.matrix @ t.reshape(k * u, a * j, -1)
-    shape = [k, u, first.dims[0]]
-    for gate in others:
+    (u, a, v), (k, _, *rest) = env.shape, block.shape
+    t, shape = env.reshape(u * a, v) @ block.reshape(k, v, -1), [k, u]
+    for gate in gates:
         t = gate.matrix @ t.reshape(math.prod(shape), gate.matrix.shape[1], -1)
         shape.append(gate.dims[0])
-    return t.reshape(*shape, gates[-1].dims[1], *rest[len(others) :])
+    return t.reshape(*shape, gates[-1].dims[1], *rest[len(gates) :])
 
 
 def closing(env: Tensor, gate: Gate | None = None) -> Matrix:
