@@ -59,8 +59,9 @@ class Sector:
     @cached_property
     def crossings(self) -> list[Crossing]:
         """For the cut after each site. A local charge is settled once its last site is passed."""
-        tables = [x.charges if self.total else np.zeros((x, 0), int) for x in self.sites]
-        moduli = self.sites[0].moduli if self.total else np.zeros(0, int)
+        if not self.total:
+            return [Crossing(np.zeros(1, int), np.zeros((1, d), int)) for d in self.dims]
+        tables, moduli = [x.charges for x in self.sites], self.sites[0].moduli
         lows, highs = (np.array([f(x, 0) for x in tables]) for f in (np.min, np.max))
         lows, spans = (x.sum(0) - x.cumsum(0) for x in (lows, highs - lows))  # of the sites to come
         charges, found, seen = 0 * tables[0][:1], list[Crossing](), 0

@@ -30,10 +30,11 @@ def with_found_charges(request: Request, state: State, excess: float, cap: int) 
     # Bonds grow about as the fifth root of the excess, and at most threefold in a half sweep.
     growth = min(3, max(1, excess**0.2))
     bond = min(cap, growth * statistics.median(state.vectors[-1].bonds or [1]))
-    least = BLOCKS_FROM * (1 if request.conserves_a_number else PARITY)
-    early = bond * (mpo.typical_bond / 5) ** 0.2 >= least
-    pays = bond >= least or (early and any(labelled(mpo, x) for x in request.likely_charges))
-    if not (pays and request.symmetric):
+    if (felt := bond * max(1, mpo.typical_bond / 5) ** 0.2) < BLOCKS_FROM:
+        return request
+    if not any(labelled(mpo, sites) for sites in request.likely_charges):
+        felt = bond
+    if felt < BLOCKS_FROM * (1 if request.conserves_a_number else PARITY) or not request.symmetric:
         return request
     charged = replace(request, mpo=request.symmetric)
     vars(charged)["norm"] = request.norm  # cached, and the same

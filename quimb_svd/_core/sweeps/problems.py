@@ -151,8 +151,8 @@ class Problem:
 
     def gain(self, old: Scaled, new: Scaled) -> float:
         """How much better the `new` values are, relative to their size."""
-        before, after = self.merits(old, new)
-        return float(after.sum() - before.sum()) / (float(abs(after).sum()) or 1.0)
+        before, after = (x.tolist() for x in self.merits(old, new))
+        return (sum(after) - sum(before)) / (sum(map(abs, after)) or 1.0)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ class Scaled(NamedTuple):
 
     def at(self, exponent: int) -> np.ndarray:
         """The numbers in units of ``2**exponent``."""
+        if exponent == self.exponent:
+            return self.mantissas.astype(float)
         with np.errstate(over="ignore", under="ignore"):
             return np.ldexp(self.mantissas.astype(float), self.exponent - exponent)
 
@@ -37,5 +39,5 @@ class Scaled(NamedTuple):
 
 
 def in_common_units(*numbers: Scaled) -> list[np.ndarray]:
-    exponent = max((x.exponent for x in numbers if x.mantissas.any()), default=0)
+    exponent = max((x.exponent for x in numbers if any(x.mantissas.tolist())), default=0)
     return [x.at(exponent) for x in numbers]

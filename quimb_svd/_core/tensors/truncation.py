@@ -75,7 +75,7 @@ def leading(t: Tensor, rule: Truncation, floor: int = 1) -> Cut:
     if coarse or (rows > rule.cap and sum(_rank(x, least) for x in blocks.values()) > rule.cap):
         ways.append((True, False))
     for squared, pivoting in [*ways, (False, True), (False, False)]:
-        spectra = [_spectrum(x, squared, pivoting, least) for x in blocks.values()]
+        spectra = [_spectrum(x, squared, pivoting, least, rule) for x in blocks.values()]
         bases, weights, rests, optimal = zip(*spectra)
         if floor > sum(map(len, weights)) and not all(optimal):
             continue
@@ -116,15 +116,15 @@ def shares(owners: np.ndarray | None, count: int) -> list[int]:
     return [count] if owners is None else np.bincount(owners[:count]).tolist()
 
 
-def _spectrum(x: Array, squared: bool, pivoting: bool, least: float) -> Spectrum:
+def _spectrum(x: Array, squared: bool, pivoting: bool, least: float, rule: Truncation) -> Spectrum:
     """From the Gram matrix if `squared`, where `pivoting` leaves out weights below `least`."""
     pivoting = pivoting and _pivots(x)
     if squared and len(x) <= 2 * x.shape[1]:
         gram = x @ la.dag(x)
-        if not pivoting:
+        factor = la.pivoted_cholesky(gram, least) if pivoting else None
+        if factor is None or (factor.shape[1] > rule.cap and not rule.quick):
             weights, basis = la.eigh(-gram)
             return Spectrum(basis, abs(la.host(weights)))
-        factor = la.pivoted_cholesky(gram, least)
         rest = max(0.0, float(gram.trace().real) - la.norm(factor) ** 2)
         return Spectrum(*la.graded(factor if factor.size else 0 * x[:, :1]), rest, False)
     if x.shape[1] > 2 * len(x):
