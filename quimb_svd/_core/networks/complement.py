@@ -79,7 +79,7 @@ class Complement:
 
 
 class Restricted(LocalOperator):
-    """A effective operator with its rows, its columns or both in such coordinates."""
+    """An effective operator with its rows, its columns or both in such coordinates."""
 
     def __init__(self, op: LocalOperator, rows: Complement | None, cols: Complement | None) -> None:
         self.op, self.rows, self.cols, self.exponent = op, rows, cols, op.exponent

@@ -48,7 +48,7 @@ def _unknowns(dims: list[int], period: int) -> list[np.ndarray]:
 
 def _affordable(mpo: MPO, unknowns: list[np.ndarray]) -> bool:
     count, work = unknowns[0].shape[1], sum(math.prod(x.shape) * len(x) for x in mpo.cores)
-    return 0 < count <= MOST_UNKNOWNS and count * work <= MOST_WORK * (1 + 10 * (count < 10))
+    return 0 < count <= MOST_UNKNOWNS and count * work <= MOST_WORK * (11 if count < 10 else 1)
 
 
 def _null_vectors(mpo: MPO, unknowns: list[np.ndarray], blur: float) -> np.ndarray:

@@ -103,7 +103,7 @@ def _identity_first(
         unit[0, :, :, 0] = np.eye(d)
         traces = core[0].trace() / d
         rest = (core - unit * traces).reshape(-1, b)
-        basis, dropped = row_basis(rest[:, keep_first:], noise * size)
+        basis, dropped = row_basis(rest[:, 1:] if keep_first else rest, noise * size)
         if keep_first:
             basis = np.vstack([np.pad(basis, [(0, 0), (1, 0)]), np.eye(1, b)])
         done.append(np.concatenate([unit, (rest @ la.dag(basis)).reshape(a, d, d, -1)], 3))
@@ -116,10 +116,9 @@ def _reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None,
     passing = [la.in_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
     products = [np.eye(len(a)) for a in passing]
     for reach in range(1, most + 1):
-        passing = passing[reach > 1 :]
         products = [
             np.tensordot(x, a, 1).reshape(len(x) * a.shape[1] ** 2, a.shape[3])
-            for x, a in zip(products, passing)
+            for x, a in zip(products, passing[reach - 1 :])
         ]
         if (beyond := max(map(la.norm, products), default=0)) <= 10 * noise:
             return reach, beyond

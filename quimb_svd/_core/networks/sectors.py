@@ -117,8 +117,9 @@ class Sector:
             lefts = self.mirror.completions[other + 1][self.mirror.find(other, [*rest])]
             order.sort(key=lambda n: -lefts[n] * rights[n])
         sizes, room, charges = dict[Charge, int](), 0, [*heights]
+        likely = (LABELS + 1 if each > 1 else LABELS) ** min(len(self.total), 3)
         for number, n in enumerate(order):
-            if number < (LABELS + (each > 1)) ** min(len(self.total), 3) or room < k:
+            if number < likely or room < k:
                 q = charges[n]
                 sizes[q] = min(heights[q], max(each, ceil_div(k - room, rights[n])))
                 room += sizes[q] * rights[n]

@@ -1,6 +1,5 @@
 """Sorting the vectors by the charges that an operator was seen to conserve, once that pays."""
 
-import statistics
 from dataclasses import replace
 
 import numpy as np
@@ -9,27 +8,26 @@ from ..networks import Sector, labelled
 from ..search import covered
 from ..sweeps import Hermitian, State
 from ..tensors import Truncation
+from .progress import Progress
 from .request import Request
 
 BLOCKS_FROM = 72
-"""The median bond from which blocks repay their overhead. Beyond five channels it falls as their
-fifth root, unless they must be sorted by charge first, which takes longer the more there are."""
+"""The rms bond from which blocks repay their overhead. Beyond five channels it falls as their fifth
+root, unless they must be sorted by charge first, which is slow if they are many."""
 PARITY = 2
 """How many times larger it is for a parity, which has only two blocks."""
 MIXED = 0.02
 """The weight in a second sector from which that part of a vector stays in the sweeps."""
 
 
-def with_found_charges(request: Request, state: State, excess: float, cap: int) -> Request:
+def with_found_charges(request: Request, now: Progress) -> Request:
     """With the charges on its operator, if the bonds will be large enough after the next half
-    sweep. The residual is `excess` times its aim. The checks go on without charges."""
+    sweep. The checks go on without charges."""
     problem, mpo = request.problem, request.mpo
     on_host = isinstance(mpo.cores[0], np.ndarray)
     if mpo.charges or problem.excluded or not (on_host and isinstance(problem, Hermitian)):
         return request
-    # Bonds grow about as the fifth root of the excess, and at most threefold in a half sweep.
-    growth = min(3, max(1, excess**0.2))
-    bond = min(cap, growth * statistics.median(state.vectors[-1].bonds or [1]))
+    bond = _next_bond(request, now)
     if (felt := bond * max(1, mpo.typical_bond / 5) ** 0.2) < BLOCKS_FROM:
         return request
     if not any(labelled(mpo, sites) for sites in request.likely_charges):
@@ -39,6 +37,14 @@ def with_found_charges(request: Request, state: State, excess: float, cap: int) 
     charged = replace(request, mpo=request.symmetric)
     vars(charged)["norm"] = request.norm  # cached, and the same
     return charged
+
+
+def _next_bond(request: Request, now: Progress) -> float:
+    """Bonds grow about as the fifth root of the residual over its aim, and ever more slowly."""
+    *earlier, bond = (float(np.square(x.bonds or 1).mean()) ** 0.5 for x in now.history[-2:])
+    excess = now.history[-1].residual / request.reachable(now.aim)
+    growth = min(3, excess**0.2, *(bond / x for x in earlier))
+    return min(now.target.cap, bond * max(1, growth))
 
 
 def sorted_state(request: Request, state: State, rule: Truncation, residual: float) -> State:

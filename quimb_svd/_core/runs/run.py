@@ -37,8 +37,7 @@ class Run:
             rule = self._schedule.settings(request, now).truncation
             now = now._replace(state=turned_back(request, now.state, rule))
         if now.state and now.history and self._schedule is tuned:
-            excess = now.history[-1].residual / request.reachable(now.aim)
-            request = with_found_charges(request, now.state, excess, target.cap)
+            request = with_found_charges(request, now)
         new = self._schedule.advance(request, now, self._keep)
         record = replace(new.history[-1], seconds=time.perf_counter() - began)
         new = new._replace(history=(*new.history[:-1], record))

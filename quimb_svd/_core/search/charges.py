@@ -28,7 +28,7 @@ def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> 
     found = labelled(mpo, sites)
     if found and found.charges and (found.charges.is_neutral or not neutral):
         return found
-    shift = typical_change(mpo, sites) * (not neutral)
+    shift = 0 * sites[0].charges[0] if neutral else typical_change(mpo, sites)
     noise = max(0.1 * noise_level(mpo), min(NOISE, 1e-3 * allowed))
     part, breaking, breach, lost = divided(mpo, sites, shift, noise)
     norm, root = float(norm_estimate(mpo).at(part.exponent)[0]), len(mpo) ** 0.5

@@ -121,7 +121,7 @@ class AdaptiveUpdate:
         # The smallest values would gain only noise, and two sites bring growth of their own.
         if self.problem.which != "SM" and not (sites == 2 and self._local):
             most += int(self._most_growth * old * min(1, bond / old) ** PRUNED / len(mps.block))
-        room = max(rule.cap - bond, least * overshoot)
+        room = max(rule.cap - bond, least if overshoot else 0)
         needed = LEFT_OUT * effort.tol / (max(residual, effort.tol) or 1.0)
         return Growth(least, min(most, room), max(BEST_GAIN, needed))
 

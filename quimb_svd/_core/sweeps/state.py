@@ -42,7 +42,7 @@ class State(NamedTuple):
             isometries = [x if ok else union(x, y) for x, y, ok in zip(isometries, spares, roomy)]
         if problem.held:
             ours = isometries[-1]
-            wider = union(ours, problem.held[mirror])
+            wider = union(ours, problem.held[1 if mirror else 0])
             if any(x.shape != y.shape for x, y in zip(wider, ours)):
                 isometries = [*isometries[:-1], wider]
         envs = tuple(Environments.of(x, isometries) for x in problem.brakets(mirror))
