@@ -40,10 +40,12 @@ def with_found_charges(request: Request, now: Progress) -> Request:
 
 
 def _next_bond(request: Request, now: Progress) -> float:
-    """Bonds grow about as the fifth root of the residual over its aim, and ever more slowly."""
+    """Bonds grow about as the fifth root of the residual over its aim."""
     *earlier, bond = (float(np.square(x.bonds or 1).mean()) ** 0.5 for x in now.history[-2:])
     excess = now.history[-1].residual / request.reachable(now.aim)
-    growth = min(3, excess**0.2, *(bond / x for x in earlier))
+    growth = min(3, excess**0.2)
+    if earlier and now.target.cutoff is not None:  # a fixed cutoff makes the growth die down
+        growth = min(growth, bond / earlier[0])
     return min(now.target.cap, bond * max(1, growth))
 
 
