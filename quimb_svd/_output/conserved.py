@@ -22,8 +22,10 @@ class Conserved(Sequence):
             self._read()
 
     def _read(self) -> list[dict[str, Any]]:
+        if (mpo := self._mpo) is None:
+            return self._entries
         with managed_threads():
-            charged = self._mpo and conserving(self._mpo, self._allowed)
+            charged = conserving(mpo, self._allowed)
         if charged and charged.charges:
             sites = charged.charges.sites
             self._entries = [

@@ -130,7 +130,9 @@ def _conserved(request: Request) -> Conserved | list:
     """One for all the results of a run, since a checkpoint reads it after every half sweep."""
     if not request.seeks_charges:
         return []
-    return request.mpo.cache.setdefault("conserved", Conserved(request.mpo, request.breach))
+    if "conserved" not in request.mpo.cache:
+        request.mpo.cache["conserved"] = Conserved(request.mpo, request.breach)
+    return request.mpo.cache["conserved"]
 
 
 def _verdict(request: Request, now: Progress, solution: Solution, converged: bool) -> Verdict:

@@ -170,7 +170,7 @@ class Request:
         """The operator with the charges that it is seen to conserve."""
         return conserving(self.mpo, self.breach) if self.seeks_charges else None
 
-    @cached_property
+    @property
     def likely_charges(self) -> list[list[Axis]]:
         return likely_charges(self.mpo, self.breach) if self.seeks_charges else []
 

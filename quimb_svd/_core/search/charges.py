@@ -49,8 +49,8 @@ def conserving(mpo: MPO, allowed: float) -> MPO | None:
     """With the charges that it is seen to conserve, to within `allowed`."""
     if mpo.charges:
         return mpo
-    allowed = _attainable(mpo, allowed)
-    forms = (with_charges(mpo, x, allowed, True) for x in candidate_charges(mpo, allowed))
+    candidates, allowed = likely_charges(mpo, allowed), _attainable(mpo, allowed)
+    forms = (with_charges(mpo, x, allowed, True) for x in candidates)
     return next((form for form in forms if form.defect <= allowed), None)
 
 
@@ -58,7 +58,9 @@ def likely_charges(mpo: MPO, allowed: float) -> list[list[Axis]]:
     """The sites with each set that passes a quick test. That overlooks a breach of low rank."""
     if mpo.charges:
         return [mpo.charges.sites]
-    return [*candidate_charges(mpo, _attainable(mpo, allowed))]
+    if (key := ("likely charges", allowed)) not in mpo.cache:
+        mpo.cache[key] = [*candidate_charges(mpo, _attainable(mpo, allowed))]
+    return mpo.cache[key]
 
 
 def _attainable(mpo: MPO, allowed: float) -> float:
