@@ -72,9 +72,7 @@ def five_problems():
 
 
 def paper(args):
-    solvers = {"paper": peers.paper}
-    if args.baseline:
-        solvers["baseline"] = peers.external(args.baseline)
+    solvers = {"plain": peers.plain, "paper mode": peers.paper}
     ratios = {name: [] for name in solvers}
     for title, (A, known, options) in five_problems().items():
         calls = {"quimb_svd": functools.partial(qs.svds, A, 10, **options)}
@@ -93,7 +91,7 @@ def paper(args):
     for name, x in ratios.items():
         mean = math.prod(x) ** (1 / len(x))
         print(
-            f"\nAgainst the faster of the {name}'s two: {np.round(x, 1)}, geometric mean {mean:.1f}"
+            f"\nAgainst the faster of the two, {name}: {np.round(x, 1)}, geometric mean {mean:.1f}"
         )
 
 
@@ -254,9 +252,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     parser.add_argument("--no-memory", action="store_true", help="skip the slow traced calls")
-    parser.add_argument(
-        "--baseline", help="another implementation of the paper: see peers.external"
-    )
     args = parser.parse_args()
     warnings.simplefilter("ignore", qs.ConvergenceWarning)
     qtn.DMRG2(qtn.MPO_ham_heis(8)).solve()  # so that numba has compiled quimb's kernels

@@ -1,6 +1,5 @@
 """The solvers that the benchmarks compare with, each set up as well as we could."""
 
-import importlib.util
 import itertools
 import multiprocessing
 import os
@@ -8,6 +7,7 @@ import tempfile
 import time
 
 import numpy as np
+import paper_baseline
 import quimb.tensor as qtn
 import scipy.sparse.linalg
 from matrices import cores_of
@@ -21,19 +21,9 @@ def paper(A, k, method, **options):
     return qs.svds(A, k, method=method, init="random", local_solver="arpack", **options)
 
 
-def external(path):
-    """The function solve(cores, k, eps, bsz, max_bond, max_sweeps, seed) of another module.
-
-    It takes cores (left, row, column, right), and returns the values first.
-    """
-    spec = importlib.util.spec_from_file_location("external", path)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-
-    def solve(A, k, method, tol, **options):
-        return module.solve(cores_of(A), k, tol, 1 + (method == "mals"), **options)[0]
-
-    return solve
+def plain(A, k, method, tol, **options):
+    """The values from a direct NumPy and ARPACK implementation of the paper."""
+    return paper_baseline.solve(cores_of(A), k, tol, 1 + (method == "mals"), **options)[0]
 
 
 def quimb_dmrg(H, product_state, bond_dims, cutoffs, tol):
