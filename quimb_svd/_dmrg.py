@@ -154,7 +154,7 @@ class DMRG(Sweeper):
 
         def hook(record: Record) -> None:
             self.energies.append(float(record.values[0]))
-            self.local_energies.append(self._solver.run.progress.site_values)
+            self._note_local_energies()
 
         # Sweeps that alternate may begin either way, which saves carrying the block back.
         free = sweep_sequence is None and directions == "RL"
@@ -199,7 +199,7 @@ class DMRG(Sweeper):
             x._replace(first=x.first + 1) for x in (solver.caps, solver.cutoffs)
         )
         solver.ending = "Only single sweeps have run: call solve()."
-        self.local_energies.append(solver.run.progress.site_values)
+        self._note_local_energies()
         if verbosity:
             print(summary(record), flush=True)
         return float(record.values[0])
@@ -212,10 +212,14 @@ class DMRG(Sweeper):
         """`sweep` to the left."""
         return self.sweep("L", canonize, verbosity, **update_opts)
 
+    def _note_local_energies(self) -> None:
+        values = self._solver.run.progress.reports[-1].site_values
+        self.local_energies.append(tuple(float(x.at(0)[0]) for x in values))
+
     @property
     def _unstarted(self) -> bool:
         progress = self._solver.run.progress
-        return progress.state is None and not progress.trail
+        return progress.state is None and not progress.recent
 
     def _prepare(self, tol: float) -> None:
         """Take up the options, and make the start if there is none yet."""

@@ -7,9 +7,6 @@ import numpy as np
 
 from .._core.networks import MPS
 from .._core.runs import (
-    HIDDEN_WEIGHT,
-    NEW_LEVELS,
-    RUGGED,
     UNRESOLVED,
     Accuracy,
     Progress,
@@ -17,10 +14,10 @@ from .._core.runs import (
     Run,
     Solution,
     Target,
-    Verdict,
-    plain_verdict,
+    plain_evidence,
     proven_count,
 )
+from .._core.search import Evidence
 from .._core.tensors import Scaled
 from .._core.tensors import linalg as la
 from .._input.arrays import is_foreign, to_library_of
@@ -69,7 +66,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         if target.value_tol is not None and not target.by_change:
             excess = errors.at(0)[0] / (target.value_tol or 1e-300)
     converged = residual <= target.tol and (target.value_tol is None or excess <= 1)
-    verdict = _verdict(request, now, solution, converged)
+    evidence = _evidence(request, now, solution, converged)
     above_rounding, above_residual = accuracy.resolved(solution.residuals)
     blurred = (
         converged
@@ -79,8 +76,8 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     )
 
     notes = [_convergence(request, now, residual, errors, converged, told)]
-    if verdict.reason:
-        notes.append(f"{verdict.reason}: {_cure(verdict, request, told)}.")
+    if evidence.reason:
+        notes.append(f"{evidence.reason}{_cure(evidence, request, told)}.")
     if blurred:
         notes.append(_blur(accuracy, errors))
     if operator.cancelled:
@@ -105,7 +102,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         "residuals": exported(residuals),
         "residual": residual,
         "converged": converged,
-        "evidence": verdict.evidence,
+        "evidence": evidence.level,
         "value_errors": exported(errors),
         "resolved": to_library_of(above_rounding & above_residual, example),
         "message": " ".join(notes),
@@ -135,26 +132,26 @@ def _conserved(request: Request) -> Conserved | list:
     return request.mpo.cache["conserved"]
 
 
-def _verdict(request: Request, now: Progress, solution: Solution, converged: bool) -> Verdict:
-    if converged and (verdict := now.verdict or plain_verdict(request, now, solution)):
-        return verdict
+def _evidence(request: Request, now: Progress, solution: Solution, converged: bool) -> Evidence:
+    if converged and (evidence := now.evidence or plain_evidence(request, now, solution)):
+        return evidence
     if not now.searched and (request.init == "random" or not request.search):
-        return Verdict("unchecked")
+        return Evidence("unchecked")
     started = now.state is not None or now.exact or now.partner is not None
-    return Verdict("doubtful", UNFINISHED if converged or not started else "")
+    if started and not converged:
+        return Evidence("doubtful")
+    return Evidence("doubtful", "The search for the extreme values has not finished", "sweeps")
 
 
-UNFINISHED = "The search for the extreme values has not finished"
-
-
-def _cure(verdict: Verdict, request: Request, told: Circumstances) -> str:
-    if verdict.reason == UNFINISHED:
-        return "raise max_sweeps, or call solve()"
-    if verdict in (HIDDEN_WEIGHT, NEW_LEVELS):
-        return "give a guess as p0, or try a smaller size"
-    if verdict != RUGGED:
-        return f"raise {told.cap_name}, or else search"
-    return f"try search={request.search + 1} with p0=result, another seed, or a smaller size"
+def _cure(evidence: Evidence, request: Request, told: Circumstances) -> str:
+    return {
+        "": "",
+        "sweeps": ": raise max_sweeps, or call solve()",
+        "guess": ": give a guess as p0, or try a smaller size",
+        "cap": f": raise {told.cap_name}, or else search",
+        "search": f": try search={request.search + 1} with p0=result, another seed, or a smaller "
+        "size",
+    }[evidence.cure]
 
 
 def _blurred(accuracy: Accuracy, errors: Scaled, target: Target) -> bool:

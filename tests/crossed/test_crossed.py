@@ -14,7 +14,7 @@ from questions import Question
 from specimens import RUGGED
 
 import quimb_svd as qs
-from quimb_svd._core.runs.inquiry import RUGGED as DOUBT
+from quimb_svd._core.search import Evidence
 from quimb_svd._output import report
 
 BATCH, MOST_WARNINGS = 30, 3
@@ -45,7 +45,7 @@ def test_features_crossed(first_seed):
 
 
 def test_a_solver_that_always_doubts_fails(monkeypatch):
-    monkeypatch.setattr(report, "_verdict", lambda *_: DOUBT)
+    monkeypatch.setattr(report, "_verdict", lambda *_: Evidence("doubtful", "In doubt"))
     with pytest.raises(AssertionError, match="Too much doubt"):
         check_batch(0)
 

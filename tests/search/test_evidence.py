@@ -10,7 +10,7 @@ from helpers import dense, quietly, random_cores, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.runs import check_population
+from quimb_svd._core.search import population
 
 
 def solved(A, which, known, **options):
@@ -56,8 +56,8 @@ def test_the_norm_of_a_spin_glass_may_lie_at_either_end():
 
 
 def test_remaining_doubt_warns_shows_and_is_saved(monkeypatch, tmp_path):
-    monkeypatch.setattr(check_population, "WIDTHS", (2,))
-    monkeypatch.setattr(check_population, "PAIRINGS", 0)
+    monkeypatch.setattr(population, "WIDTHS", (2,))
+    monkeypatch.setattr(population, "PAIRINGS", 0)
     H = rugged.spin_glass(100, 1, 0)[0]
     with pytest.warns(qs.ConvergenceWarning, match="Independent searches.*search=2"):
         result = qs.eigsh(H, 2)

@@ -1,5 +1,7 @@
 """ "proven" is a proof, and no shortcut passes over a value that `tol` resolves."""
 
+from dataclasses import replace
+
 import matrices
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from models import NUMBER, ONE, X, Z
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.search import weights
+from quimb_svd._core.search import beam, entries, loop
 
 mpo = qs.operators.from_cores
 FIRST_EIGHT = mpo(product([NUMBER] * 8 + [ONE] * 16))
@@ -31,8 +33,23 @@ def test_a_sector_in_which_it_vanishes():
     assert qs.norm(FIRST_EIGHT, sector=qs.Charge([0, 1], 7)) == 0
 
 
+def test_a_beam_alone_finds_a_projector_in_a_sector(monkeypatch):
+    """Its isometries have many charges without weight, which compression must not keep."""
+    monkeypatch.setattr(entries, "_largest_entries", lambda *_: None)
+    A = mpo(product([NUMBER] * 20 + [ONE] * 20))
+    assert qs.norm(A, sector=qs.Charge([0, 1], 20)) == pytest.approx(1)
+
+
 def test_a_zero_beside_unfound_weight_is_doubtful(monkeypatch):
-    monkeypatch.setattr(weights, "heavy_entries", lambda *_: None)
+    def blind(operator, *arguments):
+        return heaviest(
+            replace(operator, cores=[x[:, ::-1, ::-1] for x in operator.cores]), *arguments
+        )
+
+    heaviest = beam.heaviest
+    monkeypatch.setattr(beam, "heaviest", blind)
+    monkeypatch.setattr(entries, "_largest_entries", lambda *_: None)
+    monkeypatch.setattr(loop, "WIDTHS", ())
     A = mpo(product([NUMBER] * 20 + [ONE] * 20))
     with pytest.warns(qs.ConvergenceWarning, match="weight that no search has found"):
         assert qs.svds(A, 1, sector=qs.Charge([0, 1], 20)).s[0] == 0

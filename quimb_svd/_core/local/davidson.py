@@ -51,14 +51,11 @@ def davidson(
     ritz = extract(basis, images)
     directions, errors = gradient(ritz)
     before = after = la.length(errors)
-    first, squares = ritz.values, errors**2
-
-    def gains(ritz: Ritz) -> np.ndarray:
-        return abs(abs(ritz.values) - abs(first)) / (ritz.scale or 1.0)
+    first, squares = abs(ritz.values), (ritz.scale * errors) ** 2
 
     if exact:
         ritz = extract(la.eye(size, guess), op.images())
-        return ritz, Info(before, 0.0, None, gains(ritz), squares)
+        return ritz, Info(before, 0.0, None, abs(abs(ritz.values) - first), squares)
 
     goal = max(effort.tol, effort.reduction * before)
     fresh, previous = True, None
@@ -86,7 +83,8 @@ def davidson(
         directions, errors = gradient(ritz)
         after = la.length(errors)
     rate = None if before <= 3 * effort.tol else after / before if after > effort.tol else 0.0
-    return ritz, Info(before, after, rate, gains(ritz), squares - fresh * errors**2)
+    drops = squares - (ritz.scale * errors) ** 2 if fresh else squares
+    return ritz, Info(before, after, rate, abs(abs(ritz.values) - first), drops)
 
 
 def _new_directions(rows: Array, basis: Array) -> Array | None:

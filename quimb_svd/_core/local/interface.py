@@ -34,9 +34,9 @@ class Info(NamedTuple):
     rate: float | None = None
     """What is left of the residual, as a fraction. None if there was no need to iterate."""
     gains: Any = 0.0
-    """How much each value improved, on the scale of the residuals."""
+    """How much each value improved, in the operator's units."""
     drops: Any = 0.0
-    """How much the square of each residual fell."""
+    """How much the square of each residual fell, in the same."""
 
 
 class LocalSolution(NamedTuple):

@@ -12,7 +12,7 @@ from .interface import Effort, Info, LocalSolution, best_first
 
 ALWAYS_FACTORED, LARGEST_FACTORED = 900, 2500
 """Local sizes up to which the Gram matrix is factored for a preconditioner: always, and at need."""
-PATIENCE = 4, 16
+PATIENCE, LAST_RESORT = 4, 16
 """Multiples of the steps without that factor, where it can follow and where it cannot."""
 STUCK = 0.2
 """The part of the residual left by those steps from which the factor is worth its cost."""
@@ -121,7 +121,8 @@ def _descend(
     # Factoring costs the cube of the size, so a large problem first tries to do without.
     size, info = op.shape[1], None
     if not precondition or size > ALWAYS_FACTORED:
-        steps = effort.steps * (1 if not precondition else PATIENCE[size > LARGEST_FACTORED])
+        patience = LAST_RESORT if size > LARGEST_FACTORED else PATIENCE
+        steps = effort.steps * (patience if precondition else 1)
         ritz, info = davidson(op, guess, extract, gradient, effort._replace(steps=steps))
     if info is None:
         ritz, info = davidson(op, guess, extract, gradient, effort, preconditioner)
@@ -131,14 +132,13 @@ def _descend(
         and info.after > max(effort.tol, STUCK * info.before)
     ):
         ritz, last = davidson(op, ritz.vectors, extract, gradient, effort, preconditioner)
-        info = info._replace(after=last.after)
+        info = info._replace(after=last.after, gains=info.gains + last.gains)
     # Slopes are blurred by rounding, and no local gain is worth more than the isometries allow.
     blur = 30 * la.eps(guess) * typical / (float(la.row_norms(ritz.images).min()) or 1.0)
     before = max(info.before - min(blur, 30 * la.eps(guess) ** 0.5), 0.0)
     after = max(min(info.after, before), LEAST_LEFT * before)
     # Truncation follows `after`. Cutting δ adds δ · typical² to the slopes, however small the
     # values are, so it must stay well below what the slopes were.
-    info = Info(
-        before, min(after, SLOPE_SHARE * roughness[0]) if precondition else after, info.rate
-    )
+    after = min(after, SLOPE_SHARE * roughness[0]) if precondition else after
+    info = Info(before, after, info.rate, info.gains)
     return LocalSolution(ritz.values, ritz.vectors, la.unit_rows(ritz.images), info)

@@ -9,7 +9,7 @@ from .effective import EffectiveOperator, Env, LocalOperator, absorb
 from .environments import Braket, Environments, edges, operators
 from .isometries import basis_isometries, joined, next_axes, smallest_bonds, union
 from .mpo import MPO
-from .mps import MPS, Isometries, ceil_div, overlaps, peak_weight
+from .mps import MPS, Isometries, ceil_div, densities, overlaps
 from .reaching import reaching_gates
 from .reduction import asymmetry_bound, equals_adjoint, noise_level
 from .regular import regular_form

@@ -92,11 +92,18 @@ def overlaps(bra: MPS, ket: MPS) -> Array:
     return ours.conj() @ theirs.T
 
 
-def peak_weight(mps: MPS) -> float:
-    """The weight of the first vector on one of its heaviest basis states, found greedily."""
-    mps = mps.oriented(not mps.right)
-    path = la.eye(1, mps.rows)
-    for array in map(tn.dense, [mps.block[0], *mps.right]):
-        paths = (path @ array.reshape(len(array), -1)).reshape(-1, array.shape[2])
-        path = paths[int(la.row_norms(paths).argmax())][None]
-    return la.norm(path) ** 2
+def densities(mps: MPS) -> tuple[list[Array], list[Array]]:
+    """The density matrix of each site, and of its left bond, in an even mixture of the vectors.
+
+    They are dense, and their block is last.
+    """
+    t, sites, bonds = la.permute(mps.block[..., 0], 1, 2, 0) / la.norm(mps.block), [], []
+    for isometry in [*mps.left[::-1], None]:
+        rows, factor = (
+            la.permute(t, 1, 0, 2).reshape(t.shape[1], -1),
+            la.triangular(t.reshape(len(t), -1).T).T,
+        )
+        sites.append(rows @ la.dag(rows))
+        bonds.append(factor @ la.dag(factor))
+        t = None if isometry is None else isometry @ factor
+    return sites[::-1], bonds[::-1]

@@ -66,7 +66,11 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
     if not found or found.defect > min(loose, allowed):
         nearly = _is_nearly_local(mpo) and _is_nearly_local(mpo.mirror)
         found = attempt(noise_level(mpo), checked=False) if nearly else None
-    if not found or found.defect > min(loose, allowed):
+    if (
+        not found
+        or found.defect > min(loose, allowed)
+        or not (found.reach or _is_nearly_local(mpo))
+    ):
         return mpo
     return replace(found, defect=math.hypot(found.defect, mpo.defect))
 

@@ -103,36 +103,59 @@ class Sector:
             states = crossing.after(states)
         return states >= 0
 
-    def likely_sizes(self, left: Isometries, k: int, each: int) -> dict[Charge, int]:
-        """How many states of each charge to keep on the next bond, for an even density.
+    def odds(self, weights: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
+        """For the cut after each site, the logarithm of how likely each charge is.
 
-        The likeliest charges get `each`. There are more or wider ones while k vectors need them.
+        The states of each site are equally likely, unless they have `weights`.
+        """
+        if not self.total:
+            return [np.zeros(1)] * len(self.dims)
+        logs = [np.log(x) for x in weights or map(np.ones, self.dims)]
+        lefts, rights = [np.zeros(1)], [np.zeros(len(self.crossings[-1].hashes))]
+        for (hashes, steps), log in zip(self.crossings, logs):
+            sums = np.full(len(hashes) + 1, -np.inf)
+            np.logaddexp.at(sums, steps, lefts[-1][:, None] + log)
+            lefts.append(sums[:-1])
+        for (_, steps), log in zip(self.crossings[:0:-1], logs[:0:-1]):
+            rights.append(np.logaddexp.reduce(np.append(rights[-1], -np.inf)[steps] + log, 1))
+        return [x + y for x, y in zip(lefts[1:], rights[::-1])]
+
+    def likely_sizes(
+        self, left: Isometries, k: int, each: int, odds: np.ndarray, labels: int = 0
+    ) -> dict[Charge, int]:
+        """How many states of each charge to keep on the next bond.
+
+        The likeliest few, or so many `labels`, get `each`. There are more or wider ones while k
+        vectors need them.
         """
         site, heights = len(left), tn.group_sizes(next_axes(left, self.sites))
-        rights = self.completions[site + 1][self.find(site, [*heights])].tolist()
-        order = [n for n, count in enumerate(rights) if count]
-        if len(order) > 1:
-            rest = tn.reduced(np.subtract(self.total, [*heights]), self.sites[0].moduli)
-            other = len(self.sites) - site - 2
-            lefts = self.mirror.completions[other + 1][self.mirror.find(other, [*rest])]
-            order.sort(key=lambda n: -lefts[n] * rights[n])
-        sizes, room, charges = dict[Charge, int](), 0, [*heights]
-        likely = (LABELS + 1 if each > 1 else LABELS) ** min(len(self.total), 3)
-        for number, n in enumerate(order):
-            if number < likely or room < k:
+        numbers = self.find(site, charges := [*heights])
+        rights = self.completions[site + 1][numbers].tolist()
+        order = [n for n in (-odds[numbers]).argsort(kind="stable").tolist() if rights[n]]
+        labels = labels or (LABELS + 1 if each > 1 else LABELS) ** min(len(self.total), 3)
+        sizes, room = dict[Charge, int](), 0
+        for rank, n in enumerate(order):
+            if rank < labels or room < k:
                 q = charges[n]
                 sizes[q] = min(heights[q], max(each, ceil_div(k - room, rights[n])))
                 room += sizes[q] * rights[n]
         return sizes
 
-    def random_isometries(self, k: int, noise: Noise, bond: int = 1) -> Isometries:
-        """With room for k vectors, and about that `bond`."""
+    def random_isometries(
+        self, k: int, noise: Noise, bond: int = 1, filters: Sequence[Array] | None = None
+    ) -> Isometries:
+        """With room for k vectors, and about that `bond`. Each site may have a matrix that filters
+        its states, and conserves its charges."""
         left, each = Isometries(), max(1, bond // self.variety)
-        for _ in self.sites[1:]:
-            sizes = self.likely_sizes(left, k, each)
-            left.append(
-                tn.orthonormal(tn.random_columns(next_axes(left, self.sites), sizes, noise))
-            )
+        for n, odds in enumerate(
+            self.odds(filters and [la.row_norms(x) ** 2 for x in filters])[:-1]
+        ):
+            axes, sizes = next_axes(left, self.sites), self.likely_sizes(left, k, each, odds)
+            columns = noise(*map(int, axes), max(sizes.values()))
+            columns = tn.sorted_by_charge(filters[n] @ columns if filters else columns, axes)
+            blocks = tn.matrices(columns, 2)
+            bases = {q: la.orthonormal(blocks[q][:, :size]) for q, size in sizes.items()}
+            left.append(tn.from_columns(axes, bases, noise.example))
         return left
 
     def room(self, left: Isometries) -> int:
@@ -141,8 +164,9 @@ class Sector:
         return tn.group_sizes(axes).get(self.total, 0) if self.total else math.prod(map(int, axes))
 
     def adopted(self, left: Isometries) -> Isometries:
-        """Dense isometries whose columns have definite charges, sorted by those."""
-        return spanning([left], self.sites)[0]
+        """Isometries with definite charges that span these."""
+        sorted_already = not left or tn.is_on(left[0], self.sites[0])
+        return left if sorted_already else spanning([left], self.sites)[0]
 
     def part_of(self, left: Isometries, block: Array) -> MPS:
         """Of vectors that have a dense block on the last site."""

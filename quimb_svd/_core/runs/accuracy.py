@@ -11,15 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..sweeps import AdaptiveUpdate, Hermitian
+from ..local import merit
+from ..sweeps import Change, Hermitian, drift
 from ..tensors import Scaled
 from ..tensors import linalg as la
 from .request import Request, Target
 
 SAFETY = 1.3
 """A factor on residual² / Δ. A larger one errs less often, and makes `value_tol` dearer."""
-SLOWEST = 0.9
-"""The drift is summed as a geometric series, with a ratio of at most this."""
+CLOSE = 3e-3
+"""Sweeps may not part two levels that are closer than this part of Δ. Then they carry both."""
 UNRESOLVED = 10
 """A value within so many times its rounding may be zero."""
 
@@ -27,20 +28,19 @@ UNRESOLVED = 10
 class Trend(NamedTuple):
     """What the sweeps have shown of each value."""
 
-    softness: np.ndarray | None = None
-    """The scale of the residuals over Δ."""
-    moves: tuple[Scaled, ...] = ()
+    gaps: Scaled | None = None
+    """Δ, or zero where it is unknown."""
+    changes: tuple[Change, ...] = ()
     """By the last two half sweeps."""
+    hope: Scaled | None = None
+    """The best score that a spare vector may yet reach."""
 
-    def after(self, update: AdaptiveUpdate, old: Scaled, new: Scaled, floor: float) -> "Trend":
-        k = len(new.mantissas)
-        gains, drops = (np.resize(x, max(k, len(x)))[:k] for x in (update.gains, update.drops))
-        # Gains at the level of rounding tell nothing.
-        seen = (gains > 100 * floor) & (drops > 0)
-        known = np.zeros(k) if self.softness is None else self.softness
-        softness = np.where(seen, gains / np.where(seen, drops, 1), known)
-        move = Scaled(abs(abs(new.mantissas) - abs(old.at(new.exponent))), new.exponent)
-        return Trend(softness if softness.any() else None, (*self.moves[-1:], move))
+    def after(self, change: Change, k: int, rounding: Scaled) -> "Trend":
+        gains, drops, exponent = change.gains[:k], change.drops[:k], change.exponent
+        seen = (gains > 100 * rounding.at(exponent)) & (drops > 0)  # smaller gains tell nothing
+        known = np.zeros(k) if self.gaps is None else self.gaps.at(exponent)
+        gaps = Scaled(np.where(seen, drops / np.where(seen, gains, 1), known), exponent)
+        return Trend(gaps, (*self.changes[-1:], change), self.hope)
 
 
 class Accuracy(NamedTuple):
@@ -57,6 +57,9 @@ class Accuracy(NamedTuple):
     """How large each value is to a user: no constant in the operator counts."""
     inverse_gaps: np.ndarray
     drift: np.ndarray
+    doubts: np.ndarray
+    close: float
+    """The distance from the k-th value within which another level must be carried."""
 
     @classmethod
     def of(
@@ -86,7 +89,8 @@ class Accuracy(NamedTuple):
             if isinstance(request.cheapest, Hermitian) and request.which != "LM"
             else abs(values)
         )
-        measured = np.zeros(k) if trend.softness is None else trend.softness / (scale or 1)
+        seen = np.zeros(k) if trend.gaps is None else trend.gaps.at(exponent)
+        measured = 1 / np.where(seen > 0, seen, np.inf)
         if spectrum is not None:
             beyond = spectrum.at(exponent)[k:] if signed else abs(spectrum.at(exponent)[k:])
             apart = abs((values if signed else abs(values))[:, None] - beyond)
@@ -94,18 +98,31 @@ class Accuracy(NamedTuple):
             gaps = np.where(measured > 0, gaps, np.minimum(gaps, nearest))
         inverse_gaps = SAFETY * np.maximum(measured, 1 / np.maximum(gaps, rounding or 1e-300))
 
-        drift = np.zeros(k)
-        if len(trend.moves) == 2:
-            earlier, last = (np.maximum(x.at(exponent) - rounding, 0) for x in trend.moves)
-            ratio = np.minimum(SLOWEST, last / np.maximum(earlier, 1e-300))
-            drift = last * ratio / (1 - ratio)
+        to_come = np.zeros(k)
+        if len(trend.changes) == 2:
+            to_come = drift(
+                *(np.maximum(x.at(exponent, k)[0] - rounding, 0) for x in trend.changes)
+            )
+        hope = -np.inf if trend.hope is None else trend.hope.at(exponent)
+        doubts = np.maximum(hope - merit(values, request.problem.which), 0)
+        close = CLOSE * float(min(seen[-1], sizes[-1]))
         return cls(
-            exponent, values + shift, abs(values), scale, rounding, sizes, inverse_gaps, drift
+            exponent,
+            values + shift,
+            abs(values),
+            scale,
+            rounding,
+            sizes,
+            inverse_gaps,
+            to_come,
+            doubts,
+            close,
         )
 
     def errors(self, residuals: Scaled) -> np.ndarray:
         r = residuals.at(self.exponent)
-        return np.minimum(r, np.hypot(r**2 * self.inverse_gaps, self.drift)) + self.rounding
+        own = np.minimum(r, np.hypot(r**2 * self.inverse_gaps, self.drift))
+        return np.maximum(own, self.doubts) + self.rounding
 
     def allowed(self, request: Request, target: Target) -> np.ndarray:
         """The errors at which to stop. With no `value_tol`, a value gets the digits of `tol`."""

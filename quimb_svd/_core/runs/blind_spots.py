@@ -3,26 +3,29 @@
 import numpy as np
 
 from ..networks import MPS, Braket, Environments, to_end
+from ..search import Evidence
 from ..tensors import EXACT, Scaled, in_common_units
 from ..tensors import linalg as la
 from .accuracy import UNRESOLVED
 from .extraction import Solution
-from .inquiry import Verdict
 from .progress import Progress
+from .proofs import allowed_error, weight_beside
 from .request import Request
-from .verdicts import allowed_error, weight_beside
 
-HIDDEN_WEIGHT = Verdict(
-    "doubtful", "The last value is zero, but the operator has weight that no search has found"
+HIDDEN_WEIGHT = Evidence(
+    "doubtful",
+    "The last value is zero, but the operator has weight that no search has found",
+    "guess",
 )
-NEW_LEVELS = Verdict(
+NEW_LEVELS = Evidence(
     "doubtful",
     "orthogonal_to is no eigenvector, so it makes new levels, and the sweeps may have missed one",
+    "guess",
 )
 
 
-def blind_spot(request: Request, now: Progress, solution: Solution) -> Verdict | None:
-    """The verdict that stands unless a check on whole vectors can be made."""
+def blind_spot(request: Request, now: Progress, solution: Solution) -> Evidence | None:
+    """The evidence that stands unless a check on whole vectors can be made."""
     if request.which == "LM" and _zeros_hide_weight(request, now, solution):
         return HIDDEN_WEIGHT
     if request.sigma is not None and request.excluded and request.held:

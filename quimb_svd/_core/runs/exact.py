@@ -4,12 +4,12 @@ import numpy as np
 
 from ..networks import from_rows
 from ..search import direct
-from ..sweeps import Factored, Hermitian, Settings
+from ..sweeps import Factored, Hermitian, Report, Settings
 from ..tensors import Scaled
 from .measurement import extracted, sketching
 from .progress import Best, Progress
+from .proofs import plain_evidence
 from .request import Request
-from .verdicts import plain_verdict
 
 SMALLEST = 1e-11
 """The relative size below which a value counts as a zero, and asks for no finer vectors."""
@@ -19,11 +19,11 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     """The run after an exact start, and whether one was made. Only a cap calls for sweeps then."""
     problem, k, which, eigen = request.problem, request.k, request.which, request.eigen
     named = request.method != "auto" and which != "SM"  # who names a method wants its sweeps
-    if request.init != "auto" or not request.search or named or (now.searched and now.trail):
+    if request.init != "auto" or not request.search or named or (now.searched and now.recent):
         return now, False
     mpo, found = problem.mpo, None
     if isinstance(problem, Factored):
-        found = direct.inverted(problem, k, eigen, now.aim, request.seed)
+        found = direct.inverted(problem, k, eigen, now.tol, request.seed)
     if found is None and direct.is_small(mpo, which):
         found = direct.decomposed(problem, k, which, eigen or isinstance(problem, Hermitian))
     if found is None:
@@ -32,7 +32,7 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     spectrum = Scaled(found.values, mpo.exponent)
     accuracy = now.accuracy(request, spectrum)
     allowed = accuracy.allowed(request, now.target).min() / (accuracy.scale or 1)
-    rule, aim = settings.truncation, min(now.aim, allowed)
+    rule, aim = settings.truncation, min(now.tol, allowed)
     if isinstance(problem, Factored) and not eigen:
         # An error e in v makes its value hypot(s, e), so small values need finer vectors.
         sizes = accuracy.distances[accuracy.distances > SMALLEST * accuracy.scale]
@@ -46,9 +46,9 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     if request.transposed:
         U, V, solution = V, U, solution._replace(U=solution.V, V=solution.U)
     now = now._replace(guess=(U, V), searched=True, spectrum=spectrum, exact=True)
-    new = now.with_best(request, best._replace(solution=solution))
+    new = now.with_best(request, best._replace(solution=solution), Report(0.0, 0.0, False))
     if new.shortfall(request)[0] <= 1 and (
         now.target.value_tol is None or new.shortfall(request)[1] <= 1
     ):
-        return new._replace(verdict=plain_verdict(request, new, solution)), True
-    return new._replace(stalled=new.trail[-1].residual <= request.floor), True
+        return new._replace(evidence=plain_evidence(request, new, solution)), True
+    return new._replace(stalled=new.recent[-1].measured <= request.floor), True

@@ -42,7 +42,7 @@ def with_found_charges(request: Request, now: Progress) -> Request:
 def _next_bond(request: Request, now: Progress) -> float:
     """Bonds grow about as the fifth root of the residual over its aim."""
     *earlier, bond = (float(np.square(x.bonds or 1).mean()) ** 0.5 for x in now.history[-2:])
-    excess = now.history[-1].residual / request.reachable(now.aim)
+    excess = now.history[-1].residual / request.reachable(now.tol)
     growth = min(3, excess**0.2)
     if earlier and now.target.cutoff is not None:  # a fixed cutoff makes the growth die down
         growth = min(growth, bond / earlier[0])

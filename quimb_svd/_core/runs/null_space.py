@@ -18,13 +18,21 @@ import numpy as np
 from ..local import Effort
 from ..networks import MPS, as_rows, compressed, joined, to_end
 from ..search import simple_null_vector
-from ..sweeps import AdaptiveUpdate, Factored, Galerkin, GalerkinUpdate, Problem, Settings, State
+from ..sweeps import (
+    AdaptiveUpdate,
+    Factored,
+    Galerkin,
+    GalerkinUpdate,
+    Problem,
+    Report,
+    Settings,
+    State,
+)
 from ..tensors import Noise, Truncation
 from ..tensors import linalg as la
-from .inquiry import PROVEN
 from .progress import Best, Progress
+from .proofs import PROVEN, plain_evidence
 from .request import Request
-from .verdicts import plain_verdict
 
 FIRST_CAP, WIDEN = 12, {"plain": 1.4, "wide": 2}
 """The cap starts small, or noise would fill the bonds."""
@@ -54,18 +62,18 @@ class Stage(NamedTuple):
 
 def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progress, bool]:
     """The run after one step of this start, and whether one was made."""
-    if now.galerkin is None:
-        now = now._replace(galerkin=_begun(request, now) or False)
-    if not now.galerkin:
+    if now.steady is None:
+        now = now._replace(steady=_begun(request, now) or False)
+    if not now.steady:
         return now, False
-    aim, noise = request.reachable(MARGIN * now.aim), request.noise(9, len(now.history))
-    stage = _stepped(request, now.galerkin, aim, now.target.cap, noise)
+    aim, noise = request.reachable(MARGIN * now.tol), request.noise(9, len(now.history))
+    stage = _stepped(request, now.steady, aim, now.target.cap, noise)
     estimate, found = stage.estimates[-1], stage.state.upright[0]
     slow = len(stage.estimates) > 1 and estimate > 0.5 * stage.estimates[-2]
-    close = estimate <= max(5 * aim, 0.3 * now.aim * slow)
+    close = estimate <= max(5 * aim, 0.3 * now.tol * slow)
     U, V = (found, stage.simple) if stage.flipped else (stage.simple, found)
     following = None if close and request.k > 1 else _following(request, stage, noise)
-    now = now._replace(guess=(U, V), partner=U, galerkin=following or False)
+    now = now._replace(guess=(U, V), partner=U, steady=following or False)
     if request.k > 1:  # the other values need the usual sweeps, and so does any result
         return advance(request, now, settings)
 
@@ -73,15 +81,16 @@ def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progre
     value = request.norm._replace(mantissas=estimate * request.norm.mantissas)
     fine = settings.truncation._replace(delta=aim / len(request.mpo) ** 0.5)
     best = Best((V,), value, settings._replace(truncation=fine), None, U)
-    new = now.with_best(request, best.measured(request, now.aim, True) if close else best, estimate)
+    best = best.measured(request, now.tol, True) if close else best
+    new = now.with_best(request, best, Report(estimate, 0.0, False))
     residual, excess = new.shortfall(request)
     if residual <= 1 and (excess <= 1 or now.target.value_tol is None):
         assert new.best and new.best.solution
-        if plain_verdict(request, new, new.best.solution) == PROVEN:
-            return new._replace(verdict=PROVEN), True
-        new = new._replace(galerkin=False)  # it is small but no zero, so others may be smaller
-    return new._replace(
-        trail=(), aim=min(now.aim, now.aim / excess) if residual <= 1 else now.aim
+        if plain_evidence(request, new, new.best.solution) == PROVEN:
+            return new._replace(evidence=PROVEN), True
+        new = new._replace(steady=False)  # it is small but no zero, so others may be smaller
+    return new.afresh().aiming_at(
+        min(now.tol, now.tol / excess) if residual <= 1 else now.tol
     ), True
 
 
@@ -148,7 +157,7 @@ def _begun(request: Request, now: Progress) -> Stage | None:
         return None
     if not isinstance(mpo.cores[0], np.ndarray) or len(mpo) < 3 or mpo.shape[0] <= SMALL:
         return None
-    enough, noise = request.reachable(1e-3 * now.aim), request.noise(9)
+    enough, noise = request.reachable(1e-3 * now.tol), request.noise(9)
     for flipped, swept in (False, mpo), (True, mpo.adjoint):
         if simple := simple_null_vector(swept.adjoint, norm, enough, noise):
             galerkin = Galerkin(swept, "SM", norm=norm, left=as_rows(simple))

@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 from ..local import Effort
 from ..networks import MPS, EffectiveOperator, truncated_svd
+from ..search import Evidence
 from ..sweeps import Growth, Problem, Report, Settings, Step, expanded, half_sweep
 from ..tensors import Cut, Noise, Tensor, Truncation
-from .inquiry import Verdict
 from .progress import Best, Progress
+from .proofs import plain_evidence
 from .request import Request
 from .starts import guessed_state, random_state, within_cap
 from .stopping import at_floor, stalled
-from .verdicts import plain_verdict
 
 FIRST_SWEEP = 100
 """The first half sweep truncates this much more."""
@@ -52,38 +52,37 @@ class PaperUpdate(NamedTuple):
 
 def settings(request: Request, now: Progress) -> Settings:
     """δ = ε / √(N − 1), and local problems solved in full."""
-    epsilon = max(request.reachable(now.aim) / 10 ** (now.notes or 0), 0.2 * request.floor)
-    delta = epsilon / math.sqrt(max(1, len(request.mpo) - 1)) * (1 if now.trail else FIRST_SWEEP)
+    epsilon = max(request.reachable(now.tol) * now.limits.tightening, 0.2 * request.floor)
+    delta = epsilon / math.sqrt(max(1, len(request.mpo) - 1)) * (1 if now.recent else FIRST_SWEEP)
     delta = min(delta, 0.1) if now.target.cutoff is None else now.target.cutoff**0.5
     rule = Truncation(delta, now.target.cap)
     return Settings(request.sites, rule, Effort(request.floor), 4)
 
 
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
-    """One half sweep. Its notes are the number of restarts."""
-    restarts = now.notes or 0
+    """One half sweep."""
+    restarts = round(-math.log10(now.limits.tightening))
     if now.state is None and now.guess is None:
         now = now._replace(state=random_state(request, 0))
     elif now.state is None and now.guess is not None:
         chosen = settings(request, now)
         state = guessed_state(request, now.guess, chosen.truncation)
         state = within_cap(request, state, chosen.truncation, request.k)
-        return _judged(
-            request, now.after(request, state, Report(1.0, 0.0, False, state), chosen, True)
-        )
+        return _judged(request, now.after(request, state, Report(1.0, 0.0, False), chosen, True))
     assert now.state is not None
 
     chosen, noise = settings(request, now), request.noise(5, len(now.history))
     update = PaperUpdate(request.problem, chosen, noise)
     state, report = half_sweep(request.problem, now.state, update, request.sites)
-    new = now.after(request, state, report, chosen, measuring=len(now.trail) % 2 == 1)
+    new = now.after(request, state, report, chosen, measuring=len(now.recent) % 2 == 1)
     if report.capped or restarts:
         new = new.keeping(now.best, request)
 
-    failed = new.trail[-1].residual > request.reachable(now.aim)
-    stuck = now.target.final and stalled(request, new, report, 1.0)
-    if failed and (stuck or len(new.trail) >= RESTART_AFTER):
-        return new._replace(state=random_state(request, restarts + 1), trail=(), notes=restarts + 1)
+    failed = new.recent[-1].measured > request.reachable(now.tol)
+    stuck = now.target.final and stalled(request, new)
+    if failed and (stuck or len(new.recent) >= RESTART_AFTER):
+        limits = now.limits._replace(tightening=0.1 * now.limits.tightening)
+        return new.afresh()._replace(state=random_state(request, restarts + 1), limits=limits)
     return _judged(request, new)
 
 
@@ -91,9 +90,9 @@ def _judged(request: Request, now: Progress) -> Progress:
     """The paper stops on the residual, and has no search."""
     residual, excess = now.shortfall(request)
     if residual <= 1 and now.target.value_tol is not None and excess > 1:
-        return now._replace(aim=min(now.aim, now.trail[-1].residual / excess**0.5))
+        return now.aiming_at(min(now.tol, now.recent[-1].measured / excess**0.5))
     if residual <= 1 and now.best and now.best.solution:
         return now._replace(
-            verdict=plain_verdict(request, now, now.best.solution) or Verdict("unchecked")
+            evidence=plain_evidence(request, now, now.best.solution) or Evidence("unchecked")
         )
-    return now._replace(stalled=at_floor(request, now.trail))
+    return now._replace(stalled=at_floor(request, now))

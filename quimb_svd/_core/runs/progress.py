@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from ..networks import MPS, Braket, Environments, to_end
+from ..search import Candidate, Evidence
 from ..sweeps import Report, Settings, State
 from ..tensors import Scaled
 from ..tensors import linalg as la
 from .accuracy import Accuracy, Trend
 from .extraction import Solution
-from .inquiry import Verdict
 from .measurement import measure
 from .request import Request, Target
 from .starts import Guess
+
+if TYPE_CHECKING:
+    from .null_space import Stage
 
 
 @dataclass(frozen=True)
@@ -67,56 +70,72 @@ class Best(NamedTuple):
         return self.solution.relative_residual(request.norm) if self.solution else math.inf
 
 
-class Mark(NamedTuple):
-    """Where a half sweep got to."""
+class Limits(NamedTuple):
+    """What the sweeps work towards, which `limits.py` sets from the target."""
 
-    values: Scaled
-    estimate: float
-    """Of the residual that it began with. NaN for the start."""
-    residual: float
-    """The true one that it ended with. Infinite if that was not measured."""
+    tol: float = 0.0
+    """The residual: that of the target, or less if the values need that."""
+    tightening: float = 1.0
+    """A factor on the cutoff and the local tolerance that follow from it."""
+    stiffness: float = 1.0
+    narrow: int | None = None
+    """A working cap on the bonds: None before the narrow sweeps, and 0 after them."""
 
 
 class Progress(NamedTuple):
     guess: Guess | None = None
     searched: bool = False
     """Whether the vectors, or the guess, have been through a search."""
-    target: Target = Target(0.0, 0)
-    aim: float = 0.0
-    """The residual that the sweeps work towards: `tol`, or less if the values need that."""
-    best: Best | None = None
-    state: State | None = None
-    """None until the start is complete. It may hold guard vectors beyond the k."""
     history: tuple[Record, ...] = ()
-    trail: tuple[Mark, ...] = ()
-    """The half sweeps under the present target."""
-    spectrum: Scaled | None = None
-    """All the values that the search found."""
+    target: Target = Target(0.0, 0)
+    limits: Limits = Limits()
+    state: State | None = None
+    """None until the start is complete. It may hold spare vectors beyond the k."""
+    best: Best | None = None
+    reports: tuple[Report, ...] = ()
+    first: int = 0
+    """The first of those since the target or the basin last changed."""
+    trend: Trend = Trend()
     capped: bool = False
     stalled: bool = False
     """Whether the schedule has given up."""
-    notes: Any = None
-    """What the schedule remembers."""
+    candidates: tuple[Candidate, ...] = ()
+    spectrum: Scaled | None = None
+    """The best values that the search has seen."""
+    exact: bool = False
+    """Whether those come from a decomposition of the whole matrix."""
+    steady: "Stage | Literal[False] | None" = None
+    """How far the sweeps for a null vector have got. False once they are over."""
     partner: MPS | None = None
     """A left null vector, if one has been found."""
-    galerkin: Any = None
-    """How far the sweeps for a null vector have got. False once they are over."""
-    site_values: tuple[float, ...] = ()
-    """The first value on each site of the last half sweep."""
-    trend: Trend = Trend()
-    verdict: Verdict | None = None
-    """On the best vectors, once they have met the target and been checked."""
-    exact: bool = False
-    """Whether `spectrum` comes from a decomposition of the whole matrix."""
+    evidence: Evidence | None = None
+    """For the best vectors, once they have met the target and been checked."""
+
+    @property
+    def tol(self) -> float:
+        return self.limits.tol
+
+    @property
+    def recent(self) -> tuple[Report, ...]:
+        return self.reports[self.first :]
+
+    def afresh(self) -> "Progress":
+        """With no half sweep so far counting towards a stall."""
+        return self._replace(first=len(self.reports), stalled=False)
+
+    def aiming_at(self, tol: float) -> "Progress":
+        return self._replace(limits=self.limits._replace(tol=tol))
 
     def accuracy(self, request: Request, values: Scaled) -> Accuracy:
         values = values if request.eigen else Scaled(abs(values.mantissas), values.exponent)
         return Accuracy.of(request, values, self.trend, self.spectrum)
 
     def under(self, target: Target) -> "Progress":
-        """With another target. A verdict holds only for the accuracy at which it was reached."""
-        verdict = None if target.tighter_than(self.target) else self.verdict
-        return self._replace(target=target, verdict=verdict)
+        """With another target. Evidence holds only for the accuracy at which it was reached."""
+        if not target.tighter_than(self.target):
+            return self._replace(target=target)
+        opening = (x for x in self.candidates if not x.followed)
+        return self._replace(target=target, evidence=None, candidates=(*opening,))
 
     @property
     def change(self) -> float:
@@ -124,8 +143,8 @@ class Progress(NamedTuple):
 
         Before there are two, it is the most that a value can be off.
         """
-        if len(self.trend.moves) > 1:
-            return float(self.trend.moves[-1].at(0).max())
+        if len(self.trend.changes) > 1 and self.best:
+            return float(self.trend.changes[-1].at(0, len(self.best.values.mantissas))[0].max())
         solution = self.best and self.best.solution
         return float(solution.residuals.at(0).max()) if solution else math.inf
 
@@ -146,35 +165,35 @@ class Progress(NamedTuple):
         """Take down a half sweep, with its true residual if `measuring`."""
         # One vector on one site loses nothing.
         cuts = report.capped and state.k * settings.sites > 1
-        top = (report.peak if cuts else state).first(request.k)
+        top = (report.peak if cuts and report.peak else state).first(request.k)
         best = Best(top.upright, top.values, settings, None, self.partner)
-        if measuring and state.k == request.k:
-            best = best.measured(request, self.aim, envs=top.envs[0] if top.envs else None)
-        new = self.with_best(request, best, report.residual, report.discarded)
-        return new._replace(state=state, capped=report.capped)
+        if measuring:
+            best = best.measured(request, self.tol, envs=top.envs[0] if top.envs else None)
+        return self.with_best(request, best, report)._replace(state=state, capped=report.capped)
 
-    def with_best(
-        self, request: Request, best: Best, estimate: float = 0.0, discarded: float = 0.0
-    ) -> "Progress":
+    def with_best(self, request: Request, best: Best, report: Report) -> "Progress":
         residual, values = best.residual(request), best.values.at(0)
         if request.sigma is not None:
             values = request.sigma + _signed(request, best)
         record = Record(
             values if request.eigen else abs(values),
             tuple(max(sizes) for sizes in zip(*(mps.bonds for mps in best.vectors))),
-            discarded,
-            residual if best.solution else estimate,
+            report.discarded,
+            residual if best.solution else report.residual,
             best.solution is not None,
             0.0,
         )
-        mark = Mark(best.values, estimate if self.state else math.nan, residual)
-        history, trail = (*self.history, record), (*self.trail, mark)
-        return self._replace(best=best, history=history, trail=trail, verdict=None)
+        estimate = report.residual if self.state else math.nan  # the start began with no vectors
+        report = report._replace(
+            residual=estimate, peak=None, values=best.values, measured=residual
+        )
+        history, reports = (*self.history, record), (*self.reports, report)
+        return self._replace(best=best, history=history, reports=reports, evidence=None)
 
     def keeping(self, old: Best | None, request: Request) -> "Progress":
         """With the `old` vectors as the best, if a cap or a restart has led to worse ones."""
         assert self.best is not None
-        if old is None or self.trail[-1].residual <= request.reachable(self.aim):
+        if old is None or self.recent[-1].measured <= request.reachable(self.tol):
             return self
         fits = all(bond <= self.target.cap for mps in old.vectors for bond in mps.bonds)
         worse = request.problem.gain(old.values, self.best.values) < 0

@@ -1,6 +1,5 @@
 """A run: half sweeps by one of the schedules, which can be stopped and taken up at any point."""
 
-import math
 import time
 from dataclasses import replace
 from types import ModuleType
@@ -8,6 +7,7 @@ from types import ModuleType
 from . import paper, tuned
 from .extraction import Solution
 from .found_charges import with_found_charges
+from .limits import first_tol
 from .progress import Best, Progress, Record
 from .request import Request, Target
 from .starts import guessed_state, random_state, turned_back
@@ -29,8 +29,8 @@ class Run:
         began, request, now = time.perf_counter(), self.request, self.progress
         if target != now.target:
             same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
-            aim = now.aim if same and now.aim and not target.by_change else first_aim(target)
-            now = now.under(target)._replace(aim=aim, trail=(), stalled=False)
+            tol = now.tol if same and now.tol and not target.by_change else first_tol(target)
+            now = now.under(target).aiming_at(tol).afresh()
         if direction and now.state is None and request.init == "random" and now.guess is None:
             now = now._replace(state=random_state(request, 0))
         if direction and now.state and now.state.mirrored == (direction == "L"):
@@ -60,7 +60,7 @@ class Run:
         residual, excess = now.shortfall(self.request)
         same = (target.tol, target.value_tol) == (old.tol, old.value_tol)
         return (
-            now.verdict is not None
+            now.evidence is not None
             and residual <= 1
             and (same or excess <= 1)
             and not target.by_change
@@ -69,21 +69,21 @@ class Run:
     @property
     def finished(self) -> bool:
         """Whether the last half sweep met its target, or showed that no further one will."""
-        return self.progress.verdict is not None or self.progress.stalled
+        return self.progress.evidence is not None or self.progress.stalled
 
     def solution(self, target: Target, hurried: bool) -> Solution:
         """The best vectors so far, measured."""
         request, now = self.request, self.progress
         if (best := now.best) is None:
             settings = self._schedule.settings(
-                request, now._replace(target=target, aim=first_aim(target))
+                request, now._replace(target=target).aiming_at(first_tol(target))
             )
             if now.guess is None:
                 state = random_state(request, 0)
             else:
                 state = guessed_state(request, now.guess, settings.truncation)
             best = Best(state.upright, state.values, settings)
-        best = best.measured(request, now.aim or first_aim(target), hurried)
+        best = best.measured(request, now.tol or first_tol(target), hurried)
         self.progress = now._replace(best=best)
         assert best.solution is not None
         return best.solution
@@ -93,10 +93,3 @@ class Run:
         old = self.progress.best
         if old is None or self.request.problem.gain(old.values, best.values) > 0:
             self.progress = self.progress._replace(best=best)
-
-
-def first_aim(target: Target) -> float:
-    """With `value_tol` alone, the residual that it needs is known only after a sweep."""
-    if target.by_change:  # as exact as the user's cutoff allows, as quimb's sweeps are
-        return min(1e-5, 0.1 * (target.cutoff or 0.0) ** 0.5) or 1e-10
-    return target.tol if target.tol < math.inf else 1e-3

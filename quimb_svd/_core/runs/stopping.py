@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+
 from ..sweeps import BEST_GAIN, Report
 from ..tensors import Scaled, in_common_units
-from .progress import Mark, Progress
+from .progress import Progress
 from .request import Request
 
 FIRST_RATE = 0.003
@@ -17,73 +19,51 @@ WINDOW, PROGRESS = 4, 0.8
 residual. More patience rescues slow runs, and prolongs hopeless ones."""
 
 
-def promising(request: Request, now: Progress, report: Report, stiffness: float) -> bool:
-    """Whether the true residual, which costs about a half sweep, is worth measuring."""
-    trail, tol = now.trail, request.reachable(now.aim)
-    estimate, earlier = report.residual, trail[-1].estimate if trail else math.nan
-    rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / stiffness**1.5
+def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
+    """Whether the true residual after a half sweep, which costs about as much, may end the run."""
+    assert now.state
+    target, values = now.target, now.state.values.first(request.k)
+    moves = Scaled(report.change.moves[: request.k], report.change.exponent)
+    if target.by_change:
+        return now.change < (target.value_tol or 0)
+    if request.problem.which == "SM" and request.norm:
+        moved, norm = in_common_units(moves, request.norm)
+        if moved.max() <= request.floor * norm[0]:  # the estimates are then mere noise
+            return True
+    if target.value_tol is not None:
+        accuracy = now.accuracy(request, values)
+        if (
+            np.maximum(accuracy.drift, accuracy.doubts) > DRIFT * accuracy.allowed(request, target)
+        ).any():
+            return False
+    last, tol, estimate = now.recent[-1:], request.reachable(now.tol), report.residual
+    earlier = last[0].residual if last else math.nan
+    rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / report.stiffness**1.5
     if request.mpo.ends:
         rate = max(rate, BEST_GAIN)
-    if trail and trail[-1].residual < math.inf:
-        estimate = max(estimate, min(trail[-1].residual, 3 * estimate))
-    return estimate * rate <= max(1, 3 * stiffness) * tol and (
-        not report.capped or estimate <= 10 * tol
-    )
+    if last and last[0].measured < math.inf:
+        estimate = max(estimate, min(last[0].measured, 3 * estimate))
+    promising = estimate * rate <= max(1, 3 * report.stiffness) * tol
+    return promising and (not report.capped or estimate <= 10 * tol)
 
 
-def drifting(request: Request, now: Progress, values: Scaled) -> bool:
-    """Whether the values still move too much for `value_tol`, whatever their residual."""
-    if now.target.value_tol is None:
-        return False
-    accuracy = now.accuracy(request, values)
-    return bool((accuracy.drift > DRIFT * accuracy.allowed(request, now.target)).any())
-
-
-def next_aim(request: Request, now: Progress) -> float:
-    """The residual at which both it and the errors of the values should meet the target."""
-    assert now.best
-    target, accuracy = now.target, now.accuracy(request, now.best.values)
-    aim = min(target.tol, accuracy.residual_for(accuracy.allowed(request, target)))
-    if 1 < (excess := now.shortfall(request)[1]) < math.inf and not target.by_change:
-        aim = min(aim, 0.9 * now.trail[-1].residual / excess**0.5)
-    # With `value_tol` the first aim was a guess, so it may rise.
-    return aim if target.value_tol is not None and not target.by_change else min(aim, now.aim)
-
-
-def at_rest(request: Request, values: Scaled, moved: float) -> bool:
-    """Whether smallest values `moved` only by rounding. Their estimates are then mere noise."""
-    if request.problem.which != "SM" or request.norm is None:
-        return False
-    small, norm = in_common_units(values, request.norm)
-    return bool(moved * small.max() <= request.floor * norm[0])
-
-
-def slow(trail: tuple[Mark, ...]) -> bool:
-    """Whether the estimates fall by less than half. For the start, there is no telling."""
-    if math.isnan(trail[-1].estimate):
-        return True
-    return len(trail) > 1 and trail[-1].estimate > 0.5 * trail[-2].estimate
-
-
-def stalled(request: Request, now: Progress, report: Report, stiffness: float) -> bool:
+def stalled(request: Request, now: Progress) -> bool:
     """Whether more half sweeps would be wasted."""
-    trail, window = now.trail, WINDOW // 2 if report.capped else WINDOW
-    # Values err by about the square of the residual, so smaller gains lead nowhere.
-    worthwhile = 0.01 * report.residual**2 + request.floor
-    if (
-        len(trail) <= window
-        or request.problem.gain(trail[-window - 1].values, trail[-1].values) > worthwhile
-    ):
+    recent, last = now.recent, now.recent[-1]
+    if len(recent) <= (window := WINDOW // 2 if last.capped else WINDOW):
         return False
-    if report.capped and stiffness * report.discarded**0.5 > 100 * request.reachable(now.aim):
+    # Values err by about the square of the residual, so smaller gains lead nowhere.
+    worthwhile = 0.01 * last.residual**2 + request.floor
+    if request.problem.gain(recent[-window - 1].values, last.values) > worthwhile:
+        return False
+    if last.capped and last.stiffness * last.discarded**0.5 > 100 * request.reachable(now.tol):
         return True  # the cap alone rules the target out
-    _, estimates, residuals = zip(*trail[1:])
-    return len(estimates) > window and all(
-        min(series[-window:]) >= PROGRESS * min(series[:-window])
-        for series in (estimates, residuals)
+    both = [x.residual for x in recent[1:]], [x.measured for x in recent[1:]]
+    return len(recent) > window + 1 and all(
+        min(series[-window:]) >= PROGRESS * min(series[:-window]) for series in both
     )
 
 
-def at_floor(request: Request, trail: tuple[Mark, ...]) -> bool:
+def at_floor(request: Request, now: Progress) -> bool:
     """Whether the half sweep before the last left mere rounding, so that only noise can follow."""
-    return len(trail) > 1 and trail[-2].residual <= request.floor
+    return len(now.recent) > 1 and now.recent[-2].measured <= request.floor

@@ -1,9 +1,8 @@
 """Finding the basin of the extreme values, and the evidence for it."""
 
-from .candidates import Candidates, covered
 from .certificate import certified
 from .charges import conserving, likely_charges, with_charges
-from .population import Members
-from .restart import Outcome, recombined, restart
-from .strategy import Search
+from .evidence import Evidence
+from .interface import Candidate, Search, covered
+from .loop import checked, opened
 from .traces import simple_null_vector

@@ -1,8 +1,10 @@
-"""Guided starts: beam searches that pick isometries from the operator alone.
+"""Beam searches that pick isometries from the operator alone.
 
 Each goes from left to right holding the operator projected on the isometries so far, and at every
 cut keeps the `width` directions that look best. It returns isometries for all sites but the last.
 """
+
+from collections.abc import Iterable, Iterator
 
 from .. import tensors as tn
 from ..local import best_first
@@ -21,15 +23,16 @@ def _column_isometry(basis: Array, dim: int) -> Array:
     return la.permute(basis.reshape(dim, -1, basis.shape[1]), 1, 0, 2)
 
 
+def collected(steps: Iterable[tuple[Array, Array, float]]) -> tuple[Isometries, Isometries]:
+    """The isometries of the rows and of the columns, from the steps of `heaviest`."""
+    steps = [*steps]
+    return [row for row, _, _ in steps], [col for _, col, _ in steps]
+
+
 def heaviest(
-    mpo: MPO,
-    k: int,
-    width: int,
-    delta: float,
-    by_channel: bool = False,
-    hermitian: bool = False,
-) -> tuple[Isometries, Isometries]:
-    """Keep the rows, and then the columns, with the most weight.
+    mpo: MPO, k: int, width: int, delta: float, by_channel: bool = False, hermitian: bool = False
+) -> Iterator[tuple[Array, Array, float]]:
+    """Keep the rows, and then the columns, with the most weight. Each step says what it loses.
 
     The weight is the Frobenius norm, or with `by_channel` an equal share for every channel of the
     operator's bond. The second sees a low-rank term beside a vastly heavier one of full rank.
@@ -37,7 +40,7 @@ def heaviest(
     """
     mpo = mpo if by_channel else mpo.canonical
     rule = Truncation(max(delta, resolution(mpo)), width)
-    env, rows, cols = Env.edge(mpo.without_charges).tensor, [], []
+    env = Env.edge(mpo.without_charges).tensor
     floors = zip(smallest_bonds(mpo.row_dims, k), smallest_bonds(mpo.col_dims, k))
     for core, (row_floor, col_floor) in zip(mpo.cores, floors):
         t = absorb(env, core)
@@ -48,16 +51,14 @@ def heaviest(
             unit = la.like(peaks + (peaks < la.eps(t) ** 4), t)
             t = t / unit
         t = t.reshape(size, -1)
-        left = leading(t, rule, row_floor).basis
+        left = (cut := leading(t, rule, row_floor)).basis
         t = (la.dag(left) @ t).reshape(-1, j * v)
         if hermitian:
             right = la.permute(left.reshape(v, j, -1), 1, 0, 2).reshape(size, -1)
         else:
             right = leading(t.T, rule, col_floor).basis.conj()
-        rows.append(left.reshape(len(env), -1, left.shape[1]))
-        cols.append(_column_isometry(right, j))
+        yield left.reshape(len(env), -1, left.shape[1]), _column_isometry(right, j), cut.discarded
         env, _ = normalized((t @ right).reshape(-1, b, right.shape[1]) * unit)
-    return rows, cols
 
 
 def lightest(mpo: MPO, k: int, width: int) -> Isometries:
@@ -75,20 +76,24 @@ def lightest(mpo: MPO, k: int, width: int) -> Isometries:
     return isometries
 
 
-def extremal(mpo: MPO, k: int, width: int, which: str, sector: Sector) -> Isometries:
+def extremal(
+    mpo: MPO, k: int, width: int, which: str, sector: Sector, labels: int = 0
+) -> Isometries:
     """Keep the lowest or highest states of a Hermitian operator traced over the sites to come.
 
-    In a sector, it keeps some of each charge that an even density makes likely.
+    In a sector, it keeps some of each charge that an even density makes likely, or of so many
+    `labels`.
     """
     traces = [la.eye(1, mpo.cores[0])[0]]
     for core in mpo.cores[:0:-1]:
         traced = sum(core[:, i, i] for i in range(core.shape[1]))
         traces.append(normalized(traced @ traces[-1])[0])
     env, left = Env.edge(mpo if sector.total else mpo.without_charges), Isometries()
+    each, odds = max(2, width // sector.variety), sector.odds()
     for n, (core, trace, site) in enumerate(zip(mpo.cores[:-1], traces[::-1], sector.sites)):
         gate = Gate(la.permute(core @ trace, 1, 2, 0), (site, tn.dual(site)))
         blocks = tn.as_blocks(tn.enlarged_left(env.tensor, gate))
-        sizes = sector.likely_sizes(left, k, max(2, width // sector.variety))
+        sizes = sector.likely_sizes(left, k, each, odds[n], labels)
         bases = {q: _best(blocks[q], which, size) for q, size in sizes.items()}
         left.append(tn.from_columns(next_axes(left, sector.sites), bases, core))
         env = env.grown(mpo, n, left[-1], left[-1])

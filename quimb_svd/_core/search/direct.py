@@ -75,7 +75,7 @@ def _placed(vectors: np.ndarray, entries: np.ndarray) -> np.ndarray:
 def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Exact | None:
     """The values nearest zero of a square operator, unless its LU is too dear or they cluster."""
     mpo, (n, m) = problem.mpo, problem.shape
-    if n != m or n <= 256 or max(mpo.shape) > LARGEST_SPARSE or k > 100:
+    if n != m or not 256 < max(mpo.shape) <= LARGEST_SPARSE or k > 100:
         return None
     if problem.room < k + GUARDS:
         return None

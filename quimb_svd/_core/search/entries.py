@@ -1,4 +1,4 @@
-"""A start from the operator's largest entries.
+"""Candidates from the operator's largest entries.
 
 Where singular vectors are localized, as for disordered or nearly diagonal operators, they sit on
 large entries. A beam over single entries needs no factorization, so it can be hundreds wide.
@@ -8,84 +8,76 @@ import math
 
 import numpy as np
 
-from ..networks import MPO, Isometries, basis_isometries
-from ..tensors import Array, Scaled, in_common_units, normalized
+from ..networks import MPO, Sector, basis_isometries
+from ..tensors import Scaled, in_common_units, normalized
 from ..tensors import linalg as la
+from .bases import natural_bases
+from .interface import Search, Start
+from .weights import rests
 
-ALIGNED = 0.93
-"""The mean overlap with the natural bases from which the given ones, and their zeros, are kept."""
+WIDTH = 768
+"""Of the beam. Its cost is linear in it."""
 COMPARABLE = 0.2
 """Entries below this fraction of the known values are not worth a start."""
 
 
-def _natural_bases(mpo: MPO) -> tuple[MPO, list[list[Array]] | None]:
-    """The canonical chain in bases that may make it sparse, and those of the rows and columns.
+def by_entries(search: Search, turn: int) -> list[Start]:
+    if search.problem.which == "SM" or search.is_hamiltonian:
+        return []
+    problem, mirror = search.problem, search.pool.mirrored != bool(turn % 2)
+    hermitian, sector = search.is_hermitian, problem.spaces(mirror)[1]
+    bases = natural_bases(problem.mpo.without_charges, hermitian, bool(problem.sector))
+    bases = bases.mirror() if mirror else bases
+    if not (found := _largest_entries(bases.mpo.canonical, WIDTH * max(1, search.effort), sector)):
+        return []
+    rows, cols, values = found
+    largest = values._replace(mantissas=abs(values.mantissas[:1]))
+    (size,), known = in_common_units(largest, search.pool.values.first(search.k))
+    if not size > COMPARABLE * abs(known).min():
+        return []
+    count = 7 * search.count // 4  # a sweep adds their neighbours, and so reorders them
+    rows, cols = _strongest_lines(rows, cols, values.mantissas, count)
+    lines = rows, np.vstack([rows, cols]) if hermitian else cols
+    dims = bases.mpo.row_dims, bases.mpo.col_dims
+    left = (basis_isometries(x, d[:-1], np.ones(1))[0] for x, d in zip(lines, dims))
+    isometries = problem.sides(*bases.given(left, search.noise.example))
+    return [Start(search.within(isometries, mirror, count), raw=bool(turn))]
 
-    They diagonalize each site's share of AAᴴ and of AᴴA. If the given bases nearly do so, they are
-    kept, and None is returned: exact zeros are worth more than small improvements.
+
+def _largest_entries(
+    mpo: MPO, width: int, sector: Sector
+) -> tuple[np.ndarray, np.ndarray, Scaled] | None:
+    """The row digits, column digits and values of large entries in a sector, largest first.
+
+    The mpo is canonical, so that in the whole space a path's norm is that of its block.
     """
-    mpo = mpo.canonical
-    env, bases = la.eye(1, mpo.cores[0]), []
-    for core in mpo.unit_cores if max(mpo.row_dims + mpo.col_dims) <= 64 else ():
-        weighed = (env @ core.reshape(len(core), -1)).reshape(core.shape)
-        for axis in 1, 2:
-            x, y = (
-                la.permute(t, axis, 3 - axis, 0, 3).reshape(t.shape[axis], -1)
-                for t in (weighed, core)
-            )
-            density = x @ la.dag(y) + 1e-5 * la.like(np.diag(np.arange(len(x))), x)  # breaks ties
-            bases.append(la.eigh(density if axis == 1 else density.conj())[1])
-        env = la.dag(core.reshape(-1, core.shape[3])) @ weighed.reshape(-1, core.shape[3])
-    if sum(float(abs(basis).max()) ** 2 for basis in bases) >= ALIGNED * len(bases):
-        return mpo, None
-    rows, cols = bases[::2], bases[1::2]
-    cores = [
-        la.permute(la.dag(u) @ la.permute(core, 0, 3, 1, 2) @ v, 0, 2, 3, 1)
-        for u, core, v in zip(rows, mpo.cores, cols)
-    ]
-    return MPO(cores, mpo.exponent), [rows, cols]
-
-
-def entry_isometries(mpo: MPO, width: int, count: int, least: Scaled) -> list[Isometries] | None:
-    """Row and column isometries around the largest entries, unless these are far below `least`."""
-    mpo, bases = _natural_bases(mpo)
-    rows, cols, values = _largest_entries(mpo, width)
-    found, known = in_common_units(Scaled(abs(values.mantissas), values.exponent), least)
-    if not found[0] > COMPARABLE * abs(known).min():
+    if (grams := rests(mpo, sector) if sector.total else []) is None:
         return None
-    lines = _strongest_lines(rows, cols, values.mantissas, count)
-    dims = mpo.row_dims, mpo.col_dims
-    isometries = [
-        basis_isometries(digits, d[:-1], mpo.cores[0])[0] for digits, d in zip(lines, dims)
-    ]
-    return (
-        [[u @ x for u, x in zip(*side)] for side in zip(bases, isometries)] if bases else isometries
-    )
-
-
-def _largest_entries(mpo: MPO, width: int) -> tuple[np.ndarray, np.ndarray, Scaled]:
-    """The row digits, column digits and values of large entries, largest first.
-
-    The mpo is canonical, so that a path's norm is the Frobenius norm of its block.
-    """
-    width = max(1, min(width, 2**22 // max(math.prod(core.shape[1:]) for core in mpo.cores)))
-    paths, exponent, choices = la.eye(1, mpo.cores[0]), mpo.exponent, []
-    for core in mpo.cores:
+    cost = max(math.prod(core.shape[1:]) * core.shape[3] ** bool(grams) for core in mpo.cores)
+    width, charges = max(1, min(width, 2**22 // cost)), np.zeros(1, int)
+    paths, exponent, choices = np.ones((1, 1)), mpo.exponent, []
+    for n, core in enumerate(mpo.cores):
         grown = (paths @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
-        kept = np.arange(len(grown))
-        if len(grown) > width:
-            kept = np.argpartition(-la.row_norms(grown), width)[:width]
+        weighed = grown
+        if grams:
+            charges = np.tile(sector.crossings[n].steps[charges], core.shape[1]).ravel()
+            weighed = np.einsum("pa,pab->pb", grown, grams[n].grams[charges])
+        weights = np.einsum("pb,pb->p", weighed, grown.conj()).real
+        kept = np.flatnonzero(weights > 0)
+        if len(kept) > width:
+            kept = np.argpartition(-weights, width)[:width]
+        elif not len(kept):
+            return None
         paths, shift = normalized(grown[kept])
-        exponent += shift
+        exponent, charges = exponent + shift, charges[kept] if grams else charges
         choices.append(kept)
-    values = la.host(paths)[:, 0]
-    order = current = np.argsort(-abs(values))[: np.count_nonzero(values) or 1]
+    order = current = np.argsort(-abs(paths[:, 0]))
     digits = []
     for kept, i, j in zip(choices[::-1], mpo.row_dims[::-1], mpo.col_dims[::-1]):
         current, digit = np.divmod(kept[current], i * j)
         digits.append(np.divmod(digit, j))
     rows, cols = np.array(digits[::-1]).transpose(1, 2, 0)
-    return rows, cols, Scaled(values[order], exponent)
+    return rows, cols, Scaled(paths[order, 0], exponent)
 
 
 def _strongest_lines(

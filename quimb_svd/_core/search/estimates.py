@@ -33,7 +33,7 @@ def norm_estimate(mpo: MPO, width: int = 8) -> Scaled:
     if (key := ("norm", width)) not in mpo.cache:
         found = []
         for by_channel in [False] if mpo.reach else [False, True]:  # short terms have full rank
-            op = _window(mpo, *beam.heaviest(mpo, 1, width, 1e-3, by_channel))
+            op = _window(mpo, *beam.collected(beam.heaviest(mpo, 1, width, 1e-3, by_channel)))
             found.append(Scaled(la.host(la.svd(op.images())[1][:1]), op.exponent))
         mpo.cache[key] = max(found, key=lambda value: value.log()[0])
     return mpo.cache[key]
@@ -91,7 +91,7 @@ def asymmetry(mpo: MPO, limit: float) -> float:
 def _window_asymmetry(mpo: MPO, limit: float) -> float:
     """The Frobenius norm overlooks a low-rank term beside one of full rank. A beam sees it."""
     width = width_to_see(mpo, max(mpo.asymmetry, la.eps(mpo.cores[0])))
-    isometries = union(*beam.heaviest(mpo, 1, width, 1e-3, by_channel=True))
+    isometries = union(*beam.collected(beam.heaviest(mpo, 1, width, 1e-3, by_channel=True)))
     window = _window(mpo, isometries, isometries)
     dense = window.images()
     size, skew = float(abs(dense).max()), float(abs(dense - la.dag(dense)).max())

@@ -1,4 +1,4 @@
-"""A check on whole vectors, where there are no local optima: Lanczos beside what was found."""
+"""Candidates from whole vectors, where there are no local optima: Lanczos beside what was found."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,11 +8,16 @@ import numpy as np
 import scipy.linalg
 
 from ..local import ascending, best_first, merit
-from ..networks import MPO, Product, to_sparse
+from ..networks import MPO, Product, from_rows, to_matrix, to_rows, to_sparse
+from ..tensors import Scaled, memory
 from ..tensors import linalg as la
+from .interface import Search, Start
 
-LARGEST = 2**20
-"""The most entries in a whole vector."""
+LARGEST = 2**11, 2**16, 2**20
+"""The most entries in a whole vector, in each turn."""
+GLANCE = 150
+"""The first turn takes only so many steps, and goes up to the second's size unless the vectors are
+the entangled ones of a Hamiltonian. A cluster would take thousands, and show nothing."""
 WORK = 3e10
 """Multiplications for one Lanczos run, a sparse entry counting as ten. It is a few seconds."""
 MOST_STEPS = 4000
@@ -23,6 +28,30 @@ value can then hide only if the random start missed it by about as much."""
 EPS = float(np.finfo(float).eps)
 
 Map = Callable[[np.ndarray], np.ndarray]
+
+
+def on_whole_vectors(search: Search, turn: int) -> list[Start]:
+    problem, mpo, k, pool = search.problem, search.problem.mpo, search.k, search.pool
+    size, sector = max(mpo.shape), problem.spaces()[1]
+    if size > LARGEST[max(turn, 1)] or (turn == 2 and size <= LARGEST[1]):
+        return []
+    if not turn and size > LARGEST[0] and problem.seeks_energies and not search.is_pinned:
+        return []
+    if 32 * size * (k + 4 * mpo.typical_bond) > memory.available():
+        return []
+    ignored = to_matrix(problem.excluded_left).conj() if problem.excluded_left else None
+    rank = Ranking(mpo, problem.which, sector.members(), ignored)
+    excluded = [to_matrix(rows).conj() for rows in problem.excluded]
+    rows = np.concatenate([*excluded, to_rows(pool.first(k).upright[-1])])
+    margin = Scaled(np.array([search.margin]), pool.values.exponent).at(mpo.exponent)[0]
+    steps = min(rank.steps, MOST_STEPS if turn or size <= LARGEST[0] else GLANCE)
+    better, complete = improved(rank, rows, k, margin, steps, search.noise.seed())
+    if better is None:
+        return [Start(search.sketch.first(k), "exhaustive", raw=True)] if complete else []
+    sides = problem.sides(la.unit_rows(np.array([rank.forward @ x for x in better])), better)
+    rule, pairs = search.settings.truncation, zip(sides, problem.sectors(False))
+    left = [from_rows(rows, space, rule).like(search.noise.example).left for rows, space in pairs]
+    return [Start(search.within(left, False, k), "exhaustive" if complete else "guided", raw=True)]
 
 
 class Ranking:

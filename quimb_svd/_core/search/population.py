@@ -1,9 +1,9 @@
-"""A search among localized vectors, by a population of basis states with crossover at every cut.
+"""Candidates from a population of basis states, with crossover at every cut.
 
 ::
 
-    0 1 1 0 │ 1 0 ▒▒▒▒▒        A member is a basis state on all sites but the last few, which form
-    lefts ──┴── rights         a window that is diagonalized exactly.
+    0 1 1 0 │ 1 0 ▒▒▒▒▒        A member is a basis state. For a banded operator, the last few
+    lefts ──┴── rights         sites form a window that is diagonalized exactly.
 
 Its value is the product of a left and a right environment, each a vector over the operator's bond.
 So one matrix product scores every pairing at a cut, and `width` members try width² states. While
@@ -17,175 +17,262 @@ from typing import NamedTuple
 import numpy as np
 
 from ..local import merit
-from ..networks import MPO, MPS, Sector, basis_isometries, from_rows, fused, noise_level
+from ..networks import MPO, Isometries, Sector, basis_isometries, from_rows, fused, union
 from ..tensors import Scaled, Truncation, normalized
 from ..tensors import linalg as la
+from .bases import Bases, natural_bases
+from .interface import Kind, Search, Start
 
+WIDTHS, PAIRINGS = (64, 256, 1024, 4096, 16384), 2e9
+"""Ever wider populations, while their cost is within this: some ten seconds."""
 WINDOW = 32
 """States in the window. A larger one holds wider vectors, at the cube of the cost."""
 PASSES = 4
 """There and back. Later ones seldom find more than a wider population would."""
 MOST_WINDOWS = 96
 """Windows that are diagonalized in each pass."""
+LOCALIZED = 0.01
+"""The weight on one basis state from which a vector may fit in a window."""
+DIAGONAL = 1e-9
+"""Entries of a core below this are the rounding of a change of basis."""
 
 
-class Members(NamedTuple):
-    """The best first. Each lies in the window at `digits`, from `offset` on, and in the next."""
-
-    values: Scaled
-    digits: np.ndarray
-    amplitudes: np.ndarray
-    offset: int
-
-    def as_mps(self, dims: list[int], chosen: np.ndarray) -> MPS:
-        """The chosen members' right vectors."""
-        digits, amplitudes, cut = self.digits[chosen], self.amplitudes[chosen], self.digits.shape[1]
-        following, carry = digits.copy(), 1
-        for n in range(cut)[::-1]:
-            carry, following[:, n] = np.divmod(digits[:, n] + carry, dims[n])
-        places = np.concatenate([digits, following][: 1 + bool(self.offset)])
-        isometries, owners = basis_isometries(places, dims[:cut], amplitudes)
-        count, size = amplitudes.shape
-        wide = np.pad(amplitudes, [(0, 0), (self.offset, size - self.offset)]).reshape(
-            count, 2, size
-        )
-        rows = np.zeros((count, owners.max() + 1, size), amplitudes.dtype)
-        for half, owner in enumerate(owners.reshape(-1, count)):
-            rows[np.arange(count), owner] += wide[:, half]
-        return from_rows(rows, Sector(dims), Truncation(1e-8), isometries)
-
-
-def is_diagonal(mpo: MPO) -> bool:
-    """To rounding, in any gauge."""
-    return all(
-        float(abs(core * la.like(1 - np.eye(d)[:, :, None], core)).max()) <= noise_level(mpo)
-        for core, d in zip(mpo.cores, mpo.row_dims)
-    )
+def by_ranking(search: Search, turn: int) -> list[Start]:
+    """For an operator that is diagonal or banded in some local bases. Each turn is wider."""
+    if not (bases := _bases(search)):
+        return []
+    diagonal, mirror, window = _is_diagonal(bases.mpo), bool(turn % 2), 1
+    if not diagonal:
+        if search.problem.sector or bases.mpo.ends:
+            return []
+        weights = [_in_windows(x) for x in (bases.mpo, bases.mpo.mirror)]
+        if max(weights) < 0.5 or not _is_localized(search, bases):
+            return []
+        mirror, window = weights[1] > weights[0], WINDOW
+    full = math.isqrt(bases.mpo.shape[0] * max(bases.mpo.row_dims)) + 1  # every pairing is tried
+    budget = PAIRINGS * search.effort / (1 if diagonal else 3)
+    widths = [x for x in WIDTHS if x == WIDTHS[0] or 2 * PASSES * _pairings(bases.mpo, x) <= budget]
+    if search.k > 5 and widths[1:]:  # the narrowest would not find so many
+        del widths[0]
+    if full < 2**17 and (1 if diagonal else 2 * PASSES) * _pairings(bases.mpo, full) <= budget:
+        widths = [x for x in widths[:1] if x < full] + [full] * (1 if diagonal else 2)
+    if turn >= len(widths):
+        return []
+    kind: Kind = "exhaustive" if diagonal and widths[turn] == full else "ranking"
+    # The least entries follow no pattern, and excluding a mixture of states makes new levels.
+    if (search.problem.which == "SM" and widths[turn] < full) or search.problem.held:
+        kind = "guided"
+    return [_start(search, bases, mirror, widths[turn], window, kind)]
 
 
-def window_cut(mpo: MPO) -> int:
-    """The first site of the window. It is 0 if the operator has no room for a population."""
-    if mpo.row_dims != mpo.col_dims or mpo.row_dims[-1] > 4 * WINDOW:
-        return 0
-    cut, most = len(mpo) - 1, 1 if is_diagonal(mpo) else WINDOW
-    while cut and math.prod(mpo.row_dims[cut - 1 :]) <= most:
-        cut -= 1
-    return cut
+def by_diagonal(search: Search, turn: int) -> list[Start]:
+    """For any other, to which basis states are only a rough guide."""
+    bases = _bases(search)
+    if not bases or _is_diagonal(bases.mpo):
+        return []
+    return [_start(search, bases, bool(turn % 2), WIDTHS[1], 1, "guided")]
 
 
-def is_banded(mpo: MPO) -> bool:
-    """Whether most of the weight lies in the windows, as for a differential operator."""
-    gram, cut = np.ones((1, 1)), window_cut(mpo)
-    for core in map(la.in_double, mpo.unit_cores[:cut]):
+def _bases(search: Search) -> Bases | None:
+    problem, mpo = search.problem, search.problem.mpo
+    if mpo.row_dims != mpo.col_dims or (mpo.charges and not mpo.charges.is_neutral):
+        return None
+    if len(mpo) < 2 or max(mpo.row_dims) > 4 * WINDOW:
+        return None
+    return natural_bases(mpo.without_charges, search.is_hermitian, bool(problem.sector))
+
+
+def _start(
+    search: Search, bases: Bases, mirror: bool, width: int, window: int, kind: Kind
+) -> Start:
+    problem, bases = search.problem, bases.mirror() if mirror else bases
+    count, sector = 2 * (search.k + problem.taken) + 6, problem.spaces(mirror)[1]
+    evolution = Evolution(problem.which, search.is_hermitian, width, search.noise.seed())
+    passes = 1 if kind == "exhaustive" else PASSES
+    groups = [
+        evolution.best(bases.mpo, sector, count, window, offset, passes)
+        for offset in sorted({False, window > 1})
+    ]
+    left = bases.given((union(*side) for side in zip(*groups)), search.noise.example)
+    count = max(search.count, search.known + 1) if window == 1 and kind == "guided" else count
+    return Start(search.within(problem.sides(*left), mirror, count), kind, raw=kind != "guided")
+
+
+def _is_diagonal(mpo: MPO) -> bool:
+    masks = (1 - np.eye(d)[..., None] for d in mpo.row_dims)
+    return all(abs(core * mask).max() <= DIAGONAL for core, mask in zip(mpo.cores, masks))
+
+
+def _window_cut(dims: list[int], window: int) -> int:
+    """The first site of the window."""
+    return max(1, len(dims) - int((np.log2(dims[::-1]).cumsum() <= math.log2(window)).sum()))
+
+
+def _in_windows(mpo: MPO) -> float:
+    """The part of the weight that lies there. It is most, for a differential operator."""
+    gram = np.ones((1, 1))
+    for core in mpo.unit_cores[: _window_cut(mpo.row_dims, WINDOW)]:
         steps = np.einsum("aiib->iab", core)
         gram = (steps.conj().swapaxes(1, 2) @ gram @ steps).sum(0)
-    return bool(not mpo.ends and gram.trace().real > 0.5)
+    return float(gram.trace().real)
 
 
-def full_width(mpo: MPO) -> int:
-    """The width at which every pairing is tried."""
-    return math.isqrt(mpo.shape[0] * max(mpo.row_dims)) + 1
+def _is_localized(search: Search, bases: Bases) -> bool:
+    """Whether the first or the k-th vector is heavy on a basis state that is found greedily."""
+    V, turned = search.sketch.vectors[-1].mirror().map(la.in_double), not search.sketch.mirrored
+    for j in {0, search.k - 1}:
+        path = np.ones(1)
+        for t, u in zip([V.block[j], *V.right], bases.cols[:: -1 if turned else 1]):
+            paths = la.dag(u) @ np.tensordot(path, t, 1)
+            path = paths[la.row_norms(paths).argmax()]
+        if la.norm(path) ** 2 > LOCALIZED:
+            return True
+    return False
 
 
-def cost(mpo: MPO, width: int) -> float:
-    """About how many pairings a search scores."""
+def _pairings(mpo: MPO, width: int) -> float:
+    """About how many one pass scores."""
     logs = np.log([1, *mpo.row_dims]).cumsum()
     sides = np.exp(np.minimum([logs, logs[-1] - logs], math.log(width)))
-    passes = 1 if width >= full_width(mpo) and is_diagonal(mpo) else 2 * PASSES
-    return passes * float(sides.prod(0)[1:] @ mpo.row_dims)
+    return float(sides.prod(0)[1:] @ mpo.row_dims)
 
 
-def evolved(
-    mpo: MPO, which: str, hermitian: bool, width: int, count: int, straddling: bool, seed: int
-) -> Members:
-    """The best `count` members. With `straddling`, the windows are moved by half their size."""
-    rng, cut = np.random.default_rng(seed), window_cut(mpo)
-    cores = [la.in_double(core) for core in mpo.cores]
-    cores = [*cores[:cut], fused(cores[cut:])]
-    offset = cores[-1].shape[1] // 2 * straddling
-    if offset:
-        cores = _translated(cores, offset)
-    steps, window = [np.einsum("aiib->aib", core) for core in cores[:-1]], cores[-1][..., 0]
+class Halves(NamedTuple):
+    """The parts of the members on one side of a cut."""
 
-    def closings(U: np.ndarray, V: np.ndarray) -> np.ndarray:
-        return np.einsum("awj,wj->wa", U.conj() @ window, V)
+    envs: np.ndarray
+    charges: np.ndarray
+    """Numbered as the sector's crossings do."""
 
-    size, diagonal = window.shape[1], is_diagonal(mpo)
-    V = la.unit_rows(np.vstack([np.eye(size), rng.standard_normal((0 if diagonal else 8, size))]))
-    rights = [closings(V, V)]
-    for step in steps[:0:-1]:
-        grown = (step @ rights[0].T).T.reshape(-1, len(step))
-        rights.insert(0, normalized(grown[rng.permutation(len(grown))[:width]])[0])
-    tops = np.zeros(0)
-    for remaining in range(1 if diagonal and width >= full_width(mpo) else PASSES)[::-1]:
-        lefts, choices, exponent = [np.ones((1, 1))], list[np.ndarray](), mpo.exponent
-        carries = np.zeros(1, int)
-        for step, partners in zip(steps, rights):
-            grown = (lefts[-1] @ step.reshape(len(step), -1)).reshape(-1, step.shape[2])
-            # How far a carry out of the window would run. Each length is a kind of its own.
-            carries = np.outer(carries + 1, np.arange(step.shape[1])[::-1] == 0).ravel() * bool(
-                offset
+
+class Evolution(NamedTuple):
+    which: str
+    hermitian: bool
+    width: int
+    seed: int
+
+    def best(
+        self, mpo: MPO, sector: Sector, count: int, size: int, straddling: bool, passes: int
+    ) -> tuple[Isometries, Isometries]:
+        """Isometries for the best members. `straddling` moves the windows by half their size."""
+        rng, cut = np.random.default_rng(self.seed), _window_cut(mpo.row_dims, size)
+        cores = [*mpo.cores[:cut], fused(mpo.cores[cut:] or [np.ones((1, 1, 1, 1))])]
+        size = cores[-1].shape[1]
+        if offset := size // 2 * straddling:
+            cores = _translated(cores, offset)
+        steps, window = [np.einsum("aiib->aib", core) for core in cores[:-1]], cores[-1][..., 0]
+        forward = [x.steps for x in sector.crossings[:cut]]
+
+        def closings(U: np.ndarray, V: np.ndarray) -> np.ndarray:
+            return np.einsum("awj,wj->wa", U.conj() @ window, V)
+
+        def backwards(last: np.ndarray, lefts: list[Halves] | None) -> list[Halves]:
+            rights = [Halves(last, np.zeros(len(last), int))]
+            carried = (1 + np.arange(len(last))) * bool(offset)
+            for n in range(cut - 1, 0, -1):
+                grown = (steps[n] @ rights[0].envs.T).T.reshape(-1, len(steps[n]))
+                new = Halves(grown, _inverse(forward[n])[rights[0].charges].ravel())
+                carried = np.outer(carried, np.arange(steps[n].shape[1])[::-1] == 0).ravel()
+                if lefts:
+                    kept = self._survivors(new, lefts[n], self.width, carried)
+                else:
+                    kept = rng.permutation(np.flatnonzero(new.charges >= 0))[: self.width]
+                rights.insert(0, Halves(normalized(grown[kept])[0], new.charges[kept]))
+                carried = carried[kept]
+            return rights
+
+        V = la.unit_rows(np.vstack([np.eye(size), rng.standard_normal((8 * (size > 1), size))]))
+        rights, tops = backwards(closings(V, V), None), np.zeros(0)
+        for remaining in range(passes)[::-1]:
+            lefts, carries = [Halves(np.ones((1, 1)), np.zeros(1, int))], np.zeros(1, int)
+            choices, exponent = list[np.ndarray](), 0
+            for n, (step, partners) in enumerate(zip(steps, rights)):
+                grown = (lefts[-1].envs @ step.reshape(len(step), -1)).reshape(-1, step.shape[2])
+                new = Halves(grown, forward[n][lefts[-1].charges].ravel())
+                # How far a carry out of the window would run. Each length is a kind of its own.
+                carries = np.outer(carries + 1, np.arange(step.shape[1])[::-1] == 0).ravel()
+                most = self.width if n < cut - 1 else min(self.width, max(MOST_WINDOWS, count))
+                choices.append(kept := self._survivors(new, partners, most, carries * bool(offset)))
+                envs, shift = normalized(grown[kept])
+                lefts.append(Halves(envs, new.charges[kept]))
+                exponent, carries = exponent + shift, carries[kept]
+            values, U, V = _diagonalized(np.tensordot(lefts[-1].envs, window, 1), self.hermitian)
+            order = np.argsort(-merit(values, self.which), axis=None, kind="stable")
+            tops, before = Scaled(values.flat[order[:count]], exponent).log(), tops
+            if not remaining or (len(tops) == len(before) and np.allclose(tops, before, 0, 1e-9)):
+                break
+            # Each kind, and each place in the window, keeps a vector, so that rare ones catch up.
+            places = abs(V).argmax(2)
+            kinds = np.where(abs(places - offset + 0.5) < 2, carries[:, None], 0) * bool(offset)
+            firsts = np.unique((kinds * size + places).ravel()[order], return_index=True)[1]
+            best = np.unravel_index(
+                order[np.union1d(firsts, range(WINDOW)[: len(order)])], values.shape
             )
-            most = width if len(choices) < cut - 1 else min(width, max(MOST_WINDOWS, count))
-            choices.append(_survivors(grown, partners, which, hermitian, most, carries))
-            left, shift = normalized(grown[choices[-1]])
-            lefts, exponent, carries = [*lefts, left], exponent + shift, carries[choices[-1]]
-        values, U, V = _diagonalized(np.tensordot(lefts[-1], window, 1), hermitian)
-        order = np.argsort(-merit(values, which), axis=None, kind="stable")
-        tops, before = Scaled(abs(values.flat[order[:count]]), exponent).log(), tops
-        if not remaining or (len(tops) == len(before) and np.allclose(tops, before, 0, 1e-9)):
-            break
-        # Each kind, and each place in the window, keeps a vector, so that rare ones can catch up.
-        places = abs(V).argmax(2)
-        kinds = np.where(abs(places - offset + 0.5) < 2, carries[:, None], 0) * size + places
-        firsts = np.unique(kinds.ravel()[order], return_index=True)[1]
-        best = np.unravel_index(
-            order[np.union1d(firsts, np.arange(len(order))[:WINDOW])], values.shape
-        )
-        rights = [_distinct(closings(U[best], V[best]), width)]
-        carried = (1 + np.arange(len(rights[0]))) * bool(offset)
-        for step, partners in zip(steps[:0:-1], lefts[-2::-1]):
-            grown = (step @ rights[0].T).T.reshape(-1, len(step))
-            carried = np.outer(carried, np.arange(step.shape[1])[::-1] == 0).ravel()
-            kept = _survivors(grown, partners, which, hermitian, width, carried)
-            rights, carried = [normalized(grown[kept])[0], *rights], carried[kept]
+            rights = backwards(_distinct(closings(U[best], V[best]), self.width), lefts)
 
-    best = np.unravel_index(order[:count], values.shape)
-    current, digits = best[0], []
-    for kept, step in zip(choices[::-1], steps[::-1]):
-        current, digit = np.divmod(kept[current], step.shape[1])
-        digits.append(digit)
-    return Members(Scaled(values[best], exponent), np.array(digits[::-1]).T, V[best], offset)
+        best = np.unravel_index(order[:count], values.shape)
+        current, digits = best[0], np.zeros((len(best[0]), cut), int)
+        for n in range(cut)[::-1]:
+            current, digits[:, n] = np.divmod(choices[n][current], mpo.row_dims[n])
+        cols = _isometries(mpo.row_dims, digits, V[best], offset)
+        return cols if U is V else _isometries(mpo.row_dims, digits, U[best], offset), cols
+
+    def _survivors(self, new: Halves, partners: Halves, most: int, kinds: np.ndarray) -> np.ndarray:
+        """Those that are best with some partner, and for variety the best of each kind and each
+        partner's favourite."""
+        if len(alive := np.flatnonzero(new.charges >= 0)) <= most:
+            return alive
+        (ours, charges), theirs = (x[alive] for x in new), partners.envs
+        if self.which == "LM" and not self.hermitian:  # no constant there needs every digit
+            ours, theirs = (x.astype("F" if np.iscomplexobj(x) else "f") for x in (ours, theirs))
+        charged, rows = charges.any() or partners.charges.any(), 1 + 2**18 // len(ours)
+        best, tops, favourites = np.full(len(ours), -np.inf), [], []
+        for first in range(0, len(theirs), rows):
+            scores = theirs[first : first + rows] @ ours.T
+            scores = merit(scores if "M" in self.which else scores.real, self.which)
+            if charged:
+                scores[partners.charges[first : first + rows, None] != charges] = -np.inf
+            best = np.maximum(best, scores.max(0))
+            favourites.append(scores.argmax(1))
+            tops.append(scores[np.arange(len(scores)), favourites[-1]])
+        ranked, kinds = np.argsort(-best), kinds[alive] + charges
+        favoured = np.concatenate(favourites)[np.argsort(-np.concatenate(tops))]
+        rare = ranked[_firsts(kinds[ranked])[: most // 3]]
+        order = np.concatenate([rare, ranked[: most // 2], favoured, ranked])
+        return alive[order[_firsts(order)[:most]]]
 
 
-def _survivors(
-    grown: np.ndarray,
-    partners: np.ndarray,
-    which: str,
-    hermitian: bool,
-    width: int,
-    kinds: np.ndarray,
-) -> np.ndarray:
-    """Those that are best with some partner, and for variety the best of each kind and each
-    partner's favourite."""
-    if len(grown) <= width:
-        return np.arange(len(grown))
-    if which == "LM" and not hermitian:  # no constant or cancellation there needs every digit
-        grown, partners = (
-            x.astype("complex64" if np.iscomplexobj(x) else "float32") for x in (grown, partners)
-        )
-    best, tops, favourites = np.full(len(grown), -np.inf), [], []
-    for chunk in np.array_split(partners, 1 + len(partners) * len(grown) // 2**18):
-        scores = chunk @ grown.T
-        scores = merit(scores if "M" in which else scores.real, which)
-        best = np.maximum(best, scores.max(0, initial=-np.inf))
-        favourites.append(scores.argmax(1))
-        tops.append(scores[np.arange(len(chunk)), favourites[-1]])
-    ranked = np.argsort(-best)
-    favoured = np.concatenate(favourites)[np.argsort(-np.concatenate(tops))]
-    rare = ranked[np.sort(np.unique(kinds[ranked], return_index=True)[1])[: width // 3]]
-    order = np.concatenate([rare, ranked[: width // 2], favoured, ranked])
-    return order[np.sort(np.unique(order, return_index=True)[1])][:width]
+def _firsts(numbers: np.ndarray) -> np.ndarray:
+    """Where each of some small whole numbers first occurs, in order."""
+    places = np.full(numbers.max() + 1, len(numbers))
+    np.minimum.at(places, numbers, np.arange(len(numbers)))
+    return np.sort(places[places < len(numbers)])
+
+
+def _inverse(steps: np.ndarray) -> np.ndarray:
+    """For each charge after a site and each of its states, the charge before, or -1."""
+    before = np.full((steps.max() + 2, steps.shape[1]), -1)
+    before[steps, np.arange(steps.shape[1])] = np.arange(len(steps))[:, None]
+    return before[:-1]
+
+
+def _isometries(
+    dims: list[int], digits: np.ndarray, vectors: np.ndarray, offset: int
+) -> Isometries:
+    """For vectors that lie in the windows at `digits`, from `offset` on, and in the next ones."""
+    (count, size), cut = vectors.shape, digits.shape[1]
+    if cut == len(dims):
+        return basis_isometries(digits, dims[:-1], vectors)[0]
+    following, carry = digits.copy(), 1
+    for n in range(cut)[::-1]:
+        carry, following[:, n] = np.divmod(digits[:, n] + carry, dims[n])
+    places = np.concatenate([digits, following][: 1 + bool(offset)])
+    left, owners = basis_isometries(places, dims[:cut], vectors)
+    halves = np.pad(vectors, [(0, 0), (offset, size - offset)]).reshape(count, 2, size)
+    rows = np.zeros((count, owners.max() + 1, size), vectors.dtype)
+    for half, owner in enumerate(owners.reshape(-1, count)):
+        rows[np.arange(count), owner] += halves[:, half]
+    return from_rows(rows, Sector(dims), Truncation(1e-3), left).left
 
 
 def _diagonalized(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...]:

@@ -5,12 +5,11 @@ weight can show that something is left, and where.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..networks import MPO, MPS, Isometries, Sector, absorb, basis_isometries
+from ..networks import MPO, MPS, Sector, absorb
 from ..tensors import Scaled, memory, normalized
 from ..tensors import linalg as la
 
@@ -25,24 +24,21 @@ class Rest(NamedTuple):
     exponent: int
 
 
-def _fits(mpo: MPO, sector: Sector) -> bool:
-    """Whether there is memory for the Gram matrices."""
+def rests(mpo: MPO, sector: Sector) -> list[Rest] | None:
+    """For the cut after each site, unless there is no memory for them."""
     size = sum(len(x.hashes) * core.shape[3] ** 2 for x, core in zip(sector.crossings, mpo.cores))
-    return 64 * size < memory.available()
-
-
-def _rests(cores: list[np.ndarray], sector: Sector) -> list[Rest]:
-    """For the cut after each site."""
-    rests = [Rest(np.array([[[1.0]], [[0.0]]]), 0)]
-    for core, (_, steps) in zip(cores[:0:-1], sector.crossings[:0:-1]):
+    if 64 * size > memory.available():
+        return None
+    found = [Rest(np.array([[[1.0]], [[0.0]]]), 0)]
+    for core, (_, steps) in zip(map(la.in_double, mpo.cores[:0:-1]), sector.crossings[:0:-1]):
         grams = sum(
-            step @ rests[0].grams[following] @ la.dag(step)
+            step @ found[0].grams[following] @ la.dag(step)
             for j, following in enumerate(steps.T)
             for step in core[:, :, j].swapaxes(0, 1)
         )
         grams, shift = normalized(np.pad(grams, [(0, 1), (0, 0), (0, 0)]))
-        rests.insert(0, Rest(grams, rests[0].exponent + shift))
-    return rests
+        found.insert(0, Rest(grams, found[0].exponent + shift))
+    return found
 
 
 def weight_beside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
@@ -51,13 +47,13 @@ def weight_beside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
     Each site gives what its isometry leaves out. No squares are subtracted, so it has every digit.
     It is None if there is no memory to tell.
     """
-    if not _fits(mpo, sector):
-        return None
     canonical, V = mpo.canonical, V.dense().map(la.in_double)
+    if (grams := rests(canonical, sector)) is None:
+        return None
     cores = [la.in_double(core) for core in canonical.cores]
     bases = [x.reshape(-1, x.shape[2]) for x in V.left] + [la.orthonormal(V.rows.T)]
     env, exponent, charges, logs = np.ones((1, 1, 1)), 0, np.zeros(1, int), []
-    for core, basis, crossing, rest in zip(cores, bases, sector.crossings, _rests(cores, sector)):
+    for core, basis, crossing, rest in zip(cores, bases, sector.crossings, grams):
         t = absorb(env, core).swapaxes(2, 3)
         t = t.reshape(*t.shape[:2], -1)
         inside, reached = t @ basis, crossing.after(charges)
@@ -71,25 +67,3 @@ def weight_beside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
         return Scaled(np.zeros(1), 0)
     whole, fraction = divmod(np.logaddexp2.reduce(logs) / 2, 1)
     return Scaled(np.array([2**fraction]), canonical.exponent + int(whole))
-
-
-def heavy_entries(mpo: MPO, sectors: Sequence[Sector], width: int) -> list[Isometries] | None:
-    """Isometries around large entries, if the sector has any: for rows and columns, or for both."""
-    if not _fits(mpo, sector := sectors[-1]):
-        return None
-    cores = [la.in_double(x) for x in mpo.canonical.cores]
-    paths, charges, digits = np.ones((1, 1)), np.zeros(1, int), np.zeros((1, 0, 2), int)
-    for core, (_, steps), rest in zip(cores, sector.crossings, _rests(cores, sector)):
-        a, d, _, b = core.shape
-        parents, i, j = np.indices((len(paths), d, d)).reshape(3, -1)
-        paths, charges = (paths @ core.reshape(a, -1)).reshape(-1, b), steps[charges[parents], j]
-        weights = np.einsum("pa,pab,pb->p", paths, rest.grams[charges], paths.conj()).real
-        kept = np.argsort(-weights, kind="stable")[: min(width, (weights > 0).sum())]
-        if not len(kept):
-            return None
-        paths, charges = normalized(paths[kept])[0], charges[kept]
-        digits = np.concatenate([digits[parents], np.transpose([i, j])[:, None]], 1)[kept]
-    sides = [digits[..., 0], digits[..., 1]]
-    sides = sides if sectors[1:] else [np.vstack(sides)]
-    dense = (basis_isometries(x, mpo.col_dims[:-1], mpo.cores[0])[0] for x in sides)
-    return [*map(Sector.adopted, sectors, dense)]

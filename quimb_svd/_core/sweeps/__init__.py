@@ -1,6 +1,7 @@
 """The one sweep driver, and what it solves."""
 
-from .adaptive import BEST_GAIN, AdaptiveUpdate, Settings, movement
+from .adaptive import BEST_GAIN, AdaptiveUpdate, Settings
+from .change import Change, drift
 from .driver import Report, half_sweep
 from .expansion import Growth, expanded
 from .galerkin import Galerkin, GalerkinUpdate

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..local import Effort
+from ..local import Effort, Info
 from ..networks import MPS, EffectiveOperator, truncated_svd
-from ..tensors import Cut, Noise, Scaled, Tensor, Truncation, in_common_units
+from ..tensors import Cut, Noise, Scaled, Tensor, Truncation
+from .change import Change
 from .driver import Report, half_sweep
 from .expansion import Growth, diagonalizing, expanded, holding
 from .problems import Factored, Hermitian, Problem, Step
@@ -50,7 +51,7 @@ class Settings(NamedTuple):
 
 
 class AdaptiveUpdate:
-    """One half sweep, and what it learns about the problem."""
+    """One half sweep. Its report has all that it learns about the problem."""
 
     def __init__(self, problem: Problem, settings: Settings, noise: Noise) -> None:
         self.problem, self.settings, self.noise = problem, settings, noise
@@ -58,17 +59,17 @@ class AdaptiveUpdate:
         self._follow = FOLLOW_LOCAL if self._local else FOLLOW
         self._most_growth = GROWTH_LOCAL if self._local else GROWTH
 
-    def sweep(self, state: State) -> tuple[State, Report]:
-        self.stiffness, self._rates = 1.0, list[float]()
-        self.gains = self.drops = np.zeros(1)
-        self.values: list[Scaled] = []
-        self._old_bonds = [mps.bonds[::-1] for mps in state.vectors]
-        return half_sweep(self.problem, state, self, self.settings.sites)
-
-    @property
-    def rate(self) -> float:
-        """The median fraction of a local residual that iterating left."""
-        return statistics.median(self._rates) if len(self._rates) > 3 else 0.0
+    def sweep(self, old: State) -> tuple[State, Report]:
+        self._stiffness, self._values, self._infos = 1.0, list[Scaled](), list[Info]()
+        self._old_bonds = [mps.bonds[::-1] for mps in old.vectors]
+        state, report = half_sweep(self.problem, old, self, self.settings.sites)
+        rates = [info.rate for info in self._infos if info.rate is not None]
+        return state, report._replace(
+            change=Change.of(old.values, self._values, self._infos, self.problem.which),
+            rate=statistics.median(rates) if len(rates) > 3 else 0.0,
+            stiffness=self._stiffness,
+            site_values=tuple(self._values),
+        )
 
     def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> Step:
         problem, effort = self.problem, self.settings.effort
@@ -76,12 +77,10 @@ class AdaptiveUpdate:
         effort = effort._replace(dense=dense, slack=self.settings.truncation.delta)
         step = problem.solve(ops, guesses, effort, self.noise)
         self._held = ops[-len(problem.excluded)] if problem.held else None
-        self.gains, self.drops = self.gains + step.info.gains, self.drops + step.info.drops
-        self.values.append(step.values)
-        if step.info.rate is not None:
-            self._rates.append(step.info.rate)
+        self._values.append(step.values)
+        self._infos.append(step.info)
         if ops[0].sites.start == (len(problem.mpo) - 1) // 2 and problem.which != "SM":
-            self.stiffness = _stiffness(ops[0], step, self.noise)
+            self._stiffness = _stiffness(ops[0], step, self.noise)
         return step
 
     def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
@@ -144,9 +143,3 @@ def _stiffness(op: EffectiveOperator, step: Step, noise: Noise) -> float:
     typical = local.typical(noise(1, local.shape[1]))
     largest = float(abs(step.values.at(op.exponent)).max())
     return min(1.0, max(LEAST_STIFFNESS, 4 * abs(typical / largest - 1))) if largest else 1.0
-
-
-def movement(old: Scaled, new: Scaled, discarded: float) -> float:
-    """How far a half sweep moved or blurred any value, relative to the largest."""
-    before, after = (abs(x) for x in in_common_units(old, new))
-    return float(abs(after - before).max() / (after.max() or 1.0)) + len(after) * discarded

@@ -12,8 +12,11 @@ state and leaves the old one whole, so an interruption loses one half sweep at m
 import math
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ..networks import MPS, EffectiveOperator, merge, operators, shift
-from ..tensors import Cut, Tensor, adapt_threads
+from ..tensors import Cut, Scaled, Tensor, adapt_threads
+from .change import Change
 from .problems import Problem, Step
 from .state import State
 
@@ -36,8 +39,18 @@ class Report(NamedTuple):
     discarded: float
     """The weight discarded on all bonds together."""
     capped: bool
-    peak: State
+    peak: State | None = None
     """The vectors at the site with the best values. Under a cap that is not the last."""
+    change: Change = Change()
+    rate: float = 0.0
+    """The median fraction of a local residual that iterating left."""
+    stiffness: float = 1.0
+    """The relative residual that a unit error in the vectors causes, roughly."""
+    site_values: tuple[Scaled, ...] = ()
+    values: Scaled = Scaled(np.zeros(0), 0)
+    """The best k, once the run has taken them down."""
+    measured: float = math.inf
+    """Their true residual, if the run has measured it."""
 
 
 def half_sweep(problem: Problem, state: State, update: Update, sites: int) -> tuple[State, Report]:

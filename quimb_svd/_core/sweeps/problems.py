@@ -125,19 +125,23 @@ class Problem:
     @property
     def room(self) -> int:
         """How many vectors there are to find."""
-        return min(self.shape[0], self.shape[1] - sum(rows.shape[0] for rows in self.excluded))
+        return min(self.shape[0], self.shape[1] - self.taken)
+
+    @property
+    def taken(self) -> int:
+        """How many vectors are excluded."""
+        return sum(rows.shape[0] for rows in self.excluded)
 
     def random_isometries(
-        self, mirrored: bool, k: int, noise: Noise, bond: int = 1
+        self, mirrored: bool, k: int, noise: Noise, bond: int = 1, filters: Sequence = (None, None)
     ) -> list[Isometries]:
         """For each MPS, with room for k vectors beside the excluded ones."""
-        k += sum(rows.shape[0] for rows in self.excluded)
-        return [x.random_isometries(min(k, x.size), noise, bond) for x in self.sectors(mirrored)]
+        pairs, k = zip(self.sectors(mirrored), filters), k + self.taken
+        return [x.random_isometries(min(k, x.size), noise, bond, f) for x, f in pairs]
 
     def have_room(self, isometries: Sequence[Isometries], mirrored: bool, k: int) -> list[bool]:
         left = k + (self.excluded_left.shape[0] if self.excluded_left else 0)
-        right = k + sum(rows.shape[0] for rows in self.excluded)
-        needs = self.sides(*map(min, self.shape, (left, right)))
+        needs = self.sides(*map(min, self.shape, (left, k + self.taken)))
         rooms = map(Sector.room, self.sectors(mirrored), isometries)
         return [room >= need for room, need in zip(rooms, needs)]
 

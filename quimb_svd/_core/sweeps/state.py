@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import tensors as tn
 from ..local import Effort
 from ..networks import MPS, Environments, Isometries, operators, union
@@ -69,6 +71,12 @@ class State(NamedTuple):
         """The same isometries around only the best k vectors."""
         vectors = tuple(mps.first(k) for mps in self.vectors)
         return self._replace(vectors=vectors, values=self.values.first(k))
+
+    def chosen(self, numbers: np.ndarray) -> "State":
+        """The same isometries around some of the vectors."""
+        vectors = tuple(mps._replace(block=mps.block[numbers.tolist()]) for mps in self.vectors)
+        values = self.values._replace(mantissas=self.values.mantissas[numbers])
+        return self._replace(vectors=vectors, values=values)
 
     @property
     def isometries(self) -> tuple[Isometries, ...]:

@@ -29,7 +29,6 @@ from .factorizations import (
     norm,
     orthonormal,
     r_factor,
-    random_columns,
     unit_columns,
 )
 from .layouts import Totals

@@ -1,15 +1,12 @@
 """Orthonormal bases and R factors of tensors, one block at a time."""
 
 from . import linalg as la
-from .axes import AnyAxis, Charge
-from .noise import Noise
 from .views import (
     Matrices,
     Tensor,
     axes_of,
     from_columns,
     from_row_blocks,
-    group_sizes,
     matrices,
     stored,
 )
@@ -40,17 +37,11 @@ def fewer_columns(t: Tensor) -> Tensor:
     """With the same density matrix, and at most twice as many columns as rows."""
     blocks = _by_columns(t)
     wide = {q: la.triangular(x.T).T for q, x in blocks.items() if x.shape[1] > 2 * len(x)}
-    return _with_columns(t, blocks | wide) if wide else t
+    idle = t.shape[-1] > sum([x.shape[1] for x in blocks.values()])  # charges that have no rows
+    return _with_columns(t, blocks | wide) if wide or idle else t
 
 
 def r_factor(image: Tensor) -> Tensor:
     """With the same Gram matrix on its channel and last bond, and as few rows as that takes."""
     blocks = {q: la.fewest_rows(x) for q, x in matrices(image, 2).items()}
     return from_row_blocks(blocks, image)
-
-
-def random_columns(axes: tuple[AnyAxis, ...], counts: dict[Charge, int], noise: Noise) -> Tensor:
-    """So many of each charge."""
-    sizes = group_sizes(axes)
-    blocks = {q: noise(size, counts[q]) for q, size in sizes.items() if counts.get(q)}
-    return from_columns(axes, blocks, noise.example)

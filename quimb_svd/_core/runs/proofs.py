@@ -1,4 +1,4 @@
-"""Verdicts that need no further search."""
+"""Evidences that need no further search."""
 
 import math
 
@@ -6,37 +6,38 @@ import numpy as np
 
 from ..local import merit
 from ..networks import joined, to_end
-from ..search import beam, certified, weights
+from ..search import Evidence, beam, certified, weights
 from ..tensors import EXACT, Scaled, in_common_units
 from ..tensors import linalg as la
 from .accuracy import UNRESOLVED
 from .extraction import Solution
-from .inquiry import CONFIRMED, PROVEN, Verdict
 from .progress import Progress
 from .request import Request
+
+PROVEN = Evidence("proven")
 
 
 def proven_count(request: Request, now: Progress, solution: Solution) -> int:
     """How many leading values are certified to be the largest."""
     if request.which != "LM" or not solution.exact:
         return 0
-    tol = request.reachable(min(now.target.tol, max(now.aim, solution.relative_residual(None))))
+    tol = request.reachable(min(now.target.tol, max(now.tol, solution.relative_residual(None))))
     return certified(
         request.mpo, solution.values, solution.residuals, tol, now.spectrum, request.taken
     )
 
 
-def plain_verdict(request: Request, now: Progress, solution: Solution) -> Verdict | None:
+def plain_evidence(request: Request, now: Progress, solution: Solution) -> Evidence | None:
     """For a solution that has met its target."""
-    k, tol = request.k, request.reachable(now.aim)
+    k, tol = request.k, request.reachable(now.tol)
     if now.spectrum is not None:  # the search's values bound the true ones
         known = in_common_units(now.spectrum, solution.values, request.norm or now.spectrum)
         seen, found, norm = (merit(x, request.which) for x in known)
         tol = max(tol, solution.relative_residual(request.norm))
         margin = (3 * tol * k**0.5 + 100 * request.floor) * max(abs(seen).max(), abs(norm).max())
         if (seen[:k] - found).max() > margin:
-            return Verdict(
-                "doubtful", "These are not the extreme values. The search saw better ones"
+            return Evidence(
+                "doubtful", "These are not the extreme values. The search saw better ones", "cap"
             )
     if (
         _zeros(request, now, solution)
@@ -46,11 +47,13 @@ def plain_verdict(request: Request, now: Progress, solution: Solution) -> Verdic
     ):
         return PROVEN
     if not now.searched:
-        return Verdict("unchecked")
-    if now.exact or _at_sigma(request, now, solution):
-        return CONFIRMED
+        return Evidence("unchecked")
+    if now.exact:
+        return Evidence("confirmed", "Confirmed by a decomposition of the whole matrix")
+    if _at_sigma(request, now, solution):
+        return Evidence("confirmed", "Confirmed, since no value can be nearer to sigma")
     if request.which == "LM" and _nothing_left(request, now, solution):
-        return CONFIRMED
+        return Evidence("confirmed", "Confirmed, since the Frobenius norm leaves no room for more")
     return None
 
 

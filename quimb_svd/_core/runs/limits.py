@@ -1,0 +1,96 @@
+"""The one policy for the tolerance, and the one for the cap: what a half sweep works towards."""
+
+import math
+
+from ..local import Effort
+from ..sweeps import LARGEST_DENSE, Factored, Hermitian, Settings
+from ..tensors import Truncation
+from .progress import Limits, Progress
+from .request import Request, Target
+
+CUTOFF, LOCAL_TOL = 0.5, 0.7
+"""The shares of `tol` for truncation and for local solves, over all sites together. Larger ones
+make a sweep cheaper, and a further one likelier."""
+STEPS, REDUCTION, REDUCTION_LOCAL = 10, 0.05, 0.25
+"""A local solve stops after so many products, or at this part of its first residual. The last is
+for the energies of a sum of local terms, where the bonds limit what a half sweep gains."""
+EXPANSION = 4
+"""Directions added to each bond. More find new terms sooner, and bring noise."""
+STUCK = 0.4
+"""The part of a local residual that iterating leaves, from which sweeps turn narrow. Gapless spin
+chains reach about 0.25."""
+NARROW_WORK = 5e10
+"""What a narrow half sweep may cost: the number of sites times the cube of the local size."""
+
+
+def settings(request: Request, now: Progress) -> Settings:
+    (tol, tightening, stiffness, narrow), target = now.limits, now.target
+    level = min(max(request.reachable(tol) * tightening, 0.2 * request.floor), 0.01)
+    root = math.sqrt(max(1, len(request.mpo) - 1))
+    delta = min(CUTOFF * level / stiffness, 0.005) / root
+    if target.cutoff is not None:
+        # In quimb a cutoff below `tol` is fine enough, since there `tol` bounds the value. Where it
+        # bounds the residual, less than the cutoff is discarded once the schedule has run out.
+        finer = target.cutoff <= target.tol and target.final and not target.by_change
+        delta = min(target.cutoff**0.5, delta if finer else 1.0)
+    rule = Truncation(delta, min(narrow or target.cap, target.cap))
+    reduction = REDUCTION_LOCAL if request.problem.seeks_energies else REDUCTION
+    effort = Effort(
+        min(0.2, LOCAL_TOL / root) * level,
+        target.reduction or reduction,
+        target.steps or STEPS,
+        LARGEST_DENSE if narrow else 0,
+    )
+    return Settings(request.sites, rule, effort, EXPANSION, target.cutoff is None, stiffness)
+
+
+def first_tol(target: Target) -> float:
+    """With `value_tol` alone, the residual that it needs is known only after a sweep."""
+    if target.by_change:  # as exact as the user's cutoff allows, as quimb's sweeps are
+        return min(1e-5, 0.1 * (target.cutoff or 0.0) ** 0.5) or 1e-10
+    return target.tol if target.tol < math.inf else 1e-3
+
+
+def next_limits(request: Request, now: Progress) -> Limits:
+    """The lessons of the last half sweep."""
+    report, tol, tightening = now.recent[-1], request.reachable(now.tol), now.limits.tightening
+    *earlier, width = (max([1, *record.bonds]) for record in now.history[-3:])
+    settled = tol < report.measured < math.inf and report.residual < 3 * report.measured
+    settled &= width <= 1.5 * max(earlier or [width])  # bonds that grow faster are the limit
+    if settled and len(now.history) > 1 and not now.target.by_change:
+        tightening *= max(0.1, 0.5 * tol / report.measured)  # truncation holds the residual up
+    return Limits(_next_tol(request, now), tightening, report.stiffness, _next_narrow(request, now))
+
+
+def _next_tol(request: Request, now: Progress) -> float:
+    """The residual at which both it and the errors of the values should meet the target."""
+    assert now.best
+    target, accuracy = now.target, now.accuracy(request, now.best.values)
+    tol = min(target.tol, accuracy.residual_for(accuracy.allowed(request, target)))
+    if 1 < (excess := now.shortfall(request)[1]) < math.inf and not target.by_change:
+        tol = min(tol, 0.9 * now.recent[-1].measured / excess**0.5)
+    # With `value_tol` the first one was a guess, so it may rise.
+    return tol if target.value_tol is not None and not target.by_change else min(tol, now.tol)
+
+
+def _next_narrow(request: Request, now: Progress) -> int | None:
+    """Where values cluster, as at the ends of a differential operator's spectrum, iterating gains
+    little and fills the bonds with noise. They are then kept narrow enough to solve every local
+    problem exactly, until that stops paying."""
+    if request.mpo.ends and isinstance(request.problem, Hermitian):
+        return None  # its preconditioner does better
+    site = max(request.mpo.row_dims + request.mpo.col_dims) ** request.sites
+    size = min(LARGEST_DENSE, (NARROW_WORK / len(request.mpo)) ** (1 / 3))
+    if isinstance(request.problem, Factored):  # taller than wide, by the operator's bond squared
+        size = min(size, 5000 / request.mpo.max_bond)
+    widest, bond, (*earlier, last) = math.isqrt(int(size) // site), now.limits.narrow, now.recent
+    # For the start, there is no telling how much it has gained.
+    slow = math.isnan(last.residual) or bool(earlier and last.residual > 0.5 * earlier[-1].residual)
+    if bond is None:
+        first = min(max(8, 2 * request.k + 4), widest)
+        # The solver for the smallest values is preconditioned.
+        stuck = last.rate > (STUCK - 0.1 if request.problem.which == "SM" else STUCK)
+        return first if stuck and slow and first > request.k + 3 else None
+    if bond and slow:  # also below the cap, where the cutoff can hold a crawling sweep back
+        return min(bond * 4 // 3 + 1, widest) if bond < widest else 0
+    return bond

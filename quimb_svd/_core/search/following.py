@@ -1,0 +1,124 @@
+"""Sweeping a candidate for as long as a vector that is new may still reach the k-th value."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..local import Effort
+from ..sweeps import AdaptiveUpdate, Change, Settings, State, drift
+from ..tensors import linalg as la
+from .interface import Search, Start, shared
+
+BOND = 8
+"""At first, for one vector without charges. A larger one follows entangled vectors, at its cube."""
+MOST_WIDER = 4
+"""The bond of one that rests too near the pool to tell doubles, up to so many times the first."""
+HALF_SWEEPS = 16
+"""At most. What is still in doubt then joins the pool."""
+TO_COME = 3
+"""A value may still move by this many times its last move, and by more if its moves fall slowly."""
+LOST = 1.5
+"""It may also gain this many times what truncation is seen to cost."""
+FLAT, NEAR = 3, 1e-4
+"""Once the k-th value has so many exact ties, any that is this near it passes for one more."""
+
+
+class Followed(NamedTuple):
+    state: State
+    news: np.ndarray
+    """The numbers of the vectors that the pool must take in."""
+    thorough: bool = False
+    """Whether its last vector is a clear loser."""
+
+
+def followed(search: Search, start: Start) -> Followed:
+    state, problem, changes = start.state, search.seeking(start.end), [Change()]
+    last, tie = search.scores(search.pool)[search.k - 1], tie_margin(search)
+    bar = last - (search.margin if search.known > search.k else search.close)
+    first = cap = _first_cap(search, state.k)
+    capped, sweep = True, 0
+    while True:
+        scores, overlaps = search.scores(state), shared(search.sketch, state)
+        if len(winners := _winners(search, scores, overlaps)):
+            return Followed(state, winners)
+        moving, lost = _uncertainties(search, state, changes, overlaps)
+        if search.trace:
+            search.trace(sweep, state, scores - last, moving, lost, overlaps)
+        apart = abs(scores - last)
+        tied = (apart <= search.margin) | (apart + moving + lost <= tie)
+        contenders = np.flatnonzero((scores + moving + lost >= bar) & ~tied)
+        unrelated = start.raw and start.kind == "guided" and moving[0] == np.inf
+        if unrelated or not _is_new(search, state, contenders, overlaps):
+            return Followed(state, contenders[:0], scores[-1] < bar and not tied[-1])
+        if sweep == HALF_SWEEPS or start.kind == "exhaustive":
+            return Followed(state, contenders)
+        at_rest = sweep > 1 and (moving <= lost + search.margin)[contenders].all()
+        if at_rest and _is_new(search, state, np.flatnonzero(scores + lost >= bar), overlaps):
+            if not capped or cap >= min(MOST_WIDER * first, search.pool.max_bond):
+                return Followed(state, contenders)
+            cap *= 2
+        state = state if sweep else search.narrowed(state, max(cap, search.width()), start.end)
+        state, report = AdaptiveUpdate(problem, _settings(search, cap), search.noise).sweep(state)
+        changes, capped, sweep = [changes[-1], report.change], report.capped, sweep + 1
+
+
+def tie_margin(search: Search) -> float:
+    """Following the members of a large multiplet one by one would never end."""
+    scores = search.scores(search.pool)[search.k - 1 :]
+    flat = search.known - search.k >= FLAT and np.ptp(scores) <= search.margin
+    return max(search.margin, search.close, NEAR * abs(scores[0])) if flat else search.margin
+
+
+def _first_cap(search: Search, count: int) -> int:
+    charges = min(len(search.problem.sector or ()), 3)  # each needs a spread of values on a bond
+    cap, fine = BOND * (1 + charges) + 2 * (count - 1), search.settings
+    return (
+        max(min(cap, fine.truncation.cap - fine.expansion), count + 2) if fine.effort.dense else cap
+    )
+
+
+def _settings(search: Search, cap: int) -> Settings:
+    """It needs less effort than the pool only where the bonds limit what a half sweep gains."""
+    fine = search.settings
+    easy = search.problem.seeks_energies and not fine.effort.dense
+    effort = Effort(fine.effort.tol, 0.1, 2) if easy else fine.effort
+    rule = fine.truncation._replace(cap=cap, quick=True)
+    return Settings(1, rule, effort, fine.expansion, follow=True, overshoot=True)
+
+
+def _uncertainties(
+    search: Search, state: State, changes: list[Change], overlaps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What each value may still gain by more sweeps, and by a larger bond."""
+    # Where it has the pool's own vectors, their values show how much it misses.
+    weights = abs(overlaps) ** 2
+    held = weights.sum(1) > 0.5
+    rough = weights[held] @ search.scores(state) / weights[held].sum(1)
+    miss = np.full(state.k, LOST * (search.scores(search.pool)[held] - rough).max(initial=0))
+    if len(changes) < 2:
+        return miss if held.any() else miss + np.inf, miss
+    (earlier, _), (last, losses) = (x.at(search.pool.values.exponent, state.k) for x in changes)
+    moving = np.maximum(TO_COME * last, drift(earlier, last))
+    return moving, np.maximum(miss, LOST * losses * (1 if held.any() else 2))
+
+
+def _winners(search: Search, scores: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
+    """Those that beat the k-th, if one of them is new, or beats the pool's of its own rank."""
+    ours = search.scores(search.pool)[: search.k] + search.margin
+    better, count = np.flatnonzero(scores > ours[-1]), min(search.k, len(scores))
+    sure = _least_weight(overlaps[:, better]) < 0.01 or (scores[:count] > ours[:count]).any()
+    return better if sure else better[:0]
+
+
+def _is_new(search: Search, state: State, chosen: np.ndarray, overlaps: np.ndarray) -> bool:
+    """Whether these vectors span a direction that is not the pool's, and has not been followed."""
+    known = overlaps[:, chosen]
+    for loser in search.losers[::-1]:
+        if _least_weight(known) <= 0.5:
+            known = np.vstack([known, shared(loser, state)[:, chosen]])
+    return _least_weight(known) <= 0.5
+
+
+def _least_weight(overlaps: np.ndarray) -> float:
+    """That any mixture of the columns' vectors has on those of the rows."""
+    return float(la.eigh(la.dag(overlaps) @ overlaps)[0][0]) if overlaps.size else 1.0

@@ -1,0 +1,170 @@
+"""What every source of candidates takes and gives."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..local import merit
+from ..networks import MPS, Isometries, compressed, densities, overlaps, to_end
+from ..sweeps import Hermitian, Problem, Settings, State
+from ..tensors import Noise, Truncation
+from ..tensors import linalg as la
+
+MOST_SPARES = 6
+"""Vectors beyond k. More of them catch values that overtake late, and widen every bond."""
+WIDTH = 12
+"""A beam is this much wider than 2k, or than 15 + k/2. Its cost grows with the cube."""
+WIDEST = 512
+"""The most that a beam's width times the site size may be."""
+ROUGH = 1e-3
+"""The cutoff for starts. A finer one ranks close values better, on larger bonds."""
+PINNED = 0.75
+"""The purity of a cut across which sweeps may carry nothing. Gapless chains stay below 0.65."""
+
+Kind = Literal["guided", "random", "ranking", "exhaustive", "tie"]
+"""Guided candidates share the bias of a greedy choice, and random ones that of a wide basin. A
+ranking compares very many states by their true values, and an exhaustive one compares all. A tie
+is only a spare vector that the sweeps have dropped."""
+
+
+class Start(NamedTuple):
+    """Vectors that a source proposes."""
+
+    state: State
+    kind: Kind = "guided"
+    end: str | None = None
+    """The end of a Hermitian spectrum that they seek, where both ends count."""
+    raw: bool = False
+    """Whether their values can be judged without a sweep."""
+
+
+class Candidate(NamedTuple):
+    """What came of one turn of a source: a state for each of its starts."""
+
+    source: str
+    turn: int
+    kind: Kind
+    states: tuple[State, ...]
+    ends: tuple[str | None, ...] = ()
+    followed: bool = True
+    """Whether it met a converged pool, so that each of its vectors has had its chance."""
+    won: bool = False
+    """Whether it improved that pool."""
+    thorough: bool = False
+    """Whether it left out no level near the k-th."""
+
+
+@dataclass
+class Search:
+    """A problem, the pool of its best vectors so far, and the record of where they came from."""
+
+    problem: Problem
+    k: int
+    effort: int
+    settings: Settings
+    """Those of the sweeps that converge the pool."""
+    noise: Noise
+    record: list[Candidate] = field(default_factory=list)
+    pool: State = None  # type: ignore[assignment]
+    """None only until the first start."""
+    margin: float = 0.0
+    """Values that differ by less are tied. It is in the units of the pool's values."""
+    close: float = 0.0
+    """Sweeps may leave the k-th vector mixed with a level that is closer than this."""
+    trace = None
+    has_free_charge: Callable[[], bool] = bool
+    """Whether the operator seems to conserve a number that the vectors may choose."""
+
+    def __post_init__(self) -> None:
+        spares = self.effort * min(MOST_SPARES, 1 + self.k // 2)
+        self.count = min(self.k + spares, self.problem.room)
+        self.losers: list[MPS] = []
+        """Upright vectors that were followed, and are not in the pool."""
+
+    def width(self, times: int = 1) -> int:
+        mpo, scale, k = self.problem.mpo, max(1, self.effort), self.k + self.problem.taken
+        widest = max(8, WIDEST * scale // max(mpo.row_dims + mpo.col_dims))
+        return min(widest, times * scale * (WIDTH + min(2 * k, 15 + k // 2)))
+
+    def rough(self, cap: int) -> Truncation:
+        """Small singular values need every digit."""
+        coarse = 0.0 if self.problem.which == "SM" else ROUGH / max(1, self.effort)
+        return Truncation(max(self.settings.truncation.delta, coarse), cap, quick=True)
+
+    def seeking(self, end: str | None) -> Problem:
+        return replace(self.problem, which=end) if end else self.problem
+
+    def within(
+        self, isometries: Sequence[Isometries], mirror: bool, count: int = 0, end: str | None = None
+    ) -> State:
+        """The best vectors within any isometries. In a sector, those are sorted by charge first."""
+        given, count = isometries, min(count or self.count, self.problem.room)
+        isometries = [x.adopted(left) for x, left in zip(self.problem.sectors(mirror), given)]
+        state = State.within(self.seeking(end), isometries, mirror, count, self.noise)
+        return state if isometries[-1] is given[-1] else self.narrowed(state, self.width(2), end)
+
+    def narrowed(self, state: State, cap: int, end: str | None = None) -> State:
+        """The vectors of a wide state, in isometries that are cheap to sweep."""
+        if state.max_bond <= 1.25 * cap:
+            return state
+        isometries = [compressed(mps, self.rough(cap)).left for mps in state.vectors]
+        return State.within(self.seeking(end), isometries, state.mirrored, state.k, self.noise)
+
+    def scores(self, state: State) -> np.ndarray:
+        """Higher for better, in the units of the pool's values."""
+        return merit(state.values.at(self.pool.values.exponent), self.problem.which)
+
+    @property
+    def is_hermitian(self) -> bool:
+        return isinstance(self.problem, Hermitian)
+
+    @property
+    def is_hamiltonian(self) -> bool:
+        """Whether it is a sum of local terms, whose Frobenius weight points nowhere."""
+        return self.is_hermitian and bool(self.problem.mpo.ends)
+
+    # The rest is for a converged pool.
+
+    @cached_property
+    def sketch(self) -> State:
+        """The pool at a small bond and without charges, for overlaps."""
+        rule, pool = Truncation(ROUGH, self.width(2) + self.pool.k, quick=True), self.pool
+        if pool.max_bond <= rule.cap:
+            return State(tuple(mps.dense() for mps in pool.vectors), pool.values, pool.mirrored, ())
+        turned = (to_end(mps.mirror(), rule).dense() for mps in pool.vectors)
+        vectors = tuple(mps.with_rows(la.unit_rows(mps.rows)) for mps in turned)
+        return State(vectors, pool.values, not pool.mirrored, ())
+
+    @cached_property
+    def is_pinned(self) -> bool:
+        """Whether some cut in the bulk is nearly unentangled."""
+        bonds = densities(self.sketch.vectors[-1].first(1))[1]
+        edge = len(bonds) // 5
+        return any(la.norm(x) ** 2 > PINNED for x in bonds[edge + 1 : len(bonds) - edge])
+
+    @cached_property
+    def ties(self) -> list[State]:
+        return [x.states[0] for x in self.record if x.kind == "tie"]
+
+    @property
+    def known(self) -> int:
+        """How many vectors a block must hold before it has room for a new one."""
+        return min(self.pool.k + sum(x.k for x in self.ties), self.k + max(self.k, MOST_SPARES))
+
+
+Source = Callable[[Search, int], list[Start]]
+"""From a search and the number of its turn to some starts. It has none where it is of no use."""
+
+
+def shared(ours: State | MPS, theirs: State) -> np.ndarray:
+    """The overlaps of our right vectors, as rows, with theirs. A bare MPS is upright."""
+    V, mirrored = (ours.vectors[-1], ours.mirrored) if isinstance(ours, State) else (ours, False)
+    return la.host(overlaps(V.oriented(mirrored != theirs.mirrored), theirs.vectors[-1]))
+
+
+def covered(ours: State, theirs: State) -> np.ndarray:
+    """For each of our vectors, its weight in the span of theirs."""
+    return (abs(shared(ours, theirs)) ** 2).sum(1)
