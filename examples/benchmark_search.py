@@ -1,7 +1,8 @@
 """How often the values found are the extreme ones, and whether the result says so if not.
 
 "paper" is our default beside the paper's algorithm. "rugged" has operators with many local optima.
-"benign" counts false alarms, and compares `value_errors` with the true errors.
+"hard" has ordinary physics that misleads sweeps, and "untuned" families that played no part in
+tuning. "benign" counts false alarms, and compares `value_errors` with the true errors.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import peers
 import quimb.tensor as qtn
 import rugged
 import scipy.sparse.linalg
+from families import hard, untuned
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
@@ -134,9 +136,28 @@ def rugged_families(args):
             _, values, warned = solved(A, which, len(known), tol=1e-9, search=args.search)
             right = np.allclose(values, known, rtol=1e-6, atol=1e-9)
             rows.append((1, right, warned, not (right or warned), time.perf_counter() - began))
-        *counts, seconds = np.transpose(rows)
-        cells = [f"{x.sum():.0f}" for x in counts] + [f"{f(seconds):.1f}" for f in (np.median, max)]
-        print(f"{name:<26}" + "".join(f"{cell:>14}" for cell in cells), flush=True)
+        print_tally(name, rows)
+
+
+def physical_families(families, args):
+    heads = "draws", "right", "false alarms", "quietly wrong", "median s", "longest s"
+    print(f"\n{'default settings':<26}" + "".join(f"{head:>14}" for head in heads))
+    named = {family.__name__: family for family in families}
+    for name in chosen(named, args):
+        rows = []
+        for draw in map(named[name], seeds(name, 10, args)):
+            began = time.perf_counter()
+            result, warned = draw.solved(search=args.search)
+            right, seconds = draw.is_right(result), time.perf_counter() - began
+            rows.append((1, right, right and warned, not (right or warned), seconds))
+        print_tally(name, rows)
+
+
+def print_tally(name, rows):
+    """The sum of each column, and the median and the largest of the last."""
+    *counts, seconds = np.transpose(rows)
+    cells = [f"{x.sum():.0f}" for x in counts] + [f"{f(seconds):.1f}" for f in (np.median, max)]
+    print(f"{name:<26}" + "".join(f"{cell:>14}" for cell in cells), flush=True)
 
 
 def benign_draw(name, seed):
@@ -201,12 +222,19 @@ def seeds(name, draws, args):
     return tqdm(numbers, name, leave=False, disable=None)
 
 
-SECTIONS = {"paper": paper, "rugged": rugged_families, "benign": benign}
+SECTIONS = {
+    "untuned": functools.partial(physical_families, untuned.FAMILIES),
+    "hard": functools.partial(physical_families, hard.FAMILIES),
+    "rugged": rugged_families,
+    "benign": benign,
+    "paper": paper,
+}
+NAMES = {*FAMILIES, *RUGGED, *BENIGN, *(x.__name__ for x in hard.FAMILIES + untuned.FAMILIES)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=SECTIONS)
-    parser.add_argument("--only", nargs="+", choices=sorted({*FAMILIES, *RUGGED, *BENIGN}))
+    parser.add_argument("--only", nargs="+", choices=sorted(NAMES))
     parser.add_argument("--draws", type=int, help="for each family, in place of its own number")
     parser.add_argument("--first-seed", type=int, default=2000, help="tuning used lower seeds")
     parser.add_argument("--search", type=int, default=1)

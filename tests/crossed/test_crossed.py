@@ -45,7 +45,7 @@ def test_features_crossed(first_seed):
 
 
 def test_a_solver_that_always_doubts_fails(monkeypatch):
-    monkeypatch.setattr(report, "_verdict", lambda *_: Evidence("doubtful", "In doubt"))
+    monkeypatch.setattr(report, "_evidence", lambda *_: Evidence("doubtful", "In doubt"))
     with pytest.raises(AssertionError, match="Too much doubt"):
         check_batch(0)
 

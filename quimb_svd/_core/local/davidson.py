@@ -51,7 +51,7 @@ def davidson(
     ritz = extract(basis, images)
     directions, errors = gradient(ritz)
     before = after = la.length(errors)
-    first, squares = abs(ritz.values), (ritz.scale * errors) ** 2
+    first, squares = abs(ritz.values), _squares(ritz, errors)
 
     if exact:
         ritz = extract(la.eye(size, guess), op.images())
@@ -83,8 +83,13 @@ def davidson(
         directions, errors = gradient(ritz)
         after = la.length(errors)
     rate = None if before <= 3 * effort.tol else after / before if after > effort.tol else 0.0
-    drops = squares - (ritz.scale * errors) ** 2 if fresh else squares
+    drops = squares - _squares(ritz, errors) if fresh else squares
     return ritz, Info(before, after, rate, abs(abs(ritz.values) - first), drops)
+
+
+def _squares(ritz: Ritz, errors: np.ndarray) -> np.ndarray:
+    """Of the residuals in the operator's units, in which its norm may lie beyond floating point."""
+    return (min(float(ritz.scale), 1e100) * errors.astype(float)) ** 2
 
 
 def _new_directions(rows: Array, basis: Array) -> Array | None:

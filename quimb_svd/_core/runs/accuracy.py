@@ -19,7 +19,7 @@ from .request import Request, Target
 
 SAFETY = 1.3
 """A factor on residual² / Δ. A larger one errs less often, and makes `value_tol` dearer."""
-CLOSE = 3e-3
+CLOSE = 1e-4
 """Sweeps may not part two levels that are closer than this part of Δ. Then they carry both."""
 UNRESOLVED = 10
 """A value within so many times its rounding may be zero."""
@@ -120,9 +120,18 @@ class Accuracy(NamedTuple):
         )
 
     def errors(self, residuals: Scaled) -> np.ndarray:
+        return np.maximum(self.own_errors(residuals), self.doubts)
+
+    def own_errors(self, residuals: Scaled) -> np.ndarray:
+        """If no spare vector overtakes."""
         r = residuals.at(self.exponent)
-        own = np.minimum(r, np.hypot(r**2 * self.inverse_gaps, self.drift))
-        return np.maximum(own, self.doubts) + self.rounding
+        return np.minimum(r, np.hypot(r**2 * self.inverse_gaps, self.drift)) + self.rounding
+
+    def margin(self, request: Request, target: Target, residuals: Scaled) -> float:
+        """By how much a value must beat the k-th for the difference to be sure, and to matter."""
+        size = self.scale if request.sigma is not None else self.sizes[-1]
+        asked = min(*self.allowed(request, target), target.tol * (size or 1e-300))
+        return max(3 * self.own_errors(residuals)[-1], UNRESOLVED * self.rounding, 0.1 * asked)
 
     def allowed(self, request: Request, target: Target) -> np.ndarray:
         """The errors at which to stop. With no `value_tol`, a value gets the digits of `tol`."""

@@ -10,6 +10,11 @@ from .accuracy import UNRESOLVED
 from .progress import Progress
 from .request import Request
 
+MIXING = 0.1
+"""The part of its expected error that a close level may leave in the k-th value, once dropped."""
+CREEPING, RENEWALS = 0.7, (5, 10)
+"""If the k-th value's moves fall more slowly after so many half sweeps, two more spares join."""
+
 
 def with_spares(
     request: Request, now: Progress, state: State, to_come: np.ndarray, spent: bool
@@ -18,26 +23,37 @@ def with_spares(
 
     Spares are `spent` once a cap keeps them from improving. They then only take bond from the rest.
     """
-    k, exponent, accuracy = (
-        request.k,
-        state.values.exponent,
-        now.accuracy(request, state.values.first(request.k)),
-    )
-    if state.k == k:
+    if state.k == (k := request.k):
         return now._replace(state=state)
-    sizes = np.array([accuracy.close, accuracy.scale, UNRESOLVED * accuracy.rounding])
-    close, scale, rounding = Scaled(sizes, accuracy.exponent).at(exponent)
-    last, *scores = merit(state.values.at(exponent), request.problem.which)[k - 1 :]
-    hopes, exact = scores + to_come[k:], abs(scores - last) <= rounding
-    contending = (hopes >= last) | exact
-    contending[0] |= hopes[0] + close >= last
-    count = 1 + np.flatnonzero(contending).max(initial=-1)
-    if request.which == "LM" and last <= request.reachable(now.tol) * scale:
-        count, exact = 0, exact | True  # these are noise
-    hope = Scaled(hopes[~exact].max(initial=-np.inf, keepdims=True), exponent)
-    now = now._replace(trend=now.trend._replace(hope=hope))
-    # Only a symmetry makes rough values agree to rounding.
-    if count and (spent or exact[:count].all()):
-        ties = state.chosen(k + np.arange(count))._replace(envs=())
-        now, count = now._replace(candidates=(*now.candidates, Candidate("", 0, "tie", (ties,)))), 0
+    accuracy = now.accuracy(request, state.values.first(k))
+    residual, rounding = request.reachable(now.tol) * accuracy.scale, UNRESOLVED * accuracy.rounding
+    last, *others = merit(state.values.at(accuracy.exponent), request.problem.which)[k - 1 :]
+    if request.which == "LM" and last <= residual:  # these are noise
+        return now._replace(state=state.first(k), trend=now.trend._replace(hope=None))
+
+    apart, doubt = last - np.array(others), Scaled(to_come, state.values.exponent)
+    doubts = doubt.at(accuracy.exponent)[k:].clip(max=accuracy.scale)
+    exact = apart <= rounding  # only a symmetry makes rough values agree so well
+    close = (apart <= doubts + accuracy.close) | exact
+    # Errors of e in two values Δ apart mix their vectors, which leaves e² / Δ in each.
+    negligible = MIXING * residual**2 * accuracy.inverse_gaps[-1] + rounding
+    wanted = ~exact & ((apart <= doubts) | (close & (doubts**2 > negligible * apart)))
+    count = 0 if spent else 1 + np.flatnonzero(wanted).max(initial=-1)
+
+    hope = (last - apart + doubts)[~exact].max(initial=-np.inf, keepdims=True)
+    now = now._replace(trend=now.trend._replace(hope=Scaled(hope, accuracy.exponent)))
+    if len(dropped := k + count + np.flatnonzero(close[count:])):
+        ties = state.chosen(np.append(k - 1, dropped))._replace(envs=())
+        now = now._replace(candidates=(*now.candidates, Candidate("", 0, "tie", (ties,))))
     return now._replace(state=state.first(k + count))
+
+
+def renewed(request: Request, now: Progress, state: State) -> State:
+    """A value creeps where its vector is mixed with a close level that the block does not hold."""
+    if len(now.recent) not in RENEWALS or now.capped or now.limits.narrow:
+        return state
+    moves = [x.change.at(state.values.exponent, request.k)[0][-1] for x in now.recent[-3:]]
+    count = min(state.k + 2, request.problem.room)
+    if not CREEPING**2 * moves[0] < moves[-1] < moves[0] or count > now.target.cap // 2:
+        return state
+    return State.within(request.problem, state.isometries, state.mirrored, count, request.noise(11))

@@ -47,6 +47,14 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
     return promising and (not report.capped or estimate <= 10 * tol)
 
 
+def is_contested(request: Request, now: Progress) -> bool:
+    """Whether a spare in the sweeps may yet beat the measured k-th value by what matters."""
+    if not (now.state and now.state.k > request.k and (solution := now.best and now.best.solution)):
+        return False
+    accuracy = now.accuracy(request, solution.values)
+    return bool(accuracy.doubts[-1] > 10 * accuracy.margin(request, now.target, solution.residuals))
+
+
 def stalled(request: Request, now: Progress) -> bool:
     """Whether more half sweeps would be wasted."""
     recent, last = now.recent, now.recent[-1]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..search import Search, opened
-from ..sweeps import AdaptiveUpdate, Report, Settings, State, drift
+from ..sweeps import BEST_GAIN, AdaptiveUpdate, Report, Settings, State, drift
 from ..tensors import Scaled
 from . import null_space
 from .checks import with_evidence
@@ -14,9 +14,9 @@ from .found_charges import sorted_state
 from .limits import next_limits, settings
 from .progress import Best, Progress
 from .request import Request
-from .spares import with_spares
+from .spares import renewed, with_spares
 from .starts import guessed_state, random_state, reopened, within_cap
-from .stopping import at_floor, stalled, worth_measuring
+from .stopping import at_floor, is_contested, stalled, worth_measuring
 
 LOST_GROUND = 1e-4
 """The part of the norm that a narrow half sweep may lose. Otherwise the wide ones take over."""
@@ -37,12 +37,15 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     by_choice = now.recent[-1].capped and 0 < (narrow or 0) < now.target.cap
     now = now._replace(limits=limits, capped=now.recent[-1].capped and not by_choice)
     changing = by_choice or limits.narrow != narrow or not now.target.final
-    if (not changing and stalled(request, now)) or at_floor(request, now):
+    contested = is_contested(request, now)
+    if (not changing and stalled(request, now)) or (at_floor(request, now) and not contested):
         assert now.best
         now = now._replace(best=now.best.measured(request, now.tol), stalled=True)
     residual, excess = now.shortfall(request)
     # Digits beyond `tol` were not asked for, so they are given up once the sweeps stall.
-    if residual > 1 or (excess > 1 and (now.target.value_tol is not None or not now.stalled)):
+    if residual > 1 or (excess > 1 and now.target.value_tol is not None):
+        return now
+    if (excess > 1 or contested) and not now.stalled:
         return now
     return with_evidence(request, now)
 
@@ -87,6 +90,7 @@ def _swept(request: Request, now: Progress, old: State) -> Progress:
     chosen, k = settings(request, now), request.k
     if now.history and not now.limits.narrow:
         old = sorted_state(request, old, chosen.truncation, now.history[-1].residual)
+    old = renewed(request, now, old)
     if (swept := _half_sweep(request, now, old, chosen)) is None:
         return _swept(request, now._replace(limits=now.limits._replace(narrow=0)), old)
     state, report = swept
@@ -95,7 +99,7 @@ def _swept(request: Request, now: Progress, old: State) -> Progress:
     rounding = Scaled(request.rounding * abs(scale.mantissas).max(keepdims=True), scale.exponent)
     new = now._replace(trend=now.trend.after(report.change, k, rounding))
     *earlier, (moves, losses) = (x.at(state.values.exponent, state.k) for x in new.trend.changes)
-    moving = 2 * drift(earlier[0][0], moves) if earlier else moves
+    moving = np.maximum(2 * drift(earlier[0][0], moves), BEST_GAIN * moves) if earlier else moves
     spent = report.capped and not now.limits.narrow and bool((moving <= losses).all())
     new = with_spares(request, new, state, moving + losses, spent)
 

@@ -4,5 +4,6 @@ from .certificate import certified
 from .charges import conserving, likely_charges, with_charges
 from .evidence import Evidence
 from .interface import Candidate, Search, covered
-from .loop import checked, opened
+from .loop import checked
+from .opening import opened
 from .traces import simple_null_vector

@@ -22,7 +22,9 @@ COMPARABLE = 0.2
 
 
 def by_entries(search: Search, turn: int) -> list[Start]:
-    if search.problem.which == "SM" or search.is_hamiltonian:
+    if search.is_hamiltonian or search.problem.which not in (
+        ["LM"] if turn else ["LM", "SA", "LA"]
+    ):
         return []
     problem, mirror = search.problem, search.pool.mirrored != bool(turn % 2)
     hermitian, sector = search.is_hermitian, problem.spaces(mirror)[1]
@@ -41,7 +43,7 @@ def by_entries(search: Search, turn: int) -> list[Start]:
     dims = bases.mpo.row_dims, bases.mpo.col_dims
     left = (basis_isometries(x, d[:-1], np.ones(1))[0] for x, d in zip(lines, dims))
     isometries = problem.sides(*bases.given(left, search.noise.example))
-    return [Start(search.within(isometries, mirror, count), raw=bool(turn))]
+    return [Start(search.within(isometries, mirror, count))]
 
 
 def _largest_entries(

@@ -7,7 +7,7 @@ import numpy as np
 from ..local import Effort
 from ..sweeps import AdaptiveUpdate, Change, Settings, State, drift
 from ..tensors import linalg as la
-from .interface import Search, Start, shared
+from .interface import MOST_SPARES, Search, Start, shared
 
 BOND = 8
 """At first, for one vector without charges. A larger one follows entangled vectors, at its cube."""
@@ -34,18 +34,19 @@ class Followed(NamedTuple):
 def followed(search: Search, start: Start) -> Followed:
     state, problem, changes = start.state, search.seeking(start.end), [Change()]
     last, tie = search.scores(search.pool)[search.k - 1], tie_margin(search)
-    bar = last - (search.margin if search.known > search.k else search.close)
+    # Exact local solves part close levels by themselves.
+    parted = search.settings.effort.dense or search.known >= search.k + MOST_SPARES
+    bar = last - (search.margin if parted else search.close)
     first = cap = _first_cap(search, state.k)
     capped, sweep = True, 0
     while True:
         scores, overlaps = search.scores(state), shared(search.sketch, state)
-        if len(winners := _winners(search, scores, overlaps)):
-            return Followed(state, winners)
+        margins = _margins(search, overlaps)
+        if _wins(search, scores - margins, overlaps):
+            return Followed(state, np.flatnonzero(scores >= bar))
         moving, lost = _uncertainties(search, state, changes, overlaps)
-        if search.trace:
-            search.trace(sweep, state, scores - last, moving, lost, overlaps)
         apart = abs(scores - last)
-        tied = (apart <= search.margin) | (apart + moving + lost <= tie)
+        tied = (apart <= margins) | (apart + moving + lost <= tie)
         contenders = np.flatnonzero((scores + moving + lost >= bar) & ~tied)
         unrelated = start.raw and start.kind == "guided" and moving[0] == np.inf
         if unrelated or not _is_new(search, state, contenders, overlaps):
@@ -65,16 +66,17 @@ def followed(search: Search, start: Start) -> Followed:
 def tie_margin(search: Search) -> float:
     """Following the members of a large multiplet one by one would never end."""
     scores = search.scores(search.pool)[search.k - 1 :]
-    flat = search.known - search.k >= FLAT and np.ptp(scores) <= search.margin
+    ties = (scores[1:] >= scores[0] - search.margin).sum() + sum(x.k for x in search.ties)
+    flat = ties >= max(FLAT, search.known - search.k)
     return max(search.margin, search.close, NEAR * abs(scores[0])) if flat else search.margin
 
 
 def _first_cap(search: Search, count: int) -> int:
     charges = min(len(search.problem.sector or ()), 3)  # each needs a spread of values on a bond
     cap, fine = BOND * (1 + charges) + 2 * (count - 1), search.settings
-    return (
-        max(min(cap, fine.truncation.cap - fine.expansion), count + 2) if fine.effort.dense else cap
-    )
+    if fine.effort.dense:  # exact local solves cost its sixth power
+        return max(min(cap, search.pool.max_bond - fine.expansion), count + 2)
+    return cap
 
 
 def _settings(search: Search, cap: int) -> Settings:
@@ -102,12 +104,18 @@ def _uncertainties(
     return moving, np.maximum(miss, LOST * losses * (1 if held.any() else 2))
 
 
-def _winners(search: Search, scores: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
-    """Those that beat the k-th, if one of them is new, or beats the pool's of its own rank."""
-    ours = search.scores(search.pool)[: search.k] + search.margin
+def _margins(search: Search, overlaps: np.ndarray) -> np.ndarray:
+    """A trace of the pool's better vectors lifts a value, and shows nothing new."""
+    ours, weights = search.scores(search.pool), abs(overlaps) ** 2
+    lifts = np.maximum(ours - ours[search.k - 1], 0) @ weights
+    return search.margin + 2 * lifts * (weights.sum(0) < 0.01)
+
+
+def _wins(search: Search, scores: np.ndarray, overlaps: np.ndarray) -> bool:
+    """Whether a new vector beats the k-th, or any beats the pool's of its own rank."""
+    ours = search.scores(search.pool)[: search.k]
     better, count = np.flatnonzero(scores > ours[-1]), min(search.k, len(scores))
-    sure = _least_weight(overlaps[:, better]) < 0.01 or (scores[:count] > ours[:count]).any()
-    return better if sure else better[:0]
+    return _least_weight(overlaps[:, better]) < 0.01 or bool((scores[:count] > ours[:count]).any())
 
 
 def _is_new(search: Search, state: State, chosen: np.ndarray, overlaps: np.ndarray) -> bool:

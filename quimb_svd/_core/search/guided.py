@@ -21,7 +21,7 @@ ALL_CHARGES = 64
 
 def by_weight(search: Search, turn: int) -> list[Start]:
     """By the Frobenius weight of rows and columns, which finds a spectrum that decays."""
-    problem, width = search.problem, search.width(1 + turn // 2)
+    problem, width = search.problem, search.width(1 + (turn + (search.problem.which == "LM")) // 2)
     if search.is_hamiltonian or (turn and problem.which in ("SA", "LA")):
         return []
     mirror = bool(turn % 2) != bool(turn and search.record[0].states[0].mirrored)

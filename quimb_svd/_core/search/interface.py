@@ -24,10 +24,11 @@ ROUGH = 1e-3
 PINNED = 0.75
 """The purity of a cut across which sweeps may carry nothing. Gapless chains stay below 0.65."""
 
-Kind = Literal["guided", "random", "ranking", "exhaustive", "tie"]
+Kind = Literal["guided", "random", "ranking", "exhaustive", "derived", "tie"]
 """Guided candidates share the bias of a greedy choice, and random ones that of a wide basin. A
-ranking compares very many states by their true values, and an exhaustive one compares all. A tie
-is only a spare vector that the sweeps have dropped."""
+ranking compares very many states by their true values, and an exhaustive one compares all. The
+others have no vote. One is derived from the pool, and a tie holds the k-th vector with close
+spares that the sweeps have dropped."""
 
 
 class Start(NamedTuple):
@@ -74,7 +75,6 @@ class Search:
     """Values that differ by less are tied. It is in the units of the pool's values."""
     close: float = 0.0
     """Sweeps may leave the k-th vector mixed with a level that is closer than this."""
-    trace = None
     has_free_charge: Callable[[], bool] = bool
     """Whether the operator seems to conserve a number that the vectors may choose."""
 
@@ -147,12 +147,26 @@ class Search:
 
     @cached_property
     def ties(self) -> list[State]:
-        return [x.states[0] for x in self.record if x.kind == "tie"]
+        """The spares that tied with a k-th vector which is still in the pool."""
+        return self._dropped(self.margin)
+
+    @cached_property
+    def near(self) -> list[State]:
+        """With those that were only close to it."""
+        return self._dropped(np.inf)
+
+    def _dropped(self, within: float) -> list[State]:
+        states = (x.states[0] for x in self.record if x.kind == "tie")
+        valid = [x for x in states if covered(x.first(1), self.sketch)[0] > 0.5]
+        alike = (
+            np.flatnonzero(abs(self.scores(x) - self.scores(x)[0]) <= within)[1:] for x in valid
+        )
+        return [x.chosen(numbers) for x, numbers in zip(valid, alike) if len(numbers)]
 
     @property
     def known(self) -> int:
         """How many vectors a block must hold before it has room for a new one."""
-        return min(self.pool.k + sum(x.k for x in self.ties), self.k + max(self.k, MOST_SPARES))
+        return min(self.pool.k + sum(x.k for x in self.near), self.k + max(self.k, MOST_SPARES))
 
 
 Source = Callable[[Search, int], list[Start]]

@@ -51,7 +51,7 @@ def on_whole_vectors(search: Search, turn: int) -> list[Start]:
     sides = problem.sides(la.unit_rows(np.array([rank.forward @ x for x in better])), better)
     rule, pairs = search.settings.truncation, zip(sides, problem.sectors(False))
     left = [from_rows(rows, space, rule).like(search.noise.example).left for rows, space in pairs]
-    return [Start(search.within(left, False, k), "exhaustive" if complete else "guided", raw=True)]
+    return [Start(search.within(left, False, k), "exhaustive" if complete else "derived", raw=True)]
 
 
 class Ranking:

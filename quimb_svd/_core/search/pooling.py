@@ -33,8 +33,8 @@ def pool_roughly(search: Search, state: State) -> None:
 def pooled(search: Search, news: Sequence[State]) -> State:
     """A converged pool with new vectors. Those that do not win stay as spares, if there is room."""
     k, rule = search.k, search.settings.truncation
-    room = max(k, rule.cap if search.settings.effort.dense else rule.cap // 2)
-    count = min(search.pool.k + sum(x.k for x in news), k + max(k, MOST_SPARES), room)
+    most = min(k + max(k, MOST_SPARES), max(k, rule.cap // 2))
+    count = min(search.pool.k + sum(x.k for x in news), most)
     return _joined(search, news, rule, min(count, search.problem.room))
 
 

@@ -8,7 +8,6 @@ from ..tensors import linalg as la
 from .guided import ends
 from .interface import Search, Start
 
-NAME = "a random start"
 BOND = 4
 """A larger one holds more basins at first, and then forgets them."""
 NEIGHBOURS = 2
@@ -21,11 +20,7 @@ UNEVEN = 1.5
 
 
 def at_random(search: Search, turn: int) -> list[Start]:
-    problem, mirror, starts = search.problem, turn % 4 in (1, 2), []
-    # For one state of a Hamiltonian, the opening's spare has shown that no level is close.
-    count = 1 if search.known == 1 and search.is_hamiltonian and not turn else search.count
-    count += NEIGHBOURS if search.is_hamiltonian and search.has_free_charge() else 0
-    count = min(max(count, search.known + 1) if search.known > 1 else count, problem.room)
+    problem, mirror, count, starts = search.problem, turn % 4 in (1, 2), _count(search, turn), []
     filters = _uneven(search, mirror) if turn % 2 else _avoiding(search, mirror)
     for end in ends(search):
         left = problem.random_isometries(
@@ -33,6 +28,15 @@ def at_random(search: Search, turn: int) -> list[Start]:
         )
         starts.append(Start(search.within(left, mirror, count, end), "random", end))
     return starts
+
+
+def _count(search: Search, turn: int) -> int:
+    count = search.k + 1 if search.problem.which == "SM" else search.count  # those sweeps are dear
+    if search.is_hamiltonian and search.known == 1 and not turn:
+        count = 1  # the opening's spare has shown that no level is close
+    if search.is_hamiltonian and search.has_free_charge():
+        count += NEIGHBOURS
+    return min(max(count, search.known + 1) if search.known > 1 else count, search.problem.room)
 
 
 def _avoiding(search: Search, mirror: bool) -> list[list[Array]]:

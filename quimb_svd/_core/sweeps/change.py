@@ -11,7 +11,7 @@ from ..tensors import Scaled
 SLOWEST = 0.9
 """Moves are summed as a geometric series, with a ratio of at most this."""
 HUGE = 1e150
-"""Stands for a move that is unknown, or beyond floating point."""
+"""Stands for a move beyond floating point."""
 
 
 class Change(NamedTuple):
@@ -38,11 +38,14 @@ class Change(NamedTuple):
         return cls(exponent, np.minimum(moves, HUGE), gains, drops)
 
     def at(self, exponent: int, k: int) -> tuple[np.ndarray, np.ndarray]:
-        """For the first k values in those units: their moves, and their losses by truncation."""
-        if len(self.moves) < k:
-            return np.full(k, HUGE), np.zeros(k)
-        moves, gains = (Scaled(x[:k], self.exponent).at(exponent) for x in (self.moves, self.gains))
-        return np.minimum(moves, HUGE), (gains - np.minimum(moves, HUGE)).clip(0, HUGE)
+        """For k values in those units: their moves, and their losses by truncation.
+
+        Both are zero for a vector that has joined since.
+        """
+        both = np.zeros((2, k))
+        both[:, : len(self.moves)] = self.moves[:k], self.gains[:k]
+        moves, gains = Scaled(both, self.exponent).at(exponent).clip(max=HUGE)
+        return moves, np.maximum(gains - moves, 0)
 
 
 def drift(earlier: np.ndarray, last: np.ndarray) -> np.ndarray:

@@ -1,0 +1,41 @@
+"""Which of the converged pool's vectors each candidate in the record has found."""
+
+import numpy as np
+
+from .evidence import Finding
+from .following import tie_margin
+from .interface import Candidate, Search, covered, shared
+
+ORIGIN = "the first start"
+"""It stands in the record for the pool as the sweeps first converged it."""
+
+
+def all_findings(search: Search) -> list[Finding]:
+    findings = [finding_of(search, x) for x in search.record if x.states and x.kind != "tie"]
+    search.losers += [x.upright[-1] for x in search.near]
+    # The first pool came of the opening's candidates, even if they were too rough to show it.
+    opening = sum(found for x, found in findings if not x.followed)
+    return [
+        Finding(x, np.maximum(found - opening, 0) if x.source == ORIGIN else found)
+        for x, found in findings
+    ]
+
+
+def finding_of(search: Search, candidate: Candidate) -> Finding:
+    """Any vector that ties with the k-th stands for all that do."""
+    k, ours, tie = search.k, search.scores(search.pool), tie_margin(search)
+    found, tied = np.zeros(len(ours)), 0.0
+    for state in candidate.states:
+        weights = abs(shared(search.sketch, state)) ** 2
+        found += weights.sum(1)
+        tied += sum(covered(x, state).sum() for x in search.ties)
+        tied += (abs(search.scores(state) - ours[k - 1]) <= tie).sum()
+        losers = np.flatnonzero(weights.sum(0) < 0.1)
+        if candidate.followed and not candidate.won and len(losers):
+            search.losers.append(state.chosen(losers).upright[-1])
+    level = abs(ours - ours[k - 1]) <= search.margin
+    found[level] = found[level].sum() + tied
+    # A multiplet among the k counts only by the part of it that was found.
+    found = np.where(found > 0.5, 1, np.where(found > 0.1, found, 0))[:k]
+    nothing_hides = level[0] and (tie > search.margin or search.known == 1 == candidate.states[0].k)
+    return Finding(candidate._replace(thorough=candidate.thorough or nothing_hides), found)

@@ -1,0 +1,82 @@
+"""The first turns of the sources, which fill the pool before any of it is converged."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..local import Effort
+from ..sweeps import AdaptiveUpdate, Report, Settings, State
+from ..tensors import Scaled
+from ..tensors import linalg as la
+from . import beam
+from .certificate import dominant, unseen
+from .entries import by_entries
+from .guided import by_channel, by_energy, by_weight
+from .interface import Search, Source, Start, covered
+from .pooling import SAME, pool_roughly
+from .sources import candidate_of
+
+DECAYING = 0.1
+"""If the first beam misses less than this part of the Frobenius norm, no other start is made."""
+QUIET = 0.003
+"""A beam has added nothing if it improves the values by less than this part of them."""
+
+
+def opened(
+    search: Search, taken: Scaled | None, watch: Callable[[State], None]
+) -> tuple[Report, Scaled]:
+    """Fill the pool. This gives the report of its last half sweep, and the best values seen.
+
+    `taken` holds the values on the excluded vectors.
+    """
+    problem, swept, reports = search.problem, list[State](), list[Report]()
+    provable = problem.which == "LM" and not problem.sector
+
+    def take(start: Start) -> State:
+        watch(state := start.state)
+        if search.effort and not start.raw:
+            state, report = _warmed_up(search, start)
+            watch(state)
+            swept.append(state)
+            reports.append(report)
+        pool_roughly(search, state.first(search.count))
+        return state
+
+    def proves(source: Source, turn: int) -> bool:
+        if starts := source(search, turn):
+            candidate = candidate_of(source, turn, starts, [*map(take, starts)])
+            search.record.append(candidate._replace(followed=False))
+        return bool(
+            starts and provable and dominant(problem.mpo, search.pool.values, search.k, taken)
+        )
+
+    done, missing, window = proves(by_weight, 0), 1.0, None
+    if provable and search.pool:
+        op = search.pool.envs[0].effective()
+        window = Scaled(la.host(la.svd(op.images())[1]), op.exponent)
+        missing = min(1.0, unseen(problem.mpo, window))
+        done |= missing < beam.resolution(problem.mpo) and search.effort < 2
+    if not done and (missing >= DECAYING or search.effort > 1):
+        done, window = any(proves(x, 0) for x in (by_channel, by_entries, by_energy)), None
+        # Further beams, from either end and wider, until one adds nothing.
+        held = np.min(sum(covered(search.pool.first(search.k), x) for x in swept)) > SAME
+        guided = problem.which != "SM" and (search.is_hermitian or held)
+        for turn in range(1, 1 if guided and search.effort < 2 else 4 * search.effort):
+            before = search.pool.values
+            done = done or any(proves(x, turn) for x in (by_weight, by_entries, by_energy))
+            quiet = problem.gain(before, search.pool.values) < QUIET
+            if done or (quiet and turn >= 2 * search.effort - 1):
+                break
+    if search.effort and not (done or swept):
+        take(Start(search.pool))
+    # Without excluded vectors, all the values within a beam's isometries bound the true ones.
+    seen = window if window and not problem.excluded else search.pool.values
+    return reports[-1] if reports else Report(missing, 0.0, False), seen
+
+
+def _warmed_up(search: Search, start: Start) -> tuple[State, Report]:
+    cap = max(min(search.width(), 3 * search.settings.truncation.cap // 2), search.count + 4)
+    state = search.narrowed(start.state, max(search.width(), 2 * search.count), start.end)
+    rule = search.rough(cap + state.k - search.count)
+    settings = Settings(1, rule, Effort(0.3 * rule.delta, 0.1, 3), 4 * search.effort)
+    return AdaptiveUpdate(search.seeking(start.end), settings, search.noise).sweep(state)

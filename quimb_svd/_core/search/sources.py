@@ -1,0 +1,25 @@
+"""The sources of candidates, and what a result's message calls them."""
+
+from ..sweeps import State
+from .entries import by_entries
+from .guided import by_channel, by_energy, by_weight
+from .interface import Candidate, Source, Start
+from .lanczos import on_whole_vectors
+from .population import by_diagonal, by_ranking
+from .restarts import at_random
+
+NAMES: dict[Source, str] = {
+    by_weight: "a beam by weight",
+    by_channel: "a beam by channel",
+    by_energy: "a beam by energy",
+    by_entries: "a beam over entries",
+    by_diagonal: "a start from the diagonal",
+    by_ranking: "a population of basis states",
+    at_random: "a random start",
+    on_whole_vectors: "Lanczos on whole vectors",
+}
+
+
+def candidate_of(source: Source, turn: int, starts: list[Start], states: list[State]) -> Candidate:
+    bare, ends = tuple(x._replace(envs=()) for x in states), tuple(x.end for x in starts)
+    return Candidate(NAMES[source], turn, starts[0].kind if starts else "guided", bare, ends)

@@ -1,0 +1,118 @@
+"""Each source finds what misleads the others, and the one rule says when they agree."""
+
+import matrices
+import numpy as np
+import pytest
+import quimb.tensor as qtn
+from families import hard, parts
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+from quimb_svd._core.search import Candidate
+from quimb_svd._core.search.evidence import Finding, described, is_confirmed
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "sites"),
+    [
+        (hard.localized_fermions, 3, 40),
+        (hard.separate_traps, 2, 36),
+        (hard.lattice_gas, 2, 40),
+        (hard.lattice_gas, 3, 40),
+        (hard.toric_code, 2, 24),
+        (hard.valence_bonds, 0, 20),
+        (hard.valence_bonds, 1, 20),
+        (hard.first_order, 0, 24),
+        (hard.first_order, 3, 24),
+        (hard.rotated_glass, 0, 48),
+        (hard.rotated_glass, 3, 48),
+        (hard.dressed_glass, 5, 32),
+        (hard.scar, 1, 24),
+        (hard.wells, 2, 24),
+        (hard.boltzmann_weight, 3, 20),
+        (hard.kronecker_product, 5, 20),
+        (hard.rival_blocks, 2, 30),
+        (hard.weighted_shift, 2, 22),
+        (hard.interior_pairs, 0, 16),
+    ],
+)
+def test_physics_that_misleads_sweeps(family, seed, sites):
+    draw = family(seed, sites)
+    result, warned = draw.solved()
+    assert draw.is_right(result) and not warned
+
+
+@pytest.mark.parametrize("seed", [1, 2, 7, 200])
+def test_errors_hold_beside_a_close_level(seed):
+    draw = hard.edge_modes(seed)
+    result, warned = draw.solved()
+    assert not warned
+    assert (abs(result.w - draw.known) <= np.maximum(5 * result.value_errors, 1e-10)).all()
+
+
+def test_a_particle_is_moved_a_long_way():
+    """Beams and random starts all end 0.16 too high here, unless they carry other fillings."""
+    potential = np.random.default_rng(11).uniform(-3, 3, 64)
+    terms, modes = parts.free_fermions(np.ones(63), potential)
+    result = qs.eigsh(parts.summed(64, terms), 1, sector=qs.Charge([0, 1], 42))
+    assert result.w[0] == pytest.approx(modes[:42].sum(), rel=1e-9)
+
+
+def test_a_glass_in_other_bases_beside_its_ground_state():
+    H, known, _ = hard.rotated_glass(3)
+    result = qs.eigsh(H, 3, orthogonal_to=qs.eigsh(H, 1).V)
+    assert_allclose(result.w, known[1:], rtol=1e-9)
+    assert "population" in result.message
+
+
+def test_a_beam_begins_at_the_better_end():
+    cores = matrices.cores_of(matrices.prescribed(50))
+    A = qs.operators.from_cores([core.transpose(3, 1, 2, 0) for core in cores[::-1]])
+    result = qs.svds(A, 10, tol=1e-8)
+    assert (result.certified, len(result.history)) == (10, 1)
+
+
+def test_the_message_says_what_agreed():
+    message = qs.eigsh(qtn.MPO_ham_heis(20), 1).message
+    assert message.endswith("Confirmed by a beam by energy and a random start.")
+
+
+def findings(text):
+    """Each word is a kind, with a minus if it missed the second of two vectors."""
+    return [
+        Finding(
+            Candidate(x.strip("-"), 0, x.strip("-"), (), thorough=True), np.r_[1.0, x[0] != "-"]
+        )
+        for x in text.split()
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "at_once", "in_the_end"),
+    [
+        ("guided", False, False),
+        ("guided random", True, True),
+        ("guided ranking", True, True),
+        ("-guided ranking ranking", True, True),
+        ("-guided exhaustive", True, True),
+        ("guided derived", False, False),
+        ("guided guided", False, True),
+        ("guided random -random", False, False),
+        ("guided random -random random", False, True),
+        ("-guided random random", False, False),
+        ("-guided random random random", False, True),
+    ],
+)
+def test_the_rule(text, at_once, in_the_end):
+    assert is_confirmed(findings(text), 1, False) == at_once
+    assert (at_once or is_confirmed(findings(text), 1, True)) == in_the_end
+
+
+def test_more_effort_takes_more_random_starts():
+    assert not is_confirmed(findings("guided random"), 2, False)
+    assert is_confirmed(findings("guided random random random"), 2, False)
+
+
+def test_doubt_names_the_value_and_its_only_source():
+    reason = described(findings("guided -random -random"), False).reason
+    assert reason.endswith("Of 3 searches, only guided found value 1")
