@@ -13,15 +13,13 @@ from ..tensors import Scaled, memory
 from ..tensors import linalg as la
 from .interface import Search, Start
 
-LARGEST = 2**11, 2**16, 2**20
-"""The most entries in a whole vector, in each turn."""
-GLANCE = 150
-"""The first turn takes only so many steps, and goes up to the second's size unless the vectors are
-the entangled ones of a Hamiltonian. A cluster would take thousands, and show nothing."""
-WORK = 3e10
-"""Multiplications for one Lanczos run, a sparse entry counting as ten. It is a few seconds."""
 MOST_STEPS = 4000
 """They resolve gaps of about 1e-6 of the spectrum's width."""
+TURNS = (2**11, MOST_STEPS), (2**16, 150), (2**16, MOST_STEPS), (2**20, MOST_STEPS)
+"""The most entries in a whole vector, and the most steps. The second turn is only a glance, since a
+cluster would take thousands and show nothing."""
+WORK = 3e10
+"""Multiplications for one Lanczos run, a sparse entry counting as ten. It is a few seconds."""
 CLEAR = 1e-3
 """A Ritz value is clear of the k-th once its error bound is this part of their distance. A better
 value can then hide only if the random start missed it by about as much."""
@@ -33,10 +31,11 @@ Map = Callable[[np.ndarray], np.ndarray]
 def on_whole_vectors(search: Search, turn: int) -> list[Start]:
     problem, mpo, k, pool = search.problem, search.problem.mpo, search.k, search.pool
     size, sector = max(mpo.shape), problem.spaces()[1]
-    if size > LARGEST[max(turn, 1)] or (turn == 2 and size <= LARGEST[1]):
+    largest, steps = TURNS[turn]
+    if not max([0, *(x for x, _ in TURNS[:turn] if x < largest)]) < size <= largest:
         return []
-    if not turn and size > LARGEST[0] and problem.seeks_energies and not search.is_pinned:
-        return []
+    if steps < MOST_STEPS and problem.seeks_energies and not search.is_pinned:
+        return []  # a random start is the cheaper check of entangled vectors
     if 32 * size * (k + 4 * mpo.typical_bond) > memory.available():
         return []
     ignored = to_matrix(problem.excluded_left).conj() if problem.excluded_left else None
@@ -44,8 +43,7 @@ def on_whole_vectors(search: Search, turn: int) -> list[Start]:
     excluded = [to_matrix(rows).conj() for rows in problem.excluded]
     rows = np.concatenate([*excluded, to_rows(pool.first(k).upright[-1])])
     margin = Scaled(np.array([search.margin]), pool.values.exponent).at(mpo.exponent)[0]
-    steps = min(rank.steps, MOST_STEPS if turn or size <= LARGEST[0] else GLANCE)
-    better, complete = improved(rank, rows, k, margin, steps, search.noise.seed())
+    better, complete = improved(rank, rows, k, margin, min(steps, rank.steps), search.noise.seed())
     if better is None:
         return [Start(search.sketch.first(k), "exhaustive", raw=True)] if complete else []
     sides = problem.sides(la.unit_rows(np.array([rank.forward @ x for x in better])), better)

@@ -81,11 +81,12 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
     effort = search.effort
     yield on_whole_vectors, 0
     yield from ((by_ranking, turn) for turn in range(len(WIDTHS) + 1))
+    yield on_whole_vectors, 1
     # One random start is too few where there are more ways to go wrong.
     if search.k > 1 or not search.is_hamiltonian or (search.problem.sector and search.is_pinned):
         yield by_energy, 1
     yield at_random, 0
-    yield on_whole_vectors, 1
+    yield on_whole_vectors, 2
     sources = by_energy, by_diagonal, by_channel, by_entries, by_weight
     guided = ((source, turn) for turn in range(1, 1 + 2 * effort) for source in sources)
     for turn in range(1, 3 * RESTARTS * effort):
@@ -99,9 +100,10 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
         yield at_random, turn
         while times_found(findings, "guided").min() < 2 and (following := next(guided, None)):
             yield following
-    yield on_whole_vectors, 2
+    yield on_whole_vectors, 3
 
 
 def _despite_doubt() -> Turns:
     """Random starts would agree whatever the truth, so only these can help."""
-    yield from itertools.product([on_whole_vectors, by_channel, by_entries], [1, 2])
+    yield from ((on_whole_vectors, turn) for turn in (0, 2, 3))
+    yield from itertools.product([by_channel, by_entries], [1, 2])

@@ -61,7 +61,8 @@ def opened(
         # Further beams, from either end and wider, until one adds nothing.
         held = np.min(sum(covered(search.pool.first(search.k), x) for x in swept)) > SAME
         guided = problem.which != "SM" and (search.is_hermitian or held)
-        for turn in range(1, 1 if guided and search.effort < 2 else 4 * search.effort):
+        turns = search.effort * (2 if problem.which == "SM" else 4)
+        for turn in range(1, 1 if guided and search.effort < 2 else turns):
             before = search.pool.values
             done = done or any(proves(x, turn) for x in (by_weight, by_entries, by_energy))
             quiet = problem.gain(before, search.pool.values) < QUIET
@@ -71,7 +72,9 @@ def opened(
         take(Start(search.pool))
     # Without excluded vectors, all the values within a beam's isometries bound the true ones.
     seen = window if window and not problem.excluded else search.pool.values
-    return reports[-1] if reports else Report(missing, 0.0, False), seen
+    if not reports:
+        return Report(missing, 0.0, False), seen
+    return reports[-1]._replace(rate=reports[0].rate), seen  # later ones may start from anywhere
 
 
 def _warmed_up(search: Search, start: Start) -> tuple[State, Report]:
