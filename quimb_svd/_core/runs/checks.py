@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..search import Search, checked
+from ..search import ORIGIN, Search, checked
 from ..tensors import Scaled
 from .blind_spots import blind_spot
 from .limits import settings
@@ -10,6 +10,22 @@ from .progress import Progress
 from .proofs import plain_evidence
 from .request import Request
 from .starts import converted, reopened, within_cap
+
+PATIENCE = 12
+"""Half sweeps after which a run that has not converged may be creeping towards a wrong optimum."""
+
+
+def rescued(request: Request, now: Progress) -> Progress:
+    """For a run that is slow, with better vectors if the sources have any."""
+    if len(now.recent) != PATIENCE or now.capped or not (now.searched and now.target.final):
+        return now
+    assert now.best
+    new = with_evidence(request, now._replace(best=now.best.measured(request, now.tol)))
+    if new.evidence or not new.candidates[-1].won:
+        return now
+    # The others were judged against vectors that were too rough.
+    kept = (x for x in new.candidates if x.won or not x.followed or x.source == ORIGIN)
+    return new._replace(candidates=(*kept,))
 
 
 def with_evidence(request: Request, now: Progress) -> Progress:

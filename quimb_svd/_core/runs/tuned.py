@@ -8,7 +8,7 @@ from ..search import Search, opened
 from ..sweeps import BEST_GAIN, AdaptiveUpdate, Report, Settings, State, drift
 from ..tensors import Scaled
 from . import null_space
-from .checks import with_evidence
+from .checks import rescued, with_evidence
 from .exact import exact_start
 from .found_charges import sorted_state
 from .limits import next_limits, settings
@@ -44,7 +44,7 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     residual, excess = now.shortfall(request)
     # Digits beyond `tol` were not asked for, so they are given up once the sweeps stall.
     if residual > 1 or (excess > 1 and now.target.value_tol is not None):
-        return now
+        return rescued(request, now)
     if (excess > 1 or contested) and not now.stalled:
         return now
     return with_evidence(request, now)

@@ -3,6 +3,7 @@
 from .certificate import certified
 from .charges import conserving, likely_charges, with_charges
 from .evidence import Evidence
+from .findings import ORIGIN
 from .interface import Candidate, Search, covered
 from .loop import checked
 from .opening import opened

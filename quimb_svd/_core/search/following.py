@@ -58,7 +58,9 @@ def followed(search: Search, start: Start) -> Followed:
             if not capped or cap >= min(MOST_WIDER * first, search.pool.max_bond):
                 return Followed(state, contenders)
             cap *= 2
-        state = state if sweep else search.narrowed(state, max(cap, search.width()), start.end)
+        if not sweep:
+            state = state.first(contenders[-1] + 2)  # further losers would only take its bond
+            state = search.narrowed(state, max(cap, search.width()), start.end)
         state, report = AdaptiveUpdate(problem, _settings(search, cap), search.noise).sweep(state)
         changes, capped, sweep = [changes[-1], report.change], report.capped, sweep + 1
 

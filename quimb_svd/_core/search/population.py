@@ -23,8 +23,9 @@ from ..tensors import linalg as la
 from .bases import Bases, natural_bases
 from .interface import Kind, Search, Start
 
-WIDTHS, PAIRINGS = (64, 256, 1024, 4096, 16384), 2e9
-"""Ever wider populations, while their cost is within this: some ten seconds."""
+WIDTHS, PAIRINGS = (256, 1024, 4096, 16384), 2e9
+"""Ever wider populations, while their cost is within this: some ten seconds. One of 64
+misses a level of a Hopfield network one time in ten."""
 WINDOW = 32
 """States in the window. A larger one holds wider vectors, at the cube of the cost."""
 PASSES = 4
@@ -52,8 +53,6 @@ def by_ranking(search: Search, turn: int) -> list[Start]:
     full = math.isqrt(bases.mpo.shape[0] * max(bases.mpo.row_dims)) + 1  # every pairing is tried
     budget = PAIRINGS * search.effort / (1 if diagonal else 3)
     widths = [x for x in WIDTHS if x == WIDTHS[0] or 2 * PASSES * _pairings(bases.mpo, x) <= budget]
-    if search.k > 5 and widths[1:]:  # the narrowest would not find so many
-        del widths[0]
     if full < 2**17 and (1 if diagonal else 2 * PASSES) * _pairings(bases.mpo, full) <= budget:
         widths = [x for x in widths[:1] if x < full] + [full] * (1 if diagonal else 2)
     if turn >= len(widths):
@@ -70,7 +69,7 @@ def by_diagonal(search: Search, turn: int) -> list[Start]:
     bases = _bases(search)
     if not bases or _is_diagonal(bases.mpo):
         return []
-    return [_start(search, bases, bool(turn % 2), WIDTHS[1], 1, "guided")]
+    return [_start(search, bases, bool(turn % 2), WIDTHS[0], 1, "guided")]
 
 
 def _bases(search: Search) -> Bases | None:
