@@ -10,6 +10,7 @@ from .progress import Progress
 from .proofs import plain_evidence
 from .request import Request
 from .starts import converted, reopened, within_cap
+from .stopping import is_moving
 
 PATIENCE = 12
 """Half sweeps after which a run that has not converged may be creeping towards a wrong optimum."""
@@ -18,6 +19,8 @@ PATIENCE = 12
 def rescued(request: Request, now: Progress) -> Progress:
     """For a run that is slow, with better vectors if the sources have any."""
     if len(now.recent) != PATIENCE or now.capped or not (now.searched and now.target.final):
+        return now
+    if not is_moving(request, now):
         return now
     assert now.best
     new = with_evidence(request, now._replace(best=now.best.measured(request, now.tol)))

@@ -9,6 +9,7 @@ from ..tensors import Scaled
 from .accuracy import UNRESOLVED
 from .progress import Progress
 from .request import Request
+from .stopping import is_moving
 
 MIXING = 0.1
 """The part of its expected error that a close level may leave in the k-th value, once dropped."""
@@ -50,7 +51,12 @@ def with_spares(
 
 def renewed(request: Request, now: Progress, state: State) -> State:
     """A value creeps where its vector is mixed with a close level that the block does not hold."""
-    if len(now.recent) not in RENEWALS or now.capped or now.limits.narrow:
+    if (
+        len(now.recent) not in RENEWALS
+        or now.capped
+        or now.limits.narrow
+        or not is_moving(request, now)
+    ):
         return state
     moves = [x.change.at(state.values.exponent, request.k)[0][-1] for x in now.recent[-3:]]
     count = min(state.k + 2, request.problem.room)

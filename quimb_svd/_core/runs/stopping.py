@@ -6,6 +6,7 @@ import numpy as np
 
 from ..sweeps import BEST_GAIN, Report
 from ..tensors import Scaled, in_common_units
+from .accuracy import UNRESOLVED
 from .progress import Progress
 from .request import Request
 
@@ -45,6 +46,13 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
         estimate = max(estimate, min(last[0].measured, 3 * estimate))
     promising = estimate * rate <= max(1, 3 * report.stiffness) * tol
     return promising and (not report.capped or estimate <= 10 * tol)
+
+
+def is_moving(request: Request, now: Progress) -> bool:
+    """Whether the last half sweep moved a value by more than rounding does."""
+    accuracy = now.accuracy(request, now.recent[-1].values)
+    moves, _ = now.recent[-1].change.at(accuracy.exponent, request.k)
+    return bool(moves.max() > UNRESOLVED * accuracy.rounding)
 
 
 def is_contested(request: Request, now: Progress) -> bool:

@@ -19,6 +19,8 @@ TO_COME = 3
 """A value may still move by this many times its last move, and by more if its moves fall slowly."""
 LOST = 1.5
 """It may also gain this many times what truncation is seen to cost."""
+OWN = 0.99
+"""The weight in the pool from which a vector adds nothing to it."""
 FLAT, NEAR = 3, 1e-4
 """Once the k-th value has so many exact ties, any that is this near it passes for one more."""
 
@@ -51,12 +53,18 @@ def followed(search: Search, start: Start) -> Followed:
         unrelated = start.raw and start.kind == "guided" and moving[0] == np.inf
         if unrelated or not _is_new(search, state, contenders, overlaps):
             return Followed(state, contenders[:0], scores[-1] < bar and not tied[-1])
-        if sweep == HALF_SWEEPS or start.kind == "exhaustive":
+        # The pool's own vectors, and those that only a jump would bring up, would just widen it.
+        near = (scores + lost + np.minimum(moving, lost) >= bar) & (
+            (abs(overlaps) ** 2).sum(0) < OWN
+        )
+        if start.kind == "exhaustive":
             return Followed(state, contenders)
+        if sweep == HALF_SWEEPS:
+            return Followed(state, contenders[near[contenders]])
         at_rest = sweep > 1 and (moving <= lost + search.margin)[contenders].all()
         if at_rest and _is_new(search, state, np.flatnonzero(scores + lost >= bar), overlaps):
             if not capped or cap >= min(MOST_WIDER * first, search.pool.max_bond):
-                return Followed(state, contenders)
+                return Followed(state, contenders[near[contenders]])
             cap *= 2
         if not sweep:
             state = state.first(contenders[-1] + 2)  # further losers would only take its bond

@@ -21,8 +21,9 @@ from .population import WIDTHS, by_diagonal, by_ranking
 from .restarts import at_random
 from .sources import NAMES, candidate_of
 
-FEW_RESTARTS, RESTARTS = 3, 16
-"""Random starts since the pool last improved: where two guided sources agree, and at most."""
+FEW_RESTARTS, SOME_RESTARTS, RESTARTS = 3, 8, 16
+"""Random starts since the pool last improved. The first is enough where two guided sources agree on
+a Hamiltonian, and the second where they agree on another operator."""
 REPEATS = 3
 """Otherwise they go on until so many have found each vector. One that is as easy to find is then
 missed one time in 2^3 at worst, and seldom by the guided sources too."""
@@ -78,7 +79,7 @@ def _has_taken_in(search: Search, news: list[State]) -> bool:
 
 def _turns(search: Search, findings: list[Finding]) -> Turns:
     """In the order of what they can tell for their cost. `findings` grows as they are taken."""
-    effort = search.effort
+    effort, few = search.effort, FEW_RESTARTS if search.is_hamiltonian else SOME_RESTARTS
     yield on_whole_vectors, 0
     yield from ((by_ranking, turn) for turn in range(len(WIDTHS) + 1))
     yield on_whole_vectors, 1
@@ -92,7 +93,7 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
     for turn in range(1, 3 * RESTARTS * effort):
         since = itertools.takewhile(lambda x: not x.won, search.record[::-1])
         count, random = sum(x.kind == "random" for x in since), times_found(findings, "random")
-        agreed = count >= FEW_RESTARTS * effort and times_found(findings, "guided").min() >= 2
+        agreed = count >= few * effort and times_found(findings, "guided").min() >= 2
         if agreed or random.min() >= REPEATS * effort:
             return
         if count >= RESTARTS * effort:

@@ -35,6 +35,7 @@ def pooled(search: Search, news: Sequence[State]) -> State:
     k, rule = search.k, search.settings.truncation
     most = min(k + max(k, MOST_SPARES), max(k, rule.cap // 2))
     count = min(search.pool.k + sum(x.k for x in news), most)
+    rule = rule._replace(cap=min(rule.cap, max(2 * x.max_bond + x.k for x in news)))
     return _joined(search, news, rule, min(count, search.problem.room))
 
 
