@@ -6,7 +6,7 @@ from helpers import dense, random_cores
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.networks import MPS, Sector
+from quimb_svd._core.networks import MPS, Sector, TangentSpace, canonicalized, to_matrix, to_rows
 from quimb_svd._core.networks.environments import Braket, Environments
 from quimb_svd._core.networks.mpo import MPO
 from quimb_svd._core.networks.shifting import merge, shift, truncated_svd
@@ -54,3 +54,26 @@ def test_environments_project_the_operator_on_every_site():
         envs = envs.shifted([train.left[-1] for train in trains])
         op = envs.effective()
         assert_allclose(trains[0].rows.conj() @ op(trains[1].rows).T * 2.0**op.exponent, known)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_a_tangent_space_has_orthonormal_coordinates(dtype):
+    rng, dims = np.random.default_rng(0), [2, 3, 2, 3, 2]
+
+    def random(*shape):
+        x = rng.standard_normal((2, *shape))
+        return x[0] + 1j * x[1] if dtype is complex else x[0]
+
+    def state():
+        left, _ = canonicalized([random(min(n + 1, 2), d, 2) for n, d in enumerate(dims[:-1])])
+        return MPS(left, random(2, 2, dims[-1], 1), [])
+
+    V, other = state(), state()
+    mpo = MPO([random(1 + (n > 0), d, d, 1 + (n < 4)) for n, d in enumerate(dims)])
+    space = TangentSpace(V)
+    basis = to_rows(space.vectors(np.eye(space.dimension, dtype=dtype))).T
+    assert_allclose(basis.conj().T @ basis, np.eye(space.dimension), atol=1e-12)
+    assert_allclose(space.coordinates(other), basis.conj().T @ to_rows(other).T, atol=1e-12)
+    assert_allclose(basis @ space.coordinates(V).sum(1), to_rows(V).sum(0), atol=1e-12)
+    within = basis.conj().T @ to_matrix(mpo) @ basis
+    assert_allclose(np.tril(space.matrix(mpo)), np.tril(within), atol=1e-10)

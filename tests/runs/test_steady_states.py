@@ -2,6 +2,8 @@ import matrices
 import models
 import numpy as np
 import pytest
+from families import hard
+from families.parts import conjugated, kron
 from helpers import as_if_large, check, check_honest, dense, regauged
 from numpy.testing import assert_allclose
 
@@ -17,13 +19,55 @@ def test_densities_of_the_exclusion_process(n, rates):
     assert result.evidence == "proven"
 
 
-@pytest.mark.parametrize(("n", "rates"), [(6, (1, 1)), (8, (0.5, 1.5))])
+@pytest.mark.parametrize(
+    ("n", "rates"), [(6, (1, 1)), (8, (0.5, 1.5)), (8, (0.02, 0.02)), (8, (50, 20)), (9, (0.1, 10))]
+)
 def test_occupations_of_a_driven_chain(n, rates):
     generator, known = models.driven_chain(n, *rates)
     state = qs.svds(generator, 1, which="SM", tol=1e-8).V.vector(0)
     assert_allclose(
         models.profile(state, np.eye(2).ravel(), models.NUMBER.ravel()), known, atol=1e-6
     )
+
+
+def test_a_product_steady_state_of_a_long_exclusion_process():
+    result = qs.svds(regauged(matrices.tasep(60, 0.3, 0.7)), 1, which="SM", tol=1e-8)
+    densities = models.profile(result.V.vector(0), np.ones(2), np.array([0.0, 1]))
+    assert_allclose(densities, 0.3, rtol=0, atol=1e-6)
+    assert len(result.history) == 1
+
+
+def test_one_bath_brings_a_whole_chain_to_its_own_density():
+    jumps = [[0.1 * models.CREATE, 0.3 * models.CREATE.T], *[[]] * 29]
+    generator = models.lindbladian([0 * models.ONE] * 30, models.EXCHANGE, jumps)
+    result = qs.svds(generator, 1, which="SM", tol=1e-8)
+    densities = models.profile(result.V.vector(0), np.eye(2).ravel(), models.NUMBER.ravel())
+    assert_allclose(densities, 0.1, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("contrary", [False, True])
+def test_both_absorbing_states_of_a_voter_model(contrary):
+    """With every other spin flipped, they are the two Néel states."""
+    flips = [models.X if contrary and n % 2 else models.ONE for n in range(14)]
+    A = conjugated(hard.voters(0, 14).A, kron(flips))
+    result = qs.svds(A, 2, which="SM", tol=1e-8)
+    first = int("01" * 7, 2) if contrary else 0
+    assert_allclose(np.linalg.svd(dense(result.V)[[first, 2**14 - 1 - first]])[1], 1)
+    for j in range(2):
+        assert np.linalg.norm(dense(qs.operators.adjoint(A).apply(result.U.vector(j)))) < 1e-6
+    assert result.evidence == "proven"
+
+
+def test_steady_states_that_differ_in_a_conserved_number():
+    """Dephasing leaves any function of the number of particles, and nothing else."""
+    n, jumps = 8, [[0.5 * models.Z]] * 8
+    result = qs.svds(models.lindbladian([0 * models.ONE] * n, models.HOP, jumps), 3, which="SM")
+    digits = np.array([*np.ndindex(*[2] * n)])
+    numbers = np.zeros((4**n, n + 1))
+    numbers[3 * digits @ 4 ** np.arange(n), digits.sum(1)] = 1
+    overlaps = (numbers / np.linalg.norm(numbers, axis=0)).T @ dense(result.V)
+    assert_allclose(np.linalg.svd(overlaps)[1], 1)
+    assert result.evidence == "proven"
 
 
 def test_a_generator_that_acts_on_rows_has_true_residuals():

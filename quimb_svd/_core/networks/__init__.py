@@ -11,10 +11,11 @@ from .isometries import basis_isometries, joined, next_axes, smallest_bonds, uni
 from .mpo import MPO
 from .mps import MPS, Isometries, ceil_div, densities, overlaps
 from .reaching import reaching_gates
-from .reduction import asymmetry_bound, equals_adjoint, noise_level
+from .reduction import asymmetry_bound, equals_adjoint, gram_operator, noise_level
 from .regular import regular_form
 from .residuals import Image, Sketch
 from .sectors import Sector, check_room, definite_totals
 from .shifting import merge, shift, to_end, truncated_svd
 from .sparsity import sparsened
 from .symmetry import divided, labelled, typical_change
+from .tangent import TangentSpace

@@ -64,6 +64,15 @@ def minimal(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
     return cores
 
 
+def gram_operator(mpo: MPO) -> MPO:
+    """AᴴA, in double precision. It has only half the digits of A's small values."""
+    if "gram" not in mpo.cache:
+        cores = [np.einsum("amib,cmjd->acijbd", x.conj(), x) for x in map(la.in_double, mpo.cores)]
+        cores = [x.reshape(len(x) ** 2, *x.shape[2:4], -1) for x in cores]
+        mpo.cache["gram"] = MPO(minimal(cores, 1e-13), 2 * mpo.exponent)
+    return mpo.cache["gram"]
+
+
 def equals_adjoint(mpo: MPO) -> bool:
     """Whether A − Aᴴ is surely mere rounding, in the spectral norm. It may be so anyway."""
     if mpo.adjoint is mpo:

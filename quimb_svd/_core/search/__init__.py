@@ -7,4 +7,4 @@ from .findings import ORIGIN
 from .interface import Candidate, Search, covered
 from .loop import checked
 from .opening import opened
-from .traces import simple_null_vector
+from .simple import NullSearch

@@ -1,5 +1,6 @@
 """The one sweep driver, and what it solves."""
 
+from . import newton
 from .adaptive import BEST_GAIN, AdaptiveUpdate, Settings
 from .change import Change, drift
 from .driver import Report, half_sweep

@@ -1,16 +1,15 @@
-"""Sweeps for a steady state: the null vector of A, where that of Aᴴ is simple and known.
+"""Sweeps for steady states: the null vectors of A, where those of Aᴴ are simple and known.
 
-A is projected with the same isometries on both sides, which always hold the left null vector. So
-every local problem has an exact null vector, and conserves probability as A does.
+A is projected with the same isometries on both sides, which always hold the left null vectors. So
+every local problem has as many exact ones, and conserves probability as A does.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import tensors as tn
-from ..local import Effort, null_vector, relaxed
+from ..local import Effort, null_vectors
 from ..networks import MPO, MPS, Braket, EffectiveOperator
 from ..tensors import Cut, Noise, Scaled, Tensor
 from ..tensors import linalg as la
@@ -21,12 +20,10 @@ from .problems import Problem, Step
 
 @dataclass(frozen=True, kw_only=True)
 class Galerkin(Problem):
-    """Solve A v = 0. The one MPS is v, and its value is the local residual."""
+    """Solve A V = 0. The one MPS is V, and each value is the local residual."""
 
     left: MPO
-    """The left null vector, as a row."""
-    damping: Any = 0.0
-    """If not zero, each site only relaxes, for a time of one over this times the norm."""
+    """The left null vectors, as rows."""
 
     def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
         mpo, left = self.mpo.oriented(mirrored), self.left.oriented(mirrored)
@@ -37,13 +34,10 @@ class Galerkin(Problem):
     ) -> Step:
         assert self.norm
         (op, overlap), effort = ops, effort._replace(scale=float(self.norm.at(ops[0].exponent)[0]))
-        guess = tn.to_rows(guesses[0])
-        if self.damping:
-            v, info = relaxed(op, guess, self.damping, effort)
-        else:
-            v, info = null_vector(op, guess, la.unit_rows(la.dag(overlap.images())), effort)
+        left = la.orthonormal(overlap.images().conj()).T
+        v, info = null_vectors(op, tn.to_rows(guesses[0]), left, effort)
         v = tn.with_rows(guesses[0], v)
-        value = Scaled(np.array([info.before * effort.scale]), op.exponent)
+        value = Scaled(np.full(len(v), info.before * effort.scale), op.exponent)
         return Step(value, (v,), ((op, v), (overlap, v)), info)
 
 

@@ -1,0 +1,123 @@
+"""The tangent space of one MPS: all that a change of any one of its tensors reaches.
+
+::
+
+     Σ   >──>──□──<──<        Each □ is orthogonal to the isometry > of its site, except on the
+     n   │  │  │  │  │        last. So the entries of all of them are orthonormal coordinates.
+               n
+
+It is for dense NumPy tensors on small bonds.
+"""
+
+import math
+
+import numpy as np
+
+from .. import tensors as tn
+from ..tensors import linalg as la
+from .compression import canonicalized
+from .effective import Env
+from .isometries import joined
+from .mpo import MPO
+from .mps import MPS
+
+
+class TangentSpace:
+    """At the sum of some vectors. Here the block of every MPS is last."""
+
+    def __init__(self, V: MPS) -> None:
+        self.left, centre = V.left, V.block.sum(0)
+        self.mirrored, self.carries = list[np.ndarray](), list[np.ndarray]()
+        for isometry in V.left[::-1]:
+            basis, carry = tn.qr(tn.mirror(centre))
+            self.mirrored.append(basis)
+            self.carries.insert(0, carry)
+            centre = isometry @ carry.T
+        # The columns of a unitary on each site: first those of its isometry, and then the others.
+        self.kept = [*(x.shape[2] for x in V.left), 0]
+        self.unitaries = [*map(_completed, [*V.left, V.block[0, ..., :0]])]
+        self.bonds = [*(x.shape[2] for x in self.mirrored[::-1]), 1]
+        others = (x.shape[2] - kept for x, kept in zip(self.unitaries, self.kept))
+        self.sizes = [count * bond for count, bond in zip(others, self.bonds)]
+        self.dimension = sum(self.sizes)
+
+    def coordinates(self, V: MPS) -> np.ndarray:
+        """Of the vectors' parts in this space, as columns."""
+        centres = [V.block]
+        for ours, theirs in zip(self.mirrored, V.left[::-1]):
+            rest = np.einsum("klir,rib->klb", centres[0], ours.conj())
+            centres.insert(0, theirs @ rest[:, None])
+        envs = [np.ones((1, 1))]
+        for ours, theirs in zip(self.left, V.left):
+            envs.append(tn.project(ours, tn.dot(envs[-1], theirs)))
+        parts = [
+            tn.project_block(unitary, tn.dot_block(env, centre))[:, kept:]
+            for unitary, kept, env, centre in zip(self.unitaries, self.kept, envs, centres)
+        ]
+        return np.hstack([tn.to_rows(x) for x in parts]).T
+
+    def vectors(self, coordinates: np.ndarray) -> MPS:
+        """From such columns. Each vector has twice the bond."""
+        vectors = joined(*map(self._vector, coordinates.T))
+        return vectors[0].with_rows(np.vstack([x.rows for x in vectors]))
+
+    def product(self, coordinates: np.ndarray) -> MPS:
+        """At a product state: the one in which each site has made its own change."""
+        *changes, last = self._changes(coordinates)
+        sites = (x + change / carry for x, change, carry in zip(self.left, changes, self.carries))
+        *left, last = (x / la.norm(x) for x in (*sites, last))
+        return MPS(left, last[None], [])
+
+    def _changes(self, coordinates: np.ndarray) -> list[np.ndarray]:
+        parts = np.split(coordinates, np.cumsum(self.sizes))
+        return [
+            unitary[..., kept:] @ part.reshape(-1, bond)
+            for unitary, kept, bond, part in zip(self.unitaries, self.kept, self.bonds, parts)
+        ]
+
+    def _vector(self, coordinates: np.ndarray) -> MPS:
+        changes = self._changes(coordinates)
+        # The first half of each bond is for the terms whose change is still to come.
+        rights = [changes[0][:0], *map(tn.mirror, self.mirrored[::-1])]
+        *cores, last = map(np.concatenate, zip(changes, rights))
+        for n, isometry in enumerate(self.left):
+            unchanged = np.pad(isometry, [(0, len(rights[n])), (0, 0), (0, 0)])
+            cores[n] = np.concatenate([unchanged, cores[n]], 2)
+        left, carry = canonicalized(cores)
+        return MPS(left, tn.dot(carry, last)[None], [])
+
+    def matrix(self, mpo: MPO) -> np.ndarray:
+        """The lower triangle of an operator in this space, in units of ``2**mpo.exponent``.
+
+        Each basis vector's environment is carried to the end, so it costs the square of the length.
+        """
+        rights = [Env.edge(mpo.mirror).tensor]
+        for gate, x in zip(mpo.mirror.gates, self.mirrored):
+            rights.insert(0, tn.project(x, tn.push(rights[0], [gate], x[None])[0]))
+        matrix = np.zeros((self.dimension, self.dimension), self.left[0].dtype)
+        env = Env.edge(mpo).tensor
+        carried = env[..., None, :0]  # (bra, channel, ket, basis vector)
+        sites = zip(mpo.gates, self.unitaries, self.kept, rights, [env, *self.mirrored[::-1]])
+        for gate, unitary, kept, right, ket in sites:
+            (u, d, _), first = unitary.shape, carried.shape[3]
+            image = tn.push(env, [gate], unitary[None])[0]
+            images = np.einsum("uiwo,bc->uiwcob", image[..., kept:], la.eye(len(right), env))
+            images = images.reshape(*images.shape[:4], math.prod(images.shape[4:]))
+            if first:
+                earlier = tn.mirror(ket).reshape(carried.shape[2], -1).T @ carried
+                earlier = gate.matrix @ earlier.reshape(u, gate.matrix.shape[1], -1)
+                images = np.concatenate([earlier.reshape(*images.shape[:4], first), images], 4)
+            if count := images.shape[4]:
+                closed = right.reshape(len(right), -1) @ images.reshape(u, d, -1, count)
+                matrix[first:count, :count] = tn.project(unitary, closed)[kept:].reshape(-1, count)
+            if kept:
+                env = tn.project(unitary[..., :kept], image[..., :kept])
+                carried = tn.project(unitary[..., :kept], images) if count else carried
+        return matrix
+
+
+def _completed(isometry: np.ndarray) -> np.ndarray:
+    l, d, kept = isometry.shape
+    columns = isometry.reshape(l * d, kept)
+    others = np.linalg.qr(columns, "complete")[0][:, kept:]
+    return np.hstack([columns, others]).reshape(l, d, l * d)

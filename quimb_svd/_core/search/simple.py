@@ -1,0 +1,86 @@
+"""Null vectors of small bond: what a generator conserves, and product states that it leaves alone.
+
+Sweeps would creep towards these, or stop at a slow mode.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..networks import MPO, MPS, Isometries, Sector, compressed, densities, union
+from ..sweeps import Factored, State, newton
+from ..tensors import Noise, Scaled, Truncation, in_common_units
+from ..tensors import linalg as la
+from .population import Evolution
+
+WIDTH = 32
+"""Of the population that looks for states which nothing leaves."""
+
+
+class NullSearch(NamedTuple):
+    """For up to k vectors that an operator takes to less than `enough` times the `scale`."""
+
+    k: int
+    scale: Scaled
+    enough: float
+    noise: Noise
+
+    def of_generator(self, mpo: MPO) -> list[MPS | None]:
+        """Left ones and right ones. It looks further only if a side has one of the usual forms."""
+        sides = mpo.adjoint, mpo
+        found = [self._null(A, *_traces(A.col_dims, A.cores[0])) for A in sides]
+        if not any(found):
+            return found
+        double = MPO([*map(la.in_double, mpo.cores)], mpo.exponent)
+        evolution = Evolution("SM", False, WIDTH, self.noise.seed())
+        states = evolution.best(double, Sector(mpo.col_dims), self.k, 1, False, 2)[1]
+        states = [la.like(x, mpo.cores[0]) for x in states]
+        for side, A in enumerate(sides):
+            found[side] = self._with(A, found[side], states)
+            if not found[side] and (other := found[1 - side]) and newton.is_affordable(A, 1):
+                enough = 0.01 * self.enough * self.scale.at(A.exponent)[0]
+                found[side] = self._null(A, newton.best_product(A, other, enough).left)
+            for more in _opposite, self._tangents, self._tangents:
+                if (known := found[side]) and len(known.block) < self.k:
+                    found[side] = self._with(A, known, more(A, known))
+        return found
+
+    def _with(self, mpo: MPO, known: MPS | None, more: Isometries) -> MPS | None:
+        if known and len(known.block) == self.k:
+            return known
+        return self._null(mpo, more, *([known.left] if known else []))
+
+    def _null(self, mpo: MPO, *isometries: Isometries) -> MPS | None:
+        state = State.within(Factored(mpo, "SM"), [union(*isometries)], False, self.k, self.noise)
+        values, (norm,) = in_common_units(state.values, self.scale)
+        count, V = int((values <= self.enough * norm).sum()), state.vectors[0]
+        return compressed(V.first(count), Truncation(self.enough)) if count else None
+
+    def _tangents(self, mpo: MPO, known: MPS) -> Isometries:
+        """Beside the identity, these hold any conserved sum of one-site terms."""
+        if not newton.is_affordable(mpo, max(known.bonds)):
+            return known.left
+        return newton.lowest_tangents(mpo, known, self.k).left
+
+
+def _opposite(mpo: MPO, known: MPS) -> Isometries:
+    """Each site in the state that it is least often in, as for a parity beside the identity."""
+    return [la.eigh(x)[1][None, :, :1] for x in densities(known)[0][:-1]]
+
+
+def _traces(dims: list[int], example: np.ndarray) -> Iterator[Isometries]:
+    """Isometries for the sum of probabilities, and for the trace of a density matrix."""
+
+    def isometries(cores: Iterable[np.ndarray]) -> Isometries:
+        return [la.like(x, example) for x in cores][:-1]
+
+    yield isometries(np.full((1, d, 1), d**-0.5) for d in dims)
+    yield isometries(np.eye(d, 1)[None] for d in dims)  # in a basis of operators that begins with 1
+    if all(math.isqrt(d) ** 2 == d for d in dims):
+        yield isometries(np.eye(math.isqrt(d)).reshape(1, d, 1) / d**0.25 for d in dims)
+    if dims[::2] == dims[1::2]:  # kets and bras on sites of their own
+        yield isometries(
+            x for d in dims[::2] for x in (np.eye(d)[None], np.eye(d)[..., None] / d**0.5)
+        )

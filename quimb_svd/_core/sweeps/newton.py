@@ -1,0 +1,94 @@
+"""Gauss–Newton steps towards null vectors, which change all tensors at once.
+
+Where only the ends of a chain are damped, sweeps must carry each change through it as if by
+diffusion. These steps converge quadratically instead, if the null vectors have a small bond.
+"""
+
+import numpy as np
+
+from ..local import Effort
+from ..networks import MPO, MPS, Braket, Environments, TangentSpace, compressed, gram_operator
+from ..tensors import Noise, Scaled, Truncation
+from ..tensors import linalg as la
+from .adaptive import AdaptiveUpdate, Settings
+from .problems import Factored
+from .state import State
+
+LARGEST_SPACE, WORK = 4500, 2e11
+"""The most coordinates, and the most multiplications for their matrix: some ten seconds a step."""
+PRODUCT_STEPS, SETTLED = 20, 0.99
+"""Towards a product state: at most so many, and until one leaves this part of the residual."""
+
+
+def is_affordable(mpo: MPO, bond: int) -> bool:
+    sizes = np.array(mpo.col_dims) * bond**2
+    channels = np.array([len(core) ** 2 for core in mpo.cores], float)
+    work = sizes.cumsum() @ (bond * channels * mpo.col_dims) ** 2
+    return bool(sizes.sum() <= LARGEST_SPACE and work <= WORK)
+
+
+def stepped(mpo: MPO, V: MPS, fixed: MPS, rule: Truncation, noise: Noise) -> MPS:
+    """Minimize ‖AV‖ in the tangent space, keeping the overlaps with `fixed`. Blocks are last.
+
+    The step is not damped, and may raise the residual. That takes it out of the false minima in
+    which an error hides in the slow modes. A sweep comes first, to bring new directions and to mend
+    what the last step's truncation broke.
+    """
+    problem = Factored(mpo, "SM")
+    state = State.within(problem, [V.left], False, len(V.block), noise, [V])
+    settings = Settings(1, rule, Effort(rule.delta, 0.03), 2, overshoot=True)
+    for _ in range(2):
+        state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
+    space, gram = _normal_matrix(mpo, V := compressed(state.vectors[0], rule))
+    x, held = space.coordinates(V), la.orthonormal(space.coordinates(fixed))
+    slopes = gram @ x
+    # A penalty only mixes the columns of the solution, which does not change their span.
+    gram += abs(gram.diagonal()).mean() * held @ la.dag(held)
+    x -= la.inverse_of_positive(gram)(slopes.T).T
+    W = compressed(space.vectors(la.orthonormal(x)), rule).like(V.block)
+    return W.with_rows(la.orthonormal(W.rows.T).T)
+
+
+def best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
+    """A product state near V at which ‖Av‖ is least, by the method of Levenberg and Marquardt.
+
+    `enough` is in units of ``2**mpo.exponent``.
+    """
+    best = compressed(V.first(1), Truncation(0.0, 1)).map(la.in_double)
+    best, damping = best.with_rows(la.unit_rows(best.rows)), 1.0
+    least = image_norm(mpo, best)
+    for _ in range(PRODUCT_STEPS):
+        space, gram = _normal_matrix(mpo, best)
+        x = space.coordinates(best)
+        # The residual on the other sites would hold back every change, so it is taken off.
+        hessian = gram - least**2 * np.eye(len(x))
+        slope, mean = hessian @ x, abs(gram.diagonal()).mean()
+        levels, modes = la.eigh(hessian + (mean * x - slope) @ la.dag(x) - x @ la.dag(slope))
+        for _ in range(8):
+            step = modes @ ((la.dag(modes) @ slope)[:, 0] / (abs(levels) + damping * least**2))
+            trial = space.product(x[:, 0] - step)
+            if (value := image_norm(mpo, trial)) < least:
+                break
+            damping *= 10
+        best, least, before, damping = trial, value, least, 0.1 * damping
+        if not enough < least < SETTLED * before:
+            break
+    return best.like(V.block)
+
+
+def image_norm(mpo: MPO, V: MPS) -> float:
+    """‖AV‖, in units of ``2**mpo.exponent``."""
+    op = Environments.of(Braket(mpo, None, 0), [V.left]).effective()
+    return la.length(Scaled(la.row_norms(op(V.rows)), op.exponent).at(mpo.exponent))
+
+
+def lowest_tangents(mpo: MPO, V: MPS, k: int) -> MPS:
+    """The k vectors with the least images in the tangent space."""
+    space, gram = _normal_matrix(mpo, V)
+    return space.vectors(la.lowest(gram, k)[1][:, :k]).like(V.block)
+
+
+def _normal_matrix(mpo: MPO, V: MPS) -> tuple[TangentSpace, np.ndarray]:
+    space = TangentSpace(V.map(la.in_double))
+    lower = np.tril(space.matrix(gram_operator(mpo)))
+    return space, lower + la.dag(np.tril(lower, -1))
