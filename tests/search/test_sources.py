@@ -32,6 +32,7 @@ from quimb_svd._core.search.evidence import Finding, described, is_confirmed
         (hard.boltzmann_weight, 3, 20),
         (hard.kronecker_product, 5, 20),
         (hard.rival_blocks, 2, 30),
+        (hard.rival_blocks, 5000, 30),
         (hard.weighted_shift, 2, 22),
         (hard.interior_pairs, 0, 16),
     ],

@@ -28,7 +28,7 @@ def rescued(request: Request, now: Progress) -> Progress:
         return now
     # The others were judged against vectors that were too rough.
     kept = (x for x in new.candidates if x.won or not x.followed or x.source == ORIGIN)
-    return new._replace(candidates=(*kept,))
+    return new._replace(candidates=(*kept,), dropped=())
 
 
 def with_evidence(request: Request, now: Progress) -> Progress:
@@ -48,6 +48,7 @@ def with_evidence(request: Request, now: Progress) -> Progress:
     margin = accuracy.margin(request, now.target, solution.residuals)
     margins = Scaled(np.array([margin, max(margin, accuracy.close)]), accuracy.exponent)
     search.margin, search.close = margins.at(pool.values.exponent)
+    search.dropped, search.converged = now.dropped, True
     search.has_free_charge = lambda: request.conserves_a_number
     evidence = checked(search, blind_spot(request, now, solution))
     now = now._replace(candidates=(*search.record,), evidence=evidence)

@@ -84,8 +84,7 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
     if isinstance(request.problem, Factored):  # taller than wide, by the operator's bond squared
         size = min(size, 5000 / request.mpo.max_bond)
     widest, bond, (*earlier, last) = math.isqrt(int(size) // site), now.limits.narrow, now.recent
-    # For the start, there is no telling how much it has gained.
-    slow = math.isnan(last.residual) or bool(earlier and last.residual > 0.5 * earlier[-1].residual)
+    slow = not earlier or last.residual > 0.5 * earlier[-1].residual  # the first may be, too
     if bond is None:
         first = min(max(8, 2 * request.k + 4), widest)
         # The solver for the smallest values is preconditioned.

@@ -100,6 +100,8 @@ class Progress(NamedTuple):
     stalled: bool = False
     """Whether the schedule has given up."""
     candidates: tuple[Candidate, ...] = ()
+    dropped: tuple[State, ...] = ()
+    """Close spares that the sweeps no longer carry."""
     spectrum: Scaled | None = None
     """The best values that the search has seen."""
     exact: bool = False
@@ -135,7 +137,7 @@ class Progress(NamedTuple):
         if not target.tighter_than(self.target):
             return self._replace(target=target)
         opening = (x for x in self.candidates if not x.followed)
-        return self._replace(target=target, evidence=None, candidates=(*opening,))
+        return self._replace(target=target, evidence=None, candidates=(*opening,), dropped=())
 
     @property
     def change(self) -> float:

@@ -1,4 +1,4 @@
-"""Evidences that need no further search."""
+"""Evidence that needs no further search."""
 
 import math
 

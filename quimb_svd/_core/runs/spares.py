@@ -3,34 +3,30 @@
 import numpy as np
 
 from ..local import merit
-from ..search import Candidate
 from ..sweeps import State
 from ..tensors import Scaled
 from .accuracy import UNRESOLVED
 from .progress import Progress
 from .request import Request
-from .stopping import is_moving
 
 MIXING = 0.1
 """The part of its expected error that a close level may leave in the k-th value, once dropped."""
-CREEPING, RENEWALS = 0.7, (5, 10)
-"""If the k-th value's moves fall more slowly after so many half sweeps, two more spares join."""
 
 
 def with_spares(
     request: Request, now: Progress, state: State, to_come: np.ndarray, spent: bool
-) -> Progress:
+) -> tuple[Progress, State]:
     """With the part of the state that is carried on. Each value may still gain `to_come`.
 
     Spares are `spent` once a cap keeps them from improving. They then only take bond from the rest.
     """
     if state.k == (k := request.k):
-        return now._replace(state=state)
+        return now, state
     accuracy = now.accuracy(request, state.values.first(k))
     residual, rounding = request.reachable(now.tol) * accuracy.scale, UNRESOLVED * accuracy.rounding
     last, *others = merit(state.values.at(accuracy.exponent), request.problem.which)[k - 1 :]
     if request.which == "LM" and last <= residual:  # these are noise
-        return now._replace(state=state.first(k), trend=now.trend._replace(hope=None))
+        return now._replace(trend=now.trend._replace(hope=None)), state.first(k)
 
     apart, doubt = last - np.array(others), Scaled(to_come, state.values.exponent)
     doubts = doubt.at(accuracy.exponent)[k:].clip(max=accuracy.scale)
@@ -45,21 +41,5 @@ def with_spares(
     now = now._replace(trend=now.trend._replace(hope=Scaled(hope, accuracy.exponent)))
     if len(dropped := k + count + np.flatnonzero(close[count:])):
         ties = state.chosen(np.append(k - 1, dropped))._replace(envs=())
-        now = now._replace(candidates=(*now.candidates, Candidate("", 0, "tie", (ties,))))
-    return now._replace(state=state.first(k + count))
-
-
-def renewed(request: Request, now: Progress, state: State) -> State:
-    """A value creeps where its vector is mixed with a close level that the block does not hold."""
-    if (
-        len(now.recent) not in RENEWALS
-        or now.capped
-        or now.limits.narrow
-        or not is_moving(request, now)
-    ):
-        return state
-    moves = [x.change.at(state.values.exponent, request.k)[0][-1] for x in now.recent[-3:]]
-    count = min(state.k + 2, request.problem.room)
-    if not CREEPING**2 * moves[0] < moves[-1] < moves[0] or count > now.target.cap // 2:
-        return state
-    return State.within(request.problem, state.isometries, state.mirrored, count, request.noise(11))
+        now = now._replace(dropped=(*now.dropped, ties))
+    return now, state.first(k + count)

@@ -14,7 +14,7 @@ from .found_charges import sorted_state
 from .limits import next_limits, settings
 from .progress import Best, Progress
 from .request import Request
-from .spares import renewed, with_spares
+from .spares import with_spares
 from .starts import guessed_state, random_state, reopened, within_cap
 from .stopping import at_floor, is_contested, stalled, worth_measuring
 
@@ -73,14 +73,15 @@ def _started(request: Request, now: Progress, watch: Callable[[Best], None]) -> 
         measuring = exact or report.residual <= tol or now.guess is not None
         if swept and state.k <= rule.cap:
             moved = sum(report.change.at(state.values.exponent, state.k))
-            now = with_spares(request, now, state, np.full(state.k, np.max(moved)), False)
-        state = now.state or state.first(k)
+            now, state = with_spares(request, now, state, np.full(state.k, np.max(moved)), False)
+        else:
+            state = state.first(k)
         if request.cheapest != request.problem:
             state = reopened(request, state.vectors, state.mirrored)
         if now.guess is not None:
             state = guessed_state(request, now.guess, rule, state)
-    now, state = now._replace(state=None), within_cap(request, state, rule, k)
-    now = now._replace(trend=now.trend if state.k > k else now.trend._replace(hope=None))
+    if (state := within_cap(request, state, rule, k)).k == k:
+        now = now._replace(trend=now.trend._replace(hope=None))
     return now.after(
         request, state, report._replace(discarded=0.0, capped=False), chosen, measuring
     )
@@ -90,7 +91,6 @@ def _swept(request: Request, now: Progress, old: State) -> Progress:
     chosen, k = settings(request, now), request.k
     if now.history and not now.limits.narrow:
         old = sorted_state(request, old, chosen.truncation, now.history[-1].residual)
-    old = renewed(request, now, old)
     if (swept := _half_sweep(request, now, old, chosen)) is None:
         return _swept(request, now._replace(limits=now.limits._replace(narrow=0)), old)
     state, report = swept
@@ -101,12 +101,11 @@ def _swept(request: Request, now: Progress, old: State) -> Progress:
     *earlier, (moves, losses) = (x.at(state.values.exponent, state.k) for x in new.trend.changes)
     moving = np.maximum(2 * drift(earlier[0][0], moves), BEST_GAIN * moves) if earlier else moves
     spent = report.capped and not now.limits.narrow and bool((moving <= losses).all())
-    new = with_spares(request, new, state, moving + losses, spent)
-
-    assert new.state
+    new, state = with_spares(request, new, state, moving + losses, spent)
+    new = new._replace(state=state)
     if now.limits.narrow:  # fitting U, for one, needs the whole cap
         chosen = settings(request, now._replace(limits=now.limits._replace(narrow=0)))
-    new = new.after(request, new.state, report, chosen, worth_measuring(request, new, report))
+    new = new.after(request, state, report, chosen, worth_measuring(request, new, report))
     if now.best and at_floor(request, new):
         assert new.best
         bests = new.best.measured(request, now.tol), now.best

@@ -39,7 +39,7 @@ def heaviest(
     A `hermitian` operator gets the same isometries on both sides.
     """
     mpo = mpo if by_channel else mpo.canonical
-    rule = Truncation(max(delta, resolution(mpo)), width)
+    rule = Truncation(max(delta, resolution(mpo)), width, quick=True)
     env = Env.edge(mpo.without_charges).tensor
     floors = zip(smallest_bonds(mpo.row_dims, k), smallest_bonds(mpo.col_dims, k))
     for core, (row_floor, col_floor) in zip(mpo.cores, floors):

@@ -11,8 +11,8 @@ ORIGIN = "the first start"
 
 
 def all_findings(search: Search) -> list[Finding]:
-    findings = [finding_of(search, x) for x in search.record if x.states and x.kind != "tie"]
-    search.losers += [x.upright[-1] for x in search.near]
+    findings = [finding_of(search, x) for x in search.record if x.states]
+    search.losers += search.near
     # The first pool came of the opening's candidates, even if they were too rough to show it.
     opening = sum(found for x, found in findings if not x.followed)
     return [
@@ -22,7 +22,7 @@ def all_findings(search: Search) -> list[Finding]:
 
 
 def finding_of(search: Search, candidate: Candidate) -> Finding:
-    """Any vector that ties with the k-th stands for all that do."""
+    """Any vector that ties with the k-th stands for all that do. Its others join the losers."""
     k, ours, tie = search.k, search.scores(search.pool), tie_margin(search)
     found, tied = np.zeros(len(ours)), 0.0
     for state in candidate.states:
@@ -32,7 +32,7 @@ def finding_of(search: Search, candidate: Candidate) -> Finding:
         tied += (abs(search.scores(state) - ours[k - 1]) <= tie).sum()
         losers = np.flatnonzero(weights.sum(0) < 0.1)
         if candidate.followed and not candidate.won and len(losers):
-            search.losers.append(state.chosen(losers).upright[-1])
+            search.losers.append(state.chosen(losers))
     level = abs(ours - ours[k - 1]) <= search.margin
     found[level] = found[level].sum() + tied
     # A multiplet among the k counts only by the part of it that was found.

@@ -21,7 +21,8 @@ ALL_CHARGES = 64
 
 def by_weight(search: Search, turn: int) -> list[Start]:
     """By the Frobenius weight of rows and columns, which finds a spectrum that decays."""
-    problem, width = search.problem, search.width(1 + (turn + (search.problem.which == "LM")) // 2)
+    problem = search.problem
+    width = search.width(1 + turn // (3 if problem.which == "LM" else 2))
     if search.is_hamiltonian or (turn and problem.which in ("SA", "LA")):
         return []
     mirror = bool(turn % 2) != bool(turn and search.record[0].states[0].mirrored)
@@ -64,7 +65,7 @@ def by_energy(search: Search, turn: int) -> list[Start]:
     for end in ends(search):
         left = beam.extremal(mpo, search.count, width, end or problem.which, sector, labels)
         state = search.within([left], mirror, end=end)
-        if turn and problem.sector and search.record[-1].followed and search.is_pinned:
+        if turn and problem.sector and search.converged and search.is_pinned:
             state = with_charges_moved(search, state, end)
         starts.append(Start(state, end=end))
     if turn or len(starts) == 1:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..local import merit
-from ..networks import MPS, Isometries, compressed, densities, overlaps, to_end
+from ..networks import Isometries, compressed, densities, overlaps, to_end
 from ..sweeps import Hermitian, Problem, Settings, State
 from ..tensors import Noise, Truncation
 from ..tensors import linalg as la
@@ -24,11 +24,10 @@ ROUGH = 1e-3
 PINNED = 0.75
 """The purity of a cut across which sweeps may carry nothing. Gapless chains stay below 0.65."""
 
-Kind = Literal["guided", "random", "ranking", "exhaustive", "derived", "tie"]
+Kind = Literal["guided", "random", "ranking", "exhaustive", "derived"]
 """Guided candidates share the bias of a greedy choice, and random ones that of a wide basin. A
-ranking compares very many states by their true values, and an exhaustive one compares all. The
-others have no vote. One is derived from the pool, and a tie holds the k-th vector with close
-spares that the sweeps have dropped."""
+ranking compares very many states by their true values, and an exhaustive one compares all. One
+that is derived from the pool has no vote."""
 
 
 class Start(NamedTuple):
@@ -71,6 +70,10 @@ class Search:
     record: list[Candidate] = field(default_factory=list)
     pool: State = None  # type: ignore[assignment]
     """None only until the first start."""
+    dropped: Sequence[State] = ()
+    """Close spares that the sweeps no longer carry, each set after the k-th vector of its time."""
+    converged: bool = False
+    """Whether the sweeps have converged the pool."""
     margin: float = 0.0
     """Values that differ by less are tied. It is in the units of the pool's values."""
     close: float = 0.0
@@ -81,8 +84,10 @@ class Search:
     def __post_init__(self) -> None:
         spares = self.effort * min(MOST_SPARES, 1 + self.k // 2)
         self.count = min(self.k + spares, self.problem.room)
-        self.losers: list[MPS] = []
-        """Upright vectors that were followed, and are not in the pool."""
+        self.most = self.k + max(self.k, MOST_SPARES)
+        """Vectors in a block, with all its close spares."""
+        self.losers: list[State] = []
+        """Vectors that were followed, and are not in the pool."""
 
     def width(self, times: int = 1) -> int:
         mpo, scale, k = self.problem.mpo, max(1, self.effort), self.k + self.problem.taken
@@ -146,37 +151,35 @@ class Search:
         return any(la.norm(x) ** 2 > PINNED for x in bonds[edge + 1 : len(bonds) - edge])
 
     @cached_property
-    def ties(self) -> list[State]:
-        """The spares that tied with a k-th vector which is still in the pool."""
-        return self._dropped(self.margin)
+    def near(self) -> list[State]:
+        """The spares that were close to a k-th vector which is still in the pool."""
+        return [x.chosen(np.arange(1, x.k)) for x in self._still_dropped]
 
     @cached_property
-    def near(self) -> list[State]:
-        """With those that were only close to it."""
-        return self._dropped(np.inf)
+    def ties(self) -> list[State]:
+        """Those of them that tied with it."""
+        gaps = (abs(scores - scores[0]) for scores in map(self.scores, self._still_dropped))
+        numbers = (np.flatnonzero(gap <= self.margin)[1:] for gap in gaps)
+        return [x.chosen(tied) for x, tied in zip(self._still_dropped, numbers) if len(tied)]
 
-    def _dropped(self, within: float) -> list[State]:
-        states = (x.states[0] for x in self.record if x.kind == "tie")
-        valid = [x for x in states if covered(x.first(1), self.sketch)[0] > 0.5]
-        alike = (
-            np.flatnonzero(abs(self.scores(x) - self.scores(x)[0]) <= within)[1:] for x in valid
-        )
-        return [x.chosen(numbers) for x, numbers in zip(valid, alike) if len(numbers)]
+    @cached_property
+    def _still_dropped(self) -> list[State]:
+        return [x for x in self.dropped if covered(x.first(1), self.sketch)[0] > 0.5]
 
     @property
     def known(self) -> int:
         """How many vectors a block must hold before it has room for a new one."""
-        return min(self.pool.k + sum(x.k for x in self.near), self.k + max(self.k, MOST_SPARES))
+        return min(self.pool.k + sum(x.k for x in self.near), self.most)
 
 
 Source = Callable[[Search, int], list[Start]]
 """From a search and the number of its turn to some starts. It has none where it is of no use."""
 
 
-def shared(ours: State | MPS, theirs: State) -> np.ndarray:
-    """The overlaps of our right vectors, as rows, with theirs. A bare MPS is upright."""
-    V, mirrored = (ours.vectors[-1], ours.mirrored) if isinstance(ours, State) else (ours, False)
-    return la.host(overlaps(V.oriented(mirrored != theirs.mirrored), theirs.vectors[-1]))
+def shared(ours: State, theirs: State) -> np.ndarray:
+    """The overlaps of our right vectors, as rows, with theirs."""
+    V = ours.vectors[-1].oriented(ours.mirrored != theirs.mirrored)
+    return la.host(overlaps(V, theirs.vectors[-1]))
 
 
 def covered(ours: State, theirs: State) -> np.ndarray:

@@ -28,6 +28,8 @@ REPEATS = 3
 """Otherwise they go on until so many have found each vector. One that is as easy to find is then
 missed one time in 2^3 at worst, and seldom by the guided sources too."""
 
+GUIDED = by_energy, by_diagonal, by_channel, by_entries, by_weight
+
 Turns = Iterator[tuple[Source, int]]
 
 
@@ -82,14 +84,12 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
     effort, few = search.effort, FEW_RESTARTS if search.is_hamiltonian else SOME_RESTARTS
     yield on_whole_vectors, 0
     yield from ((by_ranking, turn) for turn in range(len(WIDTHS) + 1))
-    yield on_whole_vectors, 1
     # One random start is too few where there are more ways to go wrong.
     if search.k > 1 or not search.is_hamiltonian or (search.problem.sector and search.is_pinned):
         yield by_energy, 1
     yield at_random, 0
-    yield on_whole_vectors, 2
-    sources = by_energy, by_diagonal, by_channel, by_entries, by_weight
-    guided = ((source, turn) for turn in range(1, 1 + 2 * effort) for source in sources)
+    yield on_whole_vectors, 1
+    guided = ((source, turn) for turn in range(1, 1 + 2 * effort) for source in GUIDED)
     for turn in range(1, 3 * RESTARTS * effort):
         since = itertools.takewhile(lambda x: not x.won, search.record[::-1])
         count, random = sum(x.kind == "random" for x in since), times_found(findings, "random")
@@ -99,12 +99,18 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
         if count >= RESTARTS * effort:
             break
         yield at_random, turn
-        while times_found(findings, "guided").min() < 2 and (following := next(guided, None)):
+        # Two greedy choices may agree on a wrong vector, so where they stand alone all have a turn.
+        while _stands_alone(findings) and (following := next(guided, None)):
             yield following
-    yield on_whole_vectors, 3
+    yield on_whole_vectors, 2
+
+
+def _stands_alone(findings: list[Finding]) -> bool:
+    """Whether some vector lacks a second guided source, or any random start."""
+    return times_found(findings, "guided").min() < 2 or times_found(findings, "random").min() < 0.5
 
 
 def _despite_doubt() -> Turns:
     """Random starts would agree whatever the truth, so only these can help."""
-    yield from ((on_whole_vectors, turn) for turn in (0, 2, 3))
+    yield from ((on_whole_vectors, turn) for turn in range(3))
     yield from itertools.product([by_channel, by_entries], [1, 2])

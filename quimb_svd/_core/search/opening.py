@@ -12,7 +12,7 @@ from . import beam
 from .certificate import dominant, unseen
 from .entries import by_entries
 from .guided import by_channel, by_energy, by_weight
-from .interface import Search, Source, Start, covered
+from .interface import ROUGH, Search, Source, Start, covered
 from .pooling import SAME, pool_roughly
 from .sources import candidate_of
 
@@ -29,7 +29,7 @@ def opened(
 
     `taken` holds the values on the excluded vectors.
     """
-    problem, swept, reports = search.problem, list[State](), list[Report]()
+    problem, starts_swept, reports = search.problem, list[State](), list[Report]()
     provable = problem.which == "LM" and not problem.sector
 
     def take(start: Start) -> State:
@@ -37,7 +37,7 @@ def opened(
         if search.effort and not start.raw:
             state, report = _warmed_up(search, start)
             watch(state)
-            swept.append(state)
+            starts_swept.append(start.state)
             reports.append(report)
         pool_roughly(search, state.first(search.count))
         return state
@@ -59,8 +59,9 @@ def opened(
     if not done and (missing >= DECAYING or search.effort > 1):
         done, window = any(proves(x, 0) for x in (by_channel, by_entries, by_energy)), None
         # Further beams, from either end and wider, until one adds nothing.
-        held = np.min(sum(covered(search.pool.first(search.k), x) for x in swept)) > SAME
-        guided = problem.which != "SM" and (search.is_hermitian or held)
+        best = search.pool.first(search.k)
+        localized = np.min(sum(covered(best, x) for x in starts_swept)) > SAME  # on large entries
+        guided = problem.which != "SM" and (search.is_hermitian or localized)
         turns = search.effort * (2 if problem.which == "SM" else 4)
         for turn in range(1, 1 if guided and search.effort < 2 else turns):
             before = search.pool.values
@@ -68,18 +69,19 @@ def opened(
             quiet = problem.gain(before, search.pool.values) < QUIET
             if done or (quiet and turn >= 2 * search.effort - 1):
                 break
-    if search.effort and not (done or swept):
+    if search.effort and not (done or reports):
         take(Start(search.pool))
     # Without excluded vectors, all the values within a beam's isometries bound the true ones.
     seen = window if window and not problem.excluded else search.pool.values
     if not reports:
         return Report(missing, 0.0, False), seen
-    return reports[-1]._replace(rate=reports[0].rate), seen  # later ones may start from anywhere
+    # Later ones may start from anywhere. Where much is cut, it is not the iteration that is slow.
+    return reports[-1]._replace(rate=reports[0].rate if reports[0].discarded < ROUGH else 0.0), seen
 
 
 def _warmed_up(search: Search, start: Start) -> tuple[State, Report]:
     cap = max(min(search.width(), 3 * search.settings.truncation.cap // 2), search.count + 4)
     state = search.narrowed(start.state, max(search.width(), 2 * search.count), start.end)
     rule = search.rough(cap + state.k - search.count)
-    settings = Settings(1, rule, Effort(0.3 * rule.delta, 0.1, 3), 4 * search.effort)
+    settings = Settings(1, rule, Effort(0.3 * rule.delta, 0.1, 2), 4 * search.effort)
     return AdaptiveUpdate(search.seeking(start.end), settings, search.noise).sweep(state)

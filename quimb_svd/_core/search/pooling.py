@@ -8,7 +8,7 @@ from ..networks import Sector, compressed, to_end, union
 from ..sweeps import State
 from ..tensors import Truncation
 from ..tensors import linalg as la
-from .interface import MOST_SPARES, ROUGH, Search, covered
+from .interface import ROUGH, Search, covered
 
 SAME = 0.9
 """The weight in a span from which a rough vector counts as lying in it."""
@@ -33,7 +33,7 @@ def pool_roughly(search: Search, state: State) -> None:
 def pooled(search: Search, news: Sequence[State]) -> State:
     """A converged pool with new vectors. Those that do not win stay as spares, if there is room."""
     k, rule = search.k, search.settings.truncation
-    most = min(k + max(k, MOST_SPARES), max(k, rule.cap // 2))
+    most = min(search.most, max(k, rule.cap // 2))
     count = min(search.pool.k + sum(x.k for x in news), most)
     rule = rule._replace(cap=min(rule.cap, max(2 * x.max_bond + x.k for x in news)))
     return _joined(search, news, rule, min(count, search.problem.room))

@@ -159,7 +159,9 @@ class Evolution(NamedTuple):
         size = cores[-1].shape[1]
         if offset := size // 2 * straddling:
             cores = _translated(cores, offset)
-        steps, window = [np.einsum("aiib->aib", core) for core in cores[:-1]], cores[-1][..., 0]
+        *steps, window = _live([*(np.einsum("aiib->aib", x) for x in cores[:-1]), cores[-1]])
+        window = window[..., 0]
+        turned = [x.T.reshape(x.shape[2], -1) for x in steps]
         forward = [x.steps for x in sector.crossings[:cut]]
 
         def closings(U: np.ndarray, V: np.ndarray) -> np.ndarray:
@@ -169,7 +171,7 @@ class Evolution(NamedTuple):
             rights = [Halves(last, np.zeros(len(last), int))]
             carried = (1 + np.arange(len(last))) * bool(offset)
             for n in range(cut - 1, 0, -1):
-                grown = (steps[n] @ rights[0].envs.T).T.reshape(-1, len(steps[n]))
+                grown = (rights[0].envs @ turned[n]).reshape(-1, len(steps[n]))
                 new = Halves(grown, _inverse(forward[n])[rights[0].charges].ravel())
                 carried = np.outer(carried, np.arange(steps[n].shape[1])[::-1] == 0).ravel()
                 if lefts:
@@ -239,6 +241,19 @@ class Evolution(NamedTuple):
         rare = ranked[_firsts(kinds[ranked])[: most // 3]]
         order = np.concatenate([rare, ranked[: most // 2], favoured, ranked])
         return alive[order[_firsts(order)[:most]]]
+
+
+def _live(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """Without the channels that no path from end to end passes through."""
+    links = [x.any(tuple(range(1, x.ndim - 1))) for x in cores]
+    fed, feeding = [np.ones(1, bool)], [np.ones(1, bool)]
+    for there, back in zip(links, links[::-1]):
+        fed.append(fed[-1] @ there)
+        feeding.insert(0, back @ feeding[0])
+    live = [x & y for x, y in zip(fed, feeding)]
+    if not live[0].any():
+        return cores
+    return [x[a][..., b] for x, a, b in zip(cores, live, live[1:])]
 
 
 def _firsts(numbers: np.ndarray) -> np.ndarray:

@@ -91,8 +91,8 @@ class AdaptiveUpdate:
             weights = _importance(self.problem, step.values, delta)
             if source:  # no later step mends an MPS that only follows
                 rule = rule._replace(delta=delta)
-        # At so fine a cutoff, k vectors would multiply the bonds by k in every half sweep.
-        if self._local and (widest := 2 * max(16, *self._old_bonds[side])) < cap:
+        # At a fine cutoff, the noise in k vectors would multiply the bonds by k in one half sweep.
+        if source and (widest := 2 * max(16, len(mps.block), *self._old_bonds[side])) < cap:
             rule = rule._replace(cap=widest, quick=True)
         cut = truncated_svd(mps, rule, weights)
         if not source:

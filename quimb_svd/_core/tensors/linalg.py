@@ -16,8 +16,11 @@ Array = Any
 """An array of any library that autoray knows."""
 
 
-UNPIVOTED = 48
-"""Columns up to which a pivoted QR costs more than the rows that it saves."""
+UNPIVOTED, WIDE = 48, 4
+"""A pivoted QR costs more than the rows that it saves: up to so many columns, and from so many for
+each row."""
+RECURSIVE = 96
+"""The size from which the recursive QR is the quicker one."""
 
 
 def host(x: Array) -> np.ndarray:
@@ -149,7 +152,10 @@ def triangular(x: Array) -> Array:
         return ar.do("linalg.qr", x)[1]
     if not (size := min(x.shape)):
         return x[:0]
-    packed = _lapack("geqrt", x.dtype)(min(size, 32), x)[0]
+    if size < RECURSIVE:
+        packed = _lapack("geqrf", x.dtype)(x, 64 * x.shape[1])[0]
+    else:
+        packed = _lapack("geqrt", x.dtype)(32, x)[0]
     return packed[:size] * _upper(size, x.shape[1])
 
 
@@ -194,6 +200,12 @@ def graded(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return _lapack("orgqr", x.dtype)(packed, tau, lwork=64 * size, overwrite_a=True)[0], weights
 
 
+def dominant(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same for so many columns of a pivoted factor, after one step of subspace iteration."""
+    basis = orthonormal(x @ (dag(x) @ x[:, :count]))
+    return basis, row_norms(dag(basis) @ x).astype(float) ** 2
+
+
 def column_norms(x: Array) -> Array:
     """Norms of the columns, with ones for zeros, to divide by."""
     norms = row_norms(x.T) if isinstance(x, np.ndarray) else squares(x).sum(0) ** 0.5
@@ -213,7 +225,7 @@ def fewest_rows(x: Array, beside: Array | None = None) -> Array:
     rows, cols = x.shape
     if rows > cols:
         x = triangular(x)
-    if not isinstance(x, np.ndarray) or cols <= UNPIVOTED:
+    if not isinstance(x, np.ndarray) or cols <= UNPIVOTED or cols > WIDE * rows:
         return x
     scales = column_norms(x if beside is None else concat([beside, x]))
     if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > 0.9 * cols:

@@ -125,8 +125,11 @@ def _spectrum(x: Array, squared: bool, pivoting: bool, least: float, rule: Trunc
         if factor is None or (factor.shape[1] > rule.cap and not rule.quick):
             weights, basis = la.eigh(-gram)
             return Spectrum(basis, abs(la.host(weights)))
-        rest = max(0.0, float(gram.trace().real) - la.norm(factor) ** 2)
-        return Spectrum(*la.graded(factor if factor.size else 0 * x[:, :1]), rest, False)
+        if factor.shape[1] > rule.cap + 1:
+            basis, weights = la.dominant(factor, rule.cap + 1)  # one more shows that it is capped
+        else:
+            basis, weights = la.graded(factor if factor.size else 0 * x[:, :1])
+        return Spectrum(basis, weights, max(0.0, float(gram.trace().real) - weights.sum()), False)
     if x.shape[1] > 2 * len(x):
         x = la.triangular(x.T).T
     if pivoting:
