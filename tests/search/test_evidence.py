@@ -43,6 +43,12 @@ def test_rugged_operators(family, size, k, seed):
     assert result.evidence == "confirmed"
 
 
+def test_a_well_that_lies_across_a_long_carry():
+    """Its two halves differ in many digits, and very many other wells are nearly as deep."""
+    A, which, known = rugged.correlated_disorder(21, 4, 5014)
+    assert_allclose(solved(A, which, known)[1], known, rtol=1e-8)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_multiplets_come_whole_in_any_dimension(seed):
     A, which, known = rugged.multiplets(18, 3, seed)

@@ -37,13 +37,13 @@ def by_entries(search: Search, turn: int) -> list[Start]:
     (size,), known = in_common_units(largest, search.pool.values.first(search.k))
     if not size > COMPARABLE * abs(known).min():
         return []
-    count = 7 * search.count // 4  # a sweep adds their neighbours, and so reorders them
+    count = 7 * search.count // 4  # together they rank otherwise than alone
     rows, cols = _strongest_lines(rows, cols, values.mantissas, count)
     lines = rows, np.vstack([rows, cols]) if hermitian else cols
     dims = bases.mpo.row_dims, bases.mpo.col_dims
     left = (basis_isometries(x, d[:-1], np.ones(1))[0] for x, d in zip(lines, dims))
     isometries = problem.sides(*bases.given(left, search.noise.example))
-    return [Start(search.within(isometries, mirror, count))]
+    return [Start(search.within(isometries, mirror))]
 
 
 def _largest_entries(

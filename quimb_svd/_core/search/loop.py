@@ -22,7 +22,7 @@ from .restarts import at_random
 from .sources import NAMES, candidate_of
 
 FEW_RESTARTS, SOME_RESTARTS, RESTARTS = 3, 8, 16
-"""Random starts since the pool last improved. The first is enough where two guided sources agree on
+"""Random starts since the pool last changed. The first is enough where two guided sources agree on
 a Hamiltonian, and the second where they agree on another operator."""
 REPEATS = 3
 """Otherwise they go on until so many have found each vector. One that is as easy to find is then
@@ -82,6 +82,7 @@ def _has_taken_in(search: Search, news: list[State]) -> bool:
 def _turns(search: Search, findings: list[Finding]) -> Turns:
     """In the order of what they can tell for their cost. `findings` grows as they are taken."""
     effort, few = search.effort, FEW_RESTARTS if search.is_hamiltonian else SOME_RESTARTS
+    earlier = len(findings)
     yield on_whole_vectors, 0
     yield from ((by_ranking, turn) for turn in range(len(WIDTHS) + 1))
     # One random start is too few where there are more ways to go wrong.
@@ -91,10 +92,10 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
     yield on_whole_vectors, 1
     guided = ((source, turn) for turn in range(1, 1 + 2 * effort) for source in GUIDED)
     for turn in range(1, 3 * RESTARTS * effort):
-        since = itertools.takewhile(lambda x: not x.won, search.record[::-1])
-        count, random = sum(x.kind == "random" for x in since), times_found(findings, "random")
-        agreed = count >= few * effort and times_found(findings, "guided").min() >= 2
-        if agreed or random.min() >= REPEATS * effort:
+        count = sum(x.candidate.kind == "random" for x in findings[earlier:])
+        if count >= few * effort and times_found(findings, "guided").min() >= 2:
+            return
+        if min(count, times_found(findings, "random").min()) >= REPEATS * effort:
             return
         if count >= RESTARTS * effort:
             break

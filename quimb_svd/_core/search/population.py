@@ -30,8 +30,8 @@ WINDOW = 32
 """States in the window. A larger one holds wider vectors, at the cube of the cost."""
 PASSES = 4
 """There and back. Later ones seldom find more than a wider population would."""
-MOST_WINDOWS = 96
-"""Windows that are diagonalized in each pass."""
+DIAGONALIZED = 1 / 3
+"""The part of a population whose windows are diagonalized in each pass."""
 LOCALIZED = 0.01
 """The weight on one basis state from which a vector may fit in a window."""
 DIAGONAL = 1e-9
@@ -182,6 +182,7 @@ class Evolution(NamedTuple):
                 carried = carried[kept]
             return rights
 
+        windows = min(self.width, max(count, int(DIAGONALIZED * self.width)))
         V = la.unit_rows(np.vstack([np.eye(size), rng.standard_normal((8 * (size > 1), size))]))
         rights, tops = backwards(closings(V, V), None), np.zeros(0)
         for remaining in range(passes)[::-1]:
@@ -192,7 +193,7 @@ class Evolution(NamedTuple):
                 new = Halves(grown, forward[n][lefts[-1].charges].ravel())
                 # How far a carry out of the window would run. Each length is a kind of its own.
                 carries = np.outer(carries + 1, np.arange(step.shape[1])[::-1] == 0).ravel()
-                most = self.width if n < cut - 1 else min(self.width, max(MOST_WINDOWS, count))
+                most = self.width if n < cut - 1 else windows
                 choices.append(kept := self._survivors(new, partners, most, carries * bool(offset)))
                 envs, shift = normalized(grown[kept])
                 lefts.append(Halves(envs, new.charges[kept]))
