@@ -89,6 +89,15 @@ def test_the_singular_gap_beside_a_steady_state(monkeypatch):
         check(qs.svds(A, 2, which="SM", tol=1e-7), dense(A))
 
 
+@pytest.mark.usefixtures("sweeps_only")
+@pytest.mark.parametrize("k", [1, 3, 7])
+@pytest.mark.parametrize("offset", [1, 2, 3])
+def test_a_nilpotent_matrix_passes_for_a_generator(monkeypatch, offset, k):
+    monkeypatch.setattr(null_space, "SMALL", 0)
+    A = qs.operators.shift(6, offset)
+    check(qs.svds(A, k, which="SM"), dense(A))
+
+
 def test_a_stopped_run_does_not_go_on_to_fit_u(monkeypatch):
     A, fits = matrices.tridiagonal(8), []
     monkeypatch.setattr(left_vectors, "AdaptiveUpdate", lambda *_: fits.append(1))

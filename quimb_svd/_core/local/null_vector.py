@@ -1,5 +1,6 @@
 """The null vectors of an effective operator whose left null vectors are known."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -37,9 +38,17 @@ def null_vectors(
         after = la.length(np.array(rests)) / scale
     if size <= DENSE or (after > max(goal, 0.2 * before) and size <= LARGEST_FACTORED):
         matrix = op.images().T + 0.1 * scale * left.T @ guess.conj()
-        matrix[np.diag_indices(size)] += 10 * la.eps(guess) * scale  # for further null vectors
-        steps, after = np.linalg.solve(matrix, residuals.T).T, 0.03 * before
+        steps, after = _solved(matrix, residuals.T, 10 * la.eps(guess) * scale).T, 0.03 * before
     return la.orthonormal((guess - steps).T).T, Info(before, max(after, 0.03 * before))
+
+
+def _solved(matrix: np.ndarray, columns: np.ndarray, tiny: float) -> np.ndarray:
+    """There may be further null vectors. A `tiny` shift serves, unless they form Jordan chains."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        solutions = np.linalg.solve(matrix + tiny * la.eye(len(matrix), matrix), columns)
+        if (abs(solutions) < 1 / la.eps(matrix)).all():
+            return solutions
+    return np.linalg.lstsq(matrix, columns, rcond=None)[0]
 
 
 def _gmres(
