@@ -25,7 +25,7 @@ from .mpo import MPO
 from .mps import MPS
 
 CHEAP, CHEAP_SITE = 2e8, 4e6
-"""Multiplications up to which the rest is kept whole: on a short chain, and on each site of any."""
+"""Multiplications up to which the rest is kept whole: so many in all, beyond so many a site."""
 ROWS = 32
 """Of a sketch. Its error falls with their number, and its cost rises."""
 
@@ -84,10 +84,12 @@ class Image:
 
     def _sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
         """The environments of the part inside, and of the rest, left of the block."""
-        envs, budget = [near], max(CHEAP / len(mpo), CHEAP_SITE)
+        envs, budget = [near], CHEAP
         for n, (bra, ket) in enumerate(zip(U.left, V.left)):
             image, *earlier = (env.image(mpo, n, ket) for env in envs)
-            if self._sketch and _cost([image, *earlier]) > budget:
+            if self._sketch:
+                budget -= max(0, _cost([image, *earlier]) - CHEAP_SITE)
+            if self._sketch and budget < 0:
                 self.exact = False
                 return _sketched(mpo, envs, n, far, U, V, self._sketch)
             inside = tn.project(bra, image)
