@@ -18,6 +18,7 @@ import quimb.tensor as qtn
 import rugged
 import scipy.sparse.linalg
 from families import hard, untuned
+from families.parts import Draw
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
@@ -117,14 +118,6 @@ RUGGED = {
 }
 
 
-def solved(A, which, k, **options):
-    """The result, its values, and whether it warned."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = (qs.eigsh if which == "SA" else qs.svds)(A, k, which=which, **options)
-    return result, list(result)[-2], any(x.category is qs.ConvergenceWarning for x in caught)
-
-
 def rugged_families(args):
     heads = "draws", "right", "warned", "quietly wrong", "median s", "longest s"
     print(f"\n{'k = 1 to 4, tol = 1e-9':<26}" + "".join(f"{head:>14}" for head in heads))
@@ -133,8 +126,8 @@ def rugged_families(args):
         for seed in seeds(name, draws, args):
             A, which, known = build(sizes[seed % len(sizes)], 1 + seed % 4, seed)
             began = time.perf_counter()
-            _, values, warned = solved(A, which, len(known), tol=1e-9, search=args.search)
-            right = np.allclose(values, known, rtol=1e-6, atol=1e-9)
+            result, warned = Draw(A, known, {"which": which}).solved(tol=1e-9, search=args.search)
+            right = np.allclose(list(result)[-2], known, rtol=1e-6, atol=1e-9)
             rows.append((1, right, warned, not (right or warned), time.perf_counter() - began))
         print_tally(name, rows)
 
@@ -204,10 +197,10 @@ def benign(args):
         totals = np.zeros(5, int)
         for seed in seeds(name, 20, args):
             A, which, known = benign_draw(name, seed)
-            result, values, warned = solved(A, which, len(known), tol=10.0 ** -(3 + seed % 5))
+            result, warned = Draw(A, known, {"which": which}).solved(tol=10.0 ** -(3 + seed % 5))
             # The references themselves are good to about this much.
             blur = (1e-12 if name == "Hilbert" else 1e-15) * max(1, *abs(known))
-            errors, estimates = abs(values - known), result.value_errors
+            errors, estimates = abs(list(result)[-2] - known), result.value_errors
             low, high = errors - blur > 3 * estimates, estimates > 1000 * np.maximum(errors, blur)
             totals += 1, warned, len(known), low.sum(), high.sum()
         print(f"{name:<26}" + "".join(f"{total:>16}" for total in totals), flush=True)

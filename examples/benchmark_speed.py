@@ -21,6 +21,7 @@ import peers
 import quimb.tensor as qtn
 import scipy.linalg
 import scipy.sparse.linalg
+from families import hard
 from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
@@ -132,16 +133,20 @@ def steady_states(args):
     square = np.random.default_rng(0).standard_normal((1024, 1024))
     unit = timed(lambda: np.linalg.svd(square))[1]
     print(f"\nA dense SVD of size 1024 takes {unit:.2f} s. The peer's DMRG is stopped after 20 s.")
-    for title, L, tol in [
-        ("exclusion process, 14 sites", matrices.tasep(14), 1e-8),
-        ("exclusion process, 20 sites", matrices.tasep(20), 1e-8),
-        ("exclusion process, 50 sites", matrices.tasep(50), 1e-8),
-        ("driven chain, 6 sites", models.driven_chain(6)[0], 1e-8),
-        ("driven chain, 10 sites", models.driven_chain(10)[0], 1e-8),
-        ("damped Ising chain, 20 sites", models.damped_ising(20), 1e-4),
+    for title, L, k, tol in [
+        ("exclusion process, 14 sites", matrices.tasep(14), 1, 1e-8),
+        ("exclusion process, 50 sites", matrices.tasep(50), 1, 1e-8),
+        ("the same, a product state", matrices.tasep(50, 0.3, 0.7), 1, 1e-8),
+        ("voter model, 24 sites, k = 2", hard.voters(0).A, 2, 1e-8),
+        ("driven chain, 6 sites", models.driven_chain(6)[0], 1, 1e-8),
+        ("driven chain, 10 sites", models.driven_chain(10)[0], 1, 1e-8),
+        ("the same at rates of 0.01", models.driven_chain(10, 0.01, 0.01)[0], 1, 1e-8),
+        ("the same at rates of 100", models.driven_chain(10, 100, 100)[0], 1, 1e-8),
+        ("driven chain, 20 sites", models.driven_chain(20)[0], 1, 1e-8),
+        ("damped Ising chain, 20 sites", models.damped_ising(20), 1, 1e-4),
     ]:
-        result, seconds = timed(functools.partial(qs.svds, L, 1, which="SM", tol=tol))
-        norm = result.residuals[0] / result.residual
+        result, seconds = timed(functools.partial(qs.svds, L, k, which="SM", tol=tol))
+        norm = np.linalg.norm(result.residuals) / result.residual
         calls = {
             "quimb DMRG2 on LᴴL": functools.partial(
                 peers.quimb_dmrg_for_null_vector, L, tol * norm, 20
@@ -149,7 +154,7 @@ def steady_states(args):
         }
         if L.phys_dim() ** L.L <= 2**14:
             calls["scipy shift-invert"] = peers.scipy_null_vector(L)
-        runs = {"quimb_svd": (result.residuals[0], seconds)} | {
+        runs = {"quimb_svd": (result.residual * norm, seconds)} | {
             n: timed(x) for n, x in calls.items()
         }
         print(f"\n{f'{title}, tol = {tol:g}':<44}{'seconds':>9}{'dense SVDs':>12}{'residual':>10}")

@@ -25,7 +25,7 @@ NEW_LEVELS = Evidence(
 
 
 def blind_spot(request: Request, now: Progress, solution: Solution) -> Evidence | None:
-    """The evidence that stands unless a check on whole vectors can be made."""
+    """The evidence that stands unless some source is exhaustive."""
     if request.which == "LM" and _zeros_hide_weight(request, now, solution):
         return HIDDEN_WEIGHT
     if request.sigma is not None and request.excluded and request.held:

@@ -52,7 +52,7 @@ class PaperUpdate(NamedTuple):
 
 def settings(request: Request, now: Progress) -> Settings:
     """δ = ε / √(N − 1), and local problems solved in full."""
-    epsilon = max(request.reachable(now.tol) * now.limits.tightening, 0.2 * request.floor)
+    epsilon = max(request.reachable(now.tol) * 0.1**now.restarts, 0.2 * request.floor)
     delta = epsilon / math.sqrt(max(1, len(request.mpo) - 1)) * (1 if now.recent else FIRST_SWEEP)
     delta = min(delta, 0.1) if now.target.cutoff is None else now.target.cutoff**0.5
     rule = Truncation(delta, now.target.cap)
@@ -61,7 +61,6 @@ def settings(request: Request, now: Progress) -> Settings:
 
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
     """One half sweep."""
-    restarts = round(-math.log10(now.limits.tightening))
     if now.state is None and now.guess is None:
         now = now._replace(state=random_state(request, 0))
     elif now.state is None and now.guess is not None:
@@ -75,14 +74,14 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     update = PaperUpdate(request.problem, chosen, noise)
     state, report = half_sweep(request.problem, now.state, update, request.sites)
     new = now.after(request, state, report, chosen, measuring=len(now.recent) % 2 == 1)
-    if report.capped or restarts:
+    if report.capped or now.restarts:
         new = new.keeping(now.best, request)
 
     failed = new.recent[-1].measured > request.reachable(now.tol)
     stuck = now.target.final and stalled(request, new)
     if failed and (stuck or len(new.recent) >= RESTART_AFTER):
-        limits = now.limits._replace(tightening=0.1 * now.limits.tightening)
-        return new.afresh()._replace(state=random_state(request, restarts + 1), limits=limits)
+        restarts = now.restarts + 1
+        return new.afresh()._replace(state=random_state(request, restarts), restarts=restarts)
     return _judged(request, new)
 
 

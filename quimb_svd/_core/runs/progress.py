@@ -99,6 +99,8 @@ class Progress(NamedTuple):
     capped: bool = False
     stalled: bool = False
     """Whether the schedule has given up."""
+    restarts: int = 0
+    """Of the paper's schedule."""
     candidates: tuple[Candidate, ...] = ()
     dropped: tuple[State, ...] = ()
     """Close spares that the sweeps no longer carry."""

@@ -27,8 +27,8 @@ a Hamiltonian, and the second where they agree on another operator."""
 REPEATS = 3
 """Otherwise they go on until so many have found each vector. One that is as easy to find is then
 missed one time in 2^3 at worst, and seldom by the guided sources too."""
-
 GUIDED = by_energy, by_diagonal, by_channel, by_entries, by_weight
+"""In the order of their turns."""
 
 Turns = Iterator[tuple[Source, int]]
 

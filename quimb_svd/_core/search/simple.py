@@ -39,7 +39,8 @@ class NullSearch(NamedTuple):
         states = [la.like(x, mpo.cores[0]) for x in states]
         for side, A in enumerate(sides):
             found[side] = self._with(A, found[side], states)
-            if not found[side] and (other := found[1 - side]) and newton.is_affordable(A, 1):
+            # Its many steps together cost about as much as one at bond 2.
+            if not found[side] and (other := found[1 - side]) and newton.is_affordable(A, 2):
                 enough = 0.01 * self.enough * self.scale.at(A.exponent)[0]
                 found[side] = self._null(A, newton.best_product(A, other, enough).left)
             for more in _opposite, self._tangents, self._tangents:

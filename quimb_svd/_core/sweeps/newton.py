@@ -8,7 +8,7 @@ import numpy as np
 
 from ..local import Effort
 from ..networks import MPO, MPS, Braket, Environments, TangentSpace, compressed, gram_operator
-from ..tensors import Noise, Scaled, Truncation
+from ..tensors import Noise, Scaled, Truncation, memory
 from ..tensors import linalg as la
 from .adaptive import AdaptiveUpdate, Settings
 from .problems import Factored
@@ -21,10 +21,11 @@ PRODUCT_STEPS, SETTLED = 20, 0.99
 
 
 def is_affordable(mpo: MPO, bond: int) -> bool:
-    sizes = np.array(mpo.col_dims) * bond**2
-    channels = np.array([len(core) ** 2 for core in mpo.cores], float)
-    work = sizes.cumsum() @ (bond * channels * mpo.col_dims) ** 2
-    return bool(sizes.sum() <= LARGEST_SPACE and work <= WORK)
+    dims, channels = np.array([(core.shape[2], len(core) ** 2) for core in mpo.cores], float).T
+    sizes = (dims * bond**2).cumsum()
+    work = sizes @ (bond * channels * dims) ** 2 + 10 * dims**2 @ channels**3  # the last forms AᴴA
+    numbers = 5 * sizes[-1] * (sizes[-1] + bond**2 * max(dims * channels))
+    return bool(sizes[-1] <= LARGEST_SPACE and work <= WORK and 16 * numbers < memory.available())
 
 
 def stepped(mpo: MPO, V: MPS, fixed: MPS, rule: Truncation, noise: Noise) -> MPS:
