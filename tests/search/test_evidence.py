@@ -43,6 +43,11 @@ def test_rugged_operators(family, size, k, seed):
     assert result.evidence == "confirmed"
 
 
+def test_sweeps_whose_truncation_takes_back_their_gains():
+    A, which, known = rugged.quasiperiodic(12, 1, 8004)
+    assert_allclose(solved(A, which, known)[1], known, rtol=1e-9)
+
+
 def test_a_well_that_lies_across_a_long_carry():
     """Its two halves differ in many digits, and very many other wells are nearly as deep."""
     A, which, known = rugged.correlated_disorder(21, 4, 5014)

@@ -89,6 +89,8 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
         first = min(max(8, 2 * request.k + 4), widest)
         # The solver for the smallest values is preconditioned.
         stuck = last.rate > (STUCK - 0.1 if request.problem.which == "SM" else STUCK)
+        # Or truncation takes back all that a few steps gain.
+        stuck |= len(earlier) > 2 and last.residual > earlier[-2].residual and not last.capped
         return first if stuck and slow and first > request.k + 3 else None
     if bond and slow:  # also below the cap, where the cutoff can hold a crawling sweep back
         return min(bond * 4 // 3 + 1, widest) if bond < widest else 0
