@@ -20,7 +20,15 @@ def test_densities_of_the_exclusion_process(n, rates):
 
 
 @pytest.mark.parametrize(
-    ("n", "rates"), [(6, (1, 1)), (8, (0.5, 1.5)), (8, (0.02, 0.02)), (8, (50, 20)), (9, (0.1, 10))]
+    ("n", "rates"),
+    [
+        (6, (1, 1)),
+        (8, (0.5, 1.5)),
+        (9, (0.01, 0.01)),
+        (10, (0.02, 0.02)),
+        (8, (50, 20)),
+        (9, (0.1, 10)),
+    ],
 )
 def test_occupations_of_a_driven_chain(n, rates):
     generator, known = models.driven_chain(n, *rates)

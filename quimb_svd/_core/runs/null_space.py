@@ -24,8 +24,8 @@ FIRST_CAP, WIDEN = 12, 1.4
 """The cap starts small, or noise would fill the bonds. It widens whenever progress slows."""
 CRAWL, FAR = 0.25, 1e-5
 """Newton's turn comes once three half sweeps leave this part of the residual, and more than FAR."""
-FIRST_BOND, BOND = 3, 5
-"""For Newton steps on one vector. They cost the sixth power."""
+BOND = 5
+"""For Newton steps on one vector. They cost its sixth power, and at 3 they fall into false minima."""
 MARGIN = 0.01
 """The steps aim this far below `tol`, since mean values magnify the error of a steady state."""
 SMALL = 2**12
@@ -104,7 +104,7 @@ def _stepped(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
     V, k = stage.found if residuals else stage.simple, len(stage.simple.block)
     if k == 1 and not residuals:
         V = newton.best_product(mpo, V, 0.0)
-    rule = fine._replace(cap=min((BOND if residuals else FIRST_BOND) + k - 1, fine.cap))
+    rule = fine._replace(cap=min(BOND + k - 1, fine.cap))
     for _ in range(2):
         V = newton.stepped(mpo, V, stage.simple, rule, noise)
         residuals += (newton.image_norm(mpo, V) / norm.at(mpo.exponent)[0],)
