@@ -25,7 +25,7 @@ FIRST_CAP, WIDEN = 12, 1.4
 CRAWL, FAR = 0.25, 1e-5
 """Newton's turn comes once three half sweeps leave this part of the residual, and more than FAR."""
 BOND = 5
-"""For Newton steps on one vector. They cost its sixth power, and at 3 they fall into false minima."""
+"""For Newton steps on one vector. They cost its sixth power, and at 3 meet more false minima."""
 MARGIN = 0.01
 """The steps aim this far below `tol`, since mean values magnify the error of a steady state."""
 SMALL = 2**12
