@@ -15,8 +15,9 @@ from .interface import Search, Start
 
 MOST_STEPS = 4000
 """They resolve gaps of about 1e-6 of the spectrum's width."""
-SIZES = 0, 2**11, 2**16, 2**20
-"""Each turn is for whole vectors of more entries than one of these, and at most the next."""
+TURNS = (2**11, MOST_STEPS), (2**16, 150), (2**16, MOST_STEPS), (2**20, MOST_STEPS)
+"""The most entries in a whole vector, and the most steps. The second turn is only a glance, since a
+cluster would take thousands and show nothing."""
 WORK = 3e10
 """Multiplications for one Lanczos run, a sparse entry counting as ten. It is a few seconds."""
 CLEAR = 1e-3
@@ -30,8 +31,11 @@ Map = Callable[[np.ndarray], np.ndarray]
 def on_whole_vectors(search: Search, turn: int) -> list[Start]:
     problem, mpo, k, pool = search.problem, search.problem.mpo, search.k, search.pool
     size, sector = max(mpo.shape), problem.spaces()[1]
-    if not SIZES[turn] < size <= SIZES[turn + 1]:
+    largest, steps = TURNS[turn]
+    if not max([0, *(x for x, _ in TURNS[:turn] if x < largest)]) < size <= largest:
         return []
+    if steps < MOST_STEPS and problem.seeks_energies and not search.is_pinned:
+        return []  # a random start is the cheaper check of entangled vectors
     if 32 * size * (k + 4 * mpo.typical_bond) > memory.available():
         return []
     ignored = to_matrix(problem.excluded_left).conj() if problem.excluded_left else None
@@ -39,7 +43,7 @@ def on_whole_vectors(search: Search, turn: int) -> list[Start]:
     excluded = [to_matrix(rows).conj() for rows in problem.excluded]
     rows = np.concatenate([*excluded, to_rows(pool.first(k).upright[-1])])
     margin = Scaled(np.array([search.margin]), pool.values.exponent).at(mpo.exponent)[0]
-    better, complete = improved(rank, rows, k, margin, search.noise.seed())
+    better, complete = improved(rank, rows, k, margin, min(steps, rank.steps), search.noise.seed())
     if better is None:
         return [Start(search.sketch.first(k), "exhaustive", raw=True)] if complete else []
     sides = problem.sides(la.unit_rows(np.array([rank.forward @ x for x in better])), better)
@@ -93,7 +97,7 @@ class Ranking:
 
 
 def improved(
-    rank: Ranking, rows: np.ndarray, k: int, margin: float, seed: int
+    rank: Ranking, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
 ) -> tuple[np.ndarray | None, bool]:
     """Better vectors than the last k `rows`, if there are any, and whether none is left out now.
 
@@ -113,7 +117,7 @@ def improved(
         tie = max(bar - level, CLEAR * abs(level)) if rank.squared else math.inf
         if better is not None:
             better = found[:k]
-        vector, converged = _highest(rank, start, known, bar, tie, rank.steps)
+        vector, converged = _highest(rank, start, known, bar, tie, steps)
         if vector is None:
             return better, converged
         better = found = (

@@ -85,11 +85,12 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
     earlier = len(findings)
     yield on_whole_vectors, 0
     yield from ((by_ranking, turn) for turn in range(len(WIDTHS) + 1))
+    yield on_whole_vectors, 1
     # One random start is too few where there are more ways to go wrong.
     if search.k > 1 or not search.is_hamiltonian or (search.problem.sector and search.is_pinned):
         yield by_energy, 1
     yield at_random, 0
-    yield on_whole_vectors, 1
+    yield on_whole_vectors, 2
     guided = ((source, turn) for turn in range(1, 1 + 2 * effort) for source in GUIDED)
     for turn in range(1, 3 * RESTARTS * effort):
         count = sum(x.candidate.kind == "random" for x in findings[earlier:])
@@ -103,7 +104,7 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
         # Two greedy choices may agree on a wrong vector, so where they stand alone all have a turn.
         while _stands_alone(findings) and (following := next(guided, None)):
             yield following
-    yield on_whole_vectors, 2
+    yield on_whole_vectors, 3
 
 
 def _stands_alone(findings: list[Finding]) -> bool:
@@ -113,5 +114,5 @@ def _stands_alone(findings: list[Finding]) -> bool:
 
 def _despite_doubt() -> Turns:
     """Random starts would agree whatever the truth, so only these can help."""
-    yield from ((on_whole_vectors, turn) for turn in range(3))
+    yield from ((on_whole_vectors, turn) for turn in (0, 2, 3))
     yield from itertools.product([by_channel, by_entries], [1, 2])
