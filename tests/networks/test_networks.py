@@ -6,7 +6,15 @@ from helpers import dense, random_cores
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.networks import MPS, Sector, TangentSpace, canonicalized, to_matrix, to_rows
+from quimb_svd._core.networks import (
+    MPS,
+    Sector,
+    TangentSpace,
+    as_rows,
+    canonicalized,
+    to_matrix,
+    to_rows,
+)
 from quimb_svd._core.networks.environments import Braket, Environments
 from quimb_svd._core.networks.mpo import MPO
 from quimb_svd._core.networks.shifting import merge, shift, truncated_svd
@@ -70,10 +78,14 @@ def test_a_tangent_space_has_orthonormal_coordinates(dtype):
 
     V, other = state(), state()
     mpo = MPO([random(1 + (n > 0), d, d, 1 + (n < 4)) for n, d in enumerate(dims)])
+
+    def whole(mps):
+        return to_rows(as_rows(mps), Sector(dims))
+
     space = TangentSpace(V)
-    basis = to_rows(space.vectors(np.eye(space.dimension, dtype=dtype))).T
+    basis = whole(space.vectors(np.eye(space.dimension, dtype=dtype))).T
     assert_allclose(basis.conj().T @ basis, np.eye(space.dimension), atol=1e-12)
-    assert_allclose(space.coordinates(other), basis.conj().T @ to_rows(other).T, atol=1e-12)
-    assert_allclose(basis @ space.coordinates(V).sum(1), to_rows(V).sum(0), atol=1e-12)
+    assert_allclose(space.coordinates(other), basis.conj().T @ whole(other).T, atol=1e-12)
+    assert_allclose(basis @ space.coordinates(V).sum(1), whole(V).sum(0), atol=1e-12)
     within = basis.conj().T @ to_matrix(mpo) @ basis
     assert_allclose(np.tril(space.matrix(mpo)), np.tril(within), atol=1e-10)

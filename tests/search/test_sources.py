@@ -1,6 +1,9 @@
 """Each source finds what misleads the others, and the one rule says when they agree."""
 
+import itertools
+
 import matrices
+import models
 import numpy as np
 import pytest
 import quimb.tensor as qtn
@@ -57,6 +60,43 @@ def test_a_particle_is_moved_a_long_way():
     terms, modes = parts.free_fermions(np.ones(63), potential)
     result = qs.eigsh(parts.summed(64, terms), 1, sector=qs.Charge([0, 1], 42))
     assert result.w[0] == pytest.approx(modes[:42].sum(), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("n", "particles", "dtype"), [(25, 2, float), (20, 3, complex), (70, 1, float)]
+)
+def test_levels_inside_a_small_sector_of_a_long_chain(n, particles, dtype):
+    """Every level is a local optimum here, and a beam and a random start may agree on any."""
+    rng = np.random.default_rng(n)
+    terms, modes = parts.free_fermions(np.ones(n - 1), rng.uniform(-4, 4, n))
+    H, sector = parts.summed(n, terms), qs.Charge([0, 1], particles)
+    if dtype is complex:
+        H = parts.conjugated(H, parts.kron(np.diag([1, np.exp(1j * i)]) for i in range(n)))
+    levels = np.sum([*itertools.combinations(modes, particles)], 1)
+    levels = levels[abs(levels + 0.9).argsort()]
+    first = qs.eigsh(H, 1, sigma=-0.9, sector=sector)
+    others = qs.eigsh(H, 2, sigma=-0.9, sector=sector, orthogonal_to=first.V)
+    assert_allclose([*first.w, *sorted(others.w)], [levels[0], *sorted(levels[1:3])], atol=1e-8)
+    assert first.message.endswith("whole matrix.")
+
+
+def test_a_term_of_low_rank_counts_in_a_small_sector():
+    """Its share of the Frobenius norm is 2^-60."""
+    terms, _ = parts.free_fermions(np.ones(119), np.zeros(120))
+    terms.append((-3.0, {i: np.diag([i != 77, i == 77]) for i in range(120)}))
+    result = qs.eigsh(parts.summed(120, terms), 1, sigma=-3.5, sector=qs.Charge([0, 1], 1))
+    assert result.w[0] == pytest.approx(-(13**0.5), abs=1e-9)
+
+
+def test_a_weak_hop_round_a_ring_is_not_crowded_out():
+    """With four new directions for each bond, the residual stays near 2e-6."""
+    potential = 2 * np.random.default_rng(5).uniform(-1, 1, 20)
+    terms, _ = parts.free_fermions(np.ones(19), potential)
+    terms += [(1.0, {0: c, 19: c.T}) for c in (models.CREATE, models.CREATE.T)]
+    hops = np.eye(20, k=19) - np.eye(20, k=1)
+    modes = np.linalg.eigvalsh(np.diag(potential) + hops + hops.T)
+    result = qs.eigsh(parts.summed(20, terms), 1, sector=qs.Charge([0, 1], 7), search=0, tol=1e-7)
+    assert result.w[0] == pytest.approx(modes[:7].sum(), abs=1e-10)
 
 
 def test_a_glass_in_other_bases_beside_its_ground_state():

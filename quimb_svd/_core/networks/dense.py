@@ -1,6 +1,7 @@
 """Whole vectors and matrices, in NumPy, for operators that are small enough.
 
-Matrices are in units of ``2**mpo.exponent``, and vectors are rows.
+Matrices are in units of ``2**mpo.exponent``, and vectors are rows. In a sector they have entries
+only for its own basis states, in ascending order.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from .. import tensors as tn
-from ..tensors import Truncation
+from ..tensors import Truncation, normalized
 from ..tensors import linalg as la
 from .isometries import next_axes, smallest_bonds
 from .mpo import MPO, as_gate
@@ -24,15 +25,13 @@ NEGLIGIBLE = 1e-13
 """A block this much lighter than the heaviest is the rounding of a zero."""
 
 
-def to_rows(mps: MPS) -> np.ndarray:
-    mps = mps.dense().map(la.in_double)
-    left, right = np.ones((1, 1)), np.ones((1, 1))
-    for isometry in mps.left:
-        left = (left @ isometry.reshape(len(isometry), -1)).reshape(-1, isometry.shape[2])
-    for isometry in mps.right[::-1]:
-        right = (isometry.reshape(-1, len(right)) @ right).reshape(len(isometry), -1)
-    k, l, _, r = mps.block.shape
-    return ((left @ mps.block.reshape(k, l, -1)).reshape(k, -1, r) @ right).reshape(k, -1)
+def to_rows(vectors: MPO, sector: Sector) -> np.ndarray:
+    """The vectors V, from the operator Vᴴ that `as_rows` makes of them."""
+    t = np.ones((1, 1, 1))
+    for core, branches in zip(map(la.in_double, vectors.cores), sector.branches()):
+        t = np.tensordot(t, core, 1).swapaxes(1, 2).reshape(-1, branches.size, core.shape[3])
+        t = t[:, branches.ravel() >= 0] if sector.total else t
+    return t[..., 0].conj()
 
 
 def from_rows(
@@ -42,11 +41,25 @@ def from_rows(
     k, left = len(rows), list(left or ())
     for floor in smallest_bonds(sector.dims, k)[len(left) :]:
         bond, site = axes = next_axes(left, sector.sites)
-        block = rows.reshape(k, bond, site, -1)
+        block = _unfolded(rows.reshape(k, bond, -1), sector, len(left))
         columns = tn.sorted_by_charge(tn.unfold(block, 2), axes)
         left.append(tn.leading(columns, rule, min(floor, int(bond) * int(site))).basis)
         rows = tn.project_block(left[-1], block)
-    return sector.part_of(left, rows.reshape(k, -1, sector.dims[-1], 1))
+    bond, _ = next_axes(left, sector.sites)
+    return sector.part_of(left, _unfolded(rows.reshape(k, bond, -1), sector, len(left)))
+
+
+def _unfolded(rows: np.ndarray, sector: Sector, site: int) -> np.ndarray:
+    """With an axis for a site. The last runs over each charge's completions of the sector."""
+    if not sector.total:
+        return rows.reshape(*rows.shape[:2], sector.dims[site], -1)
+    steps, counts = sector.crossings[site].steps, sector.completions[site + 1].astype(int)
+    firsts = (counts.cumsum() - counts)[steps] + np.arange(steps.shape[1]) * counts.sum()
+    lengths = counts[steps].ravel()
+    places = (firsts.ravel() - lengths.cumsum() + lengths).repeat(lengths)
+    block = np.zeros((*rows.shape[:2], steps.shape[1] * counts.sum()), rows.dtype)
+    block[..., places + np.arange(len(places))] = rows
+    return block.reshape(*rows.shape[:2], steps.shape[1], -1)
 
 
 def fused(cores: Sequence[np.ndarray]) -> np.ndarray:
@@ -62,33 +75,46 @@ def to_matrix(mpo: MPO) -> np.ndarray:
     return fused([la.in_double(core) for core in mpo.cores])[0, :, :, 0]
 
 
-def to_sparse(mpo: MPO, most: float) -> Any:
-    """A CSR matrix, or None if it has more than `most` entries. Any gauge will do."""
-    canonical = mpo.canonical  # so that a path's norm is that of its block
-    paths, rows, cols = np.ones((1, 1)), np.zeros(1, int), np.zeros(1, int)
-    for core in canonical.cores:
+def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
+    """A CSR matrix between these spaces, or None if it has more than `most` entries.
+
+    In the canonical gauge a path's norm is that of its block, whatever gauge was given. But a
+    sector's chain may be so long that a term of low rank has no share in that norm.
+    """
+    form = mpo if spaces[1].total else mpo.canonical
+    peaks = _peaks(form) if form is mpo else [1.0] * len(mpo)
+    paths, rows, cols, exponent = np.ones((1, 1)), np.zeros(1, int), np.zeros(1, int), form.exponent
+    for core, peak, down, across in zip(form.cores, peaks, *(x.branches() for x in spaces)):
         a, i, j, b = core.shape
         if len(paths) * i * j * b > 16 * most:
             return None
         paths = (paths @ la.in_double(core).reshape(a, -1)).reshape(len(paths) * i * j, b)
-        sizes = la.row_norms(paths)
+        inside = (down[rows] >= 0)[:, :, None] & (across[cols] >= 0)[:, None]
+        sizes = la.row_norms(paths * peak) * inside.ravel()
         kept = np.flatnonzero(sizes > max(NEGLIGIBLE, 10 * la.eps(core)) * sizes.max(initial=0))
         if len(kept) > most:
             return None
         parents, digits = np.divmod(kept, i * j)
-        paths, rows, cols = (
-            paths[kept],
-            rows[parents] * i + digits // j,
-            cols[parents] * j + digits % j,
-        )
-    values = paths[:, 0] * 2.0 ** (canonical.exponent - mpo.exponent)
-    return scipy.sparse.csr_array((values, (rows, cols)), mpo.shape)
+        rows, cols = down[rows[parents], digits // j], across[cols[parents], digits % j]
+        paths, shift = normalized(paths[kept])
+        exponent += shift
+    values = paths[:, 0] * 2.0 ** (exponent - mpo.exponent)
+    return scipy.sparse.csr_array((values, (rows, cols)), tuple(x.size for x in spaces))
+
+
+def _peaks(mpo: MPO) -> list[np.ndarray]:
+    """For the channels after each site, bounds on their entries further right, up to a factor."""
+    peaks = [np.ones(1)]
+    for core in mpo.cores[:0:-1]:
+        peaks.append(normalized((abs(la.in_double(core)) @ peaks[-1]).max((1, 2)))[0])
+    return peaks[::-1]
 
 
 class Product:
-    """The operator on a whole vector, a few sites at a time."""
+    """The operator on a whole vector, a few sites at a time. A sector saves it nothing."""
 
-    def __init__(self, mpo: MPO) -> None:
+    def __init__(self, mpo: MPO, spaces: tuple[Sector, Sector]) -> None:
+        self.spaces = spaces
         groups: list[list[np.ndarray]] = []
         for core in map(la.in_double, mpo.cores):
             if groups and math.prod(max(x.shape[1:3]) for x in [*groups[-1], core]) <= FUSED:
@@ -101,7 +127,9 @@ class Product:
         self.multiplications = max(mpo.shape) * sum(x.size // x.shape[2] for x in cores)
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        *gates, last = self.gates
-        t = x.reshape(1, 1, *self.dims)
+        (*gates, last), (rows, cols) = self.gates, self.spaces
+        t = np.zeros(len(cols.members), x.dtype)
+        t[cols.members] = x
+        t = t.reshape(1, 1, *self.dims)
         t = tn.push(np.ones((1, 1, 1)), gates, t) if gates else t
-        return (t.reshape(-1, last.matrix.shape[1]) @ last.matrix.T).ravel()
+        return (t.reshape(-1, last.matrix.shape[1]) @ last.matrix.T).ravel()[rows.members]

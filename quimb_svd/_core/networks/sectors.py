@@ -1,7 +1,7 @@
 """The basis states that have given total charges, and vectors among them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -96,12 +96,28 @@ class Sector:
         places = np.minimum(known.searchsorted(hashes), len(known) - 1)
         return np.where(known[places] == hashes, places, -1)
 
+    @cached_property
     def members(self) -> np.ndarray:
         """Which basis states of a short chain belong to it."""
         states = np.zeros(1, int)
         for crossing in self.crossings:
             states = crossing.after(states)
         return states >= 0
+
+    def branches(self) -> Iterator[np.ndarray]:
+        """Its basis states as a tree, a site at a time: for each beginning and each state of the
+        site, the number of the longer beginning, or -1."""
+        charges = np.zeros(1, int)
+        for crossing, counts in zip(self.crossings, self.completions[1:]):
+            reached = crossing.steps[charges]
+            alive = (counts > 0)[reached]
+            yield np.where(alive, alive.cumsum().reshape(alive.shape) - 1, -1)
+            charges = reached[alive]
+
+    @property
+    def extent(self) -> int:
+        """Its size, or more where few charges on many sites make that tree dear to walk."""
+        return max(self.size, sum(map(sum, self.completions)) // 8) if self.total else self.size
 
     def odds(self, weights: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
         """For the cut after each site, the logarithm of how likely each charge is.

@@ -14,8 +14,9 @@ make a sweep cheaper, and a further one likelier."""
 STEPS, REDUCTION, REDUCTION_LOCAL = 10, 0.05, 0.25
 """A local solve stops after so many products, or at this part of its first residual. The last is
 for the energies of a sum of local terms, where the bonds limit what a half sweep gains."""
-EXPANSION = 4
-"""Directions added to each bond. More find new terms sooner, and bring noise."""
+EXPANSIONS = 4, 32, 128
+"""Directions added to each bond. More find new terms sooner, and bring noise. So it takes the next
+only when the sweeps have not seen a residual that is there."""
 STUCK = 0.4
 """The part of a local residual that iterating leaves, from which sweeps turn narrow. Gapless spin
 chains reach about 0.25."""
@@ -24,7 +25,7 @@ NARROW_WORK = 5e10
 
 
 def settings(request: Request, now: Progress) -> Settings:
-    (tol, tightening, stiffness, narrow), target = now.limits, now.target
+    (tol, tightening, stiffness, narrow, blind), target = now.limits, now.target
     level = min(max(request.reachable(tol) * tightening, 0.2 * request.floor), 0.01)
     root = math.sqrt(max(1, len(request.mpo) - 1))
     delta = min(CUTOFF * level / stiffness, 0.005) / root
@@ -41,7 +42,8 @@ def settings(request: Request, now: Progress) -> Settings:
         target.steps or STEPS,
         LARGEST_DENSE if narrow else 0,
     )
-    return Settings(request.sites, rule, effort, EXPANSION, target.cutoff is None, stiffness)
+    expansion = EXPANSIONS[min(blind, len(EXPANSIONS) - 1)]
+    return Settings(request.sites, rule, effort, expansion, target.cutoff is None, stiffness)
 
 
 def first_tol(target: Target) -> float:
@@ -57,9 +59,13 @@ def next_limits(request: Request, now: Progress) -> Limits:
     *earlier, width = (max([1, *record.bonds]) for record in now.history[-3:])
     settled = tol < report.measured < math.inf and report.residual < 3 * report.measured
     settled &= width <= 1.5 * max(earlier or [width])  # bonds that grow faster are the limit
-    if settled and len(now.history) > 1 and not now.target.by_change:
+    settled &= len(now.history) > 1 and not now.target.by_change
+    # Among localized particles, a weak hop over several sites hides behind heavier directions.
+    blind = settled and max(report.residual, 3 * report.discarded**0.5) < report.measured
+    if settled and not (blind and now.limits.blind < len(EXPANSIONS) - 1):
         tightening *= max(0.1, 0.5 * tol / report.measured)  # truncation holds the residual up
-    return Limits(_next_tol(request, now), tightening, report.stiffness, _next_narrow(request, now))
+    tol, narrow = _next_tol(request, now), _next_narrow(request, now)
+    return Limits(tol, tightening, report.stiffness, narrow, now.limits.blind + blind)
 
 
 def _next_tol(request: Request, now: Progress) -> float:

@@ -80,6 +80,8 @@ class Limits(NamedTuple):
     stiffness: float = 1.0
     narrow: int | None = None
     """A working cap on the bonds: None before the narrow sweeps, and 0 after them."""
+    blind: int = 0
+    """Half sweeps that left a residual which neither their sites nor their cuts account for."""
 
 
 class Progress(NamedTuple):

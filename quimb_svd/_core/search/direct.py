@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.sparse.csgraph
 
 from ..local import best_first
-from ..networks import MPO, to_matrix, to_sparse
+from ..networks import MPO, to_matrix, to_rows, to_sparse
 from ..sweeps import Problem
 from ..tensors import linalg as la
 from ..tensors import memory
@@ -49,11 +49,11 @@ def is_small(mpo: MPO, which: str) -> bool:
 
 
 def decomposed(problem: Problem, k: int, which: str, eigen: bool) -> Exact:
-    rows, cols = (sector.members() for sector in problem.spaces())
-    matrix, free = to_matrix(problem.mpo)[rows][:, cols], None
+    rows, cols = problem.spaces()
+    matrix, free = to_matrix(problem.mpo)[rows.members][:, cols.members], None
     if problem.excluded:
-        barred = np.concatenate([to_matrix(x)[:, cols] for x in problem.excluded])
-        free = scipy.linalg.qr(la.dag(barred))[0][:, len(barred) :]
+        barred = np.vstack([to_rows(x, cols) for x in problem.excluded])
+        free = scipy.linalg.qr(barred.T)[0][:, len(barred) :]
         matrix = la.dag(free) @ matrix @ free if eigen else matrix @ free
     if eigen:
         values, V = la.eigh(matrix)
@@ -63,33 +63,25 @@ def decomposed(problem: Problem, k: int, which: str, eigen: bool) -> Exact:
         U, V = U.T, V.conj()
     order = best_first(values, which, k)
     V = V[order] if free is None else V[order] @ free.T
-    return Exact(_placed(V if eigen else U[order], rows), values[order], _placed(V, cols))
-
-
-def _placed(vectors: np.ndarray, entries: np.ndarray) -> np.ndarray:
-    whole = np.zeros((len(vectors), len(entries)), vectors.dtype)
-    whole[:, entries] = vectors
-    return whole
+    return Exact(V if eigen else U[order], values[order], V)
 
 
 def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Exact | None:
     """The values nearest zero of a square operator, unless its LU is too dear or they cluster."""
-    mpo, (n, m) = problem.mpo, problem.shape
-    if n != m or not 256 < max(mpo.shape) <= LARGEST_SPARSE or k > 100:
+    mpo, (n, m), (_, cols) = problem.mpo, problem.shape, problem.spaces()
+    if n != m or max(mpo.shape) <= 256 or cols.extent > LARGEST_SPARSE:
         return None
-    if problem.room < k + GUARDS:
+    if k > min(100, problem.room - GUARDS):
         return None
-    if (matrix := to_sparse(mpo, 2**24 if n <= 2**12 else 2**22)) is None:
+    if (matrix := to_sparse(mpo, problem.spaces(), 2**24 if n <= 2**12 else 2**22)) is None:
         return None
-    rows, cols = (sector.members() for sector in problem.spaces())
-    matrix = matrix if rows.all() else matrix[rows][:, cols]
     size = float(abs(matrix).max()) if matrix.nnz else 0.0
     if not size or (solve := _factored(matrix, np.finfo(float).eps * size)) is None:
         return None
     X: np.ndarray = np.zeros((n, 0))
     Y: np.ndarray | None = X
     if problem.excluded:
-        X = la.orthonormal(la.dag(np.vstack([to_matrix(x)[:, cols] for x in problem.excluded])))
+        X = la.orthonormal(np.vstack([to_rows(x, cols) for x in problem.excluded]).T)
         # The images of A·P are orthogonal to A⁻ᴴ X.
         if (Y := X if eigen else _orthonormal_solution(solve, X, 2)) is None:
             return None
@@ -103,8 +95,8 @@ def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Ex
         values, mix = la.eigh(basis.conj() @ (matrix @ basis.T))
         V = mix.T @ basis
         order = best_first(la.row_norms(_without(matrix @ V.T, Y).T), "SM", k)
-        U, values, V = V[order], values[order], V[order]
-    return Exact(_placed(U, rows), values, _placed(V, cols))
+        return Exact(V[order], values[order], V[order])
+    return found
 
 
 def _without(columns: np.ndarray, basis: np.ndarray) -> np.ndarray:

@@ -1,14 +1,15 @@
 """Candidates from whole vectors, where there are no local optima: Lanczos beside what was found."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from ..local import ascending, best_first, merit
-from ..networks import MPO, Product, from_rows, to_matrix, to_rows, to_sparse
+from ..networks import Product, as_rows, from_rows, to_rows, to_sparse
+from ..sweeps import Problem
 from ..tensors import Scaled, memory
 from ..tensors import linalg as la
 from .interface import Search, Start
@@ -25,51 +26,65 @@ CLEAR = 1e-3
 value can then hide only if the random start missed it by about as much."""
 EPS = float(np.finfo(float).eps)
 
-Map = Callable[[np.ndarray], np.ndarray]
-
 
 def on_whole_vectors(search: Search, turn: int) -> list[Start]:
-    problem, mpo, k, pool = search.problem, search.problem.mpo, search.k, search.pool
-    size, sector = max(mpo.shape), problem.spaces()[1]
-    largest, steps = TURNS[turn]
+    problem, k, pool, (rows, cols) = search.problem, search.k, search.pool, search.problem.spaces()
+    size, (largest, steps) = max(rows.extent, cols.extent), TURNS[turn]
     if not max([0, *(x for x, _ in TURNS[:turn] if x < largest)]) < size <= largest:
         return []
     if steps < MOST_STEPS and problem.seeks_energies and not search.is_pinned:
         return []  # a random start is the cheaper check of entangled vectors
-    if 32 * size * (k + 4 * mpo.typical_bond) > memory.available():
+    if 32 * size * (k + 4 * problem.mpo.typical_bond) > memory.available():
         return []
-    ignored = to_matrix(problem.excluded_left).conj() if problem.excluded_left else None
-    rank = Ranking(mpo, problem.which, sector.members(), ignored)
-    excluded = [to_matrix(rows).conj() for rows in problem.excluded]
-    rows = np.concatenate([*excluded, to_rows(pool.first(k).upright[-1])])
-    margin = Scaled(np.array([search.margin]), pool.values.exponent).at(mpo.exponent)[0]
-    better, complete = improved(rank, rows, k, margin, min(steps, rank.steps), search.noise.seed())
+    if not (rank := _ranking(problem)):
+        return []
+    known = [*problem.excluded, as_rows(pool.first(k).upright[-1])]
+    vectors, steps = np.vstack([to_rows(x, cols) for x in known]), min(steps, rank.steps)
+    margin = Scaled(np.array([search.margin]), pool.values.exponent).at(problem.mpo.exponent)[0]
+    better, complete = improved(rank, vectors, k, margin, steps, search.noise.seed())
     if better is None:
         return [Start(search.sketch.first(k), "exhaustive", raw=True)] if complete else []
     sides = problem.sides(la.unit_rows(np.array([rank.forward @ x for x in better])), better)
     rule, pairs = search.settings.truncation, zip(sides, problem.sectors(False))
-    left = [from_rows(rows, space, rule).like(search.noise.example).left for rows, space in pairs]
+    left = [from_rows(x, space, rule).like(search.noise.example).left for x, space in pairs]
     return [Start(search.within(left, False, k), "exhaustive" if complete else "derived", raw=True)]
 
 
-class Ranking:
+def _ranking(problem: Problem) -> "Ranking | None":
+    """By a sparse matrix or by the cores, whichever is cheaper. None if both are too dear."""
+    mpo, spaces, squared = problem.mpo, problem.spaces(), problem.which in ("LM", "SM")
+    forward: Any = Product(mpo, spaces)
+    cost = forward.multiplications
+    if (matrix := to_sparse(mpo, spaces, min(cost // 10, 2**24))) is not None:
+        forward, backward, cost = (
+            matrix,
+            matrix.conj().T.tocsr() if squared else None,
+            10 * matrix.nnz,
+        )
+    elif max(mpo.shape) > TURNS[-1][0]:
+        return None
+    else:
+        backward = Product(mpo.adjoint, spaces[::-1]) if squared else None
+    ignored = to_rows(problem.excluded_left, spaces[0]) if problem.excluded_left else None
+    steps = int(WORK / (cost * (1 + squared) + 100 * spaces[1].size))
+    return Ranking(problem.which, forward, backward, ignored, steps)
+
+
+class Ranking(NamedTuple):
     """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted V."""
 
-    def __init__(
-        self, mpo: MPO, which: str, inside: np.ndarray, ignored: np.ndarray | None
-    ) -> None:
-        self.inside = inside
-        """The entries of the sector."""
-        self.ignored = ignored
-        """Orthonormal rows, along which an image does not count."""
-        self.which, self.squared = which, which in ("LM", "SM")
-        self.forward: Any = Product(mpo)
-        cost = self.forward.multiplications
-        if (matrix := to_sparse(mpo, min(cost / 10, 2**24))) is not None:
-            self.forward, cost = matrix, 10 * matrix.nnz
-        if self.squared:
-            self.backward = Product(mpo.adjoint) if matrix is None else matrix.conj().T.tocsr()
-        self.steps = int(min(MOST_STEPS, WORK / (cost * (1 + self.squared) + 100 * mpo.shape[1])))
+    which: str
+    forward: Any
+    backward: Any
+    """The adjoint, if the map is of the squares of singular values."""
+    ignored: np.ndarray | None
+    """Orthonormal rows, along which an image does not count."""
+    steps: int
+    """The most that are affordable."""
+
+    @property
+    def squared(self) -> bool:
+        return self.backward is not None
 
     def _image(self, x: np.ndarray) -> np.ndarray:
         image = self.forward @ x
@@ -77,7 +92,6 @@ class Ranking:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         image = self.backward @ self._image(x) if self.squared else self._image(x)
-        image *= self.inside
         return image if self.which in ("LM", "LA") else -image
 
     def ritz(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,14 +118,14 @@ def improved(
     Any rows before those are excluded. Each run adds one vector, so multiplets come whole.
     """
     rng, better = np.random.default_rng(seed), None
-    rows = la.orthonormal(rows.T).T * rank.inside
+    rows = la.orthonormal(rows.T).T
     excluded, found = rows[:-k], rows[-k:]
     for _ in range(2 * k + 2):
         scores, found = rank.ritz(found)
         known = np.concatenate([excluded, found])
-        if len(known) >= rank.inside.sum():
+        if len(known) >= known.shape[1]:
             return better, True
-        start = np.asarray(rng.standard_normal(len(known.T)) * rank.inside, known.dtype)
+        start = np.asarray(rng.standard_normal(known.shape[1]), known.dtype)
         level, rounding = rank.level(scores[k - 1]), 1e3 * EPS * abs(scores).max()
         bar = rank.level(scores[k - 1] + margin + rounding)
         tie = max(bar - level, CLEAR * abs(level)) if rank.squared else math.inf
@@ -120,16 +134,14 @@ def improved(
         vector, converged = _highest(rank, start, known, bar, tie, steps)
         if vector is None:
             return better, converged
-        better = found = (
-            la.orthonormal(np.vstack([known, vector]).T).T[len(excluded) :] * rank.inside
-        )
+        better = found = la.orthonormal(np.vstack([known, vector]).T).T[len(excluded) :]
         if not converged:
             break
     return better, False
 
 
 def _highest(
-    apply: Map, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
+    apply: Ranking, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
 ) -> tuple[np.ndarray | None, bool]:
     """The top Ritz vector beside `known` if it exceeds `bar`, and whether that outcome is sure.
 
@@ -157,7 +169,7 @@ def _highest(
 
 
 def _recurrence(
-    apply: Map, x: np.ndarray, known: np.ndarray
+    apply: Ranking, x: np.ndarray, known: np.ndarray
 ) -> Iterator[tuple[np.ndarray, float, float]]:
     dual = known.conj()
     x = x - (dual @ x) @ known
