@@ -131,6 +131,11 @@ class Search:
         """Whether it is a sum of local terms, whose Frobenius weight points nowhere."""
         return self.is_hermitian and bool(self.problem.mpo.ends)
 
+    @property
+    def is_interior(self) -> bool:
+        """Whether it seeks levels inside a many-body spectrum, where each is a local optimum."""
+        return self.problem.which == "SM" and bool(self.problem.mpo.ends)
+
     # The rest is for a converged pool.
 
     @cached_property

@@ -45,7 +45,7 @@ def checked(search: Search, doubt: Evidence | None) -> Evidence | None:
     def confirmed(finished: bool) -> bool:
         if doubt:
             return bool(times_found(findings, "exhaustive").all())
-        return is_confirmed(findings, search.effort, finished)
+        return is_confirmed(findings, search.effort + search.is_interior, finished)
 
     for source, turn in _despite_doubt() if doubt else _turns(search, findings):
         if confirmed(False):
