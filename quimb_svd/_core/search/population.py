@@ -53,8 +53,8 @@ def by_ranking(search: Search, turn: int) -> list[Start]:
     full = math.isqrt(bases.mpo.shape[0] * max(bases.mpo.row_dims)) + 1  # every pairing is tried
     budget = PAIRINGS * search.effort / (1 if diagonal else 3)
     widths = [x for x in WIDTHS if x == WIDTHS[0] or 2 * PASSES * _pairings(bases.mpo, x) <= budget]
-    if full < 2**17 and (1 if diagonal else 2 * PASSES) * _pairings(bases.mpo, full) <= budget:
-        widths = [x for x in widths[:1] if x < full] + [full] * (1 if diagonal else 2)
+    if diagonal and full < 2**17 and _pairings(bases.mpo, full) <= budget:
+        widths = [x for x in widths[:1] if x < full] + [full]
     if turn >= len(widths):
         return []
     kind: Kind = "exhaustive" if diagonal and widths[turn] == full else "ranking"
