@@ -65,12 +65,12 @@ def _must_hold(request: Request, mpo: MPO, X: MPS, tol: float) -> bool:
     limit = request.reachable(tol) if max([0, *X.bonds]) <= CHEAP_BOND else INVARIANT
     limit = min(limit, INVARIANT)
     if request.eigen:
-        pairs = ritz_pairs(mpo, X, "SA", sketch=request.sketch())
+        pairs = ritz_pairs(mpo, X, "SA", shortcut=request.sketch())
         return pairs.relative_residual(request.norm) > limit
     U = applied(mpo, X, Truncation(0.1 * limit), rough=True)
     if len(U.block) > U.rows.shape[1]:  # the image has no room for them all
         return True
-    found = ritz_triplets(mpo, U, X, "LM", sketch=request.sketch())
+    found = ritz_triplets(mpo, U, X, "LM", shortcut=request.sketch())
     # Those of AᴴA, in which a small value does not magnify the error of its vector.
     values, residuals, norm = in_common_units(
         found.values, found.residuals, request.norm or found.values

@@ -61,3 +61,35 @@ def test_a_proof_takes_the_exact_residual(sketches):
     assert qs.svds(qs.operators.hilbert(30), 4).evidence == "proven"
     assert qs.svds(matrices.tasep(14), 1, which="SM").evidence == "proven"
     assert not sketches
+
+
+@pytest.fixture
+def squares(monkeypatch):
+    """Counts the residuals that are found from a Gram matrix."""
+    made, real = [], residuals._by_squares
+    monkeypatch.setattr(residuals, "_by_squares", lambda *x: made.append(1) or real(*x))
+    return made
+
+
+def true_residuals(A, result):
+    M, U, V = dense(A), dense(result.U), dense(result.V)
+    return np.linalg.norm(np.vstack([M @ V - U * result.s, M.conj().T @ U - V * result.s]), axis=0)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("sweeps", [1, 2])
+def test_squares_give_a_sharp_bound(squares, dtype, sweeps):
+    A = random_mpo([3, *[2] * 8], [2] * 9, bond=5, dtype=dtype)
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
+        result = qs.svds(A, 3, tol=2e-3, max_bond=6, max_sweeps=sweeps, init="random")
+    true = true_residuals(A, result)
+    assert squares
+    assert (result.residuals >= true).all()
+    assert_allclose(result.residuals, true, rtol=1e-4)
+
+
+def test_squares_give_way_where_they_would_blur_the_residual(squares):
+    result = qs.svds(matrices.prescribed(30), 3, tol=1e-3)
+    assert squares
+    assert result.evidence == "proven"
+    assert result.residuals.max() < 1e-8

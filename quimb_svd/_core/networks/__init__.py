@@ -13,7 +13,7 @@ from .mps import MPS, Isometries, ceil_div, densities, overlaps
 from .reaching import reaching_gates
 from .reduction import asymmetry_bound, equals_adjoint, gram_operator, noise_level
 from .regular import regular_form
-from .residuals import Image, Sketch
+from .residuals import Image, Shortcut, Sketch
 from .sectors import Sector, check_room, definite_totals
 from .shifting import merge, shift, to_end, truncated_svd
 from .sparsity import sparsened

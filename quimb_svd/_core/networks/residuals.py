@@ -8,11 +8,12 @@
          │  │  │             all: the heaviest, and random combinations of the others.
      V   >──>──>─
 
-Nothing is squared, so ‖Av − su‖ is accurate to the rounding in A·v itself.
+Nothing is squared, so ‖Av − su‖ is accurate to the rounding in A·v itself. Only where half of those
+digits will do, the rest may be held as its Gram matrix, which needs no QR.
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -38,11 +39,15 @@ class Sketch(NamedTuple):
     """Those of the very vectors, if a sweep has left them."""
 
 
-class Image:
-    """A·V in orthonormal coordinates. Those outside U's space may be a `sketch`."""
+Shortcut = Sketch | Literal["squares"] | None
+"""Squares are for plain NumPy arrays, and blur the residual by the root of the rounding."""
 
-    def __init__(self, mpo: MPO, U: MPS, V: MPS, sketch: Sketch | None = None) -> None:
-        self.exact, self._sketch, site = True, sketch, len(U.left)
+
+class Image:
+    """A·V in orthonormal coordinates. Those outside U's space may come by a `shortcut`."""
+
+    def __init__(self, mpo: MPO, U: MPS, V: MPS, shortcut: Shortcut = None) -> None:
+        self.exact, self._shortcut, site = True, shortcut, len(U.left)
         left, right = edges(mpo, [U.block, V.block])
         lefts, rights = self._sides(mpo, left, right, U, V), [right]
         if U.right:
@@ -84,14 +89,14 @@ class Image:
 
     def _sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
         """The environments of the part inside, and of the rest, left of the block."""
+        if self._shortcut == "squares":
+            return _by_squares(mpo, near, U, V)
         envs, budget = [near], CHEAP
         for n, (bra, ket) in enumerate(zip(U.left, V.left)):
             image, *earlier = (env.image(mpo, n, ket) for env in envs)
-            if self._sketch:
-                budget -= max(0, _cost([image, *earlier]) - CHEAP_SITE)
-            if self._sketch and budget < 0:
+            if self._shortcut and (budget := budget - _excess([image, *earlier])) < 0:
                 self.exact = False
-                return _sketched(mpo, envs, n, far, U, V, self._sketch)
+                return _sketched(mpo, envs, n, far, U, V, self._shortcut)
             inside = tn.project(bra, image)
             rest = _factored([image - tn.dot(bra, inside), *earlier], inside)
             envs = _in_one_unit(
@@ -105,15 +110,36 @@ def _in_one_unit(*envs: Env) -> list[Env]:
     return [Env(t * 2.0 ** (own - unit) if own < unit else t, unit) for t, own in envs]
 
 
-def _cost(parts: list[Tensor]) -> int:
+def _excess(parts: list[Tensor]) -> float:
+    """The multiplications of their QR, beyond those that are cheap."""
     blocks = [x for t in parts for x in tn.matrices(t, 2).values()]
-    return len(parts) * sum(min(x.shape) * math.prod(x.shape) for x in blocks)
+    return max(0, len(parts) * sum(min(x.shape) * math.prod(x.shape) for x in blocks) - CHEAP_SITE)
 
 
 def _factored(parts: list[Tensor], inside: Tensor) -> Matrices:
     """As few rows as hold them, to the rounding of the image that they were taken from."""
     kept = tn.matrices(inside, 1)
     return {q: la.fewest_rows(x, kept.get(q)) for q, x in tn.stacked(parts, 2).items()}
+
+
+def _by_squares(mpo: MPO, env: Env, U: MPS, V: MPS) -> list[Env]:
+    """The same from the Gram matrix of the rest, whose rows are ordered (v, channel)."""
+    gram = 0 * env.tensor
+    for n, (bra, ket) in enumerate(zip(U.left, V.left)):
+        image, core = env.image(mpo, n, ket), mpo.cores[n]
+        inside = tn.project(bra, image)
+        rest = (image - tn.dot(bra, inside)).reshape(-1, inside[0].size)
+        half = Env(gram).image(mpo, n, ket).reshape(len(ket), -1, rest.shape[1])
+        gram = la.dag(core.reshape(half.shape[1], -1)) @ half
+        gram = tn.project(ket, gram.reshape(*ket.shape[:2], -1, rest.shape[1]))
+        gram += (la.dag(rest) @ rest).reshape(*inside.shape[1:], -1).swapaxes(0, 1)
+        shift = math.frexp(math.hypot(la.norm(inside), la.norm(gram) ** 0.5))[1]
+        env = Env(inside * 2.0**-shift, env.exponent + shift)
+        gram = gram.reshape(-1, *inside.shape[1:]) * 4.0**-shift
+    _, b, v = gram.shape
+    gram = gram.reshape(v, b, -1).swapaxes(0, 1).reshape(b * v, -1)
+    rest = la.dag(la.pivoted_cholesky(gram, la.eps(gram) * abs(gram.diagonal()).max()))
+    return [env, Env(rest.reshape(-1, b, v), env.exponent)] if len(rest) else [env]
 
 
 def _sketched(

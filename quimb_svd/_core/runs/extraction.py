@@ -14,7 +14,7 @@ from ..networks import (
     EffectiveOperator,
     Environments,
     Image,
-    Sketch,
+    Shortcut,
     check_room,
     compressed,
     edges,
@@ -70,11 +70,11 @@ def measured(
 
 
 def ritz_triplets(
-    mpo: MPO, U: MPS, V: MPS, which: str, barred: Array = None, sketch: Sketch | None = None
+    mpo: MPO, U: MPS, V: MPS, which: str, barred: Array = None, shortcut: Shortcut = None
 ) -> Solution:
     """The best triplets in the spans of U and V. `barred` are excluded rows in V's isometries."""
     U, V = orthonormal(U), orthonormal(V)
-    forward, backward = Image(mpo, U, V, sketch), Image(mpo.adjoint, V, U, sketch)
+    forward, backward = Image(mpo, U, V, shortcut), Image(mpo.adjoint, V, U, shortcut)
     left, s, right = la.svd(U.rows.conj() @ forward.inside(V.rows).T)
     left, s, right = left.T, la.host(s), right.conj()
     if which == "SM":  # those of UᴴAV can be too small, but those of A·V cannot
@@ -85,11 +85,11 @@ def ritz_triplets(
 
 
 def ritz_pairs(
-    mpo: MPO, V: MPS, which: str, barred: Array = None, sketch: Sketch | None = None
+    mpo: MPO, V: MPS, which: str, barred: Array = None, shortcut: Shortcut = None
 ) -> Solution:
     """The best eigenpairs in the span of V."""
     V = orthonormal(V)
-    image = Image(mpo, V, V, sketch)
+    image = Image(mpo, V, V, shortcut)
     w, mix = la.eigh(V.rows.conj() @ image.inside(V.rows).T)
     order = best_first(la.host(w), which, len(w))
     W, values = V.with_rows(mix.T[order] @ V.rows), Scaled(la.host(w)[order], image.exponent)
@@ -97,13 +97,13 @@ def ritz_pairs(
     return Solution(W, W, values, residuals, image.exact)
 
 
-def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool, sketch: Sketch | None) -> Solution:
+def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool, shortcut: Shortcut) -> Solution:
     """From eigenpairs, with u = ±v. If A is surely `hermitian`, both sides have one residual."""
     _, V, w, (residuals, exponent), exact = pairs
     U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.rows))
     back = residuals
     if not hermitian:
-        image = Image(mpo.adjoint, V, V, sketch)
+        image = Image(mpo.adjoint, V, V, shortcut)
         back = Scaled(image.residuals(V.rows, w, V.rows), image.exponent).at(exponent)
         exact &= image.exact
     s = Scaled(abs(w.mantissas), w.exponent)

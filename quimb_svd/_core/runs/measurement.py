@@ -7,6 +7,7 @@ from ..networks import (
     MPS,
     Environments,
     Image,
+    Shortcut,
     Sketch,
     compressed,
     equals_adjoint,
@@ -34,6 +35,9 @@ SLIM = 48
 """Beyond this bond, compressing costs more than it saves in a sketch of the residual."""
 TURN = 500
 """The operator's bond times the vectors' from which it pays to try the block at the other end."""
+LOOSE, SHARP = 100, 4
+"""In units of their blur, the tolerance from which squares are tried, and the least residual that
+they may give. That one is then within a tenth."""
 
 
 def measure(
@@ -60,7 +64,8 @@ def measure(
     else:
         vectors = _slimmest(mpo, vectors, rule._replace(delta=rule.delta / 3))
     if not isinstance(problem, Factored):
-        return extracted(request, vectors[0], vectors[-1], rule, sketch)
+        quick = None if sketch else _by_squares(request, vectors, values, tol, rule)
+        return quick or extracted(request, vectors[0], vectors[-1], rule, sketch)
 
     mirror, noise = len(vectors[0].right) > len(vectors[0].left), request.noise(0)
     V, candidates = to_end(vectors[0].oriented(mirror), rule), list[Solution]()
@@ -98,6 +103,23 @@ def measure(
     return found._replace(U=found.V, V=found.U) if request.transposed else found
 
 
+def _by_squares(
+    request: Request, vectors: tuple[MPS, ...], values: Scaled, tol: float, rule: Truncation
+) -> Solution | None:
+    """With bounds on the residuals, if they stand so far above their blur as to be sharp too."""
+    mpo, plain = request.problem.mpo, all(isinstance(x.block, np.ndarray) for x in vectors)
+    if request.which != "LM" or mpo.charges or not plain:
+        return None
+    sizes, (blur,) = in_common_units(values, hidden := certificate.blur(mpo, request.k))
+    if not tol * abs(sizes).max() > LOOSE * blur:
+        return None
+    found = extracted(request, vectors[0], vectors[-1], rule, "squares")
+    residuals, exponent = found.residuals
+    if not residuals.min() > SHARP * (blur := hidden.at(exponent)):
+        return None
+    return found._replace(residuals=Scaled(np.hypot(residuals, blur), exponent))
+
+
 def sketching(request: Request, values: Scaled) -> Sketch | None:
     """For a sketch of the residual. None where a proof or the values rest on the exact one."""
     if request.which == "SM" or (
@@ -108,7 +130,7 @@ def sketching(request: Request, values: Scaled) -> Sketch | None:
 
 
 def extracted(
-    request: Request, U: MPS, V: MPS, rule: Truncation, sketch: Sketch | None = None
+    request: Request, U: MPS, V: MPS, rule: Truncation, shortcut: Shortcut = None
 ) -> Solution:
     """The best of what was asked for, in the spans of upright MPSs."""
     hermitian, which = request.eigen or isinstance(request.problem, Hermitian), request.which
@@ -126,14 +148,14 @@ def extracted(
         V, shared = joined(V, excluded.oriented(mirror))
         barred = shared.rows
     if hermitian:
-        found = ritz_pairs(mpo, V, which, barred, sketch)
+        found = ritz_pairs(mpo, V, which, barred, shortcut)
     else:
-        found = ritz_triplets(mpo, U, V, which, barred, sketch)
+        found = ritz_triplets(mpo, U, V, which, barred, shortcut)
     if excluded:
         V = compressed(found.V, slim)
         found = found._replace(U=V if hermitian else found.U, V=V)
     if hermitian and not request.eigen:
-        found = as_triplets(mpo, found, equals_adjoint(request.mpo), sketch)
+        found = as_triplets(mpo, found, equals_adjoint(request.mpo), shortcut)
     return _with_defect(request, mpo, found).oriented(mirror)
 
 

@@ -49,6 +49,12 @@ def in_reach(mpo: MPO, s: Scaled, taken: Scaled | None) -> bool:
     return bool(1 - values @ values <= 2 * HOPELESS * values.max() ** 2)
 
 
+def blur(mpo: MPO, count: int) -> Scaled:
+    """The most that rounding can hide of a residual that is found from squares."""
+    norm, exponent = mpo.frobenius
+    return Scaled(norm * _rounding(mpo, count) ** 0.5 * mpo.cancellation, exponent)
+
+
 def dominant(mpo: MPO, s: Scaled, k: int, taken: Scaled | None) -> bool:
     """Whether the first k Ritz values exceed all that the vectors of `s` can have missed."""
     values = np.concatenate([_relative(mpo, s), _relative(mpo, taken) if taken else []])
