@@ -78,6 +78,7 @@ def paper(args):
     for title, (A, known, options) in five_problems().items():
         calls = {"quimb_svd": functools.partial(qs.svds, A, 10, **options)}
         limit = {"max_sweeps": 2} if "max_bond" in options else {}  # as in the paper
+        calls["quimb_svd, search=0"] = functools.partial(calls["quimb_svd"], search=0)
         for method in "als", "mals":
             calls[f"quimb_svd, {method}"] = functools.partial(calls["quimb_svd"], method=method)
             for name, solve in solvers.items():

@@ -28,6 +28,8 @@ def test_densities_of_the_exclusion_process(n, rates):
         (10, (0.02, 0.02)),
         (8, (50, 20)),
         (9, (0.1, 10)),
+        (10, (0.011, 0.025)),
+        (10, (250, 30)),
     ],
 )
 def test_occupations_of_a_driven_chain(n, rates):

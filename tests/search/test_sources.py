@@ -80,6 +80,16 @@ def test_levels_inside_a_small_sector_of_a_long_chain(n, particles, dtype):
     assert first.message.endswith("whole matrix.")
 
 
+def test_a_level_just_inside_a_large_sector():
+    """A beam and the first random start agree on a level that is not the nearest."""
+    rng = np.random.default_rng(0)
+    terms, modes = parts.free_fermions([0.15] * 29, 3 * rng.uniform(-1, 1, 30))
+    levels = parts.lowest_fillings(modes, 9, 6)
+    sigma = rng.uniform(levels[1], levels[7])
+    result = qs.eigsh(parts.summed(30, terms), 1, sigma=sigma, sector=qs.Charge([0, 1], 6))
+    assert result.w[0] == pytest.approx(levels[abs(levels - sigma).argmin()], abs=1e-8)
+
+
 def test_a_term_of_low_rank_counts_in_a_small_sector():
     """Its share of the Frobenius norm is 2^-60."""
     terms, _ = parts.free_fermions(np.ones(119), np.zeros(120))

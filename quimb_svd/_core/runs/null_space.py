@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..local import Effort
-from ..networks import MPS, as_rows, joined, to_end
+from ..networks import MPS, as_rows, compressed, joined, to_end
 from ..search import NullSearch
 from ..sweeps import Factored, Galerkin, GalerkinUpdate, Report, Settings, State, newton
 from ..tensors import Noise, Scaled, Truncation
@@ -26,6 +26,9 @@ CRAWL, FAR = 0.25, 1e-5
 """Newton's turn comes once three half sweeps leave this part of the residual, and more than FAR."""
 BOND = 5
 """For Newton steps on one vector. They cost its sixth power, and at 3 meet more false minima."""
+ROUND, STALL = 4, 0.3
+"""If the last step of a round leaves more of the residual, errors have filled the bond. So the
+vector is cut: to a product state after the first two rounds, and later by one on each bond."""
 MARGIN = 0.01
 """The steps aim this far below `tol`, since mean values magnify the error of a steady state."""
 SMALL = 2**12
@@ -104,9 +107,11 @@ def _stepped(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
     V, k = stage.found if residuals else stage.simple, len(stage.simple.block)
     if k == 1 and not residuals:
         V = newton.best_product(mpo, V, 0.0)
+    elif k == 1 and len(residuals) % ROUND == 0 and residuals[-1] > STALL * residuals[-2]:
+        V = compressed(V, Truncation(0.0, 1 if len(residuals) <= 2 * ROUND else BOND - 1))
     rule = fine._replace(cap=min(BOND + k - 1, fine.cap))
     for _ in range(2):
-        V = newton.stepped(mpo, V, stage.simple, rule, noise)
+        V = newton.stepped(mpo, V, rule, noise)
         residuals += (newton.image_norm(mpo, V) / norm.at(mpo.exponent)[0],)
         if residuals[-1] <= fine.delta:
             break

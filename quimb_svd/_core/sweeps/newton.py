@@ -28,9 +28,10 @@ def is_affordable(mpo: MPO, bond: int) -> bool:
     return bool(sizes[-1] <= LARGEST_SPACE and work <= WORK and 16 * numbers < memory.available())
 
 
-def stepped(mpo: MPO, V: MPS, fixed: MPS, rule: Truncation, noise: Noise) -> MPS:
-    """Minimize ‖AV‖ in the tangent space, keeping the overlaps with `fixed`. Blocks are last.
+def stepped(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
+    """Minimize ‖AV‖ in the tangent space, keeping the overlaps with V itself. Blocks are last.
 
+    Keeping the trace instead would favour mixed states, whose norm is small, over the steady one.
     The step is not damped, and may raise the residual. That takes it out of the false minima in
     which an error hides in the slow modes. A sweep comes first, to bring new directions and to mend
     what the last step's truncation broke.
@@ -41,8 +42,8 @@ def stepped(mpo: MPO, V: MPS, fixed: MPS, rule: Truncation, noise: Noise) -> MPS
     for _ in range(2):
         state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
     space, gram = _normal_matrix(mpo, V := compressed(state.vectors[0], rule))
-    x, held = space.coordinates(V), la.orthonormal(space.coordinates(fixed))
-    slopes = gram @ x
+    x = space.coordinates(V)
+    slopes, held = gram @ x, la.orthonormal(x)
     # A penalty only mixes the columns of the solution, which does not change their span.
     gram += abs(gram.diagonal()).mean() * held @ la.dag(held)
     x -= la.inverse_of_positive(gram)(slopes.T).T
