@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import quimb.tensor as qtn
 import rugged
+import scipy.linalg
+import scipy.sparse
 from helpers import dense, quietly, random_cores, regauged
 from numpy.testing import assert_allclose
 
@@ -46,6 +48,18 @@ def test_rugged_operators(family, size, k, seed):
 def test_sweeps_whose_truncation_takes_back_their_gains():
     A, which, known = rugged.quasiperiodic(12, 1, 8004)
     assert_allclose(solved(A, which, known)[1], known, rtol=1e-9)
+
+
+def test_a_second_population_is_wider():
+    """Two of one width miss the same windows of this quasiperiodic bidiagonal matrix."""
+    rng, x = np.random.default_rng(1), np.arange(2**19)
+    waves = rng.uniform([0.2, 0.01, 0], [1, 3, 6], (2, 2, 3))
+    a, b = (sum(size * np.cos(q * x + phase) for size, q, phase in two) for two in waves)
+    b = 1 + 0.5 * b[:-1]
+    A = qs.operators.from_sparse(scipy.sparse.diags([a, b], [0, 1]), tol=1e-9)
+    gram = -(a**2) - np.append(0, b**2), a[:-1] * b
+    known = (-scipy.linalg.eigvalsh_tridiagonal(*gram, select="i", select_range=(0, 2))) ** 0.5
+    assert_allclose(qs.svds(A, 3).s, known, rtol=1e-8)
 
 
 def test_a_well_that_lies_across_a_long_carry():

@@ -41,15 +41,24 @@ def with_evidence(request: Request, now: Progress) -> Progress:
 
     other, noise = request.cheapest != request.problem, request.noise(6, len(now.history))
     pool = converted(request, now.state) if other else now.state
-    search = Search(
-        request.cheapest, request.k, request.search, chosen, noise, [*now.candidates], pool
-    )
     accuracy = now.accuracy(request, solution.values)
     margin = accuracy.margin(request, now.target, solution.residuals)
     margins = Scaled(np.array([margin, max(margin, accuracy.close)]), accuracy.exponent)
-    search.margin, search.close = margins.at(pool.values.exponent)
-    search.dropped, search.converged = now.dropped, True
-    search.has_free_charge = lambda: request.conserves_a_number
+    margin, close = margins.at(pool.values.exponent)
+    search = Search(
+        request.cheapest,
+        request.k,
+        request.search,
+        chosen,
+        noise,
+        record=[*now.candidates],
+        pool=pool,
+        dropped=now.dropped,
+        converged=True,
+        margin=margin,
+        close=close,
+        has_free_charge=lambda: request.conserves_a_number,
+    )
     evidence = checked(search, blind_spot(request, now, solution))
     now = now._replace(candidates=(*search.record,), evidence=evidence)
     if evidence:

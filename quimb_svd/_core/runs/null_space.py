@@ -27,14 +27,14 @@ CRAWL, FAR = 0.25, 1e-5
 BOND = 5
 """For Newton steps on one vector. They cost its sixth power, and at 3 meet more false minima."""
 ROUND, STALL = 4, 0.3
-"""If the last step of a round leaves more of the residual, errors have filled the bond. So the
-vector is cut: to a product state after the first two rounds, and later by one on each bond."""
+"""If after so many steps one leaves more of the residual, errors have filled the bond. So the
+vector is cut: twice to a product state, and then by one on each bond."""
 MARGIN = 0.01
 """The steps aim this far below `tol`, since mean values magnify the error of a steady state."""
 SMALL = 2**12
 """Up to this size an LU of the whole matrix is quicker."""
 PATIENCE, PROGRESS = 6, 0.8
-"""Either method gives up once so many steps leave this part of the residual."""
+"""It gives up once so many steps leave this part of the residual. A cut takes a round more."""
 
 
 class Stage(NamedTuple):
@@ -53,6 +53,8 @@ class Stage(NamedTuple):
     by_newton: bool = False
     residuals: tuple[float, ...] = ()
     """After each Newton step."""
+    cuts: tuple[int, ...] = ()
+    """The numbers of the steps before which the vector was cut."""
 
 
 def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progress, bool]:
@@ -107,8 +109,9 @@ def _stepped(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
     V, k = stage.found if residuals else stage.simple, len(stage.simple.block)
     if k == 1 and not residuals:
         V = newton.best_product(mpo, V, 0.0)
-    elif k == 1 and len(residuals) % ROUND == 0 and residuals[-1] > STALL * residuals[-2]:
-        V = compressed(V, Truncation(0.0, 1 if len(residuals) <= 2 * ROUND else BOND - 1))
+    elif k == 1 and _has_stalled(residuals[max(stage.cuts, default=0) :]):
+        V = compressed(V, Truncation(0.0, 1 if len(stage.cuts) < 2 else BOND - 1))
+        stage = stage._replace(cuts=(*stage.cuts, len(residuals)))
     rule = fine._replace(cap=min(BOND + k - 1, fine.cap))
     for _ in range(2):
         V = newton.stepped(mpo, V, rule, noise)
@@ -121,16 +124,20 @@ def _stepped(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
 def _following(stage: Stage) -> Stage | None:
     """The stage for the next step, or None for the usual sweeps."""
     if stage.by_newton:
-        return stage._replace(by_newton=not _is_lost(stage.residuals))
+        return stage._replace(by_newton=not _is_lost(stage.residuals, PATIENCE + ROUND))
     seen, bond = stage.estimates, BOND + len(stage.simple.block) - 1
     crawls = len(seen) > 3 and min(seen[-3:]) > max(CRAWL * seen[-4], FAR)
     if crawls and not stage.residuals and newton.is_affordable(stage.problem.mpo, bond):
         return stage._replace(by_newton=True)
-    return None if _is_lost(seen) else stage
+    return None if _is_lost(seen, PATIENCE) else stage
 
 
-def _is_lost(seen: tuple[float, ...]) -> bool:
-    return len(seen) > PATIENCE and min(seen[-PATIENCE:]) > PROGRESS * min(seen[:-PATIENCE])
+def _has_stalled(seen: tuple[float, ...]) -> bool:
+    return len(seen) >= ROUND and seen[-1] > STALL * seen[-2]
+
+
+def _is_lost(seen: tuple[float, ...], steps: int) -> bool:
+    return len(seen) > steps and min(seen[-steps:]) > PROGRESS * min(seen[:-steps])
 
 
 def _begun(request: Request, now: Progress) -> Stage | None:

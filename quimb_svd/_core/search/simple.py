@@ -13,7 +13,7 @@ from ..networks import MPO, MPS, Isometries, Sector, compressed, densities, unio
 from ..sweeps import Factored, State, newton
 from ..tensors import Noise, Scaled, Truncation, in_common_units
 from ..tensors import linalg as la
-from .population import Evolution
+from .evolution import Evolution
 
 WIDTH = 32
 """Of the population that looks for states which nothing leaves."""

@@ -200,7 +200,7 @@ def graded(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return _lapack("orgqr", x.dtype)(packed, tau, lwork=64 * size, overwrite_a=True)[0], weights
 
 
-def dominant(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def leading_span(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The same for so many columns of a pivoted factor, after one step of subspace iteration."""
     basis = orthonormal(x @ (dag(x) @ x[:, :count]))
     return basis, row_norms(dag(basis) @ x).astype(float) ** 2

@@ -126,7 +126,7 @@ def _spectrum(x: Array, squared: bool, pivoting: bool, least: float, rule: Trunc
             weights, basis = la.eigh(-gram)
             return Spectrum(basis, abs(la.host(weights)))
         if factor.shape[1] > rule.cap + 1:
-            basis, weights = la.dominant(factor, rule.cap + 1)  # one more shows that it is capped
+            basis, weights = la.leading_span(factor, rule.cap + 1)  # one more shows a cap
         else:
             basis, weights = la.graded(factor if factor.size else 0 * x[:, :1])
         return Spectrum(basis, weights, max(0.0, float(gram.trace().real) - weights.sum()), False)
