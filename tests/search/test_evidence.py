@@ -50,6 +50,12 @@ def test_sweeps_whose_truncation_takes_back_their_gains():
     assert_allclose(solved(A, which, known)[1], known, rtol=1e-9)
 
 
+def test_a_second_population_has_larger_windows():
+    """The ground state lies near an edge of each small window, so those rank it too low."""
+    A, which, known = rugged.quasiperiodic(16, 2, 11033)
+    assert_allclose(solved(A, which, known)[1], known, rtol=1e-9)
+
+
 def test_a_second_population_is_wider():
     """Two of one width miss the same windows of this quasiperiodic bidiagonal matrix."""
     rng, x = np.random.default_rng(1), np.arange(2**19)

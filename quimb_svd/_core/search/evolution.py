@@ -22,9 +22,10 @@ from ..tensors import Scaled, Truncation, normalized
 from ..tensors import linalg as la
 
 WINDOW = 32
-"""States in the window. A larger one holds wider vectors, at the cube of the cost."""
+"""States in the first window. A larger one holds wider vectors, at the cube of the cost. On 60
+quasiperiodic chains, two populations at 32 both missed a level in 4, and one at 64 in none."""
 DIAGONALIZED = 1 / 3
-"""The part of a population whose windows are diagonalized in each pass."""
+"""The part of a population whose windows are diagonalized in each pass, at that size."""
 
 
 def window_cut(dims: list[int], window: int) -> int:
@@ -78,7 +79,8 @@ class Evolution(NamedTuple):
                 carried = carried[kept]
             return rights
 
-        windows = min(self.width, max(count, int(DIAGONALIZED * self.width)))
+        part = DIAGONALIZED * min(1, WINDOW / size)
+        windows = min(self.width, max(count, int(part * self.width)))
         V = la.unit_rows(np.vstack([np.eye(size), rng.standard_normal((8 * (size > 1), size))]))
         rights, tops = backwards(closings(V, V), None), np.zeros(0)
         for remaining in range(passes)[::-1]:

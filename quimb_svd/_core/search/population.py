@@ -32,7 +32,8 @@ def by_ranking(search: Search, turn: int) -> list[Start]:
         weights = [_in_windows(x) for x in (bases.mpo, bases.mpo.mirror)]
         if max(weights) < 0.5 or not _is_localized(search, bases):
             return []
-        mirror, window = weights[1] > weights[0], WINDOW
+        # A window's edges cut the tails of a vector, so populations with equal ones share misses.
+        mirror, window = weights[1] > weights[0], 2 * WINDOW if turn else WINDOW
     full = math.isqrt(bases.mpo.shape[0] * max(bases.mpo.row_dims)) + 1  # every pairing is tried
     budget = PAIRINGS * search.effort / (1 if diagonal else 3)
     widths = [x for x in WIDTHS if x == WIDTHS[0] or 2 * PASSES * _pairings(bases.mpo, x) <= budget]
