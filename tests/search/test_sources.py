@@ -11,8 +11,11 @@ from families import hard, parts
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
+from quimb_svd._core.networks import Sector
 from quimb_svd._core.search import Candidate
 from quimb_svd._core.search.evidence import Finding, described, is_confirmed
+from quimb_svd._core.search.evolution import Evolution
+from quimb_svd._input.operator import read_operator
 
 
 @pytest.mark.parametrize(
@@ -114,6 +117,19 @@ def test_a_glass_in_other_bases_beside_its_ground_state():
     result = qs.eigsh(H, 3, orthogonal_to=qs.eigsh(H, 1).V)
     assert_allclose(result.w, known[1:], rtol=1e-9)
     assert "population" in result.message
+
+
+def test_a_population_keeps_a_term_that_is_weak_on_most_states():
+    """One term has entries near 1. The other has the largest, 1.01^60, among tiny ones."""
+    rng = np.random.default_rng(0)
+    digits, cores = rng.integers(2, size=60), np.zeros((60, 2, 2, 2, 2))
+    for core, digit in zip(cores, digits):
+        core[0, :, :, 0] = np.diag(np.roll([0.99, 1], digit))
+        core[1, :, :, 1] = np.diag(np.roll([1.01, 0.3], digit))
+    cores = [cores[0].sum(0, keepdims=True), *cores[1:-1], cores[-1].sum(3, keepdims=True)]
+    mpo = read_operator(qs.operators.from_cores(cores)).mpo
+    _, cols = Evolution("LM", False, 16, 0).best(mpo, Sector(mpo.row_dims), 1, 1, False, 4)
+    assert [x.argmax() for x in cols] == [*digits[:-1]]
 
 
 def test_a_beam_begins_at_the_better_end():

@@ -118,8 +118,8 @@ class Evolution(NamedTuple):
         return cols if U is V else _isometries(mpo.row_dims, digits, U[best], offset), cols
 
     def _survivors(self, new: Halves, partners: Halves, most: int, kinds: np.ndarray) -> np.ndarray:
-        """Those that are best with some partner, and for variety the best of each kind and each
-        partner's favourite."""
+        """Those that are best with some partner, and for variety the best of each kind, the
+        largest in each channel of the bond, and each partner's favourite."""
         if len(alive := np.flatnonzero(new.charges >= 0)) <= most:
             return alive
         (ours, charges), theirs = (x[alive] for x in new), partners.envs
@@ -138,7 +138,10 @@ class Evolution(NamedTuple):
         ranked, kinds = np.argsort(-best), kinds[alive] + charges
         favoured = np.concatenate(favourites)[np.argsort(-np.concatenate(tops))]
         rare = ranked[_firsts(kinds[ranked])[: most // 3]]
-        order = np.concatenate([rare, ranked[: most // 2], favoured, ranked])
+        # On a long chain the terms of a sum drift far apart, and one would crowd out the others.
+        leaders = np.argsort(-abs(ours), 0).ravel()
+        leaders = leaders[_firsts(leaders)[: most // 4]]
+        order = np.concatenate([rare, leaders, ranked[: most // 2], favoured, ranked])
         return alive[order[_firsts(order)[:most]]]
 
 
