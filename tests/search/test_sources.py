@@ -132,6 +132,21 @@ def test_a_population_keeps_a_term_that_is_weak_on_most_states():
     assert [x.argmax() for x in cols] == [*digits[:-1]]
 
 
+@pytest.mark.parametrize(("family", "seed"), [(hard.rival_blocks, 1), (hard.scar, 5)])
+def test_a_light_term_has_a_second_source(family, seed):
+    """No random start on the whole operator feels it, and one beam has only one vote."""
+    draw = family(seed, 30)
+    result, warned = draw.solved()
+    assert draw.is_right(result) and not warned
+    assert "a beam by channel" in result.message and "single terms" in result.message
+
+
+def test_a_long_banded_matrix_gets_a_second_population():
+    """No other source finds its vectors."""
+    result = qs.svds(matrices.tridiagonal(100, 2), 10)
+    assert result.message.endswith("Confirmed by a population of basis states (2 times).")
+
+
 def test_a_beam_begins_at_the_better_end():
     cores = matrices.cores_of(matrices.prescribed(50))
     A = qs.operators.from_cores([core.transpose(3, 1, 2, 0) for core in cores[::-1]])
@@ -145,10 +160,11 @@ def test_the_message_says_what_agreed():
 
 
 def findings(text):
-    """Each word is a kind, with a minus if it missed the second of two vectors."""
+    """Each word is a kind, with a minus if it missed the second of two vectors. A prime marks
+    another source of that kind."""
     return [
         Finding(
-            Candidate(x.strip("-"), 0, x.strip("-"), (), thorough=True), np.r_[1.0, x[0] != "-"]
+            Candidate(x.strip("-"), 0, x.strip("-'"), (), thorough=True), np.r_[1.0, x[0] != "-"]
         )
         for x in text.split()
     ]
@@ -163,7 +179,10 @@ def findings(text):
         ("-guided ranking ranking", True, True),
         ("-guided exhaustive", True, True),
         ("guided derived", False, False),
-        ("guided guided", False, True),
+        ("guided guided'", False, True),
+        ("guided guided guided", False, False),
+        ("guided guided -guided'", False, False),
+        ("guided guided random -random", False, False),
         ("guided random -random", False, False),
         ("guided random -random random", False, True),
         ("-guided random random", False, False),

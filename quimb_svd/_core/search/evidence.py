@@ -26,7 +26,7 @@ class Finding(NamedTuple):
 
 def is_confirmed(findings: Sequence[Finding], effort: int, finished: bool) -> bool:
     """Each vector needs two votes. The search is `finished` once all have had their turns."""
-    guided, random = times_found(findings, "guided"), times_found(findings, "random")
+    guided, random = guided_votes(findings), times_found(findings, "random")
     restarts = [x.candidate for x in findings if x.candidate.kind == "random"]
     unanimous = random.min() == len(restarts) >= 2 * effort - 1 and restarts[-1].thorough
     votes = guided + RANDOM * random if finished else np.minimum(guided, 1) + unanimous
@@ -36,6 +36,13 @@ def is_confirmed(findings: Sequence[Finding], effort: int, finished: bool) -> bo
 
 def times_found(findings: Sequence[Finding], kind: Kind) -> np.ndarray:
     return np.sum([x.found * (x.candidate.kind == kind) for x in findings], 0)
+
+
+def guided_votes(findings: Sequence[Finding]) -> np.ndarray:
+    """One for each source, since it brings the same bias to each of its turns."""
+    sources = dict.fromkeys(x.candidate.source for x in findings)
+    turns = ([x for x in findings if x.candidate.source == source] for source in sources)
+    return np.sum([np.minimum(times_found(x, "guided"), 1) for x in turns], 0)
 
 
 def described(findings: Sequence[Finding], confirmed: bool) -> Evidence:

@@ -139,7 +139,7 @@ class Evolution(NamedTuple):
         favoured = np.concatenate(favourites)[np.argsort(-np.concatenate(tops))]
         rare = ranked[_firsts(kinds[ranked])[: most // 3]]
         # On a long chain the terms of a sum drift far apart, and one would crowd out the others.
-        leaders = np.argsort(-abs(ours), 0).ravel()
+        leaders = _largest(abs(ours.T), 1 + most // 4).T.ravel()
         leaders = leaders[_firsts(leaders)[: most // 4]]
         order = np.concatenate([rare, leaders, ranked[: most // 2], favoured, ranked])
         return alive[order[_firsts(order)[:most]]]
@@ -156,6 +156,12 @@ def _live(cores: list[np.ndarray]) -> list[np.ndarray]:
     if not live[0].any():
         return cores
     return [x[a][..., b] for x, a, b in zip(cores, live, live[1:])]
+
+
+def _largest(rows: np.ndarray, count: int) -> np.ndarray:
+    """Where the largest entries of each row are, in order."""
+    places = np.argpartition(-rows, count - 1)[:, :count]
+    return np.take_along_axis(places, np.take_along_axis(-rows, places, 1).argsort(), 1)
 
 
 def _firsts(numbers: np.ndarray) -> np.ndarray:

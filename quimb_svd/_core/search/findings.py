@@ -13,10 +13,16 @@ ORIGIN = "the first start"
 def all_findings(search: Search) -> list[Finding]:
     findings = [finding_of(search, x) for x in search.record if x.states]
     search.losers += search.near
-    # The first pool came of the opening's candidates, even if they were too rough to show it.
-    opening = sum(found for x, found in findings if not x.followed)
+    if not (opening := [x for x in findings if not x.candidate.followed]):
+        return findings
+    # The first pool came of the opening's candidates, even if they were too rough to show it. So it
+    # is no source of its own: what they do not show is credited to the best of them.
+    best = max(opening, key=lambda x: max(search.scores(y)[0] for y in x.candidate.states))
+    shown = sum(x.found for x in opening)
     return [
-        Finding(x, np.maximum(found - opening, 0) if x.source == ORIGIN else found)
+        Finding(x._replace(source=best.candidate.source), np.maximum(found - shown, 0))
+        if x.source == ORIGIN
+        else Finding(x, found)
         for x, found in findings
     ]
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from ..sweeps import State
 from .entries import by_entries
-from .evidence import Evidence, Finding, described, is_confirmed, times_found
+from .evidence import Evidence, Finding, described, guided_votes, is_confirmed, times_found
 from .findings import ORIGIN, all_findings, finding_of
 from .following import followed
 from .guided import by_channel, by_energy, by_weight
@@ -20,6 +20,7 @@ from .pooling import pooled
 from .population import WIDTHS, by_diagonal, by_ranking
 from .restarts import at_random
 from .sources import NAMES, candidate_of
+from .terms import by_term
 
 FEW_RESTARTS, SOME_RESTARTS, RESTARTS = 3, 8, 16
 """Random starts since the pool last changed. The first is enough where two guided sources agree on
@@ -27,7 +28,7 @@ a Hamiltonian, and the second where they agree on another operator."""
 REPEATS = 3
 """Otherwise they go on until so many have found each vector. One that is as easy to find is then
 missed one time in 2^3 at worst, and seldom by the guided sources too."""
-GUIDED = by_energy, by_diagonal, by_channel, by_entries, by_weight
+GUIDED = by_energy, by_diagonal, by_channel, by_term, by_entries, by_weight
 """In the order of their turns."""
 
 Turns = Iterator[tuple[Source, int]]
@@ -94,7 +95,7 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
     guided = ((source, turn) for turn in range(1, 1 + 2 * effort) for source in GUIDED)
     for turn in range(1, 3 * RESTARTS * effort):
         count = sum(x.candidate.kind == "random" for x in findings[earlier:])
-        if count >= few * effort and times_found(findings, "guided").min() >= 2:
+        if count >= few * effort and guided_votes(findings).min() >= 2:
             return
         if min(count, times_found(findings, "random").min()) >= REPEATS * effort:
             return
@@ -109,7 +110,7 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
 
 def _stands_alone(findings: list[Finding]) -> bool:
     """Whether some vector lacks a second guided source, or any random start."""
-    return times_found(findings, "guided").min() < 2 or times_found(findings, "random").min() < 0.5
+    return guided_votes(findings).min() < 2 or times_found(findings, "random").min() < 0.5
 
 
 def _despite_doubt() -> Turns:

@@ -13,6 +13,8 @@ from .interface import Kind, Search, Start
 WIDTHS, PAIRINGS = (256, 1024, 4096, 16384), 2e9
 """Ever wider populations, while their cost is within this: some ten seconds. One of 64
 misses a level of a Hopfield network one time in ten."""
+SITES = 32
+"""On a longer chain that budget grows with the length, as the cost of every other source does."""
 PASSES = 4
 """There and back. Later ones seldom find more than a wider population would."""
 LOCALIZED = 0.01
@@ -35,7 +37,7 @@ def by_ranking(search: Search, turn: int) -> list[Start]:
         # A window's edges cut the tails of a vector, so populations with equal ones share misses.
         mirror, window = weights[1] > weights[0], 2 * WINDOW if turn else WINDOW
     full = math.isqrt(bases.mpo.shape[0] * max(bases.mpo.row_dims)) + 1  # every pairing is tried
-    budget = PAIRINGS * search.effort / (1 if diagonal else 3)
+    budget = PAIRINGS * search.effort * max(1, len(bases.mpo) / SITES) / (1 if diagonal else 3)
     widths = [x for x in WIDTHS if x == WIDTHS[0] or 2 * PASSES * _pairings(bases.mpo, x) <= budget]
     if diagonal and full < 2**17 and _pairings(bases.mpo, full) <= budget:
         widths = [x for x in widths[:1] if x < full] + [full]

@@ -7,10 +7,12 @@ from .interface import Candidate, Source, Start
 from .lanczos import on_whole_vectors
 from .population import by_diagonal, by_ranking
 from .restarts import at_random
+from .terms import by_term
 
 NAMES: dict[Source, str] = {
     by_weight: "a beam by weight",
     by_channel: "a beam by channel",
+    by_term: "starts on single terms",
     by_energy: "a beam by energy",
     by_entries: "a beam over entries",
     by_diagonal: "a start from the diagonal",
