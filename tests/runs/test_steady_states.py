@@ -40,10 +40,11 @@ def test_occupations_of_a_driven_chain(n, rates):
     )
 
 
-def test_a_product_steady_state_of_a_long_exclusion_process():
-    result = qs.svds(regauged(matrices.tasep(60, 0.3, 0.7)), 1, which="SM", tol=1e-8)
+@pytest.mark.parametrize(("n", "density"), [(60, 0.3), (50, 0.8), (100, 0.003), (200, 0.998)])
+def test_a_product_steady_state_of_a_long_exclusion_process(n, density):
+    result = qs.svds(regauged(matrices.tasep(n, density, 1 - density)), 1, which="SM", tol=1e-8)
     densities = models.profile(result.V.vector(0), np.ones(2), np.array([0.0, 1]))
-    assert_allclose(densities, 0.3, rtol=0, atol=1e-6)
+    assert_allclose(densities, density, rtol=0, atol=1e-6)
     assert len(result.history) == 1
 
 

@@ -17,6 +17,8 @@ from .evolution import Evolution
 
 WIDTH = 32
 """Of the population that looks for states which nothing leaves."""
+MEAN_FIELD_SWEEPS = 1, 4, 16
+"""After each of these, Newton steps have a try. One in ten stops at a front in the bulk."""
 
 
 class NullSearch(NamedTuple):
@@ -41,8 +43,7 @@ class NullSearch(NamedTuple):
             found[side] = self._with(A, found[side], states)
             # Its many steps together cost about as much as one at bond 2.
             if not found[side] and (other := found[1 - side]) and newton.is_affordable(A, 2):
-                enough = 0.01 * self.enough * self.scale.at(A.exponent)[0]
-                found[side] = self._null(A, newton.best_product(A, other, enough).left)
+                found[side] = self._product(A, other)
             for more in _opposite, self._tangents, self._tangents:
                 if (known := found[side]) and len(known.block) < self.k:
                     found[side] = self._with(A, known, more(A, known))
@@ -59,11 +60,48 @@ class NullSearch(NamedTuple):
         count, V = int((values <= self.enough * norm).sum()), state.vectors[0]
         return compressed(V.first(count), Truncation(self.enough)) if count else None
 
+    def _product(self, mpo: MPO, conserved: MPS) -> MPS | None:
+        """Newton steps lose digits with the length of the chain, so it need not be so exact."""
+        aim = 0.01 * self.enough * self.scale.at(mpo.exponent)[0]
+        products = (newton.best_product(mpo, x, aim) for x in _mean_fields(mpo, conserved))
+        looser = self._replace(enough=10 * self.enough)
+        return next(filter(None, (looser._null(mpo, x.left) for x in products)), None)
+
     def _tangents(self, mpo: MPO, known: MPS) -> Isometries:
         """Beside the identity, these hold any conserved sum of one-site terms."""
         if not newton.is_affordable(mpo, max(known.bonds)):
             return known.left
         return newton.lowest_tangents(mpo, known, self.k).left
+
+
+def _mean_fields(mpo: MPO, conserved: MPS) -> Iterator[MPS]:
+    """Product states in which each site is ever more steady, if the others are summed over.
+
+    From a flat state, Newton steps would stop with layers at the ends and the bulk unchanged.
+    """
+    flat = compressed(conserved.first(1), Truncation(0.0, 1)).map(la.in_double)
+    states = sums = [x.ravel() for x in (*flat.left, flat.block)]
+    for sweep in range(1, 1 + max(MEAN_FIELD_SWEEPS)):
+        states = _relaxed(mpo.mirror, sums[::-1], _relaxed(mpo, sums, states)[::-1])[::-1]
+        if sweep in MEAN_FIELD_SWEEPS:
+            *isometries, block = (x[None, :, None] for x in states)
+            yield MPS(isometries, block[None], []).like(conserved.block)
+
+
+def _relaxed(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[np.ndarray]:
+    """After a half sweep of inverse iteration, which leaves alone a site that feels nothing."""
+    cores = [*map(la.in_double, mpo.cores)]
+    summed = [np.einsum("i,aijb->ajb", x.conj(), core) for x, core in zip(sums, cores)]
+    left, rights, new = np.ones((1, 1)), [np.ones((1, 1))], []
+    for step, x in zip(summed[:0:-1], states[:0:-1]):
+        rights.append(la.unit_rows(rights[-1] @ (x @ step).T))
+    for core, step, right, x in zip(cores, summed, rights[::-1], states):
+        local = np.einsum("a,aij->ij", left[0], core @ right[0])
+        shift = (1e-6 * la.norm(core)) ** 2 * np.eye(len(local))
+        x = np.linalg.solve(la.dag(local) @ local + shift, x)
+        new.append(x / la.norm(x))
+        left = la.unit_rows(left @ (new[-1] @ step))
+    return new
 
 
 def _opposite(mpo: MPO, known: MPS) -> Isometries:
