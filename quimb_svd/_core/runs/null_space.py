@@ -34,7 +34,8 @@ MARGIN = 0.01
 SMALL = 2**12
 """Up to this size an LU of the whole matrix is quicker."""
 PATIENCE, PROGRESS = 6, 0.8
-"""It gives up once so many steps leave this part of the residual. A cut takes a round more."""
+"""It gives up once so many steps leave this part of the residual. Each cut to a product state
+takes a round more."""
 
 
 class Stage(NamedTuple):
@@ -124,7 +125,7 @@ def _stepped(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
 def _following(stage: Stage) -> Stage | None:
     """The stage for the next step, or None for the usual sweeps."""
     if stage.by_newton:
-        return stage._replace(by_newton=not _is_lost(stage.residuals, PATIENCE + ROUND))
+        return stage._replace(by_newton=not _is_lost(stage.residuals, PATIENCE + 2 * ROUND))
     seen, bond = stage.estimates, BOND + len(stage.simple.block) - 1
     crawls = len(seen) > 3 and min(seen[-3:]) > max(CRAWL * seen[-4], FAR)
     if crawls and not stage.residuals and newton.is_affordable(stage.problem.mpo, bond):
