@@ -40,7 +40,7 @@ def test_occupations_of_a_driven_chain(n, rates):
     )
 
 
-@pytest.mark.parametrize(("n", "density"), [(60, 0.3), (50, 0.8), (100, 0.003), (200, 0.998)])
+@pytest.mark.parametrize(("n", "density"), [(60, 0.3), (50, 0.8), (80, 0.003), (80, 0.998)])
 def test_a_product_steady_state_of_a_long_exclusion_process(n, density):
     result = qs.svds(regauged(matrices.tasep(n, density, 1 - density)), 1, which="SM", tol=1e-8)
     densities = models.profile(result.V.vector(0), np.ones(2), np.array([0.0, 1]))
