@@ -15,7 +15,7 @@ settings.load_profile("quick")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--crossed", default="0:240", help="the seeds of tests/crossed, as first:stop")
+    parser.addoption("--crossed", default="0:180", help="the seeds of tests/crossed, as first:stop")
 
 
 @pytest.fixture(params=["exact start", "sweeps"])

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 from quimb_svd._core.networks import Sector
-from quimb_svd._core.search import Candidate
+from quimb_svd._core.search import Candidate, loop, opening
 from quimb_svd._core.search.evidence import Finding, described, is_confirmed
 from quimb_svd._core.search.evolution import Evolution
 from quimb_svd._input.operator import read_operator
@@ -139,6 +139,24 @@ def test_a_light_term_has_a_second_source(family, seed):
     result, warned = draw.solved()
     assert draw.is_right(result) and not warned
     assert "a beam by channel" in result.message and "single terms" in result.message
+
+
+@pytest.mark.parametrize("option", ["sector", "orthogonal_to", "sigma"])
+def test_starts_on_single_terms_find_a_bound_state_alone(option, monkeypatch):
+    """One source, however often it finds a vector, leaves it in doubt."""
+    for name in "by_channel", "by_entries":
+        monkeypatch.setattr(opening, name, lambda *_: [])
+    monkeypatch.setattr(loop, "_turns", lambda *_: [(loop.by_term, 1), (loop.by_term, 2)])
+    terms, _ = parts.free_fermions(np.ones(39), np.zeros(40))
+    terms.append((-60.0, {i: np.diag([i >= 20, i < 20]) for i in range(40)}))
+    options = {
+        "sector": {"sector": qs.Charge([0, 1], 20)},
+        "orthogonal_to": {"orthogonal_to": qtn.MPS_computational_state("01" * 20)},
+        "sigma": {"sigma": -55, "sector": qs.Charge([0, 1], 20)},
+    }
+    with pytest.warns(qs.ConvergenceWarning, match="only starts on single terms"):
+        result = qs.eigsh(parts.summed(40, terms), 1, tol=1e-3, max_bond=8, **options[option])
+    assert result.w[0] == pytest.approx(-60 - 1 / 60, abs=1e-4)  # one hop leaves the domain wall
 
 
 def test_a_long_banded_matrix_gets_a_second_population():
