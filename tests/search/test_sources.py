@@ -155,7 +155,7 @@ def test_starts_on_single_terms_find_a_bound_state_alone(option, monkeypatch):
         "sigma": {"sigma": -55, "sector": qs.Charge([0, 1], 20)},
     }
     with pytest.warns(qs.ConvergenceWarning, match="only starts on single terms"):
-        result = qs.eigsh(parts.summed(40, terms), 1, tol=1e-3, max_bond=8, **options[option])
+        result = qs.eigsh(parts.summed(40, terms), 1, tol=1e-3, **options[option])
     assert result.w[0] == pytest.approx(-60 - 1 / 60, abs=1e-4)  # one hop leaves the domain wall
 
 
