@@ -35,6 +35,7 @@ from quimb_svd._input.operator import read_operator
         (hard.dressed_glass, 5, 32),
         (hard.scar, 1, 24),
         (hard.wells, 2, 24),
+        (hard.wells, 20003, 24),
         (hard.boltzmann_weight, 3, 20),
         (hard.kronecker_product, 5, 20),
         (hard.rival_blocks, 2, 30),

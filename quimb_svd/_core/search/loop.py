@@ -46,7 +46,9 @@ def checked(search: Search, doubt: Evidence | None) -> Evidence | None:
     def confirmed(finished: bool) -> bool:
         if doubt:
             return bool(times_found(findings, "exhaustive").all())
-        return is_confirmed(findings, search.effort + search.is_interior, finished)
+        # Where sweeps have stopped at a local optimum, one random start may well do so too.
+        rugged = search.is_interior or any(x.won for x in search.record)
+        return is_confirmed(findings, search.effort + rugged, finished)
 
     for source, turn in _despite_doubt() if doubt else _turns(search, findings):
         if confirmed(False):
