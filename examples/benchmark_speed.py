@@ -260,7 +260,9 @@ if __name__ == "__main__":
     parser.add_argument("--no-memory", action="store_true", help="skip the slow traced calls")
     args = parser.parse_args()
     warnings.simplefilter("ignore", qs.ConvergenceWarning)
-    qtn.DMRG2(qtn.MPO_ham_heis(8)).solve()  # so that numba has compiled quimb's kernels
+    # So that numba has compiled quimb's kernels, and ours for charges.
+    qtn.DMRG2(qtn.MPO_ham_heis(8)).solve()
+    qs.norm(qtn.MPO_ham_heis(40), tol=1e-5)
     for name in args.only:
         with threadpool_limits(None if name == "threads" else 1):
             SECTIONS[name](args)
