@@ -21,6 +21,7 @@ import peers
 import quimb.tensor as qtn
 import scipy.linalg
 import scipy.sparse.linalg
+from benchmark_races import warm_up
 from families import hard
 from threadpoolctl import threadpool_limits
 
@@ -260,9 +261,7 @@ if __name__ == "__main__":
     parser.add_argument("--no-memory", action="store_true", help="skip the slow traced calls")
     args = parser.parse_args()
     warnings.simplefilter("ignore", qs.ConvergenceWarning)
-    # So that numba has compiled quimb's kernels, and ours for charges.
-    qtn.DMRG2(qtn.MPO_ham_heis(8)).solve()
-    qs.norm(qtn.MPO_ham_heis(40), tol=1e-5)
+    warm_up()
     for name in args.only:
         with threadpool_limits(None if name == "threads" else 1):
             SECTIONS[name](args)
