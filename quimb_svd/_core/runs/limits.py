@@ -1,6 +1,7 @@
 """The one policy for the tolerance, and the one for the cap: what a half sweep works towards."""
 
 import math
+from collections.abc import Sequence
 
 from ..local import Effort
 from ..sweeps import LARGEST_DENSE, Factored, Hermitian, Settings
@@ -68,6 +69,20 @@ def next_limits(request: Request, now: Progress) -> Limits:
     return Limits(tol, tightening, report.stiffness, narrow, now.limits.blind + blind)
 
 
+def first_cap(k: int) -> int:
+    """A working cap starts small, or noise would fill the bonds."""
+    return max(8, 2 * k + 4)
+
+
+def next_cap(cap: int, residuals: Sequence[float]) -> int:
+    """It widens whenever progress slows: also if the cutoff is what holds the sweeps back."""
+    return cap * 4 // 3 + 1 if _is_slow(residuals) else cap
+
+
+def _is_slow(residuals: Sequence[float]) -> bool:
+    return len(residuals) < 2 or residuals[-1] > 0.5 * residuals[-2]  # the first may be, too
+
+
 def _next_tol(request: Request, now: Progress) -> float:
     """The residual at which both it and the errors of the values should meet the target."""
     assert now.best
@@ -90,14 +105,15 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
     if isinstance(request.problem, Factored):  # taller than wide, by the operator's bond squared
         size = min(size, 5000 / request.mpo.max_bond)
     widest, bond, (*earlier, last) = math.isqrt(int(size) // site), now.limits.narrow, now.recent
-    slow = not earlier or last.residual > 0.5 * earlier[-1].residual  # the first may be, too
+    residuals = [x.residual for x in now.recent]
+    slow = _is_slow(residuals)
     if bond is None:
-        first = min(max(8, 2 * request.k + 4), widest)
+        first = min(first_cap(request.k), widest)
         # The solver for the smallest values is preconditioned.
         stuck = last.rate > (STUCK - 0.1 if request.problem.which == "SM" else STUCK)
         # Or truncation takes back all that a few steps gain.
         stuck |= len(earlier) > 2 and last.residual > earlier[-2].residual and not last.capped
         return first if stuck and slow and first > request.k + 3 else None
-    if bond and slow:  # also below the cap, where the cutoff can hold a crawling sweep back
-        return min(bond * 4 // 3 + 1, widest) if bond < widest else 0
+    if bond and slow:
+        return min(next_cap(bond, residuals), widest) if bond < widest else 0
     return bond

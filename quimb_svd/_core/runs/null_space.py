@@ -16,14 +16,14 @@ from ..search import NullSearch
 from ..sweeps import Factored, Galerkin, GalerkinUpdate, Report, Settings, State, newton
 from ..tensors import Noise, Scaled, Truncation
 from ..tensors import linalg as la
+from .limits import first_cap, next_cap
 from .progress import Best, Progress
 from .proofs import PROVEN, plain_evidence
 from .request import Request
 
-FIRST_CAP, WIDEN = 12, 1.4
-"""The cap starts small, or noise would fill the bonds. It widens whenever progress slows."""
-CRAWL, FAR = 0.25, 1e-5
-"""Newton's turn comes once three half sweeps leave this part of the residual, and more than FAR."""
+CRAWL, FAR = 0.25, 1e-4
+"""Newton's turn comes once three half sweeps leave this part of the residual, and more than FAR.
+Below that a wider cap mostly helps, so it comes only if they would give up."""
 BOND = 5
 """For Newton steps on one vector. They cost its sixth power, and at 3 meet more false minima."""
 ROUND, STALL = 4, 0.3
@@ -48,7 +48,8 @@ class Stage(NamedTuple):
     residual: float
     state: State | None = None
     """That of the Galerkin sweeps."""
-    cap: int = FIRST_CAP
+    cap: int = 0
+    """Their working cap, once they have begun."""
     estimates: tuple[float, ...] = ()
     """Of the residual, after each of their half sweeps."""
     by_newton: bool = False
@@ -94,12 +95,12 @@ def _swept(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
     if state is None:
         V, _ = joined(stage.found, stage.simple)
         state = State.within(stage.problem, [V.left], False, k, noise, [V])
-    rule = fine._replace(cap=max(1, min(stage.cap, fine.cap - 1 - k)))
+    cap = stage.cap or first_cap(k)
+    rule = fine._replace(cap=max(1, min(cap, fine.cap - 1 - k)))
     settings = Settings(1, rule, Effort(0.5 * fine.delta, 0.03), 4, follow=True)
     state, report = GalerkinUpdate(stage.problem, settings, noise).sweep(state)
-    slow = bool(stage.estimates) and report.residual > 0.3 * stage.estimates[-1]
-    cap = math.ceil(stage.cap * WIDEN) if report.capped and slow else stage.cap
-    stage = stage._replace(state=state, cap=cap, estimates=(*stage.estimates, report.residual))
+    estimates = *stage.estimates, report.residual
+    stage = stage._replace(state=state, cap=next_cap(cap, estimates), estimates=estimates)
     return stage._replace(found=state.upright[0], residual=report.residual)
 
 
@@ -128,9 +129,10 @@ def _following(stage: Stage) -> Stage | None:
         return stage._replace(by_newton=not _is_lost(stage.residuals, PATIENCE + 2 * ROUND))
     seen, bond = stage.estimates, BOND + len(stage.simple.block) - 1
     crawls = len(seen) > 3 and min(seen[-3:]) > max(CRAWL * seen[-4], FAR)
-    if crawls and not stage.residuals and newton.is_affordable(stage.problem.mpo, bond):
+    lost = _is_lost(seen, PATIENCE)
+    if (crawls or lost) and not stage.residuals and newton.is_affordable(stage.problem.mpo, bond):
         return stage._replace(by_newton=True)
-    return None if _is_lost(seen, PATIENCE) else stage
+    return None if lost else stage
 
 
 def _has_stalled(seen: tuple[float, ...]) -> bool:
