@@ -36,9 +36,9 @@ def test_a_notebook_passes_its_own_checks(path, monkeypatch):
     ("command", "expected"),
     [
         ("hilbert.py", "3.05281574464"),
-        ("experiments.py --only hilbert", "MALS-EIG"),
-        ("benchmark_search.py --only needle spin-glass --draws 1 --ours-only", "1/1"),
-        ("benchmark_speed.py --only product", "of matmul"),
+        ("benchmarks/experiments.py --only hilbert", "MALS-EIG"),
+        ("benchmarks/benchmark_search.py --only needle spin-glass --draws 1 --ours-only", "1/1"),
+        ("benchmarks/benchmark_speed.py --only product", "of matmul"),
     ],
 )
 def test_a_script_runs(command, expected, tmp_path, monkeypatch, capsys):
