@@ -16,7 +16,7 @@ from matrices import ising, ising_energies
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd import _scans
+from quimb_svd._api import scans
 
 FIELDS = [0.5, 0.7, 0.9, 1.1, 1.3, 1.5]
 NORMS = np.array([-ising_energies(10, 1, field) for field in FIELDS])
@@ -49,8 +49,8 @@ def test_a_failed_point_loses_no_other(executor):
 
 
 def test_a_point_that_is_not_extreme_is_counted(monkeypatch):
-    solved = _scans.solved
-    monkeypatch.setattr(_scans, "solved", lambda *x: replace(solved(*x), evidence="doubtful"))
+    solved = scans.solved
+    monkeypatch.setattr(scans, "solved", lambda *x: replace(solved(*x), evidence="doubtful"))
     with pytest.warns(qs.ConvergenceWarning, match="2 are doubtful"):
         found = qs.scan(ising, [4, 6], k=1)
     assert found.evidence.tolist() == ["doubtful"] * 2
@@ -80,8 +80,8 @@ with concurrent.futures.ThreadPoolExecutor(2) as pool:
 
 
 def test_neighbours_are_guesses(executor, monkeypatch):
-    guesses, solved = [], _scans.solved
-    monkeypatch.setattr(_scans, "solved", lambda A, o: guesses.append(o.p0) or solved(A, o))
+    guesses, solved = [], scans.solved
+    monkeypatch.setattr(scans, "solved", lambda A, o: guesses.append(o.p0) or solved(A, o))
     found = qs.scan(functools.partial(ising, 10), FIELDS, executor, k=1, chunksize=6)
     assert guesses == [None, *found[:-1]]
 

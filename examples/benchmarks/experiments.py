@@ -37,6 +37,8 @@ LABELS = {
     "residual": "relative residual",
     "share": "sum of values over the best found",
 }
+FEW_DRAWS = 3
+"""At most, where a draw takes minutes or the matrix is not random."""
 SETTINGS = {
     "quick": {"sites": [8, 12], "dense": [8], "betas": [0.3, 0.6], "caps": [10, 15], "draws": 1},
     "full": {
@@ -44,7 +46,7 @@ SETTINGS = {
         "dense": [10, 11, 12, 13],
         "betas": [0.2, 0.3, 0.4, 0.5, 0.6],
         "caps": [10, 15, 20, 25, 30],
-        "draws": 3,
+        "draws": 30,
     },
 }
 
@@ -173,7 +175,7 @@ def hilbert(axes, setting):
         "4.2",
         lambda n, _: qs.operators.hilbert(n, n - 1),
         setting["sites"],
-        setting | {"draws": 1},
+        setting | {"draws": min(setting["draws"], FEW_DRAWS)},
         tol=1e-3,
     )
     for ax, quantity in zip(axes, ("seconds", "bond", "residual")):
@@ -195,7 +197,7 @@ def toeplitz(axes, setting):
     def run(cap, seed):
         return train_runs(matrices.toeplitz(sites[-1], seed), tol=1e-8, max_bond=cap)
 
-    by_cap = series("4.4, cap", run, setting["caps"], setting["draws"])
+    by_cap = series("4.4, cap", run, setting["caps"], min(setting["draws"], FEW_DRAWS))
     for row, table, xlabel in (axes[:3], by_size, "N"), (axes[3:], by_cap, "bond cap"):
         for ax, quantity in zip(row, ("seconds", "residual", "share")):
             panel(ax, table, quantity, xlabel)
@@ -207,7 +209,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("setting", nargs="?", choices=SETTINGS, default="quick")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS)
-    parser.add_argument("--draws", type=int, help="in place of the setting's; the paper has 30")
+    parser.add_argument("--draws", type=int, help="in place of the setting's")
     parser.add_argument(
         "--out", type=Path, default=Path("figures"), help="a folder for the figures"
     )

@@ -28,17 +28,8 @@ class Layout(NamedTuple):
         return cls(tuple(map(int, tn.gen_sites_present())), int(tn.L), tn.site_tag_id)
 
 
-def operator_cores(A: Any) -> list[np.ndarray]:
+def operator_cores(A: qtn.MatrixProductOperator) -> list[np.ndarray]:
     """The NumPy cores (left, row, column, right) of an MPO, without its exponent."""
-    if not isinstance(A, qtn.MatrixProductOperator):
-        cure = (
-            "quimb_svd.operators.diag(psi) makes a diagonal operator of a state, and "
-            "quimb_svd.operators.from_dense(M) converts a dense matrix"
-            if isinstance(A, qtn.MatrixProductState)
-            else "quimb_svd.operators.from_dense(M) converts a dense matrix, from_sparse(M) a "
-            "sparse one and from_cores(cores) a list of cores"
-        )
-        raise TypeError(f"Expected a quimb MatrixProductOperator, not {type(A).__name__}: {cure}.")
     return read_cores(A, {site: (A.upper_ind(site), A.lower_ind(site)) for site in A.sites})
 
 

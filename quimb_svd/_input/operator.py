@@ -1,6 +1,7 @@
-"""From a quimb MPO to the solver's own."""
+"""From the user's operator to the solver's own."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import autoray as ar
@@ -9,9 +10,10 @@ import numpy as np
 from .._core.networks import MPO, balanced, regular_form
 from .._core.search import estimates
 from .._core.tensors import Array, Scaled
-from .arrays import example_array, to_library_of
-from .cores import Layout, operator_cores
+from .arrays import to_library_of
+from .cores import Layout
 from .fingerprint import Fingerprint, digest, probes
+from .given import read_given
 
 
 class Operator(NamedTuple):
@@ -25,17 +27,28 @@ class Operator(NamedTuple):
 
 
 def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
-    """Check an MPO and bring it into the solver's form. `A` is left as it is."""
-    given, example = operator_cores(A), to_library_of(np.zeros(1), example_array(A))
-    cores, exponent = balanced(given)
-    whole, fraction = divmod(float(A.exponent) * math.log2(10), 1)
+    """Check an operator and bring it into the solver's form. `A` is left as it is."""
+    given = read_given(A)
+    (cores, exponent), example = balanced(given.cores), given.example
+    whole, fraction = divmod(given.exponent * math.log2(10), 1)
     cores[0] = cores[0] * 2**fraction
     exponent += int(whole)
-    fingerprint = Fingerprint(digest(given, float(A.exponent)), probes(cores, exponent))
+    fingerprint = Fingerprint(digest(given.cores, given.exponent), probes(cores, exponent))
     # JAX compiles every new shape, and a sweep meets thousands. So NumPy does its work.
     if not on_host and ar.infer_backend(example) != "jax":
         cores = [to_library_of(core, example) for core in cores]
     mpo = MPO(cores, exponent)
-    if cancelled := estimates.mere_rounding(mpo):
+    cancelled = estimates.mere_rounding(mpo)
+    if not cancelled and given.log_rounding > -math.inf:
+        mpo, cancelled = _with_rounding(mpo, given.log_rounding)
+    if cancelled:
         mpo = MPO([0 * core[:1, :, :, :1] for core in cores])
-    return Operator(regular_form(mpo, tol), Layout.of(A), example, fingerprint, cancelled)
+    return Operator(regular_form(mpo, tol), given.layout, example, fingerprint, cancelled)
+
+
+def _with_rounding(mpo: MPO, log_rounding: float) -> tuple[MPO, Scaled | None]:
+    """Allow for the rounding of terms that were added up. Return it too, if that is all."""
+    whole, fraction = divmod(log_rounding, 1)
+    rounding = Scaled(np.array([2**fraction]), int(whole))
+    log_part = float(rounding.log()[0] - estimates.norm_estimate(mpo).log()[0])
+    return (mpo, rounding) if log_part > 0 else (replace(mpo, defect=math.exp(log_part)), None)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.tensors import host
-from .._extras import require
+from .._input.extras import require
 
 
 def pyplot(*others: str) -> Any:

@@ -10,6 +10,7 @@ from .._core.tensors import linalg as la
 from .._input.arrays import finite_array, is_foreign, numbers_of
 from .._input.checks import whole
 from .._input.cores import operator_cores, state_cores, with_exponent
+from .._input.given import OperatorLike, as_mpo
 
 
 def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
@@ -54,31 +55,31 @@ def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
     return qtn.MatrixProductOperator(cores, shape="ludr")
 
 
-def adjoint(A: qtn.MatrixProductOperator) -> qtn.MatrixProductOperator:
+def adjoint(A: OperatorLike) -> qtn.MatrixProductOperator:
     """The conjugate transpose. quimb's ``A.H`` only conjugates.
 
     Parameters
     ----------
-    A : MatrixProductOperator
+    A : MatrixProductOperator, SparseOperatorBuilder or list of them
 
     Returns
     -------
     MatrixProductOperator
         With the sites, tags and index names of `A`.
     """
-    operator_cores(A)  # for its checks
+    A = as_mpo(A)
     swap = {A.upper_ind(site): A.lower_ind(site) for site in A.sites}
     return A.conj().reindex(swap | {lower: upper for upper, lower in swap.items()})
 
 
 def submatrix(
-    A: qtn.MatrixProductOperator, rows: int | None = None, cols: int | None = None
+    A: OperatorLike, rows: int | None = None, cols: int | None = None
 ) -> qtn.MatrixProductOperator:
     """The top-left corner ``A[:rows, :cols]``.
 
     Parameters
     ----------
-    A : MatrixProductOperator
+    A : MatrixProductOperator, SparseOperatorBuilder or list of them
     rows, cols : int, optional
         The size of the corner; all by default. Each must be the product of the last few site
         sizes and a part of the one before: for sites of size two, any power of two.
@@ -93,6 +94,7 @@ def submatrix(
     >>> submatrix(qtn.MPO_identity(4), rows=8, cols=2).to_dense().shape
     (8, 2)
     """
+    A = as_mpo(A)
     cores, corner = operator_cores(A), A.copy()
     for axis, size, name in [(1, rows, A.upper_ind), (2, cols, A.lower_ind)]:
         if size is not None:

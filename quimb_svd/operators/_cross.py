@@ -13,8 +13,8 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._core.tensors import Truncation, leading, managed_threads
-from .._extras import require
 from .._input.checks import fraction, whole
+from .._input.extras import require
 from .._output.result import ConvergenceWarning
 from ._convert import site_sizes
 from ._cores import from_cores

@@ -1,6 +1,6 @@
 """The operator, the vectors, and what is contracted of them."""
 
-from .balancing import balanced
+from .balancing import balanced, spread
 from .complement import Complement, Restricted, as_rows, orthogonalized
 from .compression import canonicalized, compressed
 from .conserved import candidate_charges
@@ -17,5 +17,6 @@ from .residuals import Image, Shortcut, Sketch
 from .sectors import Sector, check_room, definite_totals
 from .shifting import merge, shift, to_end, truncated_svd
 from .sparsity import sparsened
+from .sums import direct_sum, summed
 from .symmetry import divided, labelled, typical_change
 from .tangent import TangentSpace

@@ -57,7 +57,7 @@ def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     cores = [la.in_double(core) for core in mpo.cores]
     if mpo.ends:  # it was made from levelled cores
         return cores, mpo.exponent
-    lefts, rights = _log_rms(cores), _log_rms(flipped(cores))[::-1]
+    lefts, rights = log_rms(cores), log_rms(flipped(cores))[::-1]
     largest = max((left + right).max() for left, right in zip(lefts, rights))
     bounds, half_bits = [np.zeros(1)], 0.0
     for core, right in zip(cores[::-1], rights[-2::-1]):
@@ -77,6 +77,16 @@ def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     powers = np.split(np.rint(logs).astype(np.intc), cuts)
     scaled = [_ldexp(x, b - a[:, None, None, None]) for x, (a, b) in zip(cores, pairwise(powers))]
     return scaled, mpo.exponent + int(powers[0][0])
+
+
+def spread(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:
+    """The cores times ``2**exponent``, shared in whole powers, which change no digit."""
+    if not exponent:
+        return cores
+    whole, part = divmod(exponent, 1)
+    shares = np.diff(np.arange(len(cores) + 1) * int(whole) // len(cores)).astype(np.intc)
+    first, *others = map(_ldexp, map(la.in_double, cores), shares)
+    return [first * 2**part, *others]
 
 
 def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
@@ -123,7 +133,7 @@ def right_grams(mpo: MPO) -> list[np.ndarray]:
     return grams[::-1]
 
 
-def _log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
+def log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
     """For every cut, log2 of the rms singular value of each channel's operator on the left."""
     return [logs for logs, _ in _overlaps(cores)]
 
@@ -155,8 +165,8 @@ def _log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 def log_block_bounds(core: np.ndarray) -> np.ndarray:
     """log2 of a bound on each block's spectral norm: exact for one entry in each row and column."""
-    sizes = abs(core)
-    return (np.log2(sizes.sum(1).max(1) + 1e-300) + np.log2(sizes.sum(2).max(1) + 1e-300)) / 2
+    sizes = np.ascontiguousarray(abs(core).transpose(1, 2, 0, 3))
+    return (np.log2(sizes.sum(0).max(0) + 1e-300) + np.log2(sizes.sum(1).max(0) + 1e-300)) / 2
 
 
 def _log_block_norms(core: np.ndarray) -> np.ndarray:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ._core.networks import Image, to_end
-from ._core.runs import Request
-from ._core.tensors import linalg as la
-from ._guesses import read_guess
-from ._input import fingerprint
-from ._input.operator import Operator
-from ._output import files
-from ._output.result import load
+from .._core.networks import Image, to_end
+from .._core.runs import Request
+from .._core.tensors import linalg as la
+from .._input import fingerprint
+from .._input.operator import Operator
+from .._output import files
+from .._output.result import load
+from .guesses import read_guess
 
 
 def resumable(path: Path, operator: Operator, request: Request, question: dict[str, Any]) -> Any:

@@ -4,12 +4,12 @@ from typing import Any
 
 from quimb.tensor import MatrixProductOperator as MPO
 
-from ._input.checks import whole
-from ._input.options import tolerances
-from ._output.block_mps import BlockMPS
-from ._output.result import SVDResult
-from ._solver import warn_unless_converged
-from ._sweeper import Sweeper, checked_directions
+from .._input.checks import whole
+from .._input.options import tolerances
+from .._output.block_mps import BlockMPS
+from .._output.result import SVDResult
+from .._solver import warn_unless_converged
+from .sweeper import Sweeper, checked_directions
 
 
 class DMRGSVD(Sweeper):

@@ -9,11 +9,11 @@ from typing import Any
 
 from quimb.tensor import MatrixProductOperator as MPO
 
-from ._core.runs import Record
-from ._input.charge import Charge
-from ._input.options import Options, checked_options, default_tol
-from ._output.result import ConvergenceWarning, EigenResult, SVDResult
-from ._solver import Solver, solved, warn_unless_converged
+from .._core.runs import Record
+from .._input.charge import Charge
+from .._input.options import Options, checked_options, default_tol
+from .._output.result import ConvergenceWarning, EigenResult, SVDResult
+from .._solver import Solver, solved, warn_unless_converged
 
 
 def svds(

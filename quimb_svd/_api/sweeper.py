@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ._core.runs import Record
-from ._input.checks import fraction, whole
-from ._input.options import Options, Schedule, checked_options
-from ._output.progress import summary
-from ._solver import Solver
+from .._core.runs import Record
+from .._input.checks import fraction, whole
+from .._input.options import Options, Schedule, checked_options
+from .._output.progress import summary
+from .._solver import Solver
 
 _ELSEWHERE = {
     "tol": "Pass it to solve().",

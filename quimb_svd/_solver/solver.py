@@ -6,17 +6,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ._checkpoints import resumable
-from ._core.networks import ceil_div
-from ._core.runs import Progress, Record, Run, Target, affordable_bond
-from ._core.tensors import managed_threads
-from ._core.tensors.memory import keep_freed_memory
-from ._guesses import read_guess
-from ._input.options import Options, Schedule, default_tol
-from ._output.progress import progress_bar, summary
-from ._output.report import Circumstances, report
-from ._output.result import ConvergenceWarning
-from ._posing import posed
+from .._core.networks import ceil_div
+from .._core.runs import Progress, Record, Run, Target, affordable_bond
+from .._core.tensors import managed_threads
+from .._core.tensors.memory import keep_freed_memory
+from .._input.given import read_given
+from .._input.options import Options, Schedule, default_tol
+from .._output.progress import progress_bar, summary
+from .._output.report import Circumstances, report
+from .._output.result import ConvergenceWarning
+from .checkpoints import resumable
+from .guesses import read_guess
+from .requests import requested
 
 INTERRUPTED = "The run was interrupted: go on with solve(), or from the checkpoint."
 STOPPED = "The callback stopped the run: go on with p0=result."
@@ -33,7 +34,7 @@ class Solver:
         self._result: tuple | None = None
         keep_freed_memory()
         with managed_threads():
-            self.operator, request, self.question = posed(A, o)
+            self.operator, request, self.question = requested(read_given(A), o)
             tol = default_tol(request.floor) if o.tol is None else o.tol
             self.limits = Target(tol, 0, value_tol=o.value_tol)
             """All of a target but its cap and cutoff."""

@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from ._core.networks import MPO, sparsened
-from ._core.runs import Request
-from ._core.search import estimates
-from ._core.sweeps import Singular
-from ._core.tensors import linalg as la
-from ._excluded import with_excluded
-from ._input.charge import in_sector_form, listed
-from ._input.cores import operator_cores
-from ._input.operator import Operator, read_operator
-from ._input.options import DEFAULT_TOL, Options
-from ._shifted import shifted
+from .._core.networks import MPO, sparsened
+from .._core.runs import Request
+from .._core.search import estimates
+from .._core.sweeps import Singular
+from .._core.tensors import linalg as la
+from .._input.charge import in_sector_form, listed
+from .._input.given import Given
+from .._input.operator import Operator, read_operator
+from .._input.options import DEFAULT_TOL, Options
+from .excluded import with_excluded
 
 LOOSEST = 0.01
 """A larger breach of a charge or of Hermiticity is refused at any tolerance."""
@@ -23,22 +22,22 @@ UNASKED = 0.1
 """The part of the accuracy that may go into using charges that the user did not name."""
 
 
-def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
+def requested(given: Given, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
     """The operator, the request, and the fields in which a result records the question."""
     # Blocks of a few entries each are work for the host.
-    on_host = bool(o.sector)
+    on_host = bool(charges := (*given.sector, *(o.sector or ())))
     if _is_complex(o.orthogonal_to):  # then the vectors are complex, even for a real operator
-        dtype = np.result_type(operator_cores(A)[0], np.complex64)
-        A = A.astype(dtype.name)
+        dtype = np.result_type(given.cores[0], np.complex64)
+        given = given._replace(cores=[core.astype(dtype) for core in given.cores])
     tol = DEFAULT_TOL if o.tol is None else o.tol
-    operator = read_operator(A if o.sigma is None else shifted(A, 1, -o.sigma), tol, on_host)
+    operator = read_operator(given if o.sigma is None else given.shifted(1, -o.sigma), tol, on_host)
     mpo, total, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
     accuracy = _accuracy(mpo, tol, o.value_tol)
     if eigen:
         _check_hermitian(mpo, accuracy)
     # Values are far more accurate than `tol`, so only a `value_tol` leaves room to drop weak terms.
     mpo = sparsened(mpo, UNASKED * min(accuracy, tol**2))
-    if sector := listed(o.sector or (), operator.layout.sites, mpo):
+    if sector := listed(charges, operator.layout.sites, mpo):
         mpo, total = in_sector_form(mpo, sector, eigen, accuracy)
     asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed
     # A class may be asked for any accuracy later, so it drops nothing of its own accord.
@@ -50,7 +49,7 @@ def posed(A: Any, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
     question = {
         "_sector": sector,
         "_excluded": len(request.excluded.block) if request.excluded else 0,
-        "_index_names": [A.upper_ind_id, A.lower_ind_id],
+        "_index_names": [*given.index_names],
     }
     return operator, request, question
 

@@ -11,20 +11,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import quimb.tensor as qtn
 
-from ._core.tensors import linalg as la
-from ._core.tensors import managed_threads, memory
-from ._input.checks import whole
-from ._input.cores import operator_cores
-from ._input.options import Options, checked_options
-from ._output import display, plots
-from ._output.progress import progress_bar
-from ._output.result import ConvergenceWarning, Result
-from ._shifted import shifted
-from ._solver import solved
+from .._core.tensors import linalg as la
+from .._core.tensors import managed_threads, memory
+from .._input.checks import whole
+from .._input.given import Given, OperatorLike, read_given
+from .._input.options import Options, checked_options
+from .._output import display, plots
+from .._output.progress import progress_bar
+from .._output.result import ConvergenceWarning, Result
+from .._solver import solved
 
-Build = Callable[[Any], qtn.MatrixProductOperator]
+Build = Callable[[Any], OperatorLike | Given]
 Outcome = Result | BaseException
 
 
@@ -150,7 +148,7 @@ def scan(
 
 
 def pseudospectrum(
-    A: qtn.MatrixProductOperator,
+    A: OperatorLike,
     points: Any,
     executor: Any = None,
     *,
@@ -186,18 +184,18 @@ def pseudospectrum(
     points = np.array(points, complex)
     if not np.isfinite(points).all():
         raise ValueError("The points hold NaN or infinity. Give finite complex numbers.")
-    if any(core.shape[1] != core.shape[2] for core in operator_cores(A)):
+    if not (given := read_given(A)).is_square:
         raise ValueError("z − A needs an operator with square sites. Use scan for any other.")
     order = np.arange(points.size).reshape(-1, max((*points.shape[-1:], 1)))
     order[1::2] = order[1::2, ::-1]  # back and forth, so that each point follows a neighbour
-    build, flat = functools.partial(shifted, A, -1), points.ravel().tolist()
+    build, flat = functools.partial(given.shifted, -1), points.ravel().tolist()
     outcomes = _run(build, flat, order.ravel().tolist(), executor, chunksize, checked)
     return _warned(Pseudospectrum(points, outcomes, checked.k))
 
 
 def _point(build: Build, parameter: Any, options: Options, neighbour: Any) -> Outcome:
     try:
-        A = build(parameter)
+        A = read_given(build(parameter))
         if isinstance(neighbour, Result) and _fits(neighbour, A):
             options = replace(options, p0=neighbour)
         return solved(A, options)
@@ -216,13 +214,13 @@ def _without_frames(error: BaseException) -> BaseException:
     return error
 
 
-def _fits(result: Any, A: Any) -> bool:
+def _fits(result: Any, A: Given) -> bool:
     """Whether a result can be a guess for `A`. A scan may be over the size itself."""
     sizes = [
         [x.phys_dim(site) for site in x.gen_sites_present()]
         for x in (getattr(result, "U", result.V), result.V)
     ]
-    return sizes == [[core.shape[axis] for core in operator_cores(A)] for axis in (1, 2)]
+    return [*zip(*sizes)] == A.shapes
 
 
 def _run(

@@ -8,13 +8,13 @@ from typing import Any
 
 import quimb.tensor as qtn
 
-from ._core.runs import Record, Target
-from ._core.tensors import managed_threads
-from ._input.checks import choice, fraction, whole
-from ._output.progress import summary
-from ._output.result import EigenResult
-from ._solver import warn_unless_converged
-from ._sweeper import Sweeper, checked_directions
+from .._core.runs import Record, Target
+from .._core.tensors import managed_threads
+from .._input.checks import choice, fraction, whole
+from .._output.progress import summary
+from .._output.result import EigenResult
+from .._solver import warn_unless_converged
+from .sweeper import Sweeper, checked_directions
 
 OPTS = {
     "default_sweep_sequence": "RL",

@@ -5,11 +5,11 @@ from typing import Any
 
 import quimb.tensor as qtn
 
-from ._core.networks import MPO, MPS, Sector, compressed, joined, to_end
-from ._core.runs import Request, applied, ritz_pairs, ritz_triplets, singular_on
-from ._core.tensors import EXACT, Truncation, in_common_units
-from ._core.tensors import linalg as la
-from ._guesses import fitted
+from .._core.networks import MPO, MPS, Sector, compressed, joined, to_end
+from .._core.runs import Request, applied, ritz_pairs, ritz_triplets, singular_on
+from .._core.tensors import EXACT, Truncation, in_common_units
+from .._core.tensors import linalg as la
+from .guesses import fitted
 
 INVARIANT, CHEAP_BOND = 1e-3, 8
 """Vectors with a smaller relative residual count as the operator's own, as those of a rough run

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from ._core.networks import MPO, MPS, to_end
-from ._input.cores import Layout
-from ._output.block_mps import block_mps, canonical_mps
-from ._output.result import Result
+from .._core.networks import MPO, MPS, to_end
+from .._input.cores import Layout
+from .._output.block_mps import block_mps, canonical_mps
+from .._output.result import Result
 
 
 def read_guess(p0: Any, mpo: MPO) -> tuple[MPS | None, MPS]:

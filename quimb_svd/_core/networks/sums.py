@@ -1,0 +1,162 @@
+"""Sums of many operators, with the channels that depend on others dropped along the way.
+
+A channel is either kept as it is or written as a sum of those kept, within one core. So cores
+keep their zeros, and no term is ever weighed against another, as in a compression.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..tensors import linalg as la
+from ..tensors import memory
+from .balancing import balanced, flipped, log_block_bounds, log_rms, spread
+from .dependences import Relations, combinations, parallels
+
+Term = Mapping[int, np.ndarray]
+"""Cores by their position. The identity stands on the other sites."""
+Shapes = Sequence[tuple[int, int]]
+
+BATCH = 48
+"""The channels that are added at once. Wider batches are fewer, and each costs the cube."""
+EPS = float(np.finfo(float).eps)
+NOISE = 32 * EPS
+"""The part of a channel that may be left over when it is written as a sum of others."""
+MARGIN = 1e3
+"""By how much that may grow if the norms of the channels are the worst that their bounds allow."""
+COPIES = 6
+"""Of the cores, which a reduction holds at once."""
+
+
+class Sum(NamedTuple):
+    cores: list[np.ndarray]
+    """In double precision."""
+    log_rounding: float
+    """log2 of about its absolute error, which is relative to its terms and not to itself."""
+
+
+def direct_sum(terms: Sequence[Term], shapes: Shapes) -> list[np.ndarray]:
+    """With the channels of all terms side by side."""
+    dtype = np.result_type(*{core.dtype for term in terms for core in term.values()})
+    widths = np.ones((len(shapes) + 1, len(terms)), int)
+    for column, term in zip(widths.T, terms):
+        for n in sorted(term):
+            column[n + 1 :] = term[n].shape[3]
+    starts, bonds = widths.cumsum(1) - widths, widths.sum(1)
+    starts[[0, -1]], bonds[[0, -1]] = 0, 1
+    memory.require(
+        COPIES * dtype.itemsize * float(bonds[:-1] * bonds[1:] @ np.prod(shapes, 1)),
+        f"The sum, at a bond of {bonds.max()},",
+        "Its terms have too little in common: give fewer, or order the sites to shorten them",
+    )
+    cores = []
+    for n, shape in enumerate(shapes):
+        core, unit = np.zeros((bonds[n], *shape, bonds[n + 1]), dtype), np.eye(*shape)
+        for term, a, b, width in zip(terms, starts[n], starts[n + 1], widths[n]):
+            if n in term:
+                core[a : a + width, :, :, b : b + term[n].shape[3]] += term[n]
+            else:
+                core[a + np.arange(width), :, :, b + np.arange(width)] += unit
+        cores.append(core)
+    return cores
+
+
+def summed(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
+    """The sum on few channels, to the rounding of terms whose precision is `eps`.
+
+    Partial sums are added in pairs. One that went through every reduction would gather their
+    rounding, until its channels no longer showed that they depend on each other.
+    """
+    noise, log_largest = max(NOISE, 2 * eps), -math.inf
+
+    def reduced(parts: Sequence[Term]) -> Term:
+        nonlocal log_largest
+        cores, log_size = _reduced(direct_sum(parts, shapes), noise)
+        log_largest = max(log_largest, log_size)
+        return dict(enumerate(flipped(_reduced(flipped(cores), noise)[0])))
+
+    partial: list[Term] = []
+    for number, batch in enumerate(_batches(terms), 1):
+        partial.append(reduced(batch))
+        while number % 2 == 0:
+            partial[-2:], number = [reduced(partial[-2:])], number // 2
+    while len(partial) > 1:
+        partial[-2:] = [reduced(partial[-2:])]
+    return Sum([*partial[0].values()], log_largest + math.log2(eps * len(shapes) ** 0.5))
+
+
+def _batches(terms: Iterable[Term]) -> Iterator[list[Term]]:
+    batch, width = list[Term](), 0
+    for term in terms:
+        if width >= BATCH:
+            yield batch
+            batch, width = [], 0
+        batch.append({n: la.in_double(core) for n, core in term.items()})
+        width += max(map(len, term.values()))
+    yield batch
+
+
+def _reduced(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:
+    """Without the channels whose operators on the left depend on those of others.
+
+    Also returns log2 of about the norm of the largest term.
+    """
+    cores, exponent = balanced(flipped(cores))
+    cores = flipped(cores)  # the operators on the left now have norms of about one
+    sizes, rights = log_rms(cores), [np.zeros(1)]
+    for core in cores[::-1]:
+        rights.insert(0, _log_bounds(core, rights[0]))
+    largest = (sizes[-2] + rights[-2]).max()
+    lefts, identity = np.zeros(1), np.ones(1, bool)
+    for n in range(len(cores) - 1):
+        core, following = cores[n : n + 2]
+        identity, size = _holds_identity(core, identity, noise), sizes[n + 1]
+        for exact in True, False:
+            matrix = core.reshape(-1, core.shape[3])
+            found = parallels(matrix, noise) if exact else combinations(matrix, identity, noise)
+            strengths = np.minimum(_log_bounds(following, rights[n + 2]) - largest, 0)
+            # An entry of this size is small beside its own channel, or beside the largest term.
+            harmless = np.exp2(np.minimum(size - strengths - lefts[:, None], 100))
+            found = _safe(core, found, harmless, noise)
+            kept = np.delete(np.arange(len(size)), found.others)
+            core, following = core[..., kept], _passed_on(following, found, noise)[kept]
+            identity, size = identity[kept], size[kept]
+        cores[n : n + 2] = core, following
+        lefts = _log_bounds(core.transpose(3, 1, 2, 0), lefts)
+    return spread(cores, exponent), exponent + largest
+
+
+def _log_bounds(core: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """log2 of bounds on the norms of the operators that begin with this core."""
+    return np.logaddexp2.reduce(log_block_bounds(core) + beyond, axis=1)
+
+
+def _holds_identity(core: np.ndarray, before: np.ndarray, noise: float) -> np.ndarray:
+    """Which channels do. They are kept first, so that a sum of local terms still looks like one."""
+    unit = np.multiply.outer(before, np.eye(*core.shape[1:3])).ravel()
+    matrix = core.reshape(len(unit), -1)
+    return abs(unit @ matrix) > (1 - noise) * la.norm(unit) * la.row_norms(matrix.T)
+
+
+def _safe(core: np.ndarray, found: Relations, harmless: np.ndarray, noise: float) -> Relations:
+    """Those relations that hold whatever the true norms of the channels are.
+
+    The scaling only estimates the norms. Where it is far off, that costs a channel, not a term.
+    """
+    (others, weights), shape = found, (*core.shape[:3], len(found.others))
+    matrix = core.reshape(-1, core.shape[3])
+    errors = abs(matrix @ weights - matrix[:, others]).reshape(shape).max((1, 2))
+    rounding = EPS * (abs(matrix) @ abs(weights)).reshape(shape).max((1, 2))
+    sizes = abs(core[..., others]).max((1, 2)) + harmless[:, others]
+    safe = (errors + rounding <= MARGIN * noise * sizes).all(0)
+    return Relations(others[safe], weights[:, safe])
+
+
+def _passed_on(core: np.ndarray, found: Relations, noise: float) -> np.ndarray:
+    """The next core, where the channels that replace others take over their rows."""
+    matrix = core.reshape(len(core), -1)
+    total = matrix + found.weights @ matrix[found.others]
+    total[abs(total) < noise / 8 * abs(matrix)] = 0  # terms that cancel
+    return total.reshape(core.shape)

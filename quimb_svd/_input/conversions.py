@@ -1,0 +1,48 @@
+"""For what is not an MPO, the call that makes it one."""
+
+import numbers
+from collections.abc import Iterator
+from typing import Any
+
+import quimb.tensor as qtn
+import scipy.sparse
+
+
+def not_an_operator(x: Any, position: int | None) -> TypeError:
+    """`position` is that in a list of terms."""
+    found = type(x).__name__ + ("" if position is None else f" as term {position} of a list")
+    return TypeError(
+        "Expected a quimb MatrixProductOperator, a SparseOperatorBuilder or a list of them, not "
+        f"{found}. {_cure(x, position is not None)}."
+    )
+
+
+def _cure(x: Any, listed: bool) -> str:
+    if isinstance(x, qtn.SpinHam1D):
+        return "For L sites, pass H.build_mpo(L)"
+    if isinstance(x, qtn.LocalHam1D):
+        d = round(len(next(iter(x.terms.values()))) ** 0.5)
+        return (
+            "Pass its terms as a list: [qtn.MatrixProductOperator.from_dense(h, "
+            f"dims={d}, sites=ij, L=H.L, cutoff=0) for ij, h in H.terms.items()]"
+        )
+    if hasattr(x, "get_uni"):
+        build = "" if type(x) is qtn.Circuit else "Apply its gates to a plain qtn.Circuit. "
+        return (
+            f"{build}For its unitary, pass "
+            "circuit.get_uni().view_as(qtn.MatrixProductOperator, L=circuit.N, cyclic=False)"
+        )
+    if isinstance(x, qtn.MatrixProductState):
+        return "quimb_svd.operators.diag(psi) makes a diagonal operator of a state"
+    if scipy.sparse.issparse(x):
+        return "Pass quimb_svd.operators.from_sparse(M)"
+    if listed and getattr(x, "ndim", 0) > 2:
+        return "For a list of cores, pass quimb_svd.operators.from_cores(cores)"
+    if hasattr(x, "__array__") or (listed and isinstance(x, numbers.Number)):
+        return "For a dense matrix, pass quimb_svd.operators.from_dense(M)"
+    if isinstance(x, Iterator):
+        return "Pass list(terms)"
+    return (
+        "quimb_svd.operators.from_dense(M) converts a dense matrix, from_sparse(M) a sparse one "
+        "and from_cores(cores) a list of cores"
+    )

@@ -1,0 +1,160 @@
+"""Whatever may stand for an operator, as checked cores: an MPO, a builder, or a list of them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import quimb.tensor as qtn
+from quimb.operator import SparseOperatorBuilder
+
+from .._core.networks import direct_sum, spread, summed
+from .._core.tensors import Array
+from . import builders
+from .arrays import example_array, is_foreign, to_library_of
+from .charge import Charge
+from .conversions import not_an_operator
+from .cores import Layout, operator_cores, with_exponent
+
+Summand: TypeAlias = qtn.MatrixProductOperator | SparseOperatorBuilder
+OperatorLike: TypeAlias = Summand | Sequence[Summand]
+
+PLAIN_EXPONENT = 15
+"""Up to this, a sum takes exponents into its cores. Some of quimb's methods ignore one."""
+
+
+class Given(NamedTuple):
+    """The matrix ``10**exponent`` times the product of NumPy cores (left, row, column, right)."""
+
+    cores: list[np.ndarray]
+    layout: Layout
+    exponent: float = 0.0
+    index_names: tuple[str, str] = ("k{}", "b{}")
+    example: Array = np.zeros(1)
+    """An array of the library and device that the results belong on."""
+    cyclic: bool = False
+    """Whether it was, before it was opened."""
+    sector: tuple[Charge, ...] = ()
+    """That of a builder's Hilbert space."""
+    log_rounding: float = -math.inf
+    """log2 of the absolute error that adding up its terms may have left."""
+
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        return [(core.shape[1], core.shape[2]) for core in self.cores]
+
+    @property
+    def is_square(self) -> bool:
+        return all(rows == cols for rows, cols in self.shapes)
+
+    def shifted(self, sign: int, z: complex) -> "Given":
+        """z + sign · A, exactly."""
+        if not self.is_square:
+            raise ValueError("A shift needs an operator with square sites. Use svds for any other.")
+        first, *others = with_exponent(self.cores, self.exponent)
+        unit = np.eye(first.shape[1], dtype=first.dtype)[None, :, :, None]
+        terms = {0: (z if z.imag else z.real) * unit}, dict(enumerate([sign * first, *others]))
+        return self._replace(cores=direct_sum(terms, self.shapes), exponent=0.0)
+
+    def to_quimb(self) -> qtn.MatrixProductOperator:
+        """An open MPO that shares no array with this."""
+        (upper, lower), (sites, L, tag) = self.index_names, self.layout
+        bonds, tensors = [qtn.rand_uuid() for _ in range(len(sites) + 1)], []
+        for n, (site, core) in enumerate(zip(sites, self.cores)):
+            inds = bonds[n], bonds[n + 1], upper.format(site), lower.format(site)
+            array = to_library_of(core.transpose(0, 3, 1, 2).copy(), self.example)
+            tensors.append(qtn.Tensor(array, inds, tag.format(site)))
+        tn = qtn.TensorNetwork(tensors).isel({bonds[0]: 0, bonds[-1]: 0})
+        tn.exponent = self.exponent
+        names = {"upper_ind_id": upper, "lower_ind_id": lower, "site_tag_id": tag}
+        return tn.view_as_(qtn.MatrixProductOperator, cyclic=False, L=L, **names)
+
+
+def read_given(A: Any) -> Given:
+    """Check an operator, and add up its terms if it has several. `A` is left as it is."""
+    if isinstance(A, Given):
+        return A
+    summands = [*_flattened(A)]
+    if not summands:
+        raise ValueError("The list of terms is empty. Give at least one MPO.")
+    for number, x in enumerate(summands):
+        if not isinstance(x, Summand):
+            raise not_an_operator(x, None if x is A else number)
+    builders.check_same_sites([x for x in summands if isinstance(x, SparseOperatorBuilder)])
+    return added([term for x in summands for term in _terms(x)])
+
+
+def as_mpo(A: Any) -> qtn.MatrixProductOperator:
+    """A checked quimb MPO. It is `A` itself, if that is one."""
+    given = read_given(A)
+    return A if isinstance(A, qtn.MatrixProductOperator) else given.to_quimb()
+
+
+def _flattened(A: Any) -> Iterator[Any]:
+    if isinstance(A, list | tuple):
+        for x in A:
+            yield from _flattened(x)
+    else:
+        yield A
+
+
+def _terms(A: Summand) -> list[Given]:
+    if isinstance(A, SparseOperatorBuilder):
+        L, sector, products = builders.read(A)
+        return [Given([*x.values()], Layout((*x,), L, "I{}"), sector=sector) for x in products]
+    cores, example = operator_cores(A), to_library_of(np.zeros(1), example_array(A))
+    names = A.upper_ind_id, A.lower_ind_id
+    return [Given(cores, Layout.of(A), float(A.exponent), names, example, bool(A.cyclic))]
+
+
+def added(terms: Sequence[Given]) -> Given:
+    """Their sum, with the names of the first. A term is the identity on the sites that it lacks."""
+    first, *others = terms
+    if not others:
+        return first
+    shapes = _common_shapes(terms)
+    positions = {site: n for n, site in enumerate(shapes)}
+    dtype = np.result_type(*{core.dtype for x in terms for core in x.cores})
+    eps = float(np.finfo(dtype).eps)
+    exponent = max(x.exponent for x in terms)
+    exponent = exponent if abs(exponent) > PLAIN_EXPONENT else 0.0
+
+    def placed(x: Given) -> dict[int, np.ndarray]:
+        cores = spread(x.cores, (x.exponent - exponent) * math.log2(10))
+        return dict(zip(map(positions.__getitem__, x.layout.sites), cores))
+
+    cores, log_rounding = summed(map(placed, terms), [*shapes.values()], eps)
+    sectors = {id(x.sector): x.sector for x in terms}.values()
+    return first._replace(
+        cores=[core.astype(dtype) for core in cores],
+        layout=first.layout._replace(sites=(*shapes,)),
+        exponent=exponent,
+        example=max((x.example for x in terms), key=is_foreign),
+        cyclic=any(x.cyclic for x in terms),
+        sector=(*dict.fromkeys(charge for sector in sectors for charge in sector),),
+        log_rounding=log_rounding + exponent * math.log2(10),
+    )
+
+
+def _common_shapes(terms: Sequence[Given]) -> dict[int, tuple[int, int]]:
+    """The rows and columns of every site that any term has, in order."""
+    if len(lengths := sorted({x.layout.L for x in terms})) > 1:
+        raise ValueError(
+            f"The terms lie on chains of {lengths[0]} and {lengths[-1]} sites. Build each with the "
+            "same L, even if it acts on only a few."
+        )
+    shapes: dict[int, tuple[int, int]] = {}
+    for x in terms:
+        for site, shape in zip(x.layout.sites, x.shapes):
+            if shapes.setdefault(site, shape) != shape:
+                raise ValueError(
+                    f"On site {site} one term has the shape {shapes[site]} and another {shape}. "
+                    "Build them with the same site sizes."
+                )
+    for site, (rows, cols) in shapes.items():
+        if rows != cols and any(site not in x.layout.sites for x in terms):
+            raise ValueError(
+                f"A term lacks site {site}, which is not square and so has no identity. Give every "
+                "term a tensor there."
+            )
+    return dict(sorted(shapes.items()))
