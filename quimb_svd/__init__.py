@@ -3,14 +3,14 @@
 import sys
 
 from . import operators
-from ._api import scans
 from ._api.dmrg import DMRG, DMRG1, DMRG2
 from ._api.dmrgsvd import DMRGSVD, DMRGSVD1, DMRGSVD2
-from ._api.functions import cond, eigsh, norm, svds
+from ._api.functions import eigsh, svds
+from ._api.norms import cond, norm
 from ._api.scans import pseudospectrum, scan
 from ._core.runs import progress
 from ._input.charge import Charge
-from ._output import block_mps, result
+from ._output import block_mps, result, scans
 from ._output.block_mps import BlockMPS
 from ._output.result import ConvergenceWarning, EigenResult, SVDResult, load
 

@@ -67,7 +67,7 @@ def test_a_roughly_compressed_ring_is_solved_to_a_rough_tolerance(sector):
     H = compressed(models.coupled(models.couplings("haldane", 20)))
     result = qs.eigsh(H, 1, tol=1e-3, sector=sector)
     assert result.w[0] == pytest.approx(-(np.pi**2) * 20.25 / 24, abs=1e-3)
-    with pytest.raises(ValueError, match=r"not Hermitian.*about \d.\de-0[56].*Raise tol"):
+    with pytest.raises(ValueError, match=r"not Hermitian.*about \d.\de-0[56].*Raise the tol"):
         qs.eigsh(H, 1, sector=sector)
 
 

@@ -1,8 +1,10 @@
 """The same scripts, through quimb's DMRG classes and through ours."""
 
 import inspect
+import re
 
 import matrices
+import models
 import numpy as np
 import pytest
 import quimb as qu
@@ -83,6 +85,37 @@ def test_a_cyclic_hamiltonian(cls):
     assert dmrg.solve(tol=1e-7, max_sweeps=20) and dmrg.cyclic
     exact, state = np.linalg.eigvalsh(dense(H))[0], dmrg.state
     assert_allclose([dmrg.energy, dmrg.TN_energy ^ all, state.H @ H.apply(state)], exact, atol=1e-6)
+
+
+def test_the_networks_of_a_ring():
+    dmrg = qs.DMRG2(qtn.MPO_ham_heis(6, cyclic=True))
+    assert dmrg._k[0].dtype == float and "_HAM" in dmrg.ham.tags
+    assert dmrg.solve()
+    assert dmrg.TN_norm ^ all == pytest.approx(1)
+    assert dmrg.bond_sizes_ham == dmrg.bond_sizes_norm == []
+
+
+@pytest.mark.parametrize("cls", [qs.DMRG1, qs.DMRG2])
+def test_a_capped_ring_warns_and_names_a_bond_that_does(cls):
+    H = qtn.MPO_ham_heis(12, cyclic=True)
+    with pytest.warns(qs.ConvergenceWarning, match="ring.*cap of 8") as caught:
+        assert cls(H, bond_dims=8).solve(tol=1e-2)
+    dmrg = cls(H, bond_dims=int(re.search(r"bond_dims=(\d+)", str(caught[0].message))[1]))
+    assert dmrg.solve(tol=1e-6, max_sweeps=20)
+    assert dmrg.energy == pytest.approx(-5.387390917445, abs=1e-5)
+    with pytest.warns(qs.ConvergenceWarning, match="max_bond=64"):
+        qs.eigsh(H, 1, max_bond=8)
+
+
+@pytest.mark.parametrize("sector", [None, qs.Charge([0, 1], 10)])
+def test_a_compressed_hamiltonian_runs_and_warns_if_its_asymmetry_matters(sector):
+    H = models.coupled(models.couplings("haldane", 20))
+    H.compress()
+    dmrg = qs.DMRG2(H, sector=sector)
+    assert dmrg.solve(tol=1e-3)
+    with pytest.warns(qs.ConvergenceWarning, match="asymmetry may move.*lower cutoff"):
+        assert dmrg.solve(tol=1e-6)
+    assert dmrg.energy == pytest.approx(-(np.pi**2) * 20.25 / 24, abs=1e-4)
 
 
 def test_several_states_and_the_result():

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from quimb.tensor import MatrixProductOperator as MPO
-
 from .._input.checks import whole
+from .._input.given import OperatorLike
 from .._input.options import tolerances
 from .._output.block_mps import BlockMPS
 from .._output.result import SVDResult
@@ -19,7 +18,7 @@ class DMRGSVD(Sweeper):
 
     Parameters
     ----------
-    A : MatrixProductOperator
+    A : MatrixProductOperator, SparseOperatorBuilder or list of them
     bond_dims : int or sequence of int, optional
         The cap on the bonds in each sweep. The last entry repeats. 256 by default.
     cutoffs : float or sequence of float, optional
@@ -49,7 +48,7 @@ class DMRGSVD(Sweeper):
 
     def __init__(
         self,
-        A: MPO,
+        A: OperatorLike,
         bond_dims: Any = None,
         cutoffs: Any = None,
         bsz: int = 2,
@@ -85,7 +84,8 @@ class DMRGSVD(Sweeper):
         sweep_sequence : str, optional
             The directions to cycle through, such as "RRL". By default they alternate.
         max_sweeps : int
-            A limit for this call. As in quimb, a sweep goes in one direction.
+            A limit for this call. As in quimb, a sweep goes in one direction: it is a half sweep
+            of `svds`, and one record of ``result.history``.
         verbosity : {0, 1, 2}
             1 prints a line for each sweep, and 2 adds a progress bar.
         suppress_warnings : bool
@@ -132,7 +132,7 @@ class _FixedWidth(DMRGSVD):
 
     def __init__(
         self,
-        A: MPO,
+        A: OperatorLike,
         which: str = "LM",
         bond_dims: Any = None,
         cutoffs: Any = None,

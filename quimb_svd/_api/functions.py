@@ -1,23 +1,19 @@
-"""The public functions."""
+"""The extreme singular values and eigenvalues, as functions."""
 
-import math
 import os
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
-
-from quimb.tensor import MatrixProductOperator as MPO
 
 from .._core.runs import Record
 from .._input.charge import Charge
-from .._input.options import Options, checked_options, default_tol
-from .._output.result import ConvergenceWarning, EigenResult, SVDResult
-from .._solver import Solver, solved, warn_unless_converged
+from .._input.given import OperatorLike
+from .._input.options import Options, checked_options
+from .._output.result import EigenResult, SVDResult
+from .._solver import solved, warn_unless_converged
 
 
 def svds(
-    A: MPO,
+    A: OperatorLike,
     k: int = Options.k,
     *,
     which: str = Options.which,
@@ -41,8 +37,9 @@ def svds(
 
     Parameters
     ----------
-    A : MatrixProductOperator
-        The matrix is the one that ``A.to_dense()`` would give. It is never changed or truncated.
+    A : MatrixProductOperator, SparseOperatorBuilder or list of them
+        The matrix is the one that ``A.to_dense()`` would give, and a list is the exact sum of its
+        terms. It is never changed or truncated. A builder's sector holds as if given as `sector`.
     k : int
         How many triplets, up to the smaller size of the matrix.
     which : {"LM", "SM"}
@@ -110,13 +107,34 @@ def svds(
     return warn_unless_converged(solved(A, checked_options(options)))
 
 
-def eigsh(H: MPO, k: int = Options.k, which: str | None = None, **options: Any) -> EigenResult:
+def eigsh(
+    H: OperatorLike,
+    k: int = Options.k,
+    which: str | None = None,
+    *,
+    sigma: float | None = None,
+    tol: float | None = None,
+    value_tol: float | None = None,
+    method: str = Options.method,
+    max_bond: int | None = Options.max_bond,
+    max_sweeps: int = Options.max_sweeps,
+    init: str = Options.init,
+    local_solver: str = Options.local_solver,
+    search: int = Options.search,
+    sector: Charge | Sequence[Charge] | None = None,
+    orthogonal_to: Any = None,
+    p0: Any = None,
+    seed: Any = Options.seed,
+    progbar: bool = False,
+    callback: Callable[[Record], Any] | None = None,
+    checkpoint: str | os.PathLike | None = None,
+) -> EigenResult:
     """The k lowest, highest or interior eigenvalues of a Hermitian MPO, with their vectors.
 
     Parameters
     ----------
-    H : MatrixProductOperator
-        Hermitian, to about half of its digits.
+    H : MatrixProductOperator, SparseOperatorBuilder or list of them
+        As for `svds`, and Hermitian to within the tolerance.
     k : int
         How many pairs.
     which : {"SA", "LA"}
@@ -124,15 +142,16 @@ def eigsh(H: MPO, k: int = Options.k, which: str | None = None, **options: Any) 
     sigma : float, optional
         In place of `which`: the values nearest to this, the nearest first. `tol` is then relative
         to the norm of H − sigma.
-    **options
-        As for `svds`. `method` is "auto", "als" or "mals".
+    method : {"auto", "als", "mals"}
+    tol, value_tol, max_bond, max_sweeps, init, local_solver, search
+        As for `svds`.
+    sector, orthogonal_to, p0, seed, progbar, callback, checkpoint
+        As for `svds`.
 
     Returns
     -------
-    result
-        It unpacks as ``w, V``, with ``H V = V diag(w)``. Besides `w` and `V` it has `residuals`
-        (``‖H v − w v‖``), `residual` (their norm, over that of `w` or of H if that is larger),
-        and the others of `SVDResult` that are not about U or a certificate.
+    EigenResult
+        It unpacks as ``w, V``, with ``H V = V diag(w)``.
 
     Examples
     --------
@@ -142,114 +161,6 @@ def eigsh(H: MPO, k: int = Options.k, which: str | None = None, **options: Any) 
     >>> w.round(8)
     array([-0.75,  0.25])
     """
-    checked = checked_options(options | {"k": k, "which": which}, eigen=True)
-    return warn_unless_converged(solved(H, checked))
-
-
-def _for_one_end(name: str, options: dict[str, Any]) -> Options:
-    if "which" in options:
-        raise TypeError(f"{name} has no option 'which'. Use svds to choose an end of the spectrum.")
-    return checked_options({"k": 1} | options)
-
-
-def norm(A: MPO, **options: Any) -> float:
-    """The spectral norm of an MPO: its largest singular value.
-
-    Parameters
-    ----------
-    A : MatrixProductOperator
-    **options
-        As for `svds`.
-
-    Returns
-    -------
-    float
-
-    Examples
-    --------
-    >>> import quimb.tensor as qtn
-    >>> import quimb_svd as qs
-    >>> round(qs.norm(qtn.MPO_ham_heis(2)), 8)
-    0.75
-    """
-    result = warn_unless_converged(solved(A, _for_one_end("norm", options)))
-    log = float(result.log_s[0])
-    value = float(result.s[0])
-    return value if 1e-30 < value < math.inf else _exp(log, "The norm")
-
-
-def _exp(log: float, name: str) -> float:
-    if log == -math.inf or abs(log) < 708:
-        return math.exp(log)
-    text = f"{name}, exp({log:.12g}), is outside the floating-point range. Read log_s from svds."
-    warnings.warn(text, RuntimeWarning, stacklevel=3)
-    return math.inf if log > 0 else 0.0
-
-
-def cond(A: MPO, **options: Any) -> float:
-    """The condition number of an MPO: its largest singular value over its smallest.
-
-    Parameters
-    ----------
-    A : MatrixProductOperator
-    **options
-        As for `svds`. The smallest value is refined past `tol` until its residual is small beside
-        the value itself. `p0` and `checkpoint` apply to that run, and `local_solver` to the other.
-
-    Returns
-    -------
-    float
-        Infinity, with a warning, if rounding cannot tell the smallest value from zero.
-
-    Examples
-    --------
-    >>> import quimb_svd as qs
-    >>> round(qs.cond(qs.operators.diag([8, 4, -2, 1])), 8)
-    8.0
-    """
-    o = _for_one_end("cond", options)
-    solver = Solver(A, replace(o, which="SM", local_solver="auto"))
-    top = warn_unless_converged(solved(A, replace(o, p0=None, checkpoint=None)))
-    request, asked = solver.run.request, solver.limits.tol
-    digits = default_tol(request.floor) if asked == math.inf else asked
-
-    # Residuals and rounding scale with the whole operator, which may dwarf a sector's values.
-    assert request.norm
-    largest = float(top.log_s[0])
-    unit = max(largest, float(request.norm.log()[0]))
-
-    def smallest(tol: float) -> SVDResult:
-        return solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
-
-    tol = asked
-    while True:
-        bottom = smallest(tol)
-        least = float(bottom.log_s[0])
-        ratio = math.exp(least - max(least, unit)) if least > -math.inf else 0
-        # A value errs by about its residual squared, over itself.
-        error = min(bottom.residual, solver.relative_error)
-        wanted = max(request.floor, 0.1 * digits**0.5 * ratio)
-        enough = error <= max(0.01 * digits * ratio, 3 * request.value_floor)
-        if enough or bottom.residual <= wanted or tol <= wanted or not bottom.converged:
-            break
-        tol = wanted
-
-    if ratio <= request.floor:
-        text = (
-            "The smallest singular value is below what rounding can resolve: it is zero, or under "
-            f"{request.floor:.0e} of the whole operator's norm. Returning infinity."
-        )
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
-        return math.inf
-    vague = not enough and error > max(1e-3, digits) * ratio
-    if not (bottom.converged or vague) and tol < asked and bottom.residual <= asked:
-        # It has the digits that matter, but only a run that converges is checked.
-        bottom = smallest(min(asked, 2 * bottom.residual))
-    # A zero is proven by being no larger than its error, which says nothing of its digits.
-    if (blur := request.value_floor / ratio) > max(2e-3, digits) and bottom.evidence != "doubtful":
-        text = f"Rounding blurs the smallest singular value: cond may be off by {blur:.1%}."
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    elif bottom._warns or error >= ratio:
-        text = f"This condition number is only a lower bound. {bottom.message}"
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    return math.exp(max(0, largest - float(bottom.log_s[0])))
+    options = dict(locals())
+    del options["H"]
+    return warn_unless_converged(solved(H, checked_options(options, eigen=True)))

@@ -12,88 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from .._core.tensors import linalg as la
 from .._core.tensors import managed_threads, memory
 from .._input.checks import whole
 from .._input.given import Given, OperatorLike, read_given
 from .._input.options import Options, checked_options
-from .._output import display, plots
 from .._output.progress import progress_bar
 from .._output.result import ConvergenceWarning, Result
+from .._output.scans import Outcome, Pseudospectrum, Scan
 from .._solver import solved
 
 Build = Callable[[Any], OperatorLike | Given]
-Outcome = Result | BaseException
-
-
-class Scan(Sequence):
-    """For each parameter in order, its result or the exception that it raised."""
-
-    def __init__(
-        self, parameters: list, outcomes: list[Outcome], k: int, eigen: bool = False
-    ) -> None:
-        self.parameters, self._outcomes, self._name = parameters, outcomes, "w" if eigen else "s"
-        self.errors = {n: x for n, x in enumerate(outcomes) if isinstance(x, BaseException)}
-        values, self.value_errors = np.full((2, len(outcomes), k), np.nan)
-        self.converged: np.ndarray = np.zeros(len(outcomes), bool)
-        self.evidence = np.array([getattr(x, "evidence", "") for x in outcomes], "U9")
-        for n, result in enumerate(outcomes):
-            if isinstance(result, Result):
-                values[n], self.value_errors[n] = (
-                    la.host(getattr(result, self._name)),
-                    la.host(result.value_errors),
-                )
-                self.converged[n] = result.converged
-        setattr(self, self._name, values)
-
-    @property
-    def _unsure(self) -> np.ndarray:
-        return np.array([isinstance(x, BaseException) or x._warns for x in self._outcomes], bool)
-
-    def plot(self) -> Any:
-        """Return a figure of the values, with doubtful and failed points marked."""
-        values = vars(self)[self._name]
-        return plots.scan_figure(self.parameters, values, self._unsure, self._name == "w")
-
-    def __len__(self) -> int:
-        return len(self._outcomes)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._outcomes[index]
-
-    def _view(self) -> display.View:
-        rows = [
-            [str(parameter)[:40], "", f"failed: {x!r}"]
-            if isinstance(x, BaseException)
-            else [str(parameter)[:40], f"{float(getattr(x, self._name)[0]):.12g}", _mark(x)]
-            for parameter, x in zip(self.parameters, self._outcomes)
-        ]
-        title = f"{type(self).__name__}: {self.converged.sum()} of {len(self)} points converged"
-        return display.View(title, [["parameter", "first value", ""], *rows], [])
-
-    def __repr__(self) -> str:
-        return display.as_text(self._view())
-
-    def _repr_html_(self) -> str:
-        return display.as_html(self._view())
-
-
-class Pseudospectrum(Scan):
-    """A scan over complex points, whose `s` and `converged` have the shape of `points`."""
-
-    def __init__(self, points: np.ndarray, outcomes: list[Outcome], k: int) -> None:
-        super().__init__(points.ravel().tolist(), outcomes, k)
-        self.points = points
-        self.s = vars(self)["s"][:, 0].reshape(points.shape)
-        self.value_errors = self.value_errors[:, 0].reshape(points.shape)
-        self.converged = self.converged.reshape(points.shape)
-        self.evidence = self.evidence.reshape(points.shape)
-
-    def plot(self, levels: Any = 12) -> Any:
-        """Draw contours of log₁₀ `s`, given by their number or values, and return the figure."""
-        return plots.contour_figure(
-            self.points, self.s, self._unsure.reshape(self.points.shape), levels
-        )
 
 
 def scan(
@@ -106,7 +34,7 @@ def scan(
     Parameters
     ----------
     build : callable
-        From a parameter to an MPO. The executor must be able to pickle it.
+        From a parameter to an MPO, a builder or a list of them. An executor must pickle it.
     parameters : iterable
         In an order in which neighbours are alike.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -119,10 +47,8 @@ def scan(
 
     Returns
     -------
-    sequence
-        For each parameter in order, its result or the exception that it raised. It also has
-        `parameters`, `s` or `w` and `value_errors` (points × k, NaN for a failure), `converged`,
-        `evidence`, `errors` (by position) and ``plot()``.
+    Scan
+        For each parameter in order, its result or the exception that it raised.
 
     Warns
     -----
@@ -159,7 +85,7 @@ def pseudospectrum(
 
     Parameters
     ----------
-    A : MatrixProductOperator
+    A : MatrixProductOperator, SparseOperatorBuilder or list of them
         With square sites.
     points : array of complex
         Of any shape. For contours, a grid such as ``x[None, :] + 1j * y[:, None]``.
@@ -168,9 +94,7 @@ def pseudospectrum(
 
     Returns
     -------
-    sequence
-        As from `scan`, in the order of ``points.ravel()``. Its `points`, `s` and `converged` have
-        the shape of the points, and ``plot(levels=12)`` returns a contour figure.
+    Pseudospectrum
 
     Examples
     --------
@@ -190,7 +114,7 @@ def pseudospectrum(
     order[1::2] = order[1::2, ::-1]  # back and forth, so that each point follows a neighbour
     build, flat = functools.partial(given.shifted, -1), points.ravel().tolist()
     outcomes = _run(build, flat, order.ravel().tolist(), executor, chunksize, checked)
-    return _warned(Pseudospectrum(points, outcomes, checked.k))
+    return _warned(Pseudospectrum(points, outcomes))
 
 
 def _point(build: Build, parameter: Any, options: Options, neighbour: Any) -> Outcome:
@@ -290,10 +214,6 @@ def _spread(
     finally:
         for future in running:
             future.cancel()
-
-
-def _mark(result: Any) -> str:
-    return "doubtful" * result._warns if result.converged else "not converged"
 
 
 def _warned(result: Any) -> Any:

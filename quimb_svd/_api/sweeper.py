@@ -31,7 +31,7 @@ class Sweeper:
         options = options | {"method": "als" if bsz == 1 else "mals", "max_bond": max(caps.entries)}
         checked = checked_options(options, eigen)
         self._progbar, self._callback = checked.progbar, checked.callback
-        self._solver = Solver(A, checked, "bond_dims")
+        self._solver = Solver(A, checked, "bond_dims", lenient=eigen)
         self._reschedule(caps.entries, cutoffs, 0)
 
     def _reschedule(self, bond_dims: Any, cutoffs: Any, first: int) -> None:

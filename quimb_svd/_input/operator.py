@@ -24,6 +24,9 @@ class Operator(NamedTuple):
     fingerprint: Fingerprint
     cancelled: Scaled | None
     """If its terms left only rounding, so that `mpo` is zero: the size of that rounding."""
+    cyclic: bool
+    asymmetry: float = 0.0
+    """The size of H − Hᴴ relative to H, if it is taken for Hermitian all the same."""
 
 
 def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
@@ -43,7 +46,8 @@ def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
         mpo, cancelled = _with_rounding(mpo, given.log_rounding)
     if cancelled:
         mpo = MPO([0 * core[:1, :, :, :1] for core in cores])
-    return Operator(regular_form(mpo, tol), given.layout, example, fingerprint, cancelled)
+    mpo = regular_form(mpo, tol)
+    return Operator(mpo, given.layout, example, fingerprint, cancelled, given.cyclic)
 
 
 def _with_rounding(mpo: MPO, log_rounding: float) -> tuple[MPO, Scaled | None]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from .._core.tensors import host
 
-MOST_ROWS = 20
+MOST_ROWS, MOST_CHARGES = 20, 3
 ENDS = {"LM": "largest", "SM": "smallest", "SA": "lowest", "LA": "highest", "nearest": "nearest"}
 
 
@@ -26,6 +26,22 @@ def _number(value: float, log: float) -> str:
     return f"{10**rest:.8f}e{int(power):+d}"
 
 
+def charge_labels(result: Any) -> list[str]:
+    """For each vector. Those of a multiplet may be mixtures of several charges."""
+    entries = result._sector or result._conserved
+
+    def label(totals: list[float | None]) -> str:
+        if totals and all(total is None for total in totals):
+            return "mixed"
+        texts = [
+            "mixed" if total is None else f"{total:g}" + f" mod {x['modulo']}" * bool(x["modulo"])
+            for x, total in zip(entries, totals)
+        ]
+        return ", ".join(texts if len(texts) <= MOST_CHARGES else [*texts[:MOST_CHARGES], "…"])
+
+    return [*map(label, result._totals)]
+
+
 def result_view(result: Any) -> View:
     residuals = [f"{r:.1e}" for r in host(result.residuals)]
     errors = [f"{e:.0e}" for e in host(result.value_errors)]
@@ -37,7 +53,10 @@ def result_view(result: Any) -> View:
     else:
         name, blocks = "eigenvalues", {"V": result.V}
         values = [f"{w:.12g}" for w in host(result.w)]
-    rows = [[str(j), *row] for j, row in enumerate(zip(values, errors, residuals, marks))]
+    columns = {"value": values, "±": errors, "residual": residuals}
+    if result._conserved:
+        columns["charges"] = charge_labels(result)
+    rows = [[str(j), *row] for j, row in enumerate(zip(*columns.values(), marks))]
     V = result.V
     sites = [V.site_tag(site) for site in V.gen_sites_present()]
     bonds = ", ".join(f"{label} {block.max_bond() or 1}" for label, block in blocks.items())
@@ -46,10 +65,11 @@ def result_view(result: Any) -> View:
         f"{type(result).__name__}: the {len(rows)} {ENDS[result.which]} {name}, "
         + ("converged" if result.converged else "NOT converged")
         + f", evidence: {result.evidence}",
-        [["j", "value", "±", "residual", ""], *rows],
+        [["j", *columns, ""], *rows],
         [
             f"Sites {sites[0]} to {sites[-1]}. Largest bonds: {bonds}. "
-            f"Half sweeps: {len(result.history)}, in {seconds:.2g} s.",
+            f"Half sweeps (quimb's sweeps), with the start: {len(result.history)}, "
+            f"in {seconds:.2g} s.",
             *_question(result),
             result.message,
         ],
@@ -60,10 +80,7 @@ def _question(result: Any) -> Iterator[str]:
     if result.which == "nearest":
         yield f"Nearest to sigma={result.sigma:g}."
     if result._sector:
-        totals = (
-            f"{x['total']:g}" + f" mod {x['modulo']}" * bool(x["modulo"]) for x in result._sector
-        )
-        yield f"In the sector with total charge {', '.join(totals)}."
+        yield f"In the sector with total charge {charge_labels(result)[0]}."
     if count := len(result._conserved):
         yield f"The operator conserves {count} charge{'s' * (count > 1)}: see .charges."
     if result._excluded:

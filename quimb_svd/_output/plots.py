@@ -9,6 +9,12 @@ import numpy as np
 
 from .._core.tensors import host
 from .._input.extras import require
+from .display import charge_labels
+
+MOST_LABELS = 6
+_NAMES = {"eigen": "eigenvalue", "svd": "singular value"}
+_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+_HALF_SWEEP = "half sweep (1 is the start)"
 
 
 def pyplot(*others: str) -> Any:
@@ -17,51 +23,98 @@ def pyplot(*others: str) -> Any:
     return importlib.import_module("matplotlib.pyplot")
 
 
-def _figure(columns: int, size: tuple[float, float]) -> tuple[Any, Any]:
+def _figure(side: int, size: tuple[float, float]) -> tuple[Any, Any]:
     plt = pyplot()
-    figure, axes = plt.subplots(1, columns, figsize=size, layout="constrained")
+    figure, axes = plt.subplots(side, side, figsize=size, layout="constrained")
     if "inline" in plt.get_backend():
         plt.close(figure)  # or a notebook would show it twice
     return figure, axes
 
 
 def result_figure(result: Any) -> Any:
-    figure, axes = _figure(3, (10.5, 3.1))
-    for draw, ax in zip((_spectrum, _convergence, _bonds), axes):
+    figure, axes = _figure(2, (9.5, 6))
+    for draw, ax in zip((_spectrum, _history, _bonds, _convergence), axes.flat):
         draw(ax, result)
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         ax.grid(alpha=0.25)
         if ax.get_legend_handles_labels()[0]:
-            ax.legend(frameon=False, fontsize="small")
+            ax.legend(frameon=False, fontsize="small", **(_BESIDE if draw is _history else {}))
     return figure
 
 
 def _spectrum(ax: Any, result: Any) -> None:
-    ax.set(title="Spectrum", xlabel="j")
-    if result.kind == "eigen":
-        ax.plot(host(result.w), "o")
-        ax.set_ylabel("eigenvalue")
-        return
-    s, logs, resolved = host(result.s), host(result.log_s), host(result.resolved)
-    if np.any(np.isfinite(logs) & ((s == 0) | np.isinf(s))):
-        s = logs / np.log(10)
+    values, errors, resolved = map(host, (_values(result), result.value_errors, result.resolved))
+    ax.set(title="Values and their errors", xlabel="j", ylabel=_NAMES[result.kind])
+    if _overflows(result):
+        values, errors = host(result.log_s) / np.log(10), np.zeros(len(values))
         ax.set_ylabel("log₁₀ of the singular value")
     else:
-        wide = s.min() > 0 and s.max() > 20 * s.min()
-        ax.set(ylabel="singular value", yscale="log" if wide else "linear")
-    j = np.arange(len(s))
-    proven = j < result.certified
-    for chosen, style, label in [
-        (proven, {"marker": "o"}, "certified"),
-        (~proven & resolved, {"marker": "o", "mfc": "none"}, "not certified"),
-        (~proven & ~resolved, {"marker": "v", "mfc": "none"}, "may be zero"),
+        _choose_scale(ax, values, result.kind)
+    j = np.arange(len(values))
+    proven = j < getattr(result, "certified", 0)
+    others = {"mfc": "white", "label": "not certified"} if result.kind == "svd" else {}
+    for chosen, style in [
+        (proven, {"marker": "o", "label": "certified"}),
+        (~proven & resolved, {"marker": "o", **others}),
+        (~proven & ~resolved, {"marker": "v", "mfc": "white", "label": "may be zero"}),
     ]:
         if chosen.any():
-            ax.plot(j[chosen], s[chosen], ls="", color="C0", label=label, **style)
+            ax.errorbar(
+                j[chosen], values[chosen], errors[chosen], ls="", c="C0", capsize=6, **style
+            )
+    if any(labels := charge_labels(result)):
+        ax.set_title("Values, with their errors and charges")
+        turn = 90 if len("".join(labels)) > 45 else 0
+        style = {"textcoords": "offset points", "ha": "center", "size": "small", "rotation": turn}
+        for label, point in zip(labels, zip(j, values + errors)):
+            ax.annotate(label, point, (0, 7), **style)
+    ax.margins(0.12, 0.22)
+
+
+def _values(result: Any) -> Any:
+    return result.w if result.kind == "eigen" else result.s
+
+
+def _overflows(result: Any) -> bool:
+    if result.kind == "eigen":
+        return False
+    s = host(result.s)
+    return bool(np.any(np.isfinite(host(result.log_s)) & ((s == 0) | np.isinf(s))))
+
+
+def _choose_scale(ax: Any, values: np.ndarray, kind: str) -> None:
+    finite = values[np.isfinite(values)]
+    if kind == "svd" and finite.size and 0 < finite.min() < finite.max() / 20:
+        ax.set_yscale("log")
+    else:
+        ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def _history(ax: Any, result: Any) -> None:
+    ax.set(title="Values along the way", xlabel=_HALF_SWEEP, ylabel=_NAMES[result.kind])
+    table = np.full((len(result.history), len(result.residuals)), np.nan)
+    for row, record in zip(table, result.history):
+        row[: len(record.values)] = record.values[: len(row)]
+    if _overflows(result):
+        ax.text(0.5, 0.5, "beyond floating point", ha="center", transform=ax.transAxes)
+        return
+    _choose_scale(ax, table, result.kind)
+    for column, style in zip(table.T, _line_styles(result.kind, table.shape[1])):
+        ax.plot(np.arange(len(table)) + 1, column, ".-", **style)
+
+
+def _line_styles(kind: str, k: int) -> list[dict[str, Any]]:
+    """Many lines get a scale of colours, of which the legend names a few."""
+    labels = [f"{'w' if kind == 'eigen' else 's'}[{j}]" for j in range(k)]
+    if k <= MOST_LABELS:
+        return [{"label": label} for label in labels]
+    colors = pyplot().get_cmap("viridis")(np.linspace(0, 0.9, k))
+    named = np.linspace(0, k - 1, 4).astype(int)
+    return [{"color": colors[j], "label": labels[j] if j in named else None} for j in range(k)]
 
 
 def _convergence(ax: Any, result: Any) -> None:
-    ax.set(title="Convergence", xlabel="half sweep", ylabel="relative residual", yscale="log")
+    ax.set(title="Convergence", xlabel=_HALF_SWEEP, ylabel="relative residual", yscale="log")
     points = [(n, r.residual, r.measured) for n, r in enumerate(result.history, 1)]
     points.append((len(points), result.residual, True))
     for measured, style, label in (False, ".--", "local estimate"), (True, "o", "measured"):
@@ -82,12 +135,16 @@ def _bonds(ax: Any, result: Any) -> None:
     ax.locator_params(axis="y", integer=True)
 
 
-def scan_figure(parameters: list, values: np.ndarray, unsure: np.ndarray, eigen: bool) -> Any:
-    figure, ax = _figure(1, (5.6, 3.8))
+def scan_figure(
+    parameters: list, values: np.ndarray, errors: np.ndarray, unsure: np.ndarray, kind: str
+) -> Any:
+    figure, ax = _figure(1, (6.2, 3.8))
     numeric = all(isinstance(x, numbers.Real) for x in parameters)
     x = np.array(parameters if numeric else range(len(parameters)), float)
     order, failed = x.argsort(), np.isnan(values).all(1)
-    ax.plot(x[order], values[order], ".-")
+    for j, style in enumerate(_line_styles(kind, values.shape[1])):
+        (line,) = ax.plot(x[order], values[order, j], ".-", **style)
+        ax.errorbar(x, values[:, j], errors[:, j], fmt="none", color=line.get_color())
     if (doubtful := unsure & ~failed).any():
         ax.plot(
             np.repeat(x[doubtful], values.shape[1]),
@@ -103,11 +160,10 @@ def scan_figure(parameters: list, values: np.ndarray, unsure: np.ndarray, eigen:
             transform=ax.get_xaxis_transform(),
             label="failed",
         )
-    if unsure.any():
-        ax.legend(fontsize="small")
+    ax.legend(frameon=False, fontsize="small", **_BESIDE)
     if not numeric and len(x) <= 12:
         ax.set_xticks(x, [str(parameter)[:16].replace("$", r"\$") for parameter in parameters])
-    ax.set(xlabel="parameter", ylabel="eigenvalue" if eigen else "singular value")
+    ax.set(xlabel="parameter", ylabel=_NAMES[kind])
     ax.grid(alpha=0.25)
     return figure
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from .._core.networks import MPS
 from .._core.runs import (
-    UNRESOLVED,
-    Accuracy,
     Progress,
     Request,
     Run,
@@ -22,6 +20,7 @@ from .._core.tensors import Scaled
 from .._core.tensors import linalg as la
 from .._input.arrays import is_foreign, to_library_of
 from .._input.operator import Operator
+from . import caveats
 from .block_mps import block_mps
 from .conserved import Conserved
 from .result import EigenResult, SVDResult
@@ -68,18 +67,18 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     converged = residual <= target.tol and (target.value_tol is None or excess <= 1)
     evidence = _evidence(request, now, solution, converged)
     above_rounding, above_residual = accuracy.resolved(solution.residuals)
-    blurred = (
-        converged
-        and request.eigen
-        and not operator.cancelled
-        and _blurred(accuracy, errors, target)
-    )
+    warned: list[str] = []
+    if converged and request.eigen and not operator.cancelled:
+        warned += caveats.few_digits(accuracy, errors, target)
+    if target.by_change:
+        warned += caveats.rough_operator(request, operator, target)
+    if operator.cyclic and (target.by_change or not converged) and not told.by_memory:
+        warned += caveats.capped_ring(request, now, residual, accuracy, errors, told.cap_name)
 
     notes = [_convergence(request, now, residual, errors, converged, told)]
     if evidence.reason:
         notes.append(f"{evidence.reason}{_cure(evidence, request, told)}.")
-    if blurred:
-        notes.append(_blur(accuracy, errors))
+    notes += warned
     if operator.cancelled:
         notes.append("The operator's terms cancel, to within their rounding: it was taken as zero.")
     values = exported(
@@ -109,7 +108,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         "history": list(now.history),
         "which": request.which if request.sigma is None else "nearest",
         "tol": target.tol,
-        "_blurred": blurred,
+        "_blurred": bool(warned),
         "_fingerprint": operator.fingerprint.digest,
         "_probes": operator.fingerprint.probes,
         "_searched": now.searched,
@@ -154,24 +153,6 @@ def _cure(evidence: Evidence, request: Request, told: Circumstances) -> str:
     }[evidence.cure]
 
 
-def _blurred(accuracy: Accuracy, errors: Scaled, target: Target) -> bool:
-    """Whether eigenvalues have too few digits. A zero has none, but its error is tiny."""
-    if target.value_tol is not None:
-        return False
-    tol = min(max(target.tol, 1e-6), 1e-3)
-    few = errors.mantissas > max(100 * tol, target.tol) * accuracy.sizes
-    return bool((few & (errors.at(0) > tol)).any())
-
-
-def _blur(accuracy: Accuracy, errors: Scaled) -> str:
-    cause = "The sweeps stopped improving: raise the bond cap, or lower any penalty"
-    if errors.mantissas.max() <= UNRESOLVED * accuracy.rounding:
-        cause = "Rounding hides them: use a coarser grid, or a smaller constant or penalty"
-    return (
-        f"The values may be off by {errors.at(0).max():.1e}, since the norm dwarfs them. {cause}."
-    )
-
-
 def _values(count: int) -> str:
     return "One value is" if count == 1 else f"{count} values are"
 
@@ -212,9 +193,7 @@ def _convergence(
             f"{cause} does not allow that: raise {name} to "
             f"{10.0 ** np.ceil(np.log10(least)):g}{double}."
         )
-    # One-site sweeps of a single vector discard nothing: the cap only keeps them from growing.
-    bonds = now.history[-1].bonds if now.history else ()
-    capped = now.capped or (max(bonds, default=0) >= target.cap and residual > 30 * request.floor)
+    capped = caveats.is_capped(request, now, residual)
     if capped and told.by_memory:
         causes.append(f"Memory limits the bonds to {target.cap}: lower k, or raise {name}.")
     elif capped:

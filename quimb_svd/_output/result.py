@@ -46,7 +46,7 @@ class Result:
     value_errors: Array
     resolved: Array
     _blurred: bool
-    """Whether the values have far fewer digits than `tol` suggests."""
+    """Whether the values may have far fewer digits than the tolerance suggests."""
     _fingerprint: str
     _probes: np.ndarray
     _searched: bool
@@ -68,19 +68,19 @@ class Result:
         terms. Each list can be passed as a `sector`.
         """
         sites, entries = Layout.of(self.V).sites, self._sector or self._conserved
-        if self._sector:
-            return [[as_charge(x, sites) for x in entries] for _ in range(self.V.k)]
-        totals = [
-            definite_totals(canonical_mps(self.V)[0], x["onsite"], x["modulo"]) for x in entries
-        ]
         return [
-            [
-                as_charge(x | {"total": t[j]}, sites)
-                for x, t in zip(entries, totals)
-                if t[j] is not None
-            ]
-            for j in range(self.V.k)
+            [as_charge(x | {"total": t}, sites) for x, t in zip(entries, totals) if t is not None]
+            for totals in self._totals
         ]
+
+    @property
+    def _totals(self) -> list[list[float | None]]:
+        """For each vector and each charge, its total if that is definite."""
+        if self._sector or not self._conserved:
+            return [[x["total"] for x in self._sector]] * self.V.k
+        mps, _ = canonical_mps(self.V)
+        columns = [definite_totals(mps, x["onsite"], x["modulo"]) for x in self._conserved]
+        return [[*row] for row in zip(*columns)]
 
     def to_mpo(self, inverse: bool = False) -> qtn.MatrixProductOperator:
         """The approximation of rank k, ``U diag(s) Vᴴ`` or ``V diag(w) Vᴴ``, or its pseudoinverse.
@@ -135,7 +135,7 @@ class Result:
         files.write(path, header, arrays)
 
     def plot(self) -> Any:
-        """Draw the spectrum, the convergence and the bond sizes.
+        """Draw the values with their errors and charges, their way there, and the bond sizes.
 
         Returns
         -------
@@ -183,8 +183,8 @@ class SVDResult(Result):
     message : str
         Why the run stopped, and what to change.
     history : list of records
-        One for each half sweep, with `values`, `bonds`, `discarded`, `residual`, `measured` and
-        `seconds`.
+        One for each half sweep, which is what quimb and the solver classes call a sweep. Each has
+        `values`, `bonds`, `discarded`, `residual`, `measured` and `seconds`.
     which : str
     tol : float
         As asked for.
@@ -266,7 +266,7 @@ def load(path: str | os.PathLike) -> Any:
 
     Returns
     -------
-    SVDResult or the result of `eigsh`
+    SVDResult or EigenResult
         Its arrays are NumPy's, whatever they were when saved.
 
     Raises

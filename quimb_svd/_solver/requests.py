@@ -18,11 +18,13 @@ from .excluded import with_excluded
 
 LOOSEST = 0.01
 """A larger breach of a charge or of Hermiticity is refused at any tolerance."""
+COMPRESSED = 1e-3
+"""The breach that quimb's default compression may leave, on up to some thousand sites."""
 UNASKED = 0.1
 """The part of the accuracy that may go into using charges that the user did not name."""
 
 
-def requested(given: Given, o: Options) -> tuple[Operator, Request, dict[str, Any]]:
+def requested(given: Given, o: Options, lenient: bool) -> tuple[Operator, Request, dict[str, Any]]:
     """The operator, the request, and the fields in which a result records the question."""
     # Blocks of a few entries each are work for the host.
     on_host = bool(charges := (*given.sector, *(o.sector or ())))
@@ -33,12 +35,13 @@ def requested(given: Given, o: Options) -> tuple[Operator, Request, dict[str, An
     operator = read_operator(given if o.sigma is None else given.shifted(1, -o.sigma), tol, on_host)
     mpo, total, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
     accuracy = _accuracy(mpo, tol, o.value_tol)
+    allowed = max(accuracy, COMPRESSED) if lenient else accuracy
     if eigen:
-        _check_hermitian(mpo, accuracy)
+        operator = operator._replace(asymmetry=_checked_asymmetry(mpo, allowed))
     # Values are far more accurate than `tol`, so only a `value_tol` leaves room to drop weak terms.
     mpo = sparsened(mpo, UNASKED * min(accuracy, tol**2))
     if sector := listed(charges, operator.layout.sites, mpo):
-        mpo, total = in_sector_form(mpo, sector, eigen, accuracy)
+        mpo, total = in_sector_form(mpo, sector, eigen, allowed)
     asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed
     # A class may be asked for any accuracy later, so it drops nothing of its own accord.
     breach = 0.0 if o.tol is None else UNASKED * accuracy
@@ -68,17 +71,19 @@ def _accuracy(mpo: MPO, tol: float, value_tol: float | None) -> float:
     return float(min(tol, LOOSEST))
 
 
-def _check_hermitian(mpo: MPO, accuracy: float) -> None:
-    limit = max(la.eps(mpo.cores[0]) ** 0.5, accuracy)
-    if not (size := estimates.asymmetry(mpo, limit)) <= limit and not estimates.is_skew_rounding(
-        mpo
-    ):
-        square = mpo.row_dims == mpo.col_dims
-        reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
-        cure = "Raise tol above that, or use" if size < LOOSEST else "Use"
-        raise ValueError(
-            f"The operator is not Hermitian: {reason}. {cure} svds for its singular values."
-        )
+def _checked_asymmetry(mpo: MPO, allowed: float) -> float:
+    """The size of H − Hᴴ relative to H."""
+    limit = max(la.eps(mpo.cores[0]) ** 0.5, allowed)
+    if (size := estimates.asymmetry(mpo, limit)) <= limit:
+        return size
+    if estimates.is_skew_rounding(mpo):
+        return 0.0
+    square = mpo.row_dims == mpo.col_dims
+    reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
+    cure = "Raise the tol of eigsh above that, or use" if size < LOOSEST else "Use"
+    raise ValueError(
+        f"The operator is not Hermitian: {reason}. {cure} svds for its singular values."
+    )
 
 
 def _check_room(request: Request) -> None:

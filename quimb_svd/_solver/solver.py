@@ -27,14 +27,17 @@ class Solver:
     starts = 0
     """Records in the history that `start` made, which do not count as sweeps in quimb."""
 
-    def __init__(self, A: Any, options: Options, cap_name: str = "max_bond") -> None:
+    def __init__(
+        self, A: Any, options: Options, cap_name: str = "max_bond", lenient: bool = False
+    ) -> None:
+        """If `lenient`, an operator may break Hermiticity or a charge as a compression does."""
         o, self.cap_name = options, cap_name
         self.caps, self.cutoffs = Schedule((o.max_bond,)), Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
         self._result: tuple | None = None
         keep_freed_memory()
         with managed_threads():
-            self.operator, request, self.question = requested(read_given(A), o)
+            self.operator, request, self.question = requested(read_given(A), o, lenient)
             tol = default_tol(request.floor) if o.tol is None else o.tol
             self.limits = Target(tol, 0, value_tol=o.value_tol)
             """All of a target but its cap and cutoff."""
@@ -85,11 +88,33 @@ class Solver:
             final=final,
         )
 
+    def postpone_schedules(self, count: int) -> None:
+        self.caps, self.cutoffs = (
+            x._replace(first=x.first + count) for x in (self.caps, self.cutoffs)
+        )
+
     def start(self) -> None:
-        """Only the search, or whatever else comes before the first sweep."""
+        """The search, or whatever else comes before the first sweep, unless that has been done."""
+        if (now := self.run.progress).state is None and not now.recent:
+            self._unscheduled(self._target(self.sweeps_done), None)
+            self.starts += 1
+
+    def sweep(self, direction: str, cap: int, cutoff: float) -> Record:
+        """One half sweep, outside the schedules."""
+        target = self.limits._replace(cap=cap, cutoff=cutoff, cutoff_power=1, final=False)
+        self.ending = "Only single sweeps have run: call solve()."
+        return self._unscheduled(target, direction)
+
+    def _unscheduled(self, target: Target, direction: str | None) -> Record:
         with managed_threads():
-            self.run.advance(self._target(self.sweeps_done))
-        self.starts += 1
+            record = self.run.advance(target, direction)
+        self.postpone_schedules(1)
+        return record
+
+    @property
+    def site_values(self) -> tuple[float, ...]:
+        """The first value on each site of the last half sweep."""
+        return tuple(float(x.at(0)[0]) for x in self.run.progress.reports[-1].site_values)
 
     def solve(
         self,

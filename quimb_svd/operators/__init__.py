@@ -3,10 +3,12 @@
 from ._convert import from_dense, from_sparse
 from ._cores import adjoint, from_cores, submatrix
 from ._cross import from_function
+from ._open import density_matrix, lindbladian
 from ._structured import diag, hankel, hilbert, prescribed, shift, toeplitz, tridiagonal
 
 __all__ = [
     "adjoint",
+    "density_matrix",
     "diag",
     "from_cores",
     "from_dense",
@@ -14,6 +16,7 @@ __all__ = [
     "from_sparse",
     "hankel",
     "hilbert",
+    "lindbladian",
     "prescribed",
     "shift",
     "submatrix",

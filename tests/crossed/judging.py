@@ -11,11 +11,6 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 
-try:
-    import torch
-except ImportError:
-    torch = None
-
 
 def outcome(question, folder):
     """One of "right", "refused", "capped", "local optimum" and "warned". A fault raises."""
@@ -89,22 +84,20 @@ def _with_files(q, path):
 
 
 def _asked(q, options):
-    A = q.A.astype("complex64" if "complex" in q.A.dtype else "float32") if q.single else q.A.copy()
-    if q.torch and torch:
-        A.apply_to_arrays(lambda x: torch.tensor(np.array(x)))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        reply = _through(q.entry, A, dict(options), q.point)
+        reply = _through(q.entry, q.given, dict(options), q.point)
     if isinstance(reply, Exception):
         raise reply
     return reply, caught
 
 
-def _through(entry, A, o, point):
+def _through(entry, given, o, point):
     if entry in ("norm", "cond"):
         del o["which"]
     if entry == "scan":  # the second point starts from the first
-        return qs.scan(lambda factor: A * factor, [0.5, 1], **o)[1]
+        return qs.scan(given, [0.5, 1], **o)[1]
+    A = given()
     if entry == "pseudospectrum":
         return qs.pseudospectrum(A, [point], **o)[0]
     if not entry.startswith("DMRG"):

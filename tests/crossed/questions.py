@@ -4,12 +4,18 @@ import functools
 import math
 
 import numpy as np
+import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.linalg
-from helpers import dense
+from helpers import dense, product
 from specimens import KINDS, normal, pick
 
 import quimb_svd as qs
+
+try:
+    import torch
+except ImportError:
+    torch = None
 
 FOR_VALUES = ["svds"] * 6 + ["norm", "cond", "DMRGSVD", "scan", "pseudospectrum"]
 FOR_LEVELS = ["eigsh"] * 5 + ["DMRG", "scan"]
@@ -41,11 +47,35 @@ class Question:
         self._choose_values()
         self._choose_method()
         self._choose_space()
-        flags = [x for x in ("single", "torch", "exact_starts") if getattr(self, x)]
+        self.listed, self.scale = self.sometimes(0.3), scale
+        flags = [x for x in ("single", "torch", "exact_starts", "listed") if getattr(self, x)]
         shown = {n: "…" if n in ("p0", "orthogonal_to") else x for n, x in self.options.items()}
         self.text = (
             f"seed {seed}: {self.entry} {kind.__name__} {self.rows} {shown} {flags} {self.files}"
         )
+
+    def given(self, factor=1):
+        """The operator times `factor`, as the user holds it: an MPO, a builder or a list."""
+        if (builder := self.specimen.builder) and not (self.single or self.torch):
+            terms = [(factor * self.scale * weight, *rest) for weight, rest in builder.terms]
+            if not self.listed:
+                return qop.SparseOperatorBuilder(terms)
+            space = builder.hilbert_space
+            return [qop.SparseOperatorBuilder(terms[n::2], hilbert_space=space) for n in (0, 1)]
+        A = self.A * factor
+        if not self.listed:
+            return self._converted(A)
+        # A term that has none of its symmetries comes and goes.
+        factors = [normal(np.random.default_rng(0), x, False) for x in zip(self.rows, self.cols)]
+        other = qs.operators.from_cores(product(x / np.linalg.norm(x, 2) for x in factors))
+        other *= factor * self.norm
+        return [*map(self._converted, (0.25 * A, -1 * other, 0.75 * A, other))]
+
+    def _converted(self, A):
+        A = A.astype("complex64" if "complex" in A.dtype else "float32") if self.single else A
+        if self.torch and torch:
+            A.apply_to_arrays(lambda x: torch.tensor(np.array(x)))
+        return A
 
     def sometimes(self, chance):
         return bool(self.rng.random() < chance)
@@ -85,7 +115,7 @@ class Question:
         o["seed"] = int(rng.integers(100))
 
     def _choose_space(self):
-        rng, o, (_, _, _, change, particles) = self.rng, self.options, self.specimen
+        rng, o, (_, _, _, change, particles, _) = self.rng, self.options, self.specimen
         self.in_rows, self.in_cols = (np.ones(size, bool) for size in self.M.shape)
         if particles or (change is not None and self.sometimes(0.55)):
             sums = functools.reduce(np.add.outer, map(np.arange, self.cols)).ravel()

@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.sparse
 from helpers import dense
@@ -22,6 +23,7 @@ class Specimen(NamedTuple):
     """What it adds to the sum of the sites' digits, if that is definite."""
     particles: int | None = None
     """For a long chain: a sum of digits whose sector is small enough for a dense answer."""
+    builder: qop.SparseOperatorBuilder | None = None
 
 
 def pick(rng, *choices):
@@ -131,5 +133,35 @@ def few_particles(rng, is_complex):
     return _sum(dims, terms, hermitian=True, change=0, particles=pick(rng, 1, 2))
 
 
+def built(rng, is_complex):
+    """Hopping on a random graph, from a builder."""
+    sites = pick(rng, 3, 6, 8)
+    H = qop.SparseOperatorBuilder([(rng.standard_normal(), ("n", n)) for n in range(sites)])
+    for _ in range(sites):
+        (m, n), t = rng.choice(sites, 2, replace=False).tolist(), normal(rng, (), is_complex).item()
+        H += t, ("+", m), ("-", n)
+        H += t.conjugate(), ("+", n), ("-", m)
+    M = np.asarray(H.build_matrix_ikron())
+    A = qs.operators.from_dense(M)
+    return Specimen(A, scipy.sparse.csr_array(M), hermitian=True, change=0, builder=H)
+
+
+def open_system(rng, is_complex):
+    """A generator of one or several steady states. Its matrix is from the master equation."""
+    dims = pick(rng, [2, 2, 2], [2, 3, 2], [2, 2, 2, 2], [4])
+    H = _sum(dims, _hopping(rng, dims, is_complex, 1, 1))
+    jumps = [(n, normal(rng, (d, d), is_complex)) for n, d in enumerate(dims) if rng.random() < 0.6]
+    one, drift = np.eye(math.prod(dims)), -1j * H.M.toarray()
+    M = np.zeros((one.size,) * 2)
+    for J in (_sum(dims, [dict([jump])]).M.toarray() for jump in jumps):
+        M, drift = M + np.kron(J, J.conj()), drift - J.conj().T @ J / 2
+    M = M + np.kron(drift, one) + np.kron(one, drift.conj())
+    axes = np.arange(2 * len(dims)).reshape(2, -1).T.ravel()
+    order = np.arange(one.size).reshape(2 * dims).transpose(axes).ravel()
+    M = scipy.sparse.csr_array(M[order][:, order])
+    return Specimen(qs.operators.lindbladian(H.A, jumps), M)
+
+
 RUGGED = [disordered_line, glass, few_particles]
 KINDS = [unstructured, unstructured, hermitian, spin_chain, bosons, lowering, strings, *RUGGED]
+KINDS += [built, open_system]

@@ -6,6 +6,7 @@ import pytest
 import quimb.tensor as qtn
 from helpers import quietly
 from matrices import ising
+from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 
@@ -42,8 +43,13 @@ def test_names_are_escaped():
 @pytest.mark.parametrize("solve", [qs.svds, qs.eigsh])
 def test_plot_shows_the_values(solve):
     result = solve(ising(12), 3)
-    spectrum, convergence, bonds = result.plot().axes
+    spectrum, history, bonds, convergence = result.plot().axes
     assert np.array_equal(spectrum.lines[0].get_ydata(), list(result)[-2])
+    (bars,) = spectrum.containers[0].lines[2]
+    heights = np.ptp(np.array(bars.get_segments())[..., 1], axis=1)
+    assert_allclose(heights, 2 * result.value_errors, rtol=0, atol=1e-13)
+    drawn = [line.get_ydata() for line in history.lines]
+    assert_allclose(np.transpose(drawn), [record.values for record in result.history])
     assert convergence.get_yscale() == "log"
     assert list(bonds.lines[-1].get_ydata()) == result.V.bond_sizes()
 
@@ -52,7 +58,24 @@ def test_plot_shows_the_values(solve):
 def test_plot_copes_with_trivial_results(matrix):
     figure = qs.svds(qs.operators.from_dense(matrix), 2).plot()
     figure.canvas.draw()
-    assert len(figure.axes) == 3
+    assert len(figure.axes) == 4
+
+
+def test_values_carry_their_charges():
+    H = qtn.MPO_ham_heis(6, bz=0.1)
+    result = qs.eigsh(H, 3)
+    totals = [f"{charge.total:g}" for (charge,) in result.charges]
+    assert len(set(totals)) == 2
+    assert [x.get_text() for x in result.plot().axes[0].texts] == totals
+    assert [line.split()[4] for line in repr(result).splitlines()[2:5]] == totals
+    result = qs.svds(H, 2, sector=qs.Charge([0, 1], 1, 2))
+    assert [x.get_text() for x in result.plot().axes[0].texts] == ["1 mod 2"] * 2
+
+
+@pytest.mark.parametrize(("k", "labels"), [(2, "w[0] w[1]"), (10, "w[0] w[3] w[6] w[9]")])
+def test_the_lines_of_a_scan_have_a_legend(k, labels):
+    (ax,) = qs.scan(lambda field: ising(4, field), [0.5, 1], k=k, which="SA").plot().axes
+    assert [x.get_text() for x in ax.get_legend().get_texts()] == labels.split()
 
 
 def test_show_and_draw_mark_the_block(capsys):
@@ -88,5 +111,5 @@ def test_tags_and_indices_stay_text_in_the_view_of_a_block():
 
 def test_the_legend_has_tol_only_if_it_is_drawn():
     for options, drawn in ({}, True), ({"value_tol": 1e-6}, False):
-        legend = qs.eigsh(ising(6), 1, **options).plot().axes[1].get_legend_handles_labels()[1]
+        legend = qs.eigsh(ising(6), 1, **options).plot().axes[3].get_legend_handles_labels()[1]
         assert ("tol" in legend) == drawn

@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import quimb.tensor as qtn
@@ -67,6 +68,17 @@ def test_results_that_the_first_release_pickled_open():
     check(triplets, dense(qs.operators.hilbert(5, 4)))
     check(pairs, dense(ising(5)))
     assert "unchecked" in repr(triplets) + pairs.evidence
+
+
+@pytest.mark.parametrize(("version", "values"), [(1, [0.75, 1]), (2, [-0.75, -1])])
+def test_pickled_scans_open(version, values):
+    scan, contours = pickle.loads((SAMPLES / f"v{version}-scans.pickle").read_bytes())
+    assert_allclose((scan.s if version == 1 else scan.w).ravel(), values)
+    assert_allclose(contours.s, [1, 0.5])
+    assert scan.value_errors.shape == (2, 1) and contours.evidence.shape == (2,)
+    for x in scan, contours:
+        assert "2 of 2" in repr(x)
+        plt.close(x.plot())
 
 
 def test_a_version_1_checkpoint_resumes(tmp_path):

@@ -84,7 +84,7 @@ def summed(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
             partial[-2:], number = [reduced(partial[-2:])], number // 2
     while len(partial) > 1:
         partial[-2:] = [reduced(partial[-2:])]
-    return Sum([*partial[0].values()], log_largest + math.log2(eps * len(shapes) ** 0.5))
+    return Sum([*partial[0].values()], log_largest + math.log2(2 * eps * len(shapes) ** 0.5))
 
 
 def _batches(terms: Iterable[Term]) -> Iterator[list[Term]]:

@@ -1,0 +1,54 @@
+"""What becomes of quimb's ``opts`` and cutoff modes."""
+
+import math
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import quimb.tensor as qtn
+
+from .._core.runs import Target
+from .._input.checks import choice, fraction, whole
+
+MEANINGFUL = {
+    "default_sweep_sequence": "RL",
+    "bond_compress_cutoff_mode": "sum2",
+    "local_eig_tol": None,
+    "local_eig_maxiter": None,
+}
+CUTOFF_POWERS = {"sum2": 1, "rsum2": 1, "abs": 2, "rel": 2, "sum1": 2, "rsum1": 2}
+"""A cutoff on the singular values is taken as the root of a discarded weight."""
+
+
+def default_opts(cyclic: bool) -> dict[str, Any]:
+    """With all of quimb's entries, so that a script can read any."""
+    return sys.modules[qtn.DMRG.__module__].get_default_opts(cyclic) | MEANINGFUL
+
+
+def cutoff_power(mode: Any, name: str) -> int:
+    return CUTOFF_POWERS[choice(mode, name, CUTOFF_POWERS)]
+
+
+def limits(opts: dict[str, Any], tol: float) -> Target:
+    """For sweeps that stop when the energies change by less than `tol`."""
+    reduction, steps = opts["local_eig_tol"], opts["local_eig_maxiter"]
+    return Target(
+        math.inf,
+        0,
+        value_tol=tol,
+        by_change=True,
+        cutoff_power=cutoff_power(opts["bond_compress_cutoff_mode"], "bond_compress_cutoff_mode"),
+        reduction=reduction and fraction(reduction, "local_eig_tol", 1),
+        steps=steps and whole(steps, "local_eig_maxiter", 1),
+    )
+
+
+def changed_in_vain(opts: dict[str, Any], before: dict[str, Any]) -> list[str]:
+    return [key for key in opts.keys() - MEANINGFUL.keys() if opts[key] != before.get(key, ...)]
+
+
+def warn_ignored(names: Iterable[str], stacklevel: int) -> None:
+    if names := sorted(names):
+        text = f"Ignored, since it has no meaning in quimb_svd: {', '.join(names)}."
+        warnings.warn(text, stacklevel=stacklevel + 1)
