@@ -15,6 +15,9 @@ SNIPPETS = {
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     if (blocks := re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 }
+every_notebook = pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem
+)
 
 
 @pytest.mark.parametrize("page", SNIPPETS)
@@ -23,7 +26,16 @@ def test_the_snippets_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     exec(compile("\n".join(SNIPPETS[page]), page, "exec"), {})
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem)
+@every_notebook
+def test_a_notebook_was_saved_after_one_run_of_every_cell(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == [*range(1, len(cells) + 1)]
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(x.output_type == "error" or x.get("name") == "stderr" for x in outputs)
+
+
+@every_notebook
 def test_a_notebook_passes_its_own_checks(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute()

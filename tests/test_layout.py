@@ -8,6 +8,10 @@ import quimb_svd
 ORDER = ["tensors", "networks", "local", "sweeps", "search", "runs"]
 
 
+def test_no_file_lies_loose_at_the_top():
+    assert [x.name for x in Path(quimb_svd.__file__).parent.glob("*.py")] == ["__init__.py"]
+
+
 @pytest.mark.parametrize("folder", ORDER)
 def test_a_folder_of_the_core_uses_only_those_before_it(folder):
     files = [*(Path(quimb_svd.__file__).parent / "_core" / folder).glob("*.py")]

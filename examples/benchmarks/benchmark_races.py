@@ -1,7 +1,7 @@
 """Ground states at large bonds, beside block2 and quimb's DMRG2. It needs the extra "bench".
 
-All is on one thread, but for the section on growth. Each row is run twice in turn with its peer,
-and shows the better times.
+All is on one thread, but for the section on growth. Each row is run in turn with its peer:
+beside block2 twice, for the better times.
 """
 
 import argparse
@@ -89,7 +89,7 @@ def script(library, H, bonds):
 
 
 def dmrg2():
-    """The same script, with qs. for qtn."""
+    """The same script, with qs. for qtn. Medians of three, as quimb starts at random."""
     fields = [0.2 * models.X + (0.1 * n % 0.3) * models.Z for n in range(40)]
     operators = {
         "ring, 24 sites": models.coupled(models.couplings("ring", 24)),
@@ -98,19 +98,18 @@ def dmrg2():
         "spin 1, 40 sites": qtn.MPO_ham_heis(40, S=1),
         "no symmetry, 40 sites": models.pairwise_sum(fields, models.EXCHANGE, (1, 0.6)),
     }
-    print(f"\n{'':<24}{'quimb':>8}{'ours':>8}{'ratio':>8}{'our energy less its':>22}")
+    titles = "".join(f"{x:>8}" for x in ("quimb", "ours", "ratio", "from", "to"))
+    print(f"\n{'':<24}{titles}{'our energy less its best':>26}")
     ratios, bonds = [], [16, 32, 64, 128]
     for name, H in operators.items():
         H.compress(cutoff=1e-20, cutoff_mode="rsum2")  # for quimb, which takes the bond as it is
         H.permute_arrays("lrud")
-        (theirs, slow), (ours, quick) = best(
-            partial(timed, script, qtn, H, bonds),
-            partial(timed, script, qs, H, bonds),
-        )
+        rounds = [[timed(script, library, H, bonds) for library in (qtn, qs)] for _ in range(3)]
+        energies, seconds = np.transpose(rounds, (2, 1, 0))
+        (slow, quick), spread = np.median(seconds, 1), seconds[0] / np.median(seconds[1])
         ratios.append(slow / quick)
-        print(
-            f"{name:<24}{slow:8.2f}{quick:8.2f}{ratios[-1]:8.2f}{ours - theirs:22.0e}", flush=True
-        )
+        row = "".join(f"{x:8.2f}" for x in (slow, quick, ratios[-1], min(spread), max(spread)))
+        print(f"{name:<24}{row}{energies[1, 0] - min(energies[0]):26.0e}", flush=True)
     print(f"Over all: {mean(ratios)}.")
 
 

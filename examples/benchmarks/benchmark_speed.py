@@ -6,9 +6,12 @@ few if they are short. Memory is the peak that tracemalloc sees, in a call of it
 
 import argparse
 import functools
+import itertools
 import math
+import os
 import subprocess
 import sys
+import tempfile
 import time
 import timeit
 import tracemalloc
@@ -18,6 +21,7 @@ import matrices
 import models
 import numpy as np
 import peers
+import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.linalg
 import scipy.sparse.linalg
@@ -27,6 +31,7 @@ from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
 from quimb_svd._core.networks import EffectiveOperator, Env
+from quimb_svd._input.given import as_mpo
 from quimb_svd._input.operator import read_operator
 
 
@@ -140,12 +145,14 @@ def steady_states(args):
         ("exclusion process, 50 sites", matrices.tasep(50), 1, 1e-8),
         ("the same, a product state", matrices.tasep(50, 0.3, 0.7), 1, 1e-8),
         ("voter model, 24 sites, k = 2", hard.voters(0).A, 2, 1e-8),
+        ("voter model, 40 sites, k = 2", hard.voters(0, 40).A, 2, 1e-8),
         ("driven chain, 6 sites", models.driven_chain(6)[0], 1, 1e-8),
         ("driven chain, 10 sites", models.driven_chain(10)[0], 1, 1e-8),
         ("the same at rates of 0.01", models.driven_chain(10, 0.01, 0.01)[0], 1, 1e-8),
         ("the same at rates of 100", models.driven_chain(10, 100, 100)[0], 1, 1e-8),
         ("driven chain, 20 sites", models.driven_chain(20)[0], 1, 1e-8),
         ("damped Ising chain, 20 sites", models.damped_ising(20), 1, 1e-4),
+        ("damped Ising chain, 30 sites", models.damped_ising(30), 1, 1e-4),
     ]:
         result, seconds = timed(functools.partial(qs.svds, L, k, which="SM", tol=tol))
         norm = np.linalg.norm(result.residuals) / result.residual
@@ -165,6 +172,50 @@ def steady_states(args):
                 f"  {name:<42}{seconds:9.2f}{seconds / unit:12.1f}{residual / norm:10.0e}",
                 flush=True,
             )
+
+
+def driven_chains(args, draws=40, limit=60):
+    """At random lengths and rates. A run is stopped after `limit` seconds."""
+    times, errors = [], []
+    for rng in map(np.random.default_rng, range(5000, 5000 + draws)):
+        n, rates = int(rng.integers(7, 15)), np.exp(rng.uniform(*np.log([0.004, 500]), 2))
+        (L, known), began = models.driven_chain(n, *rates), time.perf_counter()
+        result = qs.svds(
+            L, 1, which="SM", tol=1e-8, callback=lambda _, t=began: time.perf_counter() > t + limit
+        )
+        if result.converged:
+            times.append(time.perf_counter() - began)
+            rho = qs.operators.density_matrix(result.V.vector(0))
+            found = [rho.gate_upper(models.NUMBER, site).trace() for site in range(n)]
+            errors.append(abs(found - known).max())
+    print(
+        f"\nOf {draws} driven chains {len(times)} converge, in a median of {np.median(times):.1f} "
+        f"s and at most {max(times):.0f} s. The occupations err by at most {max(errors):.0e}."
+    )
+
+
+def sums(args):
+    rng = np.random.default_rng(0)
+
+    def term(n, factors):
+        return qtn.MPO_product_operator([factors.get(site, models.ONE) for site in range(n)])
+
+    pairs = [*itertools.combinations(range(46), 2)]
+    couplings = {pair: rng.normal() for pair in pairs}
+    print(f"\n{'Adding up':<44}{'seconds':>9}{'bond':>8}{'MiB':>8}")
+    for name, terms in {
+        "1035 ZZ terms on 46 sites, as MPOs": [
+            term(46, {i: J * models.Z, j: models.Z}) for (i, j), J in couplings.items()
+        ],
+        "the same, in a builder": qop.SparseOperatorBuilder(
+            [(J, ("z", i), ("z", j)) for (i, j), J in couplings.items()]
+        ),
+        "1000 neighbour terms on 100 sites": [
+            term(100, dict(enumerate(rng.normal(size=(2, 2, 2)), n % 99))) for n in range(1000)
+        ],
+    }.items():
+        total, seconds = timed(call := functools.partial(as_mpo, terms))
+        print(f"  {name:<42}{seconds:9.1f}{total.max_bond():8}{peak_memory(call):8.0f}", flush=True)
 
 
 def scipy_svds(args):
@@ -241,18 +292,33 @@ def product(args):
 
 def startup(args):
     steps = (
-        "import quimb.tensor",
+        "import quimb.tensor as qtn",
         "import quimb_svd as qs",
         *["qs.svds(qs.operators.hilbert(30))"] * 2,
+        *["qs.eigsh(qtn.MPO_ham_heis(14), 1, sector=qs.Charge([0, 1], 7))"] * 2,
     )
-    print(f"\n{'In a new process':<44}{'seconds':>9}", flush=True)
-    lines = [f"t = time.time(); {x}; print(f'  {x:<42}{{time.time() - t:9.2f}}')" for x in steps]
-    subprocess.run([sys.executable, "-c", "\n".join(["import time", *lines])], check=True)
+    lines = [f"t = time.time(); {x}; print(f'  {x:<64}{{time.time() - t:7.2f}}')" for x in steps]
+    command = [sys.executable, "-c", "\n".join(["import time", *lines])]
+    with tempfile.TemporaryDirectory() as cache:
+        for state in "an empty", "a full":
+            print(f"\nSeconds in a new process, with {state} numba cache", flush=True)
+            subprocess.run(command, check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
 
 
 SECTIONS = {
     f.__name__: f
-    for f in (paper, dmrg, steady_states, scipy_svds, length, threads, product, startup)
+    for f in (
+        paper,
+        dmrg,
+        steady_states,
+        driven_chains,
+        sums,
+        scipy_svds,
+        length,
+        threads,
+        product,
+        startup,
+    )
 }
 
 if __name__ == "__main__":

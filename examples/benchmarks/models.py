@@ -136,19 +136,9 @@ def bose_hubbard(n, u=4.0, mu=1.0, d=4):
 
 
 def lindbladian(fields, pairs, jumps):
-    """The generator for H = fields + pairs, and a list of jump operators for each site.
-
-    A site holds the four entries of a density matrix, row by row.
-    """
-
-    def onsite(h, site_jumps):
-        effective = h - 0.5j * sum(x.conj().T @ x for x in site_jumps)
-        drift = -1j * np.kron(effective, ONE) + 1j * np.kron(ONE, effective.conj())
-        return drift + sum(np.kron(x, x.conj()) for x in site_jumps)
-
-    kets = [(-1j * np.kron(a, ONE), np.kron(b, ONE)) for a, b in pairs]
-    bras = [(1j * np.kron(ONE, a.T), np.kron(ONE, b.T)) for a, b in pairs]
-    return pairwise_sum([*map(onsite, fields, jumps)], kets + bras)
+    """The generator for H = fields + pairs, and a list of jump operators for each site."""
+    placed = [(site, x) for site, matrices in enumerate(jumps) for x in matrices]
+    return operators.lindbladian(pairwise_sum(fields, pairs), placed)
 
 
 def driven_chain(n, source=1.0, drain=1.0):

@@ -33,7 +33,10 @@ def _cure(x: Any, listed: bool) -> str:
             "circuit.get_uni().view_as(qtn.MatrixProductOperator, L=circuit.N, cyclic=False)"
         )
     if isinstance(x, qtn.MatrixProductState):
-        return "quimb_svd.operators.diag(psi) makes a diagonal operator of a state"
+        return (
+            "quimb_svd.operators.diag(psi) makes a diagonal operator of a state, and from_dense(M) "
+            "converts a matrix"
+        )
     if scipy.sparse.issparse(x):
         return "Pass quimb_svd.operators.from_sparse(M)"
     if listed and getattr(x, "ndim", 0) > 2:

@@ -65,9 +65,9 @@ def _spectrum(ax: Any, result: Any) -> None:
     if any(labels := charge_labels(result)):
         ax.set_title("Values, with their errors and charges")
         turn = 90 if len("".join(labels)) > 45 else 0
-        style = {"textcoords": "offset points", "ha": "center", "size": "small", "rotation": turn}
+        style = {"textcoords": "offset points", "ha": "center", "size": "small"}
         for label, point in zip(labels, zip(j, values + errors)):
-            ax.annotate(label, point, (0, 7), **style)
+            ax.annotate(label, point, (0, 7), rotation=turn, **style)
     ax.margins(0.12, 0.22)
 
 

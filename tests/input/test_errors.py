@@ -1,5 +1,6 @@
 """Bad input gets a prompt error that names the cause and the cure."""
 
+import inspect
 import subprocess
 import sys
 
@@ -40,9 +41,16 @@ def test_bad_options(options, error, text):
         qs.svds(random_mpo([2] * 5), **options)
 
 
+@pytest.mark.parametrize("function", [qs.eigsh, qs.norm, qs.cond])
+def test_a_function_shows_the_options_of_svds(function):
+    ours, theirs = (inspect.signature(x).parameters for x in (function, qs.svds))
+    assert all(ours[name] == theirs[name] for name in theirs.keys() - {"A", "k", "which"})
+    assert all(name in function.__doc__ for name in ours)
+
+
 def test_a_misspelt_option_gets_a_suggestion():
     with pytest.raises(TypeError, match="Did you mean 'max_bond'"):
-        qs.norm(random_mpo([2] * 3), maxbond=3)
+        qs.scan(random_mpo, [[2] * 3], maxbond=3)
 
 
 @pytest.mark.parametrize("function", [qs.svds, qs.norm, qs.cond, qs.eigsh, qs.DMRGSVD2])
