@@ -2,6 +2,7 @@ project = "quimb_svd"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 exclude_patterns = ["_build"]
+add_module_names = False
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"

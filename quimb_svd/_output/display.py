@@ -47,11 +47,11 @@ def result_view(result: Any) -> View:
     errors = [f"{e:.0e}" for e in host(result.value_errors)]
     marks = ["" if resolved else "may be zero" for resolved in host(result.resolved)]
     if result.kind == "svd":
-        name, blocks = "singular values", {"U": result.U, "V": result.V}
+        name, blocks = "singular value", {"U": result.U, "V": result.V}
         values = list(map(_number, host(result.s), host(result.log_s)))
         marks = ["certified" if j < result.certified else mark for j, mark in enumerate(marks)]
     else:
-        name, blocks = "eigenvalues", {"V": result.V}
+        name, blocks = "eigenvalue", {"V": result.V}
         values = [f"{w:.12g}" for w in host(result.w)]
     columns = {"value": values, "±": errors, "residual": residuals}
     if result._conserved:
@@ -61,8 +61,9 @@ def result_view(result: Any) -> View:
     sites = [V.site_tag(site) for site in V.gen_sites_present()]
     bonds = ", ".join(f"{label} {block.max_bond() or 1}" for label, block in blocks.items())
     seconds = sum(record.seconds for record in result.history)
+    wanted = f"{ENDS[result.which]} {name}"
     return View(
-        f"{type(result).__name__}: the {len(rows)} {ENDS[result.which]} {name}, "
+        f"{type(result).__name__}: the {f'{len(rows)} {wanted}s' if len(rows) > 1 else wanted}, "
         + ("converged" if result.converged else "NOT converged")
         + f", evidence: {result.evidence}",
         [["j", *columns, ""], *rows],

@@ -93,7 +93,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     if count := int((~above_rounding).sum()):
         notes.append(f"{_values(count)} below what rounding can resolve, and may be zero.")
     if count := int((above_rounding & ~above_residual).sum()):
-        cure = ": lower tol" if converged else ""
+        cure = ": lower tol, unless you expect zero" if converged else ""
         notes.append(f"{_values(count)} below the residual, and so not resolved{cure}.")
 
     common: dict[str, Any] = {

@@ -60,6 +60,11 @@ def test_what_is_not_an_mpo(function, thing):
         function(thing)
 
 
+def test_a_physical_index_under_another_name_is_not_summed():
+    with pytest.raises(ValueError, match=r"Site 2 lacks its index 'k2'.*'other'"):
+        qs.norm(random_mpo([2] * 4).reindex({"k2": "other"}))
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_a_non_finite_entry_names_its_site(bad):
     A = random_mpo([2] * 5)

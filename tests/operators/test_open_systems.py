@@ -105,6 +105,13 @@ def test_a_builder_with_jumps_on_two_sites_and_on_all():
     assert lindbladian(None, [each]).dtype == "float64"
 
 
+def test_a_sector_chooses_among_steady_states():
+    generator = lindbladian(qtn.MPO_ham_XY(6), [(site, Z) for site in range(6)])
+    sector = [qs.Charge([0, -1, 1, 0], 0), qs.Charge([0, 0, 1, 1], 2)]
+    rho = density_matrix(qs.svds(generator, 1, which="SM", sector=sector).V.vector(0))
+    assert_allclose(dense(rho), np.diag([n.bit_count() == 2 for n in range(64)]) / 15, atol=1e-6)
+
+
 def test_a_trace_beyond_the_floating_point_range():
     vector = qtn.MPS_product_state([np.array([3j, 0, 0, 1j])] * 700)
     rho = density_matrix(vector)
