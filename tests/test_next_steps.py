@@ -134,7 +134,7 @@ def test_to_mpo_beyond_floating_point():
         (lambda H: qs.eigsh(H, 14, orthogonal_to=qs.eigsh(H, 3).V), "beside the 3"),
         (lambda H: qs.eigsh(H, 1, sigma=1j), "finite real"),
         (lambda H: qs.eigsh(H, 1, "LA", sigma=1), "Leave which out"),
-        (lambda H: qs.norm(H, sigma=1), "Use eigsh"),
+        (lambda H: qs.DMRGSVD2(H, sigma=1), "Use eigsh"),
         (lambda H: qs.eigsh(H, 1, value_tol=-1), "value_tol must"),
     ],
 )
@@ -151,5 +151,5 @@ def test_a_scan_of_eigenvalues_and_its_plot(tmp_path):
     assert found.evidence.tolist() == ["confirmed", "confirmed", "", "confirmed"]
     (ax,) = (figure := found.plot()).axes
     assert_allclose(ax.lines[1].get_ydata(), found.w[:, 1])
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["failed"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["w[0]", "w[1]", "failed"]
     plt.close(figure)
