@@ -183,14 +183,15 @@ def driven_chains(args, draws=40, limit=60):
         result = qs.svds(
             L, 1, which="SM", tol=1e-8, callback=lambda _, t=began: time.perf_counter() > t + limit
         )
-        if result.converged:
+        if result.evidence == "proven":
             times.append(time.perf_counter() - began)
             rho = qs.operators.density_matrix(result.V.vector(0))
             found = [rho.gate_upper(models.NUMBER, site).trace() for site in range(n)]
             errors.append(abs(found - known).max())
     print(
-        f"\nOf {draws} driven chains {len(times)} converge, in a median of {np.median(times):.1f} "
-        f"s and at most {max(times):.0f} s. The occupations err by at most {max(errors):.0e}."
+        f"\nOf {draws} driven chains {len(times)} are solved, in a median of "
+        f"{np.median(times):.1f} s and at most {max(times):.0f} s. The occupations err by at "
+        f"most {max(errors):.0e}."
     )
 
 
