@@ -169,7 +169,7 @@ def test_a_checkpoint_goes_on_to_a_lower_tolerance(tmp_path, which):
 
 
 def test_a_killed_process_resumes(tmp_path):
-    path, examples = tmp_path / "run.npz", Path(__file__).parents[2] / "examples"
+    path, examples = tmp_path / "run.npz", Path(__file__).parents[2] / "examples" / "benchmarks"
     script = (
         "import sys, time, matrices, quimb_svd as qs\n"
         "pause = lambda record: time.sleep(1)\n"
