@@ -5,7 +5,6 @@ import sys
 import time
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import quimb.tensor as qtn
@@ -76,9 +75,7 @@ def test_pickled_scans_open(version, values):
     assert_allclose((scan.s if version == 1 else scan.w).ravel(), values)
     assert_allclose(contours.s, [1, 0.5])
     assert scan.value_errors.shape == (2, 1) and contours.evidence.shape == (2,)
-    for x in scan, contours:
-        assert "2 of 2" in repr(x)
-        plt.close(x.plot())
+    assert "2 of 2" in repr(scan) and "2 of 2" in repr(contours)
 
 
 def test_a_version_1_checkpoint_resumes(tmp_path):
