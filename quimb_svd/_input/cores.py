@@ -87,14 +87,14 @@ def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
     for n, site in enumerate(sites):
         for ind in set(outer[site]) & set(sizes):
             places[ind].append(n)
-        if missing := [ind for ind in outer[site] if ind not in sizes]:
-            for ind in (x for _, inds in terms[n] for x in inds):
-                if len(places[ind]) == 1 and sizes[ind] > 1:
-                    raise ValueError(
-                        f"Site {site} lacks its index {missing[0]!r}, and has the loose index "
-                        f"{ind!r}. Rename that. quimb's apply leaves such indices if an MPO lacks "
-                        "sites: call fill_empty_sites() on that one first."
-                    )
+        missing = [ind for ind in outer[site] if ind not in sizes]
+        loose = [x for _, inds in terms[n] for x in inds if len(places[x]) == 1 and sizes[x] > 1]
+        if missing and loose:
+            raise ValueError(
+                f"Site {site} lacks its index {missing[0]!r}, and has the loose index "
+                f"{loose[0]!r}. Rename that. quimb's apply leaves such indices if an MPO lacks "
+                "sites: call fill_empty_sites() on that one first."
+            )
 
     cuts: list[list[str]] = [[] for _ in range(len(sites) + 1)]
     for ind, seen in places.items():

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import autoray as ar
-import numpy as np
 
 from .._core.networks import MPO, balanced, regular_form
 from .._core.search import estimates
@@ -52,7 +51,6 @@ def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
 
 def _with_rounding(mpo: MPO, log_rounding: float) -> tuple[MPO, Scaled | None]:
     """Allow for the rounding of terms that were added up. Return it too, if that is all."""
-    whole, fraction = divmod(log_rounding, 1)
-    rounding = Scaled(np.array([2**fraction]), int(whole))
+    rounding = Scaled.from_log2(log_rounding)
     log_part = float(rounding.log()[0] - estimates.norm_estimate(mpo).log()[0])
     return (mpo, rounding) if log_part > 0 else (replace(mpo, defect=math.exp(log_part)), None)

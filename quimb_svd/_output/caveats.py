@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from itertools import accumulate
+from operator import mul
 
 from .._core.runs import UNRESOLVED, Accuracy, Progress, Request, Target
 from .._core.search import estimates
@@ -50,12 +52,14 @@ def capped_ring(
 ) -> Iterator[str]:
     """A cut of an open state stands for two of a cyclic one, whose bonds multiply."""
     cap, dims, asked = now.target.cap, request.mpo.col_dims, now.target.value_tol
-    halves = (min(math.prod(dims[:n]), math.prod(dims[n:])) for n in range(len(dims)))
-    enough = min(max(cap, 2) ** 2, request.k * max(halves))
     harmless = (errors.mantissas <= DEFAULT_TOL * accuracy.sizes).all() and (
         asked is None or errors.at(0).max() <= asked
     )
-    if enough > cap and is_capped(request, now, residual) and not harmless:
+    if harmless or not is_capped(request, now, residual):
+        return
+    size = math.prod(dims)
+    widest = max(min(left, size // left) for left in accumulate(dims, mul))
+    if (enough := min(max(cap, 2) ** 2, request.k * widest)) > cap:
         yield (
             f"On this ring the bonds reached their cap of {cap}, and the values may be off by "
             f"{errors.at(0).max():.1e}. The states here are open, and need up to the square of the "

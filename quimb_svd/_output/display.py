@@ -26,6 +26,12 @@ def _number(value: float, log: float) -> str:
     return f"{10**rest:.8f}e{int(power):+d}"
 
 
+def _charge(total: float | None, entry: dict[str, Any]) -> str:
+    if total is None:
+        return "mixed"
+    return f"{total:g} mod {entry['modulo']}" if entry["modulo"] else f"{total:g}"
+
+
 def charge_labels(result: Any) -> list[str]:
     """For each vector. Those of a multiplet may be mixtures of several charges."""
     entries = result._sector or result._conserved
@@ -33,10 +39,7 @@ def charge_labels(result: Any) -> list[str]:
     def label(totals: list[float | None]) -> str:
         if totals and all(total is None for total in totals):
             return "mixed"
-        texts = [
-            "mixed" if total is None else f"{total:g}" + f" mod {x['modulo']}" * bool(x["modulo"])
-            for x, total in zip(entries, totals)
-        ]
+        texts = [*map(_charge, totals, entries)]
         return ", ".join(texts if len(texts) <= MOST_CHARGES else [*texts[:MOST_CHARGES], "…"])
 
     return [*map(label, result._totals)]
@@ -81,7 +84,8 @@ def _question(result: Any) -> Iterator[str]:
     if result.which == "nearest":
         yield f"Nearest to sigma={result.sigma:g}."
     if result._sector:
-        yield f"In the sector with total charge {charge_labels(result)[0]}."
+        totals = (_charge(x["total"], x) for x in result._sector)
+        yield f"In the sector with total charge {', '.join(totals)}."
     if count := len(result._conserved):
         yield f"The operator conserves {count} charge{'s' * (count > 1)}: see .charges."
     if result._excluded:

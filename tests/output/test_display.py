@@ -74,6 +74,12 @@ def test_values_carry_their_charges():
     assert [x.get_text() for x in result.plot().axes[0].texts] == ["1 mod 2"] * 2
 
 
+def test_a_sector_is_named_in_full():
+    H = qtn.MPO_ham_ising(6, bx=0)
+    sector = [qs.Charge(lambda n, site=site: [0, int(n == site)], site % 2) for site in range(4)]
+    assert "In the sector with total charge 0, 1, 0, 1." in repr(qs.eigsh(H, 1, sector=sector))
+
+
 @pytest.mark.parametrize(("k", "labels"), [(2, "w[0] w[1]"), (10, "w[0] w[3] w[6] w[9]")])
 def test_the_lines_of_a_scan_have_a_legend(k, labels):
     (ax,) = qs.scan(lambda field: ising(4, field), [0.5, 1], k=k, which="SA").plot().axes

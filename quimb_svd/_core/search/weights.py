@@ -65,5 +65,4 @@ def weight_beside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
         charges = reached[abs(basis).argmax(0)]
     if not logs:
         return Scaled(np.zeros(1), 0)
-    whole, fraction = divmod(np.logaddexp2.reduce(logs) / 2, 1)
-    return Scaled(np.array([2**fraction]), canonical.exponent + int(whole))
+    return Scaled.from_log2(np.logaddexp2.reduce(logs) / 2, canonical.exponent)

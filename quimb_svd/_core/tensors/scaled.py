@@ -22,6 +22,12 @@ class Scaled(NamedTuple):
     mantissas: np.ndarray
     exponent: int
 
+    @classmethod
+    def from_log2(cls, log: float, exponent: int = 0) -> "Scaled":
+        """The one number ``2**(log + exponent)``."""
+        whole, fraction = divmod(log, 1)
+        return cls(np.array([2**fraction]), exponent + int(whole))
+
     def at(self, exponent: int) -> np.ndarray:
         """The numbers in units of ``2**exponent``."""
         if exponent == self.exponent:
