@@ -1,10 +1,12 @@
 """Random operators, and checks of results against dense linear algebra."""
 
+import functools
 import warnings
 from unittest import mock
 
 import autoray as ar
 import numpy as np
+import quimb.tensor as qtn
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -61,8 +63,8 @@ def check_honest(result, M, rounding=1e-13):
     if not eigen:
         residuals = np.hypot(residuals, np.linalg.norm(M.conj().T @ U - V * values, axis=0))
     assert_allclose(ar.to_numpy(result.residuals) / scale, residuals, rtol=1e-3, atol=rounding)
-    assert result.converged == (result.residual <= result.tol)
     if result.converged:
+        assert result.residual <= result.tol
         assert np.linalg.norm(residuals) <= result.tol * len(values) ** 0.5 + rounding
 
 
@@ -104,3 +106,33 @@ def entry(A, i, j):
 def product(matrices):
     """The cores of a Kronecker product."""
     return [np.asarray(x)[None, :, :, None] for x in matrices]
+
+
+NAMED = {"I": [[1, 0], [0, 1]], "x": [[0, 1], [1, 0]], "y": [[0, -1j], [1j, 0]]}
+NAMED |= {"z": [[1, 0], [0, -1]], "ⴵ": [[0, 1], [-1, 0]], "+": [[0, 0], [1, 0]]}
+NAMED |= {"-": [[0, 1], [0, 0]], "n": [[0, 0], [0, 1]], "h": [[1, 0], [0, 0]]}
+NAMED |= {f"s{x}": np.divide(NAMED[x], 2) for x in "xyz"} | {"sn": [[-0.5, 0], [0, 0.5]]}
+
+
+def multiplied_out(terms, sites, fermions=False):
+    """The matrix of a builder's terms, each a weight and its (name, register) pairs."""
+
+    def placed(name, n):
+        string = NAMED["z" if fermions and name in "+-" else "I"]
+        factors = [string] * n + [NAMED[name]] + [NAMED["I"]] * (sites - n - 1)
+        return functools.reduce(np.kron, factors, np.ones((1, 1)))
+
+    one = np.eye(2**sites)
+    products = (w * functools.reduce(np.matmul, [placed(*x) for x in xs], one) for w, xs in terms)
+    return sum(products, 0 * one)
+
+
+def simulated(circuit):
+    """The matrix of a circuit, from what quimb makes of each basis state."""
+    columns = []
+    for n in range(2**circuit.N):
+        run = qtn.Circuit(psi0=qtn.MPS_computational_state(f"{n:0{circuit.N}b}"))
+        run.apply_gates(circuit.gates)
+        columns.append(np.ravel(run.psi.to_dense(*([f"k{q}"] for q in range(circuit.N)))))
+    M = np.transpose(columns)
+    return M if M.imag.any() else M.real

@@ -31,8 +31,8 @@ from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
 from quimb_svd._core.networks import EffectiveOperator, Env
-from quimb_svd._input.given import as_mpo
 from quimb_svd._input.operator import read_operator
+from quimb_svd.operators import submatrix as as_mpo
 
 
 def timed(call, budget=4.0):

@@ -1,6 +1,7 @@
 """quimb's DMRG classes, on our sweeps."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import quimb.tensor as qtn
@@ -8,6 +9,7 @@ import quimb.tensor as qtn
 from .._core.runs import Record
 from .._input.checks import choice, fraction, whole
 from .._input.given import OperatorLike, read_given
+from .._input.options import Schedule
 from .._output.progress import summary
 from .._solver import warn_unless_converged
 from . import dmrg_opts
@@ -22,12 +24,13 @@ class DMRG(Sweeper, Networks):
 
     Parameters
     ----------
-    ham : MatrixProductOperator, SparseOperatorBuilder or list of them
+    ham : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
         Hermitian, but for what a compression breaks: `solve` warns if that exceeds its `tol`.
         A cyclic one is opened exactly. Its `state` is open, and needs up to the square of the bond
         of quimb's, so `solve` warns if it reaches the cap.
     bond_dims : int or sequence of int
-        The cap on the bonds in each sweep. The last entry repeats.
+        The cap on the bonds in each sweep. The last entry repeats. While the bonds are at their
+        cap and a later entry is larger, `solve` goes on. So it does until the smallest cutoff.
     cutoffs : float or sequence of float
         The weight that may be discarded on a bond in each sweep: quimb's cutoff modes "sum2" and
         "rsum2", which are the same for a state of norm one. Only those two really work. "abs",
@@ -87,7 +90,8 @@ class DMRG(Sweeper, Networks):
         own |= {} if options.get("sigma") is not None and which == "SA" else {"which": which}
         given = read_given(ham)
         super().__init__(given, bond_dims, cutoffs, bsz, True, own | options)
-        self._solver.postpone_schedules(self._solver.sweeps_done)  # those of a checkpoint
+        if self._solver.sweeps_done:  # the schedules run on from a checkpoint, less its start
+            self._solver.postpone_schedules(1)
         self.ham = ham.copy() if isinstance(ham, qtn.MatrixProductOperator) else given.to_quimb()
         self.ham.add_tag("_HAM")
         self.L, self.phys_dim, self.cyclic = given.layout.L, given.shapes[0][0], given.cyclic
@@ -198,6 +202,10 @@ class DMRG(Sweeper, Networks):
         self._solver.start()
 
 
+def _open_ended(caps: Iterable[int]) -> Schedule:
+    return Schedule(tuple(caps), is_given=False)
+
+
 class DMRG1(DMRG):
     """`DMRG` with one-site sweeps, and the arguments of quimb's ``DMRG1``."""
 
@@ -210,7 +218,7 @@ class DMRG1(DMRG):
         p0: Any = None,
         **options: Any,
     ) -> None:
-        caps = range(10, 1001, 10) if bond_dims is None else bond_dims
+        caps = _open_ended(range(10, 1001, 10)) if bond_dims is None else bond_dims
         super().__init__(ham, caps, cutoffs, 1, which, p0, **options)
 
 
@@ -226,5 +234,5 @@ class DMRG2(DMRG):
         p0: Any = None,
         **options: Any,
     ) -> None:
-        caps = [2**n for n in range(3, 11)] if bond_dims is None else bond_dims
+        caps = _open_ended(2**n for n in range(3, 11)) if bond_dims is None else bond_dims
         super().__init__(ham, caps, cutoffs, 2, which, p0, **options)

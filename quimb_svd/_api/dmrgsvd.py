@@ -18,7 +18,7 @@ class DMRGSVD(Sweeper):
 
     Parameters
     ----------
-    A : MatrixProductOperator, SparseOperatorBuilder or list of them
+    A : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
     bond_dims : int or sequence of int, optional
         The cap on the bonds in each sweep. The last entry repeats. 256 by default.
     cutoffs : float or sequence of float, optional

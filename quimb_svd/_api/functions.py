@@ -37,7 +37,7 @@ def svds(
 
     Parameters
     ----------
-    A : MatrixProductOperator, SparseOperatorBuilder or list of them
+    A : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
         The matrix is the one that ``A.to_dense()`` would give, and a list is the exact sum of its
         terms. It is never changed or truncated. A builder's sector holds as if given as `sector`.
     k : int
@@ -133,7 +133,7 @@ def eigsh(
 
     Parameters
     ----------
-    H : MatrixProductOperator, SparseOperatorBuilder or list of them
+    H : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
         As for `svds`, and Hermitian to within the tolerance.
     k : int
         How many pairs.

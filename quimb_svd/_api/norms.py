@@ -7,12 +7,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._core.runs import Record
+from .._core.runs import AIM, Record, relative_tol
 from .._input.charge import Charge
 from .._input.given import OperatorLike, read_given
-from .._input.options import Options, checked_options, default_tol
-from .._output.result import ConvergenceWarning, SVDResult
+from .._input.options import Options, checked_options, for_values_only
+from .._output.result import ConvergenceWarning
 from .._solver import Solver, solved, warn_unless_converged
+
+BLURRED = 2e-3
+"""The relative error from which `cond`, which has no result to mark as unresolved, warns."""
 
 
 def norm(
@@ -39,7 +42,7 @@ def norm(
 
     Parameters
     ----------
-    A : MatrixProductOperator, SparseOperatorBuilder or list of them
+    A : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
     k : int
         How many values are swept together. More than one can help with a cluster.
     tol, value_tol, method, max_bond, max_sweeps, init, local_solver, search
@@ -60,7 +63,7 @@ def norm(
     """
     options = dict(locals())
     del options["A"]
-    result = warn_unless_converged(solved(A, checked_options(options)))
+    result = warn_unless_converged(solved(A, for_values_only(checked_options(options))))
     log = float(result.log_s[0])
     value = float(result.s[0])
     return value if 1e-30 < value < math.inf else _exp(log, "The norm")
@@ -98,7 +101,7 @@ def cond(
 
     Parameters
     ----------
-    A : MatrixProductOperator, SparseOperatorBuilder or list of them
+    A : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
     k : int
         How many values are swept together. More than one can help with a cluster.
     tol, value_tol, method, max_bond, max_sweeps, init, local_solver, search
@@ -120,49 +123,36 @@ def cond(
     """
     options = dict(locals())
     del options["A"]
-    o, given = checked_options(options), read_given(A)
-    solver = Solver(given, replace(o, which="SM", local_solver="auto"))
+    o, given = for_values_only(checked_options(options)), read_given(A)
+    solver = Solver(given, replace(o, which="SM", local_solver="auto", value_tol=None))
     top = warn_unless_converged(solved(given, replace(o, p0=None, checkpoint=None)))
-    request, asked = solver.run.request, solver.limits.tol
-    digits = default_tol(request.floor) if asked == math.inf else asked
-
-    # Residuals and rounding scale with the whole operator, which may dwarf a sector's values.
-    assert request.norm
-    largest = float(top.log_s[0])
-    unit = max(largest, float(request.norm.log()[0]))
-
-    def smallest(tol: float) -> SVDResult:
-        return solver.solve(tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
-
-    tol = asked
-    while True:
-        bottom = smallest(tol)
-        least = float(bottom.log_s[0])
-        ratio = math.exp(least - max(least, unit)) if least > -math.inf else 0
-        # A value errs by about its residual squared, over itself.
-        error = min(bottom.residual, solver.relative_error)
-        wanted = max(request.floor, 0.1 * digits**0.5 * ratio)
-        enough = error <= max(0.01 * digits * ratio, 3 * request.value_floor)
-        if enough or bottom.residual <= wanted or tol <= wanted or not bottom.converged:
+    # A quotient needs the digits of its divisor, so here `value_tol` only adds to the usual rule.
+    for value_tol in None, o.value_tol:
+        solver.limits = solver.limits._replace(value_tol=value_tol)
+        bottom = solver.solve(o.tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
+        if bottom._warns or o.value_tol is None or bottom.value_errors[0] <= o.value_tol:
             break
-        tol = wanted
 
-    if ratio <= request.floor:
+    # Rounding scales with the whole operator, which may dwarf a sector's values.
+    request, largest, least = solver.run.request, float(top.log_s[0]), float(bottom.log_s[0])
+    assert request.norm
+    unit = max(largest, least, float(request.norm.log()[0]))
+    ratio = math.exp(least - unit) if least > -math.inf else 0
+    if ratio <= max(request.floor, AIM * request.value_floor):
         text = (
             "The smallest singular value is below what rounding can resolve: it is zero, or under "
             f"{request.floor:.0e} of the whole operator's norm. Returning infinity."
         )
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return math.inf
-    vague = not enough and error > max(1e-3, digits) * ratio
-    if not (bottom.converged or vague) and tol < asked and bottom.residual <= asked:
-        # It has the digits that matter, but only a run that converges is checked.
-        bottom = smallest(min(asked, 2 * bottom.residual))
-    # A zero is proven by being no larger than its error, which says nothing of its digits.
-    if (blur := request.value_floor / ratio) > max(2e-3, digits) and bottom.evidence != "doubtful":
-        text = f"Rounding blurs the smallest singular value: cond may be off by {blur:.1%}."
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    elif bottom._warns or error >= ratio:
+    blur = (request.value_floor + solver.operator.conversion_error) / ratio
+    if bottom._warns:
         text = f"This condition number is only a lower bound. {bottom.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    return math.exp(max(0, largest - float(bottom.log_s[0])))
+    elif blur > max(BLURRED, relative_tol(request, solver.limits)):
+        text = (
+            "Rounding, or the conversion that made the operator, blurs the smallest singular "
+            f"value: cond may be off by {blur:.1%}."
+        )
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+    return math.exp(max(0, largest - least))

@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import functools
+import queue
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,10 +16,10 @@ import numpy as np
 from .._core.tensors import managed_threads, memory
 from .._input.checks import whole
 from .._input.given import Given, OperatorLike, read_given
-from .._input.options import Options, checked_options
+from .._input.options import Options, checked_options, for_values_only
 from .._output.progress import progress_bar
 from .._output.result import ConvergenceWarning, Result
-from .._output.scans import Outcome, Pseudospectrum, Scan
+from .._output.scans import Outcome, Pseudospectrum, Scan, picklable
 from .._solver import solved
 
 Build = Callable[[Any], OperatorLike | Given]
@@ -85,12 +86,13 @@ def pseudospectrum(
 
     Parameters
     ----------
-    A : MatrixProductOperator, SparseOperatorBuilder or list of them
+    A : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
         With square sites.
     points : array of complex
         Of any shape. For contours, a grid such as ``x[None, :] + 1j * y[:, None]``.
     executor, chunksize, **options
-        As for `scan`. Values below ``tol`` times the norm of A need a lower `tol`.
+        As for `scan`. Unless `tol` is given, a point is done when its value has six digits, and
+        its vectors may be rough.
 
     Returns
     -------
@@ -104,7 +106,7 @@ def pseudospectrum(
     """
     if options.get("which", "SM") != "SM":
         raise ValueError("A pseudospectrum is of the smallest values. Leave which out.")
-    checked = checked_options({"k": 1, "which": "SM"} | options)
+    checked = for_values_only(checked_options({"k": 1, "which": "SM"} | options))
     points = np.array(points, complex)
     if not np.isfinite(points).all():
         raise ValueError("The points hold NaN or infinity. Give finite complex numbers.")
@@ -117,21 +119,33 @@ def pseudospectrum(
     return _warned(Pseudospectrum(points, outcomes))
 
 
-def _point(build: Build, parameter: Any, options: Options, neighbour: Any) -> Outcome:
+class _Parcel:
+    """An outcome on its way back from a task. An exception that fails to unpickle would break a
+    whole process pool, so one is replaced if it has to be, and only then."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+
+    def __reduce__(self) -> tuple:
+        return _Parcel, (picklable(self.outcome),)
+
+
+def _point(build: Build, parameter: Any, options: Options, neighbour: Any) -> _Parcel:
     try:
         A = read_given(build(parameter))
         if isinstance(neighbour, Result) and _fits(neighbour, A):
             options = replace(options, p0=neighbour)
-        return solved(A, options)
+        return _Parcel(solved(A, options))
     except Exception as error:
-        return _without_frames(error)
+        return _Parcel(_without_frames(error))
 
 
 def _without_frames(error: BaseException) -> BaseException:
     """Turn the tracebacks into a note: their frames would keep the run's arrays alive."""
     if error.__traceback__ is not None:
-        error.add_note("".join(["Raised at:\n", *traceback.format_tb(error.__traceback__)]))
-        error.__traceback__ = None
+        with contextlib.suppress(AttributeError):  # a frozen dataclass takes no note
+            error.add_note("".join(["Raised at:\n", *traceback.format_tb(error.__traceback__)]))
+        error.with_traceback(None)
         for other in error.__cause__, error.__context__, *getattr(error, "exceptions", ()):
             if isinstance(other, BaseException):
                 _without_frames(other)
@@ -160,7 +174,7 @@ def _run(
     if o.checkpoint is not None:
         Path(o.checkpoint).mkdir(exist_ok=True)
 
-    def job(n: int, neighbour: Outcome | None) -> Callable[[], Outcome]:
+    def job(n: int, neighbour: Outcome | None) -> Callable[[], _Parcel]:
         path = None if o.checkpoint is None else Path(o.checkpoint).resolve() / f"{n}.npz"
         options = replace(o, progbar=False, checkpoint=path)
         return functools.partial(_point, build, parameters[n], options, neighbour)
@@ -180,7 +194,7 @@ def _run(
 def _in_turn(job: Callable, order: Sequence[int]) -> Iterator[tuple[int, Outcome]]:
     outcome = None
     for n in order:
-        outcome = job(n, outcome)()
+        outcome = job(n, outcome)().outcome
         yield n, outcome
 
 
@@ -189,6 +203,8 @@ def _spread(
 ) -> Iterator[tuple[int, Outcome]]:
     """One task for each point, so that a dead worker costs no other. Chunks run side by side."""
     running: dict[concurrent.futures.Future, Sequence[int]] = {}
+    # `concurrent.futures.wait` never hears of a future that the executor's shutdown has cancelled.
+    done: queue.SimpleQueue[concurrent.futures.Future] = queue.SimpleQueue()
 
     def start(chunk: Sequence[int], neighbour: Outcome | None) -> None:
         try:
@@ -197,20 +213,21 @@ def _spread(
             future = concurrent.futures.Future()
             future.set_exception(error)
         running[future] = chunk
+        future.add_done_callback(done.put)
 
     try:
         for first in range(0, len(order), size):
             start(order[first : first + size], None)
         while running:
-            for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
-                try:
-                    outcome = future.result()
-                except Exception as error:
-                    outcome = _without_frames(error)
-                n, *rest = running.pop(future)
-                if rest:
-                    start(rest, outcome if isinstance(outcome, Result) else None)
-                yield n, outcome
+            future = done.get()
+            try:
+                outcome = future.result().outcome
+            except Exception as error:
+                outcome = _without_frames(error)
+            n, *rest = running.pop(future)
+            if rest:
+                start(rest, outcome if isinstance(outcome, Result) else None)
+            yield n, outcome
     finally:
         for future in running:
             future.cancel()

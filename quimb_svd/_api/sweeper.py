@@ -1,8 +1,9 @@
 """What the solver classes share: quimb's schedules, and a `solve` that can be called again."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from .._core.runs import Record
 from .._input.checks import fraction, whole
@@ -32,7 +33,7 @@ class Sweeper:
         checked = checked_options(options, eigen)
         self._progbar, self._callback = checked.progbar, checked.callback
         self._solver = Solver(A, checked, "bond_dims", lenient=eigen)
-        self._reschedule(caps.entries, cutoffs, 0)
+        self._reschedule(caps, cutoffs, 0)
 
     def _reschedule(self, bond_dims: Any, cutoffs: Any, first: int) -> None:
         """Replace those schedules that are given, or neither if one is bad."""
@@ -58,9 +59,8 @@ class Sweeper:
                 print(f"Sweep {solver.sweeps_done - solver.starts}: {summary(record)}", flush=True)
             return self._callback and self._callback(record)
 
-        with warnings.catch_warnings():
-            if suppress_warnings:
-                warnings.simplefilter("ignore", RuntimeWarning)
+        # Unlike the warning filters, NumPy's error state belongs to one thread.
+        with np.errstate(all="ignore" if suppress_warnings else None):
             result = solver.solve(tol, count, directions, self._progbar or verbosity > 1, callback)
         if verbosity:
             print(result.message)
@@ -74,6 +74,8 @@ def checked_directions(sequence: Any) -> Any:
 
 
 def _caps(values: Any, first: int) -> Schedule:
+    if isinstance(values, Schedule):
+        return values
     return Schedule.of(values, "bond_dims", lambda x: whole(x, "Each of bond_dims", 1), first)
 
 

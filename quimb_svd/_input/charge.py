@@ -14,12 +14,14 @@ from .._core.search import with_charges
 from .._core.tensors import Axis
 from .arrays import finite_array
 from .checks import whole
+from .names import public
 
 LARGEST_DENOMINATOR = 60
 ROUNDING = 1e-10
 """A breach of a charge that is let pass at any accuracy, and counts toward the residual."""
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Charge:
     """A sum over the sites of a diagonal operator, and the value that it must have.

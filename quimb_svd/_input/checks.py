@@ -6,7 +6,7 @@ import operator
 from collections.abc import Collection
 from typing import Any
 
-MOST_BITS = 50_000
+MOST_SITES = 50_000
 
 
 def whole(value: Any, name: str, least: int) -> int:
@@ -17,12 +17,21 @@ def whole(value: Any, name: str, least: int) -> int:
 
 def bits(value: Any, name: str, least: int) -> int:
     """A number of sites of size two, which is easily mistaken for the size of the matrix."""
-    if (count := whole(value, name, least)) > MOST_BITS:
+    if (count := whole(value, name, least)) > MOST_SITES:
         raise ValueError(
-            f"{name} counts bits, and asks for a size of 2^{name}. Its limit is {MOST_BITS}: "
+            f"{name} counts bits, and asks for a size of 2^{name}. Its limit is {MOST_SITES}: "
             f"for a size of about 2^{count.bit_length() - 1}, pass {count.bit_length() - 1}."
         )
     return count
+
+
+def check_length(sites: int, name: str) -> None:
+    """Refuse a chain that no sweep would finish, before any work that visits each site."""
+    if sites > MOST_SITES:
+        raise ValueError(
+            f"{name} has {sites} sites, and the limit is {MOST_SITES}. Use a shorter chain. A "
+            "matrix of size 2^n needs only n sites."
+        )
 
 
 def fraction(value: Any, name: str, below: float = math.inf) -> float:

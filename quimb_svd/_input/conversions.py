@@ -12,8 +12,8 @@ def not_an_operator(x: Any, position: int | None) -> TypeError:
     """`position` is that in a list of terms."""
     found = type(x).__name__ + ("" if position is None else f" as term {position} of a list")
     return TypeError(
-        "Expected a quimb MatrixProductOperator, a SparseOperatorBuilder or a list of them, not "
-        f"{found}. {_cure(x, position is not None)}."
+        "Expected a quimb MatrixProductOperator, a SparseOperatorBuilder, a Circuit or a list of "
+        f"them, not {found}. {_cure(x, position is not None)}."
     )
 
 
@@ -26,12 +26,8 @@ def _cure(x: Any, listed: bool) -> str:
             "Pass its terms as a list: [qtn.MatrixProductOperator.from_dense(h, "
             f"dims={d}, sites=ij, L=H.L, cutoff=0) for ij, h in H.terms.items()]"
         )
-    if hasattr(x, "get_uni"):
-        build = "" if type(x) is qtn.Circuit else "Apply its gates to a plain qtn.Circuit. "
-        return (
-            f"{build}For its unitary, pass "
-            "circuit.get_uni().view_as(qtn.MatrixProductOperator, L=circuit.N, cyclic=False)"
-        )
+    if hasattr(x, "apply_gates"):
+        return "Apply its gates to a plain qtn.Circuit"
     if isinstance(x, qtn.MatrixProductState):
         return (
             "quimb_svd.operators.diag(psi) makes a diagonal operator of a state, and from_dense(M) "

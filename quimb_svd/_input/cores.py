@@ -9,6 +9,7 @@ import quimb.tensor as qtn
 
 from .._core.tensors import memory
 from .arrays import numbers_of
+from .checks import check_length
 
 LARGEST_EXPONENT = 1e8
 """Sums of a few such exponents, as powers of two, still fit the integers that NumPy takes."""
@@ -30,11 +31,13 @@ class Layout(NamedTuple):
 
 def operator_cores(A: qtn.MatrixProductOperator) -> list[np.ndarray]:
     """The NumPy cores (left, row, column, right) of an MPO, without its exponent."""
+    check_length(A.L, "The operator")
     return read_cores(A, {site: (A.upper_ind(site), A.lower_ind(site)) for site in A.sites})
 
 
 def state_cores(psi: Any) -> list[np.ndarray]:
     """The NumPy cores (left, site, right) of an MPS, without its exponent."""
+    check_length(psi.L, "The state")
     return read_cores(psi, {site: (psi.site_ind(site),) for site in psi.sites})
 
 

@@ -1,26 +1,33 @@
-"""Whatever may stand for an operator, as checked cores: an MPO, a builder, or a list of them."""
+"""Whatever may stand for an operator, as checked cores: an MPO, a builder, a circuit or a list."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import quimb.tensor as qtn
 from quimb.operator import SparseOperatorBuilder
 
-from .._core.networks import direct_sum, spread, summed
+from .._core.networks import MPO, balanced, direct_sum, spread, summed
+from .._core.search import estimates
 from .._core.tensors import Array
-from . import builders
+from . import builders, circuits
 from .arrays import example_array, is_foreign, to_library_of
 from .charge import Charge
 from .conversions import not_an_operator
 from .cores import Layout, operator_cores, with_exponent
+from .marks import Marks, common_padding, read_marks, write_marks
+from .names import new_bonds
 
-Summand: TypeAlias = qtn.MatrixProductOperator | SparseOperatorBuilder
+Summand: TypeAlias = (
+    qtn.MatrixProductOperator | SparseOperatorBuilder | qtn.Circuit | qtn.CircuitMPS
+)
 OperatorLike: TypeAlias = Summand | Sequence[Summand]
 
 PLAIN_EXPONENT = 15
 """Up to this, a sum takes exponents into its cores. Some of quimb's methods ignore one."""
+NEGLIGIBLE = 1e3
+"""In units of the precision, the relative error up to which an MPO that we make gets no tag."""
 
 
 class Given(NamedTuple):
@@ -38,6 +45,12 @@ class Given(NamedTuple):
     """That of a builder's Hilbert space."""
     log_rounding: float = -math.inf
     """log2 of the absolute error that adding up its terms may have left."""
+    log_error: float = -math.inf
+    """log2 of the absolute error of the conversions that made its terms."""
+    padding: tuple[int, int] | None = None
+    """The shape of the matrix before it was padded."""
+    site_names: tuple[Hashable, ...] = ()
+    """A builder's name for each site."""
 
     @property
     def shapes(self) -> list[tuple[int, int]]:
@@ -46,6 +59,22 @@ class Given(NamedTuple):
     @property
     def is_square(self) -> bool:
         return all(rows == cols for rows, cols in self.shapes)
+
+    def log_norm(self) -> float:
+        """log2 of an estimate of its largest singular value."""
+        log = estimates.norm_estimate(MPO(*balanced(self.cores))).log()[0]
+        return float(log / math.log(2) + self.exponent * math.log2(10))
+
+    def mark(self, A: qtn.MatrixProductOperator) -> qtn.MatrixProductOperator:
+        """Tag a new MPO of this matrix with its padding, its error and its sector."""
+        error, log_error = 0.0, np.logaddexp2(self.log_rounding, self.log_error)
+        if log_error > -math.inf and (log_norm := self.log_norm()) > -math.inf:
+            error = 2.0 ** min(log_error - log_norm, 100)
+        error *= error > NEGLIGIBLE * float(np.finfo(self.cores[0].dtype).eps)
+        rows, cols = map(math.prod, zip(*self.shapes)) if self.padding else (0, 0)
+        kept = self.padding and (min(self.padding[0], rows), min(self.padding[1], cols))
+        write_marks(A, Marks(None if kept == (rows, cols) else kept, error, self.sector))
+        return A
 
     def shifted(self, sign: int, z: complex) -> "Given":
         """z + sign · A, exactly."""
@@ -59,7 +88,7 @@ class Given(NamedTuple):
     def to_quimb(self) -> qtn.MatrixProductOperator:
         """An open MPO that shares no array with this."""
         (upper, lower), (sites, L, tag) = self.index_names, self.layout
-        bonds, tensors = [qtn.rand_uuid() for _ in range(len(sites) + 1)], []
+        bonds, tensors = new_bonds(len(sites) + 1), []
         for n, (site, core) in enumerate(zip(sites, self.cores)):
             inds = bonds[n], bonds[n + 1], upper.format(site), lower.format(site)
             array = to_library_of(core.transpose(0, 3, 1, 2).copy(), self.example)
@@ -67,7 +96,7 @@ class Given(NamedTuple):
         tn = qtn.TensorNetwork(tensors).isel({bonds[0]: 0, bonds[-1]: 0})
         tn.exponent = self.exponent
         names = {"upper_ind_id": upper, "lower_ind_id": lower, "site_tag_id": tag}
-        return tn.view_as_(qtn.MatrixProductOperator, cyclic=False, L=L, **names)
+        return self.mark(tn.view_as_(qtn.MatrixProductOperator, cyclic=False, L=L, **names))
 
 
 def read_given(A: Any) -> Given:
@@ -80,14 +109,7 @@ def read_given(A: Any) -> Given:
     for number, x in enumerate(summands):
         if not isinstance(x, Summand):
             raise not_an_operator(x, None if x is A else number)
-    builders.check_same_sites([x for x in summands if isinstance(x, SparseOperatorBuilder)])
     return added([term for x in summands for term in _terms(x)])
-
-
-def as_mpo(A: Any) -> qtn.MatrixProductOperator:
-    """A checked quimb MPO. It is `A` itself, if that is one."""
-    given = read_given(A)
-    return A if isinstance(A, qtn.MatrixProductOperator) else given.to_quimb()
 
 
 def _flattened(A: Any) -> Iterator[Any]:
@@ -100,11 +122,20 @@ def _flattened(A: Any) -> Iterator[Any]:
 
 def _terms(A: Summand) -> list[Given]:
     if isinstance(A, SparseOperatorBuilder):
-        L, sector, products = builders.read(A)
-        return [Given([*x.values()], Layout((*x,), L, "I{}"), sector=sector) for x in products]
+        names, sector, products = builders.read(A)
+        first = Given([], Layout((), len(names), "I{}"), sector=sector, site_names=names)
+        return [
+            first._replace(cores=[*x.values()], layout=first.layout._replace(sites=(*x,)))
+            for x in products
+        ]
+    if not isinstance(A, qtn.MatrixProductOperator):
+        cores, log_rounding = circuits.read(A)
+        return [Given(cores, Layout((*range(A.N),), A.N, "I{}"), log_rounding=log_rounding)]
     cores, example = operator_cores(A), to_library_of(np.zeros(1), example_array(A))
-    names = A.upper_ind_id, A.lower_ind_id
-    return [Given(cores, Layout.of(A), float(A.exponent), names, example, bool(A.cyclic))]
+    ids, (padding, error, sector) = (A.upper_ind_id, A.lower_ind_id), read_marks(A)
+    given = Given(cores, Layout.of(A), float(A.exponent), ids, example, bool(A.cyclic), sector)
+    log_error = math.log2(error) + given.log_norm() if error else -math.inf
+    return [given._replace(padding=padding, log_error=log_error)]
 
 
 def added(terms: Sequence[Given]) -> Given:
@@ -112,7 +143,7 @@ def added(terms: Sequence[Given]) -> Given:
     first, *others = terms
     if not others:
         return first
-    shapes = _common_shapes(terms)
+    site_names, shapes = common_site_names(terms), _common_shapes(terms)
     positions = {site: n for n, site in enumerate(shapes)}
     dtype = np.result_type(*{core.dtype for x in terms for core in x.cores})
     eps = float(np.finfo(dtype).eps)
@@ -132,8 +163,22 @@ def added(terms: Sequence[Given]) -> Given:
         example=max((x.example for x in terms), key=is_foreign),
         cyclic=any(x.cyclic for x in terms),
         sector=(*dict.fromkeys(charge for sector in sectors for charge in sector),),
-        log_rounding=log_rounding + exponent * math.log2(10),
+        log_rounding=max(log_rounding + exponent * math.log2(10), *(x.log_rounding for x in terms)),
+        log_error=float(np.logaddexp2.reduce([x.log_error for x in terms])),
+        padding=common_padding([x.padding for x in terms if x.padding]),
+        site_names=site_names,
     )
+
+
+def common_site_names(terms: Sequence[Given]) -> tuple[Hashable, ...]:
+    """Those of the builders among them, if there are any."""
+    names = {id(x.site_names): x.site_names for x in terms if x.site_names}.values()
+    if len(set(names)) > 1:
+        raise ValueError(
+            "The builders differ in their sites, or in the order of those. Give them all the same "
+            "hilbert_space."
+        )
+    return next(iter(names), ())
 
 
 def _common_shapes(terms: Sequence[Given]) -> dict[int, tuple[int, int]]:

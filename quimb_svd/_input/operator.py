@@ -26,6 +26,10 @@ class Operator(NamedTuple):
     cyclic: bool
     asymmetry: float = 0.0
     """The size of H − Hᴴ relative to H, if it is taken for Hermitian all the same."""
+    padding_value: float | None = None
+    """The singular value of a padding that could not be moved out of the way."""
+    conversion_error: float = 0.0
+    """How far it is from the matrix that it was made from, relative to its norm."""
 
 
 def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
@@ -46,7 +50,11 @@ def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
     if cancelled:
         mpo = MPO([0 * core[:1, :, :, :1] for core in cores])
     mpo = regular_form(mpo, tol)
-    return Operator(mpo, given.layout, example, fingerprint, cancelled, given.cyclic)
+    operator = Operator(mpo, given.layout, example, fingerprint, cancelled, given.cyclic)
+    if given.log_error == -math.inf or cancelled:
+        return operator
+    log_part = given.log_error * math.log(2) - estimates.norm_estimate(mpo).log()[0]
+    return operator._replace(conversion_error=math.exp(min(log_part, 100)))
 
 
 def _with_rounding(mpo: MPO, log_rounding: float) -> tuple[MPO, Scaled | None]:

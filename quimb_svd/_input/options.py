@@ -5,7 +5,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from .checks import choice, fraction, whole
 
 METHODS = ("auto", "als", "mals", "als-eig", "mals-eig")
 NO_CAP = 2**62
-DEFAULT_TOL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Options:
     k: int = 6
     which: str = "LM"
     tol: float | None = None
-    """None stands for `default_tol`."""
+    """None stands for the default, which depends on the precision."""
     value_tol: float | None = None
     method: str = "auto"
     max_bond: int = 256
@@ -106,9 +105,9 @@ def tolerances(tol: Any, value_tol: Any) -> tuple[float | None, float | None]:
     return fraction(tol, "tol"), value_tol
 
 
-def default_tol(floor: float) -> float:
-    """A round number well above the residual that rounding allows."""
-    return max(DEFAULT_TOL, float(f"{4 * floor:.0e}"))
+def for_values_only(options: Options) -> Options:
+    """For a call that returns no vectors: the residual is tested only if `tol` was given."""
+    return replace(options, tol=math.inf) if options.tol is None else options
 
 
 class Schedule(NamedTuple):
@@ -116,6 +115,8 @@ class Schedule(NamedTuple):
 
     entries: tuple
     first: int = 0
+    is_given: bool = True
+    """False for the default caps of quimb's classes, which rise for as long as a run lasts."""
 
     @classmethod
     def of(cls, values: Any, name: str, check: Callable[[Any], Any], first: int) -> "Schedule":

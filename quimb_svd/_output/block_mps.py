@@ -16,12 +16,14 @@ from .._core.tensors import linalg as la
 from .._input.arrays import example_array, to_library_of
 from .._input.checks import fraction, whole
 from .._input.cores import Layout, read_cores
+from .._input.names import new_bonds, public
 from . import plots
 from .inherited import adapt_inherited, refusal
 
 BLOCK_IND = "block"
 
 
+@public
 class BlockMPS(qtn.MatrixProductState):
     """k vectors that share all tensors but one, which carries an index of size k.
 
@@ -42,6 +44,14 @@ class BlockMPS(qtn.MatrixProductState):
         A network to copy. To make a new one, use `from_vectors`.
     virtual : bool
         Whether to share the tensors of `tn`.
+
+    Examples
+    --------
+    >>> import quimb.tensor as qtn
+    >>> states = [qtn.MPS_computational_state(bits) for bits in ("01", "10")]
+    >>> BlockMPS.from_vectors(states).to_dense().round().astype(int).T
+    array([[0, 1, 0, 0],
+           [0, 0, 1, 0]])
     """
 
     _EXTRA_PROPS = (*qtn.MatrixProductState._EXTRA_PROPS, "_block_ind")
@@ -64,13 +74,6 @@ class BlockMPS(qtn.MatrixProductState):
         Returns
         -------
         BlockMPS
-
-        Examples
-        --------
-        >>> states = [qtn.MPS_computational_state(bits) for bits in ("01", "10")]
-        >>> BlockMPS.from_vectors(states).to_dense().round().astype(int).T
-        array([[0, 1, 0, 0],
-               [0, 0, 1, 0]])
         """
         vectors = [vectors] if isinstance(vectors, qtn.TensorNetwork) else list(vectors)
         if not vectors or any(
@@ -178,9 +181,8 @@ class BlockMPS(qtn.MatrixProductState):
 
         moved = self.copy()
         moved.canonize_around_(self.site_tag(path[0]))
-        for here, there in pairwise(path):
+        for (here, there), bond in zip(pairwise(path), new_bonds(len(path))):
             old, new = moved[here], moved[there]
-            bond = qtn.rand_uuid()
             stay = [ind for ind in old.inds if ind != self.block_ind and ind not in new.inds]
             isometry, rest = old.split(
                 stay,
@@ -298,7 +300,7 @@ adapt_inherited(BlockMPS)
 
 def block_mps(mps: MPS, layout: Layout) -> BlockMPS:
     """An MPS as a quimb network. It shares no array with the MPS."""
-    bonds = [qtn.rand_uuid() for _ in range(len(layout.sites) + 1)]
+    bonds = new_bonds(len(layout.sites) + 1)
     tensors = []
     for n, (site, tensor) in enumerate(zip(layout.sites, mps.tensors)):
         inds, array = [bonds[n], bonds[n + 1], f"k{site}"], dense(tensor)

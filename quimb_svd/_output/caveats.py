@@ -5,23 +5,42 @@ from collections.abc import Iterator
 from itertools import accumulate
 from operator import mul
 
-from .._core.runs import UNRESOLVED, Accuracy, Progress, Request, Target
+import numpy as np
+
+from .._core.runs import DEFAULT_TOL, Accuracy, Progress, Request, Target
 from .._core.search import estimates
 from .._core.tensors import Scaled
 from .._input.operator import Operator
-from .._input.options import DEFAULT_TOL
 
 
-def few_digits(accuracy: Accuracy, errors: Scaled, target: Target) -> Iterator[str]:
-    """Of eigenvalues. A zero has none, but its error is tiny."""
+def hidden_by_rounding(accuracy: Accuracy, errors: Scaled, target: Target) -> Iterator[str]:
+    """Of eigenvalues that have converged. A zero has no digits either, but its error is tiny."""
+    if target.value_tol is not None:
+        return
     tol = min(max(target.tol, 1e-6), 1e-3)
     few = errors.mantissas > max(100 * tol, target.tol) * accuracy.sizes
-    if target.value_tol is not None or not (few & (errors.at(0) > tol)).any():
-        return
-    cause = "The sweeps stopped improving: raise the bond cap, or lower any penalty"
-    if errors.mantissas.max() <= UNRESOLVED * accuracy.rounding:
-        cause = "Rounding hides them: use a coarser grid, or a smaller constant or penalty"
-    yield f"The values may be off by {errors.at(0).max():.1e}, since the norm dwarfs them. {cause}."
+    if (few & (errors.at(0) > tol)).any():
+        yield (
+            f"The values may be off by {errors.at(0).max():.1e}, since the norm dwarfs them. "
+            "Rounding hides them: use a coarser grid, or a smaller constant or penalty."
+        )
+
+
+def conversion_error(request: Request, operator: Operator, accuracy: Accuracy) -> float:
+    """By how much the conversion that made the operator may move a value, in `accuracy`'s units."""
+    if not operator.conversion_error:
+        return 0.0
+    return operator.conversion_error * estimates.norm_estimate(request.mpo).at(accuracy.exponent)[0]
+
+
+def lost_in_conversion(accuracy: Accuracy, error: float) -> Iterator[str]:
+    """Of values that a finer conversion of the matrix would show."""
+    if error and (abs(accuracy.values) <= error).any():
+        yield (
+            "The conversion that made the operator may move its values by "
+            f"{Scaled(np.array([error]), accuracy.exponent).at(0)[0]:.1e}, and some are no larger "
+            "than that: convert it with a lower tol, or lower k."
+        )
 
 
 def rough_operator(request: Request, operator: Operator, target: Target) -> Iterator[str]:

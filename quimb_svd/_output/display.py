@@ -5,6 +5,9 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._core.runs import UNRESOLVED
 from .._core.tensors import host
 
 MOST_ROWS, MOST_CHARGES = 20, 3
@@ -45,10 +48,17 @@ def charge_labels(result: Any) -> list[str]:
     return [*map(label, result._totals)]
 
 
+def may_be_zero(result: Any) -> np.ndarray:
+    """Which values are not resolved, and lack even their first digit."""
+    sizes = abs(host(result.s if result.kind == "svd" else result.w))
+    return ~host(result.resolved) & (sizes <= UNRESOLVED * host(result.value_errors))
+
+
 def result_view(result: Any) -> View:
     residuals = [f"{r:.1e}" for r in host(result.residuals)]
     errors = [f"{e:.0e}" for e in host(result.value_errors)]
-    marks = ["" if resolved else "may be zero" for resolved in host(result.resolved)]
+    doubts = np.where(may_be_zero(result), "may be zero", "unresolved")
+    marks = np.where(host(result.resolved), "", doubts).tolist()
     if result.kind == "svd":
         name, blocks = "singular value", {"U": result.U, "V": result.V}
         values = list(map(_number, host(result.s), host(result.log_s)))

@@ -1,6 +1,7 @@
 """The container of saved results: a versioned .npz of arrays and one JSON header."""
 
 import contextlib
+import io
 import json
 import math
 import os
@@ -10,30 +11,48 @@ import uuid
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+import psutil
 
 from .._core.tensors import memory
 
-FORMAT, VERSION = "quimb_svd", 2
+FORMAT, VERSION = "quimb_svd", 3
 
 
-def write(path: str | os.PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+class Contents(NamedTuple):
+    """What a file holds."""
+
+    header: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+
+def write(path: str | os.PathLike, contents: Contents) -> None:
     """Replace `path` in one step, so that a crash leaves either the old file or the new."""
     path = Path(path).resolve()
-    check_folder(path)
-    text = json.dumps(_spelt({"format": FORMAT, "version": VERSION, **header}), allow_nan=False)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    prepare_folder(path)
+    draft = path.with_name(f"{_draft_prefix(path)}.{os.getpid()}.{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
             _inherit_access(path, draft)
-            np.savez(file, header=np.array(text), **arrays)
+            _write_archive(file, contents)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def to_bytes(contents: Contents) -> bytes:
+    _write_archive(file := io.BytesIO(), contents)
+    return file.getvalue()
+
+
+def _write_archive(file: BinaryIO, contents: Contents) -> None:
+    header = _spelt({"format": FORMAT, "version": VERSION, **contents.header})
+    arrays: dict[str, Any] = contents.arrays
+    np.savez(file, header=np.array(json.dumps(header, allow_nan=False)), **arrays)
 
 
 def _spelt(x: Any) -> Any:
@@ -42,6 +61,7 @@ def _spelt(x: Any) -> Any:
         return {key: _spelt(value) for key, value in x.items()}
     if isinstance(x, list | tuple):
         return [_spelt(value) for value in x]
+    x = x.item() if isinstance(x, np.generic) else x
     return {"float": str(x)} if isinstance(x, float) and not math.isfinite(x) else x
 
 
@@ -60,15 +80,36 @@ def _inherit_access(path: Path, draft: Path) -> None:
             shutil.copystat(path, draft)  # with any access control list
 
 
-def check_folder(path: Path) -> None:
+def prepare_folder(path: Path) -> None:
+    """Check that `path` can be written, and remove the drafts of it that killed saves left."""
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
     if not os.access(path.parent, os.W_OK):
         raise PermissionError(f"The folder {path.parent} is not writable. Choose another.")
+    for draft in path.parent.glob(f"{_draft_prefix(path)}.*.*.tmp"):
+        with contextlib.suppress(OSError, ValueError):  # it has gone, or is somebody else's file
+            if _is_abandoned(draft):
+                draft.unlink()
 
 
-def read(path: str | os.PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    with open(path, "rb") as file:
+def _draft_prefix(path: Path) -> str:
+    """It is short, since the file's own name may be as long as a name can be."""
+    return f".quimb_svd-{zlib.crc32(os.fsencode(path.name)):08x}"
+
+
+def _is_abandoned(draft: Path) -> bool:
+    """Whether its writer has ended. After a restart, a younger process may have the same number."""
+    try:
+        return (
+            psutil.Process(int(draft.name.split(".")[2])).create_time() > draft.stat().st_ctime + 1
+        )
+    except psutil.NoSuchProcess:
+        return True
+
+
+def read(path: str | os.PathLike | bytes) -> Contents:
+    """From a file, or from its bytes."""
+    with io.BytesIO(path) if isinstance(path, bytes) else open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as entries:
                 for entry in entries.infolist():
@@ -77,16 +118,17 @@ def read(path: str | os.PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]
                 header = json.loads(str(archive["header"]), object_hook=_unspelt)
                 known = header["format"] == FORMAT and header["version"] <= VERSION
                 arrays = {name: archive[name] for name in archive.files if known}
+                arrays.pop("header", None)
         except DAMAGE as error:
             raise damaged(path) from error
     if header["format"] != FORMAT:
         raise damaged(path)
     if not known:
         raise ValueError(
-            f"{path} has format version {header['version']}, newer than the {VERSION} that this "
-            "release reads. Upgrade quimb_svd."
+            f"{_name(path)} has format version {header['version']}, newer than the {VERSION} "
+            "that this release reads. Upgrade quimb_svd."
         )
-    return header, arrays
+    return Contents(header, arrays)
 
 
 def _check_length(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> None:
@@ -111,8 +153,12 @@ DAMAGE = (
 """What reading a corrupt or foreign file can raise."""
 
 
-def damaged(path: str | os.PathLike) -> ValueError:
+def _name(path: str | os.PathLike | bytes) -> str:
+    return "The data" if isinstance(path, bytes) else str(path)
+
+
+def damaged(path: str | os.PathLike | bytes) -> ValueError:
     return ValueError(
-        f"{path} is damaged, or is not a quimb_svd file. It was left as it is: restore it from a "
-        "copy, or choose another path."
+        f"{_name(path)} is damaged, or is not a quimb_svd file. It was left as it is: restore it "
+        "from a copy, or choose another path."
     )

@@ -1,5 +1,8 @@
 """A result as an operator."""
 
+import math
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -7,15 +10,23 @@ import quimb.tensor as qtn
 
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
+from .._input.arrays import example_array
+from .._input.cores import Layout
+from .._input.given import Given
+from .block_mps import block_cores
+from .display import may_be_zero
+
+Pair = tuple[np.ndarray, np.ndarray]
+"""A site's tensors of U and of V's conjugate, each shaped (k or 1, left, site, right)."""
 
 
 def low_rank(result: Any, inverse: bool) -> qtn.MatrixProductOperator:
     """U diag(s) Vᴴ, or V diag(1 / s) Uᴴ."""
     if not isinstance(inverse, bool | np.bool_):
         raise TypeError(f"inverse must be True or False, not {inverse!r}.")
-    if inverse and len(unresolved := np.flatnonzero(~la.host(result.resolved))):
+    if inverse and len(zeros := np.flatnonzero(may_be_zero(result))):
         raise ValueError(
-            f"Value {unresolved[0]} is not resolved, and may be zero: its inverse would be noise. "
+            f"Value {zeros[0]} is not resolved, and may be zero: its inverse would be noise. "
             "Solve again with a lower tol, or a k that leaves it out."
         )
     V, U = result.V, getattr(result, "U", result.V)
@@ -26,34 +37,65 @@ def low_rank(result: Any, inverse: bool) -> qtn.MatrixProductOperator:
     # An exponent is for values beyond floating point only: several of quimb's methods ignore it.
     limit = 0.4 * np.log(np.finfo(la.real_dtype(V.arrays[0])).max)
     exponent = logs.max() if limit < abs(logs.max()) < np.inf else 0.0
-    _check_memory(U, V)
 
-    upper, lower = result._index_names
-    rows = U.reindex({U.site_ind(n): upper.format(n) for n in U.gen_sites_present()})
     cols = V.move_block(U.block_site) if V.block_site != U.block_site else V
-    cols = cols.conj().reindex(
-        {V.site_ind(n): lower.format(n) for n in V.gen_sites_present()} | {V.block_ind: U.block_ind}
-    )
-    block = rows[U.site_tag(U.block_site)]
-    block.multiply_index_diagonal_(
-        U.block_ind, la.like(np.sign(values) * np.exp(logs - exponent), block.data)
-    )
-    tn = qtn.TensorNetwork([*rows, *cols.mangle_inner_()])
-    for site in U.gen_sites_present():
-        tn.contract_tags_(U.site_tag(site), preserve_tensor=True)
-    tn.exponent = float(exponent / np.log(10) + U.exponent + V.exponent)
-    names = {"upper_ind_id": upper, "lower_ind_id": lower, "site_tag_id": U.site_tag_id}
-    A = tn.fuse_multibonds_().view_as_(qtn.MatrixProductOperator, cyclic=False, L=U.L, **names)
-    if len(A.tensors) == A.L > 1:
-        A.permute_arrays("lrud")
-    return A
+    kets, bras = (block_cores(x) for x in (U, cols))
+    weights = (np.sign(values) * np.exp(logs - exponent)).astype(kets.block.dtype)
+    kets = kets._replace(block=kets.block * weights[:, None, None, None])
+    pairs = [
+        (u if u.ndim == 4 else u[None], (v if v.ndim == 4 else v[None]).conj())
+        for u, v in zip(kets.tensors, bras.tensors)
+    ]
+    power = float(exponent / np.log(10) + U.exponent + V.exponent)
+    upper, lower = result._index_names
+    given = Given(_outer_product(pairs), Layout.of(U), power, (upper, lower), example_array(U))
+    return given.to_quimb()
 
 
-def _check_memory(U: Any, V: Any) -> None:
-    pairs = zip(*([x[x.site_tag(n)].size for n in x.gen_sites_present()] for x in (U, V)))
-    size = 2 * 16 * sum(u * v for u, v in pairs)
-    if size > (free := memory.available()):
-        raise MemoryError(
-            f"This MPO would have a bond of up to {U.max_bond() * V.max_bond()}, and need about "
-            f"{size / 2**30:.3g} GiB of the {free / 2**30:.3g} free. Solve with a lower max_bond."
-        )
+def _outer_product(pairs: list[Pair]) -> list[np.ndarray]:
+    """The cores of Σ u vᴴ, with no bond above the number of entries on either side of it.
+
+    Near each end, that number is less than the product of the two bonds. There the cores are plain
+    reshapes, and the tensors are gathered on the first site where it is not.
+    """
+    sizes = [u.shape[2] * v.shape[2] for u, v in pairs]
+    lefts = [1, *accumulate(sizes, mul)]
+    bonds = [
+        min((u.shape[1] * v.shape[1], 1), (left, 0), (lefts[-1] // left, 2), key=lambda x: x[0])
+        for (u, v), left in zip(pairs, lefts)
+    ]
+    first = max(n for n, (_, side) in enumerate(bonds) if side == 0 or not n)
+    last = min(n for n, (_, side) in enumerate([*bonds, (1, 2)]) if side == 2 and n > first) - 1
+    memory.require(
+        3 * 16 * sum(a * d * b for (a, _), d, (b, _) in zip(bonds, sizes, [*bonds[1:], (1, 2)])),
+        f"This MPO, with a bond of {max(bonds)[0]},",
+        "Solve with a lower max_bond",
+    )
+    mirrored = [(u.swapaxes(1, 3), v.swapaxes(1, 3)) for u, v in pairs[:last:-1]]
+    (heads, left), (tails, right) = _gather(pairs[:first]), _gather(mirrored)
+    middle = [
+        _core(u, v, left if n == first else None, right if n == last else None)
+        for n, (u, v) in enumerate(pairs[first : last + 1], first)
+    ]
+    return [*heads, *middle, *(x.swapaxes(0, 3) for x in tails[::-1])]
+
+
+def _gather(pairs: list[Pair]) -> tuple[list[np.ndarray], np.ndarray | None]:
+    """Cores that only number the entries on these sites, and the tensor (entry, u's bond, v's)."""
+    cores, carried = [], None
+    for u, v in pairs:
+        core = _core(u, v, carried, None)
+        count = math.prod(core.shape[:3])
+        cores.append(np.eye(count, dtype=core.dtype).reshape(*core.shape[:3], count))
+        carried = core.reshape(count, u.shape[3], v.shape[3])
+    return cores, carried
+
+
+def _core(u: np.ndarray, v: np.ndarray, left: Any, right: Any) -> np.ndarray:
+    """One site of the product, with whatever has been gathered on either side of it."""
+    arrays, inputs, output = [u, v], ["kaib", "kcjd"], ["ac", "ij", "bd"]
+    for side, gathered, inds in (0, left, "lac"), (2, right, "rbd"):
+        if gathered is not None:
+            arrays, inputs, output[side] = [*arrays, gathered], [*inputs, inds], inds[0]
+    core = qtn.array_contract(arrays, inputs, "".join(output), optimize="optimal")
+    return core.reshape(math.prod(core.shape[: len(output[0])]), u.shape[2], v.shape[2], -1)

@@ -56,7 +56,7 @@ def _spectrum(ax: Any, result: Any) -> None:
     for chosen, style in [
         (proven, {"marker": "o", "label": "certified"}),
         (~proven & resolved, {"marker": "o", **others}),
-        (~proven & ~resolved, {"marker": "v", "mfc": "white", "label": "may be zero"}),
+        (~proven & ~resolved, {"marker": "v", "mfc": "white", "label": "unresolved"}),
     ]:
         if chosen.any():
             ax.errorbar(

@@ -5,6 +5,12 @@ from typing import Any
 
 from .._core.runs import Record
 
+# The filters belong to all threads, so they are touched only here, and never during a solve.
+with warnings.catch_warnings():
+    # Without ipywidgets a notebook gets the text bar, which is no cause for alarm.
+    warnings.filterwarnings("ignore", "IProgress not found")
+    from tqdm.auto import tqdm
+
 
 class _NoBar:
     """Stands in for a disabled tqdm, which still takes locks and starts a thread."""
@@ -19,13 +25,7 @@ class _NoBar:
 
 
 def progress_bar(shown: bool, **options: Any) -> Any:
-    if not shown:
-        return _NoBar()
-    with warnings.catch_warnings():
-        # Without ipywidgets a notebook gets the text bar, which is no cause for alarm.
-        warnings.filterwarnings("ignore", "IProgress not found")
-        from tqdm.auto import tqdm
-    return tqdm(**options)
+    return tqdm(**options) if shown else _NoBar()
 
 
 def summary(record: Record) -> str:

@@ -1,12 +1,14 @@
 """From a run to a result, with the reason why it stopped."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.networks import MPS
 from .._core.runs import (
+    Accuracy,
     Progress,
     Request,
     Run,
@@ -14,10 +16,12 @@ from .._core.runs import (
     Target,
     plain_evidence,
     proven_count,
+    relative_tol,
 )
 from .._core.search import Evidence
 from .._core.tensors import Scaled
 from .._core.tensors import linalg as la
+from .._input import padding
 from .._input.arrays import is_foreign, to_library_of
 from .._input.operator import Operator
 from . import caveats
@@ -55,7 +59,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
             return to_library_of(numbers.at(0).astype(la.real_dtype(solution.V.block)), example)
 
     accuracy = now.accuracy(request, solution.values)
-    errors = Scaled(accuracy.errors(solution.residuals), accuracy.exponent)
+    errors = Scaled(accuracy.errors(solution), accuracy.exponent)
     residual, (_, excess) = solution.relative_residual(request.norm), now.shortfall(request)
     residuals = solution.residuals
     if operator.cancelled:
@@ -64,18 +68,27 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         )
         if target.value_tol is not None and not target.by_change:
             excess = errors.at(0)[0] / (target.value_tol or 1e-300)
-    converged = residual <= target.tol and (target.value_tol is None or excess <= 1)
+    converged = bool(residual <= target.tol and excess <= 1)
     evidence = _evidence(request, now, solution, converged)
-    above_rounding, above_residual = accuracy.resolved(solution.residuals)
-    warned: list[str] = []
+    own_errors, sizes = errors.at(accuracy.exponent), abs(accuracy.values)
+    _check_padding(operator, accuracy, own_errors)
+    # No sweep can mend the error of a conversion, so it counts only from here on.
+    given_error = caveats.conversion_error(request, operator, accuracy)
+    blurred = accuracy.blurred(target, own_errors, given_error)
+    resolved = ~blurred & (sizes > own_errors + given_error)
+    warned = [*caveats.lost_in_conversion(accuracy, given_error)]
+    if warned and evidence.level == "proven":
+        evidence = Evidence("confirmed")
     if converged and request.eigen and not operator.cancelled:
-        warned += caveats.few_digits(accuracy, errors, target)
+        warned += caveats.hidden_by_rounding(accuracy, errors, target)
     if target.by_change:
         warned += caveats.rough_operator(request, operator, target)
     if operator.cyclic and (target.by_change or not converged) and not told.by_memory:
         warned += caveats.capped_ring(request, now, residual, accuracy, errors, told.cap_name)
 
-    notes = [_convergence(request, now, residual, errors, converged, told)]
+    notes = [_convergence(request, now, residual, accuracy, errors, converged, told)]
+    if converged and target.by_change and not warned:
+        notes += _held_back(request, now, residual, errors, told)
     if evidence.reason:
         notes.append(f"{evidence.reason}{_cure(evidence, request, told)}.")
     notes += warned
@@ -84,17 +97,15 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     values = exported(
         solution.values if request.sigma is None else Scaled(accuracy.values, accuracy.exponent)
     )
-    sizes = abs(la.host(values))
+    shown = abs(la.host(values))
     if request.sigma is None and np.any(
-        (solution.values.mantissas != 0) & ((sizes == 0) | np.isinf(sizes))
+        (solution.values.mantissas != 0) & ((shown == 0) | np.isinf(shown))
     ):
         cure = "Rescale the operator" if request.eigen else "Read log_s"
         notes.append(f"Some values lie outside the floating-point range. {cure}.")
-    if count := int((~above_rounding).sum()):
-        notes.append(f"{_values(count)} below what rounding can resolve, and may be zero.")
-    if count := int((above_rounding & ~above_residual).sum()):
-        cure = ": lower tol, unless you expect zero" if converged else ""
-        notes.append(f"{_values(count)} below the residual, and so not resolved{cure}.")
+    notes += _unresolved(request, accuracy, blurred, resolved, given_error)
+    if given_error:
+        errors = Scaled(own_errors + given_error, accuracy.exponent)
 
     common: dict[str, Any] = {
         "V": network(solution.V),
@@ -103,7 +114,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         "converged": converged,
         "evidence": evidence.level,
         "value_errors": exported(errors),
-        "resolved": to_library_of(above_rounding & above_residual, example),
+        "resolved": to_library_of(resolved, example),
         "message": " ".join(notes),
         "history": list(now.history),
         "which": request.which if request.sigma is None else "nearest",
@@ -119,7 +130,15 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
         return EigenResult(w=values, sigma=request.sigma, **common)
     log_s = to_library_of(solution.values.log(), example)
     proven = proven_count(request, now, solution) if converged else 0
+    proven = min(proven, int((sizes > given_error).sum())) if given_error else proven
     return SVDResult(s=values, log_s=log_s, U=network(solution.U), certified=proven, **common)
+
+
+def _check_padding(operator: Operator, accuracy: Accuracy, errors: np.ndarray) -> None:
+    if (value := operator.padding_value) is not None:
+        apart = abs(accuracy.values - Scaled(np.array([value]), 0).at(accuracy.exponent))
+        if (apart <= np.minimum(errors, 1e-6 * accuracy.scale) + 10 * accuracy.rounding).any():
+            raise padding.refusal(value)
 
 
 def _conserved(request: Request) -> Conserved | list:
@@ -134,6 +153,8 @@ def _conserved(request: Request) -> Conserved | list:
 def _evidence(request: Request, now: Progress, solution: Solution, converged: bool) -> Evidence:
     if converged and (evidence := now.evidence or plain_evidence(request, now, solution)):
         return evidence
+    if now.evidence and now.evidence.level == "doubtful":
+        return now.evidence
     if not now.searched and (request.init == "random" or not request.search):
         return Evidence("unchecked")
     started = now.state is not None or now.exact or now.partner is not None
@@ -153,37 +174,90 @@ def _cure(evidence: Evidence, request: Request, told: Circumstances) -> str:
     }[evidence.cure]
 
 
-def _values(count: int) -> str:
-    return "One value is" if count == 1 else f"{count} values are"
+def _unresolved(
+    request: Request, accuracy: Accuracy, blurred: np.ndarray, resolved: np.ndarray, given: float
+) -> Iterator[str]:
+    """A sentence for each reason why values are not resolved."""
+    known = request.known_zeros.number if request.known_zeros else 0
+    exact = accuracy.zeros & (np.arange(request.k) < known)
+    is_rough = given > accuracy.rounding or request.floor > 1e3 * request.rounding
+    limit = "the error of the operator itself" if is_rough else "rounding"
+    for chosen, reason in [
+        (exact, "zero but for rounding, since the operator conserves a sum or a trace"),
+        (accuracy.zeros & ~exact, "below what rounding can resolve, and may be zero"),
+        (blurred & ~accuracy.zeros, f"right only to {limit}, with fewer digits than tol"),
+        (~resolved & ~blurred, "no larger than the estimated error, and so not resolved"),
+    ]:
+        if count := int(chosen.sum()):
+            yield f"{'One value is' if count == 1 else f'{count} values are'} {reason}."
+
+
+def _held_back(
+    request: Request, now: Progress, residual: float, errors: Scaled, told: Circumstances
+) -> Iterator[str]:
+    """For energies that have stopped changing, as quimb asks, while they are still off."""
+    target, worst = now.target, errors.at(0).max()
+    if worst <= (target.value_tol or 0.0):
+        return
+    if caveats.is_capped(request, now, residual):
+        cure = "lower k" if told.by_memory else f"raise {told.cap_name}"
+        yield (
+            f"The bonds reached their cap of {target.cap}, and hold the energy back by about "
+            f"{worst:.0e}: {cure}."
+        )
+    elif target.cutoff:
+        yield (
+            f"The energy may be off by {worst:.0e}, since cutoffs={target.cutoff:g} keeps the "
+            "bonds small: lower it."
+        )
+
+
+class Test(NamedTuple):
+    """One condition for convergence, in the words of a message."""
+
+    what: str
+    size: float
+    name: str
+    limit: float
+
+
+def _tests(
+    request: Request, now: Progress, residual: float, accuracy: Accuracy, errors: Scaled
+) -> list[Test]:
+    target = now.target
+    if target.by_change:
+        return [Test("the last change in energy", now.change, "tol", target.value_tol or 0.0)]
+    tests = [Test("the residual", residual, "tol", target.tol)] if target.tol < math.inf else []
+    if target.value_tol is not None:
+        return [*tests, Test("the value error", errors.at(0).max(), "value_tol", target.value_tol)]
+    own = errors.at(accuracy.exponent)
+    worst = int((own / np.maximum(accuracy.allowed(request, target), 1e-300)).argmax())
+    is_known = request.known_zeros and worst < request.known_zeros.number
+    what = "the error of a null vector" if is_known else "the relative error of a value"
+    part = float(own[worst]) / max(float(accuracy.sizes[worst]), float(own[worst]), 1e-300)
+    return [*tests, Test(what, part, "tol", relative_tol(request, target))]
 
 
 def _convergence(
     request: Request,
     now: Progress,
     residual: float,
+    accuracy: Accuracy,
     errors: Scaled,
     converged: bool,
     told: Circumstances,
 ) -> str:
-    target, worst = now.target, errors.at(0).max()
-    tests: list[tuple[str, float, str, Any]] = [
-        ("the residual", residual, "tol", target.tol),
-        ("the value error", worst, "value_tol", target.value_tol),
-    ]
-    if target.by_change:
-        tests = [("the last change in energy", now.change, "tol", target.value_tol)]
-    tests = [test for test in tests if test[3] is not None and test[3] < math.inf]
+    target, tests = now.target, _tests(request, now, residual, accuracy, errors)
     if converged:
-        return (
-            "Converged: "
-            + ", and ".join("{} {:.1e} is within {}={:g}".format(*x) for x in tests)
-            + "."
-        )
-    what, size, name, limit = next((x for x in tests if x[1] > x[3]), tests[-1])
+        passed = ["{} {:.1e} is within {}={:g}".format(*x) for x in tests if x.size <= x.limit]
+        return f"Converged: {', and '.join(passed) or 'the values are right to rounding'}."
+    if target.by_change and tests[0].size <= tests[0].limit:
+        return f"Not converged: the schedule of bonds and cutoffs has not run out. {told.ending}"
+    what, size, name, limit = next((x for x in tests if x.size > x.limit), tests[-1])
 
     dtype = la.real_dtype(request.mpo.cores[0]).name
     causes = [] if now.stalled or residual <= request.floor else [told.ending]
-    if target.tol < request.floor or (now.stalled and residual < 30 * request.floor):
+    if target.tol < request.floor or (now.stalled and residual < 30 * request.floor and size < 1):
         least = request.floor if target.tol < request.floor else size
         double = ", or convert the operator to double precision" * (dtype == "float32")
         cause = f"Rounding in {dtype}"

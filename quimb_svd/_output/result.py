@@ -2,28 +2,26 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import autoray as ar
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import MPS, definite_totals
+from .._core.networks import definite_totals
 from .._core.runs import Record
 from .._core.tensors import Array
-from .._core.tensors import linalg as la
+from .._input.arrays import is_foreign, to_library_of
 from .._input.charge import Charge, as_charge
 from .._input.cores import Layout
-from .._input.fingerprint import PROBES
+from .._input.names import public
 from . import display, files, plots
-from .block_mps import BlockMPS, block_cores, block_mps, canonical_mps
+from .block_mps import BlockMPS, canonical_mps
+from .formats import decode_result, encode_result
 from .low_rank import low_rank
 
-LONGEST = 10**7
-"""The length of a saved chain. quimb visits every site of it, even those with no tensor."""
 
-
+@public
 class ConvergenceWarning(UserWarning):
     """A result is less accurate than was asked for. The text says what to change."""
 
@@ -88,12 +86,13 @@ class Result:
         Parameters
         ----------
         inverse : bool
-            Whether to return ``V diag(1 / s) Uᴴ``. Every value must be `resolved`.
+            Whether to return ``V diag(1 / s) Uᴴ``. Every value must exceed its error.
 
         Returns
         -------
         MatrixProductOperator
-            On the operator's own sites and index names. Its bonds are those of U times those of V.
+            On the operator's own sites and index names. Its bonds are those of U times those of V,
+            or what the size of the matrix allows if that is less.
         """
         return low_rank(self, inverse)
 
@@ -101,8 +100,18 @@ class Result:
     def _warns(self) -> bool:
         return not self.converged or self.evidence == "doubtful" or self._blurred
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_upgraded(state))
+    def __reduce__(self) -> tuple:
+        """A pickle holds the bytes of a saved file, and names only `quimb_svd.load`."""
+        example = to_library_of(np.zeros(0), self.residuals) if is_foreign(self.residuals) else None
+        return load, (files.to_bytes(encode_result(self)),), example
+
+    def __setstate__(self, example: Array) -> None:
+        """Put the arrays of an unpickled result back in the library and on the device of this."""
+        for name, value in vars(self).items():
+            if isinstance(value, BlockMPS):
+                value.apply_to_arrays(lambda x: to_library_of(x, example))
+            elif isinstance(value, np.ndarray) and name != "_probes":
+                vars(self)[name] = to_library_of(value, example)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the result to a versioned ``.npz`` file, atomically and without pickle.
@@ -112,27 +121,7 @@ class Result:
         path : str or path
             Used as it is: no suffix is added. `quimb_svd.load` reads it back.
         """
-        header: dict[str, Any] = {"kind": self.kind, "plain": {}, "blocks": {}}
-        arrays: dict[str, Any] = {}
-        for name in (x.name for x in fields(self)):
-            value = getattr(self, name)
-            if isinstance(value, BlockMPS):
-                mps = block_cores(value)
-                arrays |= {f"{name}.{n}": core for n, core in enumerate(mps.tensors)}
-                header["blocks"][name] = Layout.of(value)._asdict() | {
-                    "position": len(mps.left),
-                    "site_ind_id": value.site_ind_id,
-                    "exponent": float(value.exponent),
-                }
-            elif name == "history":
-                header[name] = [asdict(r) | {"values": r.values.tolist()} for r in value]
-            elif isinstance(value, str | int | float | None):
-                header["plain"][name] = value
-            elif isinstance(value, Sequence):
-                header["plain"][name] = list(value)
-            else:
-                arrays[name] = ar.to_numpy(value)
-        files.write(path, header, arrays)
+        files.write(path, encode_result(self))
 
     def plot(self) -> Any:
         """Draw the values with their errors and charges, their way there, and the bond sizes.
@@ -150,6 +139,7 @@ class Result:
         return display.as_html(display.result_view(self))
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SVDResult(Result):
     """Singular triplets, with ``A V = U diag(s)``. It unpacks as ``U, s, V``.
@@ -168,18 +158,19 @@ class SVDResult(Result):
     residual : float
         ``‖residuals‖ / ‖s‖``. For ``"SM"``, over an estimate of the largest singular value.
     converged : bool
-        Whether ``residual <= tol``. It shows that these are singular triplets, and not that they
-        are the extreme ones.
+        Whether ``residual <= tol``, and each value's error is within `tol` times that value or is
+        rounding. It shows that these are singular triplets, and not that they are the extreme ones.
     evidence : {"proven", "confirmed", "doubtful", "unchecked"}
         Why to believe that they are. "proven": by a certificate. "confirmed": independent checks
         agree. "doubtful": they do not, or the run did not get that far; this warns. "unchecked":
         the search was off, or the file is older than this field.
     value_errors : array
-        An estimate of each value's absolute error, given that it is the right one.
+        An estimate of each value's absolute error, unless a better vector has eluded the search.
     certified : int
         How many leading values are proven to be the largest. Always 0 for ``"SM"``.
     resolved : array of bool
-        Which values exceed both their residual and rounding. The others may be zero.
+        False for a value that is no larger than its error, or that lacks digits since it is right
+        only to rounding.
     message : str
         Why the run stopped, and what to change.
     history : list of records
@@ -187,7 +178,7 @@ class SVDResult(Result):
         `values`, `bonds`, `discarded`, `residual`, `measured` and `seconds`.
     which : str
     tol : float
-        As asked for.
+        As asked for. It is infinite if the residual was not tested.
     """
 
     kind = "svd"
@@ -201,6 +192,7 @@ class SVDResult(Result):
         return iter((self.U, self.s, self.V))
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EigenResult(Result):
     """Eigenpairs, with ``H V = V diag(w)``. It unpacks as ``w, V``.
@@ -230,39 +222,14 @@ class EigenResult(Result):
         return iter((self.w, self.V))
 
 
-def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
-    """Fill in what format 1 lacks. A value errs by at most its residual, and by rounding."""
-    if "evidence" in content:
-        return content
-    values, residuals = (
-        abs(la.host(content.get("s", content.get("w")))),
-        la.host(content["residuals"]),
-    )
-    norm = la.length(residuals) / content["residual"] if content["residual"] else values.max()
-    errors = (residuals + 10 * la.eps(values) * norm).astype(values.dtype)
-    added = {"evidence": "unchecked", "value_errors": errors, "resolved": values > errors}
-    asked = {"_sector": [], "_conserved": [], "_excluded": 0, "_index_names": ["k{}", "b{}"]}
-    return added | {"_blurred": False, "_probes": np.zeros(0), **asked} | content
-
-
-def _check_train(mps: MPS, layout: Layout) -> None:
-    shapes = [x.shape for x in (*mps.left, mps.block[0], *mps.right)]
-    chained = [1, *(shape[-1] for shape in shapes)] == [*(shape[0] for shape in shapes), 1]
-    if not (chained and all(len(shape) == 3 and all(shape) for shape in shapes)):
-        raise ValueError("The cores do not form a chain.")
-    if any(x.dtype.kind not in "fc" for x in mps.tensors):
-        raise ValueError("The cores do not hold numbers.")
-    places = [-1, *layout.sites, layout.L]
-    if len(shapes) != len(layout.sites) or layout.L > LONGEST or places != sorted(set(places)):
-        raise ValueError("The sites do not lie on a chain.")
-
-
-def load(path: str | os.PathLike) -> Any:
+@public
+def load(path: str | os.PathLike | bytes) -> Any:
     """Read a saved result, or the best so far from a checkpoint.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path or bytes
+        The file, or the bytes that it holds.
 
     Returns
     -------
@@ -274,30 +241,13 @@ def load(path: str | os.PathLike) -> Any:
     ValueError
         If the file is damaged, or was written in a newer format.
     """
-    header, arrays = files.read(path)
+    return build_result(files.read(path), path)
+
+
+def build_result(contents: files.Contents, path: str | os.PathLike | bytes) -> Any:
+    """The result that a file holds. `path` is for the error, if its contents do not fit."""
     try:
-        content = header["plain"] | {n: x for n, x in arrays.items() if "." not in n}
-        del content["header"]
-        shapes = {
-            x.shape for n, x in arrays.items() if "." not in n and n not in ("header", "_probes")
-        }
-        for name, info in header["blocks"].items():
-            cores, n = [arrays[f"{name}.{n}"] for n in range(len(info["sites"]))], info["position"]
-            layout = Layout(tuple(info["sites"]), info["L"], info["site_tag_id"])
-            mps = MPS(cores[:n], cores[n], cores[n + 1 :])
-            _check_train(mps, layout)
-            block = content[name] = block_mps(mps, layout)
-            shapes.add((len(mps.block),))
-            block.site_ind_id, block.exponent = info["site_ind_id"], info["exponent"]
-        if len(shapes) > 1 or len({tuple(x["sites"]) for x in header["blocks"].values()}) > 1:
-            raise ValueError("The values and the vectors differ in their number or their sites.")
-        if np.shape(content.get("_probes", ())) not in ((0,), (PROBES,)):
-            raise ValueError("The number of probes is wrong.")
-        history = [
-            Record(**r | {"values": np.array(r["values"]), "bonds": tuple(r["bonds"])})
-            for r in header["history"]
-        ]
         kinds = {cls.kind: cls for cls in (SVDResult, EigenResult)}
-        return kinds[header["kind"]](history=history, **_upgraded(content))
+        return kinds[contents.header["kind"]](**decode_result(contents))
     except files.DAMAGE as error:
         raise files.damaged(path) from error

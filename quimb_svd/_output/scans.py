@@ -1,17 +1,32 @@
 """What a scan returns."""
 
+import pickle
+import traceback
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._core.tensors import host
+from .._input.names import public
 from . import display, plots
 from .result import Result
 
 Outcome = Result | BaseException
 
 
+def picklable(outcome: Outcome) -> Outcome:
+    """The outcome, or in place of an exception that would not unpickle, one with its text."""
+    if not isinstance(outcome, BaseException):
+        return outcome
+    try:
+        pickle.loads(pickle.dumps(outcome))
+    except Exception:
+        return RuntimeError("".join(traceback.format_exception_only(outcome)).strip())
+    return outcome
+
+
+@public
 class Scan(Sequence):
     """What `scan` returns: for each parameter in order, its result or the exception that it raised.
 
@@ -28,6 +43,10 @@ class Scan(Sequence):
         The exceptions, by position.
     """
 
+    value_errors: np.ndarray
+    converged: np.ndarray
+    evidence: np.ndarray
+
     def __init__(
         self, parameters: list, outcomes: list[Outcome], k: int, eigen: bool = False
     ) -> None:
@@ -35,7 +54,8 @@ class Scan(Sequence):
         self.errors = {n: x for n, x in enumerate(outcomes) if isinstance(x, BaseException)}
         setattr(self, self._name, self._table(self._name, k))
         self.converged = np.array([getattr(x, "converged", False) for x in outcomes], bool)
-        self._collect_doubts(k)
+        self.evidence = np.array([getattr(x, "evidence", "") for x in outcomes], "U9")
+        self.value_errors = self._table("value_errors", k)
 
     def _table(self, name: str, k: int) -> np.ndarray:
         table = np.full((len(self), k), np.nan)
@@ -44,15 +64,9 @@ class Scan(Sequence):
                 row[:] = host(getattr(result, name))[:k]
         return table
 
-    def _collect_doubts(self, k: int) -> None:
-        evidence = np.array([getattr(x, "evidence", "") for x in self._outcomes], "U9")
-        self.evidence = evidence.reshape(self.converged.shape)
-        self.value_errors = self._table("value_errors", k).reshape(vars(self)[self._name].shape)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_name": "s"} | state)
-        if "evidence" not in state:  # it was pickled by the first release
-            self._collect_doubts(state["s"].size // max(len(self), 1))
+    def __reduce__(self) -> tuple:
+        outcomes = [*map(picklable, self._outcomes)]
+        return Scan, (self.parameters, outcomes, self.value_errors.shape[1], self._name == "w")
 
     @property
     def _unsure(self) -> np.ndarray:
@@ -91,6 +105,7 @@ class Scan(Sequence):
         return display.as_html(self._view())
 
 
+@public
 class Pseudospectrum(Scan):
     """What `pseudospectrum` returns: a `Scan` in the order of ``points.ravel()``.
 
@@ -105,8 +120,12 @@ class Pseudospectrum(Scan):
         super().__init__(points.ravel().tolist(), outcomes, 1)
         self.points = points
         self.s = self._table("s", 1).reshape(points.shape)
-        self.converged = self.converged.reshape(points.shape)
-        self._collect_doubts(1)
+        self.value_errors, self.converged, self.evidence = (
+            x.reshape(points.shape) for x in (self.value_errors, self.converged, self.evidence)
+        )
+
+    def __reduce__(self) -> tuple:
+        return Pseudospectrum, (self.points, [*map(picklable, self._outcomes)])
 
     def plot(self, levels: Any = 12) -> Any:
         """Draw contours of log₁₀ `s`.

@@ -1,4 +1,4 @@
-"""Whether a saved result may be resumed."""
+"""A file that holds the best result so far, and is never replaced by a worse one."""
 
 import math
 from pathlib import Path
@@ -6,74 +6,97 @@ from typing import Any
 
 import numpy as np
 
-from .._core.networks import Image, to_end
-from .._core.runs import Request
+from .._core.local import merit
+from .._core.runs import UNRESOLVED, Request
 from .._core.tensors import linalg as la
-from .._input import fingerprint
 from .._input.operator import Operator
 from .._output import files
-from .._output.result import load
-from .guesses import read_guess
+from .._output.formats import encode_result
+from .._output.result import build_result
+from . import identity
+
+EVIDENCE = "doubtful", "unchecked", "confirmed", "proven"
+"""From the weakest to the strongest."""
 
 
-def resumable(path: Path, operator: Operator, request: Request, question: dict[str, Any]) -> Any:
-    """The result at `path`, or None if there is none yet. Raises if it is of another problem."""
-    files.check_folder(path)
-    if not path.exists():
-        return None
-    saved = load(path)
-    which = request.which if request.sigma is None else "nearest"
-    cure = "It was left as it is: choose another path, or delete it."
-    asked = [
-        ("sigma", getattr(saved, "sigma", None), request.sigma),
-        ("sector", saved._sector, question["_sector"]),
-        ("orthogonal_to", saved._excluded, question["_excluded"]),
-    ]
-    for name in (name for name, theirs, ours in asked if theirs != ours):
-        raise ValueError(f"The checkpoint {path} is for another {name}. {cure}")
-    if saved._fingerprint != operator.fingerprint.digest and not _is_rebuilt(
-        saved, operator, request
-    ):
-        raise ValueError(f"The checkpoint {path} belongs to another operator. {cure}")
-    if (saved.V.k, saved.which) != (request.k, which):
-        raise ValueError(
-            f"The checkpoint {path} is for k={saved.V.k} and which={saved.which!r}. {cure} "
-            "To build on it, pass p0=quimb_svd.load(path)."
-        )
-    return saved
+class Checkpoint:
+    def __init__(
+        self, path: Path, operator: Operator, request: Request, question: dict[str, Any]
+    ) -> None:
+        """Open any file that is there. It raises if that is of another problem."""
+        self.path, self.operator, self.request = path, operator, request
+        self.saved: Any = None
+        """The result in the file."""
+        self._is_sure = True
+        """Whether the file is known to be of this problem. One from `save` may not show that."""
+        files.prepare_folder(path)
+        if path.exists():
+            self.saved = build_result(contents := files.read(path), path)
+            self._is_sure = identity.check(path, contents, self.saved, operator, request, question)
+
+    def offer(self, result: Any) -> None:
+        """Write the result, unless the file holds a better one."""
+        # While the file may be another problem's, only the end of the call can show that it is not.
+        if (self._is_sure or not _is_checked(self.saved)) and not self._is_worse(
+            result, self.saved
+        ):
+            self._write(result)
+
+    def finish(self, result: Any, first: Any) -> None:
+        """The same at the end of a call, which found the result `first` in the file.
+
+        The last cuts may take back a little of what the call's own sweeps had gained. A result
+        that has met its target replaces those all the same.
+        """
+        if not self._is_worse(result, first if result.converged else self.saved):
+            self._write(result)
+
+    def _write(self, result: Any) -> None:
+        if not self._is_sure:
+            self._check_unbeaten(result)
+        contents = identity.add_witnesses(encode_result(result), self.operator, self.request)
+        files.write(self.path, contents)
+        self.saved, self._is_sure = result, True
+
+    def _is_worse(self, new: Any, old: Any) -> bool:
+        """The values decide. Where they tie, the residual does, and then the evidence."""
+        if old is None:
+            return False
+        gain, _ = self._gain(new, old)
+        if abs(gain) > UNRESOLVED * self.request.value_floor * self.request.k:
+            return gain < 0
+        ours, theirs = (max(x.residual, UNRESOLVED * self.request.floor) for x in (new, old))
+        if not 0.5 * theirs <= ours <= 2 * theirs:
+            return ours > theirs
+        ranks = [(x.converged, EVIDENCE.index(x.evidence)) for x in (new, old)]
+        return ranks[0] < ranks[1]
+
+    def _gain(self, new: Any, old: Any) -> tuple[float, float]:
+        """How much better the new values are, and the old ones' residuals, over the norm."""
+        request = self.request
+        logs = [_log_sizes(x, request.sigma) for x in (new, old)]
+        unit = max(*(x.max() for x in logs), *(request.norm.log() if request.norm else ()))
+        if not math.isfinite(unit):
+            return 0.0, 0.0
+        signs = [np.sign(la.host(x.w)) if x.kind == "eigen" else 1 for x in (new, old)]
+        ours, theirs = (merit(s * np.exp(x - unit), request.which) for s, x in zip(signs, logs))
+        return float((ours - theirs).sum()), old.residual * request.k
+
+    def _check_unbeaten(self, result: Any) -> None:
+        """A term of low rank can escape the witnesses of such a file, and show only now."""
+        gain, room = self._gain(result, self.saved)
+        if _is_checked(self.saved) and gain > room + UNRESOLVED * self.request.floor:
+            raise identity.refusal(self.path, "has other values, so it belongs to another problem")
 
 
-def _is_rebuilt(saved: Any, operator: Operator, request: Request) -> bool:
-    """Whether the operator differs by rounding alone from the one that was saved.
+def _is_checked(result: Any) -> bool:
+    return result.evidence in ("confirmed", "proven")
 
-    The probes see every term of high rank. The saved vectors see the terms of low rank that
-    shaped them, and in format 1 they are the only witness.
-    """
-    mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
-    try:
-        U, V = read_guess((getattr(saved, "U", saved.V), saved.V), mpo)
-    except ValueError:  # other sites
-        return False
-    assert U is not None
-    if saved.which == "SM" and request.transposed:
-        mpo, U, V = mpo.adjoint, V, U
-    U, V = (to_end(x) for x in (U, V))
-    U, V = (x.with_rows(la.unit_rows(x.rows)) for x in (U, V))
-    image = Image(mpo, U, V, None if saved.which == "SM" else request.sketch())
-    inside, outside = image.inside(V.rows), image.outside(V.rows)
-    if saved.which == "SM":
-        values = np.hypot(la.row_norms(inside), outside)
-    else:
-        values = la.host((U.rows.conj() * inside).sum(1))
-    with np.errstate(over="ignore"):
-        if saved.kind == "svd":
-            expected, values = np.exp(saved.log_s - image.exponent * math.log(2)), abs(values)
-        else:
-            expected = np.ldexp(saved.w.astype(float) - (saved.sigma or 0), -image.exponent)
-    scale = max(abs(values).max(), request.norm.at(image.exponent)[0] if request.norm else 0)
-    slack = np.ldexp(saved.residuals.astype(float), -image.exponent) * (saved.which == "SM")
-    if not (abs(values - expected) <= allowed * scale + slack).all():
-        return False
-    if not len(saved._probes):
-        return bool(abs(values).max() > 1e4 * allowed * scale)  # zeros would witness nothing
-    return fingerprint.alike(operator.fingerprint.probes, saved._probes, allowed)
+
+def _log_sizes(result: Any, sigma: float | None) -> np.ndarray:
+    """Of the values. Near σ any vector may have a close mean, so there its residual counts too."""
+    if result.kind == "svd":
+        return la.in_double(result.log_s)
+    w = la.in_double(result.w)
+    with np.errstate(divide="ignore"):
+        return np.log(abs(w) if sigma is None else np.hypot(w - sigma, la.host(result.residuals)))

@@ -6,6 +6,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import MPO, MPS, to_end
+from .._input.checks import check_length
 from .._input.cores import Layout
 from .._output.block_mps import block_mps, canonical_mps
 from .._output.result import Result
@@ -30,6 +31,7 @@ def fitted(psi: Any, name: str, dims: list[int], mpo: MPO, argument: str = "p0")
             "p0 must be an earlier result, a (U, V) pair, a BlockMPS or a MatrixProductState, "
             f"not {type(psi).__name__}."
         )
+    check_length(psi.L, argument)
     example = mpo.cores[0]
     mps, _ = canonical_mps(psi)
     if mps.dims != dims:

@@ -1,19 +1,21 @@
 """From the user's operator and options to a request that is known to make sense."""
 
+import math
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import MPO, sparsened
-from .._core.runs import Request
+from .._core.runs import DEFAULT_TOL, Request
 from .._core.search import estimates
 from .._core.sweeps import Singular
 from .._core.tensors import linalg as la
 from .._input.charge import in_sector_form, listed
 from .._input.given import Given
 from .._input.operator import Operator, read_operator
-from .._input.options import DEFAULT_TOL, Options
+from .._input.options import Options
+from .._input.padding import move_padding
 from .excluded import with_excluded
 
 LOOSEST = 0.01
@@ -31,20 +33,23 @@ def requested(given: Given, o: Options, lenient: bool) -> tuple[Operator, Reques
     if _is_complex(o.orthogonal_to):  # then the vectors are complex, even for a real operator
         dtype = np.result_type(given.cores[0], np.complex64)
         given = given._replace(cores=[core.astype(dtype) for core in given.cores])
-    tol = DEFAULT_TOL if o.tol is None else o.tol
-    operator = read_operator(given if o.sigma is None else given.shifted(1, -o.sigma), tol, on_host)
+    asked_tol = None if o.tol == math.inf and o.value_tol is None else o.tol
+    tol = DEFAULT_TOL if asked_tol is None else asked_tol
+    given = given if o.sigma is None else given.shifted(1, -o.sigma)
+    given, padding_value = move_padding(given, o.which, o.k)
+    operator = read_operator(given, tol, on_host)._replace(padding_value=padding_value)
     mpo, total, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
     accuracy = _accuracy(mpo, tol, o.value_tol)
     allowed = max(accuracy, COMPRESSED) if lenient else accuracy
     if eigen:
         operator = operator._replace(asymmetry=_checked_asymmetry(mpo, allowed))
-    # Values are far more accurate than `tol`, so only a `value_tol` leaves room to drop weak terms.
-    mpo = sparsened(mpo, UNASKED * min(accuracy, tol**2))
+    # A small value feels any term, so only a `value_tol` leaves room to drop weak ones.
+    mpo = sparsened(mpo, 0.0 if o.value_tol is None else UNASKED * min(accuracy, tol**2))
     if sector := listed(charges, operator.layout.sites, mpo):
         mpo, total = in_sector_form(mpo, sector, eigen, allowed)
     asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed
     # A class may be asked for any accuracy later, so it drops nothing of its own accord.
-    breach = 0.0 if o.tol is None else UNASKED * accuracy
+    breach = 0.0 if asked_tol is None else UNASKED * accuracy
     request = Request(mpo, *asked, total, breach, sigma=o.sigma)
     if o.orthogonal_to is not None:
         request = with_excluded(request, o.orthogonal_to, tol)
@@ -78,6 +83,7 @@ def _checked_asymmetry(mpo: MPO, allowed: float) -> float:
         return size
     if estimates.is_skew_rounding(mpo):
         return 0.0
+    size = estimates.asymmetry(mpo, LOOSEST)  # the first look stopped once it passed the limit
     square = mpo.row_dims == mpo.col_dims
     reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
     cure = "Raise the tol of eigsh above that, or use" if size < LOOSEST else "Use"

@@ -11,11 +11,11 @@ from .._core.runs import Progress, Record, Run, Target, affordable_bond
 from .._core.tensors import managed_threads
 from .._core.tensors.memory import keep_freed_memory
 from .._input.given import read_given
-from .._input.options import Options, Schedule, default_tol
+from .._input.options import Options, Schedule
 from .._output.progress import progress_bar, summary
 from .._output.report import Circumstances, report
 from .._output.result import ConvergenceWarning
-from .checkpoints import resumable
+from .checkpoints import Checkpoint
 from .guesses import read_guess
 from .requests import requested
 
@@ -26,6 +26,9 @@ STOPPED = "The callback stopped the run: go on with p0=result."
 class Solver:
     starts = 0
     """Records in the history that `start` made, which do not count as sweeps in quimb."""
+    checkpoint: Checkpoint | None = None
+    _saved_bond = 0
+    """The largest bond of a resumed checkpoint. Lower caps early in a schedule would undo it."""
 
     def __init__(
         self, A: Any, options: Options, cap_name: str = "max_bond", lenient: bool = False
@@ -38,35 +41,28 @@ class Solver:
         keep_freed_memory()
         with managed_threads():
             self.operator, request, self.question = requested(read_given(A), o, lenient)
-            tol = default_tol(request.floor) if o.tol is None else o.tol
+            tol = request.default_tol if o.tol is None else o.tol
             self.limits = Target(tol, 0, value_tol=o.value_tol)
             """All of a target but its cap and cutoff."""
             start = Progress(None if o.p0 is None else read_guess(o.p0, request.mpo))
             self.run = Run(request, start)
             self.set_caps(self.caps)
-            self.checkpoint = None if o.checkpoint is None else Path(o.checkpoint).resolve()
-            if self.checkpoint and (
-                saved := resumable(self.checkpoint, self.operator, request, self.question)
-            ):
-                same = (
-                    saved._fingerprint == self.operator.fingerprint.digest and not request.excluded
-                )
-                guess = read_guess(saved, request.mpo)
-                self.run.progress = Progress(
-                    guess, same and saved._searched, history=(*saved.history,)
-                )
+            if o.checkpoint is not None:
+                path = Path(o.checkpoint).resolve()
+                self.checkpoint = Checkpoint(path, self.operator, request, self.question)
+                if saved := self.checkpoint.saved:
+                    self._resume(saved)
+
+    def _resume(self, saved: Any) -> None:
+        request = self.run.request
+        same = saved._fingerprint == self.operator.fingerprint.digest and not request.excluded
+        guess, history = read_guess(saved, request.mpo), (*saved.history,)
+        self.run.progress = Progress(guess, same and saved._searched, history=history)
+        self._saved_bond = max(history[-1].bonds if history else (), default=0)
 
     @property
     def sweeps_done(self) -> int:
         return len(self.run.progress.history)
-
-    @property
-    def relative_error(self) -> float:
-        """The first value's error over the scale of the residuals, safe from overflow."""
-        now = self.run.progress
-        assert now.best and now.best.solution
-        accuracy = now.accuracy(self.run.request, now.best.solution.values)
-        return float(accuracy.errors(now.best.solution.residuals)[0] / (accuracy.scale or 1))
 
     def set_caps(self, caps: Schedule) -> None:
         mpo, k = self.operator.mpo, self.run.request.k
@@ -82,10 +78,13 @@ class Solver:
     def _target(self, sweep: int) -> Target:
         caps, cutoffs = self.caps.from_sweep(sweep), self.cutoffs.from_sweep(sweep)
         final = len(set(caps)) == len(set(cutoffs)) == 1
+        cap = max(caps[0], min(self._saved_bond, max(caps)))
         return self.limits._replace(
-            cap=min(caps[0], self.affordable),
+            cap=min(cap, self.affordable),
             cutoff=cutoffs[0] and cutoffs[0] ** self.limits.cutoff_power,
             final=final,
+            cap_will_rise=self.caps.is_given and max(caps) > cap,
+            cutoff_will_fall=cutoffs[0] is not None and min(cutoffs) < cutoffs[0],
         )
 
     def postpone_schedules(self, count: int) -> None:
@@ -124,9 +123,9 @@ class Solver:
         progbar: bool = False,
         callback: Callable[[Record], Any] | None = None,
     ) -> Any:
-        """Sweep until the residual is within `tol`, or no more can be done."""
-        run = self.run
-        tol = default_tol(run.request.floor) if tol is None else tol
+        """Sweep until the residual and the values meet `tol`, or no more can be done."""
+        run, first = self.run, self.checkpoint and self.checkpoint.saved
+        tol = run.request.default_tol if tol is None else tol
         self.limits = self.limits._replace(tol=tol)
         self.ending = INTERRUPTED
         ending = "It ran out of sweeps: raise max_sweeps."
@@ -135,7 +134,7 @@ class Solver:
             for direction in () if run.converged(self._target(self.sweeps_done)) else turns:
                 record = run.advance(self._target(self.sweeps_done), direction)
                 if self.checkpoint is not None:
-                    self.result.save(self.checkpoint)
+                    self.checkpoint.offer(self.result)
                 bar.set_postfix_str(summary(record), refresh=False)
                 bar.update()
                 if callback is not None and _asks_to_stop(callback(record)):
@@ -146,7 +145,7 @@ class Solver:
             self.ending = ending
             result = self.result
         if self.checkpoint is not None:
-            result.save(self.checkpoint)
+            self.checkpoint.finish(result, first)
         return result
 
     @property

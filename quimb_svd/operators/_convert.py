@@ -8,10 +8,13 @@ import numpy as np
 import quimb.tensor as qtn
 import scipy.sparse
 
+from .._core.networks import Split, split_dense, split_sparse
 from .._core.tensors import memory
 from .._input.arrays import finite_array, to_library_of
-from .._input.checks import fraction, whole
-from ._cores import cut_tolerance, from_cores, row_space, split_array
+from .._input.checks import check_length, fraction, whole
+from .._input.cores import Layout
+from .._input.given import Given
+from ._cores import from_cores
 
 Dims = Sequence[int] | int | None
 SMALL_PRIMES = 2, 3, 5, 7, 11, 13
@@ -30,6 +33,7 @@ def site_sizes(
 def _axis(given: Dims, name: str, size: int, pad: bool) -> list[int]:
     size = whole(size, "Each size of the matrix", 1)
     if isinstance(given, Sequence | np.ndarray):
+        check_length(len(given), name)
         dims = [whole(d, f"Each of {name}", 1) for d in given]
     elif given is None and not pad:
         dims = []
@@ -81,7 +85,7 @@ def from_dense(
     row_dims: Dims = None,
     col_dims: Dims = None,
     *,
-    tol: float = 1e-14,
+    tol: float = 0.0,
     pad: bool = False,
     pad_value: complex = 0,
 ) -> qtn.MatrixProductOperator:
@@ -96,13 +100,14 @@ def from_dense(
         factors of the matrix's sizes up to 13, and one last site for what remains. The shorter
         list is led by ones.
     tol : float
-        The relative error allowed, in the Frobenius norm.
+        The relative error allowed, in the Frobenius norm. What it drops counts toward the
+        `value_errors` of later results. By default only rounding is dropped, in the spectral norm.
     pad : bool
         Whether to add rows and columns up to the sites' product, by default the next power of two.
     pad_value : number
-        The diagonal of the padding: the result is ``block_diag(M, pad_value * I)``. It joins the
-        singular values and eigenvalues, so choose it far from the end that you want. Zeros would
-        be found by ``which="SM"``, and may be by `eigsh`.
+        The diagonal of the padding: the result is ``block_diag(M, pad_value * I)``. The solvers
+        keep it out of the values of a square M. For any other M they refuse to return it, so choose
+        it far from the end that you want.
 
     Returns
     -------
@@ -118,17 +123,22 @@ def from_dense(
     matrix = finite_array(M, "M")
     if matrix.ndim != 2:
         raise ValueError(f"M has shape {matrix.shape}. Reshape it to (rows, columns).")
-    rows, cols, diagonal, value = _padded(matrix.shape, row_dims, col_dims, pad, pad_value)
+    shape = len(matrix), matrix.shape[1]
+    rows, cols, diagonal, value = _padded(shape, row_dims, col_dims, pad, pad_value)
     size = 4 * matrix.itemsize * (math.prod(rows + cols) - matrix.size)
     memory.require(size, "The padding", "Give smaller row_dims and col_dims")
     widths = [(0, math.prod(d) - n) for d, n in zip((rows, cols), matrix.shape)]
     matrix = np.pad(_holding(matrix, value), widths)
     matrix[diagonal] = value if value.imag else value.real
-    paired = np.arange(2 * len(rows)).reshape(2, -1).T.ravel()
-    tensor = matrix.reshape(*rows, *cols).transpose(paired)
-    cores = split_array(tensor, np.multiply(rows, cols).tolist(), fraction(tol, "tol", 1))
-    cores = [core.reshape(len(core), i, j, -1) for core, i, j in zip(cores, rows, cols)]
-    return from_cores([to_library_of(core, M) for core in cores])
+    split = split_dense(matrix, rows, cols, fraction(tol, "tol", 1))
+    return _to_quimb(split, shape, M)
+
+
+def _to_quimb(split: Split, shape: tuple[int, int], example: Any) -> qtn.MatrixProductOperator:
+    """With tags for any padding beyond `shape`, and for any error above rounding."""
+    A = from_cores([to_library_of(core, example) for core in split.cores])
+    log_error = math.log2(split.error) if split.error else -math.inf
+    return Given(split.cores, Layout.of(A), padding=shape, log_error=log_error).mark(A)
 
 
 def from_sparse(
@@ -136,7 +146,7 @@ def from_sparse(
     row_dims: Dims = None,
     col_dims: Dims = None,
     *,
-    tol: float = 1e-13,
+    tol: float = 0.0,
     pad: bool = False,
     pad_value: complex = 0,
 ) -> qtn.MatrixProductOperator:
@@ -165,38 +175,8 @@ def from_sparse(
     entries = M.tocoo(copy=True)
     entries.sum_duplicates()
     data = _holding(finite_array(entries.data, "M"), value)
-    delta = cut_tolerance(fraction(tol, "tol", 1), len(rows), data.dtype)
     # An explicit zero keeps the arrays from being empty.
-    values = np.concatenate([[0.0], data, [value if value.imag else value.real] * len(diagonal[0])])
+    padding = [value if value.imag else value.real] * len(diagonal[0])
+    values = np.concatenate([[0.0], data, padding]).astype(data.dtype)
     i, j = (np.concatenate([[0], *x]) for x in zip((entries.row, entries.col), diagonal))
-    scale = abs(values).max() or 1
-    rest, cores = values[:, None] / scale, []
-
-    # From the last site on: each row of `rest` is a nonzero block, in the basis found so far.
-    for di, dj in zip(rows[::-1], cols[::-1]):
-        digits = i % di * dj + j % dj
-        i, j, owners = _distinct(i // di, j // dj)
-        if (size := 4 * len(i) * di * dj * rest[0].nbytes) > (free := memory.available()):
-            raise MemoryError(
-                f"M has too little structure: the bond reached {rest.shape[1]}, and the next site, "
-                f"of {di} × {dj}, needs {size / 2**30:.3g} GiB of the {free / 2**30:.3g} free. "
-                "Pass pad=True for small sites, raise tol, or use scipy.sparse.linalg.svds on M."
-            )
-        blocks = np.zeros((len(i), di * dj, rest.shape[1]), rest.dtype)
-        blocks[owners, digits] = rest  # in a tie with the explicit zero, the later entry wins
-        blocks = blocks.reshape(len(i), -1)
-        basis = row_space(blocks, delta)
-        cores.append(basis.reshape(len(basis), di, dj, -1))
-        rest = blocks @ basis.conj().T
-    cores[-1] = np.tensordot(rest * scale, cores[-1], 1)
-    return from_cores([core.astype(data.dtype) for core in cores[::-1]])
-
-
-def _distinct(i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct pairs, and for each given pair its position among them."""
-    order = np.lexsort((j, i))
-    i, j = i[order], j[order]
-    first = np.concatenate([[True], (i[1:] != i[:-1]) | (j[1:] != j[:-1])])
-    owners = np.empty_like(order)
-    owners[order] = first.cumsum() - 1
-    return i[first], j[first], owners
+    return _to_quimb(split_sparse(i, j, values, rows, cols, fraction(tol, "tol", 1)), M.shape, None)

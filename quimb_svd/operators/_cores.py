@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
+from .._core.networks import split_dense, split_diagonal
 from .._core.tensors import linalg as la
 from .._input.arrays import finite_array, is_foreign, numbers_of
-from .._input.checks import whole
-from .._input.cores import operator_cores, state_cores, with_exponent
-from .._input.given import OperatorLike, as_mpo
+from .._input.checks import check_length, whole
+from .._input.cores import state_cores, with_exponent
+from .._input.given import Given, OperatorLike, read_given
 
 
 def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
@@ -32,6 +33,7 @@ def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
     >>> from_cores([np.ones((1, 2, 3, 4)), np.ones((4, 5, 1, 1))]).to_dense().shape
     (10, 3)
     """
+    check_length(len(cores := list(cores)), "cores")
     cores = [x if is_foreign(x) else numbers_of(x, f"Core {n}") for n, x in enumerate(cores)]
     if not cores:
         raise ValueError("There are no cores. Give at least one.")
@@ -60,16 +62,24 @@ def adjoint(A: OperatorLike) -> qtn.MatrixProductOperator:
 
     Parameters
     ----------
-    A : MatrixProductOperator, SparseOperatorBuilder or list of them
+    A : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
 
     Returns
     -------
     MatrixProductOperator
-        With the sites, tags and index names of `A`.
+        With the sites, tags and index names of `A`. The solvers keep to any sector that it has.
     """
-    A = as_mpo(A)
+    A, given = _read(A)
     swap = {A.upper_ind(site): A.lower_ind(site) for site in A.sites}
-    return A.conj().reindex(swap | {lower: upper for upper, lower in swap.items()})
+    turned = A.conj().reindex(swap | {lower: upper for upper, lower in swap.items()})
+    cores = [core.conj().swapaxes(1, 2) for core in given.cores]
+    return given._replace(cores=cores, padding=given.padding and given.padding[::-1]).mark(turned)
+
+
+def _read(A: OperatorLike) -> tuple[qtn.MatrixProductOperator, Given]:
+    """As a quimb MPO, which is `A` itself if that is one, and as checked cores."""
+    given = read_given(A)
+    return A if isinstance(A, qtn.MatrixProductOperator) else given.to_quimb(), given
 
 
 def submatrix(
@@ -79,7 +89,7 @@ def submatrix(
 
     Parameters
     ----------
-    A : MatrixProductOperator, SparseOperatorBuilder or list of them
+    A : MatrixProductOperator, SparseOperatorBuilder, Circuit or list of them
     rows, cols : int, optional
         The size of the corner; all by default. Each must be the product of the last few site
         sizes and a part of the one before: for sites of size two, any power of two.
@@ -94,16 +104,22 @@ def submatrix(
     >>> submatrix(qtn.MPO_identity(4), rows=8, cols=2).to_dense().shape
     (8, 2)
     """
-    A = as_mpo(A)
-    cores, corner = operator_cores(A), A.copy()
+    A, given = _read(A)
+    cores, corner = given.cores, A.copy()
     for axis, size, name in [(1, rows, A.upper_ind), (2, cols, A.lower_ind)]:
         if size is not None:
             kept = _corner([core.shape[axis] for core in cores], whole(size, "The size", 1))
+            cores = [core.take(range(d), axis) for core, d in zip(cores, kept)]
             # The isel of quimb 1.13 takes no slices.
             limits = dict(zip(map(name, A.gen_sites_present()), kept))
             for tensor in corner:
                 tensor.modify(data=tensor.data[tuple(slice(limits.get(i)) for i in tensor.inds)])
-    return corner
+    if given.sector and given.shapes != [core.shape[1:3] for core in cores]:
+        raise ValueError(
+            "The operator has a sector, which a corner of its matrix cannot keep. Build it with no "
+            "sector."
+        )
+    return given._replace(cores=cores).mark(corner)
 
 
 def _corner(dims: list[int], size: int) -> list[int]:
@@ -121,41 +137,14 @@ def _corner(dims: list[int], size: int) -> list[int]:
     return kept[::-1]
 
 
-def row_space(tall: np.ndarray, delta: float) -> np.ndarray:
-    """Orthonormal rows that span those of a matrix, but for a relative Frobenius norm `delta`.
+def vector_cores(
+    x: Any, name: str, dims: Sequence[int] | None = None, is_diagonal: bool = True
+) -> list[np.ndarray]:
+    """The cores of a generating vector: an MPS, or an array whose length is a power of two.
 
-    One long QR or SVD, such as quimb's, adds up millions of equal terms, and its rounding then
-    passes for rank. A tree of short ones errs by a few units in the last place at any height.
+    A diagonal's entries each count alone. Those of any other vector add up in each row of its
+    matrix, so they are kept to the rounding of their 2-norm.
     """
-    cols = tall.shape[1]
-    while len(tall) > (leaf := max(32, 8 * cols)):
-        full = len(tall) // leaf * leaf
-        factors = np.linalg.qr(tall[:full].reshape(-1, leaf, cols), mode="r")
-        tall = np.concatenate([np.reshape(factors, (-1, cols)), tall[full:]])
-    _, values, rows = la.svd(tall)
-    tails = np.cumsum(values[::-1] ** 2)
-    return rows[: max(1, np.count_nonzero(tails > delta**2 * tails[-1]))]
-
-
-def cut_tolerance(tol: float, cuts: int, dtype: np.dtype) -> float:
-    """What each cut may discard: its share of `tol`, and always rounding."""
-    return max(tol / max(1, cuts) ** 0.5, float(np.finfo(dtype).eps), 12 * np.finfo(float).eps)
-
-
-def split_array(array: np.ndarray, dims: Sequence[int], tol: float = 0.0) -> list[np.ndarray]:
-    """Cores (left, site, right) by successive SVDs, with a relative Frobenius error of `tol`."""
-    delta, scale = cut_tolerance(tol, len(dims) - 1, array.dtype), abs(array).max() or 1
-    cores, rest = [], array.reshape(1, -1).astype(np.result_type(array, float)) / scale
-    for d in dims[:-1]:
-        matrix = rest.reshape(len(rest) * d, -1)
-        basis = row_space(matrix.T, delta).T
-        cores.append(basis.reshape(len(rest), d, -1))
-        rest = basis.conj().T @ matrix
-    return [core.astype(array.dtype) for core in (*cores, scale * rest[..., None])]
-
-
-def vector_cores(x: Any, name: str, dims: Sequence[int] | None = None) -> list[np.ndarray]:
-    """The cores of a generating vector: an MPS, or an array whose length is a power of two."""
     if isinstance(x, qtn.MatrixProductState):
         if hasattr(x, "block_ind"):
             raise TypeError(f"{name} is a BlockMPS. Take one of its vectors with vector(j).")
@@ -168,7 +157,11 @@ def vector_cores(x: Any, name: str, dims: Sequence[int] | None = None) -> list[n
                 f"{name} has shape {array.shape}. Give a vector whose length is 2, 4, 8, …, "
                 "padded with zeros if need be, or an MPS."
             )
-        cores = split_array(array, [2] * bits)
+        if is_diagonal:
+            cores = split_diagonal(array, [2] * bits)
+        else:
+            split = split_dense(array.reshape(-1, 1), [2] * bits, [1] * bits, la.eps(array))
+            cores = [core[:, :, 0] for core in split.cores]
     if dims is not None and [core.shape[1] for core in cores] != list(dims):
         raise ValueError(
             f"{name} has site sizes {[core.shape[1] for core in cores]}. It needs {list(dims)}."

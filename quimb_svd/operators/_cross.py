@@ -12,50 +12,37 @@ from typing import Any, NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
+from .._core.networks import MPO, balanced
+from .._core.search import estimates
 from .._core.tensors import Truncation, leading, managed_threads
-from .._input.checks import fraction, whole
+from .._input.checks import check_length, fraction, whole
 from .._input.extras import require
+from .._input.marks import Marks, write_marks
 from .._output.result import ConvergenceWarning
 from ._convert import site_sizes
 from ._cores import from_cores
+from ._formula import (
+    SAMPLES,
+    Formula,
+    check_grid,
+    check_sample,
+    draw_grid,
+    draw_sample,
+    multiply_along,
+    worst_on_grid,
+)
 
-SAMPLES = 6
-"""Entries checked in each region."""
 MOST_SWEEPS = 12
+NEGLIGIBLE = 2e-13
+"""The relative error up to which the MPO counts as exact."""
 
 
-class Sample(NamedTuple):
-    """Entries from regions of every scale, a row for each region."""
+class Attempt(NamedTuple):
+    """Cores shaped (left, row, column, right), with the worst error that fresh entries show."""
 
-    places: np.ndarray
-    values: np.ndarray
-    areas: np.ndarray
-
-
-class Formula:
-    """A matrix given by its entries. A place is a pair (i, j), and the sum of each site's part."""
-
-    def __init__(self, f: Callable, rows: list[int], cols: list[int]) -> None:
-        self.f, self.shape = f, (math.prod(rows), math.prod(cols))
-        self.dims = np.array([rows, cols], np.int64).T
-        self.strides = np.cumprod([[1, 1], *self.dims[:0:-1]], axis=0)[::-1]
-        self.parts = [np.indices(d).reshape(2, -1).T * s for d, s in zip(self.dims, self.strides)]
-
-    def __call__(self, places: np.ndarray) -> np.ndarray:
-        i, j = places.reshape(-1, 2).T.copy()
-        values = np.asarray(self.f(i, j))
-        if values.shape not in ((), i.shape) or values.dtype.kind not in "biufc":
-            raise ValueError(f"f must return one number for each pair, not shape {values.shape}.")
-        values = np.broadcast_to(values, i.shape).astype(np.result_type(values, float))
-        for n in np.flatnonzero(~np.isfinite(values))[:1]:
-            where = tuple(places.reshape(-1, 2)[n].tolist())
-            raise ValueError(f"f{where} is {values[n]}. Make f finite at every index.")
-        return values.reshape(places.shape[:-1])
-
-    def digits(self, places: np.ndarray, site: int) -> np.ndarray:
-        """Which of the site's parts each place has."""
-        i, j = (places // self.strides[site] % self.dims[site]).T
-        return i * self.dims[site, 1] + j
+    cores: list[np.ndarray]
+    error: float
+    place: np.ndarray
 
 
 def from_function(
@@ -69,9 +56,12 @@ def from_function(
 ) -> qtn.MatrixProductOperator:
     """Approximate a matrix from a few of its entries, by cross approximation.
 
-    The result is checked on fresh entries at every scale of distance from the corners and from
-    the diagonal. No sampling can find an isolated feature elsewhere. It needs the extra
-    ``cross``, for teneva.
+    Up to 2^22 entries, the result is checked on every one. A larger matrix is checked at 2^20
+    places along its diagonal, and at every scale of distance from that and from the corners. No
+    sampling can find an isolated feature elsewhere. It needs the extra ``cross``, for teneva.
+
+    Each site has a digit of the row and one of the column. If that misses `tol`, the digits of the
+    row go on sites of their own before those of the column, which suits a smooth kernel.
 
     Parameters
     ----------
@@ -81,7 +71,7 @@ def from_function(
         The site sizes, most significant first, such as ``[2] * 30``. Square by default.
     tol : float
         The error allowed in each region, in the Frobenius norm, relative to that region or to
-        the largest entry if that is more.
+        the norm of the matrix if that is more.
     max_bond : int
         The bond at which to give up.
     seed : int or numpy.random.Generator
@@ -89,6 +79,7 @@ def from_function(
     Returns
     -------
     MatrixProductOperator
+        Its error counts toward the `value_errors` of later results.
 
     Warns
     -----
@@ -104,35 +95,47 @@ def from_function(
     col_dims = row_dims if col_dims is None else col_dims
     if not np.ndim(row_dims) == np.ndim(col_dims) == 1:
         raise TypeError("row_dims and col_dims must be lists of site sizes, such as [2] * 30.")
+    check_length(max(len(row_dims), len(col_dims)), "The matrix")
     shape = [math.prod(whole(d, "Each site size", 1) for d in x) for x in (row_dims, col_dims)]
     if max(shape) > 2**62:
         raise ValueError("Indices beyond 2^62 do not fit in int64. Use from_cores for such sizes.")
-    formula = Formula(f, *site_sizes(row_dims, col_dims, shape, False))
+    rows, cols = site_sizes(row_dims, col_dims, shape, False)
     rng = np.random.default_rng(seed)
     with managed_threads():
-        cores = _approximation(formula, tol, max_bond, rng)
-        sample = _sample(formula, rng)
-        errors = _errors(formula, cores, sample)
-    if not errors.max() <= tol:
+        best = _approximate(Formula(f, rows, cols), tol, max_bond, rng)
+        if not best.error <= tol:
+            rows, cols = ([d for d in dims if d > 1] or [1] for dims in (rows, cols))
+            apart = Formula(f, rows + [1] * len(cols), [1] * len(rows) + cols)
+            other = _approximate(apart, tol, max_bond, rng, best.place)
+            best = other if other.error <= tol else best
+    if not best.error <= tol:
         warnings.warn(
-            f"The approximation misses tol={tol:g}: its relative error is {errors.max():.1e} "
-            f"around entry {tuple(sample.places[errors.argmax()].tolist())}. Raise max_bond or "
-            "tol, or check that f is smooth.",
+            f"The approximation misses tol={tol:g}: its relative error is {best.error:.1e} around "
+            f"entry {tuple(best.place.tolist())}. Raise max_bond or tol, or check that f is "
+            "smooth.",
             ConvergenceWarning,
             stacklevel=2,
         )
-    return from_cores([x.reshape(len(x), *d, -1) for x, d in zip(cores, formula.dims)])
+    error = float(np.nan_to_num(best.error, nan=1.0, posinf=1.0))
+    write_marks(A := from_cores(best.cores), Marks(error=error * (error > NEGLIGIBLE)))
+    return A
 
 
-def _approximation(f: Formula, tol: float, cap: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """Sweep back and forth, each time trying the entries that were most wrong as pivots."""
-    sample = _sample(f, rng)
+def _approximate(
+    f: Formula, tol: float, cap: int, rng: np.random.Generator, *suspects: np.ndarray
+) -> Attempt:
+    """Sweep back and forth, each time trying the entries that were most wrong as pivots.
+
+    The `suspects` are places that another attempt missed. They are tried and checked too.
+    """
+    sample, grid = draw_sample(f, rng), draw_grid(f, rng)
     errors = abs(sample.values).ravel()
+    largest = float(max(errors.max(), abs(grid.values).max())) or 1.0
     # Entries below this floor cannot add up to as much as the largest one.
-    floor = (errors.max() or 1.0) / math.sqrt(math.prod(f.shape))
+    floor = largest / math.sqrt(math.prod(f.shape))
     sites = list(range(len(f.dims)))
     pivots = [np.zeros((1, 2), np.int64)] * len(sites)
-    hints, attempts = sample.places[:0], []
+    hints, attempts = np.vstack([worst_on_grid(grid, abs(grid.values))[1], *suspects]), []
     for sweep in range(MOST_SWEEPS):
         worst = np.argsort(-errors)[: 40 * SAMPLES : 4 * SAMPLES]
         fresh = np.concatenate([worst, rng.integers(len(errors), size=40)])
@@ -141,12 +144,23 @@ def _approximation(f: Formula, tol: float, cap: int, rng: np.random.Generator) -
         cores, pivots = _sweep(f, sites, pivots[::-1], hints, rule, floor)
         if sweep % 2:
             cores = [core.T for core in cores[::-1]]
-        sites, sample = sites[::-1], _sample(f, rng)
-        errors = _errors(f, cores, sample)
-        attempts.append((errors.max(), cores))
-        if sweep and errors.max() <= tol / 4:
+        sites, sample = sites[::-1], draw_sample(f, rng)
+        errors, (error, missed) = check_sample(f, cores, sample), check_grid(f, cores, grid)
+        hints = np.concatenate([hints, missed[: len(missed) * (error > largest * tol / 4)]])
+        attempts.append((max(errors.max(), error / largest), cores))
+        if sweep and attempts[-1][0] <= tol / 4:
             break
-    return min(attempts[::-1], key=lambda attempt: attempt[0])[1]
+    cores = min(attempts[::-1], key=lambda attempt: attempt[0])[1]
+    sample = draw_sample(f, rng)
+    shaped = [x.reshape(len(x), *d, -1) for x, d in zip(cores, f.dims)]
+    # The sweeps aim at the digits of small entries too, but only the norm shows in the values.
+    norm = min(estimates.norm_estimate(MPO(*balanced(shaped))).at(0)[0], sample.largest_region)
+    errors, (error, missed) = check_sample(f, cores, sample, norm), check_grid(f, cores, grid)
+    found = [(errors.max(), sample.places[errors.argmax()]), (error / largest, missed[0])]
+    for place in suspects:
+        entry = multiply_along(f, cores, range(len(cores)), place[None])
+        found.append((abs(entry - f(place)).max() / largest, place))
+    return Attempt(shaped, *max(found, key=lambda x: x[0]))
 
 
 def _sweep(
@@ -172,38 +186,3 @@ def _sweep(
         cores.append((sizes * mix / sizes[chosen].T).reshape(len(behind[-1]), -1, len(chosen)))
         behind.append(rows[chosen])
     return [*cores, f(behind[-1][:, None] + f.parts[sites[-1]])[..., None]], behind
-
-
-def _sample(f: Formula, rng: np.random.Generator) -> Sample:
-    def octaves(size: int) -> np.ndarray:
-        edges = np.minimum([0, *(2**bit for bit in range((size - 1).bit_length() + 1))], size)
-        return np.array([edges[:-1], edges[1:]]).T
-
-    def draw(bounds: np.ndarray) -> np.ndarray:
-        low, high = bounds.T
-        drawn = rng.integers(low[:, None], high[:, None], (len(low), SAMPLES))
-        drawn[:, 0] = np.where(rng.random(len(low)) < 0.5, low, high - 1)  # the longest carries
-        return drawn
-
-    (rows, cols), (down, across) = f.shape, map(octaves, f.shape)
-    down, across = np.repeat(down, len(across), 0), np.tile(across, (len(down), 1))
-    i, j = draw(down), draw(across)
-    regions = [(x, y) for x in (i, rows - 1 - i) for y in (j, cols - 1 - j)]
-    regions += [(i, (i + j) % cols), (i, (i - j) % cols)]  # bands along the diagonal
-    places = np.moveaxis(np.array(regions), 1, -1).reshape(-1, 2)
-    areas = np.diff(down).astype(float) * np.diff(across)
-    return Sample(places, f(places).reshape(-1, SAMPLES), np.tile(areas, (len(regions), 1)))
-
-
-def _errors(f: Formula, cores: list[np.ndarray], sample: Sample) -> np.ndarray:
-    """For each entry, the relative error that its region would have if all were as wrong."""
-    found = np.ones((len(sample.places), 1))
-    for site, core in enumerate(cores):
-        digits = f.digits(sample.places, site)
-        grown = np.empty((len(found), core.shape[2]), np.result_type(found, core))
-        for digit in np.unique(digits):
-            grown[digits == digit] = found[digits == digit] @ core[:, digit]
-        found = grown
-    sizes = abs(sample.values).max(1, keepdims=True)
-    scales = np.maximum(sizes, (sizes.max() or 1.0) / sample.areas**0.5)
-    return (abs(found.reshape(-1, SAMPLES) - sample.values) / scales).ravel()

@@ -10,13 +10,13 @@ import numpy as np
 import quimb.tensor as qtn
 import scipy.sparse
 
-from .._core.networks import MPO, spread
+from .._core.networks import MPO, multiplied, spread
 from .._core.search import estimates
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import example_array, finite_array
 from .._input.cores import Layout, state_cores
-from .._input.given import Given, OperatorLike, Summand, added, read_given
+from .._input.given import Given, OperatorLike, Summand, added, common_site_names, read_given
 from .._input.operator import read_operator
 
 CLEARLY = 0.01
@@ -35,7 +35,7 @@ def lindbladian(H: OperatorLike | None, jumps: Iterable[Any]) -> qtn.MatrixProdu
         Hermitian. It may be None if a jump is an MPO, which then gives the sites.
     jumps : iterable
         Each is ``(site, matrix)``, or an operator in any form that `H` may have. Multiply it by
-        the square root of its rate.
+        the square root of its rate. If there is a builder, a site is named as it is there.
 
     Returns
     -------
@@ -64,7 +64,15 @@ def lindbladian(H: OperatorLike | None, jumps: Iterable[Any]) -> qtn.MatrixProdu
 
 
 def _is_local(jump: Any) -> bool:
-    return isinstance(jump, tuple | list) and len(jump) == 2 and isinstance(jump[0], numbers.Number)
+    """Whether it is (site, matrix). A builder may name its sites by strings or tuples."""
+    if not isinstance(jump, tuple | list) or len(jump) != 2:
+        return False
+    return _is_name(jump[0])
+
+
+def _is_name(site: Any) -> bool:
+    parts = site if isinstance(site, tuple) and site else ()
+    return all(map(_is_name, parts)) if parts else isinstance(site, numbers.Number | str)
 
 
 def _jump(jump: Any) -> Given:
@@ -78,6 +86,13 @@ def _jump(jump: Any) -> Given:
 def _square(given: Given, name: str) -> Given:
     if not given.is_square:
         raise ValueError(f"{name} has sites that are not square. Give an operator on one space.")
+    if given.sector:
+        raise ValueError(
+            f"{name} has a sector, which a generator cannot keep. Build it with no sector, and "
+            "give the solver a sector of the generator's own sites."
+        )
+    if given.padding:
+        raise ValueError(f"{name} was padded, which would add states. Convert it without pad=True.")
     return given
 
 
@@ -95,10 +110,17 @@ def _hamiltonian(H: Any) -> Given:
 def _placed(site: Any, matrix: Any, chains: list[Given]) -> Given:
     """A jump on one site, as a term that lacks the others."""
     shapes = {n: shape for x in chains for n, shape in zip(x.layout.sites, x.shapes)}
+    if names := common_site_names(chains):
+        if site not in names:
+            raise ValueError(
+                f"A jump is on site {site!r}, which the builder lacks. Name one of its "
+                f"hilbert_space.sites, such as {names[0]!r}."
+            )
+        site = names.index(site)
     if isinstance(site, bool) or not isinstance(site, numbers.Integral) or int(site) not in shapes:
         raise ValueError(
             f"A jump is on site {site!r}, which the chain lacks. Choose one of its sites, from "
-            f"{min(shapes)} to {max(shapes)}."
+            f"{min(shapes)} to {max(shapes)}. Give a matrix on one site, or an MPO on several."
         )
     name, shape = f"The jump on site {site}", shapes[int(site)]
     matrix = finite_array(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix, name)
@@ -123,8 +145,9 @@ def _dissipator(J: Given) -> Iterator[Given]:
         "Give the jump with a lower bond",
     )
     adjoint, units = [x.conj().swapaxes(1, 2) for x in J.cores], _units(J)
-    losses = [np.einsum("aimb,cmjd->acijbd", x, y) for x, y in zip(adjoint, J.cores)]
-    losses = [x.reshape(len(x) ** 2, *x.shape[2:4], -1) for x in losses]
+    losses = multiplied(adjoint, J.cores)
+    if (log_error := np.logaddexp2(J.log_error, J.log_rounding)) > -math.inf:
+        J = J._replace(log_error=log_error + J.log_norm() + 1, log_rounding=-math.inf)
     for weight, before, after in (
         (1, J.cores, adjoint),
         (-0.5, losses, units),

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
-import scipy.linalg
 from quimb.tensor import MatrixProductOperator as MPO
 
 from .._core.networks import canonicalized, smallest_bonds
+from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import finite_array
 from .._input.checks import bits, whole
@@ -40,11 +40,11 @@ def _generator(x: Any, triangle: str | None, halves: tuple[str, str]) -> list[np
     if triangle not in (None, *halves):
         raise ValueError(f"triangle must be None, 'upper' or 'lower', not {triangle!r}.")
     if triangle is not None:
-        cores = vector_cores(x, "x")
+        cores = vector_cores(x, "x", is_diagonal=False)
         return [np.eye(2, dtype=cores[0].dtype)[halves.index(triangle)].reshape(1, 2, 1), *cores]
     if not isinstance(x, qtn.MatrixProductState) and np.ndim(x) == 1 and len(x) % 2:
         x = np.pad(finite_array(x, "x"), (0, 1))
-    cores = vector_cores(x, "x")
+    cores = vector_cores(x, "x", is_diagonal=False)
     if len(cores) < 2 or cores[0].shape[1] != 2:
         raise ValueError(
             "A full P × P matrix needs an x of length 2P: an MPS with an extra first site of size "
@@ -232,7 +232,7 @@ def hilbert(n: int, col_bits: int | None = None) -> MPO:
     # Functions of t are held by their values on a grid, in a basis that spans every 1 / (p + t).
     t = 1 - np.cos(np.pi * (np.arange(32) + 0.5) / 32)
     poles = np.concatenate([np.arange(1, 30), np.geomspace(30, 1e9, 60)])
-    basis, weights, _ = scipy.linalg.svd(poles / (poles + t[:, None]), full_matrices=False)
+    basis, weights, _ = la.svd(poles / (poles + t[:, None]))
     basis = basis[:, weights > 2e-15 * weights[0]]
     rank = basis.shape[1]
     vander = np.polynomial.chebyshev.chebvander

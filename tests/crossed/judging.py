@@ -112,12 +112,18 @@ def _through(entry, given, o, point):
 
 
 def _limits(q):
-    """Rounding, and how far off a right value may be."""
+    """Rounding, and how far off each right value may be: `tol` times itself, or `value_tol`."""
     o = q.options
     scale = (q.norm + abs(o.get("sigma", 0)) + abs(q.point)) * o["k"] ** 0.5
-    tol = o.get("tol", np.inf if "value_tol" in o else 1e-5 if q.single else 1e-6)
     rounding = scale * (1e-5 if q.single else 1e-12)
-    return rounding, min(2 * tol * scale, 10 * o.get("value_tol", np.inf)) + rounding
+    if "value_tol" in o:
+        return rounding, min(2 * o.get("tol", np.inf) * scale, 10 * o["value_tol"]) + rounding
+    return rounding, _tol(q) * abs(q.answer()[: o["k"]]) + rounding
+
+
+def _tol(q):
+    """The relative error that a right value may have."""
+    return 2 * q.options.get("tol", 1e-5 if q.single else 1e-6)
 
 
 def _check_number(q, number):
@@ -125,10 +131,13 @@ def _check_number(q, number):
     (rounding, allowed), largest = _limits(q), q.answer("LM")[0]
     if q.entry == "norm":
         assert number <= largest + rounding
-        return number >= largest - allowed
+        return bool(number >= largest - allowed)
     smallest = q.answer()[0]
     assert largest / number >= smallest - rounding
-    return number < np.inf and abs(largest - number * smallest) <= 0.01 * largest
+    if number == np.inf:
+        return False
+    relative = 2 * _tol(q) + (10 * q.options.get("value_tol", 0) + rounding) / (largest or 1)
+    return abs(largest / number - smallest) <= relative * smallest + rounding
 
 
 def _check_result(q, result):
@@ -149,13 +158,20 @@ def _check_result(q, result):
     sides = [B @ V - U * values] + ([] if q.eigen else [B.conj().T @ U - V * values])
     residuals = np.linalg.norm(np.vstack(sides), axis=0)
     claimed = ar.to_numpy(result.residuals)
-    # They also allow for the rounding that preparing the operator may have dropped.
+    # They also allow for what preparing the operator may have dropped: rounding, and weak terms.
+    dropped = 10 * rounding + 0.1 * o.get("value_tol", 0)
     assert (residuals <= 1.05 * claimed + rounding).all(), f"{residuals} exceed {claimed}"
-    assert (claimed <= 1.05 * residuals + 10 * rounding).all(), f"{claimed} exceed {residuals}"
+    assert (claimed <= 1.05 * residuals + dropped).all(), f"{claimed} exceed {residuals}"
 
     if "sigma" in o:
-        return abs(abs(values - o["sigma"]) - abs(known - o["sigma"])).max() <= allowed
+        allowed = np.maximum(allowed, _tol(q) * abs(values))  # of a tie, it may be the other side
+        return (abs(abs(values - o["sigma"]) - abs(known - o["sigma"])) <= allowed).all()
     beyond = values - known if o["which"] in ("LM", "LA") else known - values
     assert beyond.max() <= rounding, f"{values} pass their bounds, {known}"
-    assert abs(beyond[: getattr(result, "certified", 0)]).max(initial=0) <= allowed
-    return -beyond.min() <= allowed
+    right, errors = -beyond <= allowed, ar.to_numpy(result.value_errors)
+    assert right[: getattr(result, "certified", 0)].all()
+    if result.evidence == "proven":
+        assert ((abs(values) > errors) | (abs(values) <= rounding)).all()
+    if result.evidence in ("proven", "confirmed") and q.entry != "DMRG":
+        assert (-beyond <= 3 * errors + rounding).all(), f"{-beyond} exceed their errors, {errors}"
+    return right.all()

@@ -57,11 +57,13 @@ class Question:
     def given(self, factor=1):
         """The operator times `factor`, as the user holds it: an MPO, a builder or a list."""
         if (builder := self.specimen.builder) and not (self.single or self.torch):
-            terms = [(factor * self.scale * weight, *rest) for weight, rest in builder.terms]
+            terms = [(factor * self.scale * weight, *rest) for weight, rest in builder.terms_raw]
             if not self.listed:
                 return qop.SparseOperatorBuilder(terms)
             space = builder.hilbert_space
             return [qop.SparseOperatorBuilder(terms[n::2], hilbert_space=space) for n in (0, 1)]
+        if self.specimen.terms and factor * self.scale == 1 and not (self.single or self.torch):
+            return self.specimen.terms
         A = self.A * factor
         if not self.listed:
             return self._converted(A)
@@ -115,7 +117,7 @@ class Question:
         o["seed"] = int(rng.integers(100))
 
     def _choose_space(self):
-        rng, o, (_, _, _, change, particles, _) = self.rng, self.options, self.specimen
+        rng, o, (_, _, _, change, particles, *_) = self.rng, self.options, self.specimen
         self.in_rows, self.in_cols = (np.ones(size, bool) for size in self.M.shape)
         if particles or (change is not None and self.sometimes(0.55)):
             sums = functools.reduce(np.add.outer, map(np.arange, self.cols)).ravel()

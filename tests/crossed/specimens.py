@@ -8,7 +8,7 @@ import numpy as np
 import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.sparse
-from helpers import dense
+from helpers import dense, multiplied_out, product, simulated
 from matrices import direct_sum
 from models import CREATE, NUMBER, ONE, X, Z
 
@@ -24,6 +24,8 @@ class Specimen(NamedTuple):
     particles: int | None = None
     """For a long chain: a sum of digits whose sector is small enough for a dense answer."""
     builder: qop.SparseOperatorBuilder | None = None
+    terms: list | None = None
+    """The same operator as a list that has a circuit in it."""
 
 
 def pick(rng, *choices):
@@ -141,7 +143,8 @@ def built(rng, is_complex):
         (m, n), t = rng.choice(sites, 2, replace=False).tolist(), normal(rng, (), is_complex).item()
         H += t, ("+", m), ("-", n)
         H += t.conjugate(), ("+", n), ("-", m)
-    M = np.asarray(H.build_matrix_ikron())
+    H += rng.standard_normal(), ("sz", 0), ("sz", 0), ("+", 1), ("-", 1)  # operators that meet
+    M = multiplied_out(H.terms_raw, sites)
     A = qs.operators.from_dense(M)
     return Specimen(A, scipy.sparse.csr_array(M), hermitian=True, change=0, builder=H)
 
@@ -162,6 +165,47 @@ def open_system(rng, is_complex):
     return Specimen(qs.operators.lindbladian(H.A, jumps), M)
 
 
+def graded(rng, is_complex):
+    """Values that fall by orders of magnitude, at both ends of the spectrum."""
+    dims, ratio = [2] * pick(rng, 5, 8, 9), 10.0 ** -rng.uniform(0.5, 2.5)
+    if rng.random() < 0.5:  # of low rank
+        values, dtype = ratio ** np.arange(pick(rng, 4, 8)), complex if is_complex else float
+        return _of(qs.operators.prescribed(len(dims), values, bond=2, dtype=dtype, seed=rng))
+    terms = [{n: normal(rng, (d, d), is_complex) for n, d in enumerate(dims)} for _ in range(2)]
+    steep = {n: np.diag([1, ratio ** pick(rng, 0.2, 1)]) for n in range(len(dims))}
+    return _sum(dims, [{n: x @ steep[n] for n, x in term.items()} for term in terms])
+
+
+def ill_conditioned(rng, is_complex):
+    """A few values far below the others, or a diagonal that spans many orders of magnitude."""
+    n, small = pick(rng, 6, 9), 10.0 ** -rng.uniform(3, 10)
+    line, phase = np.linspace(0, 1, 2**n), np.exp(0.3j) if is_complex else 1
+    if rng.random() < 0.4:
+        return _of(qs.operators.diag(small ** np.sin(rng.uniform(1, 3) * line)), hermitian=True)
+    # A chain with a strong hop has one value that falls exponentially with its length.
+    hops = np.full(2**n - 1, phase * small ** -(0.5**n))
+    return _of(qs.operators.from_sparse(scipy.sparse.diags([np.ones(2**n), -hops], [0, 1])))
+
+
+def nearly_unitary(rng, is_complex):
+    """All values lie in one tight cluster."""
+    dims, weight = [2] * pick(rng, 6, 9), 10.0 ** -rng.uniform(2, 6)
+    turns = {n: np.linalg.qr(normal(rng, (2, 2), is_complex))[0] for n in range(len(dims))}
+    return _sum(dims, [turns, *({n: weight * normal(rng, (2, 2), is_complex)} for n in turns)])
+
+
+def circuit(rng, is_complex):
+    """With swaps, controls and idle qubits, plus a field. Its matrix is from quimb's simulator."""
+    qubits, gates = pick(rng, 3, 6), qtn.Circuit(6)
+    for _ in range(8):
+        a, b, c = rng.choice(qubits, 3, replace=False).tolist()
+        gates.apply_gate(*pick(rng, ("H", a), ("SWAP", a, b), ("RY", 0.3, a), ("CCX", a, b, c)))
+    gates.apply_gate("T" if is_complex else "Z", 0)
+    M = simulated(gates) + _sum([2] * 6, [{1: 0.5 * Z}]).M.toarray()
+    field = qs.operators.from_cores(product([ONE, 0.5 * Z, *[ONE] * 4]))
+    return Specimen(qs.operators.from_dense(M), scipy.sparse.csr_array(M), terms=[gates, field])
+
+
 RUGGED = [disordered_line, glass, few_particles]
 KINDS = [unstructured, unstructured, hermitian, spin_chain, bosons, lowering, strings, *RUGGED]
-KINDS += [built, open_system]
+KINDS += [built, open_system, graded, graded, ill_conditioned, nearly_unitary, circuit]

@@ -53,7 +53,7 @@ def test_a_solver_that_always_doubts_fails(monkeypatch):
 @pytest.mark.parametrize("kind", RUGGED)
 def test_the_rugged_operators_have_wrong_optima(kind):
     def misses(seed):
-        A, M, _, _, particles, _ = kind(np.random.default_rng(seed), False)
+        A, M, _, _, particles, *_ = kind(np.random.default_rng(seed), False)
         sector = particles and qs.Charge([0, 1], particles)
         inside = [not particles or n.bit_count() == particles for n in range(M.shape[0])]
         lowest = np.linalg.eigvalsh(M[inside][:, inside].toarray())[0]

@@ -15,8 +15,8 @@ from models import NUMBER, ONE, X, Z
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._input.given import as_mpo
 from quimb_svd.operators import from_cores
+from quimb_svd.operators import submatrix as as_mpo
 
 
 def term(n, factors, weight=1.0):
@@ -161,12 +161,6 @@ def test_a_builder_can_still_grow_afterwards():
     assert qs.norm(H) == pytest.approx(3)
 
 
-def circuit():
-    result = qtn.Circuit(3)
-    result.apply_gates([("H", 0), ("CNOT", 0, 2), ("T", 1), ("RY", 0.3, 2)])
-    return result
-
-
 SPIN_HAM = qtn.SpinHam1D(S=1)
 SPIN_HAM += 1.0, "Z", "X"
 LOCAL = qtn.ham_1d_heis(5, cyclic=True, bz=0.3)
@@ -178,18 +172,17 @@ MATRIX = np.random.default_rng(0).normal(size=(6, 8))
     [
         (SPIN_HAM, SPIN_HAM.build_sparse(3).toarray()),
         (LOCAL, qu.ham_heis(5, cyclic=True, b=0.3)),
-        (circuit(), circuit().get_uni().to_dense(["k0", "k1", "k2"], ["b0", "b1", "b2"])),
         (MATRIX, MATRIX),
         (MATRIX.tolist(), MATRIX),
         (scipy.sparse.csr_array(MATRIX), MATRIX),
     ],
-    ids=["SpinHam1D", "LocalHam1D", "circuit", "array", "rows", "sparse"],
+    ids=["SpinHam1D", "LocalHam1D", "array", "rows", "sparse"],
 )
 def test_the_call_that_an_error_names_converts_it(x, known):
     with pytest.raises(TypeError, match="Expected a quimb MatrixProductOperator") as error:
         qs.svds(x)
     call = re.search(r"[Pp]ass (?:its terms as a list: )?(.*)\.$", str(error.value))[1]
-    A = eval(call, {"qtn": qtn, "quimb_svd": qs, "L": 3, "H": x, "M": x, "circuit": x})
+    A = eval(call, {"qtn": qtn, "quimb_svd": qs, "L": 3, "H": x, "M": x})
     assert_allclose(dense(as_mpo(A)), known, atol=1e-12)
 
 

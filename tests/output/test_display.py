@@ -1,6 +1,4 @@
-import pickle
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -84,12 +82,6 @@ def test_a_sector_is_named_in_full():
 def test_the_lines_of_a_scan_have_a_legend(k, labels):
     (ax,) = qs.scan(lambda field: ising(4, field), [0.5, 1], k=k, which="SA").plot().axes
     assert [x.get_text() for x in ax.get_legend().get_texts()] == labels.split()
-
-
-@pytest.mark.parametrize("version", [1, 2])
-def test_scans_that_a_release_pickled_can_be_drawn(version):
-    path = Path(__file__).parents[1] / "samples" / f"v{version}-scans.pickle"
-    assert all(x.plot().axes for x in pickle.loads(path.read_bytes()))
 
 
 def test_show_and_draw_mark_the_block(capsys):

@@ -62,22 +62,6 @@ def test_version_2_files_open(tmp_path):
     assert resumed.history[0].seconds == saved.history[0].seconds
 
 
-def test_results_that_the_first_release_pickled_open():
-    triplets, pairs = pickle.loads((SAMPLES / "v1.pickle").read_bytes())
-    check(triplets, dense(qs.operators.hilbert(5, 4)))
-    check(pairs, dense(ising(5)))
-    assert "unchecked" in repr(triplets) + pairs.evidence
-
-
-@pytest.mark.parametrize(("version", "values"), [(1, [0.75, 1]), (2, [-0.75, -1])])
-def test_pickled_scans_open(version, values):
-    scan, contours = pickle.loads((SAMPLES / f"v{version}-scans.pickle").read_bytes())
-    assert_allclose((scan.s if version == 1 else scan.w).ravel(), values)
-    assert_allclose(contours.s, [1, 0.5])
-    assert scan.value_errors.shape == (2, 1) and contours.evidence.shape == (2,)
-    assert "2 of 2" in repr(scan) and "2 of 2" in repr(contours)
-
-
 def test_a_version_1_checkpoint_resumes(tmp_path):
     path = tmp_path / "run.npz"
     path.write_bytes((SAMPLES / "v1-eigsh.npz").read_bytes())

@@ -50,7 +50,7 @@ def test_the_larger_of_two_close_ends_wins(shift, method):
         30, [(-matrices.Z, matrices.Z)], [shift / 30 * np.eye(2) - matrices.X] * 30
     )
     known = abs(shift) - matrices.ising_energies(30, 1)[0]
-    assert qs.norm(H, method=method) == pytest.approx(known, rel=1e-9)
+    assert qs.norm(H, method=method, tol=1e-6) == pytest.approx(known, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(3))

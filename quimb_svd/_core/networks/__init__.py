@@ -17,6 +17,7 @@ from .residuals import Image, Shortcut, Sketch
 from .sectors import Sector, check_room, definite_totals
 from .shifting import merge, shift, to_end, truncated_svd
 from .sparsity import sparsened
-from .sums import direct_sum, summed
+from .splitting import Split, split_dense, split_diagonal, split_sparse
+from .sums import direct_sum, multiplied, summed
 from .symmetry import divided, labelled, typical_change
 from .tangent import TangentSpace

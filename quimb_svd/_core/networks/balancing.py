@@ -14,6 +14,8 @@ WEAK, STRONG = 4, 8
 which it is plainly no rounding."""
 LOW_RANK, LOOSE = 16, 8
 """Bits by which a channel's scale lies above its rms, and its bound above its estimated norm."""
+TIGHT = 2
+"""Bits within which two measures of a channel's norm count as equal."""
 ROUNDING = 40
 """Bits below the largest term from which a channel that a compression has left is its rounding."""
 DUST = 1e-6
@@ -69,11 +71,17 @@ def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     logs = np.maximum(right, np.minimum(bound, largest - left - WEAK))
     # A compression leaves weak channels too, but those mix with strong ones on every site.
     mixed = _mixed(cores, [x + y >= (x + y).max() - STRONG for x, y in zip(lefts, rights)])
-    logs = np.where(mixed & (left + right < largest - ROUNDING), right, logs)
-    if (low_rank := ~mixed & (logs - right > LOW_RANK)).any():
+    faint, low_rank = (
+        mixed & (left + right < largest - ROUNDING),
+        ~mixed & (logs - right > LOW_RANK),
+    )
+    if faint.any() or low_rank.any():
         estimate = np.concatenate(_log_norms(flipped(cores))[::-1])
-        if (bound - estimate)[low_rank].max() > LOOSE:
+        if (bound - estimate)[low_rank].max(initial=0) > LOOSE:
             return None
+        # Rounding has full rank. A faint channel whose norm is plainly far above its rms is a term.
+        is_term = (bound - estimate <= TIGHT) & (estimate - right > TIGHT)
+        logs = np.where(faint & ~is_term, right, logs)
     powers = np.split(np.rint(logs).astype(np.intc), cuts)
     scaled = [_ldexp(x, b - a[:, None, None, None]) for x, (a, b) in zip(cores, pairwise(powers))]
     return scaled, mpo.exponent + int(powers[0][0])
@@ -182,7 +190,7 @@ def _log_block_norms(core: np.ndarray) -> np.ndarray:
     # Along a product the errors would multiply until it underflowed, so there it is exact.
     alone = (second > 0) & (np.count_nonzero(second, axis=1) == 1)[:, None]
     if alone.any():
-        squares[alone] = np.linalg.eigvalsh(grams[:, :, alone].T)[:, -1]
+        squares[alone] = la.eigh_of_each(grams[:, :, alone].T)[0][:, -1]
     with np.errstate(divide="ignore"):
         return np.log2(squares) / 2 + exponents
 

@@ -71,7 +71,7 @@ def _null_vectors(mpo: MPO, unknowns: list[np.ndarray], blur: float) -> np.ndarr
         first = la.dag(core.reshape(-1, b)) @ once.swapaxes(1, 2).reshape(a * d * d, -1)
         zeroth, first = plain.sum(0), first.reshape(b, count, b)
         first[:, here] += np.tensordot(x.T, plain, 1).swapaxes(0, 1)
-    weights, axes = np.linalg.eigh(gram)
+    weights, axes = la.eigh(gram)
     return axes[:, weights <= blur * max(1.0, weights[-1])].T
 
 

@@ -68,7 +68,7 @@ def _showing(operators: np.ndarray) -> np.ndarray:
         others, new = np.hsplit(basis, [-1 if states.size else -WIDTH])
         rows = (la.dag(new) @ rows).reshape(-1, count, size)
         cols = (cols @ new).reshape(size, count, -1).T
-        if states.size and np.linalg.norm(np.hstack([*rows, *cols]), 2) ** 2 < GAIN:
+        if states.size and la.singular_values(np.hstack([*rows, *cols]))[0] ** 2 < GAIN:
             break
         states = np.hstack([states, new])
         shown = np.hstack([*rows @ states, *cols @ states.conj()])

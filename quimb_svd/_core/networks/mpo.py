@@ -142,9 +142,10 @@ class MPO:
 
     @property
     def rms(self) -> Scaled:
-        """The root mean square of the singular values, to within a factor of two."""
+        """The root mean square of the singular values."""
         norm, exponent = self.channel_norms[-1]
-        return Scaled(norm, exponent + self.exponent - min(self.shape).bit_length() // 2)
+        whole, part = divmod(math.log2(min(self.shape)) / 2, 1)
+        return Scaled(norm * 2**-part, exponent + self.exponent - int(whole))
 
     @property
     def unit_cores(self) -> list[Array]:
@@ -160,6 +161,18 @@ class MPO:
             total, shift = normalized(total @ sum(core[:, i, i] for i in range(d)) / d)
             exponent += shift
         return Scaled(la.host(total)[0], exponent)
+
+    @cached_property
+    def least_off_diagonal(self) -> float:
+        """The part of the squared Frobenius norm that changes a site's state, where it is least."""
+        env, least = np.ones((1, 1)), 1.0
+        for core in map(la.in_double, self.without_charges.unit_cores):
+            grown = (env @ core.reshape(len(core), -1)).reshape(core.shape)
+            weights = (grown * core.conj()).real.sum((0, 3))
+            if min(weights.shape) > 1:
+                least = min(least, abs(weights.sum() - weights.trace()))
+            env = la.dag(core.reshape(-1, core.shape[3])) @ grown.reshape(-1, core.shape[3])
+        return float(least)
 
     @cached_property
     def fourth_moment(self) -> float:

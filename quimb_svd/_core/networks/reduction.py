@@ -7,7 +7,6 @@ cores, in which whatever is small within one core is small in the spectral norm 
 import math
 
 import numpy as np
-import scipy.linalg
 
 from ..tensors import linalg as la
 from .balancing import flipped, levelled
@@ -29,7 +28,7 @@ def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
     """
     used = np.flatnonzero(abs(matrix).max(0, initial=0))
     units, matrix = np.eye(matrix.shape[1], dtype=matrix.dtype)[used], matrix[:, used]
-    if not len(used) or np.count_nonzero(scipy.linalg.svdvals(matrix) > noise) == len(used):
+    if not len(used) or np.count_nonzero(la.singular_values(matrix) > noise) == len(used):
         return units, 0.0
     parts, lost = [], 0.0
     for members in linked_columns(matrix):

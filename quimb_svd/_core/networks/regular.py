@@ -20,8 +20,8 @@ from .balancing import flipped, levelled, turned
 from .mpo import MPO, transfer
 from .reduction import LARGEST_BOND, minimal, noise_level, row_basis
 
-LOOSEST = 1e-11
-"""The most that may be dropped as the rounding of a long chain in a gauge that mixes channels."""
+EACH_SITE, LOOSEST = 3e-14, 1e-11
+"""What may be dropped as the rounding of a gauge that mixes channels: a site, and at most."""
 NEARLY = 1e-4
 """A compression leaves the identity about this close to the span of the channels. It then gets a
 channel of its own, and nothing is dropped."""
@@ -36,7 +36,7 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
     if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
         return mpo
     allowed, middle = max(0.01 * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
-    loose, early = max(LOOSEST, noise_level(mpo)), min(middle, 4) + 1
+    loose, early = max(min(EACH_SITE * len(mpo), LOOSEST), noise_level(mpo)), min(middle, 4) + 1
     for side in mpo, mpo.mirror:  # most operators are ruled out at once
         first = [la.in_double(core) for core in side.cores[:early]]
         if len(_identity_first(first, max(loose, NEARLY), False)[0][-1]) > len(first[-1]):

@@ -63,6 +63,12 @@ def direct_sum(terms: Sequence[Term], shapes: Shapes) -> list[np.ndarray]:
     return cores
 
 
+def multiplied(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The cores of the product of two operators, in which `second` acts first."""
+    cores = (np.einsum("aimb,cmjd->acijbd", x, y) for x, y in zip(first, second))
+    return [x.reshape(x.shape[0] * x.shape[1], *x.shape[2:4], -1) for x in cores]
+
+
 def summed(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
     """The sum on few channels, to the rounding of terms whose precision is `eps`.
 

@@ -1,9 +1,9 @@
 """From a request to measured vectors, by the paper's schedule or the tuned one."""
 
-from .accuracy import UNRESOLVED, Accuracy
+from .accuracy import AIM, Accuracy, relative_tol
 from .extraction import Solution, applied, ritz_pairs, ritz_triplets, singular_on
 from .footprint import affordable_bond
 from .progress import Progress, Record
 from .proofs import plain_evidence, proven_count
-from .request import Request, Target
+from .request import DEFAULT_TOL, UNRESOLVED, Request, Target
 from .run import Run

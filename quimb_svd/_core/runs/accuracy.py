@@ -1,9 +1,14 @@
-"""How wrong each value may be, given that it is the right one, and how right it must be.
+"""How wrong each value may be, and the one rule for how right it must be.
 
-An error e in a vector, along a state a gap Δ away, adds eΔ to the residual and e²Δ to the value.
-So the value errs by residual² / Δ. The sweeps measure that Δ as they go: it is the fall of the
-squared local residuals over the gain in the value. Slow modes show instead as a drift.
-Both estimate the whole error, so they are not added, but combined in quadrature.
+The rule: a value's error must be within `tol` times that value, or else at the level of rounding.
+An explicit `value_tol` takes the place of both. A value that is known to be zero has no digits, so
+there the error of its vector must be within `tol`.
+
+The estimate: an error e in a vector, along a state a gap Δ away, adds eΔ to the residual and e²Δ
+to the value. So the value errs by residual² / Δ. The sweeps measure that Δ as they go: it is the
+fall of the squared local residuals over the gain in the value. Slow modes show instead as a drift.
+Both estimate the whole error, so they are not added, but combined in quadrature. In a cluster the
+slow modes may not move at all, so there Δ comes from `_safe_gaps`.
 """
 
 import math
@@ -15,14 +20,24 @@ from ..local import merit
 from ..sweeps import Change, Hermitian, drift
 from ..tensors import Scaled
 from ..tensors import linalg as la
-from .request import Request, Target
+from .extraction import Solution
+from .request import DEFAULT_TOL, UNRESOLVED, Request, Target
 
 SAFETY = 1.3
 """A factor on residual² / Δ. A larger one errs less often, and makes `value_tol` dearer."""
 CLOSE = 1e-4
 """Sweeps may not part two levels that are closer than this part of Δ. Then they carry both."""
-UNRESOLVED = 10
-"""A value within so many times its rounding may be zero."""
+LAST_DIGIT = 0.5
+"""With no test on the residual, only the estimate guards a value. It then aims at this part of the
+default `tol`, so that the sixth digit is right."""
+IN_CLUSTER = 0.5
+"""In a continuum of levels, the error of a value over its residual. Up to 0.22 has been seen."""
+WIDTH, ONE_SITE = 0.25, 10
+"""The safe Δ over the width of the spectrum: at most the first, and at most the second times the
+part of the operator that changes a site. Lower ones make `value_errors` larger."""
+AIM, NOISE = 3, 75
+"""In units of its rounding, the least error that is asked of a value, and the most that is put down
+to rounding once the sweeps have stalled below their cap."""
 
 
 class Trend(NamedTuple):
@@ -44,7 +59,7 @@ class Trend(NamedTuple):
 
 
 class Accuracy(NamedTuple):
-    """In units of ``2**exponent``."""
+    """What is known of the errors of k values. All are in units of ``2**exponent``."""
 
     exponent: int
     values: np.ndarray
@@ -54,10 +69,17 @@ class Accuracy(NamedTuple):
     """What the residual is relative to."""
     rounding: float
     sizes: np.ndarray
-    """How large each value is to a user: no constant in the operator counts."""
+    """What the error of each value is relative to."""
     inverse_gaps: np.ndarray
+    inverse_safe_gaps: np.ndarray
+    """The same if the values lie in a cluster, as far as nothing rules that out."""
     drift: np.ndarray
     doubts: np.ndarray
+    """By how much a spare vector may yet beat each value."""
+    beaten: np.ndarray
+    """By how much the search has beaten each. Its values bound the true ones."""
+    room: np.ndarray
+    """How much better each can be at all: a smallest singular value cannot pass zero."""
     close: float
     """The distance from the k-th value within which another level must be carried."""
 
@@ -65,6 +87,7 @@ class Accuracy(NamedTuple):
     def of(
         cls, request: Request, found: Scaled, trend: Trend, spectrum: Scaled | None
     ) -> "Accuracy":
+        """For the values `found`, given the `spectrum` of the best that the search has seen."""
         mpo, k = request.mpo, request.k
         norm = request.norm or found
         exponent = max((x.exponent for x in (found, norm) if x.mantissas.any()), default=0)
@@ -75,28 +98,27 @@ class Accuracy(NamedTuple):
         rounding = request.value_floor * max(
             largest, min(terms, mpo.cancellation * largest) if largest else 0
         )
-
         shift = Scaled(np.array([request.sigma or 0.0]), 0).at(exponent)[0]
-        sizes, signed = abs(values + shift), request.which in ("SA", "LA")
-        if isinstance(request.cheapest, Hermitian) or request.eigen:
-            constant = Scaled(mpo.constant.mantissas.real, mpo.constant.exponent).at(exponent)[0]
-            sizes = np.minimum(sizes, abs(values - (constant if request.eigen else abs(constant))))
-        sizes = np.maximum(sizes, 0.1 * sizes.max() if request.eigen else 0)
+        sizes = _sizes(request, values, shift, exponent)
+        scores = merit(values, request.which)
+        seen = np.zeros(0) if spectrum is None else merit(spectrum.at(exponent), request.which)
 
+        is_end = isinstance(request.cheapest, Hermitian) and request.which != "LM"
+        gaps = np.full(k, scale) if is_end else abs(values)
+        measured = np.zeros(k) if trend.gaps is None else trend.gaps.at(exponent)
         # With no sweep to go by, the gap to the next value that the search saw is the safe one.
-        gaps = (
-            np.full(k, scale)
-            if isinstance(request.cheapest, Hermitian) and request.which != "LM"
-            else abs(values)
-        )
-        seen = np.zeros(k) if trend.gaps is None else trend.gaps.at(exponent)
-        measured = 1 / np.where(seen > 0, seen, np.inf)
-        if spectrum is not None:
-            beyond = spectrum.at(exponent)[k:] if signed else abs(spectrum.at(exponent)[k:])
-            apart = abs((values if signed else abs(values))[:, None] - beyond)
-            nearest = np.where(apart > 1e3 * rounding, apart, np.inf).min(1, initial=np.inf)
-            gaps = np.where(measured > 0, gaps, np.minimum(gaps, nearest))
-        inverse_gaps = SAFETY * np.maximum(measured, 1 / np.maximum(gaps, rounding or 1e-300))
+        apart = abs(scores[:, None] - seen[k:])
+        nearest = np.where(apart > 1e3 * rounding, apart, np.inf).min(1, initial=np.inf)
+        gaps = np.minimum(gaps, np.where(measured > 0, measured, nearest))
+        safe_gaps = _safe_gaps(request, values, seen, exponent)
+        room = np.full(k, np.inf)
+        if request.which == "SM" and not request.eigen:
+            room = np.maximum(values - rounding, 0)
+        if known := request.known_zeros:
+            # The residual is the error that counts, and it is the vector's times the next value.
+            gaps[: known.number] = safe_gaps[: known.number] = 0
+            room[: known.number] = np.inf
+            sizes[: known.number] = known.next_value.at(exponent)[0]
 
         to_come = np.zeros(k)
         if len(trend.changes) == 2:
@@ -105,7 +127,9 @@ class Accuracy(NamedTuple):
             )
         hope = -np.inf if trend.hope is None else trend.hope.at(exponent)
         doubts = np.maximum(hope - merit(values, request.problem.which), 0)
-        close = CLOSE * float(min(seen[-1], sizes[-1]))
+        beaten = seen[:k] - scores if len(seen) >= k and request.sigma is None else np.zeros(k)
+        inverses = (SAFETY / np.maximum(x, rounding or 1e-300) for x in (gaps, safe_gaps))
+        close = CLOSE * float(min(measured[-1], sizes[-1]))
         return cls(
             exponent,
             values + shift,
@@ -113,19 +137,37 @@ class Accuracy(NamedTuple):
             scale,
             rounding,
             sizes,
-            inverse_gaps,
+            next(inverses),
+            next(inverses),
             to_come,
             doubts,
+            beaten,
+            room,
             close,
         )
 
-    def errors(self, residuals: Scaled) -> np.ndarray:
-        return np.maximum(self.own_errors(residuals), self.doubts)
+    def errors(self, solution: Solution) -> np.ndarray:
+        """How far each value may be from the true one of its rank."""
+        errors = np.maximum(self.own_errors(solution.residuals), self.doubts)
+        # Within its residual a value may be the same one, with other rounding.
+        same = solution.residuals.at(self.exponent) + UNRESOLVED * self.rounding
+        errors = errors + self.beaten * (self.beaten > same)
+        if solution.unfound is None:
+            return errors
+        return np.maximum(errors, solution.unfound.at(self.exponent))
 
     def own_errors(self, residuals: Scaled) -> np.ndarray:
-        """If no spare vector overtakes."""
+        """How far each value may be from the true one that it approaches."""
         r = residuals.at(self.exponent)
-        return np.minimum(r, np.hypot(r**2 * self.inverse_gaps, self.drift)) + self.rounding
+        isolated = np.hypot(r**2 * self.inverse_gaps, self.drift)
+        # At a small value, little of the residual can come from the levels next to it.
+        clustered = np.minimum(r**2 * self.inverse_safe_gaps, r * self._parts)
+        errors = np.minimum(r, np.maximum(isolated, clustered))
+        return np.minimum(errors, self.room) + self.rounding
+
+    @property
+    def _parts(self) -> np.ndarray:
+        return IN_CLUSTER * self.distances / (self.scale or 1.0)
 
     def margin(self, request: Request, target: Target, residuals: Scaled) -> float:
         """By how much a value must beat the k-th for the difference to be sure, and to matter."""
@@ -133,25 +175,82 @@ class Accuracy(NamedTuple):
         asked = min(*self.allowed(request, target), target.tol * (size or 1e-300))
         return max(3 * self.own_errors(residuals)[-1], UNRESOLVED * self.rounding, 0.1 * asked)
 
-    def allowed(self, request: Request, target: Target) -> np.ndarray:
-        """The errors at which to stop. With no `value_tol`, a value gets the digits of `tol`."""
+    def allowed(self, request: Request, target: Target, stalled: bool = False) -> np.ndarray:
+        """The errors at which to stop. Sweeps that have `stalled` below their cap get more room."""
         if target.value_tol is not None:
             return np.full(request.k, Scaled(np.array([target.value_tol]), 0).at(self.exponent)[0])
-        if not (isinstance(request.cheapest, Hermitian) or request.eigen):
-            return np.full(request.k, np.inf)
-        allowed = target.tol * self.sizes
+        allowed = relative_tol(request, target) * self.sizes
         if request.sigma is not None:  # or "nearest" would mean nothing
             allowed = np.minimum(allowed, 0.01 * self.distances.max())
-        return np.maximum(allowed, 3 * self.rounding)
+        is_done = (
+            self.room <= (UNRESOLVED - 1) * self.rounding
+        )  # a zero, however roughly U is fitted
+        return np.maximum(allowed, np.where(stalled | is_done, NOISE, AIM) * self.rounding)
 
     def residual_for(self, allowed: np.ndarray) -> float:
         """The relative residual at which the errors should be within `allowed`."""
-        each = np.maximum(
-            allowed, np.sqrt(np.maximum(allowed - self.rounding, 0) / self.inverse_gaps)
+        left = np.maximum(allowed - self.rounding, 0)
+        isolated, clustered = (
+            np.sqrt(left / x) for x in (self.inverse_gaps, self.inverse_safe_gaps)
         )
-        return float(each.min() * len(each) ** 0.5 / self.scale) if self.scale else math.inf
+        clustered = np.maximum(clustered, left / np.maximum(self._parts, 1e-100))
+        each = np.maximum(allowed, np.minimum(isolated, clustered))
+        each[self.room <= left] = self.scale
+        return float(each.min() * len(each) ** 0.5 / self.scale) if self.scale else 1.0
 
-    def resolved(self, residuals: Scaled) -> tuple[np.ndarray, np.ndarray]:
-        """Which values lie above rounding, and which above their residuals."""
-        values = abs(self.values)
-        return values > UNRESOLVED * self.rounding, values > residuals.at(self.exponent)
+    @property
+    def zeros(self) -> np.ndarray:
+        """Which values rounding cannot tell from zero."""
+        return abs(self.values) <= UNRESOLVED * self.rounding
+
+    def blurred(self, target: Target, errors: np.ndarray, given: float) -> np.ndarray:
+        """Which values have fewer digits than `tol` asks for, though no sweep could add any.
+
+        The cause is rounding, or an error that the operator was `given` with. No more than six
+        digits are needed here, or a tight `tol` would mark every value.
+        """
+        if target.value_tol is not None:
+            return self.zeros
+        tol = max(DEFAULT_TOL, target.tol if target.tol < math.inf else 0.0)
+        unavoidable = given + errors * (errors <= NOISE * self.rounding)
+        return self.zeros | (unavoidable > tol * abs(self.values))
+
+
+def relative_tol(request: Request, target: Target) -> float:
+    """The error allowed in a value, over that value. It applies where there is no `value_tol`."""
+    return target.tol if target.tol < math.inf else LAST_DIGIT * request.default_tol
+
+
+def _sizes(request: Request, values: np.ndarray, shift: float, exponent: int) -> np.ndarray:
+    """The values' magnitudes. A constant that shifts a whole spectrum does not add to them."""
+    sizes = abs(values + shift)
+    if not (request.eigen or isinstance(request.cheapest, Hermitian)):
+        return sizes
+    return np.minimum(sizes, _from_the_mean(request, values, exponent).max())
+
+
+def _from_the_mean(request: Request, values: np.ndarray, exponent: int) -> np.ndarray:
+    """How far each value lies from the middle of the whole spectrum."""
+    mpo = request.mpo
+    if request.eigen or isinstance(request.cheapest, Hermitian):
+        mean = Scaled(mpo.constant.mantissas.real, mpo.constant.exponent).at(exponent)[0]
+        return abs(values - (mean if request.eigen else abs(mean)))
+    return abs(values - mpo.rms.at(exponent)[0])
+
+
+def _safe_gaps(request: Request, values: np.ndarray, seen: np.ndarray, exponent: int) -> np.ndarray:
+    """Gaps that hold even if sweeps are blind to the slowest modes. `seen` are the search's scores.
+
+    A gap that the search saw counts if it is well beyond the errors that its values had. Otherwise
+    Δ is a part of the width of the spectrum, which is tiny for a nearly unitary operator. It is a
+    far smaller part if the operator hardly changes the state of some site. That is so on the
+    coarse sites of a grid, and the spectrum then ends in a continuum.
+    """
+    mpo, k = request.mpo, request.k
+    if mpo.ends and isinstance(request.cheapest, Hermitian):  # every site feels its terms
+        return np.full(k, 1e100)
+    gaps = _from_the_mean(request, values, exponent) * min(WIDTH, ONE_SITE * mpo.least_off_diagonal)
+    if len(seen) <= k:
+        return gaps
+    gained = abs(merit(values, request.which) - seen[:k])
+    return np.maximum(gaps, seen[:k] - seen[k] - 3 * gained)

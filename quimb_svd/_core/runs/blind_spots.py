@@ -1,16 +1,12 @@
 """Answers on which restarts would agree whether they are right or not."""
 
-import numpy as np
-
 from ..networks import MPS, Braket, Environments, to_end
 from ..search import Evidence
 from ..tensors import EXACT, Scaled, in_common_units
 from ..tensors import linalg as la
-from .accuracy import UNRESOLVED
 from .extraction import Solution
 from .progress import Progress
-from .proofs import allowed_error, weight_beside
-from .request import Request
+from .request import UNRESOLVED, Request
 
 HIDDEN_WEIGHT = Evidence(
     "doubtful",
@@ -26,23 +22,12 @@ NEW_LEVELS = Evidence(
 
 def blind_spot(request: Request, now: Progress, solution: Solution) -> Evidence | None:
     """The evidence that stands unless some source is exhaustive."""
-    if request.which == "LM" and _zeros_hide_weight(request, now, solution):
+    # Sweeps feel nothing where the operator vanishes, so any start there ends on zero.
+    if solution.unfound is not None and now.accuracy(request, solution.values).zeros[-1]:
         return HIDDEN_WEIGHT
     if request.sigma is not None and request.excluded and request.held:
         return NEW_LEVELS if _unmoved(request, request.excluded, solution) else None
     return None
-
-
-def _zeros_hide_weight(request: Request, now: Progress, solution: Solution) -> bool:
-    """Sweeps feel nothing where the operator vanishes, so any start there ends on zero."""
-    above_rounding, _ = now.accuracy(request, solution.values).resolved(solution.residuals)
-    if above_rounding[-1]:
-        return False
-    if (beside := weight_beside(request, solution)) is None:
-        return True
-    terms = Scaled(np.array([request.floor]), request.mpo.exponent)
-    left, *limits = in_common_units(beside, allowed_error(request, now, solution), terms)
-    return bool(left[0] > UNRESOLVED * np.max(limits))
 
 
 def _unmoved(request: Request, excluded: MPS, solution: Solution) -> bool:

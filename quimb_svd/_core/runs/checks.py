@@ -48,7 +48,7 @@ def with_evidence(request: Request, now: Progress) -> Progress:
     search = Search(
         request.cheapest,
         request.k,
-        request.search,
+        max(1, request.search),
         chosen,
         noise,
         record=[*now.candidates],

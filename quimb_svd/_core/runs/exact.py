@@ -1,18 +1,13 @@
 """Starting from exact vectors, where the whole matrix is within reach."""
 
-import numpy as np
-
 from ..networks import from_rows
 from ..search import direct
 from ..sweeps import Factored, Hermitian, Report, Settings
 from ..tensors import Scaled
-from .measurement import extracted, sketching
+from .measurement import extracted, set_known_zeros, sketching
 from .progress import Best, Progress
 from .proofs import plain_evidence
 from .request import Request
-
-SMALLEST = 1e-11
-"""The relative size below which a value counts as a zero, and asks for no finer vectors."""
 
 
 def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Progress, bool]:
@@ -33,10 +28,6 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     accuracy = now.accuracy(request, spectrum)
     allowed = accuracy.allowed(request, now.target).min() / (accuracy.scale or 1)
     rule, aim = settings.truncation, min(now.tol, allowed)
-    if isinstance(problem, Factored) and not eigen:
-        # An error e in v makes its value hypot(s, e), so small values need finer vectors.
-        sizes = accuracy.distances[accuracy.distances > SMALLEST * accuracy.scale]
-        aim = min(aim, aim**0.5 * sizes.min(initial=np.inf) / (accuracy.scale or 1))
     if now.target.cutoff is None:
         rule = rule._replace(delta=min(rule.delta, 0.2 * request.reachable(aim) / len(mpo) ** 0.5))
     sides = zip((found.U, found.V), problem.spaces())
@@ -45,10 +36,10 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     best = Best(problem.sides(U, V), spectrum, settings)
     if request.transposed:
         U, V, solution = V, U, solution._replace(U=solution.V, V=solution.U)
-    now = now._replace(guess=(U, V), searched=True, spectrum=spectrum, exact=True)
+    solution = set_known_zeros(request, solution)
+    now = now.aiming_at(aim)._replace(guess=(U, V), searched=True, spectrum=spectrum, exact=True)
     new = now.with_best(request, best._replace(solution=solution), Report(0.0, 0.0, False))
-    if new.shortfall(request)[0] <= 1 and (
-        now.target.value_tol is None or new.shortfall(request)[1] <= 1
-    ):
+    new = new._replace(stalled=new.recent[-1].measured <= request.floor)
+    if max(new.shortfall(request)) <= 1:
         return new._replace(evidence=plain_evidence(request, new, solution)), True
-    return new._replace(stalled=new.recent[-1].measured <= request.floor), True
+    return new, True

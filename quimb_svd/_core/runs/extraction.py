@@ -31,6 +31,8 @@ class Solution(NamedTuple):
     residuals: Scaled
     exact: bool
     """Whether the residuals are exact, and not from a sketch."""
+    unfound: Scaled | None = None
+    """For each of the largest values, a bound on the true one if it is still noise, or else 0."""
 
     def oriented(self, mirror: bool) -> "Solution":
         return self._replace(U=self.U.oriented(mirror), V=self.V.oriented(mirror))
@@ -99,7 +101,7 @@ def ritz_pairs(
 
 def as_triplets(mpo: MPO, pairs: Solution, hermitian: bool, shortcut: Shortcut) -> Solution:
     """From eigenpairs, with u = ±v. If A is surely `hermitian`, both sides have one residual."""
-    _, V, w, (residuals, exponent), exact = pairs
+    _, V, w, (residuals, exponent), exact, _ = pairs
     U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.rows))
     back = residuals
     if not hermitian:

@@ -8,6 +8,7 @@ from ..networks import Sector, labelled
 from ..search import covered
 from ..sweeps import Hermitian, State
 from ..tensors import Truncation
+from .accuracy import NOISE
 from .progress import Progress
 from .request import Request
 
@@ -34,6 +35,11 @@ def with_found_charges(request: Request, now: Progress) -> Request:
         felt = bond
     if felt < BLOCKS_FROM * (1 if request.conserves_a_number else PARITY) or not request.symmetric:
         return request
+    assert now.best
+    accuracy = now.accuracy(request, now.best.values)
+    lost = (request.symmetric.defect - mpo.defect) * accuracy.scale
+    if lost > max(accuracy.allowed(request, now.target).min(), NOISE * accuracy.rounding) / 3:
+        return request  # what breaks the charges matters to a small value
     charged = replace(request, mpo=request.symmetric)
     vars(charged)["norm"] = request.norm  # cached, and the same
     return charged

@@ -9,7 +9,7 @@ from ..tensors import Noise, Scaled
 from ..tensors import linalg as la
 from .extraction import Solution, applied
 
-MOST_SWEEPS, STALLED = 8, 0.7
+MOST_SWEEPS, STALLED = 16, 0.7
 """The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
 
 

@@ -44,11 +44,13 @@ def settings(request: Request, now: Progress) -> Settings:
         LARGEST_DENSE if narrow else 0,
     )
     expansion = EXPANSIONS[min(blind, len(EXPANSIONS) - 1)]
-    return Settings(request.sites, rule, effort, expansion, target.cutoff is None, stiffness)
+    earlier = max([0, *now.history[-2].bonds]) if len(now.history) > 1 else 0
+    follow = target.cutoff is None
+    return Settings(request.sites, rule, effort, expansion, follow, stiffness, False, earlier)
 
 
 def first_tol(target: Target) -> float:
-    """With `value_tol` alone, the residual that it needs is known only after a sweep."""
+    """Where only the values are wanted, the residual that they need is known only after a sweep."""
     if target.by_change:  # as exact as the user's cutoff allows, as quimb's sweeps are
         return min(1e-5, 0.1 * (target.cutoff or 0.0) ** 0.5) or 1e-10
     return target.tol if target.tol < math.inf else 1e-3
@@ -63,6 +65,7 @@ def next_limits(request: Request, now: Progress) -> Limits:
     settled &= len(now.history) > 1 and not now.target.by_change
     # Among localized particles, a weak hop over several sites hides behind heavier directions.
     blind = settled and max(report.residual, 3 * report.discarded**0.5) < report.measured
+    blind &= report.residual > 0 or not isinstance(request.problem, Factored)  # lost in rounding
     if settled and not (blind and now.limits.blind < len(EXPANSIONS) - 1):
         tightening *= max(0.1, 0.5 * tol / report.measured)  # truncation holds the residual up
     tol, narrow = _next_tol(request, now), _next_narrow(request, now)
@@ -90,8 +93,8 @@ def _next_tol(request: Request, now: Progress) -> float:
     tol = min(target.tol, accuracy.residual_for(accuracy.allowed(request, target)))
     if 1 < (excess := now.shortfall(request)[1]) < math.inf and not target.by_change:
         tol = min(tol, 0.9 * now.recent[-1].measured / excess**0.5)
-    # With `value_tol` the first one was a guess, so it may rise.
-    return tol if target.value_tol is not None and not target.by_change else min(tol, now.tol)
+    # The last one came from rougher values, so it may rise.
+    return min(tol, now.tol) if target.by_change else tol
 
 
 def _next_narrow(request: Request, now: Progress) -> int | None:

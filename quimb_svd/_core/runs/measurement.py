@@ -15,9 +15,9 @@ from ..networks import (
     orthogonalized,
     to_end,
 )
-from ..search import certificate
-from ..sweeps import Factored, Hermitian, Settings
-from ..tensors import Scaled, Truncation, in_common_units
+from ..search import certificate, weights
+from ..sweeps import Factored, Hermitian, Settings, importance
+from ..tensors import EXACT, Scaled, Truncation, in_common_units
 from ..tensors import linalg as la
 from .extraction import (
     Solution,
@@ -29,15 +29,17 @@ from .extraction import (
     ritz_triplets,
 )
 from .left_vectors import smallest_from_right
-from .request import Request
+from .request import UNRESOLVED, Request
 
 SLIM = 48
 """Beyond this bond, compressing costs more than it saves in a sketch of the residual."""
 TURN = 500
 """The operator's bond times the vectors' from which it pays to try the block at the other end."""
-LOOSE, SHARP = 100, 4
+LOOSE, SHARP = 300, 25
 """In units of their blur, the tolerance from which squares are tried, and the least residual that
-they may give. That one is then within a tenth."""
+they may give. That one is then within a thousandth."""
+NOISE = 3
+"""One of the largest values is mere noise unless it is so many times its residual."""
 
 
 def measure(
@@ -55,6 +57,67 @@ def measure(
     For small values U has to be fitted. A `partner` helps that, and `hurried` cuts it short.
     `envs` are those of the sweep that made the vectors.
     """
+    known = request.known_zeros
+    partner = partner or (known.left if known else None)
+    solution = _measure_ritz(request, vectors, values, tol, settings, partner, hurried, envs)
+    if known:
+        return set_known_zeros(request, solution)
+    return _bound_unfound(request, solution) if request.which == "LM" else solution
+
+
+def set_known_zeros(request: Request, solution: Solution) -> Solution:
+    """Give the value zero to the vectors that approach a generator's null vectors."""
+    if not (known := request.known_zeros):
+        return solution
+    values, following = in_common_units(solution.values, known.next_value)
+    count = int((values[: known.number] < 0.1 * following).sum())
+    if not values[:count].any():
+        return solution
+    U, V, (s, exponent), mpo = solution.U, solution.V, solution.values, request.mpo
+    zeroed = Scaled(s * (np.arange(len(s)) >= count), exponent)
+    found = measured(Image(mpo, U, V), Image(mpo.adjoint, V, U), U, V, zeroed)
+    return _with_defect(request, mpo, found)
+
+
+def _bound_unfound(request: Request, solution: Solution) -> Solution:
+    """Where a vector lies in the null space, its residual says nothing of the value that it misses.
+
+    The Frobenius norm of the operator beside the vectors bounds that value.
+    """
+    values, residuals = in_common_units(solution.values, solution.residuals)
+    noise = values <= np.maximum(NOISE * residuals, UNRESOLVED * request.value_floor * values.max())
+    if not noise.any():
+        return solution
+    beside = weight_beside(request, solution) or request.mpo.frobenius
+    terms = Scaled(np.ones(1), request.mpo.exponent)  # if they cancel, they leave their rounding
+    left, *sizes = in_common_units(beside, solution.values, terms)
+    if left[0] <= UNRESOLVED * request.floor * max(x.max() for x in sizes):
+        return solution
+    return solution._replace(unfound=beside._replace(mantissas=beside.mantissas * noise))
+
+
+def weight_beside(request: Request, solution: Solution) -> Scaled | None:
+    """The Frobenius norm of the operator beside the vectors found and those excluded."""
+    vectors = [solution.V, *filter(None, [request.excluded])]
+    mirror = not solution.V.left
+    vectors = [to_end(x.oriented(mirror), EXACT) for x in vectors]
+    vectors = joined(*vectors) if request.excluded else vectors
+    V = vectors[0].with_rows(la.concat([x.rows for x in vectors]))
+    return weights.weight_beside(
+        request.mpo.oriented(mirror), V, request.cheapest.spaces(mirror)[1]
+    )
+
+
+def _measure_ritz(
+    request: Request,
+    vectors: tuple[MPS, ...],
+    values: Scaled,
+    tol: float,
+    settings: Settings,
+    partner: MPS | None,
+    hurried: bool,
+    envs: Environments | None,
+) -> Solution:
     problem, rule, tol = request.problem, settings.truncation, request.reachable(tol)
     mpo, sketch = problem.mpo, sketching(request, values)
     # Expansion leaves idle directions in the bonds, and an exact residual costs their cube.
@@ -62,6 +125,10 @@ def measure(
     if sketch and isinstance(problem, Hermitian) and SLIM < bond <= rule.cap:
         sketch = sketch._replace(envs=None if problem.excluded else envs)
     else:
+        if (weights := importance(problem, values, rule.delta)) is not None:
+            vectors = tuple(
+                x.with_rows(x.rows * la.like(weights[:, None], x.rows)) for x in vectors
+            )
         vectors = _slimmest(mpo, vectors, rule._replace(delta=rule.delta / 3))
     if not isinstance(problem, Factored):
         quick = None if sketch else _by_squares(request, vectors, values, tol, rule)
@@ -178,7 +245,7 @@ def separated(
     U, V = joined(U, V)
     both = V.with_rows(la.concat([U.rows, V.rows])).orthonormalized(max(tol, 1e-8) ** 0.5 / 10)
     both = both.oriented(mirror)
-    _, W, w, r, _ = extracted(request, both, both, rule)
+    _, W, w, r, *_ = extracted(request, both, both, rule)
     nearest = np.sort(np.hypot.reduce(in_common_units(w, r)).argsort()[: request.k])
     W = compressed(W.with_rows(W.rows[nearest.tolist()]), rule._replace(delta=rule.delta / 3))
     return extracted(request, W, W, rule)

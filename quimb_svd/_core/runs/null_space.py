@@ -29,8 +29,8 @@ BOND = 5
 ROUND, STALL = 4, 0.3
 """If after so many steps one leaves more of the residual, errors have filled the bond. So the
 vector is cut: twice to a product state, and then by one on each bond."""
-MARGIN = 0.01
-"""The steps aim this far below `tol`, since mean values magnify the error of a steady state."""
+MARGIN = 0.2
+"""The steps aim this far below the residual that is needed, so that measuring it is seldom vain."""
 SMALL = 2**12
 """Up to this size an LU of the whole matrix is quicker."""
 PATIENCE, PROGRESS = 6, 0.8
@@ -63,11 +63,15 @@ def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progre
     """The run after one step of this start, and whether one was made."""
     if not (stage := _begun(request, now) if now.steady is None else now.steady):
         return now._replace(steady=False), False
+    if request.known_zeros and not now.steady:
+        accuracy = now.accuracy(request, Scaled(np.zeros(request.k), 0))
+        allowed = accuracy.allowed(request, now.target)[:1]
+        now = now.aiming_at(min(now.tol, allowed[0] / accuracy.scale))
     aim, noise = request.reachable(MARGIN * now.tol), request.noise(9, len(now.history))
-    fine, before = Truncation(aim / len(request.mpo) ** 0.5, now.target.cap), stage.residual
-    if now.steady or before:  # unless the search has just found both sides
+    fine = Truncation(aim / len(request.mpo) ** 0.5, now.target.cap)
+    if now.steady or stage.residual:  # unless the search has just found both sides
         stage = (_stepped if stage.by_newton else _swept)(stage, fine, noise)
-    close = stage.residual <= max(5 * aim, 0.3 * now.tol if stage.residual > 0.5 * before else 0)
+    close = stage.residual <= 5 * aim
     U, V = (stage.found, stage.simple) if stage.flipped else (stage.simple, stage.found)
     too_few = len(V.block) < request.k
     following = None if close and too_few else _following(stage)
@@ -82,12 +86,12 @@ def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progre
     best = best.measured(request, now.tol, True) if close else best
     new = now.with_best(request, best, Report(stage.residual, 0.0, False))
     residual, excess = new.shortfall(request)
-    if residual <= 1 and (excess <= 1 or now.target.value_tol is None):
-        assert new.best and new.best.solution
-        if plain_evidence(request, new, new.best.solution) == PROVEN:
-            return new._replace(evidence=PROVEN), True
+    met = max(residual, excess) <= 1
+    if met and best.solution and plain_evidence(request, new, best.solution) == PROVEN:
+        return new._replace(evidence=PROVEN), True
+    if close and not (request.known_zeros and request.known_zeros.number >= request.k):
         new = new._replace(steady=False)  # it is small but no zero, so others may be smaller
-    return new.afresh().aiming_at(now.tol / max(1, excess) if residual <= 1 else now.tol), True
+    return new.afresh().aiming_at(now.tol / min(max(1, excess), 10) if close else now.tol), True
 
 
 def _swept(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
@@ -126,7 +130,10 @@ def _stepped(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
 def _following(stage: Stage) -> Stage | None:
     """The stage for the next step, or None for the usual sweeps."""
     if stage.by_newton:
-        return stage._replace(by_newton=not _is_lost(stage.residuals, PATIENCE + 2 * ROUND))
+        if not _is_lost(stage.residuals, PATIENCE + 2 * ROUND):
+            return stage
+        # The Galerkin sweeps would go back to their own vectors.
+        return None if stage.residual < min(stage.estimates) else stage._replace(by_newton=False)
     seen, bond = stage.estimates, BOND + len(stage.simple.block) - 1
     crawls = len(seen) > 3 and min(seen[-3:]) > max(CRAWL * seen[-4], FAR)
     lost = _is_lost(seen, PATIENCE)

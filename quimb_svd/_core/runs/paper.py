@@ -86,12 +86,13 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
 
 
 def _judged(request: Request, now: Progress) -> Progress:
-    """The paper stops on the residual, and has no search."""
+    """The paper stops on the residual, and has no search. Here the values need their digits too."""
+    now = now._replace(stalled=at_floor(request, now))
     residual, excess = now.shortfall(request)
-    if residual <= 1 and now.target.value_tol is not None and excess > 1:
+    if residual <= 1 < excess:
         return now.aiming_at(min(now.tol, now.recent[-1].measured / excess**0.5))
     if residual <= 1 and now.best and now.best.solution:
         return now._replace(
             evidence=plain_evidence(request, now, now.best.solution) or Evidence("unchecked")
         )
-    return now._replace(stalled=at_floor(request, now))
+    return now

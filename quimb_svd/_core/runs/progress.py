@@ -8,7 +8,7 @@ import numpy as np
 
 from ..networks import MPS, Braket, Environments, to_end
 from ..search import Candidate, Evidence
-from ..sweeps import Report, Settings, State
+from ..sweeps import Factored, Report, Settings, State
 from ..tensors import Scaled
 from ..tensors import linalg as la
 from .accuracy import Accuracy, Trend
@@ -39,6 +39,8 @@ class Record:
     measured : bool
     seconds : float
     """
+
+    __module__ = "quimb_svd"  # the name under which it pickles
 
     values: np.ndarray
     bonds: tuple[int, ...]
@@ -113,7 +115,7 @@ class Progress(NamedTuple):
     steady: "Stage | Literal[False] | None" = None
     """How far the sweeps for a null vector have got. False once they are over."""
     partner: MPS | None = None
-    """A left null vector, if one has been found."""
+    """Left null vectors, or the last left vectors that were fitted. The next fit begins there."""
     evidence: Evidence | None = None
     """For the best vectors, once they have met the target and been checked."""
 
@@ -154,16 +156,24 @@ class Progress(NamedTuple):
         solution = self.best and self.best.solution
         return float(solution.residuals.at(0).max()) if solution else math.inf
 
+    def awaits_schedule(self, request: Request) -> bool:
+        """Whether the energies may have settled only because the schedules have not run out."""
+        if not (self.history and self.best) or self.best.residual(request) <= request.floor:
+            return False
+        at_cap = self.capped or max([1, *self.history[-1].bonds]) >= self.target.cap
+        return self.target.cutoff_will_fall or (self.target.cap_will_rise and at_cap)
+
     def shortfall(self, request: Request) -> tuple[float, float]:
         """The best vectors' residual and worst value error, each over what the target allows."""
         if not (solution := self.best and self.best.solution):
             return math.inf, math.inf
         accuracy = self.accuracy(request, solution.values)
-        allowed = np.maximum(accuracy.allowed(request, self.target), 1e-300)
+        allowed = accuracy.allowed(request, self.target, self.stalled and not self.capped)
         residual = solution.relative_residual(request.norm) / (self.target.tol or 1e-300)
         if self.target.by_change:
-            return residual, self.change / (self.target.value_tol or 1e-300)
-        return residual, float((accuracy.errors(solution.residuals) / allowed).max())
+            change = math.inf if self.awaits_schedule(request) else self.change
+            return residual, change / (self.target.value_tol or 1e-300)
+        return residual, float((accuracy.errors(solution) / np.maximum(allowed, 1e-300)).max())
 
     def after(
         self, request: Request, state: State, report: Report, settings: Settings, measuring: bool
@@ -175,7 +185,11 @@ class Progress(NamedTuple):
         best = Best(top.upright, top.values, settings, None, self.partner)
         if measuring:
             best = best.measured(request, self.tol, envs=top.envs[0] if top.envs else None)
-        return self.with_best(request, best, report)._replace(state=state, capped=report.capped)
+        new = self.with_best(request, best, report)._replace(state=state, capped=report.capped)
+        if best.solution and isinstance(request.problem, Factored) and request.norm:
+            fitted = best.solution.V if request.transposed else best.solution.U
+            return new._replace(partner=None if request.eigen else fitted)
+        return new
 
     def with_best(self, request: Request, best: Best, report: Report) -> "Progress":
         residual, values = best.residual(request), best.values.at(0)

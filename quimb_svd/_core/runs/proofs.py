@@ -1,18 +1,15 @@
 """Evidence that needs no further search."""
 
-import math
-
 import numpy as np
 
 from ..local import merit
-from ..networks import joined, to_end
-from ..search import Evidence, beam, certified, weights
-from ..tensors import EXACT, Scaled, in_common_units
+from ..search import Evidence, beam, certified
+from ..tensors import Scaled, in_common_units
 from ..tensors import linalg as la
-from .accuracy import UNRESOLVED
 from .extraction import Solution
+from .measurement import weight_beside
 from .progress import Progress
-from .request import Request
+from .request import UNRESOLVED, Request
 
 PROVEN = Evidence("proven")
 
@@ -42,10 +39,12 @@ def plain_evidence(request: Request, now: Progress, solution: Solution) -> Evide
     if (
         _zeros(request, now, solution)
         or request.mpo.is_zero
-        or k == request.problem.room
+        or (k == request.problem.room and _stand_out(request, now, solution))
         or proven_count(request, now, solution) == k
     ):
         return PROVEN
+    if solution.unfound is not None and now.accuracy(request, solution.values).zeros[-1]:
+        return None  # no guess is trusted so far, and only a search can mend it
     if not now.searched:
         return Evidence("unchecked")
     if now.exact:
@@ -58,13 +57,16 @@ def plain_evidence(request: Request, now: Progress, solution: Solution) -> Evide
 
 
 def _zeros(request: Request, now: Progress, solution: Solution) -> bool:
-    """Whether the smallest values are zero within their own errors, so that none can be smaller."""
+    """Whether the smallest values are zero but for rounding, so that none can be smaller."""
     if request.which != "SM" or request.eigen:
         return False
+    return bool(now.accuracy(request, solution.values).zeros.all())
+
+
+def _stand_out(request: Request, now: Progress, solution: Solution) -> bool:
+    """Whether every value exceeds its own error, or else is zero but for rounding."""
     accuracy = now.accuracy(request, solution.values)
-    above_rounding, above_residual = accuracy.resolved(solution.residuals)
-    above_error = accuracy.distances > accuracy.errors(solution.residuals)
-    return not (above_rounding & (above_residual | above_error)).any()
+    return bool((accuracy.zeros | (abs(accuracy.values) > accuracy.errors(solution))).all())
 
 
 def _at_sigma(request: Request, now: Progress, solution: Solution) -> bool:
@@ -75,21 +77,14 @@ def _at_sigma(request: Request, now: Progress, solution: Solution) -> bool:
     return bool(accuracy.distances.max() <= UNRESOLVED * accuracy.rounding)
 
 
-def allowed_error(request: Request, now: Progress, solution: Solution) -> Scaled:
-    """By how much the largest values may be too low, with the target still met."""
-    accuracy, target = now.accuracy(request, solution.values), now.target
-    asked = target.tol * accuracy.scale if target.tol < math.inf else math.inf
-    if target.value_tol is not None:
-        asked = min(asked, *accuracy.allowed(request, target))
-    return Scaled(np.array([max(asked, request.floor * accuracy.scale)]), accuracy.exponent)
-
-
 def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
     """Whether the Frobenius norm leaves no room for a value to be too low by more than allowed.
 
     Ritz values are lower bounds, so no square is too low by more than all of them together are.
     """
-    mpo, margin = request.mpo, allowed_error(request, now, solution)
+    mpo, accuracy = request.mpo, now.accuracy(request, solution.values)
+    asked = min(*accuracy.allowed(request, now.target), now.target.tol * (accuracy.scale or 1.0))
+    margin = Scaled(np.array([max(asked, request.floor * accuracy.scale)]), accuracy.exponent)
     found, known, allowed, (frobenius,), taken = in_common_units(
         solution.values,
         now.spectrum or solution.values,
@@ -109,15 +104,3 @@ def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
         return False
     left, found, allowed, r = in_common_units(beside, solution.values, margin, solution.residuals)
     return bool(left[0] <= found[-1] + allowed[0] + la.length(r))
-
-
-def weight_beside(request: Request, solution: Solution) -> Scaled | None:
-    """The Frobenius norm of the operator beside the vectors found and those excluded."""
-    vectors = [solution.V, *filter(None, [request.excluded])]
-    mirror = not solution.V.left
-    vectors = [to_end(x.oriented(mirror), EXACT) for x in vectors]
-    vectors = joined(*vectors) if request.excluded else vectors
-    V = vectors[0].with_rows(la.concat([x.rows for x in vectors]))
-    return weights.weight_beside(
-        request.mpo.oriented(mirror), V, request.cheapest.spaces(mirror)[1]
-    )

@@ -7,24 +7,30 @@ from typing import Any, NamedTuple
 
 from ..local import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
 from ..networks import MPO, MPS, Sector, Sketch, as_rows, to_end
-from ..search import beam, conserving, estimates, likely_charges
+from ..search import KnownZeros, beam, conserving, estimates, find_known_zeros, likely_charges
 from ..sweeps import Factored, Hermitian, Problem, Singular, State
 from ..tensors import Axis, Charge, Noise, Scaled, Truncation, in_common_units
 from ..tensors import linalg as la
 from .extraction import singular_on
+
+DEFAULT_TOL = 1e-6
+UNRESOLVED = 10
+"""A value within so many times its rounding may be zero."""
 
 
 class Target(NamedTuple):
     """What the next half sweep aims for."""
 
     tol: float
+    """A bound on the residual, and on the relative error of each value. It is infinite if only the
+    values are wanted: to within `value_tol`, or else to the digits of the default."""
     cap: int
     cutoff: float | None = None
     """A fixed discarded weight, in place of one that follows from `tol`."""
     final: bool = True
     """Whether the user's schedules of caps and cutoffs have run out."""
     value_tol: float | None = None
-    """A bound on the errors of the values. If it stands alone, `tol` is infinite."""
+    """A bound on the absolute errors of the values, in place of that on their relative ones."""
     by_change: bool = False
     """Whether `value_tol` bounds the last half sweep's change instead, as in quimb."""
     cutoff_power: int = 1
@@ -32,6 +38,9 @@ class Target(NamedTuple):
     reduction: float | None = None
     steps: int | None = None
     """The user's own limits for the local solver."""
+    cap_will_rise: bool = False
+    cutoff_will_fall: bool = False
+    """Whether the user's schedules allow more in some later sweep."""
 
     def tighter_than(self, other: "Target") -> bool:
         """Whether it resolves differences that the other lets pass."""
@@ -90,6 +99,11 @@ class Request:
         return (
             2 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + longest / 4) ** 0.5 + self.mpo.defect
         )
+
+    @property
+    def default_tol(self) -> float:
+        """A round number well above the residual that rounding allows."""
+        return max(DEFAULT_TOL, float(f"{4 * self.floor:.0e}"))
 
     def reachable(self, tol: float) -> float:
         return max(tol, self.floor)
@@ -158,6 +172,15 @@ class Request:
     def norm(self) -> Scaled | None:
         """The scale for residuals, where the values themselves may be small."""
         return None if self.which == "LM" else estimates.norm_estimate(self.mpo)
+
+    @cached_property
+    def known_zeros(self) -> KnownZeros | None:
+        """Those of a generator, if its smallest singular values are asked for."""
+        if self.which != "SM" or self.eigen or self.excluded or self.mpo.is_zero:
+            return None
+        assert self.norm
+        level = self.norm._replace(mantissas=UNRESOLVED * self.value_floor * self.norm.mantissas)
+        return find_known_zeros(self.mpo, self.sector, self.k, level, self.seed)
 
     @property
     def seeks_charges(self) -> bool:

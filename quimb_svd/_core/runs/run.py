@@ -56,15 +56,9 @@ class Run:
 
     def converged(self, target: Target) -> bool:
         """Whether the best vectors have been checked, and meet this target too."""
-        old, now = self.progress.target, self.progress.under(target)
-        residual, excess = now.shortfall(self.request)
-        same = (target.tol, target.value_tol) == (old.tol, old.value_tol)
-        return (
-            now.evidence is not None
-            and residual <= 1
-            and (same or excess <= 1)
-            and not target.by_change
-        )
+        now = self.progress.under(target)
+        met = max(now.shortfall(self.request)) <= 1
+        return met and now.evidence is not None and not target.by_change
 
     @property
     def finished(self) -> bool:

@@ -5,9 +5,8 @@ import numpy as np
 from ..local import merit
 from ..sweeps import State
 from ..tensors import Scaled
-from .accuracy import UNRESOLVED
 from .progress import Progress
-from .request import Request
+from .request import UNRESOLVED, Request
 
 MIXING = 0.1
 """The part of its expected error that a close level may leave in the k-th value, once dropped."""

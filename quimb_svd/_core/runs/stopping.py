@@ -6,15 +6,14 @@ import numpy as np
 
 from ..sweeps import BEST_GAIN, Report
 from ..tensors import Scaled, in_common_units
-from .accuracy import UNRESOLVED
 from .progress import Progress
-from .request import Request
+from .request import UNRESOLVED, Request
 
 FIRST_RATE = 0.003
 """The fall of the residual that is expected of a stiff problem's first half sweep. A lower one
 measures sooner, and more often in vain."""
 DRIFT = 0.8
-"""The part of `value_tol` that the drift may take, if measuring the residual is to be of use."""
+"""The part of the allowed error that the drift may take, if measuring is to be of use."""
 WINDOW, PROGRESS = 4, 0.8
 """A run has stalled if so many half sweeps, or half as many under a cap, leave this part of the
 residual. More patience rescues slow runs, and prolongs hopeless ones."""
@@ -31,12 +30,14 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
         moved, norm = in_common_units(moves, request.norm)
         if moved.max() <= request.floor * norm[0]:  # the estimates are then mere noise
             return True
-    if target.value_tol is not None:
-        accuracy = now.accuracy(request, values)
-        if (
-            np.maximum(accuracy.drift, accuracy.doubts) > DRIFT * accuracy.allowed(request, target)
-        ).any():
-            return False
+    accuracy = now.accuracy(request, values)
+    allowed = accuracy.allowed(request, target, stalled=True)  # near rounding, drift is noise
+    if (np.maximum(accuracy.drift, accuracy.doubts) > DRIFT * allowed).any():
+        return False
+    # Fitting U to a rough V is dear, and a value that has just halved is likely to fall further.
+    falling = (moves.at(accuracy.exponent) > accuracy.distances) & ~accuracy.zeros
+    if request.problem.which == "SM" and falling.any() and not request.known_zeros:
+        return False
     last, tol, estimate = now.recent[-1:], request.reachable(now.tol), report.residual
     earlier = last[0].residual if last else math.nan
     rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / report.stiffness**1.5
@@ -68,13 +69,17 @@ def stalled(request: Request, now: Progress) -> bool:
     recent, last = now.recent, now.recent[-1]
     if len(recent) <= (window := WINDOW // 2 if last.capped else WINDOW):
         return False
-    # Values err by about the square of the residual, so smaller gains lead nowhere.
+    # Values err by about the square of the residual, and by rounding. Less leads nowhere.
     worthwhile = 0.01 * last.residual**2 + request.floor
+    accuracy = now.accuracy(request, last.values)
+    worthwhile += request.k * accuracy.rounding / (accuracy.distances.sum() or math.inf)
     if request.problem.gain(recent[-window - 1].values, last.values) > worthwhile:
         return False
     if last.capped and last.stiffness * last.discarded**0.5 > 100 * request.reachable(now.tol):
         return True  # the cap alone rules the target out
-    both = [x.residual for x in recent[1:]], [x.measured for x in recent[1:]]
+    # A start has no estimate, and one that follows an exact start comes second.
+    estimates = [math.inf if math.isnan(x.residual) else x.residual for x in recent[1:]]
+    both = estimates, [x.measured for x in recent[1:]]
     return len(recent) > window + 1 and all(
         min(series[-window:]) >= PROGRESS * min(series[:-window]) for series in both
     )

@@ -42,12 +42,20 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
         assert now.best
         now = now._replace(best=now.best.measured(request, now.tol), stalled=True)
     residual, excess = now.shortfall(request)
-    # Digits beyond `tol` were not asked for, so they are given up once the sweeps stall.
-    if residual > 1 or (excess > 1 and now.target.value_tol is not None):
+    if residual > 1 or (excess > 1 and not (now.stalled and _misses_a_value(request, now))):
         return rescued(request, now)
-    if (excess > 1 or contested) and not now.stalled:
+    if contested and not now.stalled:
         return now
     return with_evidence(request, now)
+
+
+def _misses_a_value(request: Request, now: Progress) -> bool:
+    """Whether a better value is known or likely to exist. After a stall only a search finds it."""
+    assert now.best and now.best.solution
+    solution, known = now.best.solution, request.known_zeros
+    if known and solution.values.mantissas[: known.number].any():
+        return not now.capped
+    return solution.unfound is not None and not now.capped
 
 
 def _started(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:

@@ -5,6 +5,7 @@ from .charges import conserving, likely_charges, with_charges
 from .evidence import Evidence
 from .findings import ORIGIN
 from .interface import Candidate, Search, covered
+from .known_zeros import KnownZeros, find_known_zeros
 from .loop import checked
 from .opening import opened
 from .simple import NullSearch

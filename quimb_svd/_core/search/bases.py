@@ -68,8 +68,14 @@ def _options(matrices: np.ndarray, hermitian: bool) -> list[tuple]:
     if hermitian:
         mixture = mixture * (1 + 0.6j if np.iscomplexobj(mixture) else 1)
         return [(u, u) for u in (squares[0], la.eigh(mixture + la.dag(mixture))[1])]
-    u, _, vh = np.linalg.svd(mixture)
-    return [(*squares,), (u, la.dag(vh))]
+    u, _, vh = la.svd(mixture)
+    return [(*squares,), (_completed(u), _completed(la.dag(vh)))]
+
+
+def _completed(columns: np.ndarray) -> np.ndarray:
+    """A unitary that begins with these orthonormal columns, up to their phases."""
+    size, count = columns.shape
+    return columns if count == size else la.orthonormal(np.hstack([columns, np.eye(size)]))
 
 
 def _spread(matrices: np.ndarray) -> float:

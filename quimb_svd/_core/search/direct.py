@@ -124,13 +124,13 @@ def _bordered(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
         if border is None:
             return total * np.nan
         # The part along the other border would be magnified, and then subtracted again.
-        inverse, other = np.linalg.pinv(la.dag(x) @ border, 1e-30), borders[2 - mode]
+        inverse, other = la.pseudoinverse(la.dag(x) @ border), borders[2 - mode]
         for attempt in range(REFINEMENTS):
             rest = _without(columns - A @ total, y)
             if attempt and (la.row_norms(rest.T) <= rounding * la.row_norms(total.T)).all():
                 break
             if other is not None:
-                rest = rest - y @ np.linalg.pinv(la.dag(other) @ y, 1e-30) @ (la.dag(other) @ rest)
+                rest = rest - y @ la.pseudoinverse(la.dag(other) @ y) @ (la.dag(other) @ rest)
             step = solve(rest, mode)
             total = total + _without(step - border @ (inverse @ (la.dag(x) @ step)), x)
         return total
@@ -156,11 +156,14 @@ def _inverse_iteration(
             _without(la.dag(matrix) @ U[:, :k], X) - V[:, :k] * values[:k],
         )
         errors.append(math.hypot(*map(la.norm, sides)) / size)
-        if step and errors[-1] <= max(0.01 * min(tol, 1e-8), 1e-14):
+        needed = min(tol, 1e-8) ** 0.5 * values[0] / size  # it errs by residual² over itself
+        if step and errors[-1] <= max(min(0.01 * tol, 1e-10, needed), 1e-14):
             return Exact(U.T[:k], values[:k], V.T[:k])
         if step > 3 and errors[-1] > 0.7 * errors[-2]:
             break
-    return Exact(U.T[:k], values[:k], V.T[:k]) if errors[-1] <= 1e-12 else None
+    return (
+        Exact(U.T[:k], values[:k], V.T[:k]) if errors[-1] <= np.clip(needed, 3e-14, 1e-12) else None
+    )
 
 
 def _factored(matrix: Any, tiny: float) -> Solve | None:

@@ -200,9 +200,9 @@ def _isometries(
 def _diagonalized(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...]:
     """Values (window, j), and left and right vectors (window, j, state)."""
     if hermitian:
-        values, V = np.linalg.eigh(matrices)
+        values, V = la.eigh_of_each(matrices)
         return values, V.swapaxes(1, 2), V.swapaxes(1, 2)
-    U, values, V = np.linalg.svd(matrices)
+    U, values, V = la.svd_of_each(matrices)
     return values, U.swapaxes(1, 2), V.conj()
 
 

@@ -100,7 +100,7 @@ class Ranking(NamedTuple):
         if self.squared:
             values, mix = ascending(images)
         else:
-            values, columns = np.linalg.eigh(rows.conj() @ images.T)
+            values, columns = la.eigh(rows.conj() @ images.T)
             mix = columns.T
         order = best_first(values, self.which, len(values))
         return merit(values[order], self.which), mix[order] @ rows

@@ -31,20 +31,17 @@ class NullSearch(NamedTuple):
 
     def of_generator(self, mpo: MPO) -> list[MPS | None]:
         """Left ones and right ones. It looks further only if a side has one of the usual forms."""
-        sides = mpo.adjoint, mpo
-        found = [self._null(A, *_traces(A.col_dims, A.cores[0])) for A in sides]
+        sides, usual = (mpo.adjoint, mpo), [x.left for x in traces(mpo.col_dims, mpo.cores[0])]
+        found = [self._null(A, *usual) for A in sides]
         if not any(found):
             return found
-        double = MPO([*map(la.in_double, mpo.cores)], mpo.exponent)
-        evolution = Evolution("SM", False, WIDTH, self.noise.seed())
-        states = evolution.best(double, Sector(mpo.col_dims), self.k, 1, False, 2)[1]
-        states = [la.like(x, mpo.cores[0]) for x in states]
+        states = stillest_states(mpo, self.k, self.noise)
         for side, A in enumerate(sides):
             found[side] = self._with(A, found[side], states)
             # Its many steps together cost about as much as one at bond 2.
             if not found[side] and (other := found[1 - side]) and newton.is_affordable(A, 2):
                 found[side] = self._product(A, other)
-            for more in _opposite, self._tangents, self._tangents:
+            for more in opposite, self._tangents, self._tangents:
                 if (known := found[side]) and len(known.block) < self.k:
                     found[side] = self._with(A, known, more(A, known))
         return found
@@ -72,6 +69,14 @@ class NullSearch(NamedTuple):
         if not newton.is_affordable(mpo, max(known.bonds)):
             return known.left
         return newton.lowest_tangents(mpo, known, self.k).left
+
+
+def stillest_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
+    """Isometries for the basis states with the least diagonal entries: absorbing and dark ones."""
+    double = MPO([*map(la.in_double, mpo.cores)], mpo.exponent)
+    evolution = Evolution("SM", False, WIDTH, noise.seed())
+    states = evolution.best(double, Sector(mpo.col_dims), count, 1, False, 2)[1]
+    return [la.like(x, mpo.cores[0]) for x in states]
 
 
 def _mean_fields(mpo: MPO, conserved: MPS) -> Iterator[MPS]:
@@ -104,22 +109,21 @@ def _relaxed(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list
     return new
 
 
-def _opposite(mpo: MPO, known: MPS) -> Isometries:
+def opposite(mpo: MPO, known: MPS) -> Isometries:
     """Each site in the state that it is least often in, as for a parity beside the identity."""
     return [la.eigh(x)[1][None, :, :1] for x in densities(known)[0][:-1]]
 
 
-def _traces(dims: list[int], example: np.ndarray) -> Iterator[Isometries]:
-    """Isometries for the sum of probabilities, and for the trace of a density matrix."""
+def traces(dims: list[int], example: np.ndarray) -> Iterator[MPS]:
+    """Unit vectors for the sum of probabilities, and for the trace of a density matrix."""
 
-    def isometries(cores: Iterable[np.ndarray]) -> Isometries:
-        return [la.like(x, example) for x in cores][:-1]
+    def vector(cores: Iterable[np.ndarray]) -> MPS:
+        *left, last = (la.like(x, example) for x in cores)
+        return MPS(left, last[None], [])
 
-    yield isometries(np.full((1, d, 1), d**-0.5) for d in dims)
-    yield isometries(np.eye(d, 1)[None] for d in dims)  # in a basis of operators that begins with 1
+    yield vector(np.full((1, d, 1), d**-0.5) for d in dims)
+    yield vector(np.eye(d, 1)[None] for d in dims)  # in a basis of operators that begins with 1
     if all(math.isqrt(d) ** 2 == d for d in dims):
-        yield isometries(np.eye(math.isqrt(d)).reshape(1, d, 1) / d**0.25 for d in dims)
+        yield vector(np.eye(math.isqrt(d)).reshape(1, d, 1) / d**0.25 for d in dims)
     if dims[::2] == dims[1::2]:  # kets and bras on sites of their own
-        yield isometries(
-            x for d in dims[::2] for x in (np.eye(d)[None], np.eye(d)[..., None] / d**0.5)
-        )
+        yield vector(x for d in dims[::2] for x in (np.eye(d)[None], np.eye(d)[..., None] / d**0.5))

@@ -40,7 +40,7 @@ def _product_states(cores: list[np.ndarray], rng: np.random.Generator) -> tuple[
         for n, (core, right) in enumerate(zip(cores, rights)):
             lefts.append(channels if n == cut else la.unit_rows(env))
             grown = np.tensordot(lefts[-1], core, 1)
-            u, _, vh = np.linalg.svd(np.einsum("tijb,tb->tij", grown, right), full_matrices=False)
+            u, _, vh = la.svd_of_each(np.einsum("tijb,tb->tij", grown, right))
             U.append(u[..., 0])
             V.append(vh[:, 0].conj())
             env = np.einsum("tijb,ti,tj->tb", grown, U[-1].conj(), V[-1])

@@ -1,7 +1,7 @@
 """The one sweep driver, and what it solves."""
 
 from . import newton
-from .adaptive import BEST_GAIN, AdaptiveUpdate, Settings
+from .adaptive import BEST_GAIN, AdaptiveUpdate, Settings, importance
 from .change import Change, drift
 from .driver import Report, half_sweep
 from .expansion import Growth, expanded

@@ -48,6 +48,9 @@ class Settings(NamedTuple):
     """The relative residual that a unit error in the vectors causes, roughly."""
     overshoot: bool = False
     """Whether expansion may exceed the cap. Otherwise a full bond can take in nothing new."""
+    earlier_bond: int = 0
+    """The largest bond after the last half sweep that ran the same way. With the block at that
+    end, k vectors may need k times the bond that they do at the other."""
 
 
 class AdaptiveUpdate:
@@ -84,15 +87,16 @@ class AdaptiveUpdate:
         return step
 
     def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
-        _, rule, _, _, follow, stiffness, _ = self.settings
+        _, rule, _, _, follow, stiffness, _, earlier_bond = self.settings
         source, weights, cap = step.sources[side], None, rule.cap
         if follow:
             delta = max(rule.delta, self._follow * step.info.after / stiffness)
-            weights = _importance(self.problem, step.values, delta)
+            weights = importance(self.problem, step.values, delta)
             if source:  # no later step mends an MPS that only follows
                 rule = rule._replace(delta=delta)
         # At a fine cutoff, the noise in k vectors would multiply the bonds by k in one half sweep.
-        if source and (widest := 2 * max(16, len(mps.block), *self._old_bonds[side])) < cap:
+        widest = 2 * max(16, len(mps.block), earlier_bond, *self._old_bonds[side])
+        if source and widest < cap:
             rule = rule._replace(cap=widest, quick=True)
         cut = truncated_svd(mps, rule, weights)
         if not source:
@@ -115,7 +119,7 @@ class AdaptiveUpdate:
     def _growth(self, mps: MPS, side: int, bond: int, residual: float) -> Growth:
         """A half sweep leaves about that part of the `residual` which expansion leaves out of the
         reach. So a bond grows until that part is near the tolerance."""
-        sites, rule, effort, least, _, _, overshoot = self.settings
+        sites, rule, effort, least, _, _, overshoot, _ = self.settings
         old, most = self._old_bonds[side][len(mps.left)], least
         # The smallest values would gain only noise, and two sites bring growth of their own.
         if self.problem.which != "SM" and not (sites == 2 and self._local):
@@ -125,7 +129,7 @@ class AdaptiveUpdate:
         return Growth(least, min(most, room), max(BEST_GAIN, needed))
 
 
-def _importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | None:
+def importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | None:
     """Weights for the vectors in a truncation by `delta`, or None if they are alike.
 
     An error in a vector adds to the residual in proportion to its value. Unweighed, the vectors of

@@ -4,11 +4,24 @@ Where only the ends of a chain are damped, sweeps must carry each change through
 diffusion. These steps converge quadratically instead, if the null vectors have a small bond.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+import scipy.sparse.linalg
 
 from ..local import Effort
-from ..networks import MPO, MPS, Braket, Environments, TangentSpace, compressed, gram_operator
-from ..tensors import Noise, Scaled, Truncation, memory
+from ..networks import (
+    MPO,
+    MPS,
+    Braket,
+    Environments,
+    TangentSpace,
+    canonicalized,
+    compressed,
+    gram_operator,
+)
+from ..tensors import Noise, Scaled, Truncation, dot_block, memory
 from ..tensors import linalg as la
 from .adaptive import AdaptiveUpdate, Settings
 from .problems import Factored
@@ -18,6 +31,9 @@ LARGEST_SPACE, WORK = 4500, 2e11
 """The most coordinates, and the most multiplications for their matrix: some ten seconds a step."""
 PRODUCT_STEPS, SETTLED = 20, 0.99
 """Towards a product state: at most so many, and until one leaves this part of the residual."""
+SQUARES, GRADIENT_STEPS = 1e-7, 8
+"""Below this relative gradient the matrix of AᴴA has too few digits, and so many conjugate
+gradients refine a step. It takes about one for each mode that the matrix hides."""
 
 
 def is_affordable(mpo: MPO, bond: int) -> bool:
@@ -43,12 +59,51 @@ def stepped(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
         state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
     space, gram = _normal_matrix(mpo, V := compressed(state.vectors[0], rule))
     x = space.coordinates(V)
-    slopes, held = gram @ x, la.orthonormal(x)
+    slopes, held, mean = gram @ x, la.orthonormal(x), abs(gram.diagonal()).mean()
     # A penalty only mixes the columns of the solution, which does not change their span.
-    gram += abs(gram.diagonal()).mean() * held @ la.dag(held)
-    x -= la.inverse_of_positive(gram)(slopes.T).T
+    gram += mean * held @ la.dag(held)
+    inverse = la.inverse_of_positive(gram)
+    if la.norm(slopes) > SQUARES * mean:
+        x -= inverse(slopes.T).T
+    else:
+        x -= np.array(
+            [_exact_step(mpo, space, column, mean**0.5 * held, inverse) for column in x.T]
+        ).T
     W = compressed(space.vectors(la.orthonormal(x)), rule).like(V.block)
     return W.with_rows(la.orthonormal(W.rows.T).T)
+
+
+def _exact_step(
+    mpo: MPO, space: TangentSpace, x: np.ndarray, penalty: np.ndarray, inverse: Callable
+) -> np.ndarray:
+    """The step from the coordinates x, by conjugate gradients in which A and Aᴴ act in turn.
+
+    In the matrix of AᴴA, rounding hides the modes that are slower than 1e-8 of the fastest. So its
+    `inverse` serves only as the preconditioner.
+    """
+
+    def normal(y: np.ndarray) -> np.ndarray:
+        image = _image(mpo, space.vectors(y[:, None]))
+        left, carry = canonicalized(image.left)  # the terms of A·v must cancel before Aᴴ acts
+        image = MPS(left, dot_block(carry, image.block), [])
+        return space.coordinates(_image(mpo.adjoint, image))[:, 0]
+
+    def as_operator(apply: Callable) -> Any:
+        return scipy.sparse.linalg.LinearOperator((len(x), len(x)), apply, dtype=x.dtype)
+
+    matrix = as_operator(lambda y: normal(y) + penalty @ (la.dag(penalty) @ y))
+    preconditioner = as_operator(lambda y: inverse(y[None])[0])
+    return scipy.sparse.linalg.cg(
+        matrix, normal(x), rtol=1e-14, maxiter=GRADIENT_STEPS, M=preconditioner
+    )[0]
+
+
+def _image(mpo: MPO, V: MPS) -> MPS:
+    """A·v for one vector, in units of ``2**mpo.exponent``. Its tensors are not isometries."""
+    pairs = zip(map(la.in_double, mpo.cores), [*V.left, V.block[0]])
+    products = (np.einsum("aijb,ljr->alibr", core, x) for core, x in pairs)
+    *left, last = (x.reshape(x.shape[0] * x.shape[1], x.shape[2], -1) for x in products)
+    return MPS(left, last[None], [])
 
 
 def best_product(mpo: MPO, V: MPS, enough: float) -> MPS:

@@ -4,19 +4,12 @@ Each is compiled on first use, for one dtype, and cached on disk. Plain loops co
 than NumPy's functions do.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 
-
-def _compiled(function: Callable) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**options)(function)
+_compiled: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
 
 @_compiled

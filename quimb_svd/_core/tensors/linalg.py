@@ -128,6 +128,34 @@ def eigh(x: Array) -> tuple[Array, Array]:
     return scipy.linalg.eigh(x, driver="ev") if failed else (w, v)
 
 
+def svd_of_each(matrices: np.ndarray) -> tuple[np.ndarray, ...]:
+    """`svd` of a stack of matrices."""
+    try:
+        return np.linalg.svd(matrices, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return (*map(np.array, zip(*map(svd, matrices))),)
+
+
+def eigh_of_each(matrices: np.ndarray) -> tuple[np.ndarray, ...]:
+    """`eigh` of a stack of matrices."""
+    try:
+        return np.linalg.eigh(matrices)
+    except np.linalg.LinAlgError:
+        return (*map(np.array, zip(*map(eigh, matrices))),)
+
+
+def singular_values(x: np.ndarray) -> np.ndarray:
+    """Those of `svd`, in less than half its time."""
+    _, values, _, failed = _lapack("gesdd", x.dtype)(x, compute_uv=False)
+    return svd(x)[1] if failed else values
+
+
+def pseudoinverse(x: np.ndarray) -> np.ndarray:
+    """Of a small matrix, in which only values below 1e-30 of the largest count as zero."""
+    left, values, right = svd(x)
+    return dag(right) / np.where(values > 1e-30 * values[0], values, np.inf) @ dag(left)
+
+
 def lowest(x: Array, k: int) -> tuple[Array, Array]:
     """At least the k lowest eigenpairs. Of a large matrix, those alone take a third of the time."""
     if isinstance(x, np.ndarray) and len(x) > 40 + 8 * k:
@@ -168,8 +196,9 @@ def _upper(rows: int, cols: int) -> np.ndarray:
 
 def pivoted_triangular(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The R of a QR with column pivoting, whose rows decay, and the order of its columns."""
-    packed, order, *_ = _lapack("geqp3", x.dtype)(x, lwork=64 * (x.shape[1] + 1))
     size = min(x.shape)
+    work = (64 if size > 64 else 3) * (x.shape[1] + 1)  # LAPACK blocks only large problems
+    packed, order, *_ = _lapack("geqp3", x.dtype)(x, lwork=work)
     return packed[:size] * _upper(size, x.shape[1]), order - 1
 
 

@@ -1,0 +1,69 @@
+"""The operator of a quimb circuit, multiplied out from its list of gates.
+
+quimb's ``get_uni`` does a swap by renaming an index, and has no tensor for an idle qubit.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import quimb.tensor as qtn
+
+from .._core.networks import direct_sum, multiplied, split_dense, summed
+from .._core.tensors import memory
+from .arrays import finite_array
+from .checks import check_length
+
+FREE_BOND, GROWTH = 16, 4
+"""Dependent channels are dropped once a bond is beyond the first, and has grown by the second
+factor. Doing it more often takes more passes, and less often dearer ones."""
+ONE, CONTROL = np.eye(2)[None, :, :, None], np.diag([0.0, 1])[None, :, :, None]
+
+
+def read(circuit: Any) -> tuple[list[np.ndarray], float]:
+    """The cores of the product of its gates, and log2 of about their rounding."""
+    if isinstance(circuit, qtn.CircuitPermMPS):
+        raise TypeError(
+            "A CircuitPermMPS records its gates on qubits that it has moved. Apply them to a plain "
+            "qtn.Circuit."
+        )
+    check_length(circuit.N, "The circuit")
+    cores, bond, eps = [ONE] * circuit.N, 1, float(np.finfo(float).eps)
+    for gate in circuit.gates:
+        first, factor = _gate_cores(gate)
+        span = slice(first, first + len(factor))
+        memory.require(
+            2 * sum(16 * x.size * y.size // 4 for x, y in zip(factor, cores[span])),
+            f"The circuit's operator, which has reached a bond of {bond},",
+            "Give a shallower circuit, or order the qubits so that its gates are shorter",
+        )
+        cores[span] = multiplied(factor, cores[span])
+        if max(map(len, cores[span])) > max(FREE_BOND, GROWTH * bond - 1):
+            bond = max(map(len, cores := _reduce(cores, eps)))
+    return _reduce(cores, eps), math.log2(4 * eps * (circuit.N + circuit.num_gates) ** 0.5)
+
+
+def _reduce(cores: list[np.ndarray], eps: float) -> list[np.ndarray]:
+    """Without dependent channels. A compression would lose a gate that has many controls."""
+    return summed([dict(enumerate(cores))], [(2, 2)] * len(cores), eps).cores
+
+
+def _gate_cores(gate: Any) -> tuple[int, list[np.ndarray]]:
+    """The first qubit of a gate, and its cores from there to its last."""
+    targets, controls, array = gate.qubits, gate.controls or (), gate.array
+    array = finite_array(array.data if isinstance(array, qtn.array_ops.PArray) else array, "A gate")
+    count, order = len(targets), np.argsort(targets)
+    matrix = (
+        array.reshape([2] * 2 * count).transpose(*order, *(order + count)).reshape(2**count, -1)
+    )
+    matrix = matrix if matrix.imag.any() else matrix.real
+    if controls:  # it is I + P ⊗ (U − I), where P asks for all controls to be set
+        matrix = matrix - np.eye(len(matrix))
+    term = dict(zip(sorted(targets), split_dense(matrix, [2] * count, [2] * count, 0.0).cores))
+    first, last = min((*targets, *controls)), max((*targets, *controls))
+    shapes = [(2, 2)] * (last - first + 1)
+    cores = direct_sum([{n - first: x for n, x in term.items()}], shapes)
+    if not controls:
+        return first, cores
+    projector = [CONTROL if n in controls else ONE for n in range(first, last + 1)]
+    return first, direct_sum([{0: ONE}, dict(enumerate(multiplied(projector, cores)))], shapes)

@@ -1,0 +1,157 @@
+"""Whether a saved result belongs to the problem at hand, whatever its rounding and gauge.
+
+A checkpoint holds the operator and the `orthogonal_to` vectors themselves, since no few numbers
+can show a term of low rank beside a sum of local ones. A file from `save` has only such numbers.
+"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core.networks import MPO, MPS, Image, balanced, direct_sum, overlaps, spread, to_end
+from .._core.runs import Request
+from .._core.search import estimates
+from .._core.tensors import in_common_units
+from .._core.tensors import linalg as la
+from .._input import fingerprint
+from .._input.operator import Operator
+from .._output import files
+from .._output.formats import numbered
+from .guesses import read_guess
+
+SAME_SPAN = 1e-3
+"""The sine of the angle up to which two sets of `orthogonal_to` vectors count as the same. They
+often come from a run that is repeated too."""
+
+
+def add_witnesses(contents: files.Contents, operator: Operator, request: Request) -> files.Contents:
+    """With the operator and the `orthogonal_to` vectors, as a checkpoint holds them."""
+    arrays = contents.arrays | numbered("operator", [*map(la.host, operator.mpo.cores)])
+    if (excluded := _given_vectors(request)) is not None:
+        arrays |= numbered("orthogonal_to", excluded.tensors)
+    return files.Contents(contents.header | {"operator_exponent": operator.mpo.exponent}, arrays)
+
+
+def refusal(path: Path, reason: str, more: str = "") -> ValueError:
+    return ValueError(
+        f"The checkpoint {path} {reason}. It was left as it is: choose another path, or delete "
+        f"it.{more}"
+    )
+
+
+def check(
+    path: Path,
+    contents: files.Contents,
+    saved: Any,
+    operator: Operator,
+    request: Request,
+    question: dict[str, Any],
+) -> bool:
+    """Raise if the result is of another problem. Return whether it is surely of this one."""
+    asked = [
+        ("sigma", getattr(saved, "sigma", None), request.sigma),
+        ("sector", saved._sector, question["_sector"]),
+        ("orthogonal_to", saved._excluded, question["_excluded"]),
+    ]
+    for name in (name for name, theirs, ours in asked if theirs != ours):
+        raise refusal(path, f"is for another {name}")
+    is_whole = "operator_exponent" in contents.header
+    same_bits = saved._fingerprint == operator.fingerprint.digest
+    try:
+        same = same_bits or (
+            _equals_stored(contents, saved, operator)
+            if is_whole
+            else _is_rebuilt(saved, operator, request)
+        )
+        same_vectors = same and _excludes_the_same(contents, saved, request)
+    except files.DAMAGE as error:
+        raise files.damaged(path) from error
+    if not same:
+        raise refusal(path, "belongs to another operator")
+    if not same_vectors:
+        raise refusal(path, "is for another orthogonal_to")
+    if (saved.V.k, saved.which) != (
+        request.k,
+        request.which if request.sigma is None else "nearest",
+    ):
+        more = " To build on it, pass p0=quimb_svd.load(path)."
+        raise refusal(path, f"is for k={saved.V.k} and which={saved.which!r}", more)
+    return is_whole or (same_bits and _given_vectors(request) is None)
+
+
+def _stored(contents: files.Contents, name: str) -> list[np.ndarray]:
+    count = sum(key.startswith(f"{name}.") for key in contents.arrays)
+    return [la.in_double(contents.arrays[f"{name}.{n}"]) for n in range(count)]
+
+
+def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> bool:
+    """Whether the operator differs from the file's by rounding alone, in the spectral norm."""
+    mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
+    ours, theirs = [*map(la.in_double, mpo.cores)], _stored(contents, "operator")
+    shapes = [x.shape[1:3] for x in ours]
+    if shapes != [x.shape[1:3] for x in theirs]:
+        return False
+    if not fingerprint.alike(operator.fingerprint.probes, saved._probes, allowed):
+        return False
+    theirs = spread([-theirs[0], *theirs[1:]], contents.header["operator_exponent"] - mpo.exponent)
+    cores, exponent = balanced(direct_sum([dict(enumerate(x)) for x in (ours, theirs)], shapes))
+    difference = MPO(cores, exponent + mpo.exponent)
+    norms = (estimates.norm_estimate(x, estimates.roomy_width(x)) for x in (difference, mpo))
+    apart, size = in_common_units(*norms)
+    return bool(apart[0] <= allowed * size[0])
+
+
+def _given_vectors(request: Request) -> MPS | None:
+    """An orthonormal basis of the `orthogonal_to` vectors, on the host and with its block last."""
+    given = request.excluded_left if request.transposed else request.excluded
+    return None if given is None else to_end(given.dense().map(la.in_double))
+
+
+def _excludes_the_same(contents: files.Contents, saved: Any, request: Request) -> bool:
+    ours, theirs = _given_vectors(request), _stored(contents, "orthogonal_to")
+    if ours is None:
+        return not theirs
+    if not theirs:  # all that can be asked is that the saved vectors avoid ours
+        V = read_guess(saved.V, request.mpo)[1].map(la.in_double)
+        return bool(la.norm(overlaps(V, ours)) <= SAME_SPAN * la.norm(V.block))
+    cosines = la.svd(overlaps(MPS(theirs[:-1], theirs[-1], []), ours))[1]
+    same_count = len(theirs[-1]) == len(ours.block)
+    return bool(same_count and 1 - cosines[-1] ** 2 <= max(SAME_SPAN**2, 10 * request.rounding))
+
+
+def _is_rebuilt(saved: Any, operator: Operator, request: Request) -> bool:
+    """Whether the operator differs by rounding alone from that of a file which lacks it.
+
+    The probes see every term of high rank. The saved vectors see the terms of low rank that
+    shaped them, and in format 1 they are the only witness.
+    """
+    mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
+    try:
+        U, V = read_guess((getattr(saved, "U", saved.V), saved.V), mpo)
+    except ValueError:  # other sites
+        return False
+    assert U is not None
+    if saved.which == "SM" and request.transposed:
+        mpo, U, V = mpo.adjoint, V, U
+    U, V = (to_end(x) for x in (U, V))
+    U, V = (x.with_rows(la.unit_rows(x.rows)) for x in (U, V))
+    image = Image(mpo, U, V, None if saved.which == "SM" else request.sketch())
+    inside, outside = image.inside(V.rows), image.outside(V.rows)
+    if saved.which == "SM":
+        values = np.hypot(la.row_norms(inside), outside)
+    else:
+        values = la.host((U.rows.conj() * inside).sum(1))
+    with np.errstate(over="ignore"):
+        if saved.kind == "svd":
+            expected, values = np.exp(saved.log_s - image.exponent * math.log(2)), abs(values)
+        else:
+            expected = np.ldexp(saved.w.astype(float) - (saved.sigma or 0), -image.exponent)
+    scale = max(abs(values).max(), request.norm.at(image.exponent)[0] if request.norm else 0)
+    slack = np.ldexp(saved.residuals.astype(float), -image.exponent) * (saved.which == "SM")
+    if not (abs(values - expected) <= allowed * scale + slack).all():
+        return False
+    if not len(saved._probes):
+        return bool(abs(values).max() > 1e4 * allowed * scale)  # zeros would witness nothing
+    return fingerprint.alike(operator.fingerprint.probes, saved._probes, allowed)
