@@ -108,3 +108,9 @@ def test_a_term_of_low_rank_outlives_others_that_cancel():
     assert quietly(
         qs.norm, matrices.direct_sum(matrices.cores_of(matrices.needle(120)), minus)
     ) == pytest.approx(5)
+
+
+def test_a_refusal_gives_the_asymmetry_of_a_term_of_low_rank():
+    corner = qtn.MPO_product_operator([np.eye(2, k=1)] * 30)
+    with pytest.raises(ValueError, match=r"about \d\.\de-01 of H\. Use svds"):
+        qs.eigsh([qtn.MPO_ham_ising(30, bx=0.1), 5 * corner], 1)

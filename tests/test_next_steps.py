@@ -153,3 +153,13 @@ def test_a_scan_of_eigenvalues_and_its_plot(tmp_path):
     assert_allclose(ax.lines[1].get_ydata(), found.w[:, 1])
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["w[0]", "w[1]", "failed"]
     plt.close(figure)
+
+
+@pytest.mark.parametrize("site", [0, 3, 6])
+def test_to_mpo_has_no_bond_above_the_size_of_the_matrix(site):
+    M = np.random.default_rng(0).normal(size=(128, 64))
+    result = qs.svds(qs.operators.from_dense(M), 20)
+    result.U.move_block_(site)
+    A, (u, s, vh) = result.to_mpo(), np.linalg.svd(M)
+    assert A.bond_sizes() == [2, 8, 32, 64, 16, 4]
+    assert_allclose(dense(A), u[:, :20] * s[:20] @ vh[:20], atol=1e-5)

@@ -2,10 +2,13 @@ import concurrent.futures
 import functools
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
-from dataclasses import replace
+import time
+import warnings
+from dataclasses import dataclass, replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -158,3 +161,56 @@ def test_on_a_dask_cluster_whose_worker_is_killed(tmp_path):
     assert (tmp_path / "killed").exists()
     assert_allclose(found.s, NORMS, rtol=1e-9)
     assert_allclose(shifted.s, [1, 0.5])
+
+
+class TwoArguments(Exception):
+    def __init__(self, name, value):
+        super().__init__(f"{name} cannot be {value}")
+
+
+@dataclass(frozen=True)
+class Frozen(Exception):
+    field: float
+
+
+def awkward(field):
+    if field < 0:
+        raise TwoArguments("field", field) if field == -1 else Frozen(field)
+    return ising(6, field)
+
+
+@pytest.mark.parametrize("in_processes", [False, True])
+def test_an_exception_that_does_not_pickle_fails_one_point(in_processes):
+    pool = concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    with pool, pytest.warns((RuntimeWarning, qs.ConvergenceWarning)):
+        scan = qs.scan(awkward, [-1, 1, -2, 2], pool if in_processes else None, k=1)
+    assert sorted(scan.errors) == [0, 2] and scan.converged.tolist() == [False, True] * 2
+    assert isinstance(scan[0], RuntimeError if in_processes else TwoArguments)
+    assert "field cannot be -1" in str(pickle.loads(pickle.dumps(scan))[0])
+
+
+def test_a_cancelled_executor_ends_the_scan():
+    pool = concurrent.futures.ThreadPoolExecutor(1)
+
+    def build(field):
+        time.sleep(0.3)  # until all points are submitted
+        pool.shutdown(wait=False, cancel_futures=True)
+        return ising(6, field)
+
+    with pytest.warns((RuntimeWarning, qs.ConvergenceWarning)):
+        scan = qs.scan(build, [1, 2, 3, 4], pool, chunksize=2, k=1)
+    assert scan.converged.tolist() == [True, False, False, False]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+def test_a_forked_worker_shares_no_bond_name_with_its_parent():
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        V = qs.scan(ising, [8], pool, k=2)[0].V
+    assert not set(V.inner_inds()) & {qtn.rand_uuid() for _ in range(1000)}
+    assert V.vector(0).H @ V.move_block(3).vector(0) == pytest.approx(1)
+
+
+def test_a_solve_leaves_the_warning_filters_to_other_threads():
+    filters, seen = warnings.filters, []
+    solver = qs.DMRG2(ising(10), callback=lambda _: seen.append(warnings.filters is filters))
+    assert solver.solve(verbosity=2) and seen and all(seen)

@@ -17,7 +17,11 @@ import quimb_svd as qs
 
 
 def paper(A, k, method, **options):
-    """ALS-SVD, MALS-SVD, ALS-EIG or MALS-EIG as Lee and Cichocki publish them."""
+    """ALS-SVD, MALS-SVD, ALS-EIG or MALS-EIG as Lee and Cichocki publish them.
+
+    They stop on the residual alone, so no value is asked for any digits.
+    """
+    options = {"tol": 1e-6, "value_tol": 1e100} | options
     return qs.svds(A, k, method=method, init="random", local_solver="arpack", **options)
 
 

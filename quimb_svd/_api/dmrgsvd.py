@@ -78,7 +78,8 @@ class DMRGSVD(Sweeper):
         Parameters
         ----------
         tol : float
-            A bound on the relative residual, as for `svds`. (In `DMRG` it bounds a change.)
+            A bound on the relative residual and on each value's relative error, as for `svds`.
+            (In `DMRG` it bounds a change.)
         bond_dims, cutoffs : optional
             New schedules. Otherwise the old ones run on.
         sweep_sequence : str, optional

@@ -45,11 +45,12 @@ def svds(
     which : {"LM", "SM"}
         The largest values, descending, or the smallest of the min(rows, columns), ascending.
     tol : float
-        A bound on the result's `residual`, for all k triplets together. Unless only
-        `value_tol` is given, it is 1e-6, or in single precision about 1e-5: more on long chains.
+        A bound on the result's `residual`, for all k triplets together, and on the error of each
+        value over that value, as far as rounding allows. Unless only `value_tol` is given, it is
+        1e-6, or in single precision about 1e-5: more on long chains.
     value_tol : float, optional
-        A bound on each of the result's `value_errors`. Alone it replaces `tol`, and is much the
-        cheaper way to a given number of digits. With `tol`, both must hold.
+        An absolute bound on each of the result's `value_errors`, in place of the relative one.
+        Alone it also replaces the test on the residual, which is much cheaper.
     method : {"auto", "als", "mals", "als-eig", "mals-eig"}
         One-site ("als") or two-site ("mals") sweeps, on A itself or on AᴴA ("-eig"). "auto" sweeps
         one site at a time, and needs only one set of vectors if A is Hermitian.
@@ -81,6 +82,7 @@ def svds(
         Called with the newest history record after each half sweep. Returning True stops.
     checkpoint : str or path, optional
         A file that holds the best result after each half sweep. If it exists, the run resumes.
+        It is never replaced by a worse result.
 
     Returns
     -------
@@ -90,8 +92,8 @@ def svds(
     Warns
     -----
     ConvergenceWarning
-        If the residual stays above `tol`, or the evidence is "doubtful". The result is still the
-        best that was found.
+        If the residual or a value misses `tol`, or the evidence is "doubtful". The result is
+        still the best that was found.
 
     Examples
     --------

@@ -46,7 +46,7 @@ def norm(
     k : int
         How many values are swept together. More than one can help with a cluster.
     tol, value_tol, method, max_bond, max_sweeps, init, local_solver, search
-        As for `svds`.
+        As for `svds`. With no `tol` or `value_tol`, it stops when the value has six digits.
     sector, orthogonal_to, p0, seed, progbar, callback, checkpoint
         As for `svds`.
 
@@ -105,8 +105,8 @@ def cond(
     k : int
         How many values are swept together. More than one can help with a cluster.
     tol, value_tol, method, max_bond, max_sweeps, init, local_solver, search
-        As for `svds`. The smallest value is refined past `tol` until its residual is small beside
-        the value itself. `local_solver` applies to the largest.
+        As for `svds`. With no `tol`, it stops when both values have six digits. The smallest gets
+        its digits with a `value_tol` too. `local_solver` applies to the largest.
     sector, orthogonal_to, p0, seed, progbar, callback, checkpoint
         As for `svds`. `p0` and `checkpoint` apply to the smallest.
 

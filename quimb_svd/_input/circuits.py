@@ -9,7 +9,18 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import direct_sum, multiplied, split_dense, summed
+from .._core.networks import (
+    MPO,
+    balanced,
+    direct_sum,
+    levelled,
+    minimal,
+    multiplied,
+    split_dense,
+    spread,
+    summed,
+)
+from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .arrays import finite_array
 from .checks import check_length
@@ -17,6 +28,8 @@ from .checks import check_length
 FREE_BOND, GROWTH = 16, 4
 """Dependent channels are dropped once a bond is beyond the first, and has grown by the second
 factor. Doing it more often takes more passes, and less often dearer ones."""
+NOISE = 1e-13
+"""The part of a core that counts as rounding. With less, a circuit and its inverse leave bonds."""
 ONE, CONTROL = np.eye(2)[None, :, :, None], np.diag([0.0, 1])[None, :, :, None]
 
 
@@ -28,7 +41,7 @@ def read(circuit: Any) -> tuple[list[np.ndarray], float]:
             "qtn.Circuit."
         )
     check_length(circuit.N, "The circuit")
-    cores, bond, eps = [ONE] * circuit.N, 1, float(np.finfo(float).eps)
+    cores, bond = [ONE] * circuit.N, 1
     for gate in circuit.gates:
         first, factor = _gate_cores(gate)
         span = slice(first, first + len(factor))
@@ -39,13 +52,16 @@ def read(circuit: Any) -> tuple[list[np.ndarray], float]:
         )
         cores[span] = multiplied(factor, cores[span])
         if max(map(len, cores[span])) > max(FREE_BOND, GROWTH * bond - 1):
-            bond = max(map(len, cores := _reduce(cores, eps)))
-    return _reduce(cores, eps), math.log2(4 * eps * (circuit.N + circuit.num_gates) ** 0.5)
+            bond = max(map(len, cores := _reduce(cores)))
+    return _reduce(cores), math.log2(NOISE)
 
 
-def _reduce(cores: list[np.ndarray], eps: float) -> list[np.ndarray]:
+def _reduce(cores: list[np.ndarray]) -> list[np.ndarray]:
     """Without dependent channels. A compression would lose a gate that has many controls."""
-    return summed([dict(enumerate(cores))], [(2, 2)] * len(cores), eps).cores
+    # The first step finds exact relations in any gauge, and the second those that rounding blurs.
+    cores = summed([dict(enumerate(cores))], [(2, 2)] * len(cores), la.eps(ONE)).cores
+    level = levelled(MPO(*balanced(cores)))
+    return spread(minimal(level[0], NOISE), level[1]) if level else cores
 
 
 def _gate_cores(gate: Any) -> tuple[int, list[np.ndarray]]:

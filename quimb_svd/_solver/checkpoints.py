@@ -69,7 +69,7 @@ class Checkpoint:
         if not 0.5 * theirs <= ours <= 2 * theirs:
             return ours > theirs
         ranks = [(x.converged, EVIDENCE.index(x.evidence)) for x in (new, old)]
-        return ranks[0] < ranks[1]
+        return (ranks[0], -ours) < (ranks[1], -theirs)
 
     def _gain(self, new: Any, old: Any) -> tuple[float, float]:
         """How much better the new values are, and the old ones' residuals, over the norm."""

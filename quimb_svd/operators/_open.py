@@ -215,8 +215,8 @@ def density_matrix(vector: qtn.MatrixProductState) -> qtn.MatrixProductOperator:
     rho = MPO([first * (abs(mean) / mean), *others])
     if 2 * (log_norm - log_trace) > math.log2(1 + CLEARLY) or rho.asymmetry > CLEARLY:
         warnings.warn(
-            "This is no density matrix: it is not Hermitian, or its purity exceeds 1. Lower tol, "
-            "and see with k=2 whether there are several steady states, which the vector may mix.",
+            "This is no density matrix: it is not Hermitian, or its purity exceeds 1. See with k=2 "
+            "whether there are several steady states, which the vector may mix.",
             stacklevel=2,
         )
     cores = [core.astype(dtype) for core in rho.cores]

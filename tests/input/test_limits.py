@@ -57,6 +57,13 @@ def refused(call, text):
         (lambda: ops.hilbert(2**30), "counts bits.*pass 30"),
         (lambda: ops.hilbert(10, 2**20), "col_bits counts bits.*pass 20"),
         (lambda: ops.shift(2**30), "counts bits"),
+        (
+            lambda: qs.norm(qtn.MatrixProductOperator.from_dense(np.eye(4), sites=(0, 1), L=10**6)),
+            "1000000 sites.*limit",
+        ),
+        (lambda: ops.from_cores([np.ones((1, 2, 2, 1))] * 10**6), "1000000 sites"),
+        (lambda: ops.from_function(np.add, [2] * 10**6), "1000000 sites"),
+        (lambda: ops.from_dense(np.eye(2), [1] * 10**6), "1000000 sites"),
         (lambda: ops.prescribed(2**30, [1]), "counts bits"),
         (lambda: ops.prescribed(40, [1], bond=10**4), "Lower bond"),
         (lambda: ops.from_dense(np.eye(3), 2**30, 2**30, pad=True), "padding.*smaller"),

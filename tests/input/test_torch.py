@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from helpers import check, dense, random_mpo
@@ -94,3 +96,9 @@ def test_lazy_views_and_half_precision(change):
 def test_a_sparse_tensor_is_refused_in_our_words():
     with pytest.raises(TypeError, match="M cannot be read as a dense array"):
         qs.operators.from_dense(torch.eye(2).to_sparse())
+
+
+def test_a_pickled_result_keeps_its_tensors():
+    result = pickle.loads(pickle.dumps(qs.svds(on_torch(A := random_mpo([2] * 5)), 2)))
+    assert isinstance(result.s, torch.Tensor) and result.V.backend == "torch"
+    check(result, dense(A))

@@ -179,3 +179,44 @@ def test_bad_formulas(monkeypatch):
     monkeypatch.setitem(sys.modules, "teneva", None)
     with pytest.raises(ImportError, match=r"pip install.*\[cross\]"):
         ops.from_function(lambda i, j: i + j, [2] * 4)
+
+
+@pytest.mark.parametrize("convert", [ops.diag, lambda d: ops.from_sparse(scipy.sparse.diags(d))])
+def test_one_entry_above_rounding_is_kept_and_found(convert):
+    d = np.ones(2**18)
+    d[2**17 :], d[12345] = 1e10, 0.9
+    assert qs.eigsh(convert(d), 1).w[0] == pytest.approx(0.9, rel=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["entry", "background"])
+def test_a_dense_matrix_is_kept_in_the_spectral_norm(kind):
+    M = np.ones((512, 512)) / 512 if kind == "entry" else np.eye(512)
+    M = M + (2e-13 * np.diag(np.arange(512) == 77) if kind == "entry" else 4e-16 * (1 - M))
+    assert np.linalg.norm(dense(ops.from_dense(M)) - M, 2) < 2e-14
+
+
+def test_a_small_formula_is_checked_on_every_entry():
+    A = ops.from_function(lambda i, j: (i == j) + 3.0 * (i == 617) * (j == 93), [2] * 10)
+    assert entry(A, 617, 93) == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("bits", "centre", "width"), [(20, 654321, 0.3), (30, 3**18, 500)])
+def test_a_well_on_the_diagonal_of_a_large_formula(bits, centre, width):
+    def f(i, j):
+        return (i == j) * (1 + np.exp(-(((i - centre) / width) ** 2)))
+
+    assert qs.norm(ops.from_function(f, [2] * bits)) == pytest.approx(2)
+
+
+def test_a_smooth_kernel_gets_its_rows_before_its_columns():
+    def kernel(x, y):
+        return np.cos(40 * x * y) / (1 + x + y)
+
+    A = ops.from_function(
+        lambda i, j: kernel((i + 0.5) / 2**24, (j + 0.5) / 2**24), [2] * 24, max_bond=30
+    )
+    x, weights = np.polynomial.legendre.leggauss(200)
+    x, weights = (x + 1) / 2, np.outer(weights, weights) ** 0.5 / 2
+    known = 2**24 * scipy.linalg.svdvals(weights * kernel(x[:, None], x))
+    assert A.L == 48
+    assert_allclose(qs.svds(A, 16).s, known[:16], rtol=1e-6)

@@ -95,3 +95,16 @@ def test_small_products_get_one_thread_and_the_users_setting_returns():
     with threadpoolctl.threadpool_limits(2):
         qs.svds(random_mpo([2] * 6), callback=lambda _: seen.append(blas()))
         assert (seen[0], blas()) == ({1}, {2})
+
+
+def test_no_decomposition_bypasses_the_fallbacks(monkeypatch):
+    def failing(*args, **kwargs):
+        raise np.linalg.LinAlgError("did not converge")
+
+    A, H = random_mpo([2] * 9), hopping(9, 1)[0]
+    known = [np.linalg.norm(dense(x), 2) for x in (A, H)]
+    for name in "svd", "eigh", "eigvalsh", "pinv":
+        monkeypatch.setattr(np.linalg, name, failing)
+    monkeypatch.setattr(scipy.linalg, "svdvals", failing)
+    with as_if_large():
+        assert [qs.svds(x, 2, search=2).s[0] for x in (A, H)] == pytest.approx(known)

@@ -1,6 +1,6 @@
 """The operator, the vectors, and what is contracted of them."""
 
-from .balancing import balanced, spread
+from .balancing import balanced, levelled, spread
 from .complement import Complement, Restricted, as_rows, orthogonalized
 from .compression import canonicalized, compressed
 from .conserved import candidate_charges
@@ -11,7 +11,7 @@ from .isometries import basis_isometries, joined, next_axes, smallest_bonds, uni
 from .mpo import MPO
 from .mps import MPS, Isometries, ceil_div, densities, overlaps
 from .reaching import reaching_gates
-from .reduction import asymmetry_bound, equals_adjoint, gram_operator, noise_level
+from .reduction import asymmetry_bound, equals_adjoint, gram_operator, minimal, noise_level
 from .regular import regular_form
 from .residuals import Image, Shortcut, Sketch
 from .sectors import Sector, check_room, definite_totals

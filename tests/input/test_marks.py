@@ -1,0 +1,108 @@
+"""A sector, a padding and a conversion's error reach the call that comes next."""
+
+import pickle
+
+import numpy as np
+import pytest
+import quimb.operator as qop
+import quimb.tensor as qtn
+import scipy.linalg
+import scipy.sparse
+from helpers import quietly, random_mpo, regauged
+from numpy.testing import assert_allclose
+
+import quimb_svd as qs
+from quimb_svd import operators as ops
+
+EDGES = [(0, 1), (1, 2), (2, 3)]
+
+
+@pytest.mark.parametrize(
+    "H",
+    [
+        qop.heisenberg_from_edges(EDGES, sector=1, symmetry="U1"),
+        qop.heisenberg_from_edges(EDGES, sector="odd", symmetry="Z2"),
+        qop.fermi_hubbard_from_edges(EDGES, sector=((4, 3), (4, 1))),
+    ],
+)
+def test_a_sector_is_carried_or_refused(H):
+    known = np.linalg.eigvalsh(H.build_dense())[0]
+    for A in (
+        ops.adjoint(H),
+        qs.DMRG2(H).ham,
+        [0.5 * ops.adjoint(H)] * 2,
+        ops.adjoint(ops.adjoint(H)),
+    ):
+        assert qs.eigsh(pickle.loads(pickle.dumps(A)), 1).w[0] == pytest.approx(known)
+    assert qs.eigsh([H, ops.adjoint(H)], 1).w[0] == pytest.approx(2 * known)
+    for call in lambda: ops.submatrix(H, 4, 4), lambda: ops.lindbladian(H, []):
+        with pytest.raises(ValueError, match="has a sector"):
+            call()
+
+
+@pytest.mark.usefixtures("both_paths")
+@pytest.mark.parametrize("pad_value", [0, 1, -50])
+@pytest.mark.parametrize("convert", [ops.from_dense, ops.from_sparse])
+def test_the_padding_of_a_square_matrix_stays_out_of_every_value(convert, pad_value):
+    M = scipy.sparse.diags([-1.0, 2.5, -1], [-1, 0, 1], (45, 45))
+    levels = 2.5 - 2 * np.cos(np.pi * np.arange(1, 46) / 46)
+    A = convert(M if convert is ops.from_sparse else M.toarray(), pad=True, pad_value=pad_value)
+    assert_allclose(qs.svds(2 * A, 2, which="SM").s, 2 * levels[:2], rtol=1e-6)
+    assert_allclose(qs.eigsh(ops.adjoint(A), 2).w, levels[:2], rtol=1e-6)
+    assert_allclose(qs.eigsh([-1 * A, qtn.MPO_identity(6)], 1, "LA").w, 1 - levels[0], rtol=1e-6)
+    assert_allclose(qs.eigsh(A, 1, sigma=1).w, levels[abs(levels - 1).argmin()], rtol=1e-6)
+    assert qs.cond(A) == pytest.approx(levels[-1] / levels[0])
+    assert_allclose(qs.pseudospectrum(A, [0.1j]).s, np.hypot(0.1, levels[0]), rtol=1e-6)
+
+
+def test_a_padding_that_would_be_returned_is_refused():
+    M = np.random.default_rng(0).normal(size=(11, 6))
+    square = ops.from_dense(M[:6], pad=True)
+    assert qs.norm(ops.from_dense(M, pad=True)) == pytest.approx(np.linalg.norm(M, 2))
+    for call, text in [
+        (lambda: qs.cond(ops.from_dense(M, pad=True)), "pad_value far"),
+        (lambda: qs.cond(ops.adjoint(ops.from_dense(M, pad=True))), "pad_value far"),
+        (lambda: qs.norm(ops.from_dense(M, pad=True, pad_value=50)), "singular value 50"),
+        (lambda: qs.svds(square, 7), "too many for a 6 × 6"),
+        (lambda: qs.cond([square, ops.shift(3)]), "act on the padding"),
+        (lambda: qs.cond([square, ops.from_dense(M[:5, :5], pad=True)]), "different shapes"),
+        (lambda: ops.lindbladian(None, [square]), "was padded"),
+    ]:
+        with pytest.raises(ValueError, match=text):
+            call()
+
+
+def test_a_corner_without_the_padding_is_plain():
+    M = np.random.default_rng(0).normal(size=(6, 6))
+    corner = ops.submatrix(ops.from_dense(M, pad=True), 4, 4)
+    assert qs.cond(corner) == pytest.approx(np.linalg.cond(M[:4, :4]))
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda M: ops.from_dense(M, tol=1e-4),
+        lambda M: ops.from_sparse(scipy.sparse.csr_array(M), tol=1e-4),
+        lambda _: ops.from_function(lambda i, j: 1 / (i + j + 1), [2] * 8, tol=1e-3),
+    ],
+)
+def test_the_error_of_a_conversion_counts(convert):
+    M = scipy.linalg.hilbert(256)
+    A, known = convert(M), scipy.linalg.svdvals(M)
+    for given, factor in (A, 1), (1e-9 * ops.adjoint(A), 1e-9), ([A, A], 2):
+        result = qs.svds(given, 3)
+        assert (abs(result.s - factor * known[:3]) <= result.value_errors).all()
+    with pytest.warns(qs.ConvergenceWarning, match="conversion.*lower tol"):
+        result = qs.svds(A, 16)
+    assert result.evidence != "proven" and not result.resolved[-1]
+
+
+def test_the_rounding_of_a_sum_outlives_its_adjoint():
+    A, H = 1e9 * random_mpo([2] * 6), qtn.MPO_ham_heis(6)
+    result = quietly(qs.svds, ops.adjoint([regauged(A, 1), H, -1 * regauged(A, 2)]), 1, tol=1e-10)
+    assert abs(result.s[0] - np.linalg.norm(H.to_dense(), 2)) <= 3 * result.value_errors[0]
+
+
+def test_an_exact_conversion_has_only_the_tags_of_its_sites():
+    for A in ops.from_dense(np.eye(8), pad=True), ops.adjoint([qtn.MPO_ham_heis(3)] * 2):
+        assert set(A.tags) == {"I0", "I1", "I2"}
