@@ -113,7 +113,8 @@ class Solver:
     @property
     def site_values(self) -> tuple[float, ...]:
         """The first value on each site of the last half sweep."""
-        return tuple(float(x.at(0)[0]) for x in self.run.progress.reports[-1].site_values)
+        last = self.run.progress.reports[-1:]  # none, if the run has just begun anew
+        return tuple(float(x.at(0)[0]) for report in last for x in report.site_values)
 
     def solve(
         self,

@@ -36,6 +36,18 @@ def test_the_smallest_values_of_a_fine_grid(tol):
     assert result.evidence == "confirmed"
 
 
+def test_smallest_values_whose_squares_are_lost_in_rounding():
+    result = qs.svds(matrices.difference(36), 2, which="SM")
+    assert_allclose(result.s, difference_values(36, 2), rtol=0, atol=1e-14)
+    assert result.evidence == "confirmed"
+
+
+def test_graded_eigenvalues():
+    known = 0.03 ** np.arange(4)
+    A = ops.prescribed(24, known, bond=3)
+    assert_allclose(qs.eigsh(ops.adjoint(A).apply(A), 4, "LA").w, known**2, rtol=1e-6, atol=3e-15)
+
+
 def test_a_value_that_rounding_stops_is_marked_and_does_not_warn():
     result = qs.svds(ops.prescribed(30, [1, 1e-6, 1e-12], bond=3), 4)
     assert_allclose(result.s, [1, 1e-6, 1e-12, 0], rtol=0, atol=1e-14)

@@ -109,6 +109,8 @@ class Accuracy(NamedTuple):
         # With no sweep to go by, the gap to the next value that the search saw is the safe one.
         apart = abs(scores[:, None] - seen[k:])
         nearest = np.where(apart > 1e3 * rounding, apart, np.inf).min(1, initial=np.inf)
+        if len(seen) <= k and mpo.ends:  # or else the energy of one site
+            nearest = np.full(k, scale / len(mpo))
         gaps = np.minimum(gaps, np.where(measured > 0, measured, nearest))
         safe_gaps = _safe_gaps(request, values, seen, exponent)
         room = np.full(k, np.inf)

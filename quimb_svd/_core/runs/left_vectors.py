@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 from ..networks import MPS, Isometries, compressed, union
 from ..search import beam
-from ..sweeps import AdaptiveUpdate, Partners, Problem, Settings, State
+from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Partners, Problem, Settings, State
 from ..tensors import Noise, Scaled
 from ..tensors import linalg as la
 from .extraction import Solution, applied
 
 MOST_SWEEPS, STALLED = 16, 0.7
 """The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
+NARROW = 20
+"""A bond at which the local problems can still be solved exactly."""
 
 
 def smallest_from_right(
@@ -50,15 +52,29 @@ def smallest_from_right(
     parts = [applied(mpo, V, rough, equalize=False).left, *([hint] if hint else [])]
     if (zeros := int((relative < 10 * tol).sum())) and not right.sector:
         parts.append(beam.lightest(mpo.adjoint, zeros, 2 * zeros + 8))
-    state = opened(union(*parts))
-    best = solution(state)
-    for _ in range(0 if hurried else MOST_SWEEPS):
-        if (residual := best.relative_residual(norm)) <= tol:
-            break
-        for _ in range(2):
-            state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
-        new = solution(state)
-        best = min(best, new, key=lambda x: x.relative_residual(norm))
-        if new.relative_residual(norm) > STALLED * residual:
-            break
-    return best
+    start = opened(union(*parts))
+    best = solution(start)
+    if hurried or best.relative_residual(norm) <= tol:
+        return best
+
+    def fit(state: State, settings: Settings) -> Solution:
+        found = best
+        for _ in range(MOST_SWEEPS):
+            residual = found.relative_residual(norm)
+            for _ in range(2):
+                state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
+            found = min(found, solution(state), key=lambda x: x.relative_residual(norm))
+            if not tol < found.relative_residual(norm) <= STALLED * residual:
+                break
+        return found
+
+    bond = max(8, solved.max_bond)
+    if relative.max() < la.eps(V.block) ** 0.75 and bond <= NARROW < rule.cap:
+        # Rounding in AAᴴ hides such values, so iterating would fill the bonds with noise.
+        narrow, exact = rule._replace(cap=bond), settings.effort._replace(dense=LARGEST_DENSE)
+        state = opened(compressed(start.vectors[0], narrow).left)
+        exactly = fit(state, settings._replace(truncation=narrow, effort=exact))
+        if exactly.relative_residual(norm) <= tol:
+            return exactly
+        return min(exactly, fit(start, settings), key=lambda x: x.relative_residual(norm))
+    return fit(start, settings)

@@ -83,7 +83,8 @@ def next_cap(cap: int, residuals: Sequence[float]) -> int:
 
 
 def _is_slow(residuals: Sequence[float]) -> bool:
-    return len(residuals) < 2 or residuals[-1] > 0.5 * residuals[-2]  # the first may be, too
+    # The first may be, too, and so may those whose local residuals rounding has turned to zero.
+    return len(residuals) < 2 or residuals[-1] >= 0.5 * residuals[-2]
 
 
 def _next_tol(request: Request, now: Progress) -> float:
@@ -116,7 +117,16 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
         stuck = last.rate > (STUCK - 0.1 if request.problem.which == "SM" else STUCK)
         # Or truncation takes back all that a few steps gain.
         stuck |= len(earlier) > 2 and last.residual > earlier[-2].residual and not last.capped
-        return first if stuck and slow and first > request.k + 3 else None
+        stuck = (stuck and slow) or _squares_are_lost(request, now)
+        return first if stuck and first > request.k + 3 else None
     if bond and slow:
         return min(next_cap(bond, residuals), widest) if bond < widest else 0
     return bond
+
+
+def _squares_are_lost(request: Request, now: Progress) -> bool:
+    """Whether rounding in AᴴA hides the values. Then only exact local solves can tell them apart."""
+    if not (isinstance(request.problem, Factored) and request.norm and now.best):
+        return False
+    largest = abs(now.best.values.at(request.norm.exponent)).max()
+    return bool(request.floor < largest / request.norm.mantissas[0] < request.floor**0.5)

@@ -106,6 +106,8 @@ def _swept(request: Request, now: Progress, old: State) -> Progress:
     scale = max(state.values, request.norm or state.values, key=lambda x: x.log().max())
     rounding = Scaled(request.rounding * abs(scale.mantissas).max(keepdims=True), scale.exponent)
     new = now._replace(trend=now.trend.after(report.change, k, rounding))
+    if state.k == k < old.k:  # narrow bonds had no room for the spares, so the search must judge
+        new = new._replace(trend=new.trend._replace(hope=None))
     *earlier, (moves, losses) = (x.at(state.values.exponent, state.k) for x in new.trend.changes)
     moving = np.maximum(2 * drift(earlier[0][0], moves), BEST_GAIN * moves) if earlier else moves
     spent = report.capped and not now.limits.narrow and bool((moving <= losses).all())

@@ -30,6 +30,9 @@ BEST_GAIN = 0.03
 """A half sweep leaves about this part of the residual, however wide the bonds."""
 LEFT_OUT = 1.5
 """In units of the local tolerance, the residual that expansion leaves out of reach."""
+ALIKE, DECAYING = 0.3, 0.03
+"""Values within the first ratio weigh the same in a truncation. A spectrum counts as decaying if its
+rms is below the second part of its largest value."""
 LEAST_STIFFNESS = 0.03
 """A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
 
@@ -136,8 +139,16 @@ def importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | N
     negligible values, which are mere noise, would fill the bonds. U = AV/s needs each in full.
     """
     sizes = abs(values.mantissas)
-    if problem.which != "LM" or isinstance(problem, Factored) or sizes.min() >= 0.3 * sizes.max():
+    if problem.which == "SM" or isinstance(problem, Factored) or sizes.min() >= ALIKE * sizes.max():
         return None
+    if problem.which != "LM":
+        # So it is for eigenvalues too, if they lead a spectrum that decays, as a kernel's does.
+        if problem.mpo.ends or not problem.norm:
+            return None
+        norm, typical = (x.at(values.exponent)[0] for x in (problem.norm, problem.mpo.rms))
+        if sizes.max() < ALIKE * norm or typical > DECAYING * sizes.max():
+            return None
+        sizes = np.maximum(sizes, typical)
     return np.maximum(sizes / sizes.max(), min(1.0, 2 * delta))
 
 
