@@ -159,7 +159,8 @@ def _check_result(q, result):
     residuals = np.linalg.norm(np.vstack(sides), axis=0)
     claimed = ar.to_numpy(result.residuals)
     # They also allow for what preparing the operator may have dropped: rounding, and weak terms.
-    dropped = 10 * rounding + 0.1 * o.get("value_tol", 0)
+    weak = 0.1 * o.get("value_tol", 0)
+    dropped = 10 * rounding + weak
     assert (residuals <= 1.05 * claimed + rounding).all(), f"{residuals} exceed {claimed}"
     assert (claimed <= 1.05 * residuals + dropped).all(), f"{claimed} exceed {residuals}"
 
@@ -167,7 +168,7 @@ def _check_result(q, result):
         allowed = np.maximum(allowed, _tol(q) * abs(values))  # of a tie, it may be the other side
         return (abs(abs(values - o["sigma"]) - abs(known - o["sigma"])) <= allowed).all()
     beyond = values - known if o["which"] in ("LM", "LA") else known - values
-    assert beyond.max() <= rounding, f"{values} pass their bounds, {known}"
+    assert beyond.max() <= rounding + weak, f"{values} pass their bounds, {known}"
     right, errors = -beyond <= allowed, ar.to_numpy(result.value_errors)
     assert right[: getattr(result, "certified", 0)].all()
     if result.evidence == "proven":

@@ -125,7 +125,7 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
 
 
 def _squares_are_lost(request: Request, now: Progress) -> bool:
-    """Whether rounding in AᴴA hides the values. Then only exact local solves can tell them apart."""
+    """Whether rounding in AᴴA hides the values. Then only exact local solves can part them."""
     if not (isinstance(request.problem, Factored) and request.norm and now.best):
         return False
     largest = abs(now.best.values.at(request.norm.exponent)).max()

@@ -31,8 +31,8 @@ BEST_GAIN = 0.03
 LEFT_OUT = 1.5
 """In units of the local tolerance, the residual that expansion leaves out of reach."""
 ALIKE, DECAYING = 0.3, 0.03
-"""Values within the first ratio weigh the same in a truncation. A spectrum counts as decaying if its
-rms is below the second part of its largest value."""
+"""Values within the first ratio weigh the same in a truncation. A spectrum counts as decaying if
+its rms is below the second part of its largest value."""
 LEAST_STIFFNESS = 0.03
 """A lower one lets long Hamiltonians discard more, at the risk of extra sweeps."""
 
