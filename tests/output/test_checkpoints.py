@@ -43,10 +43,12 @@ def interrupt(_):
 )
 def test_a_worse_result_leaves_the_file(path, worse):
     qs.eigsh(H20, 1, tol=1e-7, checkpoint=path)
-    before = path.read_bytes()
+    before = qs.load(path)
     with contextlib.suppress(KeyboardInterrupt):
         quietly(worse, path)
-    assert path.read_bytes() == before
+    after = qs.load(path)  # measuring the same vector again may lower its residual a little
+    assert abs(after.w[0] - before.w[0]) < 1e-13 and after.residual <= before.residual
+    assert (after.converged, after.evidence) == (True, "confirmed")
 
 
 def test_a_resumed_class_goes_on_from_its_saved_bonds(path):

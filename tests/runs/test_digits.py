@@ -42,6 +42,12 @@ def test_smallest_values_whose_squares_are_lost_in_rounding():
     assert result.evidence == "confirmed"
 
 
+def test_a_guess_in_the_null_space_of_a_huge_operator():
+    A = ops.from_cores([np.array([[1e4, 0], [1e4, 0]])[None, :, :, None]] * 4)
+    result = quietly(qs.svds, A, 1, p0=qtn.MPS_computational_state("1111"), search=0, max_sweeps=1)
+    assert not result.converged or result.s[0] == pytest.approx(4e16)
+
+
 def test_graded_eigenvalues():
     known = 0.03 ** np.arange(4)
     A = ops.prescribed(24, known, bond=3)

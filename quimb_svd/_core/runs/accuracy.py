@@ -161,9 +161,10 @@ class Accuracy(NamedTuple):
     def own_errors(self, residuals: Scaled) -> np.ndarray:
         """How far each value may be from the true one that it approaches."""
         r = residuals.at(self.exponent)
-        isolated = np.hypot(r**2 * self.inverse_gaps, self.drift)
-        # At a small value, little of the residual can come from the levels next to it.
-        clustered = np.minimum(r**2 * self.inverse_safe_gaps, r * self._parts)
+        with np.errstate(over="ignore"):  # values of zero have no gap, which leaves the residual
+            isolated = np.hypot(r**2 * self.inverse_gaps, self.drift)
+            # At a small value, little of the residual can come from the levels next to it.
+            clustered = np.minimum(r**2 * self.inverse_safe_gaps, r * self._parts)
         errors = np.minimum(r, np.maximum(isolated, clustered))
         return np.minimum(errors, self.room) + self.rounding
 

@@ -128,5 +128,5 @@ def _squares_are_lost(request: Request, now: Progress) -> bool:
     """Whether rounding in AᴴA hides the values. Then only exact local solves can part them."""
     if not (isinstance(request.problem, Factored) and request.norm and now.best):
         return False
-    largest = abs(now.best.values.at(request.norm.exponent)).max()
-    return bool(request.floor < largest / request.norm.mantissas[0] < request.floor**0.5)
+    largest, norm = abs(now.best.values.at(request.norm.exponent)).max(), request.norm.mantissas[0]
+    return bool(request.floor * norm < largest < request.floor**0.5 * norm)

@@ -173,7 +173,8 @@ class Progress(NamedTuple):
         if self.target.by_change:
             change = math.inf if self.awaits_schedule(request) else self.change
             return residual, change / (self.target.value_tol or 1e-300)
-        return residual, float((accuracy.errors(solution) / np.maximum(allowed, 1e-300)).max())
+        with np.errstate(over="ignore"):  # values of zero allow no error
+            return residual, float((accuracy.errors(solution) / np.maximum(allowed, 1e-300)).max())
 
     def after(
         self, request: Request, state: State, report: Report, settings: Settings, measuring: bool
