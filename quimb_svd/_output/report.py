@@ -14,6 +14,7 @@ from .._core.runs import (
     Run,
     Solution,
     Target,
+    excesses,
     plain_evidence,
     proven_count,
     relative_tol,
@@ -231,7 +232,7 @@ def _tests(
     if target.value_tol is not None:
         return [*tests, Test("the value error", errors.at(0).max(), "value_tol", target.value_tol)]
     own = errors.at(accuracy.exponent)
-    worst = int((own / np.maximum(accuracy.allowed(request, target), 1e-300)).argmax())
+    worst = int(excesses(own, accuracy.allowed(request, target)).argmax())
     is_known = request.known_zeros and worst < request.known_zeros.number
     what = "the error of a null vector" if is_known else "the relative error of a value"
     part = float(own[worst]) / max(float(accuracy.sizes[worst]), float(own[worst]), 1e-300)

@@ -30,13 +30,21 @@ SUMS = {
 @pytest.mark.parametrize("method", ["auto", "mals"])
 def test_sums_of_local_terms(name, method):
     build, reach = SUMS[name]
-    H = regauged(build())
+    H = regauged(build(), seed=1)
     mpo = read_operator(H).mpo
     assert (mpo.ends, mpo.reach) == ((0, -1), reach)
     assert_allclose(to_matrix(mpo) * 2.0**mpo.exponent, dense(H), atol=1e-12)
     check(qs.eigsh(H, 2, method=method), dense(H))
     with pytest.warns(qs.ConvergenceWarning, match="cap of 7"):  # so that the residual is large
         check_honest(qs.eigsh(H, 2, method=method, max_bond=7), dense(H))
+
+
+@pytest.mark.usefixtures("sweeps_only")
+@pytest.mark.parametrize("seed", [0, 3, 4])
+def test_a_gauge_that_magnifies_rounding_costs_no_digits(seed):
+    H = regauged(models.heisenberg(9, 0.4), seed)  # its regular form would drop up to 2e-12
+    assert read_operator(H).mpo.defect < 3e-13
+    check(qs.eigsh(H, 2), dense(H))
 
 
 def test_a_long_compressed_chain_is_recognized():

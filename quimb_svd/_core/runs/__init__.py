@@ -1,6 +1,6 @@
 """From a request to measured vectors, by the paper's schedule or the tuned one."""
 
-from .accuracy import AIM, Accuracy, relative_tol
+from .accuracy import AIM, Accuracy, excesses, relative_tol
 from .extraction import Solution, applied, ritz_pairs, ritz_triplets, singular_on
 from .footprint import affordable_bond
 from .progress import Progress, Record

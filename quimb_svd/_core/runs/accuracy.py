@@ -219,6 +219,12 @@ class Accuracy(NamedTuple):
         return self.zeros | (unavoidable > tol * abs(self.values))
 
 
+def excesses(errors: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Each error over what is allowed. Values of zero may allow none, which gives infinity."""
+    with np.errstate(over="ignore"):
+        return errors / np.maximum(allowed, 1e-300)
+
+
 def relative_tol(request: Request, target: Target) -> float:
     """The error allowed in a value, over that value. It applies where there is no `value_tol`."""
     return target.tol if target.tol < math.inf else LAST_DIGIT * request.default_tol

@@ -11,7 +11,7 @@ from ..search import Candidate, Evidence
 from ..sweeps import Factored, Report, Settings, State
 from ..tensors import Scaled
 from ..tensors import linalg as la
-from .accuracy import Accuracy, Trend
+from .accuracy import Accuracy, Trend, excesses
 from .extraction import Solution
 from .measurement import measure
 from .request import Request, Target
@@ -173,8 +173,7 @@ class Progress(NamedTuple):
         if self.target.by_change:
             change = math.inf if self.awaits_schedule(request) else self.change
             return residual, change / (self.target.value_tol or 1e-300)
-        with np.errstate(over="ignore"):  # values of zero allow no error
-            return residual, float((accuracy.errors(solution) / np.maximum(allowed, 1e-300)).max())
+        return residual, float(excesses(accuracy.errors(solution), allowed).max())
 
     def after(
         self, request: Request, state: State, report: Report, settings: Settings, measuring: bool
