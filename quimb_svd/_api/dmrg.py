@@ -30,7 +30,8 @@ class DMRG(Sweeper, Networks):
         of quimb's, so `solve` warns if it reaches the cap.
     bond_dims : int or sequence of int
         The cap on the bonds in each sweep. The last entry repeats. While the bonds are at their
-        cap and a later entry is larger, `solve` goes on. So it does until the smallest cutoff.
+        cap and a later entry is larger, `solve` goes on. It also goes on until the smallest of
+        `cutoffs` is in force.
     cutoffs : float or sequence of float
         The weight that may be discarded on a bond in each sweep: quimb's cutoff modes "sum2" and
         "rsum2", which are the same for a state of norm one. Only those two really work. "abs",

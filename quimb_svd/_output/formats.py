@@ -105,7 +105,7 @@ def _check_train(mps: MPS, layout: Layout) -> None:
 
 
 def _fill_in_version_1(found: dict[str, Any]) -> dict[str, Any]:
-    """With the fields that it lacks. A value errs by at most its residual, and by rounding."""
+    """Add the fields that version 1 lacks. A value errs by at most its residual and rounding."""
     values, residuals = abs(found["s"] if "s" in found else found["w"]), found["residuals"]
     norm = la.length(residuals) / found["residual"] if found["residual"] else values.max()
     errors = (residuals + 10 * la.eps(values) * norm).astype(values.dtype)

@@ -86,7 +86,7 @@ class Result:
         Parameters
         ----------
         inverse : bool
-            Whether to return ``V diag(1 / s) Uᴴ``. Every value must exceed its error.
+            Whether to return ``V diag(1 / s) Uᴴ``. It is refused if a value may be zero.
 
         Returns
         -------

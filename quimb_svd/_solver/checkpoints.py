@@ -20,6 +20,8 @@ EVIDENCE = "doubtful", "unchecked", "confirmed", "proven"
 
 
 class Checkpoint:
+    """The file to which a solver offers its result after each half sweep."""
+
     def __init__(
         self, path: Path, operator: Operator, request: Request, question: dict[str, Any]
     ) -> None:
@@ -37,9 +39,8 @@ class Checkpoint:
     def offer(self, result: Any) -> None:
         """Write the result, unless the file holds a better one."""
         # While the file may be another problem's, only the end of the call can show that it is not.
-        if (self._is_sure or not _is_checked(self.saved)) and not self._is_worse(
-            result, self.saved
-        ):
+        may_replace = self._is_sure or not _is_checked(self.saved)
+        if may_replace and not self._is_worse(result, self.saved):
             self._write(result)
 
     def finish(self, result: Any, first: Any) -> None:
@@ -94,7 +95,10 @@ def _is_checked(result: Any) -> bool:
 
 
 def _log_sizes(result: Any, sigma: float | None) -> np.ndarray:
-    """Of the values. Near σ any vector may have a close mean, so there its residual counts too."""
+    """The logarithms of the values' magnitudes, or of their distances from σ.
+
+    A poor vector may have a mean energy close to σ, so there its residual counts too.
+    """
     if result.kind == "svd":
         return la.in_double(result.log_s)
     w = la.in_double(result.w)

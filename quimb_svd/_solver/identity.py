@@ -27,7 +27,7 @@ often come from a run that is repeated too."""
 
 
 def add_witnesses(contents: files.Contents, operator: Operator, request: Request) -> files.Contents:
-    """With the operator and the `orthogonal_to` vectors, as a checkpoint holds them."""
+    """Add the operator and the `orthogonal_to` vectors, which identify a checkpoint's problem."""
     arrays = contents.arrays | numbered("operator", [*map(la.host, operator.mpo.cores)])
     if (excluded := _given_vectors(request)) is not None:
         arrays |= numbered("orthogonal_to", excluded.tensors)

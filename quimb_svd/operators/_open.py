@@ -65,9 +65,7 @@ def lindbladian(H: OperatorLike | None, jumps: Iterable[Any]) -> qtn.MatrixProdu
 
 def _is_local(jump: Any) -> bool:
     """Whether it is (site, matrix). A builder may name its sites by strings or tuples."""
-    if not isinstance(jump, tuple | list) or len(jump) != 2:
-        return False
-    return _is_name(jump[0])
+    return isinstance(jump, tuple | list) and len(jump) == 2 and _is_name(jump[0])
 
 
 def _is_name(site: Any) -> bool:

@@ -71,10 +71,8 @@ def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     logs = np.maximum(right, np.minimum(bound, largest - left - WEAK))
     # A compression leaves weak channels too, but those mix with strong ones on every site.
     mixed = _mixed(cores, [x + y >= (x + y).max() - STRONG for x, y in zip(lefts, rights)])
-    faint, low_rank = (
-        mixed & (left + right < largest - ROUNDING),
-        ~mixed & (logs - right > LOW_RANK),
-    )
+    faint = mixed & (left + right < largest - ROUNDING)
+    low_rank = ~mixed & (logs - right > LOW_RANK)
     if faint.any() or low_rank.any():
         estimate = np.concatenate(_log_norms(flipped(cores))[::-1])
         if (bound - estimate)[low_rank].max(initial=0) > LOOSE:

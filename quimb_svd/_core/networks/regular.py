@@ -21,7 +21,8 @@ from .mpo import MPO, transfer
 from .reduction import LARGEST_BOND, minimal, noise_level, row_basis
 
 EACH_SITE, LOOSEST = 3e-14, 1e-11
-"""What may be dropped as the rounding of a gauge that mixes channels: a site, and at most."""
+"""A gauge that mixes channels leaves rounding. The first may be dropped for each site of the chain,
+but never more than the second in all."""
 NEARLY = 1e-4
 """A compression leaves the identity about this close to the span of the channels. It then gets a
 channel of its own, and nothing is dropped."""

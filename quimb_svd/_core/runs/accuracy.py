@@ -130,7 +130,7 @@ class Accuracy(NamedTuple):
         hope = -np.inf if trend.hope is None else trend.hope.at(exponent)
         doubts = np.maximum(hope - merit(values, request.problem.which), 0)
         beaten = seen[:k] - scores if len(seen) >= k and request.sigma is None else np.zeros(k)
-        inverses = (SAFETY / np.maximum(x, rounding or 1e-300) for x in (gaps, safe_gaps))
+        least_gap = rounding or 1e-300
         close = CLOSE * float(min(measured[-1], sizes[-1]))
         return cls(
             exponent,
@@ -139,8 +139,8 @@ class Accuracy(NamedTuple):
             scale,
             rounding,
             sizes,
-            next(inverses),
-            next(inverses),
+            SAFETY / np.maximum(gaps, least_gap),
+            SAFETY / np.maximum(safe_gaps, least_gap),
             to_come,
             doubts,
             beaten,
@@ -170,6 +170,7 @@ class Accuracy(NamedTuple):
 
     @property
     def _parts(self) -> np.ndarray:
+        """The most that each value can err by inside a cluster, as a fraction of its residual."""
         return IN_CLUSTER * self.distances / (self.scale or 1.0)
 
     def margin(self, request: Request, target: Target, residuals: Scaled) -> float:
@@ -185,10 +186,9 @@ class Accuracy(NamedTuple):
         allowed = relative_tol(request, target) * self.sizes
         if request.sigma is not None:  # or "nearest" would mean nothing
             allowed = np.minimum(allowed, 0.01 * self.distances.max())
-        is_done = (
-            self.room <= (UNRESOLVED - 1) * self.rounding
-        )  # a zero, however roughly U is fitted
-        return np.maximum(allowed, np.where(stalled | is_done, NOISE, AIM) * self.rounding)
+        # A value that is zero to rounding cannot improve, however roughly U is fitted.
+        is_zero = self.room <= (UNRESOLVED - 1) * self.rounding
+        return np.maximum(allowed, np.where(stalled | is_zero, NOISE, AIM) * self.rounding)
 
     def residual_for(self, allowed: np.ndarray) -> float:
         """The relative residual at which the errors should be within `allowed`."""

@@ -23,7 +23,7 @@ NEW_LEVELS = Evidence(
 def blind_spot(request: Request, now: Progress, solution: Solution) -> Evidence | None:
     """The evidence that stands unless some source is exhaustive."""
     # Sweeps feel nothing where the operator vanishes, so any start there ends on zero.
-    if solution.unfound is not None and now.accuracy(request, solution.values).zeros[-1]:
+    if now.hides_weight(request, solution):
         return HIDDEN_WEIGHT
     if request.sigma is not None and request.excluded and request.held:
         return NEW_LEVELS if _unmoved(request, request.excluded, solution) else None

@@ -83,7 +83,10 @@ def next_cap(cap: int, residuals: Sequence[float]) -> int:
 
 
 def _is_slow(residuals: Sequence[float]) -> bool:
-    # The first may be, too, and so may those whose local residuals rounding has turned to zero.
+    """Whether the last half sweep failed to halve the residual.
+
+    The first one counts as slow, and so does one whose local residuals are lost in rounding.
+    """
     return len(residuals) < 2 or residuals[-1] >= 0.5 * residuals[-2]
 
 

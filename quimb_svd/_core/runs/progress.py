@@ -156,6 +156,12 @@ class Progress(NamedTuple):
         solution = self.best and self.best.solution
         return float(solution.residuals.at(0).max()) if solution else math.inf
 
+    def hides_weight(self, request: Request, solution: Solution) -> bool:
+        """Whether one of the largest values is zero, though weight is left beside the vectors."""
+        if solution.unfound is None:
+            return False
+        return bool(self.accuracy(request, solution.values).zeros[-1])
+
     def awaits_schedule(self, request: Request) -> bool:
         """Whether the energies may have settled only because the schedules have not run out."""
         if not (self.history and self.best) or self.best.residual(request) <= request.floor:

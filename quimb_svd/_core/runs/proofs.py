@@ -43,7 +43,7 @@ def plain_evidence(request: Request, now: Progress, solution: Solution) -> Evide
         or proven_count(request, now, solution) == k
     ):
         return PROVEN
-    if solution.unfound is not None and now.accuracy(request, solution.values).zeros[-1]:
+    if now.hides_weight(request, solution):
         return None  # no guess is trusted so far, and only a search can mend it
     if not now.searched:
         return Evidence("unchecked")

@@ -175,7 +175,7 @@ class Request:
 
     @cached_property
     def known_zeros(self) -> KnownZeros | None:
-        """Those of a generator, if its smallest singular values are asked for."""
+        """The zeros of a generator's spectrum, if its smallest singular values are asked for."""
         if self.which != "SM" or self.eigen or self.excluded or self.mpo.is_zero:
             return None
         assert self.norm

@@ -20,7 +20,8 @@ from ..tensors import linalg as la
 from .simple import opposite, stillest_states, traces
 
 BOND, HALF_SWEEPS = 6, 2
-"""Of the sweeps for the slow modes. More of either find slower ones, and every generator pays."""
+"""The bond and the number of half sweeps with which the slow modes are sought. Larger ones find
+slower modes, but cost time on every generator."""
 
 
 class KnownZeros(NamedTuple):

@@ -20,6 +20,7 @@ from ..networks import (
     canonicalized,
     compressed,
     gram_operator,
+    multiplied,
 )
 from ..tensors import Noise, Scaled, Truncation, dot_block, memory
 from ..tensors import linalg as la
@@ -100,9 +101,8 @@ def _exact_step(
 
 def _image(mpo: MPO, V: MPS) -> MPS:
     """A·v for one vector, in units of ``2**mpo.exponent``. Its tensors are not isometries."""
-    pairs = zip(map(la.in_double, mpo.cores), [*V.left, V.block[0]])
-    products = (np.einsum("aijb,ljr->alibr", core, x) for core, x in pairs)
-    *left, last = (x.reshape(x.shape[0] * x.shape[1], x.shape[2], -1) for x in products)
+    column = [x[:, :, None] for x in (*V.left, V.block[0])]
+    *left, last = (x[:, :, 0] for x in multiplied([*map(la.in_double, mpo.cores)], column))
     return MPS(left, last[None], [])
 
 
