@@ -202,7 +202,6 @@ def test_a_cancelled_executor_ends_the_scan():
     assert scan.converged.tolist() == [True, False, False, False]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 def test_a_forked_worker_shares_no_bond_name_with_its_parent():
     with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
         V = qs.scan(ising, [8], pool, k=2)[0].V

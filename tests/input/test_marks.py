@@ -8,7 +8,7 @@ import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.linalg
 import scipy.sparse
-from helpers import quietly, random_mpo, regauged
+from helpers import random_mpo, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -99,7 +99,7 @@ def test_the_error_of_a_conversion_counts(convert):
 
 def test_the_rounding_of_a_sum_outlives_its_adjoint():
     A, H = 1e9 * random_mpo([2] * 6), qtn.MPO_ham_heis(6)
-    result = quietly(qs.svds, ops.adjoint([regauged(A, 1), H, -1 * regauged(A, 2)]), 1, tol=1e-10)
+    result = qs.svds(ops.adjoint([regauged(A, 1), H, -1 * regauged(A, 2)]), 1, tol=1e-10)
     assert abs(result.s[0] - np.linalg.norm(H.to_dense(), 2)) <= 3 * result.value_errors[0]
 
 

@@ -88,8 +88,9 @@ def test_squares_give_a_sharp_bound(squares, dtype, sweeps):
     assert_allclose(result.residuals, true, rtol=1e-4)
 
 
-def test_squares_give_way_where_they_would_blur_the_residual(squares):
-    result = qs.svds(matrices.prescribed(30), 3, tol=1e-2)
+def test_squares_give_way_where_they_would_blur_the_residual(squares, monkeypatch):
+    monkeypatch.setattr("quimb_svd._core.runs.measurement.LOOSE", 100)  # so that they are tried
+    result = qs.svds(matrices.prescribed(30), 3, tol=1e-3)
     assert squares
     assert result.evidence == "proven"
-    assert result.residuals.min() < 8e-6  # their blur, which no bound from squares is below
+    assert result.residuals.max() < 1e-8

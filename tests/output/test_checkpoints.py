@@ -6,13 +6,12 @@ import io
 import os
 import pickle
 import signal
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-from helpers import check, dense, quietly, regauged
+from helpers import check, dense, regauged
 from matrices import ising
 from numpy.testing import assert_allclose
 
@@ -32,20 +31,29 @@ def interrupt(_):
 
 
 @pytest.mark.parametrize(
-    "worse",
+    ("worse", "ending"),
     [
-        lambda path: qs.eigsh(H20, 1, max_bond=4, checkpoint=path),
-        lambda path: qs.eigsh(H20, 1, tol=1e-2, checkpoint=path),
-        lambda path: qs.DMRG2(H20, bond_dims=6, checkpoint=path).solve(),
-        lambda path: qs.DMRG1(H20, cutoffs=1e-3, checkpoint=path).solve(),
-        lambda path: qs.DMRG2(H20, checkpoint=path, callback=interrupt).solve(),
+        (
+            lambda path: qs.eigsh(H20, 1, max_bond=4, checkpoint=path),
+            lambda: pytest.warns(qs.ConvergenceWarning, match="cap of 4"),
+        ),
+        (lambda path: qs.eigsh(H20, 1, tol=1e-2, checkpoint=path), contextlib.nullcontext),
+        (
+            lambda path: qs.DMRG2(H20, bond_dims=6, checkpoint=path).solve(),
+            lambda: pytest.warns(qs.ConvergenceWarning, match="cap of 6"),
+        ),
+        (lambda path: qs.DMRG1(H20, cutoffs=1e-3, checkpoint=path).solve(), contextlib.nullcontext),
+        (
+            lambda path: qs.DMRG2(H20, checkpoint=path, callback=interrupt).solve(),
+            lambda: pytest.raises(KeyboardInterrupt),
+        ),
     ],
 )
-def test_a_worse_result_leaves_the_file(path, worse):
+def test_a_worse_result_leaves_the_file(path, worse, ending):
     qs.eigsh(H20, 1, tol=1e-7, checkpoint=path)
     before = qs.load(path)
-    with contextlib.suppress(KeyboardInterrupt):
-        quietly(worse, path)
+    with ending():
+        worse(path)
     after = qs.load(path)  # measuring the same vector again may lower its residual a little
     assert abs(after.w[0] - before.w[0]) < 1e-13 and after.residual <= before.residual
     assert (after.converged, after.evidence) == (True, "confirmed")
@@ -54,10 +62,11 @@ def test_a_worse_result_leaves_the_file(path, worse):
 def test_a_resumed_class_goes_on_from_its_saved_bonds(path):
     def run(sweeps):
         dmrg = qs.DMRG2(H20, checkpoint=path)
-        quietly(dmrg.solve, 1e-9, [4, 8, 16, 24], 1e-12, max_sweeps=sweeps)
+        dmrg.solve(1e-9, [4, 8, 16, 24], 1e-12, max_sweeps=sweeps)
         return dmrg
 
-    saved = run(4).energy
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
+        saved = run(4).energy
     assert max(run(2).energies) <= saved + 1e-7
 
 
@@ -112,7 +121,6 @@ def test_what_would_not_load_is_not_saved(path, change):
     assert qs.load(path).converged
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 def test_the_draft_of_a_killed_save_is_removed(path):
     result = qs.svds(ising(4), 2)
     if not (child := os.fork()):

@@ -9,7 +9,6 @@ import pytest
 import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.linalg
-from helpers import quietly
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -44,8 +43,8 @@ def test_smallest_values_whose_squares_are_lost_in_rounding():
 
 def test_a_guess_in_the_null_space_of_a_huge_operator():
     A = ops.from_cores([np.array([[1e4, 0], [1e4, 0]])[None, :, :, None]] * 4)
-    result = quietly(qs.svds, A, 1, p0=qtn.MPS_computational_state("1111"), search=0, max_sweeps=1)
-    assert not result.converged or result.s[0] == pytest.approx(4e16)
+    result = qs.svds(A, 1, p0=qtn.MPS_computational_state("1111"), search=0, max_sweeps=1)
+    assert result.converged and result.s[0] == pytest.approx(4e16)
 
 
 def test_graded_eigenvalues():
@@ -90,7 +89,8 @@ def test_the_errors_cover_values_that_are_not_yet_found():
     A = matrices.direct_sum(
         *(matrices.cores_of(ops.prescribed(30, [s], bond=2, seed=n)) for n, s in enumerate(known))
     )
-    result = quietly(qs.svds, A, 4, callback=lambda _: True)
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
+        result = qs.svds(A, 4, callback=lambda _: True)
     assert (abs(result.s - known) <= 3 * result.value_errors + 1e-6 * known).all()
 
 
