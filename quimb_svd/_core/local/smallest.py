@@ -68,7 +68,8 @@ def partners(
         solved = (targets @ la.dag(basis) @ la.dag(mix)) * la.like(2 * s[:, None] / damping, guess)
         # The largest values go first, so that the least certain vectors give way.
         paired[:] = np.flatnonzero(la.row_norms(solved) > 0.5)[::-1].tolist()
-        isometry = la.orthonormal(la.concat([solved[paired], la.eye(len(basis), guess)]).T).T
+        least = la.eye(len(basis), guess)[: 4 * k]  # null vectors lie among the first few
+        isometry = la.orthonormal(la.concat([solved[paired], least]).T).T
         rows, rest = isometry[: len(paired)], isometry[len(paired) :]
         if len(paired) < k:
             lowest = ascending(rest * la.like(values, guess))[1][: k - len(paired)]

@@ -23,7 +23,7 @@ def rescued(request: Request, now: Progress) -> Progress:
     if not is_moving(request, now):
         return now
     assert now.best
-    new = with_evidence(request, now._replace(best=now.best.measured(request, now.tol)))
+    new = with_evidence(request, now._replace(best=now.measured(request, now.best)))
     if new.evidence or not new.candidates[-1].won:
         return now
     # The others were judged against vectors that were too rough.

@@ -4,15 +4,17 @@ from collections.abc import Callable
 
 from ..networks import MPS, Isometries, compressed, union
 from ..search import beam
-from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Partners, Problem, Settings, State
+from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Partners, Problem, Settings, State, first_cap
 from ..tensors import Noise, Scaled
 from ..tensors import linalg as la
 from .extraction import Solution, applied
 
 MOST_SWEEPS, STALLED = 16, 0.7
 """The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
-NARROW = 20
-"""A bond at which the local problems can still be solved exactly."""
+HIDDEN, WIDEST = 0.6, 26
+"""Values below this power of the rounding are fitted by exact local solves, up to this bond."""
+TOO_NARROW = 3
+"""A fit that stalls on so many times the values lacks bond. Otherwise V is what holds it back."""
 
 
 def smallest_from_right(
@@ -57,24 +59,22 @@ def smallest_from_right(
     if hurried or best.relative_residual(norm) <= tol:
         return best
 
-    def fit(state: State, settings: Settings) -> Solution:
-        found = best
-        for _ in range(MOST_SWEEPS):
-            residual = found.relative_residual(norm)
-            for _ in range(2):
-                state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
-            found = min(found, solution(state), key=lambda x: x.relative_residual(norm))
-            if not tol < found.relative_residual(norm) <= STALLED * residual:
-                break
-        return found
-
-    bond = max(8, solved.max_bond)
-    if relative.max() < la.eps(V.block) ** 0.75 and bond <= NARROW < rule.cap:
+    state, chosen = start, settings
+    if relative.max() < la.eps(V.block) ** HIDDEN and solved.max_bond <= WIDEST:
         # Rounding in AAᴴ hides such values, so iterating would fill the bonds with noise.
-        narrow, exact = rule._replace(cap=bond), settings.effort._replace(dense=LARGEST_DENSE)
+        narrow = rule._replace(cap=min(rule.cap, max(first_cap(k), solved.max_bond)))
+        exact = settings.effort._replace(dense=LARGEST_DENSE)
+        chosen = settings._replace(truncation=narrow, effort=exact)
         state = opened(compressed(start.vectors[0], narrow).left)
-        exactly = fit(state, settings._replace(truncation=narrow, effort=exact))
-        if exactly.relative_residual(norm) <= tol:
-            return exactly
-        return min(exactly, fit(start, settings), key=lambda x: x.relative_residual(norm))
-    return fit(start, settings)
+    for _ in range(MOST_SWEEPS):
+        before = best.relative_residual(norm)
+        for _ in range(2):
+            state, _ = AdaptiveUpdate(problem, chosen, noise).sweep(state)
+        best = min(best, solution(state), key=lambda x: x.relative_residual(norm))
+        if (after := best.relative_residual(norm)) <= tol:
+            break
+        if after > STALLED * before:
+            if chosen is settings or after < TOO_NARROW * la.length(relative):
+                break
+            chosen = settings
+    return best

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ..local import Effort
-from ..sweeps import LARGEST_DENSE, Factored, Hermitian, Settings
+from ..sweeps import LARGEST_DENSE, Factored, Hermitian, Settings, first_cap, wider_cap
 from ..tensors import Truncation
 from .progress import Limits, Progress
 from .request import Request, Target
@@ -23,6 +23,9 @@ STUCK = 0.4
 chains reach about 0.25."""
 NARROW_WORK = 5e10
 """What a narrow half sweep may cost: the number of sites times the cube of the local size."""
+GRID, SMALL_ON_A_GRID = 0.01, 1e-4
+"""An operator acts on a grid if less than the first part of its weight changes some site. Its
+smallest values then call for narrow sweeps from the second part of its norm."""
 
 
 def settings(request: Request, now: Progress) -> Settings:
@@ -72,14 +75,9 @@ def next_limits(request: Request, now: Progress) -> Limits:
     return Limits(tol, tightening, report.stiffness, narrow, now.limits.blind + blind)
 
 
-def first_cap(k: int) -> int:
-    """A working cap starts small, or noise would fill the bonds."""
-    return max(8, 2 * k + 4)
-
-
 def next_cap(cap: int, residuals: Sequence[float]) -> int:
-    """It widens whenever progress slows: also if the cutoff is what holds the sweeps back."""
-    return cap * 4 // 3 + 1 if _is_slow(residuals) else cap
+    """A working cap widens whenever progress slows, also if the cutoff holds the sweeps back."""
+    return wider_cap(cap) if _is_slow(residuals) else cap
 
 
 def _is_slow(residuals: Sequence[float]) -> bool:
@@ -120,16 +118,21 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
         stuck = last.rate > (STUCK - 0.1 if request.problem.which == "SM" else STUCK)
         # Or truncation takes back all that a few steps gain.
         stuck |= len(earlier) > 2 and last.residual > earlier[-2].residual and not last.capped
-        stuck = (stuck and slow) or _squares_are_lost(request, now)
+        stuck = (stuck and slow) or _are_too_small(request, now)
         return first if stuck and first > request.k + 3 else None
     if bond and slow:
         return min(next_cap(bond, residuals), widest) if bond < widest else 0
     return bond
 
 
-def _squares_are_lost(request: Request, now: Progress) -> bool:
-    """Whether rounding in AᴴA hides the values. Then only exact local solves can part them."""
+def _are_too_small(request: Request, now: Progress) -> bool:
+    """Whether the smallest values lie so far below the norm that only exact solves can part them.
+
+    That is so once rounding in AᴴA hides them. On a grid, iterating gains little long before that.
+    """
     if not (isinstance(request.problem, Factored) and request.norm and now.best):
         return False
     largest, norm = abs(now.best.values.at(request.norm.exponent)).max(), request.norm.mantissas[0]
-    return bool(request.floor * norm < largest < request.floor**0.5 * norm)
+    is_grid = not request.mpo.ends and request.mpo.least_off_diagonal < GRID
+    limit = max(request.floor**0.5, SMALL_ON_A_GRID * is_grid)
+    return bool(request.floor * norm < largest < limit * norm)

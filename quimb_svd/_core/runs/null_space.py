@@ -13,10 +13,10 @@ import numpy as np
 from ..local import Effort
 from ..networks import MPS, as_rows, compressed, joined, to_end
 from ..search import NullSearch
-from ..sweeps import Factored, Galerkin, GalerkinUpdate, Report, Settings, State, newton
+from ..sweeps import Factored, Galerkin, GalerkinUpdate, Report, Settings, State, first_cap, newton
 from ..tensors import Noise, Scaled, Truncation
 from ..tensors import linalg as la
-from .limits import first_cap, next_cap
+from .limits import next_cap
 from .progress import Best, Progress
 from .proofs import PROVEN, plain_evidence
 from .request import Request

@@ -138,6 +138,16 @@ class Progress(NamedTuple):
         values = values if request.eigen else Scaled(abs(values.mantissas), values.exponent)
         return Accuracy.of(request, values, self.trend, self.spectrum)
 
+    def measured(self, request: Request, best: Best, envs: Environments | None = None) -> Best:
+        """The same vectors with their true residuals. U is fitted as well as their values need."""
+        tol = self.tol
+        if isinstance(request.problem, Factored):
+            accuracy = self.accuracy(request, best.values)
+            allowed = accuracy.allowed(request, self.target)
+            if (needed := accuracy.residual_for(allowed, True)) > accuracy.residual_for(allowed):
+                tol = max(tol, min(needed, self.target.tol, request.default_tol))
+        return best.measured(request, tol, envs=envs)
+
     def under(self, target: Target) -> "Progress":
         """With another target. Evidence holds only for the accuracy at which it was reached."""
         if not target.tighter_than(self.target):
@@ -190,7 +200,7 @@ class Progress(NamedTuple):
         top = (report.peak if cuts and report.peak else state).first(request.k)
         best = Best(top.upright, top.values, settings, None, self.partner)
         if measuring:
-            best = best.measured(request, self.tol, envs=top.envs[0] if top.envs else None)
+            best = self.measured(request, best, envs=top.envs[0] if top.envs else None)
         new = self.with_best(request, best, report)._replace(state=state, capped=report.capped)
         if best.solution and isinstance(request.problem, Factored) and request.norm:
             fitted = best.solution.V if request.transposed else best.solution.U
@@ -220,6 +230,8 @@ class Progress(NamedTuple):
         """With the `old` vectors as the best, if a cap or a restart has led to worse ones."""
         assert self.best is not None
         if old is None or self.recent[-1].measured <= request.reachable(self.tol):
+            return self
+        if not self.target.by_change and max(self.shortfall(request)) <= 1:
             return self
         fits = all(bond <= self.target.cap for mps in old.vectors for bond in mps.bonds)
         worse = request.problem.gain(old.values, self.best.values) < 0

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..sweeps import BEST_GAIN, Report
-from ..tensors import Scaled, in_common_units
+from ..tensors import Scaled
+from .accuracy import AIM, Accuracy
 from .progress import Progress
 from .request import UNRESOLVED, Request
 
@@ -26,17 +27,15 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
     moves = Scaled(report.change.moves[: request.k], report.change.exponent)
     if target.by_change:
         return now.change < (target.value_tol or 0)
-    if request.problem.which == "SM" and request.norm:
-        moved, norm = in_common_units(moves, request.norm)
-        if moved.max() <= request.floor * norm[0]:  # the estimates are then mere noise
-            return True
     accuracy = now.accuracy(request, values)
+    if request.problem.which == "SM" and _has_bottomed_out(request, now, accuracy):
+        return True
     allowed = accuracy.allowed(request, target, stalled=True)  # near rounding, drift is noise
     if (np.maximum(accuracy.drift, accuracy.doubts) > DRIFT * allowed).any():
         return False
     # Fitting U to a rough V is dear, and a value that has just halved is likely to fall further.
-    falling = (moves.at(accuracy.exponent) > accuracy.distances) & ~accuracy.zeros
-    if request.problem.which == "SM" and falling.any() and not request.known_zeros:
+    has_halved = _has_halved(accuracy, moves.at(accuracy.exponent))
+    if request.problem.which == "SM" and has_halved and not request.known_zeros:
         return False
     last, tol, estimate = now.recent[-1:], request.reachable(now.tol), report.residual
     earlier = last[0].residual if last else math.nan
@@ -47,6 +46,22 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
         estimate = max(estimate, min(last[0].measured, 3 * estimate))
     promising = estimate * rate <= max(1, 3 * report.stiffness) * tol
     return promising and (not report.capped or estimate <= 10 * tol)
+
+
+def _has_bottomed_out(request: Request, now: Progress, accuracy: Accuracy) -> bool:
+    """Whether the smallest values are zero, or move by mere rounding. Estimates are then noise."""
+    moves = [change.at(accuracy.exponent, request.k)[0] for change in now.trend.changes]
+    # On a grid, a value may rest in one direction of the sweeps, and plunge in the other.
+    if _has_halved(accuracy, np.sum(moves, 0)) and not request.known_zeros:
+        return False
+    are_zero = not request.eigen and accuracy.zeros.all()
+    return bool(are_zero or moves[-1].max() <= request.floor * accuracy.scale)
+
+
+def _has_halved(accuracy: Accuracy, moves: np.ndarray) -> bool:
+    """Whether these moves have halved a smallest value that is still above its rounding."""
+    distances = accuracy.distances
+    return bool(((moves > distances) & (distances > AIM * accuracy.rounding)).any())
 
 
 def is_moving(request: Request, now: Progress) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..search import Search, opened
-from ..sweeps import BEST_GAIN, AdaptiveUpdate, Report, Settings, State, drift
+from ..sweeps import BEST_GAIN, AdaptiveUpdate, Report, Settings, State, count_vectors, drift
 from ..tensors import Scaled
 from . import null_space
 from .checks import rescued, with_evidence
@@ -40,7 +40,7 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     contested = is_contested(request, now)
     if (not changing and stalled(request, now)) or (at_floor(request, now) and not contested):
         assert now.best
-        now = now._replace(best=now.best.measured(request, now.tol), stalled=True)
+        now = now._replace(best=now.measured(request, now.best), stalled=True)
     residual, excess = now.shortfall(request)
     if residual > 1 or (excess > 1 and not (now.stalled and _misses_a_value(request, now))):
         return rescued(request, now)
@@ -118,7 +118,7 @@ def _swept(request: Request, now: Progress, old: State) -> Progress:
     new = new.after(request, state, report, chosen, worth_measuring(request, new, report))
     if now.best and at_floor(request, new):
         assert new.best
-        bests = new.best.measured(request, now.tol), now.best
+        bests = now.measured(request, new.best), now.best
         new = new._replace(best=min(bests, key=lambda best: best.residual(request)))
     return new.keeping(now.best, request) if report.capped else new
 
@@ -131,7 +131,7 @@ def _half_sweep(
     if not now.limits.narrow:
         return update.sweep(old)
     k, rule = request.k, chosen.truncation
-    state, report = update.sweep(within_cap(request, old, rule, max(k, rule.cap // 2)))
+    state, report = update.sweep(within_cap(request, old, rule, max(k, count_vectors(rule.cap))))
     values = old.values, (report.peak or state).values, request.norm or old.values
     before, after, norm = request.problem.merits(*values)
     return (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..local import Effort
-from ..sweeps import AdaptiveUpdate, Change, Settings, State, drift
+from ..sweeps import AdaptiveUpdate, Change, Settings, State, drift, first_cap, wider_cap
 from ..tensors import linalg as la
 from .interface import MOST_SPARES, Search, Start, shared
 
@@ -39,7 +39,7 @@ def followed(search: Search, start: Start) -> Followed:
     # Exact local solves part close levels by themselves.
     parted = search.settings.effort.dense or search.known >= search.k + MOST_SPARES
     bar = last - (search.margin if parted else search.close)
-    first = cap = _first_cap(search, state.k)
+    first = cap = _opening_cap(search, state.k)
     capped, sweep = True, 0
     while True:
         scores, overlaps = search.scores(state), shared(search.sketch, state)
@@ -65,7 +65,7 @@ def followed(search: Search, start: Start) -> Followed:
         if at_rest and _is_new(search, state, np.flatnonzero(scores + lost >= bar), overlaps):
             if not capped or cap >= min(MOST_WIDER * first, search.pool.max_bond):
                 return Followed(state, contenders[near[contenders]])
-            cap *= 2
+            cap = wider_cap(cap) if search.settings.effort.dense else 2 * cap
         if not sweep:
             state = state.first(contenders[-1] + 2)  # further losers would only take its bond
             state = search.narrowed(state, max(cap, search.width()), start.end)
@@ -81,20 +81,23 @@ def tie_margin(search: Search) -> float:
     return max(search.margin, search.close, NEAR * abs(scores[0])) if flat else search.margin
 
 
-def _first_cap(search: Search, count: int) -> int:
+def _opening_cap(search: Search, count: int) -> int:
     charges = min(len(search.problem.sector or ()), 3)  # each needs a spread of values on a bond
     cap, fine = BOND * (1 + charges) + 2 * (count - 1), search.settings
     if fine.effort.dense:  # exact local solves cost its sixth power
-        return max(min(cap, search.pool.max_bond - fine.expansion), count + 2)
+        return max(min(cap + fine.expansion, search.pool.max_bond), first_cap(count))
     return cap
 
 
 def _settings(search: Search, cap: int) -> Settings:
     """It needs less effort than the pool only where the bonds limit what a half sweep gains."""
     fine = search.settings
-    easy = search.problem.seeks_energies and not fine.effort.dense
-    effort = Effort(fine.effort.tol, 0.1, 2) if easy else fine.effort
-    rule = fine.truncation._replace(cap=cap, quick=True)
+    effort, rule = fine.effort, fine.truncation._replace(cap=cap)
+    if effort.dense:  # the vectors of a cluster need all of a narrow bond, and the best cut
+        return Settings(1, rule, effort, fine.expansion, follow=True)
+    if search.problem.seeks_energies:
+        effort = Effort(effort.tol, 0.1, 2)
+    rule = rule._replace(quick=True)
     return Settings(1, rule, effort, fine.expansion, follow=True, overshoot=True)
 
 

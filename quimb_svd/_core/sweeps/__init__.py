@@ -2,6 +2,7 @@
 
 from . import newton
 from .adaptive import BEST_GAIN, AdaptiveUpdate, Settings, importance
+from .caps import count_vectors, first_cap, wider_cap
 from .change import Change, drift
 from .driver import Report, half_sweep
 from .expansion import Growth, expanded
