@@ -4,7 +4,16 @@ from collections.abc import Callable
 
 from ..networks import MPS, Isometries, compressed, union
 from ..search import beam
-from ..sweeps import LARGEST_DENSE, AdaptiveUpdate, Partners, Problem, Settings, State, first_cap
+from ..sweeps import (
+    LARGEST_DENSE,
+    AdaptiveUpdate,
+    Partners,
+    Problem,
+    Settings,
+    State,
+    first_cap,
+    wider_cap,
+)
 from ..tensors import Noise, Scaled
 from ..tensors import linalg as la
 from .extraction import Solution, applied
@@ -14,7 +23,8 @@ MOST_SWEEPS, STALLED = 16, 0.7
 HIDDEN, WIDEST = 0.6, 26
 """Values below this power of the rounding are fitted by exact local solves, up to this bond."""
 TOO_NARROW = 3
-"""A fit that stalls on so many times the values lacks bond. Otherwise V is what holds it back."""
+"""A fit that has V's bond, and stalls on so many times the values, needs a wider one. On less, it
+is V that holds it back."""
 
 
 def smallest_from_right(
@@ -59,22 +69,29 @@ def smallest_from_right(
     if hurried or best.relative_residual(norm) <= tol:
         return best
 
-    state, chosen = start, settings
-    if relative.max() < la.eps(V.block) ** HIDDEN and solved.max_bond <= WIDEST:
-        # Rounding in AAᴴ hides such values, so iterating would fill the bonds with noise.
-        narrow = rule._replace(cap=min(rule.cap, max(first_cap(k), solved.max_bond)))
-        exact = settings.effort._replace(dense=LARGEST_DENSE)
-        chosen = settings._replace(truncation=narrow, effort=exact)
-        state = opened(compressed(start.vectors[0], narrow).left)
-    for _ in range(MOST_SWEEPS):
-        before = best.relative_residual(norm)
-        for _ in range(2):
-            state, _ = AdaptiveUpdate(problem, chosen, noise).sweep(state)
-        best = min(best, solution(state), key=lambda x: x.relative_residual(norm))
-        if (after := best.relative_residual(norm)) <= tol:
-            break
-        if after > STALLED * before:
-            if chosen is settings or after < TOO_NARROW * la.length(relative):
+    # Where rounding in AAᴴ hides the values, iterating would fill the bonds with noise.
+    are_hidden = relative.max() < la.eps(V.block) ** HIDDEN
+    stages = _narrow_stages(settings, k, solved.max_bond) if are_hidden else []
+    state = opened(compressed(start.vectors[0], stages[0].truncation).left) if stages else start
+    for chosen in *stages, settings:
+        for _ in range(MOST_SWEEPS):
+            before = best.relative_residual(norm)
+            for _ in range(2):
+                state, _ = AdaptiveUpdate(problem, chosen, noise).sweep(state)
+            best = min(best, solution(state), key=lambda x: x.relative_residual(norm))
+            if not tol < (after := best.relative_residual(norm)) <= STALLED * before:
                 break
-            chosen = settings
+        is_as_wide = chosen.truncation.cap >= solved.max_bond
+        if after <= tol or (is_as_wide and after < TOO_NARROW * la.length(relative)):
+            break
     return best
+
+
+def _narrow_stages(settings: Settings, k: int, bond: int) -> list[Settings]:
+    """Settings for exact local solves, under caps that widen until they reach V's `bond`."""
+    caps, rule = [first_cap(k)], settings.truncation
+    while caps[-1] < bond:
+        caps.append(min(wider_cap(caps[-1]), bond))
+    exact = settings._replace(effort=settings.effort._replace(dense=LARGEST_DENSE))
+    affordable = (cap for cap in caps if cap <= min(WIDEST, rule.cap))
+    return [exact._replace(truncation=rule._replace(cap=cap)) for cap in affordable]
