@@ -32,7 +32,7 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
         rule = rule._replace(delta=min(rule.delta, 0.2 * request.reachable(aim) / len(mpo) ** 0.5))
     sides = zip((found.U, found.V), problem.spaces())
     U, V = (from_rows(rows, sector, rule).like(mpo.cores[0]) for rows, sector in sides)
-    solution = extracted(request, U, V, rule, sketching(request, spectrum))
+    solution = extracted(request, U, V, rule, sketching(request, spectrum, None))
     best = Best(problem.sides(U, V), spectrum, settings)
     if request.transposed:
         U, V, solution = V, U, solution._replace(U=solution.V, V=solution.U)

@@ -5,7 +5,6 @@ import numpy as np
 from ..networks import (
     MPO,
     MPS,
-    Environments,
     Image,
     Shortcut,
     Sketch,
@@ -50,16 +49,16 @@ def measure(
     settings: Settings,
     partner: MPS | None = None,
     hurried: bool = False,
-    envs: Environments | None = None,
+    sketch: Sketch | None = None,
 ) -> Solution:
     """Vectors with true residuals, from upright MPSs.
 
     For small values U has to be fitted. A `partner` helps that, and `hurried` cuts it short.
-    `envs` are those of the sweep that made the vectors.
+    With a `sketch`, the residuals need not be exact.
     """
     known = request.known_zeros
     partner = partner or (known.left if known else None)
-    solution = _measure_ritz(request, vectors, values, tol, settings, partner, hurried, envs)
+    solution = _measure_ritz(request, vectors, values, tol, settings, partner, hurried, sketch)
     if known:
         return set_known_zeros(request, solution)
     return _bound_unfound(request, solution) if request.which == "LM" else solution
@@ -116,15 +115,16 @@ def _measure_ritz(
     settings: Settings,
     partner: MPS | None,
     hurried: bool,
-    envs: Environments | None,
+    sketch: Sketch | None,
 ) -> Solution:
     problem, rule, tol = request.problem, settings.truncation, request.reachable(tol)
-    mpo, sketch = problem.mpo, sketching(request, values)
+    mpo = problem.mpo
     # Expansion leaves idle directions in the bonds, and an exact residual costs their cube.
     bond = max([1, *vectors[0].bonds])
     if sketch and isinstance(problem, Hermitian) and SLIM < bond <= rule.cap:
-        sketch = sketch._replace(envs=None if problem.excluded else envs)
+        sketch = sketch._replace(envs=None) if problem.excluded else sketch
     else:
+        sketch = sketch and sketch._replace(envs=None)  # they will not fit the compressed vectors
         if (weights := importance(problem, values, rule.delta)) is not None:
             vectors = tuple(
                 x.with_rows(x.rows * la.like(weights[:, None], x.rows)) for x in vectors
@@ -187,10 +187,10 @@ def _by_squares(
     return found._replace(residuals=Scaled(np.hypot(residuals, blur), exponent))
 
 
-def sketching(request: Request, values: Scaled) -> Sketch | None:
+def sketching(request: Request, values: Scaled, spectrum: Scaled | None) -> Sketch | None:
     """For a sketch of the residual. None where a proof or the values rest on the exact one."""
     if request.which == "SM" or (
-        request.which == "LM" and certificate.in_reach(request.mpo, values, request.taken)
+        request.which == "LM" and certificate.in_reach(request.mpo, values, spectrum, request.taken)
     ):
         return None
     return request.sketch()

@@ -83,7 +83,7 @@ def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progre
     norm, exponent = request.norm
     values = Scaled(np.repeat(stage.residual * norm, request.k), exponent)
     best = Best((V,), values, settings._replace(truncation=fine), None, U)
-    best = best.measured(request, now.tol, True) if close else best
+    best = now.measured(request, best, hurried=True) if close else best
     new = now.with_best(request, best, Report(stage.residual, 0.0, False))
     residual, excess = new.shortfall(request)
     met = max(residual, excess) <= 1

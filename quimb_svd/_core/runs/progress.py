@@ -13,7 +13,7 @@ from ..tensors import Scaled
 from ..tensors import linalg as la
 from .accuracy import Accuracy, Trend, excesses
 from .extraction import Solution
-from .measurement import measure
+from .measurement import measure, sketching
 from .request import Request, Target
 from .starts import Guess
 
@@ -59,14 +59,6 @@ class Best(NamedTuple):
     solution: Solution | None = None
     partner: MPS | None = None
     """A guess for the left vectors, where they have to be fitted."""
-
-    def measured(
-        self, request: Request, tol: float, hurried: bool = False, envs: Environments | None = None
-    ) -> "Best":
-        solution = self.solution or measure(
-            request, self.vectors, self.values, tol, self.settings, self.partner, hurried, envs
-        )
-        return self._replace(solution=solution)
 
     def residual(self, request: Request) -> float:
         return self.solution.relative_residual(request.norm) if self.solution else math.inf
@@ -138,15 +130,28 @@ class Progress(NamedTuple):
         values = values if request.eigen else Scaled(abs(values.mantissas), values.exponent)
         return Accuracy.of(request, values, self.trend, self.spectrum)
 
-    def measured(self, request: Request, best: Best, envs: Environments | None = None) -> Best:
-        """The same vectors with their true residuals. U is fitted as well as their values need."""
-        tol = self.tol
-        if isinstance(request.problem, Factored):
-            accuracy = self.accuracy(request, best.values)
-            allowed = accuracy.allowed(request, self.target)
-            if (needed := accuracy.residual_for(allowed, True)) > accuracy.residual_for(allowed):
-                tol = max(tol, min(needed, self.target.tol, request.default_tol))
-        return best.measured(request, tol, envs=envs)
+    def measured(
+        self, request: Request, best: Best, hurried: bool = False, envs: Environments | None = None
+    ) -> Best:
+        """The same vectors with their true residuals. `envs` are those of their last sweep."""
+        if best.solution:
+            return best
+        vectors, values, settings, _, partner = best
+        sketch = sketching(request, values, self.spectrum)
+        sketch = sketch and sketch._replace(envs=envs)
+        tol = self._tol_for_measuring(request, values)
+        solution = measure(request, vectors, values, tol, settings, partner, hurried, sketch)
+        return best._replace(solution=solution)
+
+    def _tol_for_measuring(self, request: Request, values: Scaled) -> float:
+        """That of the sweeps, unless a value is so near to zero that any U will do for it."""
+        if not isinstance(request.problem, Factored):
+            return self.tol
+        accuracy = self.accuracy(request, values)
+        allowed = accuracy.allowed(request, self.target)
+        if (needed := accuracy.residual_for(allowed, True)) <= accuracy.residual_for(allowed):
+            return self.tol
+        return max(self.tol, min(needed, self.target.tol, request.default_tol))
 
     def under(self, target: Target) -> "Progress":
         """With another target. Evidence holds only for the accuracy at which it was reached."""

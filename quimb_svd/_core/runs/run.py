@@ -77,7 +77,7 @@ class Run:
             else:
                 state = guessed_state(request, now.guess, settings.truncation)
             best = Best(state.upright, state.values, settings)
-        best = best.measured(request, now.tol or first_tol(target), hurried)
+        best = now.aiming_at(now.tol or first_tol(target)).measured(request, best, hurried)
         self.progress = now._replace(best=best)
         assert best.solution is not None
         return best.solution

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from ..networks import MPS, compressed, to_end, union
+from ..search import FLAT
 from ..sweeps import Hermitian, Singular, State
-from ..tensors import EXACT, Truncation
+from ..tensors import EXACT, Truncation, in_common_units
 from .extraction import applied
-from .request import Request
+from .request import UNRESOLVED, Request
 
 Guess = tuple[MPS | None, MPS]
 """U, if it is known, and V."""
@@ -37,6 +38,24 @@ def guessed_state(
     return State.within(
         problem, isometries, mirror, found.k if found else request.k, request.noise(2)
     )
+
+
+def flat_state(request: Request, state: State, rule: Truncation) -> State | None:
+    """The state with U = A·V and a few more vectors, if all its values then equal the typical one.
+
+    That is so for a circuit, where any V is right. Sweeps would widen V and U in turn, and never
+    let the one catch up with the other.
+    """
+    problem, mpo, typical = request.problem, request.mpo.oriented(state.mirrored), request.mpo.rms
+    if not isinstance(problem, Singular) or problem.gain(typical, state.values.first(1)) > 0:
+        return None
+    count = min(max(state.k, request.k + FLAT), problem.room)  # the search learns from their ties
+    wider = State.within(problem, state.isometries, state.mirrored, count, request.noise(4))
+    V = compressed(wider.vectors[-1], rule._replace(cap=max(count, rule.cap // mpo.max_bond)))
+    U = applied(mpo, V, rule._replace(delta=request.floor))
+    flat = reopened(request, [U, V], state.mirrored)
+    values, (rms,) = in_common_units(flat.values, typical)
+    return flat if abs(values - rms).max() < UNRESOLVED * request.floor * rms else None
 
 
 def reopened(request: Request, vectors: Sequence[MPS], mirror: bool) -> State:

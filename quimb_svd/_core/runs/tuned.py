@@ -15,7 +15,7 @@ from .limits import next_limits, settings
 from .progress import Best, Progress
 from .request import Request
 from .spares import with_spares
-from .starts import guessed_state, random_state, reopened, within_cap
+from .starts import flat_state, guessed_state, random_state, reopened, within_cap
 from .stopping import at_floor, is_contested, stalled, worth_measuring
 
 LOST_GROUND = 1e-4
@@ -79,7 +79,10 @@ def _started(request: Request, now: Progress, watch: Callable[[Best], None]) -> 
         state, swept = search.pool, bool(report.site_values)
         exact = not swept and report.residual < max(100 * tol, 4 * request.floor**0.5)
         measuring = exact or report.residual <= tol or now.guess is not None
-        if swept and state.k <= rule.cap:
+        if flat := flat_state(request, state, rule):
+            now, state = with_spares(request, now, flat, np.zeros(flat.k), True)
+            chosen, measuring = chosen._replace(truncation=rule._replace(delta=request.floor)), True
+        elif swept and state.k <= rule.cap:
             moved = sum(report.change.at(state.values.exponent, state.k))
             now, state = with_spares(request, now, state, np.full(state.k, np.max(moved)), False)
         else:

@@ -4,6 +4,7 @@ from .certificate import certified
 from .charges import conserving, likely_charges, with_charges
 from .evidence import Evidence
 from .findings import ORIGIN
+from .following import FLAT
 from .interface import Candidate, Search, covered
 from .known_zeros import KnownZeros, find_known_zeros
 from .loop import checked

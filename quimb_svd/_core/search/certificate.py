@@ -43,10 +43,9 @@ def _relative(mpo: MPO, numbers: Scaled) -> np.ndarray:
     return abs(numbers.at(exponent)) / (float(frobenius) or 1.0)
 
 
-def in_reach(mpo: MPO, s: Scaled, taken: Scaled | None) -> bool:
-    """Whether about these values hold enough of the weight for a proof to be tried."""
-    values = np.concatenate([_relative(mpo, s), _relative(mpo, taken) if taken else []])
-    return bool(1 - values @ values <= 2 * HOPELESS * values.max() ** 2)
+def in_reach(mpo: MPO, s: Scaled, more: Scaled | None, taken: Scaled | None) -> bool:
+    """Whether the first of these values would be `certified` if their residuals were zero."""
+    return certified(mpo, s, Scaled(0 * s.mantissas, s.exponent), 0.0, more, taken) > 0
 
 
 def blur(mpo: MPO, count: int) -> Scaled:
