@@ -56,7 +56,7 @@ def test_haldane_shastry(gauge, sector):
 @pytest.mark.parametrize("gauge", ["sparse", "compressed"])
 def test_long_terms_get_identity_channels_and_sparse_cores(gauge):
     H = GAUGES[gauge](models.coupled(models.couplings("power3", 40)))
-    mpo = sparsened(read_operator(H).mpo, 0)
+    mpo = sparsened(read_operator(H).mpo)
     assert mpo.ends
     # Rounding picks the pivots, and so moves the fill of any one core by a fifth.
     assert sum(map(np.count_nonzero, mpo.cores)) < 0.4 * sum(x.size for x in mpo.cores)

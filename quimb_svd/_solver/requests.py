@@ -43,8 +43,7 @@ def requested(given: Given, o: Options, lenient: bool) -> tuple[Operator, Reques
     allowed = max(accuracy, COMPRESSED) if lenient else accuracy
     if eigen:
         operator = operator._replace(asymmetry=_checked_asymmetry(mpo, allowed))
-    # A small value feels any term, so only a `value_tol` leaves room to drop weak ones.
-    mpo = sparsened(mpo, 0.0 if o.value_tol is None else UNASKED * min(accuracy, tol**2))
+    mpo = sparsened(mpo)
     if sector := listed(charges, operator.layout.sites, mpo):
         mpo, total = in_sector_form(mpo, sector, eigen, allowed)
     asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed

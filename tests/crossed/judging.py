@@ -158,17 +158,15 @@ def _check_result(q, result):
     sides = [B @ V - U * values] + ([] if q.eigen else [B.conj().T @ U - V * values])
     residuals = np.linalg.norm(np.vstack(sides), axis=0)
     claimed = ar.to_numpy(result.residuals)
-    # They also allow for what preparing the operator may have dropped: rounding, and weak terms.
-    weak = 0.1 * o.get("value_tol", 0)
-    dropped = 10 * rounding + weak
+    # They also allow for the rounding that preparing the operator may have dropped.
     assert (residuals <= 1.05 * claimed + rounding).all(), f"{residuals} exceed {claimed}"
-    assert (claimed <= 1.05 * residuals + dropped).all(), f"{claimed} exceed {residuals}"
+    assert (claimed <= 1.05 * residuals + 10 * rounding).all(), f"{claimed} exceed {residuals}"
 
     if "sigma" in o:
         allowed = np.maximum(allowed, _tol(q) * abs(values))  # of a tie, it may be the other side
         return (abs(abs(values - o["sigma"]) - abs(known - o["sigma"])) <= allowed).all()
     beyond = values - known if o["which"] in ("LM", "LA") else known - values
-    assert beyond.max() <= rounding + weak, f"{values} pass their bounds, {known}"
+    assert beyond.max() <= rounding, f"{values} pass their bounds, {known}"
     right, errors = -beyond <= allowed, ar.to_numpy(result.value_errors)
     assert right[: getattr(result, "certified", 0)].all()
     if result.evidence == "proven":

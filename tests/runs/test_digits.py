@@ -41,6 +41,19 @@ def test_smallest_values_whose_squares_are_lost_in_rounding():
     assert result.evidence == "confirmed"
 
 
+@pytest.mark.parametrize("n", [45, 55])
+def test_smallest_values_at_the_level_of_rounding(n):
+    result = qs.svds(matrices.difference(n), 2, which="SM")
+    assert_allclose(result.s, difference_values(n, 2), rtol=0, atol=3e-14)
+    assert result.converged and not result.resolved.any()
+
+
+def test_smallest_values_of_a_second_derivative_that_is_not_hermitian():
+    result = qs.svds(1j * matrices.laplacian(19), 1, which="SM")
+    assert_allclose(result.s, matrices.laplacian_values(19, 1), rtol=0, atol=3e-14)
+    assert result.evidence == "confirmed"
+
+
 def test_a_guess_in_the_null_space_of_a_huge_operator():
     A = ops.from_cores([np.array([[1e4, 0], [1e4, 0]])[None, :, :, None]] * 4)
     result = qs.svds(A, 1, p0=qtn.MPS_computational_state("1111"), search=0, max_sweeps=1)

@@ -52,7 +52,7 @@ def regular_form(mpo: MPO, tol: float) -> MPO:
         cores = turned(cores)
         if len(cores[middle]) > len(given[middle]) + (0 if checked else 2):
             return None
-        reach, beyond = _reach(cores, noise)
+        reach, beyond = _reach(cores, min(10 * noise, 0.5 * loose))
         if checked and reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
             return None
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
@@ -125,7 +125,7 @@ def _reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None,
             np.tensordot(x, a, 1).reshape(len(x) * a.shape[1] ** 2, a.shape[3])
             for x, a in zip(products, passing[reach - 1 :])
         ]
-        if (beyond := max(map(la.norm, products), default=0)) <= 10 * noise:
+        if (beyond := max(map(la.norm, products), default=0)) <= noise:
             return reach, beyond
         products = [la.triangular(x) if x.size else x for x in products]
     return None, 0.0

@@ -21,17 +21,21 @@ CHANNEL = 16
 """The entries of a core that cost as much as one channel does, at a bond of 200 with charges."""
 
 
-def sparsened(mpo: MPO, allowed: float) -> MPO:
-    """In that gauge, if it is in regular form and that helps. It may drop `allowed` of its size."""
+def sparsened(mpo: MPO) -> MPO:
+    """In that gauge, if it is in regular form and that helps.
+
+    It drops only rounding. Without its weak terms an operator would have fewer channels, but its
+    values would no longer be bounds on the true ones.
+    """
     best = cores = [la.in_double(core) for core in mpo.cores]
     if not mpo.ends or _passing_entries(cores) <= sum(len(x) * x.shape[1] for x in cores):
         return mpo
-    noise, lost, far = max(0.1 * noise_level(mpo), allowed / len(mpo) ** 0.5), 0.0, 1.0
+    noise, lost, far = 0.1 * noise_level(mpo), 0.0, 1.0
     defect = None
     for back in False, True:  # each way finds the dependences among the operators behind it
         cores, dropped, near = _interpolated_cores(cores, noise / far)
         lost, far = math.hypot(lost, dropped * far), near
-        if near > LARGEST_NORM or lost > 3 * max(allowed, LARGEST_NORM * noise_level(mpo)):
+        if near > LARGEST_NORM or lost > 3 * LARGEST_NORM * noise_level(mpo):
             break
         if _cost(cores) < _cost(best):
             best, defect = turned(cores) if back else cores, math.hypot(mpo.defect, lost)

@@ -120,7 +120,7 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
         stuck |= len(earlier) > 2 and last.residual > earlier[-2].residual and not last.capped
         stuck = (stuck and slow) or _are_too_small(request, now)
         return first if stuck and first > request.k + 3 else None
-    if bond and slow:
+    if bond and slow and max(now.shortfall(request)) > 1:  # or else the checks will need it
         return min(next_cap(bond, residuals), widest) if bond < widest else 0
     return bond
 

@@ -39,7 +39,7 @@ def with_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> 
         breach *= root
     if (defect := math.hypot(mpo.defect, breach / norm, root * lost / norm)) > allowed:
         return replace(part, defect=min(defect, 1.0))
-    form = sparsened(part if part.ends else regular_form(part, allowed), 0)
+    form = sparsened(part if part.ends else regular_form(part, allowed))
     found = labelled(form, sites) or labelled(part, sites)
     assert found
     return replace(found, defect=math.hypot(found.defect, defect))
