@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
+from .._core.networks import MPO, balanced
+from .._core.search import estimates
 from .._core.tensors import memory
 from .arrays import numbers_of
 from .checks import check_length
@@ -39,6 +41,12 @@ def state_cores(psi: Any) -> list[np.ndarray]:
     """The NumPy cores (left, site, right) of an MPS, without its exponent."""
     check_length(psi.L, "The state")
     return read_cores(psi, {site: (psi.site_ind(site),) for site in psi.sites})
+
+
+def estimate_log_norm(cores: list[np.ndarray], exponent: float) -> float:
+    """log2 of about the largest singular value of these cores times ``10**exponent``."""
+    log = estimates.norm_estimate(MPO(*balanced(cores))).log()[0]
+    return float(log / math.log(2) + exponent * math.log2(10))
 
 
 def with_exponent(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:

@@ -8,14 +8,13 @@ import numpy as np
 import quimb.tensor as qtn
 from quimb.operator import SparseOperatorBuilder
 
-from .._core.networks import MPO, balanced, direct_sum, spread, summed
-from .._core.search import estimates
+from .._core.networks import direct_sum, spread, summed
 from .._core.tensors import Array
 from . import builders, circuits
 from .arrays import example_array, is_foreign, to_library_of
 from .charge import Charge
 from .conversions import not_an_operator
-from .cores import Layout, operator_cores, with_exponent
+from .cores import Layout, estimate_log_norm, operator_cores, with_exponent
 from .marks import Marks, common_padding, read_marks, write_marks
 from .names import new_bonds
 
@@ -62,8 +61,7 @@ class Given(NamedTuple):
 
     def log_norm(self) -> float:
         """log2 of an estimate of its largest singular value."""
-        log = estimates.norm_estimate(MPO(*balanced(self.cores))).log()[0]
-        return float(log / math.log(2) + self.exponent * math.log2(10))
+        return estimate_log_norm(self.cores, self.exponent)
 
     def mark(self, A: qtn.MatrixProductOperator) -> qtn.MatrixProductOperator:
         """Tag a new MPO of this matrix with its padding, its error and its sector."""

@@ -55,6 +55,28 @@ def test_the_padding_of_a_square_matrix_stays_out_of_every_value(convert, pad_va
     assert_allclose(qs.pseudospectrum(A, [0.1j]).s, np.hypot(0.1, levels[0]), rtol=1e-6)
 
 
+def test_quimbs_own_sums_carry_the_marks_of_either_term():
+    M, one = np.diag(np.arange(3.0, 14)), qtn.MPO_identity(4)
+    A = ops.from_dense(M, pad=True)
+    for total in one - A, A - one, -1 * one + A, A + -1 * one, one - A.apply(one), one - A.copy():
+        assert_allclose(qs.svds(total, 2, which="SM").s, [2, 3])
+    assert type(one) is type(pickle.loads(pickle.dumps(A))) is qtn.MatrixProductOperator
+    assert "PADDED_FROM_11x11" not in one.tags
+    with pytest.raises(ValueError, match="different shapes"):
+        A + ops.from_dense(M[:9, :9], pad=True)
+
+    H = qop.heisenberg_from_edges(EDGES, sector=1, symmetry="U1")
+    known = np.linalg.eigvalsh(H.build_dense())[0]
+    assert qs.eigsh(one + ops.adjoint(H) + ops.adjoint(H), 1).w[0] == pytest.approx(1 + 2 * known)
+
+    M = scipy.linalg.hilbert(256)
+    exact, rough = ops.from_dense(1.01 * M), ops.from_dense(M, tol=1e-4)
+    for total in exact - rough, rough - exact:  # which magnifies the error a hundred times
+        result = qs.svds(total, 1)
+        assert abs(result.s[0] - 0.01 * np.linalg.norm(M, 2)) <= result.value_errors[0]
+        assert result.value_errors[0] > 1e-4 * result.s[0]
+
+
 def test_a_padding_that_would_be_returned_is_refused():
     M = np.random.default_rng(0).normal(size=(11, 6))
     square = ops.from_dense(M[:6], pad=True)
