@@ -37,8 +37,7 @@ def test_eigenpairs(sketches, sector, lattice, k, cap):
     assert_allclose(result.residuals, [np.linalg.norm(x) for x in true], rtol=0.1)
 
 
-def test_complex_rectangular_triplets(sketches, monkeypatch):
-    monkeypatch.setattr(certificate, "HOPELESS", 0)
+def test_complex_rectangular_triplets(sketches):
     A = random_mpo([3, *[2] * 9], [2] * 10, bond=12, dtype=complex)
     with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
         result = qs.svds(A, 2, max_bond=12, max_sweeps=1, init="random")
@@ -78,7 +77,8 @@ def true_residuals(A, result):
 
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("sweeps", [1, 2])
-def test_squares_give_a_sharp_bound(squares, dtype, sweeps):
+def test_squares_give_a_sharp_bound(squares, dtype, sweeps, monkeypatch):
+    monkeypatch.setattr(certificate, "in_reach", lambda *_: True)  # or else a sketch would do
     A = random_mpo([3, *[2] * 8], [2] * 9, bond=5, dtype=dtype)
     with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
         result = qs.svds(A, 3, tol=2e-3, max_bond=6, max_sweeps=sweeps, init="random")
