@@ -98,12 +98,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
     values = exported(
         solution.values if request.sigma is None else Scaled(accuracy.values, accuracy.exponent)
     )
-    shown = abs(la.host(values))
-    if request.sigma is None and np.any(
-        (solution.values.mantissas != 0) & ((shown == 0) | np.isinf(shown))
-    ):
-        cure = "Rescale the operator" if request.eigen else "Read log_s"
-        notes.append(f"Some values lie outside the floating-point range. {cure}.")
+    notes += _out_of_range(request, solution, values)
     notes += _unresolved(request, accuracy, blurred, resolved, given_error)
     if given_error:
         errors = Scaled(own_errors + given_error, accuracy.exponent)
@@ -173,6 +168,15 @@ def _cure(evidence: Evidence, request: Request, told: Circumstances) -> str:
         "search": f": try search={request.search + 1} with p0=result, another seed, or a smaller "
         "size",
     }[evidence.cure]
+
+
+def _out_of_range(request: Request, solution: Solution, values: Any) -> Iterator[str]:
+    """A sentence if some of the `values` that the user gets have overflowed or underflowed."""
+    shown = abs(la.host(values))
+    lost = (solution.values.mantissas != 0) & ((shown == 0) | np.isinf(shown))
+    if request.sigma is None and lost.any():
+        cure = "Rescale the operator" if request.eigen else "Read log_s"
+        yield f"Some values lie outside the floating-point range. {cure}."
 
 
 def _unresolved(

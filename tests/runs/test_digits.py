@@ -9,6 +9,7 @@ import pytest
 import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.linalg
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -125,6 +126,29 @@ def test_calls_that_return_no_vectors_stop_at_six_digits():
     assert qs.norm(H, callback=records[None].append) == pytest.approx(known, rel=1e-6)
     assert qs.norm(H, tol=1e-6, callback=records[1e-6].append) == pytest.approx(known, rel=1e-10)
     assert records[None][-1].residual > 10 * records[1e-6][-1].residual
+
+
+def brickwork(n, seed):
+    """Two layers of random gates."""
+    circuit = qtn.Circuit(n)
+    for first in *range(0, n - 1, 2), *range(1, n - 1, 2):
+        gate = scipy.stats.unitary_group.rvs(4, random_state=100 * seed + first)
+        circuit.apply_gate_raw(gate, (first, first + 1))
+    return circuit
+
+
+@pytest.mark.parametrize("k", [1, 4])
+def test_values_that_are_all_equal_need_no_sweep(k):
+    result = qs.svds(brickwork(24, k), k)
+    assert_allclose(result.s, 1, rtol=1e-12)
+    assert len(result.history) == 1 and result.evidence == "confirmed"
+
+
+@pytest.mark.parametrize("weight", [1, 1e-4])
+def test_a_term_of_rank_one_beside_equal_values(weight):
+    U = ops.adjoint(brickwork(24, 0))
+    projector = qtn.MPO_product_operator([np.full((2, 2), 0.5)] * 24)
+    assert qs.norm([U, weight * U.apply(projector)]) == pytest.approx(1 + weight, rel=1e-6)
 
 
 def test_the_pseudospectrum_near_the_edge_of_a_spectrum():

@@ -57,6 +57,12 @@ class Trend(NamedTuple):
         gaps = Scaled(np.where(seen, drops / np.where(seen, gains, 1), known), exponent)
         return Trend(gaps, (*self.changes[-1:], change), self.hope)
 
+    def to_come(self, k: int, rounding: float, exponent: int) -> np.ndarray:
+        """How far each value will still drift, to judge by its last two moves."""
+        if len(self.changes) < 2:
+            return np.zeros(k)
+        return drift(*(np.maximum(x.at(exponent, k)[0] - rounding, 0) for x in self.changes))
+
 
 class Accuracy(NamedTuple):
     """What is known of the errors of k values. All are in units of ``2**exponent``."""
@@ -88,30 +94,18 @@ class Accuracy(NamedTuple):
         cls, request: Request, found: Scaled, trend: Trend, spectrum: Scaled | None
     ) -> "Accuracy":
         """For the values `found`, given the `spectrum` of the best that the search has seen."""
-        mpo, k = request.mpo, request.k
-        norm = request.norm or found
+        k, norm = request.k, request.norm or found
         exponent = max((x.exponent for x in (found, norm) if x.mantissas.any()), default=0)
         values = found.at(exponent)
         largest = float(max(abs(values).max(), abs(norm.at(exponent)).max()))
-        scale = max(largest, la.length(values))
-        terms = Scaled(np.ones(1), mpo.exponent).at(exponent)[0]
-        rounding = request.value_floor * max(
-            largest, min(terms, mpo.cancellation * largest) if largest else 0
-        )
+        scale, rounding = max(largest, la.length(values)), _rounding(request, largest, exponent)
         shift = Scaled(np.array([request.sigma or 0.0]), 0).at(exponent)[0]
         sizes = _sizes(request, values, shift, exponent)
         scores = merit(values, request.which)
         seen = np.zeros(0) if spectrum is None else merit(spectrum.at(exponent), request.which)
 
-        is_end = isinstance(request.cheapest, Hermitian) and request.which != "LM"
-        gaps = np.full(k, scale) if is_end else abs(values)
         measured = np.zeros(k) if trend.gaps is None else trend.gaps.at(exponent)
-        # With no sweep to go by, the gap to the next value that the search saw is the safe one.
-        apart = abs(scores[:, None] - seen[k:])
-        nearest = np.where(apart > 1e3 * rounding, apart, np.inf).min(1, initial=np.inf)
-        if len(seen) <= k and mpo.ends:  # or else the energy of one site
-            nearest = np.full(k, scale / len(mpo))
-        gaps = np.minimum(gaps, np.where(measured > 0, measured, nearest))
+        gaps = _isolated_gaps(request, values, seen, measured, scale, rounding)
         safe_gaps = _safe_gaps(request, values, seen, exponent)
         room = np.full(k, np.inf)
         if request.which == "SM" and not request.eigen:
@@ -122,11 +116,6 @@ class Accuracy(NamedTuple):
             room[: known.number] = np.inf
             sizes[: known.number] = known.next_value.at(exponent)[0]
 
-        to_come = np.zeros(k)
-        if len(trend.changes) == 2:
-            to_come = drift(
-                *(np.maximum(x.at(exponent, k)[0] - rounding, 0) for x in trend.changes)
-            )
         hope = -np.inf if trend.hope is None else trend.hope.at(exponent)
         doubts = np.maximum(hope - merit(values, request.problem.which), 0)
         beaten = seen[:k] - scores if len(seen) >= k and request.sigma is None else np.zeros(k)
@@ -141,7 +130,7 @@ class Accuracy(NamedTuple):
             sizes,
             SAFETY / np.maximum(gaps, least_gap),
             SAFETY / np.maximum(safe_gaps, least_gap),
-            to_come,
+            trend.to_come(k, rounding, exponent),
             doubts,
             beaten,
             room,
@@ -235,6 +224,13 @@ def relative_tol(request: Request, target: Target) -> float:
     return target.tol if target.tol < math.inf else LAST_DIGIT * request.default_tol
 
 
+def _rounding(request: Request, largest: float, exponent: int) -> float:
+    """The rounding of each value. It follows the `largest`, or the terms if those cancel."""
+    terms = Scaled(np.ones(1), request.mpo.exponent).at(exponent)[0]
+    uncancelled = min(terms, request.mpo.cancellation * largest) if largest else 0
+    return request.value_floor * max(largest, uncancelled)
+
+
 def _sizes(request: Request, values: np.ndarray, shift: float, exponent: int) -> np.ndarray:
     """The values' magnitudes. A constant that shifts a whole spectrum does not add to them."""
     sizes = abs(values + shift)
@@ -250,6 +246,26 @@ def _from_the_mean(request: Request, values: np.ndarray, exponent: int) -> np.nd
         mean = Scaled(mpo.constant.mantissas.real, mpo.constant.exponent).at(exponent)[0]
         return abs(values - (mean if request.eigen else abs(mean)))
     return abs(values - mpo.rms.at(exponent)[0])
+
+
+def _isolated_gaps(
+    request: Request,
+    values: np.ndarray,
+    seen: np.ndarray,
+    measured: np.ndarray,
+    scale: float,
+    rounding: float,
+) -> np.ndarray:
+    """Δ for values that stand alone: as the sweeps have `measured` it, wherever they have."""
+    mpo, k = request.mpo, request.k
+    is_end = isinstance(request.cheapest, Hermitian) and request.which != "LM"
+    widest = np.full(k, scale) if is_end else abs(values)
+    # With no sweep to go by, the gap to the next value that the search saw is the safe one.
+    apart = abs(merit(values, request.which)[:, None] - seen[k:])
+    nearest = np.where(apart > 1e3 * rounding, apart, np.inf).min(1, initial=np.inf)
+    if len(seen) <= k and mpo.ends:  # or else the energy of one site
+        nearest = np.full(k, scale / len(mpo))
+    return np.minimum(widest, np.where(measured > 0, measured, nearest))
 
 
 def _safe_gaps(request: Request, values: np.ndarray, seen: np.ndarray, exponent: int) -> np.ndarray:
