@@ -32,7 +32,7 @@ from threadpoolctl import threadpool_limits
 import quimb_svd as qs
 from quimb_svd._core.networks import EffectiveOperator, Env
 from quimb_svd._input.operator import read_operator
-from quimb_svd.operators import submatrix as as_mpo
+from quimb_svd.operators import submatrix
 
 
 def timed(call, budget=4.0):
@@ -215,7 +215,8 @@ def sums(args):
             term(100, dict(enumerate(rng.normal(size=(2, 2, 2)), n % 99))) for n in range(1000)
         ],
     }.items():
-        total, seconds = timed(call := functools.partial(as_mpo, terms))
+        call = functools.partial(submatrix, terms)  # with no sizes, it only adds them up
+        total, seconds = timed(call)
         print(f"  {name:<42}{seconds:9.1f}{total.max_bond():8}{peak_memory(call):8.0f}", flush=True)
 
 

@@ -15,8 +15,7 @@ from models import NUMBER, ONE, X, Z
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd.operators import from_cores
-from quimb_svd.operators import submatrix as as_mpo
+from quimb_svd.operators import from_cores, submatrix
 
 
 def term(n, factors, weight=1.0):
@@ -43,7 +42,7 @@ def test_a_list_is_its_sum(seed):
     terms = random_terms(np.random.default_rng(seed))
     matrices = [*map(dense, terms)]
     size = sum(abs(x).max() for x in matrices)
-    assert_allclose(dense(as_mpo(terms)), sum(matrices), rtol=0, atol=1e-12 * size)
+    assert_allclose(dense(submatrix(terms)), sum(matrices), rtol=0, atol=1e-12 * size)
     assert all((dense(x) == M).all() for x, M in zip(terms, matrices))
 
 
@@ -65,7 +64,7 @@ def test_a_term_of_low_rank_survives_among_many():
 def test_hundreds_of_terms_are_reduced():
     n, charges = 24, np.random.default_rng(0).uniform(0.5, 1, 24)
     pairs = itertools.combinations(range(n), 2)
-    H = as_mpo([term(n, {i: Z, j: Z}, charges[i] * charges[j]) for i, j in pairs])
+    H = submatrix([term(n, {i: Z, j: Z}, charges[i] * charges[j]) for i, j in pairs])
     assert H.max_bond() == 3
     assert qs.norm(H) == pytest.approx((charges.sum() ** 2 - charges @ charges) / 2)
 
@@ -183,7 +182,7 @@ def test_the_call_that_an_error_names_converts_it(x, known):
         qs.svds(x)
     call = re.search(r"[Pp]ass (?:its terms as a list: )?(.*)\.$", str(error.value))[1]
     A = eval(call, {"qtn": qtn, "quimb_svd": qs, "L": 3, "H": x, "M": x})
-    assert_allclose(dense(as_mpo(A)), known, atol=1e-12)
+    assert_allclose(dense(submatrix(A)), known, atol=1e-12)
 
 
 H4 = models.heisenberg(4)

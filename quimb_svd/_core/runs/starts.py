@@ -47,7 +47,8 @@ def flat_state(request: Request, state: State, rule: Truncation) -> State | None
     let the one catch up with the other.
     """
     problem, mpo, typical = request.problem, request.mpo.oriented(state.mirrored), request.mpo.rms
-    if not isinstance(problem, Singular) or problem.gain(typical, state.values.first(1)) > 0:
+    has_both_sides = all(isinstance(x, Singular) for x in (problem, request.cheapest))
+    if not has_both_sides or problem.gain(typical, state.values.first(1)) > 0:
         return None
     count = min(max(state.k, request.k + FLAT), problem.room)  # the search learns from their ties
     wider = State.within(problem, state.isometries, state.mirrored, count, request.noise(4))
