@@ -6,8 +6,10 @@ For a long campaign: pytest tests/test_properties.py --hypothesis-profile=long
 import contextlib
 import functools
 import math
+from unittest import mock
 
 import numpy as np
+import pytest
 from helpers import as_if_large, check, check_honest, dense, quietly, random_cores, wanted
 from hypothesis import event, given
 from hypothesis import strategies as st
@@ -15,9 +17,17 @@ from matrices import cores_of, direct_sum
 from models import pairwise_sum
 
 import quimb_svd as qs
+from quimb_svd._input.operator import read_operator
 
 ops = qs.operators
 KINDS = "random", "sparse", "diagonal", "low rank", "repeated", "near identity", "graded"
+
+
+@pytest.fixture(autouse=True, scope="module")
+def exact_residuals():
+    """They are held to a thousandth here. A sketch promises a tenth, and has tests of its own."""
+    with mock.patch("quimb_svd._core.networks.residuals.CHEAP", math.inf):
+        yield
 
 
 def structured(kind, rows, cols, bond, dtype, rng):
@@ -72,11 +82,14 @@ def operators(draw, hermitian=False):
     M = dense(ops.from_cores([core.astype(np.result_type(dtype, float)) for core in cores]))
     # Rounding is relative to the terms that were summed, which may have cancelled.
     terms = np.linalg.norm(dense(ops.from_cores([abs(core).astype(float) for core in cores])), 2)
-    rounding = 100 * np.finfo(dtype).eps * max(3, terms / (np.linalg.norm(M, 2) or np.inf))
     cores = regauged(cores, draw(st.sampled_from([0, 0, 20 if single else 200])), rng)
     A = ops.from_cores([core.astype(dtype) for core in cores])
     A.exponent = draw(st.sampled_from([0, 0, 0.5, -9, 9] + [-120, 120] * (not single)))
-    return A, M * 10.0**A.exponent, rounding
+    M, terms = M * 10.0**A.exponent, terms * 10.0**A.exponent
+    # If they cancel to zero, the checks take it as absolute.
+    rounding = 100 * np.finfo(dtype).eps * max(3, terms / (np.linalg.norm(M, 2) or 1.0))
+    # Residuals also count what the regular form drops as rounding.
+    return A, M, rounding + min(read_operator(A).mpo.defect, 3e-13)
 
 
 @st.composite
