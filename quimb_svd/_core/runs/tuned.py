@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..search import Search, opened
+from ..search import ORIGIN, Search, opened
 from ..sweeps import BEST_GAIN, AdaptiveUpdate, Report, Settings, State, count_vectors, drift
 from ..tensors import Scaled
 from . import null_space
@@ -135,8 +135,18 @@ def _half_sweep(
         return update.sweep(old)
     k, rule = request.k, chosen.truncation
     state, report = update.sweep(within_cap(request, old, rule, max(k, count_vectors(rule.cap))))
-    values = old.values, (report.peak or state).values, request.norm or old.values
-    before, after, norm = request.problem.merits(*values)
-    return (
-        None if (before[:k] - after[:k]).max() > LOST_GROUND * abs(norm).max() else (state, report)
-    )
+    first = _values_before_search(now) or old.values
+    values = first, old.values, (report.peak or state).values, request.norm or old.values
+    origin, before, after, norm = request.problem.merits(*values)
+    allowed = LOST_GROUND * abs(norm).max()
+    # The search will not offer a better vector twice, so the bonds must have room to keep it.
+    if (gained := (before[:k] - origin[:k]).max()) > 0:
+        allowed = min(allowed, 0.5 * gained)
+    return None if (before[:k] - after[:k]).max() > allowed else (state, report)
+
+
+def _values_before_search(now: Progress) -> Scaled | None:
+    """Those on which the sweeps first converged, if the search has since beaten them."""
+    if not any(x.won for x in now.candidates):
+        return None
+    return next((x.states[0].values for x in now.candidates if x.source == ORIGIN), None)
