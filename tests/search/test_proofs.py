@@ -126,10 +126,3 @@ def test_nothing_is_certified_short_of_value_tol():
     with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
         result = qs.svds(A, 2, value_tol=1e-12, max_bond=3)
     assert result.certified == 0
-
-
-def test_narrow_sweeps_keep_the_better_vector_that_the_search_found():
-    A, which, known = rugged.quasiperiodic(23, 1, 23000)  # the first optimum is 3.5e-5 too high
-    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
-        result = qs.eigsh(A, 1, which, tol=1e-9, max_sweeps=8)
-    assert known[0] - 1e-12 <= result.w[0] <= min(x.values[0] for x in result.history) + 1e-7

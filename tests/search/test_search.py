@@ -4,6 +4,7 @@ import matrices
 import numpy as np
 import pytest
 import quimb.tensor as qtn
+import rugged
 from helpers import dense
 from numpy.testing import assert_allclose
 
@@ -89,3 +90,10 @@ def test_a_start_that_holds_the_whole_operator_ends_the_search(values):
 
 def test_nothing_is_certified_for_a_hamiltonian():
     assert qs.svds(matrices.ising(20), 2).certified == 0
+
+
+def test_narrow_sweeps_keep_the_better_vector_that_the_search_found():
+    A, which, known = rugged.quasiperiodic(23, 1, 23000)  # the first optimum is 3.5e-5 too high
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
+        result = qs.eigsh(A, 1, which, tol=1e-9, max_sweeps=8)
+    assert known[0] - 1e-12 <= result.w[0] <= min(x.values[0] for x in result.history) + 1e-7
