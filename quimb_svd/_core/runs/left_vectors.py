@@ -20,11 +20,13 @@ from .extraction import Solution, applied
 
 MOST_SWEEPS, STALLED = 16, 0.7
 """The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
-HIDDEN, WIDEST = 0.6, 26
-"""Values below this power of the rounding are fitted by exact local solves, up to this bond."""
+HIDDEN = 0.6
+"""U is fitted by exact local solves if the values, over the norm, are below ε to this power."""
+WIDEST = 26
+"""This is the largest bond of U at which those exact solves are affordable."""
 TOO_NARROW = 3
-"""A fit that has V's bond, and stalls on so many times the values, needs a wider one. On less, it
-is V that holds it back."""
+"""Suppose that the fit stalls although U has the bond of V. If its residual exceeds this many times
+the values, U needs a larger bond. Otherwise V has not converged, and the fit stops."""
 
 
 def smallest_from_right(

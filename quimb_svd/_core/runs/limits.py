@@ -23,9 +23,11 @@ STUCK = 0.4
 chains reach about 0.25."""
 NARROW_WORK = 5e10
 """What a narrow half sweep may cost: the number of sites times the cube of the local size."""
-GRID, SMALL_ON_A_GRID = 0.01, 1e-4
-"""An operator acts on a grid if less than the first part of its weight changes some site. Its
-smallest values then call for narrow sweeps from the second part of its norm."""
+GRID = 0.01
+"""An operator is taken to act on a grid if, on some site, less than this part of its squared
+Frobenius norm is off the diagonal. That is so on the coarse sites of a finite difference."""
+SMALL_ON_A_GRID = 1e-4
+"""On a grid, singular values below this part of the norm are sought with exact local solves."""
 
 
 def settings(request: Request, now: Progress) -> Settings:
@@ -110,8 +112,7 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
     if isinstance(request.problem, Factored):  # taller than wide, by the operator's bond squared
         size = min(size, 5000 / request.mpo.max_bond)
     widest, bond, (*earlier, last) = math.isqrt(int(size) // site), now.limits.narrow, now.recent
-    residuals = [x.residual for x in now.recent]
-    slow = _is_slow(residuals)
+    slow = _is_slow([x.residual for x in now.recent])
     if bond is None:
         first = min(first_cap(request.k), widest)
         # The solver for the smallest values is preconditioned.
@@ -120,8 +121,9 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
         stuck |= len(earlier) > 2 and last.residual > earlier[-2].residual and not last.capped
         stuck = (stuck and slow) or _are_too_small(request, now)
         return first if stuck and first > request.k + 3 else None
-    if bond and slow and max(now.shortfall(request)) > 1:  # or else the checks will need it
-        return min(next_cap(bond, residuals), widest) if bond < widest else 0
+    # Once the target is met the cap stays, since the checks sweep their candidates in the same way.
+    if bond and slow and max(now.shortfall(request)) > 1:
+        return min(wider_cap(bond), widest) if bond < widest else 0
     return bond
 
 

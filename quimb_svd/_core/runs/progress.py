@@ -144,7 +144,11 @@ class Progress(NamedTuple):
         return best._replace(solution=solution)
 
     def _tol_for_measuring(self, request: Request, values: Scaled) -> float:
-        """That of the sweeps, unless a value is so near to zero that any U will do for it."""
+        """The residual to which the left vectors are fitted when these values are measured.
+
+        It is the one that the sweeps aim at. It is looser only where a singular value is already
+        within its allowed error of zero, since a better U could not change that value.
+        """
         if not isinstance(request.problem, Factored):
             return self.tol
         accuracy = self.accuracy(request, values)

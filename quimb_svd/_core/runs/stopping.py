@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..sweeps import BEST_GAIN, Report
-from ..tensors import Scaled
 from .accuracy import AIM, Accuracy
 from .progress import Progress
 from .request import UNRESOLVED, Request
@@ -24,7 +23,6 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
     """Whether the true residual after a half sweep, which costs about as much, may end the run."""
     assert now.state
     target, values = now.target, now.state.values.first(request.k)
-    moves = Scaled(report.change.moves[: request.k], report.change.exponent)
     if target.by_change:
         return now.change < (target.value_tol or 0)
     accuracy = now.accuracy(request, values)
@@ -34,9 +32,10 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
     if (np.maximum(accuracy.drift, accuracy.doubts) > DRIFT * allowed).any():
         return False
     # Fitting U to a rough V is dear, and a value that has just halved is likely to fall further.
-    has_halved = _has_halved(accuracy, moves.at(accuracy.exponent))
-    if request.problem.which == "SM" and has_halved and not request.known_zeros:
-        return False
+    if request.problem.which == "SM" and not request.known_zeros:
+        moves, _ = report.change.at(accuracy.exponent, request.k)
+        if _has_halved(accuracy, moves):
+            return False
     last, tol, estimate = now.recent[-1:], request.reachable(now.tol), report.residual
     earlier = last[0].residual if last else math.nan
     rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / report.stiffness**1.5

@@ -129,7 +129,7 @@ def _swept(request: Request, now: Progress, old: State) -> Progress:
 def _half_sweep(
     request: Request, now: Progress, old: State, chosen: Settings
 ) -> tuple[State, Report] | None:
-    """None if it was narrow, and lost ground."""
+    """Do one half sweep. Return None if its working cap has made the values markedly worse."""
     update = AdaptiveUpdate(request.problem, chosen, request.noise(5, len(now.history)))
     if not now.limits.narrow:
         return update.sweep(old)
@@ -146,7 +146,7 @@ def _half_sweep(
 
 
 def _values_before_search(now: Progress) -> Scaled | None:
-    """Those on which the sweeps first converged, if the search has since beaten them."""
+    """Return the values of the first local optimum, or None if the search has found no better."""
     if not any(x.won for x in now.candidates):
         return None
     return next((x.states[0].values for x in now.candidates if x.source == ORIGIN), None)

@@ -1,16 +1,16 @@
 """Working caps on the bonds, which keep noise out of them and exact local solves affordable."""
 
 ROOM = 4
-"""Directions that a working cap leaves beside two for each vector."""
+"""A working cap allows two bond states for each vector, and this many more for the expansion."""
 
 
 def first_cap(k: int) -> int:
-    """The working cap with which k vectors begin."""
+    """Return the cap on the bonds with which sweeps of k vectors begin."""
     return 2 * max(k, 2) + ROOM
 
 
 def wider_cap(cap: int) -> int:
-    """The next one. It grows slowly, since an exact local solve costs its sixth power."""
+    """Raise a cap by only a third, since an exact local solve costs the bond's sixth power."""
     return cap * 4 // 3 + 1
 
 
