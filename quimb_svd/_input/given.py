@@ -63,6 +63,15 @@ class Given(NamedTuple):
         """log2 of an estimate of its largest singular value."""
         return estimate_log_norm(self.cores, self.exponent)
 
+    def with_marks_of(self, terms: Sequence["Given"]) -> "Given":
+        """Return it with the sector, the padding and the conversion errors of all these terms."""
+        sectors = {id(x.sector): x.sector for x in terms}.values()  # a builder's terms share one
+        return self._replace(
+            sector=(*dict.fromkeys(charge for sector in sectors for charge in sector),),
+            log_error=float(np.logaddexp2.reduce([x.log_error for x in terms])),
+            padding=common_padding([x.padding for x in terms if x.padding]),
+        )
+
     def mark(self, A: qtn.MatrixProductOperator) -> qtn.MatrixProductOperator:
         """Tag a new MPO of this matrix with its padding, its error and its sector."""
         error, log_error = 0.0, np.logaddexp2(self.log_rounding, self.log_error)
@@ -153,17 +162,13 @@ def added(terms: Sequence[Given]) -> Given:
         return dict(zip(map(positions.__getitem__, x.layout.sites), cores))
 
     cores, log_rounding = summed(map(placed, terms), [*shapes.values()], eps)
-    sectors = {id(x.sector): x.sector for x in terms}.values()
-    return first._replace(
+    return first.with_marks_of(terms)._replace(
         cores=[core.astype(dtype) for core in cores],
         layout=first.layout._replace(sites=(*shapes,)),
         exponent=exponent,
         example=max((x.example for x in terms), key=is_foreign),
         cyclic=any(x.cyclic for x in terms),
-        sector=(*dict.fromkeys(charge for sector in sectors for charge in sector),),
         log_rounding=max(log_rounding + exponent * math.log2(10), *(x.log_rounding for x in terms)),
-        log_error=float(np.logaddexp2.reduce([x.log_error for x in terms])),
-        padding=common_padding([x.padding for x in terms if x.padding]),
         site_names=site_names,
     )
 

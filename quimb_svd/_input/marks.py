@@ -1,20 +1,17 @@
 """What an MPO's tensors cannot say of its matrix, written in its tags.
 
-Tags survive quimb's copies, scalar factors, products and pickles, and `MarkedMPO` carries them
+Tags survive quimb's copies, scalar factors, products and pickles, and `quimb_sums.py` carries them
 through its sums. So a padding, a builder's sector and the error of a conversion reach the solver
 that is called next.
 """
 
-import math
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import quimb.tensor as qtn
 
 from .charge import BySite, Charge
-from .cores import estimate_log_norm, operator_cores
 
 PADDING = re.compile(r"PADDED_FROM_(\d+)x(\d+)")
 ERROR = re.compile(r"CONVERSION_ERROR_(\d\.\de[-+]\d+)")
@@ -31,52 +28,8 @@ class Marks(NamedTuple):
     """The charges of a builder, each of which counts the particles on some sites."""
 
 
-class MarkedMPO(qtn.MatrixProductOperator):
-    """An MPO with marks. quimb's `A + B` would keep only the tags of A.
-
-    Python asks a subclass first, so these methods also serve where A is a plain MPO.
-    """
-
-    def __add__(self, other: Any) -> Any:
-        return _add_with_marks(self, other, False)
-
-    def __radd__(self, other: Any) -> Any:
-        return _add_with_marks(other, self, False)
-
-    def __sub__(self, other: Any) -> Any:
-        return _add_with_marks(self, other, True)
-
-    def __rsub__(self, other: Any) -> Any:
-        return _add_with_marks(other, self, True)
-
-    def apply(self, other: Any, *args: Any, **kwargs: Any) -> Any:
-        """quimb's `apply`, whose product has the tags of both, but the class of `other`."""
-        product = super().apply(other, *args, **kwargs)
-        if type(product) is qtn.MatrixProductOperator:
-            product.__class__ = MarkedMPO
-        return product
-
-    def __reduce__(self) -> tuple[type, tuple]:
-        """It pickles as a plain MPO with its tags, so that opening it needs only quimb."""
-        plain = self.copy()
-        plain.__class__ = qtn.MatrixProductOperator
-        return qtn.MatrixProductOperator, (plain,)
-
-
-def _add_with_marks(A: Any, B: Any, negate: bool) -> Any:
-    if not all(isinstance(x, qtn.MatrixProductOperator) for x in (A, B)):
-        return NotImplemented
-    total, marks, error = A.add_MPO(B, negate=negate), [read_marks(A), read_marks(B)], 0.0
-    if logs := [math.log2(x.error) + _log_norm(y) for x, y in zip(marks, (A, B)) if x.error]:
-        log_error = float(np.logaddexp2.reduce(logs))
-        error = 2.0 ** min(log_error - _log_norm(total), 100) if log_error > -math.inf else 0.0
-    padding = common_padding([x.padding for x in marks if x.padding])
-    write_marks(total, Marks(padding, error, (*dict.fromkeys(marks[0].sector + marks[1].sector),)))
-    return total
-
-
-def _log_norm(A: qtn.MatrixProductOperator) -> float:
-    return estimate_log_norm(operator_cores(A), float(A.exponent))
+def has_marks(A: qtn.MatrixProductOperator) -> bool:
+    return bool(_mark_tags(A))
 
 
 def read_marks(A: qtn.MatrixProductOperator) -> Marks:
@@ -92,10 +45,8 @@ def read_marks(A: qtn.MatrixProductOperator) -> Marks:
 
 def write_marks(A: qtn.MatrixProductOperator, marks: Marks) -> None:
     """Put them in the place of any that it has."""
-    if old := [x[0] for pattern in (PADDING, ERROR, CHARGE) for x in _matches(A, pattern)]:
+    if old := _mark_tags(A):
         A.drop_tags(old)
-    if marks != Marks() and type(A) is qtn.MatrixProductOperator:
-        A.__class__ = MarkedMPO
     if marks.padding:
         A.add_tag("PADDED_FROM_{}x{}".format(*marks.padding))
     if marks.error:
@@ -115,6 +66,10 @@ def common_padding(shapes: Sequence[tuple[int, int]]) -> tuple[int, int] | None:
             "Convert matrices of one shape."
         )
     return shapes[0] if shapes else None
+
+
+def _mark_tags(A: qtn.MatrixProductOperator) -> list[str]:
+    return [x[0] for pattern in (PADDING, ERROR, CHARGE) for x in _matches(A, pattern)]
 
 
 def _matches(A: qtn.MatrixProductOperator, pattern: re.Pattern) -> list[re.Match]:

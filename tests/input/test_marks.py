@@ -1,5 +1,6 @@
 """A sector, a padding and a conversion's error reach the call that comes next."""
 
+import operator
 import pickle
 
 import numpy as np
@@ -55,26 +56,50 @@ def test_the_padding_of_a_square_matrix_stays_out_of_every_value(convert, pad_va
     assert_allclose(qs.pseudospectrum(A, [0.1j]).s, np.hypot(0.1, levels[0]), rtol=1e-6)
 
 
-def test_quimbs_own_sums_carry_the_marks_of_either_term():
+DIFFERENCES = {
+    "-": lambda A, B: A - B,
+    "+": lambda A, B: A + -1 * B,
+    "-=": lambda A, B: operator.isub(A.copy(), B),
+    "+=": lambda A, B: operator.iadd(A.copy(), -1 * B),
+    "add_MPO": lambda A, B: A.add_MPO(other=B, negate=True, compress=True, cutoff=1e-30),
+    "add_MPO_": lambda A, B: A.copy().add_MPO_(-1 * B),
+    "unpickled": lambda A, B: pickle.loads(pickle.dumps(A)) - pickle.loads(pickle.dumps(B)),
+}
+
+
+@pytest.mark.parametrize("subtract", DIFFERENCES.values(), ids=DIFFERENCES)
+def test_quimbs_own_sums_carry_the_marks_of_either_term(subtract):
     M, one = np.diag(np.arange(3.0, 14)), qtn.MPO_identity(4)
     A = ops.from_dense(M, pad=True)
-    for total in one - A, A - one, -1 * one + A, A + -1 * one, one - A.apply(one), one - A.copy():
+    for terms in (one, A), (A, one), (one, A.apply(one)), (one, one.apply(A)):
+        total = subtract(*terms)
+        assert type(total) is qtn.MatrixProductOperator
+        assert_allclose(total.to_dense(), terms[0].to_dense() - terms[1].to_dense(), atol=1e-12)
         assert_allclose(qs.svds(total, 2, which="SM").s, [2, 3])
-    assert type(one) is type(pickle.loads(pickle.dumps(A))) is qtn.MatrixProductOperator
-    assert "PADDED_FROM_11x11" not in one.tags
+    assert set(one.tags) == set(subtract(one, one).tags) == {"I0", "I1", "I2", "I3"}
     with pytest.raises(ValueError, match="different shapes"):
-        A + ops.from_dense(M[:9, :9], pad=True)
+        subtract(A, ops.from_dense(M[:9, :9], pad=True))
 
     H = qop.heisenberg_from_edges(EDGES, sector=1, symmetry="U1")
     known = np.linalg.eigvalsh(H.build_dense())[0]
-    assert qs.eigsh(one + ops.adjoint(H) + ops.adjoint(H), 1).w[0] == pytest.approx(1 + 2 * known)
+    total = subtract(subtract(one, ops.adjoint(H)), ops.adjoint(H))
+    assert qs.eigsh(total, 1, "LA").w[0] == pytest.approx(1 - 2 * known)
 
     M = scipy.linalg.hilbert(256)
     exact, rough = ops.from_dense(1.01 * M), ops.from_dense(M, tol=1e-4)
-    for total in exact - rough, rough - exact:  # which magnifies the error a hundred times
-        result = qs.svds(total, 1)
+    for terms in (exact, rough), (rough, exact):  # which magnifies the error a hundred times
+        result = qs.svds(subtract(*terms), 1)
         assert abs(result.s[0] - 0.01 * np.linalg.norm(M, 2)) <= result.value_errors[0]
         assert result.value_errors[0] > 1e-4 * result.s[0]
+
+
+def test_a_sum_in_place_stays_in_place_and_is_refused_before_it_changes_anything():
+    M, one = np.diag(np.arange(3.0, 14)), qtn.MPO_identity(4)
+    A = ops.from_dense(M, pad=True)
+    assert operator.iadd(one, A) is one
+    with pytest.raises(ValueError, match="different shapes"):
+        one += ops.from_dense(M[:9, :9], pad=True)
+    assert_allclose(qs.svds(one, 2, which="SM").s, [4, 5])
 
 
 def test_a_padding_that_would_be_returned_is_refused():
