@@ -122,6 +122,8 @@ def _reduced(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], f
         for exact in True, False:
             matrix = core.reshape(-1, core.shape[3])
             found = parallels(matrix, noise) if exact else combinations(matrix, identity, noise)
+            if not len(found.others):
+                continue
             strengths = np.minimum(_log_bounds(following, rights[n + 2]) - largest, 0)
             # An entry of this size is small beside its own channel, or beside the largest term.
             harmless = np.exp2(np.minimum(size - strengths - lefts[:, None], 100))

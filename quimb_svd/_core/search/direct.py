@@ -44,7 +44,7 @@ def is_small(mpo: MPO, which: str) -> bool:
     rows, cols = mpo.shape
     numbers = sum(math.prod(core.shape) for core in mpo.cores)
     limit = (DENSE_FOR_SMALLEST if which == "SM" else ALWAYS_DENSE) + PER_NUMBER * numbers
-    fits = 64 * rows * cols < memory.available()
+    fits = memory.fits(64 * rows * cols)
     return rows * cols * min(rows, cols) <= limit and rows * cols <= 64 * numbers + 2**22 and fits
 
 
@@ -178,7 +178,7 @@ def _factored(matrix: Any, tiny: float) -> Solve | None:
     width = int(abs(i - j).max())
     banded, weight = 3 * width < n, 4 if np.iscomplexobj(entries.data) else 1
     work, rows = (2 * n * width**2, 3 * width + 1) if banded else (n**3 / 3, n)
-    if weight * work > LU_WORK or 2 * rows * n * matrix.dtype.itemsize > memory.available():
+    if weight * work > LU_WORK or not memory.fits(2 * rows * n * matrix.dtype.itemsize):
         return None
     packed = np.zeros((rows, n), matrix.dtype, order="F")
     packed[2 * width + i - j if banded else i, j] = entries.data

@@ -34,7 +34,7 @@ def on_whole_vectors(search: Search, turn: int) -> list[Start]:
         return []
     if steps < MOST_STEPS and problem.seeks_energies and not search.is_pinned:
         return []  # a random start is the cheaper check of entangled vectors
-    if 32 * size * (k + 4 * problem.mpo.typical_bond) > memory.available():
+    if not memory.fits(32 * size * (k + 4 * problem.mpo.typical_bond)):
         return []
     if not (rank := _ranking(problem)):
         return []

@@ -27,7 +27,7 @@ class Rest(NamedTuple):
 def rests(mpo: MPO, sector: Sector) -> list[Rest] | None:
     """For the cut after each site, unless there is no memory for them."""
     size = sum(len(x.hashes) * core.shape[3] ** 2 for x, core in zip(sector.crossings, mpo.cores))
-    if 64 * size > memory.available():
+    if not memory.fits(64 * size):
         return None
     found = [Rest(np.array([[[1.0]], [[0.0]]]), 0)]
     for core, (_, steps) in zip(map(la.in_double, mpo.cores[:0:-1]), sector.crossings[:0:-1]):

@@ -42,7 +42,7 @@ def is_affordable(mpo: MPO, bond: int) -> bool:
     sizes = (dims * bond**2).cumsum()
     work = sizes @ (bond * channels * dims) ** 2 + 10 * dims**2 @ channels**3  # the last forms AᴴA
     numbers = 5 * sizes[-1] * (sizes[-1] + bond**2 * max(dims * channels))
-    return bool(sizes[-1] <= LARGEST_SPACE and work <= WORK and 16 * numbers < memory.available())
+    return bool(sizes[-1] <= LARGEST_SPACE and work <= WORK and memory.fits(16 * numbers))
 
 
 def stepped(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+SMALL = 2**23
+"""So many bytes are taken unasked. Reading the limits costs a tenth of a small solve."""
 CGROUP_FILES = [
     ("memory.max", "memory.current", "{}_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
@@ -27,12 +29,17 @@ def available() -> int:
     return max(0, min([*limits, *_cgroup_room()]))
 
 
+def fits(size: float) -> bool:
+    """Whether `size` more bytes may be taken."""
+    return size <= SMALL or size < available()
+
+
 def require(size: float, what: str, cure: str) -> None:
-    """Refuse before any of `size` bytes is taken. Small ones are not worth the look."""
-    if size > 2**26 and size > (free := available()):
+    """Refuse before any of `size` bytes is taken."""
+    if not fits(size):
         raise MemoryError(
-            f"{what} needs about {min(size, 1e300) / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB "
-            f"are available. {cure}."
+            f"{what} needs about {min(size, 1e300) / 2**30:.3g} GiB, and "
+            f"{available() / 2**30:.3g} GiB are available. {cure}."
         )
 
 
