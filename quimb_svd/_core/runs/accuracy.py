@@ -179,21 +179,15 @@ class Accuracy(NamedTuple):
         is_zero = self.room <= (UNRESOLVED - 1) * self.rounding
         return np.maximum(allowed, np.where(stalled | is_zero, NOISE, AIM) * self.rounding)
 
-    def residual_for(self, allowed: np.ndarray, fitting: bool = False) -> float:
-        """The relative residual at which the errors should be within `allowed`.
-
-        A smallest value that lies that near to zero is right however roughly U is fitted. So it
-        does not count in `fitting`. It does in the sweeps, whose cuts would lift it again.
-        """
+    def residuals_for(self, allowed: np.ndarray) -> np.ndarray:
+        """For each value, the run's relative residual at which its error should be `allowed`."""
         left = np.maximum(allowed - self.rounding, 0)
         isolated, clustered = (
             np.sqrt(left / x) for x in (self.inverse_gaps, self.inverse_safe_gaps)
         )
         clustered = np.maximum(clustered, left / np.maximum(self._parts, 1e-100))
         each = np.maximum(allowed, np.minimum(isolated, clustered))
-        if fitting:
-            each[self.room <= left] = self.scale
-        return float(each.min() * len(each) ** 0.5 / self.scale) if self.scale else 1.0
+        return each * len(each) ** 0.5 / self.scale if self.scale else np.ones(len(each))
 
     @property
     def zeros(self) -> np.ndarray:

@@ -94,7 +94,7 @@ def _next_tol(request: Request, now: Progress) -> float:
     """The residual at which both it and the errors of the values should meet the target."""
     assert now.best
     target, accuracy = now.target, now.accuracy(request, now.best.values)
-    tol = min(target.tol, accuracy.residual_for(accuracy.allowed(request, target)))
+    tol = min(target.tol, float(accuracy.residuals_for(accuracy.allowed(request, target)).min()))
     if 1 < (excess := now.shortfall(request)[1]) < math.inf and not target.by_change:
         tol = min(tol, 0.9 * now.recent[-1].measured / excess**0.5)
     # The last one came from rougher values, so it may rise.

@@ -121,15 +121,16 @@ def _measure_ritz(
     mpo = problem.mpo
     # Expansion leaves idle directions in the bonds, and an exact residual costs their cube.
     bond = max([1, *vectors[0].bonds])
-    if sketch and isinstance(problem, Hermitian) and SLIM < bond <= rule.cap:
-        sketch = sketch._replace(envs=None) if problem.excluded else sketch
-    else:
-        sketch = sketch and sketch._replace(envs=None)  # they will not fit the compressed vectors
+    as_swept = sketch and isinstance(problem, Hermitian) and SLIM < bond <= rule.cap
+    if not as_swept:
         if (weights := importance(problem, values, rule.delta)) is not None:
             vectors = tuple(
                 x.with_rows(x.rows * la.like(weights[:, None], x.rows)) for x in vectors
             )
         vectors = _slimmest(mpo, vectors, rule._replace(delta=rule.delta / 3))
+    # The sweep's environments no longer fit vectors that are compressed or orthogonalized.
+    if sketch and (problem.excluded or not as_swept):
+        sketch = sketch._replace(envs=None)
     if not isinstance(problem, Factored):
         quick = None if sketch else _by_squares(request, vectors, values, tol, rule)
         return quick or extracted(request, vectors[0], vectors[-1], rule, sketch)

@@ -147,13 +147,17 @@ class Progress(NamedTuple):
         """The residual to which the left vectors are fitted when these values are measured.
 
         It is the one that the sweeps aim at. It is looser only where a singular value is already
-        within its allowed error of zero, since a better U could not change that value.
+        within its allowed error of zero, since a better U could not change that value. The
+        sweeps must still count it, because their cuts would lift it again.
         """
         if not isinstance(request.problem, Factored):
             return self.tol
         accuracy = self.accuracy(request, values)
         allowed = accuracy.allowed(request, self.target)
-        if (needed := accuracy.residual_for(allowed, True)) <= accuracy.residual_for(allowed):
+        residuals = accuracy.residuals_for(allowed)
+        can_change = accuracy.room > np.maximum(allowed - accuracy.rounding, 0)
+        needed = float(residuals[can_change].min(initial=math.inf))
+        if needed == residuals.min():  # the sweeps' aim was set by a value that can change
             return self.tol
         return max(self.tol, min(needed, self.target.tol, request.default_tol))
 
