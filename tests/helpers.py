@@ -51,8 +51,12 @@ def wanted(M, k, which):
     return (values if which in ("LM", "LA") else values[::-1])[:k]
 
 
-def check_honest(result, M, rounding=1e-13):
-    """The vectors are orthonormal, and the reported residuals are theirs."""
+def check_honest(result, M, rounding=1e-13, sketched=False, defect=0.0):
+    """The vectors are orthonormal, and the reported residuals are theirs.
+
+    Those that were `sketched` promise a tenth. All count the `defect` of the prepared operator,
+    which can only raise them.
+    """
     V, scale = dense(result.V), np.linalg.norm(M, 2) or 1.0
     eigen = hasattr(result, "w")
     U, values = (V, result.w) if eigen else (dense(result.U), result.s)
@@ -62,16 +66,19 @@ def check_honest(result, M, rounding=1e-13):
     residuals = np.linalg.norm(M @ V - U * values, axis=0)
     if not eigen:
         residuals = np.hypot(residuals, np.linalg.norm(M.conj().T @ U - V * values, axis=0))
-    assert_allclose(ar.to_numpy(result.residuals) / scale, residuals, rtol=1e-3, atol=rounding)
+    reported = ar.to_numpy(result.residuals) / scale
+    allowed = (0.1 if sketched else 1e-3) * residuals + rounding
+    assert (residuals - reported <= allowed).all(), (reported, residuals)
+    assert (reported - residuals <= allowed + defect).all(), (reported, residuals)
     if result.converged:
         assert result.residual <= result.tol
         assert np.linalg.norm(residuals) <= result.tol * len(values) ** 0.5 + rounding
 
 
-def check(result, M, rounding=1e-13):
+def check(result, M, rounding=1e-13, **allowances):
     """The result is converged, honest, and holds the values that were asked for."""
     assert result.converged, result.message
-    check_honest(result, M, rounding)
+    check_honest(result, M, rounding, **allowances)
     values = ar.to_numpy(result.w if result.which in ("SA", "LA") else result.s)
     allowed = (2 * result.tol * len(values) ** 0.5 + rounding) * np.linalg.norm(M, 2)
     assert_allclose(values, wanted(M, len(values), result.which), rtol=0, atol=allowed)

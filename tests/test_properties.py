@@ -9,7 +9,6 @@ import math
 from unittest import mock
 
 import numpy as np
-import pytest
 from helpers import as_if_large, check, check_honest, dense, quietly, random_cores, wanted
 from hypothesis import event, given
 from hypothesis import strategies as st
@@ -17,17 +16,11 @@ from matrices import cores_of, direct_sum
 from models import pairwise_sum
 
 import quimb_svd as qs
+from quimb_svd._core.networks import residuals
 from quimb_svd._input.operator import read_operator
 
 ops = qs.operators
 KINDS = "random", "sparse", "diagonal", "low rank", "repeated", "near identity", "graded"
-
-
-@pytest.fixture(autouse=True, scope="module")
-def exact_residuals():
-    """They are held to a thousandth here. A sketch promises a tenth, and has tests of its own."""
-    with mock.patch("quimb_svd._core.networks.residuals.CHEAP", math.inf):
-        yield
 
 
 def structured(kind, rows, cols, bond, dtype, rng):
@@ -88,8 +81,7 @@ def operators(draw, hermitian=False):
     M, terms = M * 10.0**A.exponent, terms * 10.0**A.exponent
     # If they cancel to zero, the checks take it as absolute.
     rounding = 100 * np.finfo(dtype).eps * max(3, terms / (np.linalg.norm(M, 2) or 1.0))
-    # Residuals also count what the regular form drops as rounding.
-    return A, M, rounding + min(read_operator(A).mpo.defect, 3e-13)
+    return A, M, rounding
 
 
 @st.composite
@@ -112,10 +104,18 @@ def either_path(data):
     return as_if_large() if data.draw(st.booleans()) else contextlib.nullcontext()
 
 
-def right_or_says_so(result, M, rounding):
+def solved(solve, A, **chosen):
+    """The result, and what `check_honest` must know of how its residuals were taken."""
+    with mock.patch.object(residuals, "_sketched", wraps=residuals._sketched) as sketch:
+        result = quietly(solve, A, **chosen)
+    event(f"sketched: {sketch.called}")
+    return result, {"sketched": sketch.called, "defect": min(read_operator(A).mpo.defect, 3e-13)}
+
+
+def right_or_says_so(result, allowances, M, rounding):
     event(f"converged: {result.converged}")
     claims = result.converged and result.evidence != "doubtful"
-    (check if claims else check_honest)(result, M, rounding)
+    (check if claims else check_honest)(result, M, rounding, **allowances)
 
 
 @given(operators(), st.sampled_from(["LM", "SM"]), st.data())
@@ -123,7 +123,7 @@ def test_singular_triplets(case, which, data):
     A, M, rounding = case
     chosen = data.draw(options(M, rounding, ["auto", "als", "mals", "als-eig", "mals-eig"]))
     with either_path(data):
-        right_or_says_so(quietly(qs.svds, A, which=which, **chosen), M, rounding)
+        right_or_says_so(*solved(qs.svds, A, which=which, **chosen), M, rounding)
 
 
 @given(operators(hermitian=True), st.sampled_from(["SA", "LA"]), st.data())
@@ -131,7 +131,7 @@ def test_eigenpairs(case, which, data):
     H, M, rounding = case
     chosen = data.draw(options(M, rounding, ["als", "mals"]))
     with either_path(data):
-        right_or_says_so(quietly(qs.eigsh, H, which=which, **chosen), M, rounding)
+        right_or_says_so(*solved(qs.eigsh, H, which=which, **chosen), M, rounding)
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["SA", "LA", "LM", "SM", "sigma"]), st.data())
@@ -183,8 +183,8 @@ def test_certified_never_overclaims_however_poor_the_run(case, data):
         chosen |= {"p0": quietly(qs.svds, A, chosen["k"], which="SM", max_sweeps=1), "search": 0}
     else:
         chosen["init"] = start
-    result = quietly(qs.svds, A, **chosen)
-    check_honest(result, M, rounding)
+    result, allowances = solved(qs.svds, A, **chosen)
+    check_honest(result, M, rounding, **allowances)
     event(f"certified: {result.certified > 0}")
     s, count = result.s.astype(float), result.certified
     allowed = (chosen["tol"] + rounding) * math.hypot(*s)
