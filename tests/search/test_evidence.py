@@ -50,6 +50,12 @@ def test_sweeps_whose_truncation_takes_back_their_gains():
     assert_allclose(solved(A, which, known)[1], known, rtol=1e-9)
 
 
+def test_a_run_that_goes_on_creeping_is_searched_again():
+    """The first search, after 12 half sweeps, finds nothing. The values are then 2e-4 off."""
+    A, which, known = rugged.quasiperiodic(23, 4, 24031)
+    assert_allclose(quietly(solved, A, which, known)[1], known, rtol=1e-8)
+
+
 def test_a_second_population_has_larger_windows():
     """The ground state lies near an edge of each small window, so those rank it too low."""
     A, which, known = rugged.quasiperiodic(16, 2, 11033)

@@ -13,12 +13,13 @@ from .starts import converted, reopened, within_cap
 from .stopping import is_moving
 
 PATIENCE = 12
-"""Half sweeps after which a run that has not converged may be creeping towards a wrong optimum."""
+"""A run that has not converged may be creeping towards a wrong optimum. So the search has a turn
+after every so many half sweeps."""
 
 
 def rescued(request: Request, now: Progress) -> Progress:
     """For a run that is slow, with better vectors if the sources have any."""
-    if len(now.recent) != PATIENCE or now.capped or not (now.searched and now.target.final):
+    if len(now.recent) % PATIENCE or now.capped or not (now.searched and now.target.final):
         return now
     if not is_moving(request, now):
         return now
