@@ -8,12 +8,12 @@ from ._api.norms import cond, norm
 from ._api.scans import pseudospectrum, scan
 from ._core.runs import Record
 from ._input.charge import Charge
-from ._input.quimb_sums import carry_marks_through_sums as _carry_marks_through_sums
+from ._input.quimb_arithmetic import wrap_quimb_arithmetic as _wrap_quimb_arithmetic
 from ._output.block_mps import BlockMPS
 from ._output.result import ConvergenceWarning, EigenResult, SVDResult, load
 from ._output.scans import Pseudospectrum, Scan
 
-_carry_marks_through_sums()
+_wrap_quimb_arithmetic()
 
 __version__ = "0.1.0"
 __all__ = [

@@ -1,8 +1,8 @@
 """What an MPO's tensors cannot say of its matrix, written in its tags.
 
-Tags survive quimb's copies, scalar factors, products and pickles, and `quimb_sums.py` carries them
-through its sums. So a padding, a builder's sector and the error of a conversion reach the solver
-that is called next.
+Tags survive quimb's copies, scalar factors, compressions and pickles, and `quimb_arithmetic.py`
+carries them through its sums and products. So a padding, a builder's sector and the error of a
+conversion reach the solver that is called next.
 """
 
 import re

@@ -102,6 +102,28 @@ def test_a_sum_in_place_stays_in_place_and_is_refused_before_it_changes_anything
     assert_allclose(qs.svds(one, 2, which="SM").s, [4, 5])
 
 
+@pytest.mark.parametrize("method", ["apply", "apply_", "dot"])
+@pytest.mark.parametrize("options", [{}, {"contract": False}, {"compress": True, "cutoff": 1e-30}])
+def test_a_product_has_the_padding_and_the_error_that_follow_from_its_factors(method, options):
+    def multiply(A, B):
+        return getattr(A.copy(), method)(B, **options)
+
+    M = np.random.default_rng(0).normal(size=(11, 6))
+    A = ops.from_dense(M, pad=True)
+    gram = multiply(ops.adjoint(A), A)
+    assert_allclose(qs.eigsh(gram, 2).w, np.linalg.eigvalsh(M.T @ M)[:2], rtol=1e-6)
+    with pytest.raises(ValueError, match="inner sizes"):
+        multiply(ops.adjoint(A), ops.from_dense(M[:9], pad=True))
+
+    # Second differences remove the smooth kernel, but not the error of its conversion.
+    K, D = scipy.linalg.hilbert(256) + 1, np.diff(np.eye(256), 2, axis=0)[126:]
+    exact, rough = ops.from_dense(D, [1] + [2] * 7, [2] * 8), ops.from_dense(K, tol=1e-4)
+    for factors in (exact, rough), (ops.adjoint(rough), ops.adjoint(exact)):
+        with pytest.warns(qs.ConvergenceWarning, match="conversion"):
+            result = qs.svds(multiply(*factors), 1)
+        assert abs(result.s[0] - np.linalg.norm(D @ K, 2)) <= result.value_errors[0]
+
+
 def test_a_padding_that_would_be_returned_is_refused():
     M = np.random.default_rng(0).normal(size=(11, 6))
     square = ops.from_dense(M[:6], pad=True)
