@@ -15,7 +15,7 @@ from .arrays import example_array, is_foreign, to_library_of
 from .charge import Charge
 from .conversions import not_an_operator
 from .cores import Layout, estimate_log_norm, operator_cores, with_exponent
-from .marks import Marks, common_padding, read_marks, write_marks
+from .marks import Marks, common_padding, drop_if_rounding, read_marks, write_marks
 from .names import new_bonds
 
 Summand: TypeAlias = (
@@ -25,8 +25,8 @@ OperatorLike: TypeAlias = Summand | Sequence[Summand]
 
 PLAIN_EXPONENT = 15
 """Up to this, a sum takes exponents into its cores. Some of quimb's methods ignore one."""
-NEGLIGIBLE = 1e3
-"""In units of the precision, the relative error up to which an MPO that we make gets no tag."""
+PLAIN_ROUNDING = 1e3
+"""In units of the precision, the bound on a sum's rounding up to which its MPO gets no tag."""
 
 
 class Given(NamedTuple):
@@ -74,10 +74,11 @@ class Given(NamedTuple):
 
     def mark(self, A: qtn.MatrixProductOperator) -> qtn.MatrixProductOperator:
         """Tag a new MPO of this matrix with its padding, its error and its sector."""
-        error, log_error = 0.0, np.logaddexp2(self.log_rounding, self.log_error)
-        if log_error > -math.inf and (log_norm := self.log_norm()) > -math.inf:
-            error = 2.0 ** min(log_error - log_norm, 100)
-        error *= error > NEGLIGIBLE * float(np.finfo(self.cores[0].dtype).eps)
+        error, logs = 0.0, (self.log_rounding, self.log_error)
+        if max(logs) > -math.inf and (log_norm := self.log_norm()) > -math.inf:
+            rounding, lost = (2.0 ** min(x - log_norm, 100) for x in logs)
+            eps = float(np.finfo(self.cores[0].dtype).eps)
+            error = rounding * (rounding > PLAIN_ROUNDING * eps) + drop_if_rounding(lost, eps)
         rows, cols = map(math.prod, zip(*self.shapes)) if self.padding else (0, 0)
         kept = self.padding and (min(self.padding[0], rows), min(self.padding[1], cols))
         write_marks(A, Marks(None if kept == (rows, cols) else kept, error, self.sector))

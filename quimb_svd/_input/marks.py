@@ -17,6 +17,8 @@ PADDING = re.compile(r"PADDED_FROM_(\d+)x(\d+)")
 ERROR = re.compile(r"CONVERSION_ERROR_(\d\.\de[-+]\d+)")
 CHARGE = re.compile(r"CHARGE_\d+_IS_(\d+)(?:_MOD_(\d+))?")
 """It stands on the sites whose particles it counts."""
+NEGLIGIBLE = 2e-13
+"""A conversion in double precision can lose this part of the norm to rounding alone."""
 
 
 class Marks(NamedTuple):
@@ -26,6 +28,11 @@ class Marks(NamedTuple):
     """How far the MPO is from the matrix that it was made from, relative to its norm."""
     sector: tuple[Charge, ...] = ()
     """The charges of a builder, each of which counts the particles on some sites."""
+
+
+def drop_if_rounding(error: float, eps: float) -> float:
+    """Return a conversion's relative error, or zero if the values' own rounding covers it."""
+    return error if error > max(NEGLIGIBLE, 10 * eps) else 0.0
 
 
 def has_marks(A: qtn.MatrixProductOperator) -> bool:

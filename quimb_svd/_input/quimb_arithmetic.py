@@ -23,7 +23,7 @@ PRODUCTS = "apply", "apply_", "dot"
 def wrap_quimb_arithmetic() -> None:
     """Wrap those methods of quimb's MPO. Only tags change, and only if an operand has marks."""
     for names, merge in (SUMS, _merge_terms), (PRODUCTS, _merge_factors):
-        for name in names:
+        for name in set(names) & set(dir(qtn.MatrixProductOperator)):  # quimb 1.13 has no apply_
             method = getattr(qtn.MatrixProductOperator, name)
             setattr(qtn.MatrixProductOperator, name, _carry_marks(method, merge))
 

@@ -17,7 +17,7 @@ from .._core.search import estimates
 from .._core.tensors import Truncation, leading, managed_threads
 from .._input.checks import check_length, fraction, whole
 from .._input.extras import require
-from .._input.marks import Marks, write_marks
+from .._input.marks import Marks, drop_if_rounding, write_marks
 from .._output.result import ConvergenceWarning
 from ._convert import site_sizes
 from ._cores import from_cores
@@ -33,8 +33,6 @@ from ._formula import (
 )
 
 MOST_SWEEPS = 12
-NEGLIGIBLE = 2e-13
-"""The relative error up to which the MPO counts as exact."""
 
 
 class Attempt(NamedTuple):
@@ -117,7 +115,8 @@ def from_function(
             stacklevel=2,
         )
     error = float(np.nan_to_num(best.error, nan=1.0, posinf=1.0))
-    write_marks(A := from_cores(best.cores), Marks(error=error * (error > NEGLIGIBLE)))
+    A = from_cores(best.cores)
+    write_marks(A, Marks(error=drop_if_rounding(error, float(np.finfo(A.dtype).eps))))
     return A
 
 

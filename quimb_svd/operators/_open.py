@@ -144,8 +144,9 @@ def _dissipator(J: Given) -> Iterator[Given]:
     )
     adjoint, units = [x.conj().swapaxes(1, 2) for x in J.cores], _units(J)
     losses = multiplied(adjoint, J.cores)
-    if (log_error := np.logaddexp2(J.log_error, J.log_rounding)) > -math.inf:
-        J = J._replace(log_error=log_error + J.log_norm() + 1, log_rounding=-math.inf)
+    if max(J.log_error, J.log_rounding) > -math.inf:
+        gain = J.log_norm() + 1  # J is a factor twice
+        J = J._replace(log_error=J.log_error + gain, log_rounding=J.log_rounding + gain)
     for weight, before, after in (
         (1, J.cores, adjoint),
         (-0.5, losses, units),

@@ -102,7 +102,9 @@ def test_a_sum_in_place_stays_in_place_and_is_refused_before_it_changes_anything
     assert_allclose(qs.svds(one, 2, which="SM").s, [4, 5])
 
 
-@pytest.mark.parametrize("method", ["apply", "apply_", "dot"])
+@pytest.mark.parametrize(
+    "method", sorted({"apply", "apply_", "dot"} & {*dir(qtn.MatrixProductOperator)})
+)
 @pytest.mark.parametrize("options", [{}, {"contract": False}, {"compress": True, "cutoff": 1e-30}])
 def test_a_product_has_the_padding_and_the_error_that_follow_from_its_factors(method, options):
     def multiply(A, B):
@@ -164,6 +166,14 @@ def test_the_error_of_a_conversion_counts(convert):
     with pytest.warns(qs.ConvergenceWarning, match="conversion.*lower tol"):
         result = qs.svds(A, 16)
     assert result.evidence != "proven" and not result.resolved[-1]
+
+
+@pytest.mark.parametrize("tol", [1e-4, 3e-4])
+def test_the_error_of_a_conversion_counts_in_single_precision(tol):
+    M = scipy.linalg.hilbert(512).astype("float32")
+    with pytest.warns(qs.ConvergenceWarning, match="conversion"):
+        result = qs.svds(ops.from_dense(M, tol=tol), 12)
+    assert (abs(result.s - scipy.linalg.svdvals(M.astype(float))[:12]) <= result.value_errors).all()
 
 
 def test_the_rounding_of_a_sum_outlives_its_adjoint():
