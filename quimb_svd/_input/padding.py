@@ -1,11 +1,12 @@
 """Keeping the lines that padded a matrix out of its spectrum."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.networks import direct_sum
+from .._core.networks import MPO, direct_sum, multiplied
 from .cores import with_exponent
 from .given import Given
 
@@ -26,11 +27,17 @@ def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]
     rows, cols = map(math.prod, zip(*given.shapes))
     if k > min(m, n):
         raise ValueError(f"k={k} is too many for a {m} × {n} matrix, before its padding. Lower k.")
-    if min(rows, cols) == min(m, n):  # such lines add no singular values
-        return given, None
     norm, eps = 2.0 ** given.log_norm(), float(np.finfo(cores[0].dtype).eps)
     noise = max(SEPARATE, 100 * eps) * norm + 2.0**given.log_error
-    value = _sum_along(cores, m, n, 0, 0) if m < rows and n < cols else 0.0
+    value = _entry(cores, m, n) if m < rows and n < cols else 0.0
+    transposed = [core.swapaxes(1, 2) for core in cores]
+    if max(_coupling(cores, m, n, value), _coupling(transposed, n, m, value)) > noise:
+        raise ValueError(
+            f"The operator was padded from {m} × {n}, and its other terms act on the padding, so "
+            "its values would not be those of the matrix. Add the matrices before converting them."
+        )
+    if min(rows, cols) == min(m, n):  # such lines add no singular values
+        return given, None
     if which == "LM" and abs(value) <= noise:
         return given, None
     if m != n or not given.is_square:
@@ -38,12 +45,6 @@ def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]
             raise refusal(0.0)
         return given, float(abs(value))
 
-    sums = [_sum_along(cores, x, x, *ways) for x in (m, rows - 1) for ways in ((0, 1), (1, 0))]
-    if any(abs(x - value) > noise for x in sums):
-        raise ValueError(
-            f"The operator was padded from {m} × {n}, and its other terms act on the padding, so "
-            "its values would not be those of the matrix. Add the matrices before converting them."
-        )
     change = FAR[which] * norm - value
     first, *others = _beyond([x for x, _ in given.shapes], m, cores[0].dtype)
     terms = [dict(enumerate(x)) for x in (cores, [first * first.dtype.type(change), *others])]
@@ -65,19 +66,38 @@ def _digits(index: int, dims: Sequence[int]) -> list[int]:
     return digits
 
 
-def _sum_along(cores: list[np.ndarray], i: int, j: int, down: int, across: int) -> complex:
-    """The entry (i, j), plus an irregular mixture of the others `down` its column or `across` its
-    row, if either is 1."""
-    places = (_digits(x, [core.shape[axis] for core in cores]) for x, axis in ((i, 1), (j, 2)))
-    path = np.ones(1)
-    for n, (core, row, col) in enumerate(zip(cores, *places)):
-        x, y = (
-            w * (1 - 0.1 * np.cos(n + np.arange(d)) ** 2)
-            for w, d in zip((down, across), core.shape[1:3])
-        )
-        x[row] = y[col] = 1
-        path = path @ np.einsum("aijb,i,j->ab", core, x, y)
-    return path[0]
+def _coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -> float:
+    """How far the rows from m on are from holding only `value`, on the diagonal from (m, n).
+
+    It looks at the first and the last of them, and in a square matrix at their sum too.
+    """
+    row_dims, col_dims = ([core.shape[axis] for core in cores] for axis in (1, 2))
+    rows, cols, misses = math.prod(row_dims), math.prod(col_dims), [0.0]
+    for i in (m, rows - 1) if m < rows else ():
+        j = n + i - m  # the diagonal may have left the matrix
+        row = multiplied(_unit_row(row_dims, i), cores)
+        misses.append(_distance(row, _unit_row(col_dims, min(j, cols - 1)), value * (j < cols)))
+    if m == n < rows and row_dims == col_dims:
+        ones = [x.sum(1, keepdims=True) for x in _beyond(row_dims, m, cores[0].dtype)]
+        misses.append(_distance(multiplied(ones, cores), ones, value) / math.sqrt(rows - m))
+    return max(misses)
+
+
+def _distance(x: list[np.ndarray], y: list[np.ndarray], factor: complex) -> float:
+    """‖x − factor · y‖ for the cores of two rows."""
+    terms = [dict(enumerate(cores)) for cores in (x, [-factor * y[0], *y[1:]])]
+    return float(MPO(direct_sum(terms, [core.shape[1:3] for core in x])).frobenius.at(0)[0])
+
+
+def _unit_row(dims: list[int], index: int) -> list[np.ndarray]:
+    """The cores of a matrix of one row, with a one in this column."""
+    return [np.eye(1, d, digit)[None, :, :, None] for d, digit in zip(dims, _digits(index, dims))]
+
+
+def _entry(cores: list[np.ndarray], i: int, j: int) -> complex:
+    rows, cols = (_digits(x, [core.shape[axis] for core in cores]) for x, axis in ((i, 1), (j, 2)))
+    matrices = (core[:, row, col] for core, row, col in zip(cores, rows, cols))
+    return functools.reduce(np.matmul, matrices)[0, 0]
 
 
 def _beyond(dims: list[int], first: int, dtype: np.dtype) -> list[np.ndarray]:

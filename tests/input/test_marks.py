@@ -128,7 +128,8 @@ def test_a_product_has_the_padding_and_the_error_that_follow_from_its_factors(me
 
 def test_a_padding_that_would_be_returned_is_refused():
     M = np.random.default_rng(0).normal(size=(11, 6))
-    square = ops.from_dense(M[:6], pad=True)
+    square, ones = ops.from_dense(M[:6], pad=True), ops.from_dense(np.ones((8, 4)))
+    staggered = ops.diag([1.0, -1] * 4)  # which is the same on the first and last padded line
     assert qs.norm(ops.from_dense(M, pad=True)) == pytest.approx(np.linalg.norm(M, 2))
     for call, text in [
         (lambda: qs.cond(ops.from_dense(M, pad=True)), "pad_value far"),
@@ -136,11 +137,23 @@ def test_a_padding_that_would_be_returned_is_refused():
         (lambda: qs.norm(ops.from_dense(M, pad=True, pad_value=50)), "singular value 50"),
         (lambda: qs.svds(square, 7), "too many for a 6 × 6"),
         (lambda: qs.cond([square, ops.shift(3)]), "act on the padding"),
+        (lambda: qs.norm([ops.from_dense(M[:5, :5], pad=True), staggered]), "act on the padding"),
+        (lambda: qs.norm([square, ops.shift(3)]), "act on the padding"),
+        (lambda: qs.norm([ops.from_dense(M[:5], pad=True), qtn.MPO_identity(3)]), "act on the"),
+        (lambda: qs.norm([ops.from_dense(M[:5, :4], pad=True), ones]), "act on the padding"),
         (lambda: qs.cond([square, ops.from_dense(M[:5, :5], pad=True)]), "different shapes"),
         (lambda: ops.lindbladian(None, [square]), "was padded"),
     ]:
         with pytest.raises(ValueError, match=text):
             call()
+
+
+@pytest.mark.parametrize("shape", [(459, 261), (357, 357)])
+def test_the_error_of_a_conversion_is_not_taken_for_a_term_on_the_padding(shape):
+    M = np.exp(-abs(np.subtract.outer(*map(np.arange, shape))) / 30)
+    for tol in 1e-2, 1e-3:
+        result = qs.svds(ops.from_dense(M, pad=True, tol=tol), 1)
+        assert abs(result.s[0] - np.linalg.norm(M, 2)) <= result.value_errors[0]
 
 
 def test_a_corner_without_the_padding_is_plain():
