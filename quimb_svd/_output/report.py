@@ -18,6 +18,7 @@ from .._core.runs import (
     plain_evidence,
     proven_count,
     relative_tol,
+    widen_for_ties,
 )
 from .._core.search import Evidence
 from .._core.tensors import Scaled
@@ -60,7 +61,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
             return to_library_of(numbers.at(0).astype(la.real_dtype(solution.V.block)), example)
 
     accuracy = now.accuracy(request, solution.values)
-    errors = Scaled(accuracy.errors(solution), accuracy.exponent)
+    errors = Scaled(widen_for_ties(request, now, solution), accuracy.exponent)
     residual, (_, excess) = solution.relative_residual(request.norm), now.shortfall(request)
     residuals = solution.residuals
     if operator.cancelled:

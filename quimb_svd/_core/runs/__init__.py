@@ -7,3 +7,4 @@ from .progress import Progress, Record
 from .proofs import plain_evidence, proven_count
 from .request import DEFAULT_TOL, UNRESOLVED, Request, Target
 from .run import Run
+from .ties import widen_for_ties

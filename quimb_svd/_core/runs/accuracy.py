@@ -164,9 +164,13 @@ class Accuracy(NamedTuple):
 
     def margin(self, request: Request, target: Target, residuals: Scaled) -> float:
         """By how much a value must beat the k-th for the difference to be sure, and to matter."""
+        sure = max(3 * self.own_errors(residuals)[-1], UNRESOLVED * self.rounding)
+        return max(sure, self.tie_width(request, target))
+
+    def tie_width(self, request: Request, target: Target) -> float:
+        """The difference between two values that is too small to matter for this target."""
         size = self.scale if request.sigma is not None else self.sizes[-1]
-        asked = min(*self.allowed(request, target), target.tol * (size or 1e-300))
-        return max(3 * self.own_errors(residuals)[-1], UNRESOLVED * self.rounding, 0.1 * asked)
+        return 0.1 * min(*self.allowed(request, target), target.tol * (size or 1e-300))
 
     def allowed(self, request: Request, target: Target, stalled: bool = False) -> np.ndarray:
         """The errors at which to stop. Sweeps that have `stalled` below their cap get more room."""

@@ -61,7 +61,8 @@ def with_evidence(request: Request, now: Progress) -> Progress:
         has_free_charge=lambda: request.conserves_a_number,
     )
     evidence = checked(search, blind_spot(request, now, solution))
-    now = now._replace(candidates=(*search.record,), evidence=evidence)
+    saw_a_tie = now.saw_a_tie or search.saw_a_tie
+    now = now._replace(candidates=(*search.record,), evidence=evidence, saw_a_tie=saw_a_tie)
     if evidence:
         return now
 

@@ -100,6 +100,8 @@ class Progress(NamedTuple):
     candidates: tuple[Candidate, ...] = ()
     dropped: tuple[State, ...] = ()
     """Close spares that the sweeps no longer carry."""
+    saw_a_tie: bool = False
+    """Whether the sweeps or the search have met a further level that is close to the k-th."""
     spectrum: Scaled | None = None
     """The best values that the search has seen."""
     exact: bool = False

@@ -40,5 +40,5 @@ def with_spares(
     now = now._replace(trend=now.trend._replace(hope=Scaled(hope, accuracy.exponent)))
     if len(dropped := k + count + np.flatnonzero(close[count:])):
         ties = state.chosen(np.append(k - 1, dropped))._replace(envs=())
-        now = now._replace(dropped=(*now.dropped, ties))
+        now = now._replace(dropped=(*now.dropped, ties), saw_a_tie=True)
     return now, state.first(k + count)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .evidence import Finding
-from .following import tie_margin
+from .following import OWN, tie_margin
 from .interface import Candidate, Search, covered, shared
 
 ORIGIN = "the first start"
@@ -35,7 +35,9 @@ def finding_of(search: Search, candidate: Candidate) -> Finding:
         weights = abs(shared(search.sketch, state)) ** 2
         found += weights.sum(1)
         tied += sum(covered(x, state).sum() for x in search.ties)
-        tied += (abs(search.scores(state) - ours[k - 1]) <= tie).sum()
+        ties = abs(search.scores(state) - ours[k - 1]) <= tie
+        tied += ties.sum()
+        search.saw_a_tie |= bool((weights[:k, ties].sum(0) < OWN).any())
         losers = np.flatnonzero(weights.sum(0) < 0.1)
         if candidate.followed and not candidate.won and len(losers):
             search.losers.append(state.chosen(losers))

@@ -88,6 +88,8 @@ class Search:
         """Vectors in a block, with all its close spares."""
         self.losers: list[State] = []
         """Vectors that were followed, and are not in the pool."""
+        self.saw_a_tie = False
+        """Whether a vector outside the pool has come within the `margin` of the k-th value."""
 
     def width(self, times: int = 1) -> int:
         mpo, scale, k = self.problem.mpo, max(1, self.effort), self.k + self.problem.taken

@@ -41,7 +41,8 @@ def on_whole_vectors(search: Search, turn: int) -> list[Start]:
     known = [*problem.excluded, as_rows(pool.first(k).upright[-1])]
     vectors, steps = np.vstack([to_rows(x, cols) for x in known]), min(steps, rank.steps)
     margin = Scaled(np.array([search.margin]), pool.values.exponent).at(problem.mpo.exponent)[0]
-    better, complete = improved(rank, vectors, k, margin, steps, search.noise.seed())
+    better, complete, tied = improved(rank, vectors, k, margin, steps, search.noise.seed())
+    search.saw_a_tie |= tied
     if better is None:
         return [Start(search.sketch.first(k), "exhaustive", raw=True)] if complete else []
     sides = problem.sides(la.unit_rows(np.array([rank.forward @ x for x in better])), better)
@@ -110,10 +111,19 @@ class Ranking(NamedTuple):
         return score * abs(score) if self.squared else score
 
 
+class Improvement(NamedTuple):
+    better: np.ndarray | None
+    """The best k vectors, as rows, unless they are those that were given."""
+    complete: bool
+    """Whether no better one is left out now."""
+    tied: bool = False
+    """Whether one that is left out ties with the k-th."""
+
+
 def improved(
     rank: Ranking, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
-) -> tuple[np.ndarray | None, bool]:
-    """Better vectors than the last k `rows`, if there are any, and whether none is left out now.
+) -> Improvement:
+    """Look for better vectors than the last k `rows`.
 
     Any rows before those are excluded. Each run adds one vector, so multiplets come whole.
     """
@@ -124,26 +134,26 @@ def improved(
         scores, found = rank.ritz(found)
         known = np.concatenate([excluded, found])
         if len(known) >= known.shape[1]:
-            return better, True
+            return Improvement(better, True)
         start = np.asarray(rng.standard_normal(known.shape[1]), known.dtype)
         level, rounding = rank.level(scores[k - 1]), 1e3 * EPS * abs(scores).max()
         bar = rank.level(scores[k - 1] + margin + rounding)
         tie = max(bar - level, CLEAR * abs(level)) if rank.squared else math.inf
         if better is not None:
             better = found[:k]
-        vector, converged = _highest(rank, start, known, bar, tie, steps)
+        top, vector, converged = _highest(rank, start, known, bar, tie, steps)
         if vector is None:
-            return better, converged
+            return Improvement(better, converged, bool(top >= rank.level(scores[k - 1] - margin)))
         better = found = la.orthonormal(np.vstack([known, vector]).T).T[len(excluded) :]
         if not converged:
             break
-    return better, False
+    return Improvement(better, False)
 
 
 def _highest(
     apply: Ranking, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
-) -> tuple[np.ndarray | None, bool]:
-    """The top Ritz vector beside `known` if it exceeds `bar`, and whether that outcome is sure.
+) -> tuple[float, np.ndarray | None, bool]:
+    """The top Ritz value beside `known`, its vector if it exceeds `bar`, and whether that is sure.
 
     Near the bar it must be known to within `tie`, which the squares of small values may not allow.
     ARPACK would return nothing from a cluster. No basis is kept: a second pass builds the vector.
@@ -163,9 +173,9 @@ def _highest(
         if converged or step >= steps or exhausted:
             break
     if top <= bar + blur:
-        return None, converged and blur <= max(CLEAR * (bar - top), tie)
+        return top, None, converged and blur <= max(CLEAR * (bar - top), tie)
     terms = zip(mix[:, 0], _recurrence(apply, start, known))
-    return sum((weight * x for weight, (x, _, _) in terms), 0 * start), converged
+    return top, sum((weight * x for weight, (x, _, _) in terms), 0 * start), converged
 
 
 def _recurrence(
