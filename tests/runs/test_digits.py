@@ -234,3 +234,10 @@ def test_a_class_says_when_its_bonds_hold_it_back(cap, held):
     dmrg = qs.DMRG2(qtn.MPO_ham_heis(20), bond_dims=cap)
     assert dmrg.solve(max_sweeps=20)
     assert ("hold the energy back" in dmrg.result.message) == held
+
+
+def test_a_steady_state_and_the_next_value_stop_once_both_are_right():
+    """The local residuals of a zero stay high, and must not keep the run from ending."""
+    result = qs.svds(matrices.tasep(20), 2, which="SM", tol=1e-3, max_sweeps=8)
+    assert result.converged and result.evidence == "confirmed"
+    assert result.s[0] == 0 < result.s[1]

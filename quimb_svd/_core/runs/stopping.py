@@ -39,12 +39,23 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
     last, tol, estimate = now.recent[-1:], request.reachable(now.tol), report.residual
     earlier = last[0].residual if last else math.nan
     rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / report.stiffness**1.5
+    if _has_reached_its_zeros(request, accuracy, allowed):
+        # The estimate fits a left vector to the noise that is left of a zero, so it stays high.
+        is_first = all(x.measured == math.inf for x in now.recent[1:])
+        if is_first or rate > PROGRESS:
+            return True
     if request.mpo.ends:
         rate = max(rate, BEST_GAIN)
     if last and last[0].measured < math.inf:
         estimate = max(estimate, min(last[0].measured, 3 * estimate))
     promising = estimate * rate <= max(1, 3 * report.stiffness) * tol
     return promising and (not report.capped or estimate <= 10 * tol)
+
+
+def _has_reached_its_zeros(request: Request, accuracy: Accuracy, allowed: np.ndarray) -> bool:
+    """Whether the values of a generator's null vectors, which are their residuals, will do."""
+    known = request.known_zeros
+    return bool(known and (accuracy.distances <= allowed)[: known.number].all())
 
 
 def _has_bottomed_out(request: Request, now: Progress, accuracy: Accuracy) -> bool:
