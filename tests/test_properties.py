@@ -6,6 +6,7 @@ For a long campaign: pytest tests/test_properties.py --hypothesis-profile=long
 import contextlib
 import functools
 import math
+import warnings
 from unittest import mock
 
 import numpy as np
@@ -105,9 +106,16 @@ def either_path(data):
 
 
 def solved(solve, A, **chosen):
-    """The result, and what `check_honest` must know of how its residuals were taken."""
-    with mock.patch.object(residuals, "_sketched", wraps=residuals._sketched) as sketch:
-        result = quietly(solve, A, **chosen)
+    """Return the result, and what `check_honest` must know of how its residuals were taken.
+
+    Many draws have too few sweeps or too small a bond on purpose. Those must warn.
+    """
+    spy = mock.patch.object(residuals, "_sketched", wraps=residuals._sketched)
+    with spy as sketch, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", qs.ConvergenceWarning)
+        result = solve(A, **chosen)
+    warned = any(x.category is qs.ConvergenceWarning for x in caught)
+    assert warned or (result.converged and result.evidence != "doubtful")
     event(f"sketched: {sketch.called}")
     return result, {"sketched": sketch.called, "defect": min(read_operator(A).mpo.defect, 3e-13)}
 

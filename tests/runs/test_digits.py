@@ -236,7 +236,7 @@ def test_a_class_says_when_its_bonds_hold_it_back(cap, held):
     assert ("hold the energy back" in dmrg.result.message) == held
 
 
-def test_a_steady_state_and_the_next_value_stop_once_both_are_right():
+def test_a_run_for_a_steady_state_and_the_next_value_ends_within_a_few_sweeps():
     """The local residuals of a zero stay high, and must not keep the run from ending."""
     result = qs.svds(matrices.tasep(20), 2, which="SM", tol=1e-3, max_sweeps=8)
     assert result.converged and result.evidence == "confirmed"

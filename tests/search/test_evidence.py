@@ -53,7 +53,9 @@ def test_sweeps_whose_truncation_takes_back_their_gains():
 def test_a_run_that_goes_on_creeping_is_searched_again():
     """The first search, after 12 half sweeps, finds nothing. The values are then 2e-4 off."""
     A, which, known = rugged.quasiperiodic(23, 4, 24031)
-    assert_allclose(quietly(solved, A, which, known)[1], known, rtol=1e-8)
+    with pytest.warns(qs.ConvergenceWarning, match="Not converged.*max_sweeps"):
+        _, values = solved(A, which, known, max_sweeps=15)  # too few for the residual
+    assert_allclose(values, known, rtol=1e-8)
 
 
 def test_a_second_population_has_larger_windows():
