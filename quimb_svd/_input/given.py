@@ -26,7 +26,7 @@ OperatorLike: TypeAlias = Summand | Sequence[Summand]
 PLAIN_EXPONENT = 15
 """Up to this, a sum takes exponents into its cores. Some of quimb's methods ignore one."""
 PLAIN_ROUNDING = 1e3
-"""In units of the precision, the bound on a sum's rounding up to which its MPO gets no tag."""
+"""The MPO of a sum is tagged with its rounding only if that exceeds this many ε times its norm."""
 
 
 class Given(NamedTuple):

@@ -67,9 +67,10 @@ def _digits(index: int, dims: Sequence[int]) -> list[int]:
 
 
 def _coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -> float:
-    """How far the rows from m on are from holding only `value`, on the diagonal from (m, n).
+    """Return how far the padded rows, from m on, are from being `value` times unit vectors.
 
-    It looks at the first and the last of them, and in a square matrix at their sum too.
+    Row m + i should have its one entry in column n + i. The first and the last padded row are
+    checked, and in a square matrix so is the sum of them all.
     """
     row_dims, col_dims = ([core.shape[axis] for core in cores] for axis in (1, 2))
     rows, cols, misses = math.prod(row_dims), math.prod(col_dims), [0.0]
@@ -84,13 +85,13 @@ def _coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -> float:
 
 
 def _distance(x: list[np.ndarray], y: list[np.ndarray], factor: complex) -> float:
-    """‖x − factor · y‖ for the cores of two rows."""
+    """Return ‖x − factor · y‖, where x and y are the MPO cores of two row vectors."""
     terms = [dict(enumerate(cores)) for cores in (x, [-factor * y[0], *y[1:]])]
     return float(MPO(direct_sum(terms, [core.shape[1:3] for core in x])).frobenius.at(0)[0])
 
 
 def _unit_row(dims: list[int], index: int) -> list[np.ndarray]:
-    """The cores of a matrix of one row, with a one in this column."""
+    """Return the MPO cores of the row vector that has a one at `index`, and zeros elsewhere."""
     return [np.eye(1, d, digit)[None, :, :, None] for d, digit in zip(dims, _digits(index, dims))]
 
 

@@ -61,7 +61,7 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
             return to_library_of(numbers.at(0).astype(la.real_dtype(solution.V.block)), example)
 
     accuracy = now.accuracy(request, solution.values)
-    errors = Scaled(widen_for_ties(request, now, solution), accuracy.exponent)
+    errors = Scaled(widen_for_ties(request, now, solution, accuracy), accuracy.exponent)
     residual, (_, excess) = solution.relative_residual(request.norm), now.shortfall(request)
     residuals = solution.residuals
     if operator.cancelled:

@@ -168,7 +168,7 @@ class Accuracy(NamedTuple):
         return max(sure, self.tie_width(request, target))
 
     def tie_width(self, request: Request, target: Target) -> float:
-        """The difference between two values that is too small to matter for this target."""
+        """Return the splitting below which two levels count as degenerate for this target."""
         size = self.scale if request.sigma is not None else self.sizes[-1]
         return 0.1 * min(*self.allowed(request, target), target.tol * (size or 1e-300))
 
@@ -184,7 +184,7 @@ class Accuracy(NamedTuple):
         return np.maximum(allowed, np.where(stalled | is_zero, NOISE, AIM) * self.rounding)
 
     def residuals_for(self, allowed: np.ndarray) -> np.ndarray:
-        """For each value, the run's relative residual at which its error should be `allowed`."""
+        """Return for each value the relative residual that should bring it within `allowed`."""
         left = np.maximum(allowed - self.rounding, 0)
         isolated, clustered = (
             np.sqrt(left / x) for x in (self.inverse_gaps, self.inverse_safe_gaps)

@@ -8,6 +8,7 @@ for it. But it must show in the errors that are reported.
 import numpy as np
 
 from ..local import merit
+from .accuracy import Accuracy
 from .extraction import Solution
 from .progress import Progress
 from .request import Request
@@ -17,9 +18,13 @@ SLOW_PART = 0.3
 with many edge modes. A larger one makes the errors of gapless chains too high."""
 
 
-def widen_for_ties(request: Request, now: Progress, solution: Solution) -> np.ndarray:
-    """Return the error of each value, in the units of the run's `Accuracy`."""
-    accuracy = now.accuracy(request, solution.values)
+def widen_for_ties(
+    request: Request, now: Progress, solution: Solution, accuracy: Accuracy
+) -> np.ndarray:
+    """Return each value's error, raised where nearly degenerate levels may hide a better one.
+
+    The errors are in units of ``2**accuracy.exponent``.
+    """
     errors, width = accuracy.errors(solution), accuracy.tie_width(request, now.target)
     if now.evidence and now.evidence.level == "proven":
         return errors

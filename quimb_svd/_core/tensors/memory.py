@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 SMALL = 2**23
-"""So many bytes are taken unasked. Reading the limits costs a tenth of a small solve."""
+"""Up to this many bytes are assumed to fit, since reading the limits slows a small solve down."""
 CGROUP_FILES = [
     ("memory.max", "memory.current", "{}_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
