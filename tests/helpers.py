@@ -1,8 +1,8 @@
 """Random operators, and checks of results against dense linear algebra."""
 
+import contextlib
 import functools
 import warnings
-from unittest import mock
 
 import autoray as ar
 import numpy as np
@@ -10,7 +10,7 @@ import quimb.tensor as qtn
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.search import direct
+from quimb_svd._input.options import EXACT_START
 
 
 def random_cores(rows, cols=None, bond=3, dtype=float, seed=0):
@@ -38,9 +38,14 @@ def quietly(function, *args, **kwargs):
         return function(*args, **kwargs)
 
 
+@contextlib.contextmanager
 def as_if_large():
     """Makes a small operator take the path of those too large for an exact start."""
-    return mock.patch.multiple(direct, is_small=lambda *_: False, inverted=lambda *_: None)
+    token = EXACT_START.set(False)
+    try:
+        yield
+    finally:
+        EXACT_START.reset(token)
 
 
 def wanted(M, k, which):

@@ -1,11 +1,12 @@
 """The options that every entry point shares, and their checks."""
 
+import contextvars
 import difflib
 import math
 import numbers
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from .checks import choice, fraction, whole
 
 METHODS = ("auto", "als", "mals", "als-eig", "mals-eig")
 NO_CAP = 2**62
+EXACT_START = contextvars.ContextVar("exact_start", default=True)
+"""An internal option. Tests turn it off, so that small operators are swept as large ones are."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,12 @@ class Options:
     progbar: bool = False
     callback: Callable[[Record], Any] | None = None
     checkpoint: str | os.PathLike | None = None
+    _exact_start: bool = field(default_factory=EXACT_START.get)
+    """It is read once in the caller's thread, and so reaches the workers of a scan."""
 
 
 def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
-    names = [field.name for field in fields(Options)]
+    names = [x.name for x in fields(Options) if not x.name.startswith("_")]
     for name in sorted(given.keys() - names):
         close = difflib.get_close_matches(name, names, 1)
         cure = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(names)}."

@@ -49,7 +49,7 @@ def requested(given: Given, o: Options, lenient: bool) -> tuple[Operator, Reques
     asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed
     # A class may be asked for any accuracy later, so it drops nothing of its own accord.
     breach = 0.0 if asked_tol is None else UNASKED * accuracy
-    request = Request(mpo, *asked, total, breach, sigma=o.sigma)
+    request = Request(mpo, *asked, total, breach, sigma=o.sigma, exact_start=o._exact_start)
     if o.orthogonal_to is not None:
         request = with_excluded(request, o.orthogonal_to, tol)
     _check_room(request)

@@ -16,6 +16,8 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     named = request.method != "auto" and which != "SM"  # who names a method wants its sweeps
     if request.init != "auto" or not request.search or named or (now.searched and now.recent):
         return now, False
+    if not request.exact_start:
+        return now, False
     mpo, found = problem.mpo, None
     if isinstance(problem, Factored):
         found = direct.inverted(problem, k, eigen, now.tol, request.seed)

@@ -73,6 +73,7 @@ class Request:
     """Whether the isometries must span the excluded vectors, since those are not invariant."""
     indefinite: bool = False
     """Whether sweeps have met eigenvalues of both signs."""
+    exact_start: bool = True
 
     @property
     def eigen(self) -> bool:
