@@ -6,7 +6,7 @@ from ._api.dmrgsvd import DMRGSVD, DMRGSVD1, DMRGSVD2
 from ._api.functions import eigsh, svds
 from ._api.norms import cond, norm
 from ._api.scans import pseudospectrum, scan
-from ._core.runs import Record
+from ._core.run import Record
 from ._input.charge import Charge
 from ._input.quimb_arithmetic import wrap_quimb_arithmetic as _wrap_quimb_arithmetic
 from ._output.block_mps import BlockMPS

@@ -15,10 +15,10 @@ from models import CREATE, ONE, X
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.networks import divided, labelled, sparsened
-from quimb_svd._core.search import conserving
-from quimb_svd._core.search.charges import with_charges
-from quimb_svd._core.tensors import Axis, reduced
+from quimb_svd._core.prepare.charges import conserving, with_charges
+from quimb_svd._core.prepare.sparsity import sparsened
+from quimb_svd._core.prepare.symmetry import divided, labelled
+from quimb_svd._core.tensors.axes import Axis, reduced
 from quimb_svd._input.operator import read_operator
 
 COUNT = [0, 1]

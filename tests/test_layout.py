@@ -5,7 +5,17 @@ import pytest
 
 import quimb_svd
 
-ORDER = ["tensors", "networks", "local", "sweeps", "search", "runs"]
+ORDER = [
+    "tensors",
+    "krylov",
+    "networks",
+    "subspaces",
+    "prepare",
+    "sweep",
+    "problems",
+    "search",
+    "run",
+]
 
 
 def test_no_file_lies_loose_at_the_top():

@@ -30,7 +30,7 @@ from families import hard
 from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
-from quimb_svd._core.networks import EffectiveOperator, Env
+from quimb_svd._core.networks.effective import EffectiveOperator, Env
 from quimb_svd._input.operator import read_operator
 from quimb_svd.operators import submatrix
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import quimb.tensor as qtn
 
-from .._core.runs import Record
+from .._core.run import Record
 from .._input.checks import choice, fraction, whole
 from .._input.given import OperatorLike, read_given
 from .._input.options import Schedule

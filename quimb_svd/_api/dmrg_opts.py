@@ -8,7 +8,7 @@ from typing import Any
 
 import quimb.tensor as qtn
 
-from .._core.runs import Target
+from .._core.run import Target
 from .._input.checks import choice, fraction, whole
 
 MEANINGFUL = {

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._core.runs import Record
+from .._core.run import Record
 from .._input.charge import Charge
 from .._input.given import OperatorLike
 from .._input.options import Options, checked_options

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._core.runs import AIM, Record, relative_tol
+from .._core.run import AIM, Record, relative_tol
 from .._input.charge import Charge
 from .._input.given import OperatorLike, read_given
 from .._input.options import Options, checked_options, for_values_only

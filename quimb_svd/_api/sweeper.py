@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.runs import Record
+from .._core.run import Record
 from .._input.checks import fraction, whole
 from .._input.options import Options, Schedule, checked_options
 from .._output.progress import summary

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._core.networks import MPO, Sector, noise_level
-from .._core.search import with_charges
+from .._core.prepare import with_charges
 from .._core.tensors import Axis
 from .arrays import finite_array
 from .checks import whole

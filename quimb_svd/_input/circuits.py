@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import (
-    MPO,
+from .._core.networks import MPO
+from .._core.prepare import (
     balanced,
     direct_sum,
     levelled,

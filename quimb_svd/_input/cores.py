@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import MPO, balanced
-from .._core.search import estimates
+from .._core.networks import MPO
+from .._core.prepare import balanced, estimates
 from .._core.tensors import memory
 from .arrays import numbers_of
 from .checks import check_length

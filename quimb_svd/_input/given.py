@@ -8,7 +8,7 @@ import numpy as np
 import quimb.tensor as qtn
 from quimb.operator import SparseOperatorBuilder
 
-from .._core.networks import direct_sum, spread, summed
+from .._core.prepare import direct_sum, spread, summed
 from .._core.tensors import Array
 from . import builders, circuits
 from .arrays import example_array, is_foreign, to_library_of

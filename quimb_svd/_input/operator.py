@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import autoray as ar
 
-from .._core.networks import MPO, balanced, regular_form
-from .._core.search import estimates
+from .._core.networks import MPO
+from .._core.prepare import balanced, estimates, regular_form
 from .._core.tensors import Array, Scaled
 from .arrays import to_library_of
 from .cores import Layout

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.runs import Record
+from .._core.run import Record
 from .charge import checked_sector
 from .checks import choice, fraction, whole
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.networks import MPO, direct_sum, multiplied
+from .._core.networks import MPO
+from .._core.prepare import direct_sum, multiplied
 from .cores import with_exponent
 from .given import Given
 

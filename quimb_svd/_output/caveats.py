@@ -7,8 +7,8 @@ from operator import mul
 
 import numpy as np
 
-from .._core.runs import DEFAULT_TOL, Accuracy, Progress, Request, Target
-from .._core.search import estimates
+from .._core.prepare import estimates
+from .._core.run import DEFAULT_TOL, Accuracy, Progress, Request, Target
 from .._core.tensors import Scaled
 from .._input.operator import Operator
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._core.networks import MPO
-from .._core.search import conserving
+from .._core.prepare import conserving
 from .._core.tensors import managed_threads
 
 

@@ -8,7 +8,7 @@ import autoray as ar
 import numpy as np
 
 from .._core.networks import MPS
-from .._core.runs import Record
+from .._core.run import Record
 from .._core.tensors import linalg as la
 from .._input.cores import Layout
 from .._input.fingerprint import PROBES

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from .._core.runs import Record
+from .._core.run import Record
 
 # The filters belong to all threads, so they are touched only here, and never during a solve.
 with warnings.catch_warnings():

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.networks import MPS
-from .._core.runs import (
+from .._core.problems import Solution
+from .._core.run import (
     Accuracy,
     Progress,
     Request,
     Run,
-    Solution,
     Target,
     excesses,
     plain_evidence,

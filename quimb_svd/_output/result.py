@@ -9,7 +9,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import definite_totals
-from .._core.runs import Record
+from .._core.run import Record
 from .._core.tensors import Array
 from .._input.arrays import is_foreign, to_library_of
 from .._input.charge import Charge, as_charge

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.local import merit
-from .._core.runs import UNRESOLVED, Request
+from .._core.krylov import merit
+from .._core.run import UNRESOLVED, Request
 from .._core.tensors import linalg as la
 from .._input.operator import Operator
 from .._output import files

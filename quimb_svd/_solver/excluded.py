@@ -6,7 +6,8 @@ from typing import Any
 import quimb.tensor as qtn
 
 from .._core.networks import MPO, MPS, Sector, compressed, joined, to_end
-from .._core.runs import Request, applied, ritz_pairs, ritz_triplets, singular_on
+from .._core.problems import applied, ritz_pairs, ritz_triplets, singular_on
+from .._core.run import Request
 from .._core.tensors import EXACT, Truncation, in_common_units
 from .._core.tensors import linalg as la
 from .guesses import fitted

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.networks import MPO, MPS, Image, balanced, direct_sum, overlaps, spread, to_end
-from .._core.runs import Request
-from .._core.search import estimates
+from .._core.networks import MPO, MPS, Image, overlaps, to_end
+from .._core.prepare import balanced, direct_sum, estimates, spread
+from .._core.run import Request
 from .._core.tensors import in_common_units
 from .._core.tensors import linalg as la
 from .._input import fingerprint

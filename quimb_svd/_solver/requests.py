@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import MPO, sparsened
-from .._core.runs import DEFAULT_TOL, Request
-from .._core.search import estimates
-from .._core.sweeps import Singular
+from .._core.networks import MPO
+from .._core.prepare import estimates, sparsened
+from .._core.run import DEFAULT_TOL, Request
+from .._core.sweep import Singular
 from .._core.tensors import linalg as la
 from .._input.charge import in_sector_form, listed
 from .._input.given import Given

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .._core.networks import ceil_div
-from .._core.runs import Progress, Record, Run, Target, affordable_bond
-from .._core.tensors import managed_threads
-from .._core.tensors.memory import keep_freed_memory
+from .._core.run import Progress, Record, Run, Target, affordable_bond
+from .._core.tensors import keep_freed_memory, managed_threads
 from .._input.given import read_given
 from .._input.options import Options, Schedule
 from .._output.progress import progress_bar, summary

@@ -8,7 +8,7 @@ import numpy as np
 import quimb.tensor as qtn
 import scipy.sparse
 
-from .._core.networks import Split, split_dense, split_sparse
+from .._core.prepare import Split, split_dense, split_sparse
 from .._core.tensors import memory
 from .._input.arrays import finite_array, to_library_of
 from .._input.checks import check_length, fraction, whole

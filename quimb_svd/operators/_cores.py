@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import split_dense, split_diagonal
+from .._core.prepare import split_dense, split_diagonal
 from .._core.tensors import linalg as la
 from .._input.arrays import finite_array, is_foreign, numbers_of
 from .._input.checks import check_length, whole

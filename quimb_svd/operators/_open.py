@@ -10,8 +10,8 @@ import numpy as np
 import quimb.tensor as qtn
 import scipy.sparse
 
-from .._core.networks import MPO, multiplied, spread
-from .._core.search import estimates
+from .._core.networks import MPO
+from .._core.prepare import estimates, multiplied, spread
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import example_array, finite_array

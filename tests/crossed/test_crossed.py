@@ -14,7 +14,7 @@ from questions import Question
 from specimens import RUGGED
 
 import quimb_svd as qs
-from quimb_svd._core.search import Evidence
+from quimb_svd._core.search.evidence import Evidence
 from quimb_svd._output import report
 
 BATCH, MOST_WARNINGS = 30, 3

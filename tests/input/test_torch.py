@@ -6,7 +6,8 @@ from helpers import check, dense, random_mpo
 from matrices import hopping, tridiagonal
 
 import quimb_svd as qs
-from quimb_svd._core.tensors import Truncation, truncated
+from quimb_svd._core.tensors.splits import truncated
+from quimb_svd._core.tensors.truncation import Truncation
 
 torch = pytest.importorskip("torch")
 

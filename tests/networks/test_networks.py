@@ -6,19 +6,17 @@ from helpers import dense, random_cores
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.networks import (
-    MPS,
-    Sector,
-    TangentSpace,
-    as_rows,
-    canonicalized,
-    to_matrix,
-    to_rows,
-)
+from quimb_svd._core.networks.complement import as_rows
+from quimb_svd._core.networks.compression import canonicalized
+from quimb_svd._core.networks.dense import to_matrix, to_rows
 from quimb_svd._core.networks.environments import Braket, Environments
 from quimb_svd._core.networks.mpo import MPO
+from quimb_svd._core.networks.mps import MPS
+from quimb_svd._core.networks.sectors import Sector
 from quimb_svd._core.networks.shifting import merge, shift, truncated_svd
-from quimb_svd._core.tensors import Noise, Truncation
+from quimb_svd._core.networks.tangent import TangentSpace
+from quimb_svd._core.tensors.noise import Noise
+from quimb_svd._core.tensors.truncation import Truncation
 
 DIMS = [2, 3, 2, 4]
 

@@ -10,8 +10,9 @@ from matrices import cores_of, direct_sum
 from models import NUMBER, ONE, X, Z
 
 import quimb_svd as qs
-from quimb_svd._core.networks import equals_adjoint, sparsened
-from quimb_svd._core.search import estimates
+from quimb_svd._core.prepare import estimates
+from quimb_svd._core.prepare.reduction import equals_adjoint
+from quimb_svd._core.prepare.sparsity import sparsened
 from quimb_svd._input.operator import read_operator
 
 

@@ -5,20 +5,24 @@ import pytest
 from helpers import random_cores
 from numpy.testing import assert_allclose
 
-from quimb_svd._core.local import Effort
-from quimb_svd._core.networks import (
-    MPO,
-    MPS,
-    Sector,
-    as_rows,
-    split_dense,
-    to_matrix,
-    truncated_svd,
-)
-from quimb_svd._core.runs import Request
-from quimb_svd._core.runs.measurement import measure
-from quimb_svd._core.sweeps import Galerkin, Partners, Settings, State, half_sweep
-from quimb_svd._core.tensors import Noise, Scaled, Truncation
+from quimb_svd._core.krylov.interface import Effort
+from quimb_svd._core.networks.complement import as_rows
+from quimb_svd._core.networks.dense import to_matrix
+from quimb_svd._core.networks.mpo import MPO
+from quimb_svd._core.networks.mps import MPS
+from quimb_svd._core.networks.sectors import Sector
+from quimb_svd._core.networks.shifting import truncated_svd
+from quimb_svd._core.prepare.splitting import split_dense
+from quimb_svd._core.problems.steady_state import Galerkin
+from quimb_svd._core.run.measurement import measure
+from quimb_svd._core.run.request import Request
+from quimb_svd._core.sweep.adaptive import Settings
+from quimb_svd._core.sweep.driver import half_sweep
+from quimb_svd._core.sweep.problems import Partners
+from quimb_svd._core.sweep.state import State
+from quimb_svd._core.tensors.noise import Noise
+from quimb_svd._core.tensors.scaled import Scaled
+from quimb_svd._core.tensors.truncation import Truncation
 
 DIMS, K = [2, 3, 2, 2, 3], 2
 SETTINGS = Settings(1, Truncation(1e-12), Effort(1e-11), 0)

@@ -8,7 +8,8 @@ from helpers import as_if_large, check, check_honest, dense, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.runs import left_vectors, null_space
+from quimb_svd._core.problems import left_vectors
+from quimb_svd._core.run import null_space
 
 
 @pytest.mark.parametrize(("n", "rates"), [(20, (1, 1)), (30, (0.2, 0.5)), (50, (0.8, 0.3))])

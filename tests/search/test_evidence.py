@@ -12,7 +12,7 @@ from helpers import dense, quietly, random_cores, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.search import population
+from quimb_svd._core.search.starts import population
 
 
 def solved(A, which, known, **options):

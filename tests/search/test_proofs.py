@@ -13,7 +13,9 @@ from models import NUMBER, ONE, X, Z
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.search import beam, entries, loop
+from quimb_svd._core.search import loop
+from quimb_svd._core.search.starts import entries
+from quimb_svd._core.subspaces import beam
 
 mpo = qs.operators.from_cores
 FIRST_EIGHT = mpo(product([NUMBER] * 8 + [ONE] * 16))

@@ -11,10 +11,12 @@ from families import hard, parts
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.networks import Sector
-from quimb_svd._core.search import Candidate, loop, opening
+from quimb_svd._core.networks.sectors import Sector
+from quimb_svd._core.search import loop
 from quimb_svd._core.search.evidence import Finding, described, is_confirmed
-from quimb_svd._core.search.evolution import Evolution
+from quimb_svd._core.search.interface import Candidate
+from quimb_svd._core.subspaces.evolution import Evolution
+from quimb_svd._core.tensors.contractions import opening
 from quimb_svd._input.operator import read_operator
 
 

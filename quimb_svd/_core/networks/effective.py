@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from .. import tensors as tn
+from ..krylov import LocalOperator
 from ..tensors import Array, Gate, Matrices, Space, Tensor, Totals
 from ..tensors import linalg as la
 from .mpo import MPO
@@ -59,39 +60,6 @@ class Env(NamedTuple):
 
     def adjoint(self) -> "Env":
         return Env(tn.adjoint(self.tensor), self.exponent)
-
-
-class LocalOperator:
-    """What a local solver sees: ``2**exponent`` times a map from rows to rows."""
-
-    exponent: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        raise NotImplementedError
-
-    def __call__(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    @cached_property
-    def adjoint(self) -> "LocalOperator":
-        raise NotImplementedError
-
-    def images(self) -> Array:
-        """The image of every unit vector: the transpose of the dense matrix."""
-        raise NotImplementedError
-
-    def diagonal(self) -> Array:
-        """Its real part, for a square operator."""
-        raise NotImplementedError
-
-    def gram(self) -> Array:
-        """The dense MᴴM."""
-        raise NotImplementedError
-
-    def typical(self, probe: Array) -> float:
-        """The size of the operator on a random row."""
-        return la.norm(self(probe)) / la.norm(probe)
 
 
 class EffectiveOperator(LocalOperator):

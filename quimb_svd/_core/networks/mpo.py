@@ -250,3 +250,8 @@ def transfer(env: Array, bra: Array, ket: Array) -> Array:
     """Take the Frobenius inner product of two operators one site further."""
     grown = (env @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
     return la.dag(bra.reshape(len(grown), -1)) @ grown
+
+
+def noise_level(mpo: MPO) -> float:
+    """The relative size of what a change of gauge, or a compression, leaves in a core."""
+    return max(1e-13, 10 * la.eps(mpo.cores[0]), 3 * mpo.defect)

@@ -19,8 +19,7 @@ import numpy as np
 from .. import tensors as tn
 from ..tensors import AnyAxis, Gate
 from ..tensors import linalg as la
-from .mpo import MPO, as_gate
-from .reduction import noise_level
+from .mpo import MPO, as_gate, noise_level
 
 
 class Terms(NamedTuple):

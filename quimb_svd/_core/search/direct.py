@@ -8,9 +8,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from ..local import best_first
+from ..krylov import best_first
 from ..networks import MPO, to_matrix, to_rows, to_sparse
-from ..sweeps import Problem
+from ..sweep import Problem
 from ..tensors import linalg as la
 from ..tensors import memory
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..local import Effort
-from ..sweeps import AdaptiveUpdate, Change, Settings, State, drift, first_cap, wider_cap
+from ..krylov import Effort
+from ..sweep import AdaptiveUpdate, Change, Settings, State, drift, first_cap, wider_cap
 from ..tensors import linalg as la
 from .interface import MOST_SPARES, Search, Start, shared
 

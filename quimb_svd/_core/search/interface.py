@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..local import merit
+from ..krylov import merit
 from ..networks import Isometries, compressed, densities, overlaps, to_end
-from ..sweeps import Hermitian, Problem, Settings, State
+from ..sweep import Hermitian, Problem, Settings, State
 from ..tensors import Noise, Truncation
 from ..tensors import linalg as la
 

@@ -8,19 +8,19 @@ for evidence is met. Whatever they add to the pool goes back to the sweeps.
 import itertools
 from collections.abc import Iterator
 
-from ..sweeps import State
-from .entries import by_entries
+from ..sweep import State
 from .evidence import Evidence, Finding, described, guided_votes, is_confirmed, times_found
 from .findings import ORIGIN, all_findings, finding_of
 from .following import followed
-from .guided import by_channel, by_energy, by_weight
 from .interface import Candidate, Search, Source
-from .lanczos import on_whole_vectors
 from .pooling import pooled
-from .population import WIDTHS, by_diagonal, by_ranking
-from .restarts import at_random
 from .sources import NAMES, candidate_of
-from .terms import by_term
+from .starts.entries import by_entries
+from .starts.guided import by_channel, by_energy, by_weight
+from .starts.lanczos import on_whole_vectors
+from .starts.population import WIDTHS, by_diagonal, by_ranking
+from .starts.restarts import at_random
+from .starts.terms import by_term
 
 FEW_RESTARTS, SOME_RESTARTS, RESTARTS = 3, 8, 16
 """Random starts since the pool last changed. The first is enough where two guided sources agree on

@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..local import Effort
-from ..sweeps import AdaptiveUpdate, Report, Settings, State
+from ..krylov import Effort
+from ..problems import dominant, unseen
+from ..subspaces import beam
+from ..sweep import AdaptiveUpdate, Report, Settings, State
 from ..tensors import Scaled
 from ..tensors import linalg as la
-from . import beam
-from .certificate import dominant, unseen
-from .entries import by_entries
-from .guided import by_channel, by_energy, by_weight
 from .interface import ROUGH, Search, Source, Start, covered
 from .pooling import SAME, pool_roughly
 from .sources import candidate_of
+from .starts.entries import by_entries
+from .starts.guided import by_channel, by_energy, by_weight
 
 DECAYING = 0.1
 """If the first beam misses less than this part of the Frobenius norm, no other start is made."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..networks import Sector, compressed, to_end, union
-from ..sweeps import State
+from ..sweep import State
 from ..tensors import Truncation
 from ..tensors import linalg as la
 from .interface import ROUGH, Search, covered

@@ -1,13 +1,13 @@
 """The sources of candidates, and what a result's message calls them."""
 
-from ..sweeps import State
-from .entries import by_entries
-from .guided import by_channel, by_energy, by_weight
+from ..sweep import State
 from .interface import Candidate, Source, Start
-from .lanczos import on_whole_vectors
-from .population import by_diagonal, by_ranking
-from .restarts import at_random
-from .terms import by_term
+from .starts.entries import by_entries
+from .starts.guided import by_channel, by_energy, by_weight
+from .starts.lanczos import on_whole_vectors
+from .starts.population import by_diagonal, by_ranking
+from .starts.restarts import at_random
+from .starts.terms import by_term
 
 NAMES: dict[Source, str] = {
     by_weight: "a beam by weight",

@@ -25,14 +25,10 @@ from .contractions import (
     project_block,
     push,
 )
-from .factorizations import (
-    norm,
-    orthonormal,
-    r_factor,
-    unit_columns,
-)
+from .factorizations import norm, r_factor, unit_columns
 from .layouts import Totals
 from .linalg import Array, host
+from .memory import keep_freed_memory
 from .noise import Noise
 from .scaled import Scaled, in_common_units, normalized
 from .splits import qr, truncated

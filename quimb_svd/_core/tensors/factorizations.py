@@ -1,15 +1,7 @@
 """Orthonormal bases and R factors of tensors, one block at a time."""
 
 from . import linalg as la
-from .views import (
-    Matrices,
-    Tensor,
-    axes_of,
-    from_columns,
-    from_row_blocks,
-    matrices,
-    stored,
-)
+from .views import Matrices, Tensor, axes_of, from_columns, from_row_blocks, matrices, stored
 
 
 def norm(t: Tensor) -> float:

@@ -1,0 +1,72 @@
+"""A linear map in the orthogonal complement of given vectors."""
+
+from functools import cached_property
+
+from ..tensors import Array
+from ..tensors import linalg as la
+from .linear_map import LocalOperator
+
+
+class Complement:
+    """Coordinates orthogonal to the columns of an orthonormal basis.
+
+    A block Householder reflection takes those directions to the first axes, which are dropped.
+    """
+
+    def __init__(self, basis: Array) -> None:
+        left, cosines, right = la.svd(basis[: basis.shape[1]])
+        self.basis, self.count = basis, basis.shape[1]
+        axes = basis @ la.dag(right)
+        axes = la.concat([axes[: self.count] + left, axes[self.count :]])
+        self._axes = axes / (1 + cosines) ** 0.5
+
+    @classmethod
+    def of(cls, matrix: Array, slack: float, room: int) -> "Complement | None":
+        """For any columns, down to `slack`, with `room` for so many rows. None if all are free."""
+        if len(matrix) <= room:
+            return None
+        basis, sizes, _ = la.svd(matrix)
+        count = min(int((la.host(sizes) > slack).sum()), len(matrix) - room)
+        return cls(basis[:, :count]) if count else None
+
+    def pack(self, rows: Array) -> Array:
+        return rows[:, self.count :] - (rows @ self._axes.conj()) @ self._axes[self.count :].T
+
+    def unpack(self, rows: Array) -> Array:
+        reflected = -(rows @ self._axes[self.count :].conj()) @ self._axes.T
+        return la.concat([reflected[:, : self.count], reflected[:, self.count :] + rows], 1)
+
+
+class Restricted(LocalOperator):
+    """An effective operator with its rows, its columns or both in such coordinates."""
+
+    def __init__(self, op: LocalOperator, rows: Complement | None, cols: Complement | None) -> None:
+        self.op, self.rows, self.cols, self.exponent = op, rows, cols, op.exponent
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, cols = (x.count if x else 0 for x in (self.rows, self.cols))
+        return self.op.shape[0] - rows, self.op.shape[1] - cols
+
+    def __call__(self, x: Array) -> Array:
+        image = self.op(self.cols.unpack(x) if self.cols else x)
+        return self.rows.pack(image) if self.rows else image
+
+    @cached_property
+    def adjoint(self) -> "Restricted":
+        return Restricted(self.op.adjoint, self.cols, self.rows)
+
+    def images(self) -> Array:
+        images = self.rows.pack(self.op.images()) if self.rows else self.op.images()
+        return la.dag(self.cols.pack(la.dag(images))) if self.cols else images
+
+    def diagonal(self) -> Array:
+        """Roughly: the reflection mixes in only a few directions."""
+        return self.op.diagonal()[self.cols.count if self.cols else 0 :]
+
+    def gram(self) -> Array:
+        gram = self.op.gram()
+        if self.rows:
+            pulled = self.op.adjoint(self.rows.basis.T)
+            gram = gram - pulled.T @ pulled.conj()
+        return self.cols.pack(la.dag(self.cols.pack(gram.T))).T if self.cols else gram

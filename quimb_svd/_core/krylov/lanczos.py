@@ -1,0 +1,144 @@
+"""Lanczos on whole vectors."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..tensors import linalg as la
+from .interface import best_first, merit
+from .smallest import ascending
+
+CLEAR = 1e-3
+"""A Ritz value is clear of the k-th once its error bound is this part of their distance. A better
+value can then hide only if the random start missed it by about as much."""
+
+
+EPS = float(np.finfo(float).eps)
+
+
+class Ranking(NamedTuple):
+    """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted V."""
+
+    which: str
+    forward: Any
+    backward: Any
+    """The adjoint, if the map is of the squares of singular values."""
+    ignored: np.ndarray | None
+    """Orthonormal rows, along which an image does not count."""
+    steps: int
+    """The most that are affordable."""
+
+    @property
+    def squared(self) -> bool:
+        return self.backward is not None
+
+    def _image(self, x: np.ndarray) -> np.ndarray:
+        image = self.forward @ x
+        return image if self.ignored is None else image - self.ignored.conj() @ image @ self.ignored
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        image = self.backward @ self._image(x) if self.squared else self._image(x)
+        return image if self.which in ("LM", "LA") else -image
+
+    def ritz(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The merits of the values in the span of orthonormal rows, and the vectors, best first."""
+        images = np.array([*map(self._image, rows)])
+        if self.squared:
+            values, mix = ascending(images)
+        else:
+            values, columns = la.eigh(rows.conj() @ images.T)
+            mix = columns.T
+        order = best_first(values, self.which, len(values))
+        return merit(values[order], self.which), mix[order] @ rows
+
+    def level(self, score: float) -> float:
+        """The eigenvalue of this map that belongs to a merit."""
+        return score * abs(score) if self.squared else score
+
+
+class Improvement(NamedTuple):
+    better: np.ndarray | None
+    """The best k vectors, as rows, unless they are those that were given."""
+    complete: bool
+    """Whether no better one is left out now."""
+    tied: bool = False
+    """Whether one that is left out ties with the k-th."""
+
+
+def improved(
+    rank: Ranking, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
+) -> Improvement:
+    """Look for better vectors than the last k `rows`.
+
+    Any rows before those are excluded. Each run adds one vector, so multiplets come whole.
+    """
+    rng, better = np.random.default_rng(seed), None
+    rows = la.orthonormal(rows.T).T
+    excluded, found = rows[:-k], rows[-k:]
+    for _ in range(2 * k + 2):
+        scores, found = rank.ritz(found)
+        known = np.concatenate([excluded, found])
+        if len(known) >= known.shape[1]:
+            return Improvement(better, True)
+        start = np.asarray(rng.standard_normal(known.shape[1]), known.dtype)
+        level, rounding = rank.level(scores[k - 1]), 1e3 * EPS * abs(scores).max()
+        bar = rank.level(scores[k - 1] + margin + rounding)
+        tie = max(bar - level, CLEAR * abs(level)) if rank.squared else math.inf
+        if better is not None:
+            better = found[:k]
+        top, vector, converged = _highest(rank, start, known, bar, tie, steps)
+        if vector is None:
+            return Improvement(better, converged, bool(top >= rank.level(scores[k - 1] - margin)))
+        better = found = la.orthonormal(np.vstack([known, vector]).T).T[len(excluded) :]
+        if not converged:
+            break
+    return Improvement(better, False)
+
+
+def _highest(
+    apply: Ranking, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
+) -> tuple[float, np.ndarray | None, bool]:
+    """The top Ritz value beside `known`, its vector if it exceeds `bar`, and whether that is sure.
+
+    Near the bar it must be known to within `tie`, which the squares of small values may not allow.
+    ARPACK would return nothing from a cluster. No basis is kept: a second pass builds the vector.
+    """
+    alphas, betas = [], []
+    for step, (_, alpha, beta) in enumerate(_recurrence(apply, start, known), 1):
+        alphas.append(alpha)
+        betas.append(beta)
+        size = max(betas[0], abs(alphas[0]))
+        exhausted = beta <= 1e-10 * size
+        if step % 10 and step < steps and not exhausted:
+            continue
+        last = step - 1, step - 1
+        (top,), mix = scipy.linalg.eigh_tridiagonal(alphas, betas[:-1], False, "i", last)
+        error, blur = beta * abs(mix[-1, 0]), 10 * EPS * size
+        converged = error <= max(CLEAR * (bar - top), min(1e-9 * size, tie), blur)
+        if converged or step >= steps or exhausted:
+            break
+    if top <= bar + blur:
+        return top, None, converged and blur <= max(CLEAR * (bar - top), tie)
+    terms = zip(mix[:, 0], _recurrence(apply, start, known))
+    return top, sum((weight * x for weight, (x, _, _) in terms), 0 * start), converged
+
+
+def _recurrence(
+    apply: Ranking, x: np.ndarray, known: np.ndarray
+) -> Iterator[tuple[np.ndarray, float, float]]:
+    dual = known.conj()
+    x = x - (dual @ x) @ known
+    x, previous, beta = x / la.norm(x), 0 * x, 0.0
+    while True:
+        image = apply(x) - beta * previous
+        alpha = float(np.vdot(x, image).real)
+        image -= alpha * x
+        image -= (overlaps := dual @ image) @ known
+        if (beta := la.norm(image)) < la.norm(overlaps):  # what is left may be their rounding
+            image -= (dual @ image) @ known
+            beta = la.norm(image)
+        yield x, alpha, beta
+        previous, x = x, image / beta

@@ -1,0 +1,51 @@
+"""The null vectors of an effective operator whose left null vectors are known."""
+
+import contextlib
+
+import numpy as np
+
+from ..tensors import linalg as la
+from .gmres import gmres
+from .interface import Effort, Info
+from .linear_map import LocalOperator
+
+DENSE, LARGEST_FACTORED = 200, 1000
+"""Local sizes up to which an LU is used: always, and if GMRES has failed."""
+KRYLOV = 40
+"""GMRES steps. More spare some factorizations, at the square of the cost."""
+
+
+def null_vectors(
+    op: LocalOperator, guess: np.ndarray, left: np.ndarray, effort: Effort
+) -> tuple[np.ndarray, Info]:
+    """Rows x with M x = 0. Adding `left` times the guess's conjugate makes M regular.
+
+    Unlike MᴴM, this has the condition of M itself. It is not variational.
+    """
+    guess, size = la.orthonormal(guess.T).T, guess.shape[1]
+    residuals, scale = op(guess), effort.scale
+    before = after = la.norm(residuals) / scale
+    goal = max(effort.tol, effort.reduction * before)
+    if before <= goal:
+        return guess, Info(before, before)
+
+    def regular(rows: np.ndarray) -> np.ndarray:
+        return op(rows) + (rows @ la.dag(guess)) @ (0.1 * scale * left)
+
+    if size > DENSE:
+        most, each = KRYLOV * (1 if size <= LARGEST_FACTORED else 4), goal / len(guess) ** 0.5
+        steps, rests = zip(*(gmres(regular, x, each * scale, most) for x in residuals))
+        after = la.length(np.array(rests)) / scale
+    if size <= DENSE or (after > max(goal, 0.2 * before) and size <= LARGEST_FACTORED):
+        matrix = op.images().T + 0.1 * scale * left.T @ guess.conj()
+        steps, after = _solved(matrix, residuals.T, 10 * la.eps(guess) * scale).T, 0.03 * before
+    return la.orthonormal((guess - steps).T).T, Info(before, max(after, 0.03 * before))
+
+
+def _solved(matrix: np.ndarray, columns: np.ndarray, tiny: float) -> np.ndarray:
+    """There may be further null vectors. A `tiny` shift serves, unless they form Jordan chains."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        solutions = np.linalg.solve(matrix + tiny * la.eye(len(matrix), matrix), columns)
+        if (abs(solutions) < 1 / la.eps(matrix)).all():
+            return solutions
+    return np.linalg.lstsq(matrix, columns, rcond=None)[0]

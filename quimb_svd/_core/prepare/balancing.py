@@ -1,0 +1,200 @@
+"""Exact rescaling of an operator's channels."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ..networks import MPO, transfer
+from ..tensors import linalg as la
+
+WEAK, STRONG = 4, 8
+"""Bits below the largest term from which a channel needs a bound on its spectral norm, and up to
+which it is plainly no rounding."""
+LOW_RANK, LOOSE = 16, 8
+"""Bits by which a channel's scale lies above its rms, and its bound above its estimated norm."""
+TIGHT = 2
+"""Bits within which two measures of a channel's norm count as equal."""
+ROUNDING = 40
+"""Bits below the largest term from which a channel that a compression has left is its rounding."""
+DUST = 1e-6
+"""The part of a channel's largest link below which another does not count."""
+MOST_DECAY = 4
+"""Bits by which a channel may count as smaller than its largest part. It may be mere rounding."""
+
+
+def balanced(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
+    """Drop dead channels and scale the others by powers of two, which changes no digit.
+
+    Afterwards each channel's operator on the sites to its right has a spectral norm of about
+    one, so that no gauge, however wild, makes an environment overflow.
+    """
+    sizes = [_log_block_norms(core) for core in cores]
+    reached = [np.ones(1, bool)]
+    for size in sizes:
+        reached.append(np.isfinite(size[reached[-1]]).any(0))
+    if not reached[-1].any():
+        return [np.zeros((1, *core.shape[1:3], 1), core.dtype) for core in cores], 0
+
+    scaled = []
+    weights, kept = np.zeros(1), np.ones(1, bool)
+    for core, size, from_left in zip(cores[::-1], sizes[::-1], reached[-2::-1]):
+        totals = np.logaddexp2.reduce(2 * (size[:, kept] + weights), axis=1) / 2
+        live = from_left & np.isfinite(totals)
+        shifts = np.rint(weights)[None, :] - np.rint(totals[live])[:, None]
+        scaled.append(_ldexp(core[live][..., kept], shifts.astype(np.intc)[:, None, None, :]))
+        weights, kept = totals[live], live
+    return scaled[::-1], int(np.rint(weights[0]))
+
+
+def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
+    """Cores in double precision in which a channel is weak only if it matters little.
+
+    `balanced` only estimates spectral norms, and on a long chain it can be off exponentially.
+    Here each channel's operator on the right is scaled by a true bound on its spectral norm,
+    unless less will keep its operator on the left from being weak. It is None if a term of low
+    rank lies in a gauge that mixes channels, where the bound is too loose to place it.
+    """
+    cores = [la.in_double(core) for core in mpo.cores]
+    if mpo.ends:  # it was made from levelled cores
+        return cores, mpo.exponent
+    lefts, rights = log_rms(cores), log_rms(flipped(cores))[::-1]
+    largest = max((left + right).max() for left, right in zip(lefts, rights))
+    bounds, half_bits = [np.zeros(1)], 0.0
+    for core, right in zip(cores[::-1], rights[-2::-1]):
+        half_bits += math.log2(min(core.shape[1:3])) / 2
+        by_paths = np.logaddexp2.reduce(log_block_bounds(core) + bounds[0], axis=1)
+        bounds.insert(0, np.minimum(by_paths, right + half_bits))
+    cuts = np.cumsum([*map(len, lefts)])[:-1]
+    left, right, bound = map(np.concatenate, (lefts, rights, bounds))
+    logs = np.maximum(right, np.minimum(bound, largest - left - WEAK))
+    # A compression leaves weak channels too, but those mix with strong ones on every site.
+    mixed = _mixed(cores, [x + y >= (x + y).max() - STRONG for x, y in zip(lefts, rights)])
+    faint = mixed & (left + right < largest - ROUNDING)
+    low_rank = ~mixed & (logs - right > LOW_RANK)
+    if faint.any() or low_rank.any():
+        estimate = np.concatenate(_log_norms(flipped(cores))[::-1])
+        if (bound - estimate)[low_rank].max(initial=0) > LOOSE:
+            return None
+        # Rounding has full rank. A faint channel whose norm is plainly far above its rms is a term.
+        is_term = (bound - estimate <= TIGHT) & (estimate - right > TIGHT)
+        logs = np.where(faint & ~is_term, right, logs)
+    powers = np.split(np.rint(logs).astype(np.intc), cuts)
+    scaled = [_ldexp(x, b - a[:, None, None, None]) for x, (a, b) in zip(cores, pairwise(powers))]
+    return scaled, mpo.exponent + int(powers[0][0])
+
+
+def spread(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:
+    """The cores times ``2**exponent``, shared in whole powers, which change no digit."""
+    if not exponent:
+        return cores
+    whole, part = divmod(exponent, 1)
+    shares = np.diff(np.arange(len(cores) + 1) * int(whole) // len(cores)).astype(np.intc)
+    first, *others = map(_ldexp, map(la.in_double, cores), shares)
+    return [first * 2**part, *others]
+
+
+def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
+    return [core.transpose(3, 1, 2, 0) for core in cores[::-1]]
+
+
+def turned(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """The mirror image of a regular form, as a regular form."""
+    return [core[::-1, :, :, ::-1] for core in flipped(cores)]
+
+
+def rechannelled(
+    core: np.ndarray, following: np.ndarray, inner: np.ndarray, carry: np.ndarray
+) -> list[np.ndarray]:
+    """Two cores of a regular form, with `inner` for the inner channels `inner @ carry`."""
+    return [
+        np.concatenate([core[..., :1], inner, core[..., -1:]], 3),
+        np.concatenate([following[:1], np.tensordot(carry, following[1:-1], 1), following[-1:]]),
+    ]
+
+
+def _mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray:
+    """For all cuts' channels in turn, whether they link to `strong` ones on both sides.
+
+    A term of low rank may be dusted with rounding, but that is a tiny part of where it leads.
+    """
+    fed = [[False], *(core[a].any((0, 1, 2)) for core, a in zip(cores, strong))]
+    links = [abs(core).max((1, 2)) for core in cores]
+    feeding = [x[:, b].max(1) > DUST * x.max(1) for x, b in zip(links, strong[1:])]
+    return np.concatenate(fed) & np.concatenate([*feeding, [False]])
+
+
+def right_grams(mpo: MPO) -> list[np.ndarray]:
+    """For the cut after each site, the overlaps of the channels' operators on its right.
+
+    They are in the Frobenius product, but one of low rank counts with about its spectral norm.
+    """
+    cores, grams = flipped([la.in_double(core) for core in mpo.cores[1:]]), []
+    # Short terms have full rank.
+    estimates: list = [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)
+    for (rms, overlaps), estimate in zip(_overlaps(cores), estimates):
+        sizes = np.exp2((logs := np.maximum(rms, estimate - WEAK)) - logs.max())
+        grams.append(overlaps.conj() * np.outer(sizes, sizes))
+    return grams[::-1]
+
+
+def log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """For every cut, log2 of the rms singular value of each channel's operator on the left."""
+    return [logs for logs, _ in _overlaps(cores)]
+
+
+def _overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Those, with the overlaps of the operators in their units.
+
+    Each channel has a scale of its own, since one of low rank would underflow beside the identity.
+    """
+    gram, logs = np.ones((1, 1)), np.zeros(1)
+    yield logs, gram
+    for core in cores:
+        _, i, j, _ = core.shape
+        tops = (np.log2(abs(core).max((1, 2)) + 1e-300) + logs[:, None]).max(0)
+        unit = core * np.exp2(np.minimum(logs[:, None] - tops, 1000))[:, None, None]
+        gram = transfer(gram, unit, unit) / min(i, j)
+        sizes = np.maximum(abs(gram.diagonal()) ** 0.5, 2.0**-MOST_DECAY / min(i, j) ** 0.5)
+        gram, logs = gram / np.outer(sizes, sizes), tops + np.log2(sizes)
+        yield logs, gram
+
+
+def _log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """The same for about its spectral norm, as `balanced` estimates it."""
+    logs = [np.zeros(1)]
+    for core in cores:
+        logs.append(np.logaddexp2.reduce(2 * (_log_block_norms(core) + logs[-1][:, None])) / 2)
+    return logs
+
+
+def log_block_bounds(core: np.ndarray) -> np.ndarray:
+    """log2 of a bound on each block's spectral norm: exact for one entry in each row and column."""
+    sizes = np.ascontiguousarray(abs(core).transpose(1, 2, 0, 3))
+    return (np.log2(sizes.sum(0).max(0) + 1e-300) + np.log2(sizes.sum(1).max(0) + 1e-300)) / 2
+
+
+def _log_block_norms(core: np.ndarray) -> np.ndarray:
+    """log2 of about each block's spectral norm: exact if its nonzero singular values are equal."""
+    if core.shape[1] > core.shape[2]:
+        core = core.swapaxes(1, 2)
+    blocks = np.ascontiguousarray(core.transpose(1, 2, 0, 3))
+    exponents = np.frexp(abs(blocks).max((0, 1)))[1]
+    unit = _ldexp(blocks, -exponents)
+    second = la.squares(unit).sum((0, 1))
+    grams = np.einsum("ijab,kjab->ikab", unit, unit.conj())
+    squares = la.squares(grams).sum((0, 1)) / (second + (second == 0))
+    # Along a product the errors would multiply until it underflowed, so there it is exact.
+    alone = (second > 0) & (np.count_nonzero(second, axis=1) == 1)[:, None]
+    if alone.any():
+        squares[alone] = la.eigh_of_each(grams[:, :, alone].T)[0][:, -1]
+    with np.errstate(divide="ignore"):
+        return np.log2(squares) / 2 + exponents
+
+
+def _ldexp(x: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    with np.errstate(under="ignore"):
+        if np.iscomplexobj(x):
+            return np.ldexp(x.real, exponents) + 1j * np.ldexp(x.imag, exponents)
+        return np.ldexp(x, exponents)

@@ -1,0 +1,99 @@
+"""Reading off an operator the charges that it may conserve.
+
+These tests use squares, which have half the digits. So they only name candidates.
+"""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from ..networks import MPO
+from ..tensors import Axis
+from ..tensors import linalg as la
+
+MOST_CHARGES = 3
+"""More than these make blocks too small to pay. A diagonal operator has any number."""
+MOST_UNKNOWNS, MOST_WORK = 1000, 1e10
+"""Beyond these, it looks only for charges that repeat on every second site."""
+
+
+def candidate_charges(mpo: MPO, breach: float) -> Iterator[list[Axis]]:
+    """The sites with numbers q for which [A, Σ q] is about zero, and then with their parities."""
+    if mpo.row_dims != mpo.col_dims:
+        return
+    blur = max(1e3 * la.eps(mpo.cores[0]), 100 * breach**2)
+    for period in len(mpo), 2:
+        unknowns = _unknowns(mpo.row_dims, period)
+        if 0 < len(null := _null_vectors(mpo, unknowns, blur)) <= MOST_CHARGES:
+            whole = _in_whole_numbers(null)
+            yield [Axis.small(table @ whole, [0] * len(null)) for table in unknowns]
+        if len(null) <= MOST_CHARGES and _affordable(mpo, unknowns):
+            break
+    if _odd_weight(mpo) <= blur:
+        yield [Axis.small(np.arange(d)[:, None], [2]) for d in mpo.row_dims]
+
+
+def _unknowns(dims: list[int], period: int) -> list[np.ndarray]:
+    """For each site, which unknown is the charge of each state. The first state has none."""
+    sizes = {(n % period, d): d - 1 for n, d in enumerate(dims)}
+    starts = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist()))
+    count = min(sum(sizes.values()), MOST_UNKNOWNS + 1)
+    tables = {key: np.eye(key[1], count, start - 1, np.int8) for key, start in starts.items()}
+    for table in tables.values():
+        table[0] = 0
+    return [tables[n % period, d] for n, d in enumerate(dims)]
+
+
+def _affordable(mpo: MPO, unknowns: list[np.ndarray]) -> bool:
+    count, work = unknowns[0].shape[1], sum(math.prod(x.shape) * len(x) for x in mpo.cores)
+    return 0 < count <= MOST_UNKNOWNS and count * work <= MOST_WORK * (11 if count < 10 else 1)
+
+
+def _null_vectors(mpo: MPO, unknowns: list[np.ndarray], blur: float) -> np.ndarray:
+    """Of the mean of x xᵀ over the squared entries, where x is what each does to the unknowns."""
+    if not _affordable(mpo, unknowns):
+        return np.zeros((0, 0))
+    count = unknowns[0].shape[1]
+    gram, zeroth, first = np.zeros((count, count)), np.ones((1, 1)), np.zeros((1, count, 1))
+    for core, table in zip(map(la.in_double, mpo.unit_cores), unknowns):
+        (a, d, _, b), here = core.shape, np.flatnonzero(table.any(0))
+        steps = core.reshape(a, d * d, b).swapaxes(0, 1)
+        x = (table[:, None, here] - table[:, here]).reshape(d * d, -1).astype(float)
+        plain = steps.conj().swapaxes(1, 2) @ zeroth @ steps
+        once = (first.reshape(-1, a) @ core.reshape(a, -1)).reshape(a, count, d * d, b)
+        # The cores to the right are isometries, so a trace closes each term.
+        cross = np.einsum("apeb,eab->pe", once, steps.conj()).real @ x
+        gram[:, here] += cross
+        gram[here] += cross.T
+        gram[np.ix_(here, here)] += x.T * plain.trace(0, 1, 2).real @ x
+        first = la.dag(core.reshape(-1, b)) @ once.swapaxes(1, 2).reshape(a * d * d, -1)
+        zeroth, first = plain.sum(0), first.reshape(b, count, b)
+        first[:, here] += np.tensordot(x.T, plain, 1).swapaxes(0, 1)
+    weights, axes = la.eigh(gram)
+    return axes[:, weights <= blur * max(1.0, weights[-1])].T
+
+
+def _in_whole_numbers(null: np.ndarray) -> np.ndarray:
+    """Columns with the same span as these orthonormal rows, in reduced echelon form."""
+    rest, pivots = null, []
+    for _ in null:
+        sizes = la.row_norms(rest.T)
+        pivots.append(n := int((sizes > 1e-3 * sizes.max()).argmax()))
+        rest = rest - np.outer(rest[:, n], rest[:, n] @ rest) / sizes[n] ** 2
+    columns = []
+    for row in np.linalg.solve(null[:, pivots], null):
+        ratios = [Fraction(x).limit_denominator(64) for x in np.unique(row.round(6))]
+        columns.append(row * min(math.lcm(*(x.denominator for x in ratios)), 2**20))
+    return np.rint(columns).astype(int).T
+
+
+def _odd_weight(mpo: MPO) -> float:
+    """The part of the squared Frobenius norm that changes the parity of the states' positions."""
+    env = np.ones((1, 1))
+    for core in map(la.in_double, mpo.unit_cores):
+        signs = (-1.0) ** np.indices(core.shape[1:3]).sum(0)[:, :, None]
+        grown = (env @ core.reshape(len(core), -1)).reshape(core.shape) * signs
+        env = la.dag(core.reshape(-1, core.shape[3])) @ grown.reshape(-1, core.shape[3])
+    return (1 - float(env[0, 0].real)) / 2

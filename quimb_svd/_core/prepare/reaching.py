@@ -1,0 +1,52 @@
+"""The few channels that show best where a sum of local terms leads, in any gauge."""
+
+import numpy as np
+
+from .. import tensors as tn
+from ..networks import MPO, as_gate
+from ..tensors import Gate
+from ..tensors import linalg as la
+from .balancing import right_grams
+from .reduction import linked_columns
+
+LIGHT = 0.03
+"""Beside the heaviest of their kind, the size below which terms share one channel."""
+LEAST = 0.1
+"""Beside the heaviest of all, the size that a kind of term is given at least. A large penalty would
+hide the others."""
+
+
+def reaching_gates(mpo: MPO) -> list[Gate]:
+    """The cores with those channels: the terms that have ended, and the heaviest under way."""
+    if "reaching" not in mpo.cache:
+        assert mpo.ends
+        gates, lefts = [], _grams(mpo.mirror)[-2::-1]
+        for n, (core, left, right) in enumerate(zip(mpo.cores, lefts, _grams(mpo))):
+            ended = np.eye(len(right))[[mpo.ends[1]]] * abs(right.diagonal()[mpo.ends[1]]) ** 0.5
+            mixes = np.vstack([ended, *_under_way(left.conj(), right)])
+            channels = tn.selected(mpo.channels[n + 1], abs(mixes).argmax(1))
+            gates.append(as_gate(core @ la.like(mixes.T, core), mpo.row_axes[n], channels))
+        mpo.cache["reaching"] = gates
+    return mpo.cache["reaching"]
+
+
+def _grams(mpo: MPO) -> list[np.ndarray]:
+    if "grams" not in mpo.cache:
+        mpo.cache["grams"] = right_grams(mpo)
+    return mpo.cache["grams"]
+
+
+def _under_way(left: np.ndarray, right: np.ndarray) -> list[np.ndarray]:
+    """For each kind of term across a cut, its singular vectors as rows over the channels."""
+    kinds, tops, units = [], [], np.eye(len(right))[1:-1]
+    for members in linked_columns(right[1:-1, 1:-1]) if len(units) else ():
+        chosen = units[members]
+        weights, axes = la.eigh(chosen @ right @ chosen.T)
+        mixes = (axes * abs(weights) ** 0.5).T @ chosen
+        weights, axes = la.eigh(mixes.conj() @ left @ mixes.T)
+        mixes, light = axes.T @ mixes, np.count_nonzero(weights[:-1] < LIGHT**2 * weights[-1])
+        kinds.append(np.vstack([mixes[light:], mixes[:light].sum(0)]) if light else mixes)
+        tops.append(abs(weights[-1]) ** 0.5)
+    return [
+        x * min(1e6, max(1, LEAST * max(tops) / (top or np.inf))) for x, top in zip(kinds, tops)
+    ]

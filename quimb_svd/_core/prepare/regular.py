@@ -1,0 +1,131 @@
+"""The regular form of a sum of local terms, recovered from any gauge.
+
+::
+
+        ┌ I  B  D ┐      The first channel holds the identity on all sites to its left, and the
+    W = │ 0  A  C │      last on all to its right. D is the term on the site. B begins a longer
+        └ 0  0  I ┘      term, A passes it on, and C ends it.
+
+Every step is exact within one core. A compression in the Frobenius norm would lose terms.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..networks import MPO, noise_level, transfer
+from ..tensors import Array
+from ..tensors import linalg as la
+from .balancing import flipped, levelled, turned
+from .reduction import LARGEST_BOND, minimal, row_basis
+
+EACH_SITE, LOOSEST = 3e-14, 1e-11
+"""A gauge that mixes channels leaves rounding. The first may be dropped for each site of the chain,
+but never more than the second in all."""
+NEARLY = 1e-4
+"""A compression leaves the identity about this close to the span of the channels. It then gets a
+channel of its own, and nothing is dropped."""
+SPREAD = 0.1
+"""The least part of the weight, beside a constant, whose terms end in the middle third."""
+MOST_CANCELLATION = 1e3
+"""Beyond this, what is dropped as the rounding of the terms may matter beside their sum."""
+
+
+def regular_form(mpo: MPO, tol: float) -> MPO:
+    """The same matrix in regular form, to far within `tol`, if it is a sum of local terms."""
+    if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
+        return mpo
+    allowed, middle = max(0.01 * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
+    loose, early = max(min(EACH_SITE * len(mpo), LOOSEST), noise_level(mpo)), min(middle, 4) + 1
+    for side in mpo, mpo.mirror:  # most operators are ruled out at once
+        first = [la.in_double(core) for core in side.cores[:early]]
+        if len(_identity_first(first, max(loose, NEARLY), False)[0][-1]) > len(first[-1]):
+            return mpo
+    if mpo.cancellation > MOST_CANCELLATION or not (level := levelled(mpo)):
+        return mpo
+    given, exponent = level
+
+    def attempt(noise: float, checked: bool = True) -> MPO | None:
+        cores, lost = _identity_first(given, noise, False)
+        cores, more = _identity_first(flipped(cores), noise, True)
+        cores = turned(cores)
+        if len(cores[middle]) > len(given[middle]) + (0 if checked else 2):
+            return None
+        reach, beyond = _reach(cores, min(10 * noise, 0.5 * loose))
+        if checked and reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
+            return None
+        cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
+        return MPO(cores, exponent, (0, -1), reach, defect=math.hypot(lost, more, beyond))
+
+    found = attempt(loose)
+    if found and found.defect > noise_level(mpo):  # that may have been a tiny term
+        finer = attempt(noise_level(mpo))
+        # Rounding may pass for a term of longer reach, which would only cost time.
+        if finer and (finer.defect < 0.1 * found.defect or found.defect > allowed):
+            found = finer
+    if not found or found.defect > min(loose, allowed):
+        nearly = _is_nearly_local(mpo) and _is_nearly_local(mpo.mirror)
+        found = attempt(noise_level(mpo), checked=False) if nearly else None
+    if (
+        not found
+        or found.defect > min(loose, allowed)
+        or not (found.reach or _is_nearly_local(mpo))
+    ):
+        return mpo
+    return replace(found, defect=math.hypot(found.defect, mpo.defect))
+
+
+def _is_nearly_local(mpo: MPO) -> bool:
+    """Whether its channels nearly span the identity on the right, and terms end everywhere.
+
+    A differential operator with a smooth potential has its weight on the first and last sites.
+    """
+    cores = [la.in_double(core) for core in mpo.unit_cores]
+    identity, gram, ended = [np.ones(1)], np.ones((1, 1)), []
+    for core in cores[::-1]:
+        identity.insert(0, core.trace(0, 1, 2) @ identity[0] / core.shape[1] ** 0.5)
+    for core, overlaps in zip(cores, identity):
+        ended.append(float((overlaps.conj() @ gram @ overlaps).real))
+        gram = transfer(gram, core, core)
+    middle = ended[2 * len(cores) // 3] - ended[len(cores) // 3]
+    spanned = 1 - la.norm(identity[min(len(cores) // 3, 4)]) ** 2 <= (10 * NEARLY) ** 2
+    return spanned and middle > SPREAD * max(1 - ended[0], NEARLY**2)
+
+
+def _identity_first(
+    cores: list[np.ndarray], noise: float, keep_first: bool
+) -> tuple[list[np.ndarray], float]:
+    """Make channel 0 the identity on the left, and the others traceless and independent.
+
+    With `keep_first`, the old channel 0 is mixed with no other, and comes last.
+    """
+    done, carry, lost = [], np.ones((1, 1)), 0.0
+    for core in cores[:-1]:
+        core = np.tensordot(carry, core, 1)
+        a, d, _, b = core.shape
+        size, unit = abs(core).max(), np.zeros((a, d, d, 1))
+        unit[0, :, :, 0] = np.eye(d)
+        traces = core[0].trace() / d
+        rest = (core - unit * traces).reshape(-1, b)
+        basis, dropped = row_basis(rest[:, 1:] if keep_first else rest, noise * size)
+        if keep_first:
+            basis = np.vstack([np.pad(basis, [(0, 0), (1, 0)]), np.eye(1, b)])
+        done.append(np.concatenate([unit, (rest @ la.dag(basis)).reshape(a, d, d, -1)], 3))
+        carry, lost = np.vstack([traces, basis]), math.hypot(lost, dropped / (size or 1))
+    return [*done, np.tensordot(carry, cores[-1], 1)], lost
+
+
+def _reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None, float]:
+    """The most bonds that any term spans, if that is small, and the size of what goes beyond."""
+    passing = [la.in_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
+    products = [np.eye(len(a)) for a in passing]
+    for reach in range(1, most + 1):
+        products = [
+            np.tensordot(x, a, 1).reshape(len(x) * a.shape[1] ** 2, a.shape[3])
+            for x, a in zip(products, passing[reach - 1 :])
+        ]
+        if (beyond := max(map(la.norm, products), default=0)) <= noise:
+            return reach, beyond
+        products = [la.triangular(x) if x.size else x for x in products]
+    return None, 0.0

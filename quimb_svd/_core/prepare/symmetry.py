@@ -1,0 +1,168 @@
+"""Giving each channel of an operator a definite charge."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..networks import MPO, Charges
+from ..tensors import Axis, normalized, reduced
+from ..tensors import linalg as la
+from .balancing import rechannelled, turned
+from .metric import Metric
+
+GROWTH = 2, 16
+"""While it is sorted, a bond b may grow to 2 b + 16. An operator that conserves needs only b."""
+
+
+class Parts(NamedTuple):
+    """An operator, divided by what it does to the charges."""
+
+    conserving: MPO
+    breaking: MPO
+    breach: float
+    lost: float
+    """The sizes of the breaking part and of what is in neither, in the units of the cores. The
+    sites add in quadrature."""
+
+
+def labelled(mpo: MPO, sites: list[Axis]) -> MPO | None:
+    """With the charges that its nonzero entries give its channels, if they all agree."""
+    moduli, links = sites[0].moduli, []
+    for core, site in zip(mpo.cores, sites):
+        a, i, j, b = la.host(core).nonzero()
+        links.append((a, site.charges[j] - site.charges[i], b))
+    labels = [np.zeros((int(size), len(moduli)), int) for size in mpo.channels]
+    known = [np.arange(len(x)) < (n == 0) for n, x in enumerate(labels)]
+    for n, (a, change, b) in enumerate(links):
+        fed = known[n][a]
+        labels[n + 1][b[fed]], known[n + 1][b[fed]] = (labels[n][a] + change)[fed], True
+    for n, (a, change, b) in reversed([*enumerate(links)]):
+        idle = ~known[n][a]  # as the channel of the ended terms is, before the first has ended
+        labels[n][a[idle]] = (labels[n + 1][b] - change)[idle]
+        if reduced(labels[n][a] + change - labels[n + 1][b], moduli).any():
+            return None
+    return mpo.with_charges(Charges(sites, [Axis.small(x, moduli) for x in labels]))
+
+
+def divided(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> Parts:
+    """By whether a term changes the charges by `shift`. A regular form stays one.
+
+    It is made canonical from the right, and sorted by charge from the left. The way back drops
+    the channels that then never end.
+    """
+    cores = [la.in_double(core) for core in mpo.cores]
+    start = _canonical(turned(cores if mpo.ends else _padded(cores)))
+    whole = _canonical(turned(start.cores), sites, noise)
+    right, wrong, breach = [x.copy() for x in whole.cores], [x.copy() for x in whole.cores], 0.0
+    for n, (label, site) in enumerate(zip(whole.labels, sites)):
+        breaks = (_changes(label, site) != shift).any(-1)
+        right[n][: len(label), :, :, -1] *= ~breaks
+        wrong[n][: len(label), :, :, -1] *= breaks
+        breach = math.hypot(breach, la.norm(wrong[n][: len(label), :, :, -1]) / site.size**0.5)
+    # What is far smaller than the breach is not worth a channel.
+    noise = max(noise, 0.01 * breach / len(mpo) ** 0.5)
+    kept = _canonical(turned(right), sites[::-1], noise)
+
+    def operator(cores: list[np.ndarray]) -> MPO:
+        cores = cores if mpo.ends else _unpadded(cores)
+        cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
+        return replace(mpo, cores=cores, exponent=mpo.exponent + start.exponent, defect=0.0)
+
+    lost = math.hypot(whole.lost, kept.lost)
+    return Parts(operator(turned(kept.cores)), operator(wrong), breach, lost)
+
+
+class _Canonical(NamedTuple):
+    cores: list[np.ndarray]
+    labels: list[np.ndarray]
+    """The charges of all channels but the last, on each cut."""
+    lost: float
+    exponent: int
+    """The power of two that the cores have given up."""
+
+
+def _canonical(
+    cores: list[np.ndarray], sites: list[Axis] | None = None, noise: float = 0.0
+) -> _Canonical:
+    """A regular form whose inner channels are orthonormal on the left, in the `Metric`.
+
+    With `sites`, each has one charge, and `noise` is dropped.
+    """
+    labels = [0 * sites[0].charges[:1] if sites else np.zeros((1, 0), int)]
+    cores, metric, lost, exponent = list(cores), Metric(), 0.0, 0
+    for n in range(len(cores) - 1):
+        (core, following), live = cores[n : n + 2], len(labels[n])
+        root, shape = metric.root(core.shape[1], labels[n]), (live, *core.shape[1:3])
+        matrix = np.tensordot(root, core[:live, :, :, 1:-1], 1).reshape(math.prod(shape), -1)
+        if sites:
+            basis, label = _leading(matrix, _by_charge(labels[n], sites[n]), noise)
+            lost = math.hypot(lost, la.norm(matrix - basis @ (carry := la.dag(basis) @ matrix)))
+        else:  # the channels may differ vastly in scale, which does not harm a QR
+            basis, carry = np.linalg.qr(matrix)
+            label = [()] * len(carry)
+            if not core[..., 0].any():  # without an identity, nothing holds the scale
+                carry, scale = normalized(carry)
+                exponent += scale
+        inner = np.zeros((*core.shape[:3], len(carry)), core.dtype)
+        inner[:live] = np.tensordot(np.linalg.inv(root), basis.reshape(*shape, len(carry)), 1)
+        cores[n : n + 2] = rechannelled(core, following, inner, carry)
+        labels.append(np.vstack([labels[0], *label]))
+        metric = metric.after(cores[n][:live, :, :, :-1])
+    return _Canonical(cores, labels, lost, exponent)
+
+
+def _leading(
+    matrix: np.ndarray, groups: dict[tuple, list[int]], noise: float
+) -> tuple[np.ndarray, list[tuple]]:
+    """Orthonormal columns that each lie in the rows of one charge, and their charges."""
+    svds = [(q, x, *la.svd(matrix[x])[:2]) for q, x in groups.items() if matrix[x].any()]
+    values = np.sort(np.concatenate([[0], *(s for *_, s in svds)]))[::-1]
+    least = max([noise, *values[GROWTH[0] * matrix.shape[1] + GROWTH[1] :][:1]])
+    basis = np.zeros((len(matrix), np.count_nonzero(values > least)), matrix.dtype)
+    labels: list[tuple] = []
+    for q, rows, vectors, s in svds:
+        count = np.count_nonzero(s > least)
+        basis[rows, len(labels) : len(labels) + count] = vectors[:, :count]
+        labels += [q] * count
+    return basis, labels
+
+
+def _changes(labels: np.ndarray, site: Axis) -> np.ndarray:
+    """For each (left, row, column) of a core, the change of the charges that it leads to."""
+    return reduced(labels[:, None, None] + site.charges[:, None] - site.charges, site.moduli)
+
+
+def _by_charge(labels: np.ndarray, site: Axis) -> dict[tuple, list[int]]:
+    """Each of those changes, and the rows of the core that lead to it."""
+    groups: dict[tuple, list[int]] = {}
+    for row, q in enumerate(_changes(labels, site).reshape(-1, labels.shape[1]).tolist()):
+        groups.setdefault(tuple(q), []).append(row)
+    return groups
+
+
+def _padded(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """Any operator as one long term of a regular form, with nothing in the outer channels."""
+    last = len(cores) - 1
+    return [
+        np.pad(x, [(int(n > 0),) * 2, (0, 0), (0, 0), (int(n < last),) * 2])
+        for n, x in enumerate(cores)
+    ]
+
+
+def _unpadded(cores: list[np.ndarray]) -> list[np.ndarray]:
+    if any(len(core) == 2 for core in cores[1:]):  # nothing is left
+        return [0 * core[:1, :, :, :1] for core in cores]
+    cores = [cores[0], *(core[1:-1] for core in cores[1:])]
+    return [*(core[..., 1:-1] for core in cores[:-1]), cores[-1]]
+
+
+def typical_change(mpo: MPO, sites: list[Axis]) -> np.ndarray:
+    """What one entry that is far from zero does to the charges. It is found greedily."""
+    path, total = np.ones(1), 0 * sites[0].charges[0]
+    for core, site in zip(map(la.in_double, mpo.canonical.cores), sites):
+        paths = (path @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
+        i, j = divmod(best := int(la.row_norms(paths).argmax()), site.size)
+        path, total = normalized(paths[best])[0], total + site.charges[i] - site.charges[j]
+    return reduced(total, sites[0].moduli)

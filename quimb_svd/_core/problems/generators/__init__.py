@@ -1,0 +1,1 @@
+"""What is special to generators of Markov or Lindblad type."""

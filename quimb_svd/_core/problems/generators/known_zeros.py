@@ -1,0 +1,91 @@
+"""The singular values of a generator that are known to be zero, and the value that follows them.
+
+A generator conserves a sum or a trace, which is an exact null vector of its adjoint. So it has a
+singular value of zero, however roughly the sweeps have found the steady state. That state errs by
+about its residual over the next singular value, which is small where relaxation is slow. Sweeps of
+the state alone never feel this. But slow modes are nearly conserved quantities, and those are as
+simple as the trace is, so a few sweeps at a small bond on that side find them.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...krylov import Effort
+from ...networks import MPO, MPS, Isometries, compressed, union
+from ...sweep import AdaptiveUpdate, Factored, Settings, State
+from ...tensors import Charge, Noise, Scaled, Truncation
+from ...tensors import linalg as la
+from . import newton
+from .simple import opposite, stillest_states, traces
+
+BOND, HALF_SWEEPS = 6, 2
+"""The bond and the number of half sweeps with which the slow modes are sought. Larger ones find
+slower modes, but cost time on every generator."""
+
+
+class KnownZeros(NamedTuple):
+    """What is known of a generator's smallest singular values before its steady states are."""
+
+    number: int
+    """How many are zero but for rounding. It may exceed k."""
+    next_value: Scaled
+    """An estimate, from above, of the next one. It is zero if all that were looked at vanish."""
+    left: MPS | None
+    """Left null vectors, with their block last, if those are the simple ones."""
+
+
+def find_known_zeros(
+    mpo: MPO, sector: Charge | None, k: int, level: Scaled, seed: int
+) -> KnownZeros | None:
+    """For a run that asks for k values. Up to `level` a value counts as zero.
+
+    It is None unless a sum or a trace is a null vector on one side, and has a part in the sector.
+    """
+    if len(mpo) < 2 or mpo.row_dims != mpo.col_dims or (mpo.charges and not mpo.charges.is_neutral):
+        return None
+    example, zero = mpo.cores[0], float(level.at(mpo.exponent)[0])
+    charges = None if sector is None else mpo.charges
+    double = replace(mpo, cores=[*map(la.in_double, mpo.cores)], charges=charges)
+    noise, sides = Noise((seed, 11), double.cores[0]), (double.adjoint, double)
+    for side in sides:
+        plain = side.without_charges
+        vectors = traces(mpo.col_dims, noise.example)
+        if conserved := next((x for x in vectors if newton.image_norm(plain, x) <= zero), None):
+            break
+    else:
+        return None
+
+    problem = Factored(side, "SM", sector=sector)
+    wanted = min(k + 2, problem.room)
+    still = stillest_states(plain, wanted, noise)
+    simple = [conserved.left, opposite(plain, conserved), still]
+    if newton.is_affordable(plain, 1):  # sums of one-site terms, such as densities
+        simple.append(newton.lowest_tangents(plain, conserved, wanted).left)
+    start = _best_within(problem, union(*simple), wanted, noise)
+    if not (count := int((start.values.at(mpo.exponent) <= zero).sum())):
+        return None
+    null = compressed(start.vectors[0].first(min(count, k)), Truncation(30 * la.eps(example)))
+    values = np.minimum(start.values.at(mpo.exponent), _sweep_briefly(problem, start, noise))
+    # Where several states absorb, it is the other side that shows all the zeros.
+    other = sides[side is sides[0]]
+    absorbing = _best_within(replace(problem, mpo=other), still, wanted, noise)
+    count = max(int((x <= zero).sum()) for x in (values, absorbing.values.at(mpo.exponent)))
+    following = values[count : count + 1] if count < wanted else np.zeros(1)
+    left = null.like(example) if side is sides[0] else None
+    return KnownZeros(count, Scaled(following, mpo.exponent), left)
+
+
+def _best_within(problem: Factored, isometries: Isometries, count: int, noise: Noise) -> State:
+    adopted = problem.sectors(False)[0].adopted(isometries)
+    return State.within(problem, [adopted], False, count, noise)
+
+
+def _sweep_briefly(problem: Factored, state: State, noise: Noise) -> np.ndarray:
+    """Upper bounds on the smallest values, in units of ``2**problem.mpo.exponent``."""
+    rule = Truncation(1e-8, BOND + state.k, quick=True)
+    settings = Settings(1, rule, Effort(rule.delta, 0.1, 2), 2, follow=True, overshoot=True)
+    for _ in range(HALF_SWEEPS):
+        state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
+    return state.values.at(problem.mpo.exponent)

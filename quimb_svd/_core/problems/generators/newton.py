@@ -1,0 +1,140 @@
+"""Gauss–Newton steps towards null vectors, which change all tensors at once.
+
+Where only the ends of a chain are damped, sweeps must carry each change through it as if by
+diffusion. These steps converge quadratically instead, if the null vectors have a small bond.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse.linalg
+
+from ...krylov import Effort
+from ...networks import MPO, MPS, Braket, Environments, TangentSpace, canonicalized, compressed
+from ...prepare import gram_operator, multiplied
+from ...sweep import AdaptiveUpdate, Factored, Settings, State
+from ...tensors import Noise, Scaled, Truncation, dot_block, memory
+from ...tensors import linalg as la
+
+LARGEST_SPACE, WORK = 4500, 2e11
+"""The most coordinates, and the most multiplications for their matrix: some ten seconds a step."""
+PRODUCT_STEPS, SETTLED = 20, 0.99
+"""Towards a product state: at most so many, and until one leaves this part of the residual."""
+SQUARES, GRADIENT_STEPS = 1e-7, 8
+"""Below this relative gradient the matrix of AᴴA has too few digits, and so many conjugate
+gradients refine a step. It takes about one for each mode that the matrix hides."""
+
+
+def is_affordable(mpo: MPO, bond: int) -> bool:
+    dims, channels = np.array([(core.shape[2], len(core) ** 2) for core in mpo.cores], float).T
+    sizes = (dims * bond**2).cumsum()
+    work = sizes @ (bond * channels * dims) ** 2 + 10 * dims**2 @ channels**3  # the last forms AᴴA
+    numbers = 5 * sizes[-1] * (sizes[-1] + bond**2 * max(dims * channels))
+    return bool(sizes[-1] <= LARGEST_SPACE and work <= WORK and memory.fits(16 * numbers))
+
+
+def stepped(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
+    """Minimize ‖AV‖ in the tangent space, keeping the overlaps with V itself. Blocks are last.
+
+    Keeping the trace instead would favour mixed states, whose norm is small, over the steady one.
+    The step is not damped, and may raise the residual. That takes it out of the false minima in
+    which an error hides in the slow modes. A sweep comes first, to bring new directions and to mend
+    what the last step's truncation broke.
+    """
+    problem = Factored(mpo, "SM")
+    state = State.within(problem, [V.left], False, len(V.block), noise, [V])
+    settings = Settings(1, rule, Effort(rule.delta, 0.03), 2, overshoot=True)
+    for _ in range(2):
+        state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
+    space, gram = _normal_matrix(mpo, V := compressed(state.vectors[0], rule))
+    x = space.coordinates(V)
+    slopes, held, mean = gram @ x, la.orthonormal(x), abs(gram.diagonal()).mean()
+    # A penalty only mixes the columns of the solution, which does not change their span.
+    gram += mean * held @ la.dag(held)
+    inverse = la.inverse_of_positive(gram)
+    if la.norm(slopes) > SQUARES * mean:
+        x -= inverse(slopes.T).T
+    else:
+        x -= np.array(
+            [_exact_step(mpo, space, column, mean**0.5 * held, inverse) for column in x.T]
+        ).T
+    W = compressed(space.vectors(la.orthonormal(x)), rule).like(V.block)
+    return W.with_rows(la.orthonormal(W.rows.T).T)
+
+
+def _exact_step(
+    mpo: MPO, space: TangentSpace, x: np.ndarray, penalty: np.ndarray, inverse: Callable
+) -> np.ndarray:
+    """The step from the coordinates x, by conjugate gradients in which A and Aᴴ act in turn.
+
+    In the matrix of AᴴA, rounding hides the modes that are slower than 1e-8 of the fastest. So its
+    `inverse` serves only as the preconditioner.
+    """
+
+    def normal(y: np.ndarray) -> np.ndarray:
+        image = _image(mpo, space.vectors(y[:, None]))
+        left, carry = canonicalized(image.left)  # the terms of A·v must cancel before Aᴴ acts
+        image = MPS(left, dot_block(carry, image.block), [])
+        return space.coordinates(_image(mpo.adjoint, image))[:, 0]
+
+    def as_operator(apply: Callable) -> Any:
+        return scipy.sparse.linalg.LinearOperator((len(x), len(x)), apply, dtype=x.dtype)
+
+    matrix = as_operator(lambda y: normal(y) + penalty @ (la.dag(penalty) @ y))
+    preconditioner = as_operator(lambda y: inverse(y[None])[0])
+    return scipy.sparse.linalg.cg(
+        matrix, normal(x), rtol=1e-14, maxiter=GRADIENT_STEPS, M=preconditioner
+    )[0]
+
+
+def _image(mpo: MPO, V: MPS) -> MPS:
+    """A·v for one vector, in units of ``2**mpo.exponent``. Its tensors are not isometries."""
+    column = [x[:, :, None] for x in (*V.left, V.block[0])]
+    *left, last = (x[:, :, 0] for x in multiplied([*map(la.in_double, mpo.cores)], column))
+    return MPS(left, last[None], [])
+
+
+def best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
+    """A product state near V at which ‖Av‖ is least, by the method of Levenberg and Marquardt.
+
+    `enough` is in units of ``2**mpo.exponent``.
+    """
+    best = compressed(V.first(1), Truncation(0.0, 1)).map(la.in_double)
+    best, damping = best.with_rows(la.unit_rows(best.rows)), 1.0
+    least = image_norm(mpo, best)
+    for _ in range(PRODUCT_STEPS):
+        space, gram = _normal_matrix(mpo, best)
+        x = space.coordinates(best)
+        # The residual on the other sites would hold back every change, so it is taken off.
+        hessian = gram - least**2 * np.eye(len(x))
+        slope, mean = hessian @ x, abs(gram.diagonal()).mean()
+        levels, modes = la.eigh(hessian + (mean * x - slope) @ la.dag(x) - x @ la.dag(slope))
+        for _ in range(8):
+            step = modes @ ((la.dag(modes) @ slope)[:, 0] / (abs(levels) + damping * least**2))
+            trial = space.product(x[:, 0] - step)
+            if (value := image_norm(mpo, trial)) < least:
+                break
+            damping *= 10
+        best, least, before, damping = trial, value, least, 0.1 * damping
+        if not enough < least < SETTLED * before:
+            break
+    return best.like(V.block)
+
+
+def image_norm(mpo: MPO, V: MPS) -> float:
+    """‖AV‖, in units of ``2**mpo.exponent``."""
+    op = Environments.of(Braket(mpo, None, 0), [V.left]).effective()
+    return la.length(Scaled(la.row_norms(op(V.rows)), op.exponent).at(mpo.exponent))
+
+
+def lowest_tangents(mpo: MPO, V: MPS, k: int) -> MPS:
+    """The k vectors with the least images in the tangent space."""
+    space, gram = _normal_matrix(mpo, V)
+    return space.vectors(la.lowest(gram, k)[1][:, :k]).like(V.block)
+
+
+def _normal_matrix(mpo: MPO, V: MPS) -> tuple[TangentSpace, np.ndarray]:
+    space = TangentSpace(V.map(la.in_double))
+    lower = np.tril(space.matrix(gram_operator(mpo)))
+    return space, lower + la.dag(np.tril(lower, -1))

@@ -1,0 +1,130 @@
+"""Null vectors of small bond: what a generator conserves, and product states that it leaves alone.
+
+Sweeps would creep towards these, or stop at a slow mode.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...networks import MPO, MPS, Isometries, Sector, compressed, densities, union
+from ...subspaces import Evolution
+from ...sweep import Factored, State
+from ...tensors import Noise, Scaled, Truncation, in_common_units
+from ...tensors import linalg as la
+from . import newton
+
+WIDTH = 32
+"""Of the population that looks for states which nothing leaves."""
+MEAN_FIELD_SWEEPS = 1, 4, 16
+"""After each of these, Newton steps have a try. One in ten stops at a front in the bulk."""
+
+
+class NullSearch(NamedTuple):
+    """For up to k vectors that an operator takes to less than `enough` times the `scale`."""
+
+    k: int
+    scale: Scaled
+    enough: float
+    noise: Noise
+
+    def of_generator(self, mpo: MPO) -> list[MPS | None]:
+        """Left ones and right ones. It looks further only if a side has one of the usual forms."""
+        sides, usual = (mpo.adjoint, mpo), [x.left for x in traces(mpo.col_dims, mpo.cores[0])]
+        found = [self._null(A, *usual) for A in sides]
+        if not any(found):
+            return found
+        states = stillest_states(mpo, self.k, self.noise)
+        for side, A in enumerate(sides):
+            found[side] = self._with(A, found[side], states)
+            # Its many steps together cost about as much as one at bond 2.
+            if not found[side] and (other := found[1 - side]) and newton.is_affordable(A, 2):
+                found[side] = self._product(A, other)
+            for more in opposite, self._tangents, self._tangents:
+                if (known := found[side]) and len(known.block) < self.k:
+                    found[side] = self._with(A, known, more(A, known))
+        return found
+
+    def _with(self, mpo: MPO, known: MPS | None, more: Isometries) -> MPS | None:
+        if known and len(known.block) == self.k:
+            return known
+        return self._null(mpo, more, *([known.left] if known else []))
+
+    def _null(self, mpo: MPO, *isometries: Isometries) -> MPS | None:
+        state = State.within(Factored(mpo, "SM"), [union(*isometries)], False, self.k, self.noise)
+        values, (norm,) = in_common_units(state.values, self.scale)
+        count, V = int((values <= self.enough * norm).sum()), state.vectors[0]
+        return compressed(V.first(count), Truncation(self.enough)) if count else None
+
+    def _product(self, mpo: MPO, conserved: MPS) -> MPS | None:
+        """Newton steps lose digits with the length of the chain, so it need not be so exact."""
+        aim = 0.01 * self.enough * self.scale.at(mpo.exponent)[0]
+        products = (newton.best_product(mpo, x, aim) for x in _mean_fields(mpo, conserved))
+        looser = self._replace(enough=10 * self.enough)
+        return next(filter(None, (looser._null(mpo, x.left) for x in products)), None)
+
+    def _tangents(self, mpo: MPO, known: MPS) -> Isometries:
+        """Beside the identity, these hold any conserved sum of one-site terms."""
+        if not newton.is_affordable(mpo, max(known.bonds)):
+            return known.left
+        return newton.lowest_tangents(mpo, known, self.k).left
+
+
+def stillest_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
+    """Isometries for the basis states with the least diagonal entries: absorbing and dark ones."""
+    double = MPO([*map(la.in_double, mpo.cores)], mpo.exponent)
+    evolution = Evolution("SM", False, WIDTH, noise.seed())
+    states = evolution.best(double, Sector(mpo.col_dims), count, 1, False, 2)[1]
+    return [la.like(x, mpo.cores[0]) for x in states]
+
+
+def _mean_fields(mpo: MPO, conserved: MPS) -> Iterator[MPS]:
+    """Product states in which each site is ever more steady, if the others are summed over.
+
+    From a flat state, Newton steps would stop with layers at the ends and the bulk unchanged.
+    """
+    flat = compressed(conserved.first(1), Truncation(0.0, 1)).map(la.in_double)
+    states = sums = [x.ravel() for x in (*flat.left, flat.block)]
+    for sweep in range(1, 1 + max(MEAN_FIELD_SWEEPS)):
+        states = _relaxed(mpo.mirror, sums[::-1], _relaxed(mpo, sums, states)[::-1])[::-1]
+        if sweep in MEAN_FIELD_SWEEPS:
+            *isometries, block = (x[None, :, None] for x in states)
+            yield MPS(isometries, block[None], []).like(conserved.block)
+
+
+def _relaxed(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[np.ndarray]:
+    """After a half sweep of inverse iteration, which leaves alone a site that feels nothing."""
+    cores = [*map(la.in_double, mpo.cores)]
+    summed = [np.einsum("i,aijb->ajb", x.conj(), core) for x, core in zip(sums, cores)]
+    left, rights, new = np.ones((1, 1)), [np.ones((1, 1))], []
+    for step, x in zip(summed[:0:-1], states[:0:-1]):
+        rights.append(la.unit_rows(rights[-1] @ (x @ step).T))
+    for core, step, right, x in zip(cores, summed, rights[::-1], states):
+        local = np.einsum("a,aij->ij", left[0], core @ right[0])
+        shift = (1e-6 * la.norm(core)) ** 2 * np.eye(len(local))
+        x = np.linalg.solve(la.dag(local) @ local + shift, x)
+        new.append(x / la.norm(x))
+        left = la.unit_rows(left @ (new[-1] @ step))
+    return new
+
+
+def opposite(mpo: MPO, known: MPS) -> Isometries:
+    """Each site in the state that it is least often in, as for a parity beside the identity."""
+    return [la.eigh(x)[1][None, :, :1] for x in densities(known)[0][:-1]]
+
+
+def traces(dims: list[int], example: np.ndarray) -> Iterator[MPS]:
+    """Unit vectors for the sum of probabilities, and for the trace of a density matrix."""
+
+    def vector(cores: Iterable[np.ndarray]) -> MPS:
+        *left, last = (la.like(x, example) for x in cores)
+        return MPS(left, last[None], [])
+
+    yield vector(np.full((1, d, 1), d**-0.5) for d in dims)
+    yield vector(np.eye(d, 1)[None] for d in dims)  # in a basis of operators that begins with 1
+    if all(math.isqrt(d) ** 2 == d for d in dims):
+        yield vector(np.eye(math.isqrt(d)).reshape(1, d, 1) / d**0.25 for d in dims)
+    if dims[::2] == dims[1::2]:  # kets and bras on sites of their own
+        yield vector(x for d in dims[::2] for x in (np.eye(d)[None], np.eye(d)[..., None] / d**0.5))

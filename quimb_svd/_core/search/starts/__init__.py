@@ -1,0 +1,1 @@
+"""The starts, which propose trial states."""
