@@ -15,10 +15,10 @@ from models import CREATE, ONE, X
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.prepare.charges import conserving, with_charges
-from quimb_svd._core.prepare.sparsity import sparsened
-from quimb_svd._core.prepare.symmetry import divided, labelled
-from quimb_svd._core.tensors.axes import Axis, reduced
+from quimb_svd._core.prepare.charges import detect_charges, impose_charges
+from quimb_svd._core.prepare.sparsity import sparsify
+from quimb_svd._core.prepare.symmetry import divide_by_charge, label_channels
+from quimb_svd._core.tensors.axes import Axis, reduce_charges
 from quimb_svd._input.operator import read_operator
 
 COUNT = [0, 1]
@@ -56,7 +56,7 @@ def test_haldane_shastry(gauge, sector):
 @pytest.mark.parametrize("gauge", ["sparse", "compressed"])
 def test_long_terms_get_identity_channels_and_sparse_cores(gauge):
     H = GAUGES[gauge](models.coupled(models.couplings("power3", 40)))
-    mpo = sparsened(read_operator(H).mpo)
+    mpo = sparsify(read_operator(H).mpo)
     assert mpo.ends
     # Rounding picks the pivots, and so moves the fill of any one core by a fifth.
     assert sum(map(np.count_nonzero, mpo.cores)) < 0.4 * sum(x.size for x in mpo.cores)
@@ -99,9 +99,9 @@ def test_an_operator_is_divided_as_its_dense_matrix_is(seed):
     A = random_mpo(list(dims), bond=2, dtype=[float, complex][seed // 12], seed=seed)
     sites = [Axis.small(rng.integers(2, size=(d, len(moduli))), moduli) for d in dims]
     totals = sum(x.charges[n] for x, n in zip(sites, np.indices(dims).reshape(len(dims), -1)))
-    changes = reduced(totals[:, None] - totals, sites[0].moduli)
+    changes = reduce_charges(totals[:, None] - totals, sites[0].moduli)
     shift = changes[0, seed % 2]
-    parts = divided(read_operator(A).mpo, sites, shift, 1e-14)
+    parts = divide_by_charge(read_operator(A).mpo, sites, shift, 1e-14)
     assert parts.lost < (0.01 if len(dims) > 3 else 1e-13)  # longer ones outgrow their bonds
     for part, wanted in zip(parts, [(changes == shift).all(2), (changes != shift).any(2)]):
         found = dense(qs.operators.from_cores(part.cores)) * 2.0**part.exponent
@@ -120,9 +120,9 @@ def beside_projectors(J, patterns, weights):
 def assert_projectors_are_kept(J, patterns, weights):
     sites = [Axis.small(np.array([[0], [1]]), [0])] * len(J)
     mpo = read_operator(beside_projectors(J, patterns, weights)).mpo
-    assert not labelled(mpo, sites)  # the charges must really be found
-    charged = with_charges(mpo, sites, 1e-6, True)
-    assert charged.defect < 1e-9
+    assert not label_channels(mpo, sites)  # the charges must really be found
+    charged = impose_charges(mpo, sites, 1e-6, True)
+    assert charged.operator_error < 1e-9
     A = qs.operators.from_cores(charged.cores)
     for bits in patterns % 2:
         index = int("".join(map(str, bits)), 2)
@@ -180,8 +180,8 @@ def test_a_breach_on_one_site_of_one_projector_is_refused(tilted):
 def test_a_projected_operator_is_still_a_sum_of_local_terms():
     H = models.coupled(models.couplings("power2", 32))
     H.compress(cutoff=1e-20, cutoff_mode="rsum2")
-    charged = conserving(read_operator(H).mpo, 0.0)
-    assert charged.charges and charged.ends and 0 < charged.defect < 1e-9
+    charged = detect_charges(read_operator(H).mpo, 0.0)
+    assert charged.charges and charged.ends and 0 < charged.operator_error < 1e-9
 
 
 def test_charges_that_no_sweep_used_are_found_for_a_file_or_a_pickle(tmp_path):

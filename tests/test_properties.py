@@ -110,14 +110,17 @@ def solved(solve, A, **chosen):
 
     Many draws have too few sweeps or too small a bond on purpose. Those must warn.
     """
-    spy = mock.patch.object(residuals, "_sketched", wraps=residuals._sketched)
+    spy = mock.patch.object(residuals, "_contract_sketch", wraps=residuals._contract_sketch)
     with spy as sketch, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", qs.ConvergenceWarning)
         result = solve(A, **chosen)
     warned = any(x.category is qs.ConvergenceWarning for x in caught)
     assert warned or (result.converged and result.evidence != "doubtful")
     event(f"sketched: {sketch.called}")
-    return result, {"sketched": sketch.called, "defect": min(read_operator(A).mpo.defect, 3e-13)}
+    return result, {
+        "sketched": sketch.called,
+        "defect": min(read_operator(A).mpo.operator_error, 3e-13),
+    }
 
 
 def right_or_says_so(result, allowances, M, rounding):

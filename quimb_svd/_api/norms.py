@@ -138,14 +138,14 @@ def cond(
     assert request.norm
     unit = max(largest, least, float(request.norm.log()[0]))
     ratio = math.exp(least - unit) if least > -math.inf else 0
-    if ratio <= max(request.floor, AIM * request.value_floor):
+    if ratio <= max(request.attainable, AIM * request.value_rounding):
         text = (
             "The smallest singular value is below what rounding can resolve: it is zero, or under "
-            f"{request.floor:.0e} of the whole operator's norm. Returning infinity."
+            f"{request.attainable:.0e} of the whole operator's norm. Returning infinity."
         )
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return math.inf
-    blur = (request.value_floor + solver.operator.conversion_error) / ratio
+    blur = (request.value_rounding + solver.operator.conversion_error) / ratio
     if bottom._warns:
         text = f"This condition number is only a lower bound. {bottom.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)

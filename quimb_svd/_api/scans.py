@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.tensors import managed_threads, memory
+from .._core.tensors import manage_threads, memory
 from .._input.checks import whole
 from .._input.given import Given, OperatorLike, read_given
 from .._input.options import Options, checked_options, for_values_only
@@ -183,7 +183,7 @@ def _run(
     finished = _in_turn(job, order) if executor is None else _spread(job, order, executor, size)
     # Threads share one BLAS setting, so it is held here for them all.
     shared = isinstance(executor, concurrent.futures.ThreadPoolExecutor)
-    limit = managed_threads() if shared else contextlib.nullcontext()
+    limit = manage_threads() if shared else contextlib.nullcontext()
     with limit, progress_bar(o.progbar, total=len(order), desc="points") as bar:
         for n, outcome in finished:
             outcomes[n] = outcome

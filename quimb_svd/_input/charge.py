@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._core.networks import MPO, Sector, noise_level
-from .._core.prepare import with_charges
+from .._core.prepare import impose_charges
 from .._core.tensors import Axis
 from .arrays import finite_array
 from .checks import whole
@@ -137,8 +137,8 @@ def in_sector_form(
     empty = len(total) < len(totals) or not Sector(sites, total).size
 
     allowed = max(accuracy, 10 * noise_level(mpo), ROUNDING)
-    if (charged := with_charges(mpo, sites, allowed, eigen)).defect > allowed:
-        number, size = _first_broken(mpo, sites, allowed, eigen) or (0, charged.defect)
+    if (charged := impose_charges(mpo, sites, allowed, eigen)).operator_error > allowed:
+        number, size = _first_broken(mpo, sites, allowed, eigen) or (0, charged.operator_error)
         also = "" if eigen else ", nor change it by a fixed amount"
         cure = "Check its onsite against the order of the site's states, give it a modulo"
         if size < 0.01:
@@ -162,7 +162,7 @@ def _first_broken(
         return None
     for n, modulo in enumerate(moduli.tolist()):
         alone = [Axis.small(site.charges[:, [n]], [modulo]) for site in sites]
-        if (size := with_charges(mpo, alone, allowed, eigen).defect) > allowed:
+        if (size := impose_charges(mpo, alone, allowed, eigen).operator_error) > allowed:
             return n, size
     return None
 

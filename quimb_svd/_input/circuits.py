@@ -11,14 +11,14 @@ import quimb.tensor as qtn
 
 from .._core.networks import MPO
 from .._core.prepare import (
-    balanced,
+    add_terms,
+    balance,
     direct_sum,
-    levelled,
-    minimal,
-    multiplied,
+    level_channels,
+    minimize_bonds,
+    multiply_cores,
     split_dense,
     spread,
-    summed,
 )
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
@@ -50,7 +50,7 @@ def read(circuit: Any) -> tuple[list[np.ndarray], float]:
             f"The circuit's operator, which has reached a bond of {bond},",
             "Give a shallower circuit, or order the qubits so that its gates are shorter",
         )
-        cores[span] = multiplied(factor, cores[span])
+        cores[span] = multiply_cores(factor, cores[span])
         if max(map(len, cores[span])) > max(FREE_BOND, GROWTH * bond - 1):
             bond = max(map(len, cores := _reduce(cores)))
     return _reduce(cores), math.log2(NOISE)
@@ -59,9 +59,9 @@ def read(circuit: Any) -> tuple[list[np.ndarray], float]:
 def _reduce(cores: list[np.ndarray]) -> list[np.ndarray]:
     """Without dependent channels. A compression would lose a gate that has many controls."""
     # The first step finds exact relations in any gauge, and the second those that rounding blurs.
-    cores = summed([dict(enumerate(cores))], [(2, 2)] * len(cores), la.eps(ONE)).cores
-    level = levelled(MPO(*balanced(cores)))
-    return spread(minimal(level[0], NOISE), level[1]) if level else cores
+    cores = add_terms([dict(enumerate(cores))], [(2, 2)] * len(cores), la.eps(ONE)).cores
+    level = level_channels(MPO(*balance(cores)))
+    return spread(minimize_bonds(level[0], NOISE), level[1]) if level else cores
 
 
 def _gate_cores(gate: Any) -> tuple[int, list[np.ndarray]]:
@@ -82,4 +82,4 @@ def _gate_cores(gate: Any) -> tuple[int, list[np.ndarray]]:
     if not controls:
         return first, cores
     projector = [CONTROL if n in controls else ONE for n in range(first, last + 1)]
-    return first, direct_sum([{0: ONE}, dict(enumerate(multiplied(projector, cores)))], shapes)
+    return first, direct_sum([{0: ONE}, dict(enumerate(multiply_cores(projector, cores)))], shapes)

@@ -8,7 +8,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import MPO
-from .._core.prepare import balanced, estimates
+from .._core.prepare import balance, estimates
 from .._core.tensors import memory
 from .arrays import numbers_of
 from .checks import check_length
@@ -45,7 +45,7 @@ def state_cores(psi: Any) -> list[np.ndarray]:
 
 def estimate_log_norm(cores: list[np.ndarray], exponent: float) -> float:
     """log2 of about the largest singular value of these cores times ``10**exponent``."""
-    log = estimates.norm_estimate(MPO(*balanced(cores))).log()[0]
+    log = estimates.estimate_norm(MPO(*balance(cores))).log()[0]
     return float(log / math.log(2) + exponent * math.log2(10))
 
 

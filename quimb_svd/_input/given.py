@@ -8,7 +8,7 @@ import numpy as np
 import quimb.tensor as qtn
 from quimb.operator import SparseOperatorBuilder
 
-from .._core.prepare import direct_sum, spread, summed
+from .._core.prepare import add_terms, direct_sum, spread
 from .._core.tensors import Array
 from . import builders, circuits
 from .arrays import example_array, is_foreign, to_library_of
@@ -162,7 +162,7 @@ def added(terms: Sequence[Given]) -> Given:
         cores = spread(x.cores, (x.exponent - exponent) * math.log2(10))
         return dict(zip(map(positions.__getitem__, x.layout.sites), cores))
 
-    cores, log_rounding = summed(map(placed, terms), [*shapes.values()], eps)
+    cores, log_rounding = add_terms(map(placed, terms), [*shapes.values()], eps)
     return first.with_marks_of(terms)._replace(
         cores=[core.astype(dtype) for core in cores],
         layout=first.layout._replace(sites=(*shapes,)),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import autoray as ar
 
 from .._core.networks import MPO
-from .._core.prepare import balanced, estimates, regular_form
+from .._core.prepare import balance, estimates, to_regular_form
 from .._core.tensors import Array, Scaled
 from .arrays import to_library_of
 from .cores import Layout
@@ -35,7 +35,7 @@ class Operator(NamedTuple):
 def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
     """Check an operator and bring it into the solver's form. `A` is left as it is."""
     given = read_given(A)
-    (cores, exponent), example = balanced(given.cores), given.example
+    (cores, exponent), example = balance(given.cores), given.example
     whole, fraction = divmod(given.exponent * math.log2(10), 1)
     cores[0] = cores[0] * 2**fraction
     exponent += int(whole)
@@ -44,21 +44,23 @@ def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
     if not on_host and ar.infer_backend(example) != "jax":
         cores = [to_library_of(core, example) for core in cores]
     mpo = MPO(cores, exponent)
-    cancelled = estimates.mere_rounding(mpo)
+    cancelled = estimates.detect_cancellation(mpo)
     if not cancelled and given.log_rounding > -math.inf:
         mpo, cancelled = _with_rounding(mpo, given.log_rounding)
     if cancelled:
         mpo = MPO([0 * core[:1, :, :, :1] for core in cores])
-    mpo = regular_form(mpo, tol)
+    mpo = to_regular_form(mpo, tol)
     operator = Operator(mpo, given.layout, example, fingerprint, cancelled, given.cyclic)
     if given.log_error == -math.inf or cancelled:
         return operator
-    log_part = given.log_error * math.log(2) - estimates.norm_estimate(mpo).log()[0]
+    log_part = given.log_error * math.log(2) - estimates.estimate_norm(mpo).log()[0]
     return operator._replace(conversion_error=math.exp(min(log_part, 100)))
 
 
 def _with_rounding(mpo: MPO, log_rounding: float) -> tuple[MPO, Scaled | None]:
     """Allow for the rounding of terms that were added up. Return it too, if that is all."""
     rounding = Scaled.from_log2(log_rounding)
-    log_part = float(rounding.log()[0] - estimates.norm_estimate(mpo).log()[0])
-    return (mpo, rounding) if log_part > 0 else (replace(mpo, defect=math.exp(log_part)), None)
+    log_part = float(rounding.log()[0] - estimates.estimate_norm(mpo).log()[0])
+    return (
+        (mpo, rounding) if log_part > 0 else (replace(mpo, operator_error=math.exp(log_part)), None)
+    )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.networks import MPO
-from .._core.prepare import direct_sum, multiplied
+from .._core.prepare import direct_sum, multiply_cores
 from .cores import with_exponent
 from .given import Given
 
@@ -77,11 +77,11 @@ def _coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -> float:
     rows, cols, misses = math.prod(row_dims), math.prod(col_dims), [0.0]
     for i in (m, rows - 1) if m < rows else ():
         j = n + i - m  # the diagonal may have left the matrix
-        row = multiplied(_unit_row(row_dims, i), cores)
+        row = multiply_cores(_unit_row(row_dims, i), cores)
         misses.append(_distance(row, _unit_row(col_dims, min(j, cols - 1)), value * (j < cols)))
     if m == n < rows and row_dims == col_dims:
         ones = [x.sum(1, keepdims=True) for x in _beyond(row_dims, m, cores[0].dtype)]
-        misses.append(_distance(multiplied(ones, cores), ones, value) / math.sqrt(rows - m))
+        misses.append(_distance(multiply_cores(ones, cores), ones, value) / math.sqrt(rows - m))
     return max(misses)
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import MPS, compressed
-from .._core.tensors import EXACT, dense, normalized
+from .._core.networks import MPS, compress
+from .._core.tensors import EXACT, split_exponent, to_dense
 from .._core.tensors import linalg as la
 from .._input.arrays import example_array, to_library_of
 from .._input.checks import fraction, whole
@@ -90,7 +90,7 @@ class BlockMPS(qtn.MatrixProductState):
             term = qtn.Tensor(other[site].data, total[site].inds)
             total[site].direct_product_(term, [total.site_ind(site)])
         mps, log = canonical_mps(total)
-        mps = compressed(mps, EXACT)
+        mps = compress(mps, EXACT)
         exponent = max(logs) if abs(max(logs)) > 15 else 0.0
         scales = la.like(10.0 ** (np.array(logs) + log - exponent), mps.block)
         mps = mps.with_rows(mps.rows * scales[:, None])
@@ -303,7 +303,7 @@ def block_mps(mps: MPS, layout: Layout) -> BlockMPS:
     bonds = new_bonds(len(layout.sites) + 1)
     tensors = []
     for n, (site, tensor) in enumerate(zip(layout.sites, mps.tensors)):
-        inds, array = [bonds[n], bonds[n + 1], f"k{site}"], dense(tensor)
+        inds, array = [bonds[n], bonds[n + 1], f"k{site}"], to_dense(tensor)
         array = 1 * array if array is tensor else array
         if array.ndim == 3:
             array = la.permute(array, 0, 2, 1)
@@ -339,7 +339,7 @@ def canonical_mps(psi: qtn.MatrixProductState) -> tuple[MPS, float]:
     tensors, n = list(tn), Layout.of(tn).sites.index(tn.block_site)
 
     def rescale(tensor: qtn.Tensor) -> int:
-        data, shift = normalized(tensor.data)  # quimb's own norms overflow, and fail on zero
+        data, shift = split_exponent(tensor.data)  # quimb's own norms overflow, and fail on zero
         tensor.modify(data=data)
         return shift
 

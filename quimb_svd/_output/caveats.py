@@ -30,7 +30,7 @@ def conversion_error(request: Request, operator: Operator, accuracy: Accuracy) -
     """By how much the conversion that made the operator may move a value, in `accuracy`'s units."""
     if not operator.conversion_error:
         return 0.0
-    return operator.conversion_error * estimates.norm_estimate(request.mpo).at(accuracy.exponent)[0]
+    return operator.conversion_error * estimates.estimate_norm(request.mpo).at(accuracy.exponent)[0]
 
 
 def lost_in_conversion(accuracy: Accuracy, error: float) -> Iterator[str]:
@@ -47,11 +47,11 @@ def rough_operator(request: Request, operator: Operator, target: Target) -> Iter
     """A breach moves no eigenvalue by more than its norm. The change in energy does not show it."""
     breaches = {"Hermiticity": operator.asymmetry / 2}
     if request.sector is not None:
-        breaches["its charges"] = request.mpo.defect
+        breaches["its charges"] = request.mpo.operator_error
     name, part = max(breaches.items(), key=lambda x: x[1])
     if part <= 100 * request.rounding:
         return
-    size = part * float(estimates.norm_estimate(request.mpo).at(0)[0])
+    size = part * float(estimates.estimate_norm(request.mpo).at(0)[0])
     if target.value_tol and size > target.value_tol:
         yield (
             f"The operator breaks {name} by about {part:.1e} of its norm, and that asymmetry may "
@@ -63,14 +63,14 @@ def rough_operator(request: Request, operator: Operator, target: Target) -> Iter
 def is_capped(request: Request, now: Progress, residual: float) -> bool:
     # One-site sweeps of a single vector discard nothing: the cap only keeps them from growing.
     bond = max(now.history[-1].bonds if now.history else (), default=0)
-    return now.capped or (bond >= now.target.cap and residual > 30 * request.floor)
+    return now.at_max_bond or (bond >= now.target.max_bond and residual > 30 * request.attainable)
 
 
 def capped_ring(
     request: Request, now: Progress, residual: float, accuracy: Accuracy, errors: Scaled, name: str
 ) -> Iterator[str]:
     """A cut of an open state stands for two of a cyclic one, whose bonds multiply."""
-    cap, dims, asked = now.target.cap, request.mpo.col_dims, now.target.value_tol
+    cap, dims, asked = now.target.max_bond, request.mpo.col_dims, now.target.value_tol
     harmless = (errors.mantissas <= DEFAULT_TOL * accuracy.sizes).all() and (
         asked is None or errors.at(0).max() <= asked
     )

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from .._core.networks import MPO
-from .._core.prepare import conserving
-from .._core.tensors import managed_threads
+from .._core.prepare import detect_charges
+from .._core.tensors import manage_threads
 
 
 class Conserved(Sequence):
@@ -24,8 +24,8 @@ class Conserved(Sequence):
     def _read(self) -> list[dict[str, Any]]:
         if (mpo := self._mpo) is None:
             return self._entries
-        with managed_threads():
-            charged = conserving(mpo, self._allowed)
+        with manage_threads():
+            charged = detect_charges(mpo, self._allowed)
         if charged and charged.charges:
             sites = charged.charges.sites
             self._entries = [

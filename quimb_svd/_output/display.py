@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.run import UNRESOLVED
-from .._core.tensors import host
+from .._core.tensors import to_host
 
 MOST_ROWS, MOST_CHARGES = 20, 3
 ENDS = {"LM": "largest", "SM": "smallest", "SA": "lowest", "LA": "highest", "nearest": "nearest"}
@@ -50,22 +50,22 @@ def charge_labels(result: Any) -> list[str]:
 
 def may_be_zero(result: Any) -> np.ndarray:
     """Which values are not resolved, and lack even their first digit."""
-    sizes = abs(host(result.s if result.kind == "svd" else result.w))
-    return ~host(result.resolved) & (sizes <= UNRESOLVED * host(result.value_errors))
+    sizes = abs(to_host(result.s if result.kind == "svd" else result.w))
+    return ~to_host(result.resolved) & (sizes <= UNRESOLVED * to_host(result.value_errors))
 
 
 def result_view(result: Any) -> View:
-    residuals = [f"{r:.1e}" for r in host(result.residuals)]
-    errors = [f"{e:.0e}" for e in host(result.value_errors)]
+    residuals = [f"{r:.1e}" for r in to_host(result.residuals)]
+    errors = [f"{e:.0e}" for e in to_host(result.value_errors)]
     doubts = np.where(may_be_zero(result), "may be zero", "unresolved")
-    marks = np.where(host(result.resolved), "", doubts).tolist()
+    marks = np.where(to_host(result.resolved), "", doubts).tolist()
     if result.kind == "svd":
         name, blocks = "singular value", {"U": result.U, "V": result.V}
-        values = list(map(_number, host(result.s), host(result.log_s)))
+        values = list(map(_number, to_host(result.s), to_host(result.log_s)))
         marks = ["certified" if j < result.certified else mark for j, mark in enumerate(marks)]
     else:
         name, blocks = "eigenvalue", {"V": result.V}
-        values = [f"{w:.12g}" for w in host(result.w)]
+        values = [f"{w:.12g}" for w in to_host(result.w)]
     columns = {"value": values, "±": errors, "residual": residuals}
     if result._conserved:
         columns["charges"] = charge_labels(result)

@@ -31,8 +31,8 @@ def low_rank(result: Any, inverse: bool) -> qtn.MatrixProductOperator:
         )
     V, U = result.V, getattr(result, "U", result.V)
     with np.errstate(divide="ignore"):
-        values = la.host(result.w) if result.kind == "eigen" else np.ones(V.k)
-        logs = np.log(abs(values)) if result.kind == "eigen" else la.host(result.log_s)
+        values = la.to_host(result.w) if result.kind == "eigen" else np.ones(V.k)
+        logs = np.log(abs(values)) if result.kind == "eigen" else la.to_host(result.log_s)
     U, V, logs = (V, U, -logs) if inverse else (U, V, logs)
     # An exponent is for values beyond floating point only: several of quimb's methods ignore it.
     limit = 0.4 * np.log(np.finfo(la.real_dtype(V.arrays[0])).max)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.tensors import host
+from .._core.tensors import to_host
 from .._input.extras import require
 from .display import charge_labels
 
@@ -43,10 +43,10 @@ def result_figure(result: Any) -> Any:
 
 
 def _spectrum(ax: Any, result: Any) -> None:
-    values, errors, resolved = map(host, (_values(result), result.value_errors, result.resolved))
+    values, errors, resolved = map(to_host, (_values(result), result.value_errors, result.resolved))
     ax.set(title="Values and their errors", xlabel="j", ylabel=_NAMES[result.kind])
     if _overflows(result):
-        values, errors = host(result.log_s) / np.log(10), np.zeros(len(values))
+        values, errors = to_host(result.log_s) / np.log(10), np.zeros(len(values))
         ax.set_ylabel("log₁₀ of the singular value")
     else:
         _choose_scale(ax, values, result.kind)
@@ -78,8 +78,8 @@ def _values(result: Any) -> Any:
 def _overflows(result: Any) -> bool:
     if result.kind == "eigen":
         return False
-    s = host(result.s)
-    return bool(np.any(np.isfinite(host(result.log_s)) & ((s == 0) | np.isinf(s))))
+    s = to_host(result.s)
+    return bool(np.any(np.isfinite(to_host(result.log_s)) & ((s == 0) | np.isinf(s))))
 
 
 def _choose_scale(ax: Any, values: np.ndarray, kind: str) -> None:

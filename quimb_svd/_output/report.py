@@ -62,7 +62,10 @@ def report(run: Run, target: Target, operator: Operator, told: Circumstances) ->
 
     accuracy = now.accuracy(request, solution.values)
     errors = Scaled(widen_for_ties(request, now, solution, accuracy), accuracy.exponent)
-    residual, (_, excess) = solution.relative_residual(request.norm), now.shortfall(request)
+    residual, (_, excess) = (
+        solution.relative_residual(request.norm),
+        now.error_over_tolerance(request),
+    )
     residuals = solution.residuals
     if operator.cancelled:
         residuals = errors = operator.cancelled._replace(
@@ -173,7 +176,7 @@ def _cure(evidence: Evidence, request: Request, told: Circumstances) -> str:
 
 def _out_of_range(request: Request, solution: Solution, values: Any) -> Iterator[str]:
     """A sentence if some of the `values` that the user gets have overflowed or underflowed."""
-    shown = abs(la.host(values))
+    shown = abs(la.to_host(values))
     lost = (solution.values.mantissas != 0) & ((shown == 0) | np.isinf(shown))
     if request.sigma is None and lost.any():
         cure = "Rescale the operator" if request.eigen else "Read log_s"
@@ -186,7 +189,7 @@ def _unresolved(
     """A sentence for each reason why values are not resolved."""
     known = request.known_zeros.number if request.known_zeros else 0
     exact = accuracy.zeros & (np.arange(request.k) < known)
-    is_rough = given > accuracy.rounding or request.floor > 1e3 * request.rounding
+    is_rough = given > accuracy.rounding or request.attainable > 1e3 * request.rounding
     limit = "the error of the operator itself" if is_rough else "rounding"
     for chosen, reason in [
         (exact, "zero but for rounding, since the operator conserves a sum or a trace"),
@@ -208,7 +211,7 @@ def _held_back(
     if caveats.is_capped(request, now, residual):
         cure = "lower k" if told.by_memory else f"raise {told.cap_name}"
         yield (
-            f"The bonds reached their cap of {target.cap}, and hold the energy back by about "
+            f"The bonds reached their cap of {target.max_bond}, and hold the energy back by about "
             f"{worst:.0e}: {cure}."
         )
     elif target.cutoff:
@@ -262,12 +265,14 @@ def _convergence(
     what, size, name, limit = next((x for x in tests if x.size > x.limit), tests[-1])
 
     dtype = la.real_dtype(request.mpo.cores[0]).name
-    causes = [] if now.stalled or residual <= request.floor else [told.ending]
-    if target.tol < request.floor or (now.stalled and residual < 30 * request.floor and size < 1):
-        least = request.floor if target.tol < request.floor else size
+    causes = [] if now.stalled or residual <= request.attainable else [told.ending]
+    if target.tol < request.attainable or (
+        now.stalled and residual < 30 * request.attainable and size < 1
+    ):
+        least = request.attainable if target.tol < request.attainable else size
         double = ", or convert the operator to double precision" * (dtype == "float32")
         cause = f"Rounding in {dtype}"
-        if request.floor > 1e3 * request.rounding:
+        if request.attainable > 1e3 * request.rounding:
             cause, double = "What the operator breaks of its charges, or its compression,", ""
         causes.append(
             f"{cause} does not allow that: raise {name} to "
@@ -275,10 +280,10 @@ def _convergence(
         )
     capped = caveats.is_capped(request, now, residual)
     if capped and told.by_memory:
-        causes.append(f"Memory limits the bonds to {target.cap}: lower k, or raise {name}.")
+        causes.append(f"Memory limits the bonds to {target.max_bond}: lower k, or raise {name}.")
     elif capped:
         causes.append(
-            f"The bonds reached their cap of {target.cap}: raise {told.cap_name}, or {name}."
+            f"The bonds reached their cap of {target.max_bond}: raise {told.cap_name}, or {name}."
         )
     elif target.cutoff and target.cutoff**0.5 > 0.01 * residual:
         causes.append(f"cutoffs={target.cutoff:g} may discard too much: lower it, or pass None.")

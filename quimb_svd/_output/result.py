@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import definite_totals
+from .._core.networks import find_definite_totals
 from .._core.run import Record
 from .._core.tensors import Array
 from .._input.arrays import is_foreign, to_library_of
@@ -77,7 +77,7 @@ class Result:
         if self._sector or not self._conserved:
             return [[x["total"] for x in self._sector]] * self.V.k
         mps, _ = canonical_mps(self.V)
-        columns = [definite_totals(mps, x["onsite"], x["modulo"]) for x in self._conserved]
+        columns = [find_definite_totals(mps, x["onsite"], x["modulo"]) for x in self._conserved]
         return [[*row] for row in zip(*columns)]
 
     def to_mpo(self, inverse: bool = False) -> qtn.MatrixProductOperator:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.tensors import host
+from .._core.tensors import to_host
 from .._input.names import public
 from . import display, plots
 from .result import Result
@@ -61,7 +61,7 @@ class Scan(Sequence):
         table = np.full((len(self), k), np.nan)
         for row, result in zip(table, self._outcomes):
             if isinstance(result, Result):
-                row[:] = host(getattr(result, name))[:k]
+                row[:] = to_host(getattr(result, name))[:k]
         return table
 
     def __reduce__(self) -> tuple:

@@ -64,9 +64,9 @@ class Checkpoint:
         if old is None:
             return False
         gain, _ = self._gain(new, old)
-        if abs(gain) > UNRESOLVED * self.request.value_floor * self.request.k:
+        if abs(gain) > UNRESOLVED * self.request.value_rounding * self.request.k:
             return gain < 0
-        ours, theirs = (max(x.residual, UNRESOLVED * self.request.floor) for x in (new, old))
+        ours, theirs = (max(x.residual, UNRESOLVED * self.request.attainable) for x in (new, old))
         if not 0.5 * theirs <= ours <= 2 * theirs:
             return ours > theirs
         ranks = [(x.converged, EVIDENCE.index(x.evidence)) for x in (new, old)]
@@ -79,14 +79,14 @@ class Checkpoint:
         unit = max(*(x.max() for x in logs), *(request.norm.log() if request.norm else ()))
         if not math.isfinite(unit):
             return 0.0, 0.0
-        signs = [np.sign(la.host(x.w)) if x.kind == "eigen" else 1 for x in (new, old)]
+        signs = [np.sign(la.to_host(x.w)) if x.kind == "eigen" else 1 for x in (new, old)]
         ours, theirs = (merit(s * np.exp(x - unit), request.which) for s, x in zip(signs, logs))
         return float((ours - theirs).sum()), old.residual * request.k
 
     def _check_unbeaten(self, result: Any) -> None:
         """A term of low rank can escape the witnesses of such a file, and show only now."""
         gain, room = self._gain(result, self.saved)
-        if _is_checked(self.saved) and gain > room + UNRESOLVED * self.request.floor:
+        if _is_checked(self.saved) and gain > room + UNRESOLVED * self.request.attainable:
             raise identity.refusal(self.path, "has other values, so it belongs to another problem")
 
 
@@ -100,7 +100,9 @@ def _log_sizes(result: Any, sigma: float | None) -> np.ndarray:
     A poor vector may have a mean energy close to σ, so there its residual counts too.
     """
     if result.kind == "svd":
-        return la.in_double(result.log_s)
-    w = la.in_double(result.w)
+        return la.to_double(result.log_s)
+    w = la.to_double(result.w)
     with np.errstate(divide="ignore"):
-        return np.log(abs(w) if sigma is None else np.hypot(w - sigma, la.host(result.residuals)))
+        return np.log(
+            abs(w) if sigma is None else np.hypot(w - sigma, la.to_host(result.residuals))
+        )

@@ -5,10 +5,10 @@ from typing import Any
 
 import quimb.tensor as qtn
 
-from .._core.networks import MPO, MPS, Sector, compressed, joined, to_end
-from .._core.problems import applied, ritz_pairs, ritz_triplets, singular_on
+from .._core.networks import MPO, MPS, Sector, compress, share_isometries, shift_to_end
+from .._core.problems import apply_operator, extract_pairs, extract_triplets, svd_on_span
 from .._core.run import Request
-from .._core.tensors import EXACT, Truncation, in_common_units
+from .._core.tensors import EXACT, Truncation, to_common_units
 from .._core.tensors import linalg as la
 from .guesses import fitted
 
@@ -30,16 +30,19 @@ def with_excluded(request: Request, given: Any, tol: float) -> Request:
     if not vectors:
         return request
     mirror = len(vectors[0].right) > len(vectors[0].left)
-    vectors, mpo = joined(*(to_end(x.oriented(mirror)) for x in vectors)), mpo.oriented(mirror)
-    V = vectors[0].with_rows(la.unit_rows(la.concat([x.rows for x in vectors])))
-    least, rule = 100 * request.floor, Truncation(request.floor)
+    vectors, mpo = (
+        share_isometries(*(shift_to_end(x.orient(mirror)) for x in vectors)),
+        mpo.orient(mirror),
+    )
+    V = vectors[0].with_rows(la.normalize_rows(la.concat([x.rows for x in vectors])))
+    least, rule = 100 * request.attainable, Truncation(request.attainable)
     if request.sector:
-        V = Sector(mpo.col_axes, request.sector).sorted(V, EXACT)
+        V = Sector(mpo.col_axes, request.sector).project(V, EXACT)
         least = least**0.5  # what truncation has leaked from other sectors does not count
-    if not len((V := V.orthonormalized(least)).block):
+    if not len((V := V.orthonormalize(least)).block):
         return request
-    V = compressed(V, rule)
-    upright = V.oriented(mirror)
+    V = compress(V, rule)
+    upright = V.orient(mirror)
     if not request.transposed:
         left = None if request.sigma is None else upright
         held = _must_hold(request, mpo, V, tol)
@@ -47,14 +50,14 @@ def with_excluded(request: Request, given: Any, tol: float) -> Request:
 
     # U is solved for, and V = Aᴴ U / s is orthogonal where U is to A·V.
     assert request.norm
-    sizes, V = singular_on(mpo, V)
-    values, norm = in_common_units(sizes, request.norm)
-    if not (rank := int((values > 100 * request.floor * norm).sum())):
+    sizes, V = svd_on_span(mpo, V)
+    values, norm = to_common_units(sizes, request.norm)
+    if not (rank := int((values > 100 * request.attainable * norm).sum())):
         return replace(request, excluded_left=upright)
-    U = applied(mpo, V.first(rank), rule)
-    U = compressed(U.with_rows(la.unit_rows(U.rows)).orthonormalized(request.floor), rule)
+    U = apply_operator(mpo, V.first(rank), rule)
+    U = compress(U.with_rows(la.normalize_rows(U.rows)).orthonormalize(request.attainable), rule)
     held = _must_hold(request, mpo.adjoint, U, tol)
-    return replace(request, excluded=U.oriented(mirror), excluded_left=upright, held=held)
+    return replace(request, excluded=U.orient(mirror), excluded_left=upright, held=held)
 
 
 def _must_hold(request: Request, mpo: MPO, X: MPS, tol: float) -> bool:
@@ -66,14 +69,14 @@ def _must_hold(request: Request, mpo: MPO, X: MPS, tol: float) -> bool:
     limit = request.reachable(tol) if max([0, *X.bonds]) <= CHEAP_BOND else INVARIANT
     limit = min(limit, INVARIANT)
     if request.eigen:
-        pairs = ritz_pairs(mpo, X, "SA", shortcut=request.sketch())
+        pairs = extract_pairs(mpo, X, "SA", shortcut=request.sketch())
         return pairs.relative_residual(request.norm) > limit
-    U = applied(mpo, X, Truncation(0.1 * limit), rough=True)
+    U = apply_operator(mpo, X, Truncation(0.1 * limit), rough=True)
     if len(U.block) > U.rows.shape[1]:  # the image has no room for them all
         return True
-    found = ritz_triplets(mpo, U, X, "LM", shortcut=request.sketch())
+    found = extract_triplets(mpo, U, X, "LM", shortcut=request.sketch())
     # Those of AᴴA, in which a small value does not magnify the error of its vector.
-    values, residuals, norm = in_common_units(
+    values, residuals, norm = to_common_units(
         found.values, found.residuals, request.norm or found.values
     )
     return la.length(values * residuals) > limit * la.length(norm) ** 2

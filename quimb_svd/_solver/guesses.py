@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import MPO, MPS, to_end
+from .._core.networks import MPO, MPS, shift_to_end
 from .._input.checks import check_length
 from .._input.cores import Layout
 from .._output.block_mps import block_mps, canonical_mps
@@ -51,6 +51,6 @@ def _real_span(mps: MPS) -> MPS:
         rows = [np.concatenate(parts, -1) for parts in ((x.real, x.imag), (-x.imag, x.real))]
         return np.concatenate(rows, -3)
 
-    arrays = [doubled(x) for x in to_end(mps).tensors]
+    arrays = [doubled(x) for x in shift_to_end(mps).tensors]
     arrays[0] = arrays[0][..., :1, :, :]
     return MPS(arrays[:-1], np.concatenate([arrays[-1][..., :1], arrays[-1][..., 1:]]), [])

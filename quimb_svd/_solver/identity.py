@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.networks import MPO, MPS, Image, overlaps, to_end
-from .._core.prepare import balanced, direct_sum, estimates, spread
+from .._core.networks import MPO, MPS, AppliedOperator, overlaps, shift_to_end
+from .._core.prepare import balance, direct_sum, estimates, spread
 from .._core.run import Request
-from .._core.tensors import in_common_units
 from .._core.tensors import linalg as la
+from .._core.tensors import to_common_units
 from .._input import fingerprint
 from .._input.operator import Operator
 from .._output import files
@@ -28,7 +28,7 @@ often come from a run that is repeated too."""
 
 def add_witnesses(contents: files.Contents, operator: Operator, request: Request) -> files.Contents:
     """Add the operator and the `orthogonal_to` vectors, which identify a checkpoint's problem."""
-    arrays = contents.arrays | numbered("operator", [*map(la.host, operator.mpo.cores)])
+    arrays = contents.arrays | numbered("operator", [*map(la.to_host, operator.mpo.cores)])
     if (excluded := _given_vectors(request)) is not None:
         arrays |= numbered("orthogonal_to", excluded.tensors)
     return files.Contents(contents.header | {"operator_exponent": operator.mpo.exponent}, arrays)
@@ -83,30 +83,30 @@ def check(
 
 def _stored(contents: files.Contents, name: str) -> list[np.ndarray]:
     count = sum(key.startswith(f"{name}.") for key in contents.arrays)
-    return [la.in_double(contents.arrays[f"{name}.{n}"]) for n in range(count)]
+    return [la.to_double(contents.arrays[f"{name}.{n}"]) for n in range(count)]
 
 
 def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> bool:
     """Whether the operator differs from the file's by rounding alone, in the spectral norm."""
     mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
-    ours, theirs = [*map(la.in_double, mpo.cores)], _stored(contents, "operator")
+    ours, theirs = [*map(la.to_double, mpo.cores)], _stored(contents, "operator")
     shapes = [x.shape[1:3] for x in ours]
     if shapes != [x.shape[1:3] for x in theirs]:
         return False
     if not fingerprint.alike(operator.fingerprint.probes, saved._probes, allowed):
         return False
     theirs = spread([-theirs[0], *theirs[1:]], contents.header["operator_exponent"] - mpo.exponent)
-    cores, exponent = balanced(direct_sum([dict(enumerate(x)) for x in (ours, theirs)], shapes))
+    cores, exponent = balance(direct_sum([dict(enumerate(x)) for x in (ours, theirs)], shapes))
     difference = MPO(cores, exponent + mpo.exponent)
-    norms = (estimates.norm_estimate(x, estimates.roomy_width(x)) for x in (difference, mpo))
-    apart, size = in_common_units(*norms)
+    norms = (estimates.estimate_norm(x, estimates.roomy_width(x)) for x in (difference, mpo))
+    apart, size = to_common_units(*norms)
     return bool(apart[0] <= allowed * size[0])
 
 
 def _given_vectors(request: Request) -> MPS | None:
     """An orthonormal basis of the `orthogonal_to` vectors, on the host and with its block last."""
     given = request.excluded_left if request.transposed else request.excluded
-    return None if given is None else to_end(given.dense().map(la.in_double))
+    return None if given is None else shift_to_end(given.dense().map(la.to_double))
 
 
 def _excludes_the_same(contents: files.Contents, saved: Any, request: Request) -> bool:
@@ -114,7 +114,7 @@ def _excludes_the_same(contents: files.Contents, saved: Any, request: Request) -
     if ours is None:
         return not theirs
     if not theirs:  # all that can be asked is that the saved vectors avoid ours
-        V = read_guess(saved.V, request.mpo)[1].map(la.in_double)
+        V = read_guess(saved.V, request.mpo)[1].map(la.to_double)
         return bool(la.norm(overlaps(V, ours)) <= SAME_SPAN * la.norm(V.block))
     cosines = la.svd(overlaps(MPS(theirs[:-1], theirs[-1], []), ours))[1]
     same_count = len(theirs[-1]) == len(ours.block)
@@ -135,14 +135,14 @@ def _is_rebuilt(saved: Any, operator: Operator, request: Request) -> bool:
     assert U is not None
     if saved.which == "SM" and request.transposed:
         mpo, U, V = mpo.adjoint, V, U
-    U, V = (to_end(x) for x in (U, V))
-    U, V = (x.with_rows(la.unit_rows(x.rows)) for x in (U, V))
-    image = Image(mpo, U, V, None if saved.which == "SM" else request.sketch())
+    U, V = (shift_to_end(x) for x in (U, V))
+    U, V = (x.with_rows(la.normalize_rows(x.rows)) for x in (U, V))
+    image = AppliedOperator(mpo, U, V, None if saved.which == "SM" else request.sketch())
     inside, outside = image.inside(V.rows), image.outside(V.rows)
     if saved.which == "SM":
         values = np.hypot(la.row_norms(inside), outside)
     else:
-        values = la.host((U.rows.conj() * inside).sum(1))
+        values = la.to_host((U.rows.conj() * inside).sum(1))
     with np.errstate(over="ignore"):
         if saved.kind == "svd":
             expected, values = np.exp(saved.log_s - image.exponent * math.log(2)), abs(values)

@@ -7,7 +7,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import MPO
-from .._core.prepare import estimates, sparsened
+from .._core.prepare import estimates, sparsify
 from .._core.run import DEFAULT_TOL, Request
 from .._core.sweep import Singular
 from .._core.tensors import linalg as la
@@ -43,7 +43,7 @@ def requested(given: Given, o: Options, lenient: bool) -> tuple[Operator, Reques
     allowed = max(accuracy, COMPRESSED) if lenient else accuracy
     if eigen:
         operator = operator._replace(asymmetry=_checked_asymmetry(mpo, allowed))
-    mpo = sparsened(mpo)
+    mpo = sparsify(mpo)
     if sector := listed(charges, operator.layout.sites, mpo):
         mpo, total = in_sector_form(mpo, sector, eigen, allowed)
     asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed
@@ -71,7 +71,7 @@ def _accuracy(mpo: MPO, tol: float, value_tol: float | None) -> float:
     """The change of the operator, relative to its norm, that the tolerances let pass."""
     if value_tol is not None:
         with np.errstate(divide="ignore", invalid="ignore"):
-            tol = min(tol, value_tol / estimates.norm_estimate(mpo).at(0)[0])
+            tol = min(tol, value_tol / estimates.estimate_norm(mpo).at(0)[0])
     return float(min(tol, LOOSEST))
 
 

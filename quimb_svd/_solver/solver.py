@@ -8,7 +8,7 @@ from typing import Any
 
 from .._core.networks import ceil_div
 from .._core.run import Progress, Record, Run, Target, affordable_bond
-from .._core.tensors import keep_freed_memory, managed_threads
+from .._core.tensors import keep_freed_memory, manage_threads
 from .._input.given import read_given
 from .._input.options import Options, Schedule
 from .._output.progress import progress_bar, summary
@@ -38,7 +38,7 @@ class Solver:
         self.ending = "No sweep has run yet: call solve()."
         self._result: tuple | None = None
         keep_freed_memory()
-        with managed_threads():
+        with manage_threads():
             self.operator, request, self.question = requested(read_given(A), o, lenient)
             tol = request.default_tol if o.tol is None else o.tol
             self.limits = Target(tol, 0, value_tol=o.value_tol)
@@ -79,7 +79,7 @@ class Solver:
         final = len(set(caps)) == len(set(cutoffs)) == 1
         cap = max(caps[0], min(self._saved_bond, max(caps)))
         return self.limits._replace(
-            cap=min(cap, self.affordable),
+            max_bond=min(cap, self.affordable),
             cutoff=cutoffs[0] and cutoffs[0] ** self.limits.cutoff_power,
             final=final,
             cap_will_rise=self.caps.is_given and max(caps) > cap,
@@ -99,12 +99,12 @@ class Solver:
 
     def sweep(self, direction: str, cap: int, cutoff: float) -> Record:
         """One half sweep, outside the schedules."""
-        target = self.limits._replace(cap=cap, cutoff=cutoff, cutoff_power=1, final=False)
+        target = self.limits._replace(max_bond=cap, cutoff=cutoff, cutoff_power=1, final=False)
         self.ending = "Only single sweeps have run: call solve()."
         return self._unscheduled(target, direction)
 
     def _unscheduled(self, target: Target, direction: str | None) -> Record:
-        with managed_threads():
+        with manage_threads():
             record = self.run.advance(target, direction)
         self.postpone_schedules(1)
         return record
@@ -130,7 +130,7 @@ class Solver:
         self.ending = INTERRUPTED
         ending = "It ran out of sweeps: raise max_sweeps."
         turns = itertools.islice(itertools.cycle(directions or [None]), half_sweeps)
-        with managed_threads(), progress_bar(progbar, desc="half sweeps", unit="") as bar:
+        with manage_threads(), progress_bar(progbar, desc="half sweeps", unit="") as bar:
             for direction in () if run.converged(self._target(self.sweeps_done)) else turns:
                 record = run.advance(self._target(self.sweeps_done), direction)
                 if self.checkpoint is not None:
@@ -153,11 +153,11 @@ class Solver:
         key = self.sweeps_done, self.limits, self.ending
         known = self._result
         if known is None or known[0] != key or known[1] is not self.run.progress:
-            with managed_threads():
+            with manage_threads():
                 target = self._target(
                     max(self.sweeps_done - 1, self.caps.first, self.cutoffs.first)
                 )
-                by_memory = target.cap == self.affordable < max(self.caps.entries)
+                by_memory = target.max_bond == self.affordable < max(self.caps.entries)
                 told = Circumstances(
                     self.ending,
                     self.cap_name,

@@ -13,8 +13,8 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import MPO
-from .._core.prepare import balanced, estimates
-from .._core.tensors import Truncation, leading, managed_threads
+from .._core.prepare import balance, estimates
+from .._core.tensors import Truncation, find_leading_basis, manage_threads
 from .._input.checks import check_length, fraction, whole
 from .._input.extras import require
 from .._input.marks import Marks, drop_if_rounding, write_marks
@@ -99,7 +99,7 @@ def from_function(
         raise ValueError("Indices beyond 2^62 do not fit in int64. Use from_cores for such sizes.")
     rows, cols = site_sizes(row_dims, col_dims, shape, False)
     rng = np.random.default_rng(seed)
-    with managed_threads():
+    with manage_threads():
         best = _approximate(Formula(f, rows, cols), tol, max_bond, rng)
         if not best.error <= tol:
             rows, cols = ([d for d in dims if d > 1] or [1] for dims in (rows, cols))
@@ -153,7 +153,7 @@ def _approximate(
     sample = draw_sample(f, rng)
     shaped = [x.reshape(len(x), *d, -1) for x, d in zip(cores, f.dims)]
     # The sweeps aim at the digits of small entries too, but only the norm shows in the values.
-    norm = min(estimates.norm_estimate(MPO(*balanced(shaped))).at(0)[0], sample.largest_region)
+    norm = min(estimates.estimate_norm(MPO(*balance(shaped))).at(0)[0], sample.largest_region)
     errors, (error, missed) = check_sample(f, cores, sample, norm), check_grid(f, cores, grid)
     found = [(errors.max(), sample.places[errors.argmax()]), (error / largest, missed[0])]
     for place in suspects:
@@ -177,7 +177,7 @@ def _sweep(
         sizes = np.maximum(abs(block).max(1, keepdims=True), floor) ** 0.5
         scaled = block / sizes
         scaled /= np.maximum(abs(scaled).max(0), floor / sizes.max())
-        basis = leading(scaled, rule).basis
+        basis = find_leading_basis(scaled, rule).basis
         chosen, mix = np.arange(len(rows)), np.eye(len(rows))
         if basis.shape[1] < len(rows):
             chosen, mix = maxvol(basis)

@@ -11,7 +11,7 @@ import quimb.tensor as qtn
 import scipy.sparse
 
 from .._core.networks import MPO
-from .._core.prepare import estimates, multiplied, spread
+from .._core.prepare import estimates, multiply_cores, spread
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import example_array, finite_array
@@ -143,7 +143,7 @@ def _dissipator(J: Given) -> Iterator[Given]:
         "Give the jump with a lower bond",
     )
     adjoint, units = [x.conj().swapaxes(1, 2) for x in J.cores], _units(J)
-    losses = multiplied(adjoint, J.cores)
+    losses = multiply_cores(adjoint, J.cores)
     if max(J.log_error, J.log_rounding) > -math.inf:
         gain = J.log_norm() + 1  # J is a factor twice
         J = J._replace(log_error=J.log_error + gain, log_rounding=J.log_rounding + gain)
@@ -201,7 +201,7 @@ def density_matrix(vector: qtn.MatrixProductState) -> qtn.MatrixProductOperator:
             "of a lindbladian. For a pure state psi, use psi.partial_trace_to_mpo(psi.sites)."
         )
     dtype = cores[0].dtype
-    mpo = MPO([la.in_double(x).reshape(len(x), *[math.isqrt(x.shape[1])] * 2, -1) for x in cores])
+    mpo = MPO([la.to_double(x).reshape(len(x), *[math.isqrt(x.shape[1])] * 2, -1) for x in cores])
     (mean,), exponent = mpo.constant
     log_trace = exponent + math.log2(abs(mean)) + math.log2(mpo.shape[0]) if mean else -math.inf
     log_norm = float(mpo.frobenius.log()[0]) / math.log(2)

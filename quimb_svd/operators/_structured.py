@@ -9,7 +9,7 @@ import numpy as np
 import quimb.tensor as qtn
 from quimb.tensor import MatrixProductOperator as MPO
 
-from .._core.networks import canonicalized, smallest_bonds
+from .._core.networks import canonicalize, smallest_bonds
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import finite_array
@@ -289,7 +289,7 @@ def prescribed(
         cores = [rng.standard_normal((l, 2, r)) for l, r in pairwise(bonds)]
         if np.dtype(dtype).kind == "c":
             cores = [core + 1j * rng.standard_normal(core.shape) for core in cores]
-        return canonicalized(cores)[0]
+        return canonicalize(cores)[0]
 
     cores = [np.einsum("lir,mjq->lmijrq", u, v.conj()) for u, v in zip(frames(), frames())]
     cores[-1] = np.einsum("lmijrr,r->lmij", cores[-1], values)

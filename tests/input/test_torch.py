@@ -6,7 +6,7 @@ from helpers import check, dense, random_mpo
 from matrices import hopping, tridiagonal
 
 import quimb_svd as qs
-from quimb_svd._core.tensors.splits import truncated
+from quimb_svd._core.tensors.splits import truncate
 from quimb_svd._core.tensors.truncation import Truncation
 
 torch = pytest.importorskip("torch")
@@ -44,7 +44,7 @@ def test_eigenpairs(local_solver):
 @pytest.mark.parametrize(("dtype", "weak"), [("float64", 1e-11), ("float32", 1e-4)])
 def test_a_compression_keeps_all_its_digits(dtype, weak):
     matrix = torch.tensor(np.diag([1, weak, 0]).astype(dtype))
-    assert truncated(matrix, Truncation(weak / 10), 1)[0].shape == (3, 2)
+    assert truncate(matrix, Truncation(weak / 10), 1)[0].shape == (3, 2)
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-8])

@@ -6,14 +6,14 @@ from helpers import dense, random_cores
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.networks.complement import as_rows
-from quimb_svd._core.networks.compression import canonicalized
+from quimb_svd._core.networks.compression import canonicalize
 from quimb_svd._core.networks.dense import to_matrix, to_rows
-from quimb_svd._core.networks.environments import Braket, Environments
+from quimb_svd._core.networks.environments import Environments, Sandwich
 from quimb_svd._core.networks.mpo import MPO
 from quimb_svd._core.networks.mps import MPS
+from quimb_svd._core.networks.orthogonality import as_rows
 from quimb_svd._core.networks.sectors import Sector
-from quimb_svd._core.networks.shifting import merge, shift, truncated_svd
+from quimb_svd._core.networks.shifting import merge_next, shift, truncate_block
 from quimb_svd._core.networks.tangent import TangentSpace
 from quimb_svd._core.tensors.noise import Noise
 from quimb_svd._core.tensors.truncation import Truncation
@@ -40,8 +40,8 @@ def rows_of(train):
 @pytest.mark.parametrize("sites", [1, 2])
 def test_a_shift_discards_what_the_svd_does(sites):
     train = random_train(0).mirror()
-    wide = merge(train) if sites == 2 else train
-    cut = truncated_svd(wide, Truncation(0.0, cap=2))
+    wide = merge_next(train) if sites == 2 else train
+    cut = truncate_block(wide, Truncation(0.0, max_bond=2))
     rows = rows_of(train)
     tail = np.linalg.svd(rows.reshape(3, 4, -1).swapaxes(0, 1).reshape(4, -1))[1][2:]
     lost = np.linalg.norm(rows_of(shift(wide, cut.basis)) - rows)
@@ -53,11 +53,11 @@ def test_environments_project_the_operator_on_every_site():
     cores, trains = random_cores(DIMS, dtype=complex), [random_train(1), random_train(2)]
     U, V = map(rows_of, trains)
     known = U.conj() @ dense(qs.operators.from_cores(cores)) @ V.T
-    envs = Environments.of(Braket(MPO(cores), 0, 1), [train.left for train in trains]).mirror()
+    envs = Environments.of(Sandwich(MPO(cores), 0, 1), [train.left for train in trains]).mirror()
     trains = [train.mirror() for train in trains]
     for _ in DIMS[1:]:
-        trains = [shift(t, truncated_svd(t, Truncation(0.0)).basis) for t in trains]
-        envs = envs.shifted([train.left[-1] for train in trains])
+        trains = [shift(t, truncate_block(t, Truncation(0.0)).basis) for t in trains]
+        envs = envs.shift([train.left[-1] for train in trains])
         op = envs.effective()
         assert_allclose(trains[0].rows.conj() @ op(trains[1].rows).T * 2.0**op.exponent, known)
 
@@ -71,7 +71,7 @@ def test_a_tangent_space_has_orthonormal_coordinates(dtype):
         return x[0] + 1j * x[1] if dtype is complex else x[0]
 
     def state():
-        left, _ = canonicalized([random(min(n + 1, 2), d, 2) for n, d in enumerate(dims[:-1])])
+        left, _ = canonicalize([random(min(n + 1, 2), d, 2) for n, d in enumerate(dims[:-1])])
         return MPS(left, random(2, 2, dims[-1], 1), [])
 
     V, other = state(), state()

@@ -12,7 +12,7 @@ from models import NUMBER, ONE, X, Z
 import quimb_svd as qs
 from quimb_svd._core.prepare import estimates
 from quimb_svd._core.prepare.reduction import equals_adjoint
-from quimb_svd._core.prepare.sparsity import sparsened
+from quimb_svd._core.prepare.sparsity import sparsify
 from quimb_svd._input.operator import read_operator
 
 
@@ -84,7 +84,7 @@ def test_the_sparse_gauge_loses_no_entangled_term_of_low_rank():
     a = matrices.random_cores(200, 6, np.random.default_rng(0))
     term = [np.einsum("aib,cjd->acijbd", x, x).reshape(len(x) ** 2, 2, 2, -1) for x in a]
     H = direct_sum(cores_of(models.heisenberg(200)), [-200 * term[0], *term[1:]])
-    mpo, left = sparsened(read_operator(H).mpo), np.ones((1, 1, 1))
+    mpo, left = sparsify(read_operator(H).mpo), np.ones((1, 1, 1))
     for core, x in zip(mpo.cores, a):
         left = np.einsum("uav,uiw,aijb,vjx->wbx", left, x, core, x, optimize=True)
     assert left.item() * 2.0**mpo.exponent < -200 + 199 / 4
@@ -95,9 +95,9 @@ def test_a_long_range_shrinks_to_its_rank_and_keeps_a_weak_projector(gauge):
     J, bits = models.couplings("power3", 28), np.random.default_rng(0).integers(2, size=28)
     well = [np.diag([1.0 - x, x]) for x in bits]
     H = direct_sum(cores_of(models.coupled(J)), product([1e-4 * well[0], *well[1:]]))
-    mpo = sparsened(read_operator(gauge(H)).mpo)
+    mpo = sparsify(read_operator(gauge(H)).mpo)
     path = np.linalg.multi_dot([core[:, x, x] for core, x in zip(mpo.cores, bits)])
-    assert mpo.max_bond <= 45 and mpo.defect < 1e-10  # it is built with 84
+    assert mpo.max_bond <= 45 and mpo.operator_error < 1e-10  # it is built with 84
     known = (bits - 0.5) @ J @ (bits - 0.5) + 1e-4
     assert path.item() * 2.0**mpo.exponent == pytest.approx(known, abs=1e-10)
 

@@ -44,7 +44,7 @@ def test_sums_of_local_terms(name, method):
 def test_a_gauge_that_magnifies_rounding_costs_no_digits_and_keeps_the_form(seed):
     H = regauged(models.heisenberg(9, 0.4), seed)  # to show a reach of 2, it must drop up to 2e-12
     mpo = read_operator(H).mpo
-    assert mpo.defect < 3e-13 and mpo.ends == (0, -1) and mpo.reach >= 2
+    assert mpo.operator_error < 3e-13 and mpo.ends == (0, -1) and mpo.reach >= 2
     check(qs.eigsh(H, 2), dense(H))
 
 

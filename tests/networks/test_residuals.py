@@ -18,10 +18,10 @@ HALF = qs.Charge([0, 1], 6)
 @pytest.fixture(params=[0, 3000], ids=["from the first site", "from a later one"])
 def sketches(monkeypatch, request):
     """Makes every residual too dear to be exact, and counts those that are sketched."""
-    made, real = [], residuals._far_sides
+    made, real = [], residuals._sketch_far_sides
     monkeypatch.setattr(residuals, "CHEAP", 0)
     monkeypatch.setattr(residuals, "CHEAP_SITE", request.param)
-    monkeypatch.setattr(residuals, "_far_sides", lambda *x: made.append(1) or real(*x))
+    monkeypatch.setattr(residuals, "_sketch_far_sides", lambda *x: made.append(1) or real(*x))
     return made
 
 
@@ -65,8 +65,8 @@ def test_a_proof_takes_the_exact_residual(sketches):
 @pytest.fixture
 def squares(monkeypatch):
     """Counts the residuals that are found from a Gram matrix."""
-    made, real = [], residuals._by_squares
-    monkeypatch.setattr(residuals, "_by_squares", lambda *x: made.append(1) or real(*x))
+    made, real = [], residuals._contract_squares
+    monkeypatch.setattr(residuals, "_contract_squares", lambda *x: made.append(1) or real(*x))
     return made
 
 
@@ -78,7 +78,7 @@ def true_residuals(A, result):
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("sweeps", [1, 2])
 def test_squares_give_a_sharp_bound(squares, dtype, sweeps, monkeypatch):
-    monkeypatch.setattr(certificate, "in_reach", lambda *_: True)  # or else a sketch would do
+    monkeypatch.setattr(certificate, "is_in_reach", lambda *_: True)  # or else a sketch would do
     A = random_mpo([3, *[2] * 8], [2] * 9, bond=5, dtype=dtype)
     with pytest.warns(qs.ConvergenceWarning, match="Not converged"):
         result = qs.svds(A, 3, tol=2e-3, max_bond=6, max_sweeps=sweeps, init="random")

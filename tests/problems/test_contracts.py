@@ -5,27 +5,27 @@ import pytest
 from helpers import random_cores
 from numpy.testing import assert_allclose
 
-from quimb_svd._core.krylov.interface import Effort
-from quimb_svd._core.networks.complement import as_rows
+from quimb_svd._core.krylov.interface import SolverOptions
 from quimb_svd._core.networks.dense import to_matrix
 from quimb_svd._core.networks.mpo import MPO
 from quimb_svd._core.networks.mps import MPS
+from quimb_svd._core.networks.orthogonality import as_rows
 from quimb_svd._core.networks.sectors import Sector
-from quimb_svd._core.networks.shifting import truncated_svd
+from quimb_svd._core.networks.shifting import truncate_block
 from quimb_svd._core.prepare.splitting import split_dense
-from quimb_svd._core.problems.steady_state import Galerkin
+from quimb_svd._core.problems.steady_state import SteadyState
 from quimb_svd._core.run.measurement import measure
 from quimb_svd._core.run.request import Request
 from quimb_svd._core.sweep.adaptive import Settings
 from quimb_svd._core.sweep.driver import half_sweep
-from quimb_svd._core.sweep.problems import Partners
+from quimb_svd._core.sweep.problems import LeftVectors
 from quimb_svd._core.sweep.state import State
 from quimb_svd._core.tensors.noise import Noise
 from quimb_svd._core.tensors.scaled import Scaled
 from quimb_svd._core.tensors.truncation import Truncation
 
 DIMS, K = [2, 3, 2, 2, 3], 2
-SETTINGS = Settings(1, Truncation(1e-12), Effort(1e-11), 0)
+SETTINGS = Settings(1, Truncation(1e-12), SolverOptions(1e-11), 0)
 
 
 def operator(dtype, hermitian):
@@ -88,14 +88,14 @@ def problem_of(name, dtype):
         return asked(name, dtype).problem
     M = operator(dtype, False)
     if name == "left vectors":
-        return Partners(as_mpo(M), "SM", s=Scaled(np.array([0.1, 0.2]), 0))
+        return LeftVectors(as_mpo(M), "SM", s=Scaled(np.array([0.1, 0.2]), 0))
     flat = [np.full((1, d, 1), d**-0.5, dtype) for d in DIMS]
     left = as_rows(MPS(flat[:-1], flat[-1][None], []))
-    return Galerkin(as_mpo(M - M.mean(0)), "SM", norm=Scaled(np.ones(1), 0), left=left)
+    return SteadyState(as_mpo(M - M.mean(0)), "SM", norm=Scaled(np.ones(1), 0), left=left)
 
 
 def random_state(problem):
-    noise, k = Noise((0,), problem.mpo.cores[0]), 1 if isinstance(problem, Galerkin) else K
+    noise, k = Noise((0,), problem.mpo.cores[0]), 1 if isinstance(problem, SteadyState) else K
     isometries = [Sector(DIMS).random_isometries(k, noise, 3) for _ in problem.sides(0, 0)]
     return State.within(problem, isometries, False, k, noise), noise
 
@@ -111,7 +111,7 @@ def sites_of(problem, sites):
 
         def truncate(self, mps, step, side):
             seen[-1][2].append(basis_of(mps))
-            return truncated_svd(mps, Truncation(0.0, 4))
+            return truncate_block(mps, Truncation(0.0, 4))
 
     for mirrored in True, False:
         seen.clear()
@@ -129,8 +129,8 @@ def matrix_of(mpo):
 def test_the_local_operators_are_the_dense_projections(name, dtype, sites):
     problem = problem_of(name, dtype)
     for mirrored, ops, _, bases in sites_of(problem, sites):
-        for op, (mpo, bra, ket, _) in zip(ops, problem.brakets(mirrored), strict=True):
-            local, image = op.images().T * 2.0**op.exponent, matrix_of(mpo) @ bases[ket]
+        for op, (mpo, bra, ket, _) in zip(ops, problem.sandwiches(mirrored), strict=True):
+            local, image = op.transpose_matrix().T * 2.0**op.exponent, matrix_of(mpo) @ bases[ket]
             if bra is None:  # an R factor, which is fixed only up to a unitary on the left
                 assert_allclose(local.conj().T @ local, image.conj().T @ image, atol=1e-11)
             else:
@@ -143,7 +143,7 @@ def test_the_local_operators_are_the_dense_projections(name, dtype, sites):
 def test_a_local_solve_agrees_with_lapack(name, dtype, sites):
     problem = problem_of(name, dtype)
     for mirrored, _, step, bases in sites_of(problem, sites):
-        known = ASKED[name][-1](matrix_of(problem.mpo.oriented(mirrored)), bases[0], bases[-1])
+        known = ASKED[name][-1](matrix_of(problem.mpo.orient(mirrored)), bases[0], bases[-1])
         assert_allclose(step.values.at(0), known[:K], atol=1e-10)
 
 

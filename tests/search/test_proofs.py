@@ -13,9 +13,9 @@ from models import NUMBER, ONE, X, Z
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.search import loop
+from quimb_svd._core.search import verification
 from quimb_svd._core.search.starts import entries
-from quimb_svd._core.subspaces import beam
+from quimb_svd._core.subspaces import projection
 
 mpo = qs.operators.from_cores
 FIRST_EIGHT = mpo(product([NUMBER] * 8 + [ONE] * 16))
@@ -48,10 +48,10 @@ def test_a_zero_beside_unfound_weight_is_doubtful(monkeypatch):
             replace(operator, cores=[x[:, ::-1, ::-1] for x in operator.cores]), *arguments
         )
 
-    heaviest = beam.heaviest
-    monkeypatch.setattr(beam, "heaviest", blind)
+    heaviest = projection.keep_heaviest
+    monkeypatch.setattr(projection, "keep_heaviest", blind)
     monkeypatch.setattr(entries, "_largest_entries", lambda *_: None)
-    monkeypatch.setattr(loop, "WIDTHS", ())
+    monkeypatch.setattr(verification, "WIDTHS", ())
     A = mpo(product([NUMBER] * 20 + [ONE] * 20))
     with pytest.warns(qs.ConvergenceWarning, match="weight that no search has found"):
         assert qs.svds(A, 1, sector=qs.Charge([0, 1], 20)).s[0] == 0

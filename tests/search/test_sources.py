@@ -12,11 +12,10 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 from quimb_svd._core.networks.sectors import Sector
-from quimb_svd._core.search import loop
-from quimb_svd._core.search.evidence import Finding, described, is_confirmed
-from quimb_svd._core.search.interface import Candidate
+from quimb_svd._core.search import initialization, verification
+from quimb_svd._core.search.evidence import Finding, describe, is_confirmed
+from quimb_svd._core.search.interface import Attempt
 from quimb_svd._core.subspaces.evolution import Evolution
-from quimb_svd._core.tensors.contractions import opening
 from quimb_svd._input.operator import read_operator
 
 
@@ -148,8 +147,10 @@ def test_a_light_term_has_a_second_source(family, seed):
 def test_starts_on_single_terms_find_a_bound_state_alone(option, monkeypatch):
     """One source, however often it finds a vector, leaves it in doubt."""
     for name in "by_channel", "by_entries":
-        monkeypatch.setattr(opening, name, lambda *_: [])
-    monkeypatch.setattr(loop, "_turns", lambda *_: [(loop.by_term, 1), (loop.by_term, 2)])
+        monkeypatch.setattr(initialization, name, lambda *_: [])
+    monkeypatch.setattr(
+        verification, "_turns", lambda *_: [(verification.by_term, 1), (verification.by_term, 2)]
+    )
     terms, _ = parts.free_fermions(np.ones(39), np.zeros(40))
     terms.append((-60.0, {i: np.diag([i >= 20, i < 20]) for i in range(40)}))
     options = {
@@ -184,9 +185,7 @@ def findings(text):
     """Each word is a kind, with a minus if it missed the second of two vectors. A prime marks
     another source of that kind."""
     return [
-        Finding(
-            Candidate(x.strip("-"), 0, x.strip("-'"), (), thorough=True), np.r_[1.0, x[0] != "-"]
-        )
+        Finding(Attempt(x.strip("-"), 0, x.strip("-'"), (), thorough=True), np.r_[1.0, x[0] != "-"])
         for x in text.split()
     ]
 
@@ -221,5 +220,5 @@ def test_more_effort_takes_more_random_starts():
 
 
 def test_doubt_names_the_value_and_its_only_source():
-    reason = described(findings("guided -random -random"), False).reason
+    reason = describe(findings("guided -random -random"), False).reason
     assert reason.endswith("Of 3 searches, only guided found value 1")

@@ -32,30 +32,30 @@ def random_block(moduli, seed=0, k=3, bond=7):
 @pytest.mark.parametrize("seed", range(3))
 def test_contractions(moduli, seed):
     block = random_block(moduli, seed)
-    x = tn.dense(block)
+    x = tn.to_dense(block)
     assert np.count_nonzero(x) == x.size == tn.to_rows(block).size
-    assert_allclose(tn.dense(tn.mirror(block)), x.transpose(0, 3, 2, 1))
-    assert_allclose(sum(tn.norm(part) ** 2 for part in tn.sectors(block)), np.vdot(x, x).real)
-    basis = tn.leading(tn.unfold(block, 2), tn.Truncation(0.3)).basis
-    b, inside = tn.dense(basis), tn.project_block(basis, block)
-    assert_allclose(tn.dense(inside), np.einsum("lsm,klsr->kmr", b.conj(), x), atol=1e-12)
-    assert_allclose(tn.dense(tn.project(basis, basis)), np.eye(b.shape[2]), atol=1e-12)
-    back = np.einsum("lsm,kmr->klsr", b, tn.dense(inside))
-    assert_allclose(tn.dense(tn.dot(basis, inside)), back, atol=1e-12)
+    assert_allclose(tn.to_dense(tn.mirror(block)), x.transpose(0, 3, 2, 1))
+    assert_allclose(sum(tn.norm(part) ** 2 for part in tn.split_sectors(block)), np.vdot(x, x).real)
+    basis = tn.find_leading_basis(tn.unfold(block, 2), tn.Truncation(0.3)).basis
+    b, inside = tn.to_dense(basis), tn.project_block(basis, block)
+    assert_allclose(tn.to_dense(inside), np.einsum("lsm,klsr->kmr", b.conj(), x), atol=1e-12)
+    assert_allclose(tn.to_dense(tn.project(basis, basis)), np.eye(b.shape[2]), atol=1e-12)
+    back = np.einsum("lsm,kmr->klsr", b, tn.to_dense(inside))
+    assert_allclose(tn.to_dense(tn.dot(basis, inside)), back, atol=1e-12)
 
 
 @MODULI
 @pytest.mark.parametrize("rule", [tn.Truncation(0.2), tn.Truncation(0.0, 9), tn.Truncation(1e-12)])
 def test_all_blocks_compete_for_the_bond(moduli, rule):
-    block = tn.sectors(random_block(moduli, bond=20))[1]
-    x = tn.dense(block)
+    block = tn.split_sectors(random_block(moduli, bond=20))[1]
+    x = tn.to_dense(block)
     weights = np.linalg.svd(x.transpose(1, 2, 0, 3).reshape(x[0, ..., 0].size, -1))[1] ** 2
-    cut = tn.leading(tn.unfold(block, 2), rule)
+    cut = tn.find_leading_basis(tn.unfold(block, 2), rule)
     lost = 1 - (tn.norm(tn.project_block(cut.basis, block)) / tn.norm(block)) ** 2
     assert cut.discarded == pytest.approx(lost, abs=1e-12)
-    if cut.capped:
-        assert cut.bond == rule.cap
-        assert lost == pytest.approx(weights[rule.cap :].sum() / weights.sum())
+    if cut.at_max_bond:
+        assert cut.bond == rule.max_bond
+        assert lost == pytest.approx(weights[rule.max_bond :].sum() / weights.sum())
     else:
         assert cut.discarded <= rule.delta**2 + 1e-28
 

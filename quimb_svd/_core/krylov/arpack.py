@@ -12,14 +12,14 @@ import scipy.sparse.linalg
 
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
-from .hermitian import eigenpairs
-from .interface import Effort, Info, LocalSolution, best_first
-from .largest import largest_triplets
-from .linear_map import LocalOperator
-from .smallest import factored_triplets
+from .eigenpairs import find_eigenpairs
+from .interface import Solved, SolverOptions, SolverReport, best_first
+from .largest import find_largest_triplets
+from .linear_map import LinearMap
+from .smallest import find_factor_triplets
 
 
-def _extreme(
+def _run_arpack(
     apply: Callable[[Array], Array], size: int, k: int, which: str, noise: Noise, count: int
 ) -> tuple[np.ndarray, Array] | None:
     """The best k of `count` eigenpairs of a Hermitian map on rows."""
@@ -46,49 +46,51 @@ def _extreme(
     return values[order], la.like(vectors.T[order], start)
 
 
-def _checked(
-    op: LocalOperator, guess: Array, values: np.ndarray, vectors: Array, images: Array
-) -> LocalSolution | None:
+def _check_orthonormal(
+    op: LinearMap, guess: Array, values: np.ndarray, vectors: Array, products: Array
+) -> Solved | None:
     """Refuse vectors that are not orthonormal, as happens at zero and repeated values."""
-    for rows in vectors, images:
+    for rows in vectors, products:
         defect = abs(rows @ la.dag(rows) - la.eye(len(rows), rows)).max()
         if not float(defect) < 1e4 * la.eps(rows):
             return None
     # How far the guess was from the solution, as a residual.
     before = la.norm(op(guess - (guess @ la.dag(vectors)) @ vectors)) / (la.length(values) or 1.0)
-    return LocalSolution(values, vectors, images, Info(before, 0.0))
+    return Solved(values, vectors, products, SolverReport(before, 0.0))
 
 
 def arpack_eigenpairs(
-    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
-) -> LocalSolution:
+    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+) -> Solved:
     k, size = guess.shape
-    found = _extreme(op, size, k, which, noise, k)
-    checked = found and _checked(op, guess, *found, found[1])
-    return checked or eigenpairs(op, guess, which, effort, noise)
+    found = _run_arpack(op, size, k, which, noise, k)
+    checked = found and _check_orthonormal(op, guess, *found, found[1])
+    return checked or find_eigenpairs(op, guess, which, options, noise)
 
 
 def arpack_triplets(
-    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
-) -> LocalSolution:
+    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+) -> Solved:
     """By the 2k largest eigenvalues, ±s, of [[0, M], [Mᴴ, 0]]."""
     k, rows, checked = len(guess), op.shape[0], None
 
     def both(x: Array) -> Array:
         return la.concat([op(x[:, rows:]), op.adjoint(x[:, :rows])], 1)
 
-    if found := _extreme(both, sum(op.shape), k, "LM", noise, 2 * k):
+    if found := _run_arpack(both, sum(op.shape), k, "LM", noise, 2 * k):
         z = found[1] * 2**0.5
-        checked = _checked(op, guess, found[0], z[:, rows:], z[:, :rows])
-    return checked or largest_triplets(op, guess, which, effort, noise)
+        checked = _check_orthonormal(op, guess, found[0], z[:, rows:], z[:, :rows])
+    return checked or find_largest_triplets(op, guess, which, options, noise)
 
 
 def arpack_gram_triplets(
-    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
-) -> LocalSolution:
+    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+) -> Solved:
     """By the k largest eigenvalues of MᴴM."""
     (k, size), checked = guess.shape, None
-    if found := _extreme(lambda x: op.adjoint(op(x)), size, k, "LM", noise, k):
-        images = op(found[1])
-        checked = _checked(op, guess, la.row_norms(images), found[1], la.unit_rows(images))
-    return checked or factored_triplets(op, guess, which, effort, noise)
+    if found := _run_arpack(lambda x: op.adjoint(op(x)), size, k, "LM", noise, k):
+        products = op(found[1])
+        checked = _check_orthonormal(
+            op, guess, la.row_norms(products), found[1], la.normalize_rows(products)
+        )
+    return checked or find_factor_triplets(op, guess, which, options, noise)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from ..tensors import Array
 from ..tensors import linalg as la
-from .linear_map import LocalOperator
+from .linear_map import LinearMap
 
 
 class Complement:
@@ -26,7 +26,7 @@ class Complement:
         if len(matrix) <= room:
             return None
         basis, sizes, _ = la.svd(matrix)
-        count = min(int((la.host(sizes) > slack).sum()), len(matrix) - room)
+        count = min(int((la.to_host(sizes) > slack).sum()), len(matrix) - room)
         return cls(basis[:, :count]) if count else None
 
     def pack(self, rows: Array) -> Array:
@@ -37,10 +37,10 @@ class Complement:
         return la.concat([reflected[:, : self.count], reflected[:, self.count :] + rows], 1)
 
 
-class Restricted(LocalOperator):
+class Restricted(LinearMap):
     """An effective operator with its rows, its columns or both in such coordinates."""
 
-    def __init__(self, op: LocalOperator, rows: Complement | None, cols: Complement | None) -> None:
+    def __init__(self, op: LinearMap, rows: Complement | None, cols: Complement | None) -> None:
         self.op, self.rows, self.cols, self.exponent = op, rows, cols, op.exponent
 
     @property
@@ -49,16 +49,18 @@ class Restricted(LocalOperator):
         return self.op.shape[0] - rows, self.op.shape[1] - cols
 
     def __call__(self, x: Array) -> Array:
-        image = self.op(self.cols.unpack(x) if self.cols else x)
-        return self.rows.pack(image) if self.rows else image
+        product = self.op(self.cols.unpack(x) if self.cols else x)
+        return self.rows.pack(product) if self.rows else product
 
     @cached_property
     def adjoint(self) -> "Restricted":
         return Restricted(self.op.adjoint, self.cols, self.rows)
 
-    def images(self) -> Array:
-        images = self.rows.pack(self.op.images()) if self.rows else self.op.images()
-        return la.dag(self.cols.pack(la.dag(images))) if self.cols else images
+    def transpose_matrix(self) -> Array:
+        products = (
+            self.rows.pack(self.op.transpose_matrix()) if self.rows else self.op.transpose_matrix()
+        )
+        return la.dag(self.cols.pack(la.dag(products))) if self.cols else products
 
     def diagonal(self) -> Array:
         """Roughly: the reflection mixes in only a few directions."""
@@ -67,6 +69,6 @@ class Restricted(LocalOperator):
     def gram(self) -> Array:
         gram = self.op.gram()
         if self.rows:
-            pulled = self.op.adjoint(self.rows.basis.T)
-            gram = gram - pulled.T @ pulled.conj()
+            deflated = self.op.adjoint(self.rows.basis.T)
+            gram = gram - deflated.T @ deflated.conj()
         return self.cols.pack(la.dag(self.cols.pack(gram.T))).T if self.cols else gram

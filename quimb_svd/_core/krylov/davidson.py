@@ -10,8 +10,8 @@ import numpy as np
 
 from ..tensors import Array
 from ..tensors import linalg as la
-from .interface import Effort, Info
-from .linear_map import LocalOperator
+from .interface import SolverOptions, SolverReport
+from .linear_map import LinearMap
 
 BASIS = 20
 """The basis size for a restart, unless 4k is larger. It trades memory for products."""
@@ -22,7 +22,7 @@ class Ritz(NamedTuple):
 
     values: np.ndarray
     vectors: Array
-    images: Array
+    products: Array
     coefficients: Array
     """The vectors in terms of the basis."""
     scale: float = 1.0
@@ -36,63 +36,65 @@ Gradient = Callable[[Ritz], tuple[Array, np.ndarray]]
 
 
 def davidson(
-    op: LocalOperator,
+    op: LinearMap,
     guess: Array,
     extract: Extract,
     gradient: Gradient,
-    effort: Effort,
+    options: SolverOptions,
     preconditioner: Callable[[Array, np.ndarray, np.ndarray], Array] | None = None,
-) -> tuple[Ritz, Info]:
+) -> tuple[Ritz, SolverReport]:
     """Improve `guess`. The `preconditioner` gets directions, their values and their residuals."""
     k, size = guess.shape
-    exact = size <= max(effort.dense, 3 * k)
-    basis = la.orthonormal(guess.T).T if k > 1 or not (length := la.norm(guess)) else guess / length
-    images = op(basis)
-    ritz = extract(basis, images)
+    exact = size <= max(options.dense, 3 * k)
+    basis = (
+        la.orthonormalize(guess.T).T if k > 1 or not (length := la.norm(guess)) else guess / length
+    )
+    products = op(basis)
+    ritz = extract(basis, products)
     directions, errors = gradient(ritz)
     before = after = la.length(errors)
-    first, squares = abs(ritz.values), _squares(ritz, errors)
+    first, squares = abs(ritz.values), _square_residuals(ritz, errors)
 
     if exact:
-        ritz = extract(la.eye(size, guess), op.images())
-        return ritz, Info(before, 0.0, None, abs(abs(ritz.values) - first), squares)
+        ritz = extract(la.eye(size, guess), op.transpose_matrix())
+        return ritz, SolverReport(before, 0.0, None, abs(abs(ritz.values) - first), squares)
 
-    goal = max(effort.tol, effort.reduction * before)
+    goal = max(options.tol, options.reduction * before)
     fresh, previous = True, None
-    for step in range(effort.steps):
+    for step in range(options.steps):
         if after <= goal:
             break
         if previous is not None and len(basis) + k > max(4 * k, BASIS):
             # Restart as LOBPCG does, from the last two sets of Ritz vectors.
             padding = 0 * ritz.coefficients[:, previous.shape[1] :]
             both = la.concat([ritz.coefficients, la.concat([previous, padding], 1)])
-            kept = la.orthonormal(both.T).T
-            basis, images = kept @ basis, kept @ images
+            kept = la.orthonormalize(both.T).T
+            basis, products = kept @ basis, kept @ products
             ritz = ritz._replace(coefficients=ritz.coefficients @ la.dag(kept))
         active = np.flatnonzero(errors > 0.5 * goal / k**0.5).tolist() if k > 1 else slice(1)
         rows = directions[active]
         if preconditioner:
             rows = preconditioner(rows, ritz.values[active], errors[active] * (ritz.scale or 1.0))
-        if (new := _new_directions(rows, basis)) is None:
+        if (new := _find_new_directions(rows, basis)) is None:
             break
-        basis, images = la.concat([basis, new]), la.concat([images, op(new)])
-        previous, ritz = ritz.coefficients, extract(basis, images)
-        if step + 1 == effort.steps and k > 2:  # the last residual would cost a product
+        basis, products = la.concat([basis, new]), la.concat([products, op(new)])
+        previous, ritz = ritz.coefficients, extract(basis, products)
+        if step + 1 == options.steps and k > 2:  # the last residual would cost a product
             fresh = False
             break
         directions, errors = gradient(ritz)
         after = la.length(errors)
-    rate = None if before <= 3 * effort.tol else after / before if after > effort.tol else 0.0
-    drops = squares - _squares(ritz, errors) if fresh else squares
-    return ritz, Info(before, after, rate, abs(abs(ritz.values) - first), drops)
+    rate = None if before <= 3 * options.tol else after / before if after > options.tol else 0.0
+    drops = squares - _square_residuals(ritz, errors) if fresh else squares
+    return ritz, SolverReport(before, after, rate, abs(abs(ritz.values) - first), drops)
 
 
-def _squares(ritz: Ritz, errors: np.ndarray) -> np.ndarray:
+def _square_residuals(ritz: Ritz, errors: np.ndarray) -> np.ndarray:
     """Of the residuals in the operator's units, in which its norm may lie beyond floating point."""
     return (min(float(ritz.scale), 1e100) * errors.astype(float)) ** 2
 
 
-def _new_directions(rows: Array, basis: Array) -> Array | None:
+def _find_new_directions(rows: Array, basis: Array) -> Array | None:
     """An orthonormal basis of what `rows` add to `basis`."""
     dual = la.dag(basis)
     if len(rows) == 1:
@@ -102,11 +104,11 @@ def _new_directions(rows: Array, basis: Array) -> Array | None:
         return rows / remains if (remains := la.norm(rows)) > 0.5 * size else None
     # Householder vectors are orthonormal even where the rows are dependent, but then they may
     # fall back into the basis. The second projection shows which did.
-    rows = la.orthonormal((rows - (rows @ dual) @ basis).T).T
+    rows = la.orthonormalize((rows - (rows @ dual) @ basis).T).T
     overlaps = rows @ dual
     rows = rows - overlaps @ basis
     if float(abs(overlaps).max()) < 0.1 * la.eps(rows) ** 0.5:
         return rows
     weights, mix = la.eigh(rows @ la.dag(rows))
-    lost = int((la.host(weights) < 0.1).sum())
+    lost = int((la.to_host(weights) < 0.1).sum())
     return la.dag(mix[:, lost:] / weights[lost:] ** 0.5) @ rows if lost < len(rows) else None

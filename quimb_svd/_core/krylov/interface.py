@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..tensors import Array, Noise
-from .linear_map import LocalOperator
+from .linear_map import LinearMap
 
 
-class Effort(NamedTuple):
+class SolverOptions(NamedTuple):
     """How hard a local solver tries."""
 
     tol: float
@@ -26,7 +26,7 @@ class Effort(NamedTuple):
     """The overlap with excluded vectors that is let pass, since truncation brings as much."""
 
 
-class Info(NamedTuple):
+class SolverReport(NamedTuple):
     """Relative residuals of a local problem."""
 
     before: float
@@ -39,15 +39,15 @@ class Info(NamedTuple):
     """How much the square of each residual fell, in the same."""
 
 
-class LocalSolution(NamedTuple):
+class Solved(NamedTuple):
     values: np.ndarray
     vectors: Array
-    images: Array
+    left_vectors: Array
     """Unit vectors along the images: the left singular vectors, or the eigenvectors again."""
-    info: Info
+    info: SolverReport
 
 
-LocalSolver = Callable[[LocalOperator, Array, str, Effort, Noise], LocalSolution]
+Solver = Callable[[LinearMap, Array, str, SolverOptions, Noise], Solved]
 """From an operator, a guess and `which` to better vectors."""
 
 

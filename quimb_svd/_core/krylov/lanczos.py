@@ -9,7 +9,7 @@ import scipy.linalg
 
 from ..tensors import linalg as la
 from .interface import best_first, merit
-from .smallest import ascending
+from .smallest import svd_ascending
 
 CLEAR = 1e-3
 """A Ritz value is clear of the k-th once its error bound is this part of their distance. A better
@@ -19,7 +19,7 @@ value can then hide only if the random start missed it by about as much."""
 EPS = float(np.finfo(float).eps)
 
 
-class Ranking(NamedTuple):
+class WholeMap(NamedTuple):
     """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted V."""
 
     which: str
@@ -36,20 +36,24 @@ class Ranking(NamedTuple):
         return self.backward is not None
 
     def _image(self, x: np.ndarray) -> np.ndarray:
-        image = self.forward @ x
-        return image if self.ignored is None else image - self.ignored.conj() @ image @ self.ignored
+        product = self.forward @ x
+        return (
+            product
+            if self.ignored is None
+            else product - self.ignored.conj() @ product @ self.ignored
+        )
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        image = self.backward @ self._image(x) if self.squared else self._image(x)
-        return image if self.which in ("LM", "LA") else -image
+        product = self.backward @ self._image(x) if self.squared else self._image(x)
+        return product if self.which in ("LM", "LA") else -product
 
     def ritz(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The merits of the values in the span of orthonormal rows, and the vectors, best first."""
-        images = np.array([*map(self._image, rows)])
+        products = np.array([*map(self._image, rows)])
         if self.squared:
-            values, mix = ascending(images)
+            values, mix = svd_ascending(products)
         else:
-            values, columns = la.eigh(rows.conj() @ images.T)
+            values, columns = la.eigh(rows.conj() @ products.T)
             mix = columns.T
         order = best_first(values, self.which, len(values))
         return merit(values[order], self.which), mix[order] @ rows
@@ -68,15 +72,15 @@ class Improvement(NamedTuple):
     """Whether one that is left out ties with the k-th."""
 
 
-def improved(
-    rank: Ranking, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
+def improve(
+    rank: WholeMap, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
 ) -> Improvement:
     """Look for better vectors than the last k `rows`.
 
     Any rows before those are excluded. Each run adds one vector, so multiplets come whole.
     """
     rng, better = np.random.default_rng(seed), None
-    rows = la.orthonormal(rows.T).T
+    rows = la.orthonormalize(rows.T).T
     excluded, found = rows[:-k], rows[-k:]
     for _ in range(2 * k + 2):
         scores, found = rank.ritz(found)
@@ -89,17 +93,17 @@ def improved(
         tie = max(bar - level, CLEAR * abs(level)) if rank.squared else math.inf
         if better is not None:
             better = found[:k]
-        top, vector, converged = _highest(rank, start, known, bar, tie, steps)
+        top, vector, converged = _find_highest(rank, start, known, bar, tie, steps)
         if vector is None:
             return Improvement(better, converged, bool(top >= rank.level(scores[k - 1] - margin)))
-        better = found = la.orthonormal(np.vstack([known, vector]).T).T[len(excluded) :]
+        better = found = la.orthonormalize(np.vstack([known, vector]).T).T[len(excluded) :]
         if not converged:
             break
     return Improvement(better, False)
 
 
-def _highest(
-    apply: Ranking, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
+def _find_highest(
+    apply: WholeMap, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
 ) -> tuple[float, np.ndarray | None, bool]:
     """The top Ritz value beside `known`, its vector if it exceeds `bar`, and whether that is sure.
 
@@ -107,7 +111,7 @@ def _highest(
     ARPACK would return nothing from a cluster. No basis is kept: a second pass builds the vector.
     """
     alphas, betas = [], []
-    for step, (_, alpha, beta) in enumerate(_recurrence(apply, start, known), 1):
+    for step, (_, alpha, beta) in enumerate(_iterate(apply, start, known), 1):
         alphas.append(alpha)
         betas.append(beta)
         size = max(betas[0], abs(alphas[0]))
@@ -116,29 +120,29 @@ def _highest(
             continue
         last = step - 1, step - 1
         (top,), mix = scipy.linalg.eigh_tridiagonal(alphas, betas[:-1], False, "i", last)
-        error, blur = beta * abs(mix[-1, 0]), 10 * EPS * size
-        converged = error <= max(CLEAR * (bar - top), min(1e-9 * size, tie), blur)
+        error, rounding_error = beta * abs(mix[-1, 0]), 10 * EPS * size
+        converged = error <= max(CLEAR * (bar - top), min(1e-9 * size, tie), rounding_error)
         if converged or step >= steps or exhausted:
             break
-    if top <= bar + blur:
-        return top, None, converged and blur <= max(CLEAR * (bar - top), tie)
-    terms = zip(mix[:, 0], _recurrence(apply, start, known))
+    if top <= bar + rounding_error:
+        return top, None, converged and rounding_error <= max(CLEAR * (bar - top), tie)
+    terms = zip(mix[:, 0], _iterate(apply, start, known))
     return top, sum((weight * x for weight, (x, _, _) in terms), 0 * start), converged
 
 
-def _recurrence(
-    apply: Ranking, x: np.ndarray, known: np.ndarray
+def _iterate(
+    apply: WholeMap, x: np.ndarray, known: np.ndarray
 ) -> Iterator[tuple[np.ndarray, float, float]]:
     dual = known.conj()
     x = x - (dual @ x) @ known
     x, previous, beta = x / la.norm(x), 0 * x, 0.0
     while True:
-        image = apply(x) - beta * previous
-        alpha = float(np.vdot(x, image).real)
-        image -= alpha * x
-        image -= (overlaps := dual @ image) @ known
-        if (beta := la.norm(image)) < la.norm(overlaps):  # what is left may be their rounding
-            image -= (dual @ image) @ known
-            beta = la.norm(image)
+        product = apply(x) - beta * previous
+        alpha = float(np.vdot(x, product).real)
+        product -= alpha * x
+        product -= (overlaps := dual @ product) @ known
+        if (beta := la.norm(product)) < la.norm(overlaps):  # what is left may be their rounding
+            product -= (dual @ product) @ known
+            beta = la.norm(product)
         yield x, alpha, beta
-        previous, x = x, image / beta
+        previous, x = x, product / beta

@@ -6,7 +6,7 @@ from ..tensors import Array
 from ..tensors import linalg as la
 
 
-class LocalOperator:
+class LinearMap:
     """What a local solver sees: ``2**exponent`` times a map from rows to rows."""
 
     exponent: int
@@ -19,10 +19,10 @@ class LocalOperator:
         raise NotImplementedError
 
     @cached_property
-    def adjoint(self) -> "LocalOperator":
+    def adjoint(self) -> "LinearMap":
         raise NotImplementedError
 
-    def images(self) -> Array:
+    def transpose_matrix(self) -> Array:
         """The image of every unit vector: the transpose of the dense matrix."""
         raise NotImplementedError
 
@@ -34,6 +34,6 @@ class LocalOperator:
         """The dense MᴴM."""
         raise NotImplementedError
 
-    def typical(self, probe: Array) -> float:
+    def measure_typical(self, probe: Array) -> float:
         """The size of the operator on a random row."""
         return la.norm(self(probe)) / la.norm(probe)

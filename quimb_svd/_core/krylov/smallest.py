@@ -7,8 +7,8 @@ import numpy as np
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
 from .davidson import Ritz, davidson
-from .interface import Effort, Info, LocalSolution, best_first
-from .linear_map import LocalOperator
+from .interface import Solved, SolverOptions, SolverReport, best_first
+from .linear_map import LinearMap
 
 ALWAYS_FACTORED, LARGEST_FACTORED = 900, 2500
 """Local sizes up to which the Gram matrix is factored for a preconditioner: always, and at need."""
@@ -21,37 +21,37 @@ LEAST_LEFT, SLOPE_SHARE = 0.03, 0.15
 no more than the second of the slopes. Higher ones give smaller bonds, and stall sooner."""
 
 
-def ascending(images: Array) -> tuple[np.ndarray, Array]:
+def svd_ascending(products: Array) -> tuple[np.ndarray, Array]:
     """All singular values of the map that has these images, and its right vectors as rows."""
-    factor = la.triangular(images.T)
-    count = len(images)
+    factor = la.r_factor(products.T)
+    count = len(products)
     if len(factor) < count:
-        factor = la.concat([factor, 0 * la.eye(count, images)[len(factor) :]])
+        factor = la.concat([factor, 0 * la.eye(count, products)[len(factor) :]])
     _, values, mix = la.svd(factor)
     order = list(range(count))[::-1]
-    return la.host(values)[order], mix.conj()[order]
+    return la.to_host(values)[order], mix.conj()[order]
 
 
-def factored_triplets(
-    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
-) -> LocalSolution:
+def find_factor_triplets(
+    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+) -> Solved:
     """Right singular vectors of an R factor: smallest ("SM") or largest ("LM")."""
     k = len(guess)
 
-    def extract(basis: Array, images: Array) -> Ritz:
-        values, mix = ascending(images)
+    def extract(basis: Array, products: Array) -> Ritz:
+        values, mix = svd_ascending(products)
         order = best_first(values, which, k)
-        return Ritz(values[order], mix[order] @ basis, mix[order] @ images, mix[order])
+        return Ritz(values[order], mix[order] @ basis, mix[order] @ products, mix[order])
 
-    def pull(ritz: Ritz) -> Array:
+    def rhs(ritz: Ritz) -> Array:
         return la.like(ritz.values[:, None] ** 2, guess) * ritz.vectors
 
-    return _descend(op, guess, effort, extract, pull, precondition=which == "SM")
+    return _descend(op, guess, options, extract, rhs, precondition=which == "SM")
 
 
-def partners(
-    op: LocalOperator, guess: Array, effort: Effort, targets: Array, s: np.ndarray
-) -> LocalSolution:
+def fit_left_vectors(
+    op: LinearMap, guess: Array, options: SolverOptions, targets: Array, s: np.ndarray
+) -> Solved:
     """Left vectors for the small values `s`, where `op` is Aᴴ's R factor and `targets` is A·V.
 
     A·v/s magnifies the error of v by the condition number. Instead each u minimizes
@@ -59,34 +59,34 @@ def partners(
     If the solution is short then s is zero in effect, and u is a null vector of Aᴴ.
     """
     k = len(guess)
-    pulls = 2 * la.like(s[:, None], guess) * targets
+    right_sides = 2 * la.like(s[:, None], guess) * targets
     paired: list[int] = []
 
-    def extract(basis: Array, images: Array) -> Ritz:
-        values, mix = ascending(images)
+    def extract(basis: Array, products: Array) -> Ritz:
+        values, mix = svd_ascending(products)
         damping = values[None, :].astype(float) ** 2 + s[:, None] ** 2 + la.eps(guess) ** 4
         solved = (targets @ la.dag(basis) @ la.dag(mix)) * la.like(2 * s[:, None] / damping, guess)
         # The largest values go first, so that the least certain vectors give way.
         paired[:] = np.flatnonzero(la.row_norms(solved) > 0.5)[::-1].tolist()
         least = la.eye(len(basis), guess)[: 4 * k]  # null vectors lie among the first few
-        isometry = la.orthonormal(la.concat([solved[paired], least]).T).T
+        isometry = la.orthonormalize(la.concat([solved[paired], least]).T).T
         rows, rest = isometry[: len(paired)], isometry[len(paired) :]
         if len(paired) < k:
-            lowest = ascending(rest * la.like(values, guess))[1][: k - len(paired)]
+            lowest = svd_ascending(rest * la.like(values, guess))[1][: k - len(paired)]
             rows = la.concat([rows, lowest @ rest])
         order = paired + [j for j in range(k) if j not in paired]
-        mix = in_phase(rows[np.argsort(order).tolist()], solved) @ mix
-        return Ritz(s, mix @ basis, mix @ images, mix)
+        mix = align_phases(rows[np.argsort(order).tolist()], solved) @ mix
+        return Ritz(s, mix @ basis, mix @ products, mix)
 
-    def pull(ritz: Ritz) -> Array:
-        return pulls * la.like([[j in paired] for j in range(k)], guess)
+    def rhs(ritz: Ritz) -> Array:
+        return right_sides * la.like([[j in paired] for j in range(k)], guess)
 
-    return _descend(op, guess, effort, extract, pull, precondition=True)
+    return _descend(op, guess, options, extract, rhs, precondition=True)
 
 
-def in_phase(rows: Array, references: Array) -> Array:
+def align_phases(rows: Array, references: Array) -> Array:
     """Turn each row so that its overlap with its reference is not negative."""
-    overlaps = la.host((rows.conj() * references).sum(1))
+    overlaps = la.to_host((rows.conj() * references).sum(1))
     phases = (
         np.exp(1j * np.angle(overlaps)) if np.iscomplexobj(overlaps) else 1 - 2 * (overlaps < 0)
     )
@@ -94,52 +94,54 @@ def in_phase(rows: Array, references: Array) -> Array:
 
 
 def _descend(
-    op: LocalOperator,
+    op: LinearMap,
     guess: Array,
-    effort: Effort,
+    options: SolverOptions,
     extract: Callable[[Array, Array], Ritz],
-    pull: Callable[[Ritz], Array],
+    rhs: Callable[[Ritz], Array],
     precondition: bool,
-) -> LocalSolution:
+) -> Solved:
     """Iterate on MᴴM x = pull(x). Only the search directions ever see the square of M."""
-    typical = op.typical(la.like(np.cos(np.arange(op.shape[1])[None] ** 2.0), guess))
+    typical = op.measure_typical(la.like(np.cos(np.arange(op.shape[1])[None] ** 2.0), guess))
     inverse, roughness = None, []
 
     def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
-        slopes = op.adjoint(ritz.images) - pull(ritz)
-        slopes = slopes - (slopes @ la.dag(ritz.vectors)) @ ritz.vectors
-        sizes = la.row_norms(ritz.images)
-        roughness.append(la.norm(slopes) / (max(typical, la.length(sizes)) ** 2 or 1.0))
+        gradients = op.adjoint(ritz.products) - rhs(ritz)
+        gradients = gradients - (gradients @ la.dag(ritz.vectors)) @ ritz.vectors
+        sizes = la.row_norms(ritz.products)
+        roughness.append(la.norm(gradients) / (max(typical, la.length(sizes)) ** 2 or 1.0))
         # A vector whose image is small is nearly a null vector, whatever its slope.
-        errors = np.minimum(la.row_norms(slopes) / (sizes + (sizes == 0)), sizes)
-        return slopes, errors / (max(typical, la.length(sizes)) or 1.0)
+        errors = np.minimum(la.row_norms(gradients) / (sizes + (sizes == 0)), sizes)
+        return gradients, errors / (max(typical, la.length(sizes)) or 1.0)
 
     def preconditioner(rows: Array, *_: np.ndarray) -> Array:
         nonlocal inverse
-        inverse = inverse or la.inverse_of_positive(op.gram())
-        return inverse(la.unit_rows(rows))
+        inverse = inverse or la.invert_positive(op.gram())
+        return inverse(la.normalize_rows(rows))
 
     # Factoring costs the cube of the size, so a large problem first tries to do without.
-    size, info = op.shape[1], None
+    size, report = op.shape[1], None
     if not precondition or size > ALWAYS_FACTORED:
         patience = LAST_RESORT if size > LARGEST_FACTORED else PATIENCE
-        steps = effort.steps * (patience if precondition else 1)
-        ritz, info = davidson(op, guess, extract, gradient, effort._replace(steps=steps))
-    if info is None:
-        ritz, info = davidson(op, guess, extract, gradient, effort, preconditioner)
+        steps = options.steps * (patience if precondition else 1)
+        ritz, report = davidson(op, guess, extract, gradient, options._replace(steps=steps))
+    if report is None:
+        ritz, report = davidson(op, guess, extract, gradient, options, preconditioner)
     elif (
         precondition
         and size <= LARGEST_FACTORED
-        and info.after > max(effort.tol, STUCK * info.before)
+        and report.after > max(options.tol, STUCK * report.before)
     ):
-        ritz, last = davidson(op, ritz.vectors, extract, gradient, effort, preconditioner)
-        info = info._replace(after=last.after, gains=info.gains + last.gains)
+        ritz, last = davidson(op, ritz.vectors, extract, gradient, options, preconditioner)
+        report = report._replace(after=last.after, gains=report.gains + last.gains)
     # Slopes are blurred by rounding, and no local gain is worth more than the isometries allow.
-    blur = 30 * la.eps(guess) * typical / (float(la.row_norms(ritz.images).min()) or 1.0)
-    before = max(info.before - min(blur, 30 * la.eps(guess) ** 0.5), 0.0)
-    after = max(min(info.after, before), LEAST_LEFT * before)
+    rounding_error = (
+        30 * la.eps(guess) * typical / (float(la.row_norms(ritz.products).min()) or 1.0)
+    )
+    before = max(report.before - min(rounding_error, 30 * la.eps(guess) ** 0.5), 0.0)
+    after = max(min(report.after, before), LEAST_LEFT * before)
     # Truncation follows `after`. Cutting δ adds δ · typical² to the slopes, however small the
     # values are, so it must stay well below what the slopes were.
     after = min(after, SLOPE_SHARE * roughness[0]) if precondition else after
-    info = Info(before, after, info.rate, info.gains)
-    return LocalSolution(ritz.values, ritz.vectors, la.unit_rows(ritz.images), info)
+    report = SolverReport(before, after, report.rate, report.gains)
+    return Solved(ritz.values, ritz.vectors, la.normalize_rows(ritz.products), report)

@@ -5,30 +5,30 @@ from ..tensors import Tensor, Truncation
 from .mps import MPS, Isometries, ceil_div
 
 
-def compressed(mps: MPS, rule: Truncation) -> MPS:
-    mps = _compressed_left(mps, rule)
-    return _compressed_left(mps.mirror(), rule).mirror() if mps.right else mps
+def compress(mps: MPS, rule: Truncation) -> MPS:
+    mps = _compress_left(mps, rule)
+    return _compress_left(mps.mirror(), rule).mirror() if mps.right else mps
 
 
-def _compressed_left(mps: MPS, rule: Truncation) -> MPS:
+def _compress_left(mps: MPS, rule: Truncation) -> MPS:
     if not mps.left:
         return mps
     k, _, d, r = mps.block.shape
-    centre, floor, cores = tn.unfold(mps.block, 1), ceil_div(k, d * r), list[Tensor]()
+    centre, min_bond, cores = tn.unfold(mps.block, 1), ceil_div(k, d * r), list[Tensor]()
     for isometry in mps.left[::-1]:
-        basis, weight = tn.truncated(centre, rule, min(floor, len(centre)))
+        basis, weight = tn.truncate(centre, rule, min(min_bond, len(centre)))
         if cores:
             cores[-1] = tn.project(basis, cores[-1])
         else:
             block = tn.project_block(basis, mps.block)
         cores.append(tn.dot(isometry, basis))
         centre = tn.unfold(tn.dot(cores[-1], weight)[None], 1)
-        floor = ceil_div(len(weight), isometry.shape[1])
-    left, carry = canonicalized(cores[::-1])
+        min_bond = ceil_div(len(weight), isometry.shape[1])
+    left, carry = canonicalize(cores[::-1])
     return MPS(left, tn.dot_block(carry, block), mps.right)
 
 
-def canonicalized(cores: list[Tensor]) -> tuple[Isometries, Tensor]:
+def canonicalize(cores: list[Tensor]) -> tuple[Isometries, Tensor]:
     """Left-orthogonalize cores: the isometries, and the factor left over on their last bond."""
     isometries, carry = Isometries(), None
     for core in cores:

@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse
 
 from .. import tensors as tn
-from ..tensors import Truncation, normalized
+from ..tensors import Truncation, split_exponent
 from ..tensors import linalg as la
 from .isometries import next_axes, smallest_bonds
-from .mpo import MPO, as_gate
+from .mpo import MPO, as_site_tensor
 from .mps import MPS, Isometries
 from .sectors import Sector
 
@@ -28,7 +28,7 @@ NEGLIGIBLE = 1e-13
 def to_rows(vectors: MPO, sector: Sector) -> np.ndarray:
     """The vectors V, from the operator Vᴴ that `as_rows` makes of them."""
     t = np.ones((1, 1, 1))
-    for core, branches in zip(map(la.in_double, vectors.cores), sector.branches()):
+    for core, branches in zip(map(la.to_double, vectors.cores), sector.branches()):
         t = np.tensordot(t, core, 1).swapaxes(1, 2).reshape(-1, branches.size, core.shape[3])
         t = t[:, branches.ravel() >= 0] if sector.total else t
     return t[..., 0].conj()
@@ -39,17 +39,19 @@ def from_rows(
 ) -> MPS:
     """An MPS with its block last, by successive SVDs. The rows may follow isometries `left`."""
     k, left = len(rows), list(left or ())
-    for floor in smallest_bonds(sector.dims, k)[len(left) :]:
+    for min_bond in smallest_bonds(sector.dims, k)[len(left) :]:
         bond, site = axes = next_axes(left, sector.sites)
-        block = _unfolded(rows.reshape(k, bond, -1), sector, len(left))
-        columns = tn.sorted_by_charge(tn.unfold(block, 2), axes)
-        left.append(tn.leading(columns, rule, min(floor, int(bond) * int(site))).basis)
+        block = _unfold(rows.reshape(k, bond, -1), sector, len(left))
+        columns = tn.sort_by_charge(tn.unfold(block, 2), axes)
+        left.append(
+            tn.find_leading_basis(columns, rule, min(min_bond, int(bond) * int(site))).basis
+        )
         rows = tn.project_block(left[-1], block)
     bond, _ = next_axes(left, sector.sites)
-    return sector.part_of(left, _unfolded(rows.reshape(k, bond, -1), sector, len(left)))
+    return sector.restrict(left, _unfold(rows.reshape(k, bond, -1), sector, len(left)))
 
 
-def _unfolded(rows: np.ndarray, sector: Sector, site: int) -> np.ndarray:
+def _unfold(rows: np.ndarray, sector: Sector, site: int) -> np.ndarray:
     """With an axis for a site. The last runs over each charge's completions of the sector."""
     if not sector.total:
         return rows.reshape(*rows.shape[:2], sector.dims[site], -1)
@@ -62,17 +64,17 @@ def _unfolded(rows: np.ndarray, sector: Sector, site: int) -> np.ndarray:
     return block.reshape(*rows.shape[:2], steps.shape[1], -1)
 
 
-def fused(cores: Sequence[np.ndarray]) -> np.ndarray:
+def fuse_cores(cores: Sequence[np.ndarray]) -> np.ndarray:
     """One core for all these sites."""
     if len(cores) == 1:
         return cores[0]
-    x, y = fused(cores[: len(cores) // 2]), fused(cores[len(cores) // 2 :])
+    x, y = fuse_cores(cores[: len(cores) // 2]), fuse_cores(cores[len(cores) // 2 :])
     both = np.tensordot(x, y, 1).transpose(0, 1, 3, 2, 4, 5)
     return both.reshape(len(x), x.shape[1] * y.shape[1], x.shape[2] * y.shape[2], -1)
 
 
 def to_matrix(mpo: MPO) -> np.ndarray:
-    return fused([la.in_double(core) for core in mpo.cores])[0, :, :, 0]
+    return fuse_cores([la.to_double(core) for core in mpo.cores])[0, :, :, 0]
 
 
 def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
@@ -82,13 +84,13 @@ def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
     sector's chain may be so long that a term of low rank has no share in that norm.
     """
     form = mpo if spaces[1].total else mpo.canonical
-    peaks = _peaks(form) if form is mpo else [1.0] * len(mpo)
+    peaks = _bound_entries(form) if form is mpo else [1.0] * len(mpo)
     paths, rows, cols, exponent = np.ones((1, 1)), np.zeros(1, int), np.zeros(1, int), form.exponent
     for core, peak, down, across in zip(form.cores, peaks, *(x.branches() for x in spaces)):
         a, i, j, b = core.shape
         if len(paths) * i * j * b > 16 * most:
             return None
-        paths = (paths @ la.in_double(core).reshape(a, -1)).reshape(len(paths) * i * j, b)
+        paths = (paths @ la.to_double(core).reshape(a, -1)).reshape(len(paths) * i * j, b)
         inside = (down[rows] >= 0)[:, :, None] & (across[cols] >= 0)[:, None]
         sizes = la.row_norms(paths * peak) * inside.ravel()
         kept = np.flatnonzero(sizes > max(NEGLIGIBLE, 10 * la.eps(core)) * sizes.max(initial=0))
@@ -96,40 +98,40 @@ def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
             return None
         parents, digits = np.divmod(kept, i * j)
         rows, cols = down[rows[parents], digits // j], across[cols[parents], digits % j]
-        paths, shift = normalized(paths[kept])
+        paths, shift = split_exponent(paths[kept])
         exponent += shift
     values = paths[:, 0] * 2.0 ** (exponent - mpo.exponent)
     return scipy.sparse.csr_array((values, (rows, cols)), tuple(x.size for x in spaces))
 
 
-def _peaks(mpo: MPO) -> list[np.ndarray]:
+def _bound_entries(mpo: MPO) -> list[np.ndarray]:
     """For the channels after each site, bounds on their entries further right, up to a factor."""
     peaks = [np.ones(1)]
     for core in mpo.cores[:0:-1]:
-        peaks.append(normalized((abs(la.in_double(core)) @ peaks[-1]).max((1, 2)))[0])
+        peaks.append(split_exponent((abs(la.to_double(core)) @ peaks[-1]).max((1, 2)))[0])
     return peaks[::-1]
 
 
-class Product:
+class WholeOperator:
     """The operator on a whole vector, a few sites at a time. A sector saves it nothing."""
 
     def __init__(self, mpo: MPO, spaces: tuple[Sector, Sector]) -> None:
         self.spaces = spaces
         groups: list[list[np.ndarray]] = []
-        for core in map(la.in_double, mpo.cores):
+        for core in map(la.to_double, mpo.cores):
             if groups and math.prod(max(x.shape[1:3]) for x in [*groups[-1], core]) <= FUSED:
                 groups[-1].append(core)
             else:
                 groups.append([core])
-        cores = [*map(fused, groups)]
-        self.gates = [as_gate(x, x.shape[1], x.shape[3]) for x in cores]
+        cores = [*map(fuse_cores, groups)]
+        self.site_tensors = [as_site_tensor(x, x.shape[1], x.shape[3]) for x in cores]
         self.dims = [x.shape[2] for x in cores]
         self.multiplications = max(mpo.shape) * sum(x.size // x.shape[2] for x in cores)
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        (*gates, last), (rows, cols) = self.gates, self.spaces
+        (*site_tensors, last), (rows, cols) = self.site_tensors, self.spaces
         t = np.zeros(len(cols.members), x.dtype)
         t[cols.members] = x
         t = t.reshape(1, 1, *self.dims)
-        t = tn.push(np.ones((1, 1, 1)), gates, t) if gates else t
+        t = tn.push(np.ones((1, 1, 1)), site_tensors, t) if site_tensors else t
         return (t.reshape(-1, last.matrix.shape[1]) @ last.matrix.T).ravel()[rows.members]

@@ -16,11 +16,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from .. import tensors as tn
-from ..krylov import LocalOperator
-from ..tensors import Array, Gate, Matrices, Space, Tensor, Totals
+from ..krylov import LinearMap
+from ..tensors import Array, Matrices, SiteTensor, Space, Tensor, Totals
 from ..tensors import linalg as la
 from .mpo import MPO
-from .terms import Terms, sorted_terms
+from .terms import Terms, sort_terms
 
 CACHED = 2**16
 """Numbers in an intermediate array up to which vectors go together. Larger ones leave the cache,
@@ -37,32 +37,32 @@ class Env(NamedTuple):
     def edge(cls, mpo: MPO) -> "Env":
         return cls(tn.edge(mpo.channels[0], mpo.cores[0]))
 
-    def image(self, mpo: MPO, n: int, ket: Tensor) -> Tensor:
+    def extend_ket(self, mpo: MPO, n: int, ket: Tensor) -> Tensor:
         """Extended over site n on the ket's side alone: (u, row, channel, v)."""
-        return tn.push(self.tensor, mpo.gates[n : n + 1], ket[None])[0]
+        return tn.push(self.tensor, mpo.site_tensors[n : n + 1], ket[None])[0]
 
-    def grown(self, mpo: MPO, n: int, bra: Tensor | None, ket: Tensor) -> "Env":
+    def grow(self, mpo: MPO, n: int, bra: Tensor | None, ket: Tensor) -> "Env":
         """Extended over site n.
 
         Without a `bra` no row is projected away: the result is the R factor of A·V, which has the
         singular values of A on V's isometries without squaring them.
         """
-        image = self.image(mpo, n, ket)
+        applied = self.extend_ket(mpo, n, ket)
         # Opened here, since both expansion and the next growth push with it.
-        tensor = tn.opening(tn.r_factor(image) if bra is None else tn.project(bra, image))
+        tensor = tn.prepare_left(tn.r_factor(applied) if bra is None else tn.project(bra, applied))
         # An identity channel keeps the scale as it is.
-        return Env(tensor, self.exponent) if mpo.ends and bra is ket else self.followed_by(tensor)
+        return Env(tensor, self.exponent) if mpo.ends and bra is ket else self.rescale(tensor)
 
-    def followed_by(self, tensor: Tensor) -> "Env":
+    def rescale(self, tensor: Tensor) -> "Env":
         """The next environment, given in this one's units."""
-        tensor, shift = tn.normalized(tensor)
+        tensor, shift = tn.split_exponent(tensor)
         return Env(tensor, self.exponent + shift)
 
     def adjoint(self) -> "Env":
         return Env(tn.adjoint(self.tensor), self.exponent)
 
 
-class EffectiveOperator(LocalOperator):
+class EffectiveOperator(LinearMap):
     """The operator on one or two sites. It acts on all sectors, unless `within` picks some.
 
     `same` says that the environments have the same isometries on both sides.
@@ -70,16 +70,19 @@ class EffectiveOperator(LocalOperator):
 
     def __init__(self, mpo: MPO, sites: slice, left: Env, right: Env, same: bool = False) -> None:
         self.mpo, self.sites, self.left, self.right, self.same = mpo, sites, left, right, same
-        self.gates, self.exponent = mpo.gates[sites], mpo.exponent + left.exponent + right.exponent
-        terms = sorted_terms(mpo, sites) if same else Terms(self.gates)
-        self._passing, self._halves = terms.gates, None
-        if terms.gates:
-            self._opening = tn.opening(left.tensor, terms.ins)
-            self._closing = tn.closing(right.tensor, terms.outs)
+        self.site_tensors, self.exponent = (
+            mpo.site_tensors[sites],
+            mpo.exponent + left.exponent + right.exponent,
+        )
+        terms = sort_terms(mpo, sites) if same else Terms(self.site_tensors)
+        self._passing, self._halves = terms.site_tensors, None
+        if terms.site_tensors:
+            self._opening = tn.prepare_left(left.tensor, terms.ins)
+            self._closing = tn.prepare_right(right.tensor, terms.outs)
         if terms.ending and terms.starting:
             self._halves = (
-                tn.enlarged_left(left.tensor, terms.ending),
-                tn.enlarged_right(right.tensor, terms.starting),
+                tn.enlarge_left(left.tensor, terms.ending),
+                tn.enlarge_right(right.tensor, terms.starting),
             )
         self._totals: Totals | None = None
         self._spaces: tuple[Space, Space] | None = None
@@ -108,7 +111,7 @@ class EffectiveOperator(LocalOperator):
             rows = tn.image_space(axes, cols, self.left.tensor, self.right.tensor)
             self._spaces = rows, cols
             self._shape = tn.dimension(rows), tn.dimension(cols)
-            self._step = max(1, CACHED // (max(*self._shape, 1) * self.gates[0].dims[1]))
+            self._step = max(1, CACHED // (max(*self._shape, 1) * self.site_tensors[0].dims[1]))
         return self._spaces
 
     @property
@@ -122,13 +125,13 @@ class EffectiveOperator(LocalOperator):
         return 2 * len(self.left.tensor) * sites * tn.dense_size(self.right.tensor)
 
     def apply(self, block: Tensor) -> Tensor:
-        image = None
+        applied = None
         if self._passing:
-            image = tn.close(tn.push(self._opening, self._passing, block), self._closing)
+            applied = tn.close(tn.push(self._opening, self._passing, block), self._closing)
         if self._halves:
             rest = tn.act_left(self._halves[0], block) + tn.act_right(block, self._halves[1])
-            image = rest if image is None else rest + image
-        return image
+            applied = rest if applied is None else rest + applied
+        return applied
 
     def __call__(self, x: Array) -> Array:
         cols, step = self.spaces[1], self._step
@@ -162,45 +165,45 @@ class EffectiveOperator(LocalOperator):
         for core in others:
             trace = core.diagonal(0, 1, 2).sum(2) @ trace
         site = self.mpo.row_axes[self.sites.start]
-        gate = Gate(la.permute(first @ trace, 1, 2, 0), (site, tn.dual(site)))
-        return tn.as_blocks(tn.enlarged_left(self.left.tensor, gate))
+        site_tensor = SiteTensor(la.permute(first @ trace, 1, 2, 0), (site, tn.dual(site)))
+        return tn.as_blocks(tn.enlarge_left(self.left.tensor, site_tensor))
 
-    def images(self) -> Array:
-        if self._mostly_zero():
+    def transpose_matrix(self) -> Array:
+        if self._is_mostly_zero():
             return self(la.eye(self.shape[1], self.mpo.cores[0]))
-        t, right = self._open_left(), tn.dense(self.right.tensor)
+        t, right = self._open_left(), tn.to_dense(self.right.tensor)
         rows, b, cols = t.shape
         t = la.permute(t, 2, 0, 1).reshape(-1, b) @ la.permute(right, 1, 2, 0).reshape(b, -1)
         t = la.permute(t.reshape(cols, rows, right.shape[2], -1), 0, 2, 1, 3)
-        return self._picked(t.reshape(cols * right.shape[2], -1), *self.spaces[::-1])
+        return self._pick(t.reshape(cols * right.shape[2], -1), *self.spaces[::-1])
 
     def gram(self) -> Array:
         """Formed without M, which may be far taller."""
-        if self._mostly_zero():
-            images = self.images()
-            return images.conj() @ images.T
+        if self._is_mostly_zero():
+            products = self.transpose_matrix()
+            return products.conj() @ products.T
         sides = []
-        for t in self._open_left(), tn.dense(self.right.tensor):
+        for t in self._open_left(), tn.to_dense(self.right.tensor):
             rows, b, cols = t.shape
             square = la.dag(t.reshape(rows, -1)) @ t.reshape(rows, -1)
             sides.append(la.permute(square.reshape(b, cols, b, cols), 0, 2, 1, 3))
         l, r = sides[0].shape[2], sides[1].shape[2]
         t = sides[0].reshape(-1, l * l).T @ sides[1].reshape(-1, r * r)
         t = la.permute(t.reshape(l, l, r, r), 0, 2, 1, 3).reshape(l * r, l * r)
-        return self._picked(t, self.spaces[1], self.spaces[1])
+        return self._pick(t, self.spaces[1], self.spaces[1])
 
-    def _mostly_zero(self) -> bool:
+    def _is_mostly_zero(self) -> bool:
         bonds = self.left.tensor.shape[2] * self.right.tensor.shape[2]
         dense = bonds * math.prod(self.mpo.col_dims[self.sites])
         return not self.shape[0] or dense > MOSTLY_ZERO * self.shape[1]
 
     @staticmethod
-    def _picked(matrix: Array, rows: Space, cols: Space) -> Array:
+    def _pick(matrix: Array, rows: Space, cols: Space) -> Array:
         return matrix[tn.entries(rows)][:, tn.entries(cols)]
 
     def _open_left(self) -> Array:
         """The left environment with the cores in it: (u rows, channel, v columns)."""
-        t = tn.dense(self.left.tensor)
+        t = tn.to_dense(self.left.tensor)
         for core in self.mpo.cores[self.sites]:
             t = absorb(t, core)
             rows, b, j, v = t.shape

@@ -22,7 +22,7 @@ from .mpo import MPO
 from .mps import Isometries
 
 
-class Braket(NamedTuple):
+class Sandwich(NamedTuple):
     """An operator between two of a problem's MPSs, given by their positions."""
 
     mpo: MPO
@@ -34,9 +34,9 @@ class Braket(NamedTuple):
 
 
 class Environments(NamedTuple):
-    """Two stacks for one `Braket`. Each begins with the edge of the chain."""
+    """Two stacks for one `Sandwich`. Each begins with the edge of the chain."""
 
-    braket: Braket
+    sandwich: Sandwich
     left: list[Env]
     right: list[Env]
     left_beside: Sequence[Env] = ()
@@ -44,58 +44,60 @@ class Environments(NamedTuple):
     """The vectors `beside`, in the coordinates of those environments' rows."""
 
     @classmethod
-    def of(cls, braket: Braket, isometries: Sequence[Isometries]) -> "Environments":
+    def of(cls, sandwich: Sandwich, isometries: Sequence[Isometries]) -> "Environments":
         """For MPSs whose blocks are on the last site."""
-        mpo, count = braket.mpo, len(braket.mpo)
-        left, right = edges(mpo, [x[0] for x in isometries if x])
-        beside = [] if braket.beside is None else [Env.edge(braket.beside)]
-        envs = cls(braket, [left], [right] * count, beside, beside * count)
+        mpo, count = sandwich.mpo, len(sandwich.mpo)
+        left, right = make_edges(mpo, [x[0] for x in isometries if x])
+        beside = [] if sandwich.beside is None else [Env.edge(sandwich.beside)]
+        envs = cls(sandwich, [left], [right] * count, beside, beside * count)
         for site in zip(*isometries):
-            envs = envs.shifted(site)
+            envs = envs.shift(site)
         return envs
 
     def effective(self, sites: int = 1) -> EffectiveOperator:
         """The operator on the block's site, or on that and the next."""
-        (mpo, bra, ket, _), n = self.braket, len(self.left) - 1
+        (mpo, bra, ket, _), n = self.sandwich, len(self.left) - 1
         window = slice(n, n + sites)
         return EffectiveOperator(mpo, window, self.left[-1], self.right[-sites], bra == ket)
 
     def effective_beside(self, sites: int = 1) -> EffectiveOperator:
         """The vectors `beside`, as a map into the coordinates of that operator's images."""
-        n, vectors = len(self.left) - 1, self.braket.beside
+        n, vectors = len(self.left) - 1, self.sandwich.beside
         assert vectors is not None
         left, right = self.left_beside[-1], self.right_beside[-sites]
         return EffectiveOperator(vectors, slice(n, n + sites), left, right)
 
-    def shifted(self, isometries: Sequence[Tensor]) -> "Environments":
+    def shift(self, isometries: Sequence[Tensor]) -> "Environments":
         """After each block has moved right, and left its isometry behind."""
-        (mpo, bra, ket, beside), n, env = self.braket, len(self.left) - 1, self.left[-1]
+        (mpo, bra, ket, beside), n, env = self.sandwich, len(self.left) - 1, self.left[-1]
         if beside is None:
-            env = env.grown(mpo, n, None if bra is None else isometries[bra], isometries[ket])
-            return Environments(self.braket, [*self.left, env], self.right[:-1])
-        image, old = env.image(mpo, n, isometries[ket]), self.left_beside[-1]
-        reached = absorb(old.tensor, beside.cores[n]).reshape(*image.shape[:2], -1)
-        columns = tn.sorted_by_charge(reached, tn.axes_of(image)[:2])
-        basis = tn.leading(tn.unit_columns(tn.side_by_side([image, columns], 2)), EXACT).basis
+            env = env.grow(mpo, n, None if bra is None else isometries[bra], isometries[ket])
+            return Environments(self.sandwich, [*self.left, env], self.right[:-1])
+        applied, old = env.extend_ket(mpo, n, isometries[ket]), self.left_beside[-1]
+        reached = absorb(old.tensor, beside.cores[n]).reshape(*applied.shape[:2], -1)
+        columns = tn.sort_by_charge(reached, tn.axes_of(applied)[:2])
+        basis = tn.find_leading_basis(
+            tn.normalize_columns(tn.stack_columns([applied, columns], 2)), EXACT
+        ).basis
         moved = tn.project(basis, reached)
-        moved = old.followed_by(moved.reshape(len(moved), beside.cores[n].shape[3], -1))
+        moved = old.rescale(moved.reshape(len(moved), beside.cores[n].shape[3], -1))
         return Environments(
-            self.braket,
-            [*self.left, env.followed_by(tn.project(basis, image))],
+            self.sandwich,
+            [*self.left, env.rescale(tn.project(basis, applied))],
             self.right[:-1],
             [*self.left_beside, moved],
             self.right_beside[:-1],
         )
 
     def mirror(self) -> "Environments":
-        mpo, bra, ket, beside = self.braket
-        braket = Braket(mpo.mirror, bra, ket, beside and beside.mirror)
-        return Environments(braket, self.right, self.left, self.right_beside, self.left_beside)
+        mpo, bra, ket, beside = self.sandwich
+        sandwich = Sandwich(mpo.mirror, bra, ket, beside and beside.mirror)
+        return Environments(sandwich, self.right, self.left, self.right_beside, self.left_beside)
 
 
-def edges(mpo: MPO, tensors: Sequence[Tensor]) -> list[Env]:
+def make_edges(mpo: MPO, tensors: Sequence[Tensor]) -> list[Env]:
     """The environments at both ends of the chain, for vectors that are made of such tensors."""
-    ends = tn.alike(Env.edge(mpo).tensor, Env.edge(mpo.mirror).tensor, *tensors)
+    ends = tn.match_kinds(Env.edge(mpo).tensor, Env.edge(mpo.mirror).tensor, *tensors)
     return [Env(end) for end in ends[:2]]
 
 
@@ -104,6 +106,6 @@ def operators(envs: Sequence[Environments], sites: int = 1) -> list[EffectiveOpe
     ops = []
     for cache in envs:
         ops.append(cache.effective(sites))
-        if cache.braket.beside is not None:
+        if cache.sandwich.beside is not None:
             ops.append(cache.effective_beside(sites))
     return ops

@@ -18,30 +18,30 @@ def smallest_bonds(dims: list[int], k: int) -> list[int]:
     return bonds[:0:-1]
 
 
-def union(*sets: Isometries) -> Isometries:
+def unite(*sets: Isometries) -> Isometries:
     """Isometries whose span holds, at every cut, the spans of all the given ones."""
-    return sets[0] if len(sets) == 1 else spanning(sets)[0]
+    return sets[0] if len(sets) == 1 else span_all(sets)[0]
 
 
-def joined(*vectors: MPS) -> list[MPS]:
+def share_isometries(*vectors: MPS) -> list[MPS]:
     """The same vectors, with their blocks last, on isometries that they all share."""
     if not vectors[0].left:
         return list(vectors)
-    left, carries = spanning([mps.left for mps in vectors])
+    left, carries = span_all([mps.left for mps in vectors])
     return [MPS(left, tn.dot_block(c, mps.block), []) for c, mps in zip(carries, vectors)]
 
 
-def spanning(
+def span_all(
     sets: Sequence[Isometries], sites: Sequence[AnyAxis] = ()
 ) -> tuple[Isometries, list[Tensor]]:
     """Their union, and for each set the map from its last bond. It takes the charges of `sites`."""
     isometries, carries = Isometries(), list[Tensor]()
     for n, cores in enumerate(zip(*sets)):
         parts = [*map(tn.dot, carries, cores)] if n else cores
-        columns = tn.side_by_side(parts, 2)
+        columns = tn.stack_columns(parts, 2)
         if sites:
-            columns = tn.sorted_by_charge(columns, next_axes(isometries, sites))
-        isometries.append(tn.leading(columns, Truncation(30 * la.eps(columns))).basis)
+            columns = tn.sort_by_charge(columns, next_axes(isometries, sites))
+        isometries.append(tn.find_leading_basis(columns, Truncation(30 * la.eps(columns))).basis)
         carries = [tn.project(isometries[-1], part) for part in parts]
     return isometries, carries
 

@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..tensors import AnyAxis, Array, Axis, Charge, Gate, Scaled, normalized, reduced
+from ..tensors import (
+    AnyAxis,
+    Array,
+    Axis,
+    Charge,
+    Scaled,
+    SiteTensor,
+    reduce_charges,
+    split_exponent,
+)
 from ..tensors import linalg as la
 
 
@@ -23,10 +32,12 @@ class Charges(NamedTuple):
     def adjoint(self) -> "Charges":
         return Charges(self.sites, [x.dual for x in self.channels])
 
-    def shifted(self, total: Charge) -> Charge:
+    def shift_total(self, total: Charge) -> Charge:
         """The total of the image of a vector."""
         first, *_, last = self.channels
-        return tuple(reduced(total + first.charges[0] - last.charges[0], first.moduli).tolist())
+        return tuple(
+            reduce_charges(total + first.charges[0] - last.charges[0], first.moduli).tolist()
+        )
 
     @property
     def is_neutral(self) -> bool:
@@ -45,7 +56,7 @@ class MPO:
     """In regular form, the most bonds that a term spans, if that is small."""
     charges: Charges | None = None
     """With these, vectors may have charges too."""
-    defect: float = 0.0
+    operator_error: float = 0.0
     """How far those forms have taken it from the user's matrix, relative to its size."""
 
     def __post_init__(self) -> None:
@@ -81,8 +92,8 @@ class MPO:
         return sorted(core.shape[0] for core in self.cores)[len(self) // 2]
 
     @cached_property
-    def gates(self) -> list[Gate]:
-        return [*map(as_gate, self.cores, self.row_axes, self.channels[1:])]
+    def site_tensors(self) -> list[SiteTensor]:
+        return [*map(as_site_tensor, self.cores, self.row_axes, self.channels[1:])]
 
     @cached_property
     def without_charges(self) -> "MPO":
@@ -114,7 +125,7 @@ class MPO:
         mirror.mirror = self
         return mirror
 
-    def oriented(self, mirrored: bool) -> "MPO":
+    def orient(self, mirrored: bool) -> "MPO":
         return self.mirror if mirrored else self
 
     @cached_property
@@ -129,9 +140,9 @@ class MPO:
         for core in self.cores[:0:-1]:
             left, row, col, right = core.shape
             matrix = (core.reshape(-1, right) @ carry).reshape(left, -1)
-            basis = la.orthonormal(matrix.T)
+            basis = la.orthonormalize(matrix.T)
             cores.append(basis.T.reshape(basis.shape[1], row, col, -1))
-            carry, shift = normalized(matrix @ basis.conj())
+            carry, shift = split_exponent(matrix @ basis.conj())
             exponent += shift
         return MPO([self.cores[0] @ carry, *cores[::-1]], exponent)
 
@@ -158,15 +169,15 @@ class MPO:
         """The trace over the size, for square sites."""
         total, exponent = la.eye(1, self.cores[0]), self.exponent
         for core, d in zip(self.cores, self.row_dims):
-            total, shift = normalized(total @ sum(core[:, i, i] for i in range(d)) / d)
+            total, shift = split_exponent(total @ sum(core[:, i, i] for i in range(d)) / d)
             exponent += shift
-        return Scaled(la.host(total)[0], exponent)
+        return Scaled(la.to_host(total)[0], exponent)
 
     @cached_property
     def least_off_diagonal(self) -> float:
         """The part of the squared Frobenius norm that changes a site's state, where it is least."""
         env, least = np.ones((1, 1)), 1.0
-        for core in map(la.in_double, self.without_charges.unit_cores):
+        for core in map(la.to_double, self.without_charges.unit_cores):
             grown = (env @ core.reshape(len(core), -1)).reshape(core.shape)
             weights = (grown * core.conj()).real.sum((0, 3))
             if min(weights.shape) > 1:
@@ -213,9 +224,9 @@ class MPO:
         gram, exponent = la.eye(1, self.cores[0]), 0
         norms = [Scaled(np.ones(1), 0)]
         for core in self.cores:
-            gram, shift = normalized(transfer(gram, core, core))
+            gram, shift = split_exponent(transfer(gram, core, core))
             exponent += shift
-            squares = abs(la.host(gram.diagonal())).astype(float) * 2 ** (exponent % 2)
+            squares = abs(la.to_host(gram.diagonal())).astype(float) * 2 ** (exponent % 2)
             norms.append(Scaled(squares**0.5, exponent // 2))
         return norms
 
@@ -236,14 +247,14 @@ class MPO:
             left, *_, right = core.shape
             ours = (carry[:, :left] @ core.reshape(left, -1)).reshape(-1, right)
             theirs = (carry[:, left:] @ other.reshape(left, -1)).reshape(-1, right)
-            carry, _ = normalized(la.triangular(la.concat([ours, theirs], 1)))
+            carry, _ = split_exponent(la.r_factor(la.concat([ours, theirs], 1)))
         size, difference = la.row_norms(la.concat([carry.T[:1], carry.sum(1)[None]]))
         return float(difference / size) if size else 0.0
 
 
-def as_gate(core: Array, site: AnyAxis, channels: AnyAxis) -> Gate:
+def as_site_tensor(core: Array, site: AnyAxis, channels: AnyAxis) -> SiteTensor:
     """As a map from (left, column) to (row, right)."""
-    return Gate(la.permute(core, 1, 3, 0, 2), (site, channels))
+    return SiteTensor(la.permute(core, 1, 3, 0, 2), (site, channels))
 
 
 def transfer(env: Array, bra: Array, ket: Array) -> Array:
@@ -254,4 +265,4 @@ def transfer(env: Array, bra: Array, ket: Array) -> Array:
 
 def noise_level(mpo: MPO) -> float:
     """The relative size of what a change of gauge, or a compression, leaves in a core."""
-    return max(1e-13, 10 * la.eps(mpo.cores[0]), 3 * mpo.defect)
+    return max(1e-13, 10 * la.eps(mpo.cores[0]), 3 * mpo.operator_error)

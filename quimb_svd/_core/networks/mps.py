@@ -49,7 +49,7 @@ class MPS(NamedTuple):
         return MPS([*map(convert, self.left)], convert(self.block), [*map(convert, self.right)])
 
     def dense(self) -> "MPS":
-        return self.map(tn.dense)
+        return self.map(tn.to_dense)
 
     def like(self, example: Array) -> "MPS":
         """In the library and dtype of `example`."""
@@ -58,7 +58,7 @@ class MPS(NamedTuple):
     def mirror(self) -> "MPS":
         return MPS(self.right[::-1], self.block, self.left[::-1]).map(tn.mirror)
 
-    def oriented(self, mirror: bool) -> "MPS":
+    def orient(self, mirror: bool) -> "MPS":
         return self.mirror() if mirror else self
 
     @property
@@ -73,12 +73,12 @@ class MPS(NamedTuple):
     def first(self, k: int) -> "MPS":
         return self._replace(block=self.block[:k])
 
-    def orthonormalized(self, least: float) -> "MPS":
+    def orthonormalize(self, least: float) -> "MPS":
         """A basis of the vectors' span, without directions weaker than `least`."""
         if not self.rows.shape[1]:
             return self.first(0)
         _, sizes, rows = la.svd(self.rows)
-        return self.with_rows(rows).first(int((la.host(sizes) > least).sum()))
+        return self.with_rows(rows).first(int((la.to_host(sizes) > least).sum()))
 
 
 def overlaps(bra: MPS, ket: MPS) -> Array:
@@ -88,7 +88,7 @@ def overlaps(bra: MPS, ket: MPS) -> Array:
     for isometry, t in zip(ket.left, others):
         env = tn.project_block(isometry, reached)
         reached = tn.dot_block(env[0], t) if t is bra.block else tn.dot(env, t)
-    ours, theirs = (tn.to_rows(tn.dense(t)) for t in (reached, ket.block))
+    ours, theirs = (tn.to_rows(tn.to_dense(t)) for t in (reached, ket.block))
     return ours.conj() @ theirs.T
 
 
@@ -101,7 +101,7 @@ def densities(mps: MPS) -> tuple[list[Array], list[Array]]:
     for isometry in [*mps.left[::-1], None]:
         rows, factor = (
             la.permute(t, 1, 0, 2).reshape(t.shape[1], -1),
-            la.triangular(t.reshape(len(t), -1).T).T,
+            la.r_factor(t.reshape(len(t), -1).T).T,
         )
         sites.append(rows @ la.dag(rows))
         bonds.append(factor @ la.dag(factor))

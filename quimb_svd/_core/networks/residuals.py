@@ -21,7 +21,7 @@ from .. import tensors as tn
 from ..tensors import Array, Matrices, Noise, Scaled, Tensor
 from ..tensors import linalg as la
 from .effective import EffectiveOperator, Env
-from .environments import Environments, edges
+from .environments import Environments, make_edges
 from .mpo import MPO
 from .mps import MPS
 
@@ -43,12 +43,12 @@ Shortcut = Sketch | Literal["squares"] | None
 """Squares are for plain NumPy arrays, and blur the residual by the root of the rounding."""
 
 
-class Image:
+class AppliedOperator:
     """A·V in orthonormal coordinates. Those outside U's space may come by a `shortcut`."""
 
     def __init__(self, mpo: MPO, U: MPS, V: MPS, shortcut: Shortcut = None) -> None:
         self.exact, self._shortcut, site = True, shortcut, len(U.left)
-        left, right = edges(mpo, [U.block, V.block])
+        left, right = make_edges(mpo, [U.block, V.block])
         lefts, rights = self._sides(mpo, left, right, U, V), [right]
         if U.right:
             mirrored = U.mirror()
@@ -76,60 +76,58 @@ class Image:
         return la.concat([op(rows) for op in (self._inside, *self._outside)], 1)
 
     def residuals(
-        self, rows: Array, values: Scaled, others: Array, barred: Array | None = None
+        self, rows: Array, values: Scaled, others: Array, deflation: Array | None = None
     ) -> np.ndarray:
         """‖A v − s u‖ for the `rows` v and the `others` u, in units of ``2**exponent``.
 
         What lies along the orthonormal rows `barred` does not count.
         """
         inside = self.inside(rows) - la.like(values.at(self.exponent)[:, None], rows) * others
-        if barred is not None:
-            inside = inside - (inside @ la.dag(barred)) @ barred
+        if deflation is not None:
+            inside = inside - (inside @ la.dag(deflation)) @ deflation
         return np.hypot(la.row_norms(inside), self.outside(rows))
 
     def _sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
         """The environments of the part inside, and of the rest, left of the block."""
         if self._shortcut == "squares":
-            return _by_squares(mpo, near, U, V)
+            return _contract_squares(mpo, near, U, V)
         envs, budget = [near], CHEAP
         for n, (bra, ket) in enumerate(zip(U.left, V.left)):
-            image, *earlier = (env.image(mpo, n, ket) for env in envs)
-            if self._shortcut and (budget := budget - _excess([image, *earlier])) < 0:
+            applied, *earlier = (env.extend_ket(mpo, n, ket) for env in envs)
+            if self._shortcut and (budget := budget - _count_excess_work([applied, *earlier])) < 0:
                 self.exact = False
-                return _sketched(mpo, envs, n, far, U, V, self._shortcut)
-            inside = tn.project(bra, image)
-            rest = _factored([image - tn.dot(bra, inside), *earlier], inside)
-            envs = _in_one_unit(
-                *map(envs[0].followed_by, (inside, tn.from_row_blocks(rest, image)))
-            )
+                return _contract_sketch(mpo, envs, n, far, U, V, self._shortcut)
+            inside = tn.project(bra, applied)
+            rest = _factor_rest([applied - tn.dot(bra, inside), *earlier], inside)
+            envs = _to_one_unit(*map(envs[0].rescale, (inside, tn.from_row_blocks(rest, applied))))
         return envs
 
 
-def _in_one_unit(*envs: Env) -> list[Env]:
+def _to_one_unit(*envs: Env) -> list[Env]:
     unit = max((env.exponent for env in envs if tn.norm(env.tensor)), default=envs[0].exponent)
     return [Env(t * 2.0 ** (own - unit) if own < unit else t, unit) for t, own in envs]
 
 
-def _excess(parts: list[Tensor]) -> float:
+def _count_excess_work(parts: list[Tensor]) -> float:
     """The multiplications of their QR, beyond those that are cheap."""
-    blocks = [x for t in parts for x in tn.matrices(t, 2).values()]
+    blocks = [x for t in parts for x in tn.to_matrices(t, 2).values()]
     return max(0, len(parts) * sum(min(x.shape) * math.prod(x.shape) for x in blocks) - CHEAP_SITE)
 
 
-def _factored(parts: list[Tensor], inside: Tensor) -> Matrices:
+def _factor_rest(parts: list[Tensor], inside: Tensor) -> Matrices:
     """As few rows as hold them, to the rounding of the image that they were taken from."""
-    kept = tn.matrices(inside, 1)
-    return {q: la.fewest_rows(x, kept.get(q)) for q, x in tn.stacked(parts, 2).items()}
+    kept = tn.to_matrices(inside, 1)
+    return {q: la.reduce_rows(x, kept.get(q)) for q, x in tn.stack_rows(parts, 2).items()}
 
 
-def _by_squares(mpo: MPO, env: Env, U: MPS, V: MPS) -> list[Env]:
+def _contract_squares(mpo: MPO, env: Env, U: MPS, V: MPS) -> list[Env]:
     """The same from the Gram matrix of the rest, whose rows are ordered (v, channel)."""
     gram = 0 * env.tensor
     for n, (bra, ket) in enumerate(zip(U.left, V.left)):
-        image, core = env.image(mpo, n, ket), mpo.cores[n]
-        inside = tn.project(bra, image)
-        rest = (image - tn.dot(bra, inside)).reshape(-1, inside[0].size)
-        half = Env(gram).image(mpo, n, ket).reshape(len(ket), -1, rest.shape[1])
+        applied, core = env.extend_ket(mpo, n, ket), mpo.cores[n]
+        inside = tn.project(bra, applied)
+        rest = (applied - tn.dot(bra, inside)).reshape(-1, inside[0].size)
+        half = Env(gram).extend_ket(mpo, n, ket).reshape(len(ket), -1, rest.shape[1])
         gram = la.dag(core.reshape(half.shape[1], -1)) @ half
         gram = tn.project(ket, gram.reshape(*ket.shape[:2], -1, rest.shape[1]))
         gram += (la.dag(rest) @ rest).reshape(*inside.shape[1:], -1).swapaxes(0, 1)
@@ -142,7 +140,7 @@ def _by_squares(mpo: MPO, env: Env, U: MPS, V: MPS) -> list[Env]:
     return [env, Env(rest.reshape(-1, b, v), env.exponent)] if len(rest) else [env]
 
 
-def _sketched(
+def _contract_sketch(
     mpo: MPO, envs: list[Env], start: int, far: Env, U: MPS, V: MPS, sketch: Sketch
 ) -> list[Env]:
     """The same from site `start` on, with a few rows for the rest.
@@ -150,43 +148,45 @@ def _sketched(
     Those go into each product first, so that only the part inside costs the cube of the bond.
     """
     noise, known = sketch
-    for n, beyond in enumerate(_far_sides(mpo, far, V, noise, start), start):
+    for n, beyond in enumerate(_sketch_far_sides(mpo, far, V, noise, start), start):
         bra, ket, (inside, *earlier) = U.left[n], V.left[n], envs
-        new, *old = (tn.mirror(tn.close(beyond, tn.closing(env.tensor))) for env in envs)
-        mixes = _mixes(tn.stacked([new - tn.dot(bra, tn.project(bra, new)), *old], 2), noise)
+        new, *old = (tn.mirror(tn.close(beyond, tn.prepare_right(env.tensor))) for env in envs)
+        mixes = _draw_mixes(
+            tn.stack_rows([new - tn.dot(bra, tn.project(bra, new)), *old], 2), noise
+        )
         heights = tn.group_sizes(tn.axes_of(bra)[:2])
         ours = {q: la.dag(x[:, : heights[q]]) for q, x in mixes.items() if q in heights}
         probe = tn.from_columns(tn.axes_of(bra)[:2], ours, bra)
         probe -= tn.dot(bra, tn.project(bra, probe))
-        added = tn.adjoint(tn.project(ket, inside.adjoint().image(mpo.adjoint, n, probe)))
-        rest = tn.matrices(added, 1)
+        added = tn.adjoint(tn.project(ket, inside.adjoint().extend_ket(mpo.adjoint, n, probe)))
+        rest = tn.to_matrices(added, 1)
         for env in earlier:
-            for q, x in tn.matrices(env.image(mpo, n, ket), 2).items():
+            for q, x in tn.to_matrices(env.extend_ket(mpo, n, ket), 2).items():
                 if q in mixes:
                     rest[q] = rest.get(q, 0) + mixes[q][:, -len(x) :] @ x
-        if known and known.braket.mpo is mpo:
+        if known and known.sandwich.mpo is mpo:
             grown = known.left[n + 1]
         else:
-            grown = inside.grown(mpo, n, bra, ket)
-        envs = _in_one_unit(grown, inside.followed_by(tn.from_row_blocks(rest, added)))
+            grown = inside.grow(mpo, n, bra, ket)
+        envs = _to_one_unit(grown, inside.rescale(tn.from_row_blocks(rest, added)))
     return envs
 
 
-def _far_sides(mpo: MPO, env: Env, V: MPS, noise: Noise, start: int) -> list[Tensor]:
+def _sketch_far_sides(mpo: MPO, env: Env, V: MPS, noise: Noise, start: int) -> list[Tensor]:
     """For each isometry from `start` on, a sketch of A·V from there to the far end, with its own
     row kept apart. It tells which rows on the near side are heavy."""
     found = list[Tensor]()
     for n, t in enumerate(V.tensors[start:][::-1]):
         block = tn.mirror(t) if t.ndim == 4 else tn.mirror(t)[None]
-        images = tn.vectors(tn.push(env.tensor, mpo.mirror.gates[n : n + 1], block))
-        blocks = tn.stacked(images, 2)
-        rows = {q: mix @ blocks[q] for q, mix in _mixes(blocks, noise).items()}
-        env = env.followed_by(tn.from_row_blocks(rows, images[0]))
-        found.append(images[0])
+        products = tn.split_vectors(tn.push(env.tensor, mpo.mirror.site_tensors[n : n + 1], block))
+        blocks = tn.stack_rows(products, 2)
+        rows = {q: mix @ blocks[q] for q, mix in _draw_mixes(blocks, noise).items()}
+        env = env.rescale(tn.from_row_blocks(rows, products[0]))
+        found.append(products[0])
     return found[len(V.right) + 1 :][::-1]
 
 
-def _mixes(blocks: Matrices, noise: Noise) -> Matrices:
+def _draw_mixes(blocks: Matrices, noise: Noise) -> Matrices:
     """Maps to a few rows, which keep any norm in the mean, and the blocks' heavy part whole.
 
     Random rows alone will not do: their variance compounds along the chain.
@@ -199,6 +199,6 @@ def _mixes(blocks: Matrices, noise: Noise) -> Matrices:
             mixes[q] = la.eye(rows, x)
             continue
         heavy = x @ (la.dag(x) @ noise(rows, half) / (sizes[q] or 1.0))
-        mix = la.dag(la.orthonormal(la.concat([heavy, noise(rows, half)], 1)))
+        mix = la.dag(la.orthonormalize(la.concat([heavy, noise(rows, half)], 1)))
         mixes[q] = la.concat([mix[:half], mix[half:] * ((rows - half) / half) ** 0.5])
     return mixes

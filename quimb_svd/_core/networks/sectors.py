@@ -10,9 +10,9 @@ import numpy as np
 from .. import tensors as tn
 from ..tensors import AnyAxis, Array, Charge, Noise, Totals, Truncation
 from ..tensors import linalg as la
-from .isometries import next_axes, spanning
+from .isometries import next_axes, span_all
 from .mps import MPS, Isometries, ceil_div, overlaps
-from .shifting import shift, to_end
+from .shifting import shift, shift_to_end
 
 LABELS = 3
 """Values of each charge on a bond of a random start. With more, the first sweep drags the particles
@@ -66,10 +66,10 @@ class Sector:
         lows, spans = (x.sum(0) - x.cumsum(0) for x in (lows, highs - lows))  # of the sites to come
         charges, found, seen = 0 * tables[0][:1], list[Crossing](), 0
         for table, low, span in zip(tables, lows, spans):
-            reached = tn.reduced(charges[:, None] + table, moduli)
-            missing = tn.reduced(np.array(self.total, int) - reached - low, moduli)
+            reached = tn.reduce_charges(charges[:, None] + table, moduli)
+            missing = tn.reduce_charges(np.array(self.total, int) - reached - low, moduli)
             possible = ((missing >= 0) & (missing <= span)).all(2)
-            hashes, firsts, places = np.unique(_hashed(reached[possible]), True, True)
+            hashes, firsts, places = np.unique(_hash(reached[possible]), True, True)
             steps, charges = np.full(possible.shape, -1), reached[possible][firsts]
             steps[possible] = places
             if seen + len(hashes) * (len(tables) - len(found)) > MOST_TOTALS:
@@ -92,7 +92,7 @@ class Sector:
 
     def find(self, site: int, charges: Sequence[Charge]) -> np.ndarray:
         """The numbers of these charges on the cut after a site, or -1."""
-        known, hashes = self.crossings[site].hashes, _hashed(np.array(charges, int))
+        known, hashes = self.crossings[site].hashes, _hash(np.array(charges, int))
         places = np.minimum(known.searchsorted(hashes), len(known) - 1)
         return np.where(known[places] == hashes, places, -1)
 
@@ -168,9 +168,9 @@ class Sector:
         ):
             axes, sizes = next_axes(left, self.sites), self.likely_sizes(left, k, each, odds)
             columns = noise(*map(int, axes), max(sizes.values()))
-            columns = tn.sorted_by_charge(filters[n] @ columns if filters else columns, axes)
-            blocks = tn.matrices(columns, 2)
-            bases = {q: la.orthonormal(blocks[q][:, :size]) for q, size in sizes.items()}
+            columns = tn.sort_by_charge(filters[n] @ columns if filters else columns, axes)
+            blocks = tn.to_matrices(columns, 2)
+            bases = {q: la.orthonormalize(blocks[q][:, :size]) for q, size in sizes.items()}
             left.append(tn.from_columns(axes, bases, noise.example))
         return left
 
@@ -179,28 +179,28 @@ class Sector:
         axes = next_axes(left, self.sites)
         return tn.group_sizes(axes).get(self.total, 0) if self.total else math.prod(map(int, axes))
 
-    def adopted(self, left: Isometries) -> Isometries:
+    def adopt(self, left: Isometries) -> Isometries:
         """Isometries with definite charges that span these."""
         sorted_already = not left or tn.is_on(left[0], self.sites[0])
-        return left if sorted_already else spanning([left], self.sites)[0]
+        return left if sorted_already else span_all([left], self.sites)[0]
 
-    def part_of(self, left: Isometries, block: Array) -> MPS:
+    def restrict(self, left: Isometries, block: Array) -> MPS:
         """Of vectors that have a dense block on the last site."""
         axes = *next_axes(left, self.sites), tn.end_bond(self.sites[-1])
-        return MPS(left, tn.restricted(block, tn.space(axes, self.totals)), [])
+        return MPS(left, tn.restrict(block, tn.space(axes, self.totals)), [])
 
-    def sorted(self, mps: MPS, rule: Truncation) -> MPS:
+    def project(self, mps: MPS, rule: Truncation) -> MPS:
         """The part of any vectors that lies in it, with definite charges. The block is last."""
         if tn.is_on(mps.block, self.sites[-1]):
             return mps
-        mps = to_end(mps.mirror(), rule).mirror()
+        mps = shift_to_end(mps.mirror(), rule).mirror()
         while mps.right:
-            columns = tn.sorted_by_charge(tn.unfold(mps.block, 2), next_axes(mps.left, self.sites))
-            mps = shift(mps, tn.leading(columns, rule).basis)
-        return self.part_of(mps.left, mps.block)
+            columns = tn.sort_by_charge(tn.unfold(mps.block, 2), next_axes(mps.left, self.sites))
+            mps = shift(mps, tn.find_leading_basis(columns, rule).basis)
+        return self.restrict(mps.left, mps.block)
 
 
-def _hashed(charges: np.ndarray) -> np.ndarray:
+def _hash(charges: np.ndarray) -> np.ndarray:
     """One number for each row. Two rows share it with a chance of about 2^-64."""
     odd = np.cumprod(np.full(charges.shape[1], 0x5851F42D4C957F2D, np.int64))
     return charges @ odd
@@ -211,7 +211,7 @@ def check_room(room: int, k: int) -> None:
         raise ValueError(f"The bonds leave no room for {k} vectors in the sector. Raise their cap.")
 
 
-def definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) -> list[int | None]:
+def find_definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) -> list[int | None]:
     """For each dense vector, the charge on which nearly all of its weight lies, if there is one."""
 
     def mean(angle: float) -> np.ndarray:
@@ -219,7 +219,7 @@ def definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) -> li
         *left, block = (x * phase for x, phase in zip(mps.tensors, phases))
         return overlaps(mps, MPS(left, block, [])).diagonal() / la.row_norms(mps.rows) ** 2
 
-    mps = to_end(mps)
+    mps = shift_to_end(mps)
     reach = sum(max(map(abs, q)) for q in onsite)
     step = 2 * math.pi / (modulo or 2 * reach + 2)
     totals = np.rint(np.angle(mean(step)) / step).astype(int)

@@ -20,28 +20,30 @@ from ..tensors import linalg as la
 from .mps import MPS, ceil_div
 
 
-def merge(mps: MPS) -> MPS:
+def merge_next(mps: MPS) -> MPS:
     """Absorb the isometry on the right: the block becomes (k, left, site, next site, right)."""
     return MPS(mps.left, tn.dot(mps.block, mps.right[0]), mps.right[1:])
 
 
-def truncated_svd(mps: MPS, rule: Truncation, weights: np.ndarray | None = None) -> Cut:
+def truncate_block(mps: MPS, rule: Truncation, weights: np.ndarray | None = None) -> Cut:
     """The leading left singular vectors of the block, as (left, site) against all else."""
     (k, l, d, *rest), block = mps.block.shape, mps.block
     if weights is not None:
-        block = tn.with_rows(block, mps.rows * la.like(weights[:, None], tn.stored(block)))
+        block = tn.with_rows(block, mps.rows * la.like(weights[:, None], tn.stored_entries(block)))
     following = rest if len(rest) == 2 else mps.right[0].shape[1:]
-    return tn.leading(tn.unfold(block, 2), rule, min(l * d, ceil_div(k, math.prod(following))))
+    return tn.find_leading_basis(
+        tn.unfold(block, 2), rule, min(l * d, ceil_div(k, math.prod(following)))
+    )
 
 
 def shift(mps: MPS, isometry: Tensor) -> MPS:
     """Leave an isometry behind, and carry the rest of the block to the next site."""
     shifted = MPS([*mps.left, isometry], tn.project_block(isometry, mps.block), mps.right)
-    return shifted if shifted.block.ndim == 4 else merge(shifted)
+    return shifted if shifted.block.ndim == 4 else merge_next(shifted)
 
 
-def to_end(mps: MPS, rule: Truncation = EXACT) -> MPS:
+def shift_to_end(mps: MPS, rule: Truncation = EXACT) -> MPS:
     """Shift the block to the last site."""
     while mps.right:
-        mps = shift(mps, truncated_svd(mps, rule).basis)
+        mps = shift(mps, truncate_block(mps, rule).basis)
     return mps

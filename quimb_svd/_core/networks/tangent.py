@@ -15,9 +15,9 @@ import numpy as np
 
 from .. import tensors as tn
 from ..tensors import linalg as la
-from .compression import canonicalized
+from .compression import canonicalize
 from .effective import Env
-from .isometries import joined
+from .isometries import share_isometries
 from .mpo import MPO
 from .mps import MPS
 
@@ -35,7 +35,7 @@ class TangentSpace:
             centre = isometry @ carry.T
         # The columns of a unitary on each site: first those of its isometry, and then the others.
         self.kept = [*(x.shape[2] for x in V.left), 0]
-        self.unitaries = [*map(_completed, [*V.left, V.block[0, ..., :0]])]
+        self.unitaries = [*map(_complete, [*V.left, V.block[0, ..., :0]])]
         self.bonds = [*(x.shape[2] for x in self.mirrored[::-1]), 1]
         others = (x.shape[2] - kept for x, kept in zip(self.unitaries, self.kept))
         self.sizes = [count * bond for count, bond in zip(others, self.bonds)]
@@ -58,7 +58,7 @@ class TangentSpace:
 
     def vectors(self, coordinates: np.ndarray) -> MPS:
         """From such columns. Each vector has twice the bond."""
-        vectors = joined(*map(self._vector, coordinates.T))
+        vectors = share_isometries(*map(self._vector, coordinates.T))
         return vectors[0].with_rows(np.vstack([x.rows for x in vectors]))
 
     def product(self, coordinates: np.ndarray) -> MPS:
@@ -83,7 +83,7 @@ class TangentSpace:
         for n, isometry in enumerate(self.left):
             unchanged = np.pad(isometry, [(0, len(rights[n])), (0, 0), (0, 0)])
             cores[n] = np.concatenate([unchanged, cores[n]], 2)
-        left, carry = canonicalized(cores)
+        left, carry = canonicalize(cores)
         return MPS(left, tn.dot(carry, last)[None], [])
 
     def matrix(self, mpo: MPO) -> np.ndarray:
@@ -92,31 +92,35 @@ class TangentSpace:
         Each basis vector's environment is carried to the end, so it costs the square of the length.
         """
         rights = [Env.edge(mpo.mirror).tensor]
-        for gate, x in zip(mpo.mirror.gates, self.mirrored):
-            rights.insert(0, tn.project(x, tn.push(rights[0], [gate], x[None])[0]))
+        for site_tensor, x in zip(mpo.mirror.site_tensors, self.mirrored):
+            rights.insert(0, tn.project(x, tn.push(rights[0], [site_tensor], x[None])[0]))
         matrix = np.zeros((self.dimension, self.dimension), self.left[0].dtype)
         env = Env.edge(mpo).tensor
         carried = env[..., None, :0]  # (bra, channel, ket, basis vector)
-        sites = zip(mpo.gates, self.unitaries, self.kept, rights, [env, *self.mirrored[::-1]])
-        for gate, unitary, kept, right, ket in sites:
+        sites = zip(
+            mpo.site_tensors, self.unitaries, self.kept, rights, [env, *self.mirrored[::-1]]
+        )
+        for site_tensor, unitary, kept, right, ket in sites:
             (u, d, _), first = unitary.shape, carried.shape[3]
-            image = tn.push(env, [gate], unitary[None])[0]
-            images = np.einsum("uiwo,bc->uiwcob", image[..., kept:], la.eye(len(right), env))
-            images = images.reshape(*images.shape[:4], math.prod(images.shape[4:]))
+            applied = tn.push(env, [site_tensor], unitary[None])[0]
+            products = np.einsum("uiwo,bc->uiwcob", applied[..., kept:], la.eye(len(right), env))
+            products = products.reshape(*products.shape[:4], math.prod(products.shape[4:]))
             if first:
                 earlier = tn.mirror(ket).reshape(carried.shape[2], -1).T @ carried
-                earlier = gate.matrix @ earlier.reshape(u, gate.matrix.shape[1], -1)
-                images = np.concatenate([earlier.reshape(*images.shape[:4], first), images], 4)
-            if count := images.shape[4]:
-                closed = right.reshape(len(right), -1) @ images.reshape(u, d, -1, count)
+                earlier = site_tensor.matrix @ earlier.reshape(u, site_tensor.matrix.shape[1], -1)
+                products = np.concatenate(
+                    [earlier.reshape(*products.shape[:4], first), products], 4
+                )
+            if count := products.shape[4]:
+                closed = right.reshape(len(right), -1) @ products.reshape(u, d, -1, count)
                 matrix[first:count, :count] = tn.project(unitary, closed)[kept:].reshape(-1, count)
             if kept:
-                env = tn.project(unitary[..., :kept], image[..., :kept])
-                carried = tn.project(unitary[..., :kept], images) if count else carried
+                env = tn.project(unitary[..., :kept], applied[..., :kept])
+                carried = tn.project(unitary[..., :kept], products) if count else carried
         return matrix
 
 
-def _completed(isometry: np.ndarray) -> np.ndarray:
+def _complete(isometry: np.ndarray) -> np.ndarray:
     l, d, kept = isometry.shape
     columns = isometry.reshape(l * d, kept)
     others = np.linalg.qr(columns, "complete")[0][:, kept:]

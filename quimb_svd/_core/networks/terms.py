@@ -17,58 +17,66 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tensors as tn
-from ..tensors import AnyAxis, Gate
+from ..tensors import AnyAxis, SiteTensor
 from ..tensors import linalg as la
-from .mpo import MPO, as_gate, noise_level
+from .mpo import MPO, as_site_tensor, noise_level
 
 
 class Terms(NamedTuple):
-    gates: list[Gate]
+    site_tensors: list[SiteTensor]
     """Of the passing terms. It is empty if there are none."""
-    ins: Gate | None = None
-    outs: Gate | None = None
+    ins: SiteTensor | None = None
+    outs: SiteTensor | None = None
     """From the channels of the left and of the right environment to those that the gates use."""
-    ending: Gate | None = None
-    starting: Gate | None = None
+    ending: SiteTensor | None = None
+    starting: SiteTensor | None = None
 
 
-def sorted_terms(mpo: MPO, sites: slice) -> Terms:
+def sort_terms(mpo: MPO, sites: slice) -> Terms:
     """All count as passing, unless sorting them saves multiplications."""
     if (key := ("terms", sites.start, sites.stop)) not in mpo.cache:
-        mpo.cache[key] = (mpo.ends and _sorted(mpo, sites)) or Terms(mpo.gates[sites])
+        mpo.cache[key] = (mpo.ends and _sort(mpo, sites)) or Terms(mpo.site_tensors[sites])
     return mpo.cache[key]
 
 
-def _sorted(mpo: MPO, sites: slice) -> Terms | None:
+def _sort(mpo: MPO, sites: slice) -> Terms | None:
     assert mpo.ends
     (first, last), given, axes = mpo.ends, mpo.cores[sites], mpo.row_axes[sites]
-    cores = [la.in_double(core) for core in given]
+    cores = [la.to_double(core) for core in given]
     noise = noise_level(mpo) * max(abs(core).max() for core in cores)
     ending, cores[0][..., last] = cores[0][..., last].transpose(1, 2, 0).copy(), 0
     starting, cores[-1][first] = cores[-1][first].transpose(1, 0, 2).copy(), 0
     if len(cores) == 2:  # the channels of the identities lead nowhere now
         cores[0][..., first] = cores[1][last] = 0
 
-    ins, outs = _used(cores[0], noise), _used(cores[-1].T, noise)
+    ins, outs = _find_used_channels(cores[0], noise), _find_used_channels(cores[-1].T, noise)
     widths = len(cores[0]), cores[-1].shape[3]
     if int(axes[0]) + int(axes[-1]) + len(ins) + len(outs) > sum(widths):
         return None
 
-    def gate(array: np.ndarray, *axes: AnyAxis) -> Gate:
-        return Gate(la.like(array, given[0]), axes)
+    def site_tensor(array: np.ndarray, *axes: AnyAxis) -> SiteTensor:
+        return SiteTensor(la.like(array, given[0]), axes)
 
-    halves = gate(ending, axes[0], tn.dual(axes[0])), gate(starting, tn.dual(axes[-1]), axes[-1])
+    halves = (
+        site_tensor(ending, axes[0], tn.dual(axes[0])),
+        site_tensor(starting, tn.dual(axes[-1]), axes[-1]),
+    )
     if not (len(ins) and len(outs)):
         return Terms([], None, None, *halves)
     before, *middle, after = mpo.channels[sites.start : sites.stop + 1]
-    before, after = tn.selected(before, ins), tn.selected(after, outs)
+    before, after = tn.select_indices(before, ins), tn.select_indices(after, outs)
     cores[0] = cores[0][ins]
     cores[-1] = cores[-1][..., outs]
-    gates = [*map(as_gate, (la.like(x, given[0]) for x in cores), axes, [*middle, after])]
-    picks = gate(np.eye(widths[0])[ins], before), gate(np.eye(widths[1])[outs], tn.dual(after))
-    return Terms(gates, *picks, *halves)
+    site_tensors = [
+        *map(as_site_tensor, (la.like(x, given[0]) for x in cores), axes, [*middle, after])
+    ]
+    picks = (
+        site_tensor(np.eye(widths[0])[ins], before),
+        site_tensor(np.eye(widths[1])[outs], tn.dual(after)),
+    )
+    return Terms(site_tensors, *picks, *halves)
 
 
-def _used(core: np.ndarray, noise: float) -> np.ndarray:
+def _find_used_channels(core: np.ndarray, noise: float) -> np.ndarray:
     """The first channels of a core that lead anywhere."""
     return np.flatnonzero(abs(core).max((1, 2, 3), initial=0) > noise)

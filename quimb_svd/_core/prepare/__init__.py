@@ -1,12 +1,12 @@
 """All that is done to an operator before the sweeps."""
 
-from .balancing import balanced, levelled, spread
-from .charges import conserving, likely_charges, with_charges
-from .estimates import WIDEST, roomy_width
-from .reaching import reaching_gates
-from .reduction import equals_adjoint, gram_operator, minimal
-from .regular import regular_form
-from .sparsity import sparsened
+from .balancing import balance, level_channels, spread
+from .charges import detect_charges, impose_charges, list_likely_charges
+from .estimates import WIDEST_TERM, roomy_width
+from .expansion_channels import find_expansion_tensors
+from .reduction import equals_adjoint, form_gram_operator, minimize_bonds
+from .regular import to_regular_form
+from .sparsity import sparsify
 from .splitting import Split, split_dense, split_diagonal, split_sparse
-from .sums import direct_sum, multiplied, summed
-from .symmetry import labelled
+from .sums import add_terms, direct_sum, multiply_cores
+from .symmetry import label_channels

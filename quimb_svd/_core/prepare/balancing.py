@@ -24,7 +24,7 @@ MOST_DECAY = 4
 """Bits by which a channel may count as smaller than its largest part. It may be mere rounding."""
 
 
-def balanced(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
+def balance(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
     """Drop dead channels and scale the others by powers of two, which changes no digit.
 
     Afterwards each channel's operator on the sites to its right has a spectral norm of about
@@ -48,7 +48,7 @@ def balanced(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
     return scaled[::-1], int(np.rint(weights[0]))
 
 
-def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
+def level_channels(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     """Cores in double precision in which a channel is weak only if it matters little.
 
     `balanced` only estimates spectral norms, and on a long chain it can be off exponentially.
@@ -56,10 +56,10 @@ def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     unless less will keep its operator on the left from being weak. It is None if a term of low
     rank lies in a gauge that mixes channels, where the bound is too loose to place it.
     """
-    cores = [la.in_double(core) for core in mpo.cores]
+    cores = [la.to_double(core) for core in mpo.cores]
     if mpo.ends:  # it was made from levelled cores
         return cores, mpo.exponent
-    lefts, rights = log_rms(cores), log_rms(flipped(cores))[::-1]
+    lefts, rights = log_rms(cores), log_rms(flip(cores))[::-1]
     largest = max((left + right).max() for left, right in zip(lefts, rights))
     bounds, half_bits = [np.zeros(1)], 0.0
     for core, right in zip(cores[::-1], rights[-2::-1]):
@@ -70,11 +70,11 @@ def levelled(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     left, right, bound = map(np.concatenate, (lefts, rights, bounds))
     logs = np.maximum(right, np.minimum(bound, largest - left - WEAK))
     # A compression leaves weak channels too, but those mix with strong ones on every site.
-    mixed = _mixed(cores, [x + y >= (x + y).max() - STRONG for x, y in zip(lefts, rights)])
+    mixed = _find_mixed(cores, [x + y >= (x + y).max() - STRONG for x, y in zip(lefts, rights)])
     faint = mixed & (left + right < largest - ROUNDING)
     low_rank = ~mixed & (logs - right > LOW_RANK)
     if faint.any() or low_rank.any():
-        estimate = np.concatenate(_log_norms(flipped(cores))[::-1])
+        estimate = np.concatenate(_log_norms(flip(cores))[::-1])
         if (bound - estimate)[low_rank].max(initial=0) > LOOSE:
             return None
         # Rounding has full rank. A faint channel whose norm is plainly far above its rms is a term.
@@ -91,20 +91,20 @@ def spread(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:
         return cores
     whole, part = divmod(exponent, 1)
     shares = np.diff(np.arange(len(cores) + 1) * int(whole) // len(cores)).astype(np.intc)
-    first, *others = map(_ldexp, map(la.in_double, cores), shares)
+    first, *others = map(_ldexp, map(la.to_double, cores), shares)
     return [first * 2**part, *others]
 
 
-def flipped(cores: list[np.ndarray]) -> list[np.ndarray]:
+def flip(cores: list[np.ndarray]) -> list[np.ndarray]:
     return [core.transpose(3, 1, 2, 0) for core in cores[::-1]]
 
 
-def turned(cores: list[np.ndarray]) -> list[np.ndarray]:
+def flip_regular(cores: list[np.ndarray]) -> list[np.ndarray]:
     """The mirror image of a regular form, as a regular form."""
-    return [core[::-1, :, :, ::-1] for core in flipped(cores)]
+    return [core[::-1, :, :, ::-1] for core in flip(cores)]
 
 
-def rechannelled(
+def replace_channels(
     core: np.ndarray, following: np.ndarray, inner: np.ndarray, carry: np.ndarray
 ) -> list[np.ndarray]:
     """Two cores of a regular form, with `inner` for the inner channels `inner @ carry`."""
@@ -114,7 +114,7 @@ def rechannelled(
     ]
 
 
-def _mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray:
+def _find_mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray:
     """For all cuts' channels in turn, whether they link to `strong` ones on both sides.
 
     A term of low rank may be dusted with rounding, but that is a tiny part of where it leads.
@@ -130,10 +130,10 @@ def right_grams(mpo: MPO) -> list[np.ndarray]:
 
     They are in the Frobenius product, but one of low rank counts with about its spectral norm.
     """
-    cores, grams = flipped([la.in_double(core) for core in mpo.cores[1:]]), []
+    cores, grams = flip([la.to_double(core) for core in mpo.cores[1:]]), []
     # Short terms have full rank.
     estimates: list = [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)
-    for (rms, overlaps), estimate in zip(_overlaps(cores), estimates):
+    for (rms, overlaps), estimate in zip(_contract_overlaps(cores), estimates):
         sizes = np.exp2((logs := np.maximum(rms, estimate - WEAK)) - logs.max())
         grams.append(overlaps.conj() * np.outer(sizes, sizes))
     return grams[::-1]
@@ -141,10 +141,10 @@ def right_grams(mpo: MPO) -> list[np.ndarray]:
 
 def log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
     """For every cut, log2 of the rms singular value of each channel's operator on the left."""
-    return [logs for logs, _ in _overlaps(cores)]
+    return [logs for logs, _ in _contract_overlaps(cores)]
 
 
-def _overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Those, with the overlaps of the operators in their units.
 
     Each channel has a scale of its own, since one of low rank would underflow beside the identity.

@@ -19,23 +19,23 @@ MOST_UNKNOWNS, MOST_WORK = 1000, 1e10
 """Beyond these, it looks only for charges that repeat on every second site."""
 
 
-def candidate_charges(mpo: MPO, breach: float) -> Iterator[list[Axis]]:
+def propose_charges(mpo: MPO, breaking_norm: float) -> Iterator[list[Axis]]:
     """The sites with numbers q for which [A, Σ q] is about zero, and then with their parities."""
     if mpo.row_dims != mpo.col_dims:
         return
-    blur = max(1e3 * la.eps(mpo.cores[0]), 100 * breach**2)
+    rounding_error = max(1e3 * la.eps(mpo.cores[0]), 100 * breaking_norm**2)
     for period in len(mpo), 2:
-        unknowns = _unknowns(mpo.row_dims, period)
-        if 0 < len(null := _null_vectors(mpo, unknowns, blur)) <= MOST_CHARGES:
-            whole = _in_whole_numbers(null)
+        unknowns = _number_unknowns(mpo.row_dims, period)
+        if 0 < len(null := _find_null_vectors(mpo, unknowns, rounding_error)) <= MOST_CHARGES:
+            whole = _to_whole_numbers(null)
             yield [Axis.small(table @ whole, [0] * len(null)) for table in unknowns]
-        if len(null) <= MOST_CHARGES and _affordable(mpo, unknowns):
+        if len(null) <= MOST_CHARGES and _is_affordable(mpo, unknowns):
             break
-    if _odd_weight(mpo) <= blur:
+    if _odd_weight(mpo) <= rounding_error:
         yield [Axis.small(np.arange(d)[:, None], [2]) for d in mpo.row_dims]
 
 
-def _unknowns(dims: list[int], period: int) -> list[np.ndarray]:
+def _number_unknowns(dims: list[int], period: int) -> list[np.ndarray]:
     """For each site, which unknown is the charge of each state. The first state has none."""
     sizes = {(n % period, d): d - 1 for n, d in enumerate(dims)}
     starts = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist()))
@@ -46,18 +46,18 @@ def _unknowns(dims: list[int], period: int) -> list[np.ndarray]:
     return [tables[n % period, d] for n, d in enumerate(dims)]
 
 
-def _affordable(mpo: MPO, unknowns: list[np.ndarray]) -> bool:
+def _is_affordable(mpo: MPO, unknowns: list[np.ndarray]) -> bool:
     count, work = unknowns[0].shape[1], sum(math.prod(x.shape) * len(x) for x in mpo.cores)
     return 0 < count <= MOST_UNKNOWNS and count * work <= MOST_WORK * (11 if count < 10 else 1)
 
 
-def _null_vectors(mpo: MPO, unknowns: list[np.ndarray], blur: float) -> np.ndarray:
+def _find_null_vectors(mpo: MPO, unknowns: list[np.ndarray], rounding_error: float) -> np.ndarray:
     """Of the mean of x xᵀ over the squared entries, where x is what each does to the unknowns."""
-    if not _affordable(mpo, unknowns):
+    if not _is_affordable(mpo, unknowns):
         return np.zeros((0, 0))
     count = unknowns[0].shape[1]
     gram, zeroth, first = np.zeros((count, count)), np.ones((1, 1)), np.zeros((1, count, 1))
-    for core, table in zip(map(la.in_double, mpo.unit_cores), unknowns):
+    for core, table in zip(map(la.to_double, mpo.unit_cores), unknowns):
         (a, d, _, b), here = core.shape, np.flatnonzero(table.any(0))
         steps = core.reshape(a, d * d, b).swapaxes(0, 1)
         x = (table[:, None, here] - table[:, here]).reshape(d * d, -1).astype(float)
@@ -72,10 +72,10 @@ def _null_vectors(mpo: MPO, unknowns: list[np.ndarray], blur: float) -> np.ndarr
         zeroth, first = plain.sum(0), first.reshape(b, count, b)
         first[:, here] += np.tensordot(x.T, plain, 1).swapaxes(0, 1)
     weights, axes = la.eigh(gram)
-    return axes[:, weights <= blur * max(1.0, weights[-1])].T
+    return axes[:, weights <= rounding_error * max(1.0, weights[-1])].T
 
 
-def _in_whole_numbers(null: np.ndarray) -> np.ndarray:
+def _to_whole_numbers(null: np.ndarray) -> np.ndarray:
     """Columns with the same span as these orthonormal rows, in reduced echelon form."""
     rest, pivots = null, []
     for _ in null:
@@ -92,7 +92,7 @@ def _in_whole_numbers(null: np.ndarray) -> np.ndarray:
 def _odd_weight(mpo: MPO) -> float:
     """The part of the squared Frobenius norm that changes the parity of the states' positions."""
     env = np.ones((1, 1))
-    for core in map(la.in_double, mpo.unit_cores):
+    for core in map(la.to_double, mpo.unit_cores):
         signs = (-1.0) ** np.indices(core.shape[1:3]).sum(0)[:, :, None]
         grown = (env @ core.reshape(len(core), -1)).reshape(core.shape) * signs
         env = la.dag(core.reshape(-1, core.shape[3])) @ grown.reshape(-1, core.shape[3])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..tensors import linalg as la
-from .reduction import linked_columns
+from .reduction import group_columns
 
 
 class Relations(NamedTuple):
@@ -15,14 +15,14 @@ class Relations(NamedTuple):
     weights: np.ndarray
 
 
-def parallels(matrix: np.ndarray, noise: float) -> Relations:
+def find_multiples(matrix: np.ndarray, noise: float) -> Relations:
     """The multiples of an earlier column. They are the commonest, and equal ones are exact."""
-    shared = _shared(abs(matrix) > noise * abs(matrix).max(0))
+    shared = _find_shared(abs(matrix) > noise * abs(matrix).max(0))
     weights = np.zeros((matrix.shape[1], len(shared)), matrix.dtype)
     if not len(shared):
         return Relations(shared, weights)
     part = (part := matrix[:, shared])[part.any(1)]
-    units, own = la.unit_rows(part.T), np.arange(len(shared))
+    units, own = la.normalize_rows(part.T), np.arange(len(shared))
     first = (abs(units.conj() @ units.T) > 1 - noise**0.5).argmax(0)
     pivots = abs(part).argmax(0)[first]
     weights[shared[first], own] = ratios = part[pivots, own] / part[pivots, first]
@@ -31,15 +31,15 @@ def parallels(matrix: np.ndarray, noise: float) -> Relations:
     return Relations(shared[found], weights[:, found])
 
 
-def combinations(matrix: np.ndarray, preferred: np.ndarray, noise: float) -> Relations:
+def find_combinations(matrix: np.ndarray, preferred: np.ndarray, noise: float) -> Relations:
     """The sums of other columns, but for the part `noise`. The `preferred` are kept first."""
     scales = (1 + preferred) / np.maximum(la.row_norms(matrix.T), 1e-300)
     filled = abs(scaled := matrix * scales) > noise
-    shared, others = _shared(filled), np.zeros(0, int)
+    shared, others = _find_shared(filled), np.zeros(0, int)
     weights = np.zeros((len(scales),) * 2, matrix.dtype)
-    for group in linked_columns(filled[:, shared]) if len(shared) else ():
+    for group in group_columns(filled[:, shared]) if len(shared) else ():
         part = scaled[:, members := shared[group]]
-        factor, order = la.pivoted_triangular(part[part.any(1)])
+        factor, order = la.pivoted_r_factor(part[part.any(1)])
         rank = np.count_nonzero(abs(factor.diagonal()) > noise)
         if rank < len(members):
             basis, rest = np.split(members[order], [rank])
@@ -50,6 +50,6 @@ def combinations(matrix: np.ndarray, preferred: np.ndarray, noise: float) -> Rel
     return Relations(others, weights[:, others])
 
 
-def _shared(filled: np.ndarray) -> np.ndarray:
+def _find_shared(filled: np.ndarray) -> np.ndarray:
     """The columns that may be in a relation: none that is empty, or has a row to itself."""
     return np.flatnonzero(filled.any(0) & ~filled[filled.sum(1) == 1].any(0))

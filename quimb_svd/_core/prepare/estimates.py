@@ -2,38 +2,40 @@
 
 import numpy as np
 
-from ..networks import MPO, Braket, EffectiveOperator, Environments, Isometries, union
-from ..subspaces import beam
+from ..networks import MPO, EffectiveOperator, Environments, Isometries, Sandwich, unite
+from ..subspaces import projection
 from ..tensors import Scaled
 from ..tensors import linalg as la
 from .reduction import asymmetry_bound, equals_adjoint
 
-WIDEST = 64
+WIDEST_TERM = 64
 """The bond of a hidden term of low rank that a beam still has room for. It costs the cube."""
 HARMLESS = 1e-3
 """The relative size up to which such a term is looked for with a narrow beam alone."""
 
 
-def _window(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
+def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
     """The operator within isometries for all sites but the last."""
-    return Environments.of(Braket(mpo.without_charges, 0, 1), (rows, cols)).effective()
+    return Environments.of(Sandwich(mpo.without_charges, 0, 1), (rows, cols)).effective()
 
 
-def norm_estimate(mpo: MPO, width: int = 8) -> Scaled:
+def estimate_norm(mpo: MPO, width: int = 8) -> Scaled:
     """A lower bound on the largest singular value, usually within a few percent."""
     mpo = mpo.without_charges
     if (key := ("norm", width)) not in mpo.cache:
         found = []
         for by_channel in [False] if mpo.reach else [False, True]:  # short terms have full rank
-            op = _window(mpo, *beam.collected(beam.heaviest(mpo, 1, width, 1e-3, by_channel)))
-            found.append(Scaled(la.host(la.svd(op.images())[1][:1]), op.exponent))
+            op = project_operator(
+                mpo, *projection.collect(projection.keep_heaviest(mpo, 1, width, 1e-3, by_channel))
+            )
+            found.append(Scaled(la.to_host(la.svd(op.transpose_matrix())[1][:1]), op.exponent))
         mpo.cache[key] = max(found, key=lambda value: value.log()[0])
     return mpo.cache[key]
 
 
 def roomy_width(mpo: MPO) -> int:
     """A beam's width for any term of low rank, whose vectors' bonds are at most the operator's."""
-    return min(mpo.max_bond, WIDEST) + 6
+    return min(mpo.max_bond, WIDEST_TERM) + 6
 
 
 def width_to_see(mpo: MPO, part: float) -> int:
@@ -45,17 +47,17 @@ def width_to_see(mpo: MPO, part: float) -> int:
 
 def _terms_over_norm(mpo: MPO) -> float:
     """About how many times the operator's terms outweigh it. Balanced cores have terms near 1."""
-    return 1 / (float(norm_estimate(mpo, roomy_width(mpo)).at(mpo.exponent)[0]) or 1e-300)
+    return 1 / (float(estimate_norm(mpo, roomy_width(mpo)).at(mpo.exponent)[0]) or 1e-300)
 
 
-def mere_rounding(mpo: MPO) -> Scaled | None:
+def detect_cancellation(mpo: MPO) -> Scaled | None:
     """The size of the terms' rounding, if they cancel to zero but for that.
 
     The Frobenius norm alone would overlook a term of low rank beside others that cancel.
     """
-    blur = 10 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5
-    if mpo.cancellation * blur > 1 and _terms_over_norm(mpo) * blur > 1:
-        return Scaled(np.array([blur]), mpo.exponent)
+    rounding_error = 10 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5
+    if mpo.cancellation * rounding_error > 1 and _terms_over_norm(mpo) * rounding_error > 1:
+        return Scaled(np.array([rounding_error]), mpo.exponent)
     return None
 
 
@@ -65,10 +67,12 @@ def is_skew_rounding(mpo: MPO) -> bool:
         return False
     if equals_adjoint(mpo):
         return True
-    blur = 10 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5
-    if mpo.asymmetry > blur * mpo.cancellation:
+    rounding_error = 10 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5
+    if mpo.asymmetry > rounding_error * mpo.cancellation:
         return False
-    return _window_asymmetry(mpo, 0) <= blur * min(mpo.cancellation, _terms_over_norm(mpo))
+    return _window_asymmetry(mpo, 0) <= rounding_error * min(
+        mpo.cancellation, _terms_over_norm(mpo)
+    )
 
 
 def asymmetry(mpo: MPO, limit: float) -> float:
@@ -83,10 +87,12 @@ def asymmetry(mpo: MPO, limit: float) -> float:
 def _window_asymmetry(mpo: MPO, limit: float) -> float:
     """The Frobenius norm overlooks a low-rank term beside one of full rank. A beam sees it."""
     width = width_to_see(mpo, max(mpo.asymmetry, la.eps(mpo.cores[0])))
-    isometries = union(*beam.collected(beam.heaviest(mpo, 1, width, 1e-3, by_channel=True)))
-    window = _window(mpo, isometries, isometries)
-    dense = window.images()
+    isometries = unite(
+        *projection.collect(projection.keep_heaviest(mpo, 1, width, 1e-3, by_channel=True))
+    )
+    window = project_operator(mpo, isometries, isometries)
+    dense = window.transpose_matrix()
     size, skew = float(abs(dense).max()), float(abs(dense - la.dag(dense)).max())
     if skew > limit * size:  # the window may have missed the operator, and hold only rounding
-        size = max(size, float(norm_estimate(mpo).at(window.exponent)[0]))
+        size = max(size, float(estimate_norm(mpo).at(window.exponent)[0]))
     return skew / (size or 1.0)

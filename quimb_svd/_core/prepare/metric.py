@@ -46,12 +46,12 @@ class Metric(NamedTuple):
         size = len(self.window) * core.shape[1]
         wide = np.tensordot(self.window, core, (1, 0)).transpose(0, 2, 4, 1, 3)
         wide = wide.reshape(size, -1, size)
-        states = _showing((channels / (squares + FAINT) ** 0.5).T @ wide)
+        states = _choose_window((channels / (squares + FAINT) ** 0.5).T @ wide)
         window = np.tensordot(states.conj(), wide @ states, (0, 0))
         return Metric(channels * squares @ la.dag(channels), window)
 
 
-def _showing(operators: np.ndarray) -> np.ndarray:
+def _choose_window(operators: np.ndarray) -> np.ndarray:
     """Orthonormal states, as columns: the heaviest, and then each shows most of what is unseen.
 
     The operators come in units of what is seen of them already, and are kept so. By weight alone,

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..networks import MPO, noise_level
 from ..tensors import linalg as la
-from .balancing import flipped, levelled
+from .balancing import flip, level_channels
 
 LARGEST_BOND = 1000
 """Beyond this, looking for structure costs more than it is likely to save."""
 
 
-def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
+def find_row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
     """Orthonormal rows that span those of a matrix but for `noise`, and the norm left out.
 
     Columns that share no row are never mixed, which keeps a core's zeros, and so its charges.
@@ -26,7 +26,7 @@ def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
     if not len(used) or np.count_nonzero(la.singular_values(matrix) > noise) == len(used):
         return units, 0.0
     parts, lost = [], 0.0
-    for members in linked_columns(matrix):
+    for members in group_columns(matrix):
         _, values, rows = la.svd(matrix[:, members])
         rank = np.count_nonzero(values > noise)
         parts.append(units[members] if rank == len(members) else rows[:rank] @ units[members])
@@ -34,7 +34,7 @@ def row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
     return np.vstack(parts), lost
 
 
-def linked_columns(matrix: np.ndarray) -> list[np.ndarray]:
+def group_columns(matrix: np.ndarray) -> list[np.ndarray]:
     """Groups of columns that share no row with each other."""
     filled = (matrix != 0).astype("float32")
     linked = filled.T @ filled + np.eye(len(filled.T), dtype="float32") > 0
@@ -43,27 +43,27 @@ def linked_columns(matrix: np.ndarray) -> list[np.ndarray]:
     return [np.flatnonzero(linked[n]) for n in sorted({*linked.argmax(1).tolist()})]
 
 
-def minimal(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
+def minimize_bonds(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
     """Without the channels that depend on others."""
     for _ in range(2):
         cores = list(cores)
         for n in range(len(cores) - 1):
             core, size = cores[n], abs(cores[n]).max()
-            basis, _ = row_basis(core.reshape(-1, core.shape[3]), noise * size)
+            basis, _ = find_row_basis(core.reshape(-1, core.shape[3]), noise * size)
             if not len(basis):  # the operator is zero, and still needs a channel
                 basis = np.eye(1, core.shape[3])
             cores[n] = np.tensordot(core, la.dag(basis), 1)
             cores[n + 1] = np.tensordot(basis, cores[n + 1], 1)
-        cores = flipped(cores)
+        cores = flip(cores)
     return cores
 
 
-def gram_operator(mpo: MPO) -> MPO:
+def form_gram_operator(mpo: MPO) -> MPO:
     """AᴴA, in double precision. It has only half the digits of A's small values."""
     if "gram" not in mpo.cache:
-        cores = [np.einsum("amib,cmjd->acijbd", x.conj(), x) for x in map(la.in_double, mpo.cores)]
+        cores = [np.einsum("amib,cmjd->acijbd", x.conj(), x) for x in map(la.to_double, mpo.cores)]
         cores = [x.reshape(len(x) ** 2, *x.shape[2:4], -1) for x in cores]
-        mpo.cache["gram"] = MPO(minimal(cores, 1e-13), 2 * mpo.exponent)
+        mpo.cache["gram"] = MPO(minimize_bonds(cores, 1e-13), 2 * mpo.exponent)
     return mpo.cache["gram"]
 
 
@@ -90,7 +90,7 @@ def _agrees_with_adjoint(mpo: MPO) -> bool:
 
     It forgets their weights, so a term counts however little of the Frobenius norm it has.
     """
-    if not (level := levelled(mpo)):
+    if not (level := level_channels(mpo)):
         return False
     span, noise = np.ones((1, 2)), noise_level(mpo)
     for core in level[0]:
@@ -98,7 +98,7 @@ def _agrees_with_adjoint(mpo: MPO) -> bool:
         ours = (span[:, :a] @ core.reshape(a, -1)).reshape(-1, b)
         theirs = (span[:, a:] @ core.conj().swapaxes(1, 2).reshape(a, -1)).reshape(-1, b)
         limit = noise * abs(core).max()
-        basis, _ = row_basis(np.hstack([ours, theirs]), limit)
+        basis, _ = find_row_basis(np.hstack([ours, theirs]), limit)
         if len(basis) > b:
             return False
         # Rounding would grow along the chain. The projector shows where it stands for a zero.

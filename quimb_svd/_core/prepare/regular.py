@@ -17,8 +17,8 @@ import numpy as np
 from ..networks import MPO, noise_level, transfer
 from ..tensors import Array
 from ..tensors import linalg as la
-from .balancing import flipped, levelled, turned
-from .reduction import LARGEST_BOND, minimal, row_basis
+from .balancing import flip, flip_regular, level_channels
+from .reduction import LARGEST_BOND, find_row_basis, minimize_bonds
 
 EACH_SITE, LOOSEST = 3e-14, 1e-11
 """A gauge that mixes channels leaves rounding. The first may be dropped for each site of the chain,
@@ -32,48 +32,54 @@ MOST_CANCELLATION = 1e3
 """Beyond this, what is dropped as the rounding of the terms may matter beside their sum."""
 
 
-def regular_form(mpo: MPO, tol: float) -> MPO:
+def to_regular_form(mpo: MPO, tol: float) -> MPO:
     """The same matrix in regular form, to far within `tol`, if it is a sum of local terms."""
     if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
         return mpo
     allowed, middle = max(0.01 * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
     loose, early = max(min(EACH_SITE * len(mpo), LOOSEST), noise_level(mpo)), min(middle, 4) + 1
     for side in mpo, mpo.mirror:  # most operators are ruled out at once
-        first = [la.in_double(core) for core in side.cores[:early]]
-        if len(_identity_first(first, max(loose, NEARLY), False)[0][-1]) > len(first[-1]):
+        first = [la.to_double(core) for core in side.cores[:early]]
+        if len(_put_identity_first(first, max(loose, NEARLY), False)[0][-1]) > len(first[-1]):
             return mpo
-    if mpo.cancellation > MOST_CANCELLATION or not (level := levelled(mpo)):
+    if mpo.cancellation > MOST_CANCELLATION or not (level := level_channels(mpo)):
         return mpo
     given, exponent = level
 
     def attempt(noise: float, checked: bool = True) -> MPO | None:
-        cores, lost = _identity_first(given, noise, False)
-        cores, more = _identity_first(flipped(cores), noise, True)
-        cores = turned(cores)
+        cores, lost = _put_identity_first(given, noise, False)
+        cores, more = _put_identity_first(flip(cores), noise, True)
+        cores = flip_regular(cores)
         if len(cores[middle]) > len(given[middle]) + (0 if checked else 2):
             return None
-        reach, beyond = _reach(cores, min(10 * noise, 0.5 * loose))
-        if checked and reach is None and len(cores[middle]) > len(minimal(given, noise)[middle]):
+        reach, beyond = _measure_reach(cores, min(10 * noise, 0.5 * loose))
+        if (
+            checked
+            and reach is None
+            and len(cores[middle]) > len(minimize_bonds(given, noise)[middle])
+        ):
             return None
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
-        return MPO(cores, exponent, (0, -1), reach, defect=math.hypot(lost, more, beyond))
+        return MPO(cores, exponent, (0, -1), reach, operator_error=math.hypot(lost, more, beyond))
 
     found = attempt(loose)
-    if found and found.defect > noise_level(mpo):  # that may have been a tiny term
+    if found and found.operator_error > noise_level(mpo):  # that may have been a tiny term
         finer = attempt(noise_level(mpo))
         # Rounding may pass for a term of longer reach, which would only cost time.
-        if finer and (finer.defect < 0.1 * found.defect or found.defect > allowed):
+        if finer and (
+            finer.operator_error < 0.1 * found.operator_error or found.operator_error > allowed
+        ):
             found = finer
-    if not found or found.defect > min(loose, allowed):
+    if not found or found.operator_error > min(loose, allowed):
         nearly = _is_nearly_local(mpo) and _is_nearly_local(mpo.mirror)
         found = attempt(noise_level(mpo), checked=False) if nearly else None
     if (
         not found
-        or found.defect > min(loose, allowed)
+        or found.operator_error > min(loose, allowed)
         or not (found.reach or _is_nearly_local(mpo))
     ):
         return mpo
-    return replace(found, defect=math.hypot(found.defect, mpo.defect))
+    return replace(found, operator_error=math.hypot(found.operator_error, mpo.operator_error))
 
 
 def _is_nearly_local(mpo: MPO) -> bool:
@@ -81,7 +87,7 @@ def _is_nearly_local(mpo: MPO) -> bool:
 
     A differential operator with a smooth potential has its weight on the first and last sites.
     """
-    cores = [la.in_double(core) for core in mpo.unit_cores]
+    cores = [la.to_double(core) for core in mpo.unit_cores]
     identity, gram, ended = [np.ones(1)], np.ones((1, 1)), []
     for core in cores[::-1]:
         identity.insert(0, core.trace(0, 1, 2) @ identity[0] / core.shape[1] ** 0.5)
@@ -93,7 +99,7 @@ def _is_nearly_local(mpo: MPO) -> bool:
     return spanned and middle > SPREAD * max(1 - ended[0], NEARLY**2)
 
 
-def _identity_first(
+def _put_identity_first(
     cores: list[np.ndarray], noise: float, keep_first: bool
 ) -> tuple[list[np.ndarray], float]:
     """Make channel 0 the identity on the left, and the others traceless and independent.
@@ -108,7 +114,7 @@ def _identity_first(
         unit[0, :, :, 0] = np.eye(d)
         traces = core[0].trace() / d
         rest = (core - unit * traces).reshape(-1, b)
-        basis, dropped = row_basis(rest[:, 1:] if keep_first else rest, noise * size)
+        basis, dropped = find_row_basis(rest[:, 1:] if keep_first else rest, noise * size)
         if keep_first:
             basis = np.vstack([np.pad(basis, [(0, 0), (1, 0)]), np.eye(1, b)])
         done.append(np.concatenate([unit, (rest @ la.dag(basis)).reshape(a, d, d, -1)], 3))
@@ -116,9 +122,9 @@ def _identity_first(
     return [*done, np.tensordot(carry, cores[-1], 1)], lost
 
 
-def _reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None, float]:
+def _measure_reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None, float]:
     """The most bonds that any term spans, if that is small, and the size of what goes beyond."""
-    passing = [la.in_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
+    passing = [la.to_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
     products = [np.eye(len(a)) for a in passing]
     for reach in range(1, most + 1):
         products = [
@@ -127,5 +133,5 @@ def _reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None,
         ]
         if (beyond := max(map(la.norm, products), default=0)) <= noise:
             return reach, beyond
-        products = [la.triangular(x) if x.size else x for x in products]
+        products = [la.r_factor(x) if x.size else x for x in products]
     return None, 0.0

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..networks import MPO, noise_level
 from ..tensors import linalg as la
-from .balancing import log_block_bounds, rechannelled, turned
-from .reduction import linked_columns
+from .balancing import flip_regular, log_block_bounds, replace_channels
+from .reduction import group_columns
 
 LARGEST_NORM = 1e3
 """Of a carried operator whose entries are near one. A larger one is spread thin, as a term of low
@@ -21,32 +21,35 @@ CHANNEL = 16
 """The entries of a core that cost as much as one channel does, at a bond of 200 with charges."""
 
 
-def sparsened(mpo: MPO) -> MPO:
+def sparsify(mpo: MPO) -> MPO:
     """In that gauge, if it is in regular form and that helps.
 
     It drops only rounding. Without its weak terms an operator would have fewer channels, but its
     values would no longer be bounds on the true ones.
     """
-    best = cores = [la.in_double(core) for core in mpo.cores]
-    if not mpo.ends or _passing_entries(cores) <= sum(len(x) * x.shape[1] for x in cores):
+    best = cores = [la.to_double(core) for core in mpo.cores]
+    if not mpo.ends or _count_passing_entries(cores) <= sum(len(x) * x.shape[1] for x in cores):
         return mpo
     noise, lost, far = 0.1 * noise_level(mpo), 0.0, 1.0
-    defect = None
+    error = None
     for back in False, True:  # each way finds the dependences among the operators behind it
-        cores, dropped, near = _interpolated_cores(cores, noise / far)
+        cores, dropped, near = _interpolate_cores(cores, noise / far)
         lost, far = math.hypot(lost, dropped * far), near
         if near > LARGEST_NORM or lost > 3 * LARGEST_NORM * noise_level(mpo):
             break
         if _cost(cores) < _cost(best):
-            best, defect = turned(cores) if back else cores, math.hypot(mpo.defect, lost)
-        cores = turned(cores)
-    if defect is None:
+            best, error = (
+                flip_regular(cores) if back else cores,
+                math.hypot(mpo.operator_error, lost),
+            )
+        cores = flip_regular(cores)
+    if error is None:
         return mpo
     cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in best]
-    return replace(mpo, cores=cores, charges=None, defect=defect)
+    return replace(mpo, cores=cores, charges=None, operator_error=error)
 
 
-def _interpolated_cores(
+def _interpolate_cores(
     cores: list[np.ndarray], noise: float
 ) -> tuple[list[np.ndarray], float, float]:
     """From left to right. Also the size dropped, and the largest norm of an operator carried."""
@@ -55,43 +58,43 @@ def _interpolated_cores(
     for n in range(len(cores) - 1):
         core, following = cores[n : n + 2]
         inner = core[..., 1:-1].reshape(math.prod(core.shape[:3]), -1)
-        carry, rest = interpolated(inner.T, noise / norms.max() ** 0.5)
+        carry, rest = interpolate(inner.T, noise / norms.max() ** 0.5)
         lost = math.hypot(lost, abs(rest.T @ carry - inner).max(initial=0) * norms.max())
         rest = rest.T.reshape(*core.shape[:3], len(carry))
         norms = np.array([1, *(norms**2 @ np.exp2(2 * log_block_bounds(rest))) ** 0.5, 0])
         if (largest := max(largest, norms.max())) > LARGEST_NORM:
             break
-        cores[n : n + 2] = rechannelled(core, following, rest, carry)
+        cores[n : n + 2] = replace_channels(core, following, rest, carry)
     return cores, lost, largest
 
 
 def _cost(cores: list[np.ndarray]) -> int:
-    return _passing_entries(cores) + CHANNEL * sum(map(len, cores))
+    return _count_passing_entries(cores) + CHANNEL * sum(map(len, cores))
 
 
-def _passing_entries(cores: list[np.ndarray]) -> int:
+def _count_passing_entries(cores: list[np.ndarray]) -> int:
     return sum(int(np.count_nonzero(core[1:-1, :, :, 1:-1])) for core in cores)
 
 
-def interpolated(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+def interpolate(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """Some of its columns, as rows, and all columns in terms of those, to within `noise`.
 
     Rows that share no column stay apart, and so do their charges.
     """
     units = np.eye(len(matrix))[(abs(matrix) > noise).any(1)]
     maps, rests = [units[:0]], [matrix[:0]]
-    for members in linked_columns((units @ matrix).T) if len(units) else ():
+    for members in group_columns((units @ matrix).T) if len(units) else ():
         part = units[members] @ matrix
-        factor, order = la.pivoted_triangular(part)
+        factor, order = la.pivoted_r_factor(part)
         factor = factor[: np.count_nonzero(abs(factor.diagonal()) > noise)]
         chosen = part[:, order[: len(factor)]].T
         rest = np.linalg.solve(factor[:, : len(factor)], factor)[:, order.argsort()]
         maps.append(chosen @ units[members])
-        rests.append(_pruned(rest, factor[:, : len(factor)], noise))
+        rests.append(_prune(rest, factor[:, : len(factor)], noise))
     return np.vstack(maps), np.vstack(rests)
 
 
-def _pruned(rest: np.ndarray, factor: np.ndarray, noise: float) -> np.ndarray:
+def _prune(rest: np.ndarray, factor: np.ndarray, noise: float) -> np.ndarray:
     """A column that is a multiple of one chosen column needs no other, whatever rounding says."""
     columns, largest = factor @ rest, abs(rest).argmax(0)
     units = factor[:, largest]

@@ -52,7 +52,7 @@ def split_sparse(
     rest = splitter.scaled(values)[:, None]
     for di, dj in zip(rows[::-1], cols[::-1]):
         down, across = i % di, j % dj
-        i, j, owners = _distinct(i // di, j // dj)
+        i, j, owners = _find_distinct(i // di, j // dj)
         memory.require(
             4 * len(i) * di * dj * rest[0].nbytes,
             f"M has too little structure: the bond reached {rest.shape[1]}, and the next site, of "
@@ -86,7 +86,7 @@ class _Splitter:
         self.cores, self.lost = list[np.ndarray](), 0.0
 
     def scaled(self, entries: np.ndarray) -> np.ndarray:
-        return la.in_double(entries) / self.scale
+        return la.to_double(entries) / self.scale
 
     def take_site(self, blocks: np.ndarray, in_line: int) -> np.ndarray:
         """Add the core for blocks shaped (block, row, column, right). Return their coefficients.
@@ -95,10 +95,10 @@ class _Splitter:
         """
         matrix = blocks.reshape(len(blocks), -1)
         if self.delta:
-            basis, lost = _leading_rows(matrix, self.delta)
+            basis, lost = _find_leading_rows(matrix, self.delta)
             self.lost = math.hypot(self.lost, lost)
         else:
-            basis = _spanning_rows(matrix, in_line, self.noise)
+            basis = _span_rows(matrix, in_line, self.noise)
         core, rest = basis.reshape(-1, *blocks.shape[1:]), matrix @ la.dag(basis)
         if not self.delta:  # coefficients then show how much a block adds to the spectral norm
             weights = np.linalg.norm(core, axis=3, keepdims=True)
@@ -114,7 +114,7 @@ class _Splitter:
         return Split([x.astype(self.dtype) for x in cores], self.lost * self.scale)
 
 
-def _spanning_rows(matrix: np.ndarray, in_line: int, noise: float) -> np.ndarray:
+def _span_rows(matrix: np.ndarray, in_line: int, noise: float) -> np.ndarray:
     """Orthonormal rows that hold each row of a matrix but for the part `noise` of it.
 
     Small rows may lose more: so much that a whole line of them adds up to that part of the largest.
@@ -122,15 +122,15 @@ def _spanning_rows(matrix: np.ndarray, in_line: int, noise: float) -> np.ndarray
     """
     sizes = la.row_norms(matrix)
     columns = matrix.T / np.maximum(sizes, (sizes.max() or 1.0) / in_line)
-    factor, order = la.pivoted_triangular(columns)
+    factor, order = la.pivoted_r_factor(columns)
     rank = max(1, int(np.count_nonzero(abs(factor.diagonal()) > noise)))
     used = np.flatnonzero(matrix.any(0))
     if rank == len(used):  # unit vectors keep the zeros, and add no rounding
         return (used[:, None] == np.arange(matrix.shape[1])).astype(matrix.dtype)
-    return la.orthonormal(columns[:, order[:rank]]).T
+    return la.orthonormalize(columns[:, order[:rank]]).T
 
 
-def _leading_rows(tall: np.ndarray, delta: float) -> tuple[np.ndarray, float]:
+def _find_leading_rows(tall: np.ndarray, delta: float) -> tuple[np.ndarray, float]:
     """The same but for the part `delta` of the Frobenius norm, and the norm that they leave out.
 
     One long QR or SVD, such as quimb's, adds up millions of equal terms, and its rounding then
@@ -147,7 +147,7 @@ def _leading_rows(tall: np.ndarray, delta: float) -> tuple[np.ndarray, float]:
     return rows[:rank], la.length(values[rank:])
 
 
-def _distinct(i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _find_distinct(i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct pairs, and for each given pair its position among them."""
     order = np.lexsort((j, i))
     i, j = i[order], j[order]

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..tensors import linalg as la
 from ..tensors import memory
-from .balancing import balanced, flipped, log_block_bounds, log_rms, spread
-from .dependences import Relations, combinations, parallels
+from .balancing import balance, flip, log_block_bounds, log_rms, spread
+from .dependences import Relations, find_combinations, find_multiples
 
 Term = Mapping[int, np.ndarray]
 """Cores by their position. The identity stands on the other sites."""
@@ -63,13 +63,13 @@ def direct_sum(terms: Sequence[Term], shapes: Shapes) -> list[np.ndarray]:
     return cores
 
 
-def multiplied(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> list[np.ndarray]:
+def multiply_cores(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> list[np.ndarray]:
     """The cores of the product of two operators, in which `second` acts first."""
     cores = (np.einsum("aimb,cmjd->acijbd", x, y) for x, y in zip(first, second))
     return [x.reshape(x.shape[0] * x.shape[1], *x.shape[2:4], -1) for x in cores]
 
 
-def summed(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
+def add_terms(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
     """The sum on few channels, to the rounding of terms whose precision is `eps`.
 
     Partial sums are added in pairs. One that went through every reduction would gather their
@@ -79,12 +79,12 @@ def summed(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
 
     def reduced(parts: Sequence[Term]) -> Term:
         nonlocal log_largest
-        cores, log_size = _reduced(direct_sum(parts, shapes), noise)
+        cores, log_size = _reduce(direct_sum(parts, shapes), noise)
         log_largest = max(log_largest, log_size)
-        return dict(enumerate(flipped(_reduced(flipped(cores), noise)[0])))
+        return dict(enumerate(flip(_reduce(flip(cores), noise)[0])))
 
     partial: list[Term] = []
-    for number, batch in enumerate(_batches(terms), 1):
+    for number, batch in enumerate(_make_batches(terms), 1):
         partial.append(reduced(batch))
         while number % 2 == 0:
             partial[-2:], number = [reduced(partial[-2:])], number // 2
@@ -93,24 +93,24 @@ def summed(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
     return Sum([*partial[0].values()], log_largest + math.log2(2 * eps * len(shapes) ** 0.5))
 
 
-def _batches(terms: Iterable[Term]) -> Iterator[list[Term]]:
+def _make_batches(terms: Iterable[Term]) -> Iterator[list[Term]]:
     batch, width = list[Term](), 0
     for term in terms:
         if width >= BATCH:
             yield batch
             batch, width = [], 0
-        batch.append({n: la.in_double(core) for n, core in term.items()})
+        batch.append({n: la.to_double(core) for n, core in term.items()})
         width += max(map(len, term.values()))
     yield batch
 
 
-def _reduced(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:
+def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:
     """Without the channels whose operators on the left depend on those of others.
 
     Also returns log2 of about the norm of the largest term.
     """
-    cores, exponent = balanced(flipped(cores))
-    cores = flipped(cores)  # the operators on the left now have norms of about one
+    cores, exponent = balance(flip(cores))
+    cores = flip(cores)  # the operators on the left now have norms of about one
     sizes, rights = log_rms(cores), [np.zeros(1)]
     for core in cores[::-1]:
         rights.insert(0, _log_bounds(core, rights[0]))
@@ -121,15 +121,19 @@ def _reduced(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], f
         identity, size = _holds_identity(core, identity, noise), sizes[n + 1]
         for exact in True, False:
             matrix = core.reshape(-1, core.shape[3])
-            found = parallels(matrix, noise) if exact else combinations(matrix, identity, noise)
+            found = (
+                find_multiples(matrix, noise)
+                if exact
+                else find_combinations(matrix, identity, noise)
+            )
             if not len(found.others):
                 continue
             strengths = np.minimum(_log_bounds(following, rights[n + 2]) - largest, 0)
             # An entry of this size is small beside its own channel, or beside the largest term.
             harmless = np.exp2(np.minimum(size - strengths - lefts[:, None], 100))
-            found = _safe(core, found, harmless, noise)
+            found = _keep_safe(core, found, harmless, noise)
             kept = np.delete(np.arange(len(size)), found.others)
-            core, following = core[..., kept], _passed_on(following, found, noise)[kept]
+            core, following = core[..., kept], _pass_on(following, found, noise)[kept]
             identity, size = identity[kept], size[kept]
         cores[n : n + 2] = core, following
         lefts = _log_bounds(core.transpose(3, 1, 2, 0), lefts)
@@ -148,7 +152,7 @@ def _holds_identity(core: np.ndarray, before: np.ndarray, noise: float) -> np.nd
     return abs(unit @ matrix) > (1 - noise) * la.norm(unit) * la.row_norms(matrix.T)
 
 
-def _safe(core: np.ndarray, found: Relations, harmless: np.ndarray, noise: float) -> Relations:
+def _keep_safe(core: np.ndarray, found: Relations, harmless: np.ndarray, noise: float) -> Relations:
     """Those relations that hold whatever the true norms of the channels are.
 
     The scaling only estimates the norms. Where it is far off, that costs a channel, not a term.
@@ -162,7 +166,7 @@ def _safe(core: np.ndarray, found: Relations, harmless: np.ndarray, noise: float
     return Relations(others[safe], weights[:, safe])
 
 
-def _passed_on(core: np.ndarray, found: Relations, noise: float) -> np.ndarray:
+def _pass_on(core: np.ndarray, found: Relations, noise: float) -> np.ndarray:
     """The next core, where the channels that replace others take over their rows."""
     matrix = core.reshape(len(core), -1)
     total = matrix + found.weights @ matrix[found.others]

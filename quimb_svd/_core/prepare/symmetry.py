@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..networks import MPO, Charges
-from ..tensors import Axis, normalized, reduced
+from ..tensors import Axis, reduce_charges, split_exponent
 from ..tensors import linalg as la
-from .balancing import rechannelled, turned
+from .balancing import flip_regular, replace_channels
 from .metric import Metric
 
 GROWTH = 2, 16
@@ -21,17 +21,17 @@ class Parts(NamedTuple):
 
     conserving: MPO
     breaking: MPO
-    breach: float
+    breaking_norm: float
     lost: float
     """The sizes of the breaking part and of what is in neither, in the units of the cores. The
     sites add in quadrature."""
 
 
-def labelled(mpo: MPO, sites: list[Axis]) -> MPO | None:
+def label_channels(mpo: MPO, sites: list[Axis]) -> MPO | None:
     """With the charges that its nonzero entries give its channels, if they all agree."""
     moduli, links = sites[0].moduli, []
     for core, site in zip(mpo.cores, sites):
-        a, i, j, b = la.host(core).nonzero()
+        a, i, j, b = la.to_host(core).nonzero()
         links.append((a, site.charges[j] - site.charges[i], b))
     labels = [np.zeros((int(size), len(moduli)), int) for size in mpo.channels]
     known = [np.arange(len(x)) < (n == 0) for n, x in enumerate(labels)]
@@ -41,37 +41,43 @@ def labelled(mpo: MPO, sites: list[Axis]) -> MPO | None:
     for n, (a, change, b) in reversed([*enumerate(links)]):
         idle = ~known[n][a]  # as the channel of the ended terms is, before the first has ended
         labels[n][a[idle]] = (labels[n + 1][b] - change)[idle]
-        if reduced(labels[n][a] + change - labels[n + 1][b], moduli).any():
+        if reduce_charges(labels[n][a] + change - labels[n + 1][b], moduli).any():
             return None
     return mpo.with_charges(Charges(sites, [Axis.small(x, moduli) for x in labels]))
 
 
-def divided(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> Parts:
+def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> Parts:
     """By whether a term changes the charges by `shift`. A regular form stays one.
 
     It is made canonical from the right, and sorted by charge from the left. The way back drops
     the channels that then never end.
     """
-    cores = [la.in_double(core) for core in mpo.cores]
-    start = _canonical(turned(cores if mpo.ends else _padded(cores)))
-    whole = _canonical(turned(start.cores), sites, noise)
-    right, wrong, breach = [x.copy() for x in whole.cores], [x.copy() for x in whole.cores], 0.0
+    cores = [la.to_double(core) for core in mpo.cores]
+    start = _canonicalize(flip_regular(cores if mpo.ends else _pad(cores)))
+    whole = _canonicalize(flip_regular(start.cores), sites, noise)
+    right, wrong, breaking_norm = (
+        [x.copy() for x in whole.cores],
+        [x.copy() for x in whole.cores],
+        0.0,
+    )
     for n, (label, site) in enumerate(zip(whole.labels, sites)):
         breaks = (_changes(label, site) != shift).any(-1)
         right[n][: len(label), :, :, -1] *= ~breaks
         wrong[n][: len(label), :, :, -1] *= breaks
-        breach = math.hypot(breach, la.norm(wrong[n][: len(label), :, :, -1]) / site.size**0.5)
+        breaking_norm = math.hypot(
+            breaking_norm, la.norm(wrong[n][: len(label), :, :, -1]) / site.size**0.5
+        )
     # What is far smaller than the breach is not worth a channel.
-    noise = max(noise, 0.01 * breach / len(mpo) ** 0.5)
-    kept = _canonical(turned(right), sites[::-1], noise)
+    noise = max(noise, 0.01 * breaking_norm / len(mpo) ** 0.5)
+    kept = _canonicalize(flip_regular(right), sites[::-1], noise)
 
     def operator(cores: list[np.ndarray]) -> MPO:
-        cores = cores if mpo.ends else _unpadded(cores)
+        cores = cores if mpo.ends else _unpad(cores)
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
-        return replace(mpo, cores=cores, exponent=mpo.exponent + start.exponent, defect=0.0)
+        return replace(mpo, cores=cores, exponent=mpo.exponent + start.exponent, operator_error=0.0)
 
     lost = math.hypot(whole.lost, kept.lost)
-    return Parts(operator(turned(kept.cores)), operator(wrong), breach, lost)
+    return Parts(operator(flip_regular(kept.cores)), operator(wrong), breaking_norm, lost)
 
 
 class _Canonical(NamedTuple):
@@ -83,7 +89,7 @@ class _Canonical(NamedTuple):
     """The power of two that the cores have given up."""
 
 
-def _canonical(
+def _canonicalize(
     cores: list[np.ndarray], sites: list[Axis] | None = None, noise: float = 0.0
 ) -> _Canonical:
     """A regular form whose inner channels are orthonormal on the left, in the `Metric`.
@@ -97,23 +103,23 @@ def _canonical(
         root, shape = metric.root(core.shape[1], labels[n]), (live, *core.shape[1:3])
         matrix = np.tensordot(root, core[:live, :, :, 1:-1], 1).reshape(math.prod(shape), -1)
         if sites:
-            basis, label = _leading(matrix, _by_charge(labels[n], sites[n]), noise)
+            basis, label = _find_charged_basis(matrix, _group_by_charge(labels[n], sites[n]), noise)
             lost = math.hypot(lost, la.norm(matrix - basis @ (carry := la.dag(basis) @ matrix)))
         else:  # the channels may differ vastly in scale, which does not harm a QR
             basis, carry = np.linalg.qr(matrix)
             label = [()] * len(carry)
             if not core[..., 0].any():  # without an identity, nothing holds the scale
-                carry, scale = normalized(carry)
+                carry, scale = split_exponent(carry)
                 exponent += scale
         inner = np.zeros((*core.shape[:3], len(carry)), core.dtype)
         inner[:live] = np.tensordot(np.linalg.inv(root), basis.reshape(*shape, len(carry)), 1)
-        cores[n : n + 2] = rechannelled(core, following, inner, carry)
+        cores[n : n + 2] = replace_channels(core, following, inner, carry)
         labels.append(np.vstack([labels[0], *label]))
         metric = metric.after(cores[n][:live, :, :, :-1])
     return _Canonical(cores, labels, lost, exponent)
 
 
-def _leading(
+def _find_charged_basis(
     matrix: np.ndarray, groups: dict[tuple, list[int]], noise: float
 ) -> tuple[np.ndarray, list[tuple]]:
     """Orthonormal columns that each lie in the rows of one charge, and their charges."""
@@ -131,10 +137,10 @@ def _leading(
 
 def _changes(labels: np.ndarray, site: Axis) -> np.ndarray:
     """For each (left, row, column) of a core, the change of the charges that it leads to."""
-    return reduced(labels[:, None, None] + site.charges[:, None] - site.charges, site.moduli)
+    return reduce_charges(labels[:, None, None] + site.charges[:, None] - site.charges, site.moduli)
 
 
-def _by_charge(labels: np.ndarray, site: Axis) -> dict[tuple, list[int]]:
+def _group_by_charge(labels: np.ndarray, site: Axis) -> dict[tuple, list[int]]:
     """Each of those changes, and the rows of the core that lead to it."""
     groups: dict[tuple, list[int]] = {}
     for row, q in enumerate(_changes(labels, site).reshape(-1, labels.shape[1]).tolist()):
@@ -142,7 +148,7 @@ def _by_charge(labels: np.ndarray, site: Axis) -> dict[tuple, list[int]]:
     return groups
 
 
-def _padded(cores: list[np.ndarray]) -> list[np.ndarray]:
+def _pad(cores: list[np.ndarray]) -> list[np.ndarray]:
     """Any operator as one long term of a regular form, with nothing in the outer channels."""
     last = len(cores) - 1
     return [
@@ -151,18 +157,18 @@ def _padded(cores: list[np.ndarray]) -> list[np.ndarray]:
     ]
 
 
-def _unpadded(cores: list[np.ndarray]) -> list[np.ndarray]:
+def _unpad(cores: list[np.ndarray]) -> list[np.ndarray]:
     if any(len(core) == 2 for core in cores[1:]):  # nothing is left
         return [0 * core[:1, :, :, :1] for core in cores]
     cores = [cores[0], *(core[1:-1] for core in cores[1:])]
     return [*(core[..., 1:-1] for core in cores[:-1]), cores[-1]]
 
 
-def typical_change(mpo: MPO, sites: list[Axis]) -> np.ndarray:
+def find_typical_change(mpo: MPO, sites: list[Axis]) -> np.ndarray:
     """What one entry that is far from zero does to the charges. It is found greedily."""
     path, total = np.ones(1), 0 * sites[0].charges[0]
-    for core, site in zip(map(la.in_double, mpo.canonical.cores), sites):
+    for core, site in zip(map(la.to_double, mpo.canonical.cores), sites):
         paths = (path @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
         i, j = divmod(best := int(la.row_norms(paths).argmax()), site.size)
-        path, total = normalized(paths[best])[0], total + site.charges[i] - site.charges[j]
-    return reduced(total, sites[0].moduli)
+        path, total = split_exponent(paths[best])[0], total + site.charges[i] - site.charges[j]
+    return reduce_charges(total, sites[0].moduli)

@@ -43,30 +43,30 @@ def _relative(mpo: MPO, numbers: Scaled) -> np.ndarray:
     return abs(numbers.at(exponent)) / (float(frobenius) or 1.0)
 
 
-def in_reach(mpo: MPO, s: Scaled, more: Scaled | None, taken: Scaled | None) -> bool:
+def is_in_reach(mpo: MPO, s: Scaled, more: Scaled | None, taken: Scaled | None) -> bool:
     """Whether the first of these values would be `certified` if their residuals were zero."""
-    return certified(mpo, s, Scaled(0 * s.mantissas, s.exponent), 0.0, more, taken) > 0
+    return count_certified(mpo, s, Scaled(0 * s.mantissas, s.exponent), 0.0, more, taken) > 0
 
 
-def blur(mpo: MPO, count: int) -> Scaled:
+def bound_gram_rounding(mpo: MPO, count: int) -> Scaled:
     """The most that rounding can hide of a residual that is found from squares."""
     norm, exponent = mpo.frobenius
     return Scaled(norm * _rounding(mpo, count) ** 0.5 * mpo.cancellation, exponent)
 
 
-def dominant(mpo: MPO, s: Scaled, k: int, taken: Scaled | None) -> bool:
+def is_dominant(mpo: MPO, s: Scaled, k: int, taken: Scaled | None) -> bool:
     """Whether the first k Ritz values exceed all that the vectors of `s` can have missed."""
     values = np.concatenate([_relative(mpo, s), _relative(mpo, taken) if taken else []])
     return any(values[k - 1] > bound for bound in _bounds(mpo, values))
 
 
-def unseen(mpo: MPO, s: Scaled) -> float:
+def measure_unexplained(mpo: MPO, s: Scaled) -> float:
     """The Frobenius norm that the values `s` leave unexplained, relative to theirs."""
     found = la.length(_relative(mpo, s))
     return max(1 - found**2, 0.0) ** 0.5 / found if found else np.inf
 
 
-def certified(
+def count_certified(
     mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled | None, taken: Scaled | None
 ) -> int:
     """How many leading values provably equal the largest ones, to within ``tol * ‖s‖``.

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 
-from ..networks import MPS, Isometries, compressed, union
-from ..subspaces import beam
+from ..networks import MPS, Isometries, compress, unite
+from ..subspaces import projection
 from ..sweep import (
     LARGEST_DENSE,
-    AdaptiveUpdate,
-    Partners,
+    AdaptivePolicy,
+    LeftVectors,
     Problem,
     Settings,
     State,
-    first_cap,
-    wider_cap,
+    first_bond_limit,
+    widen_bond_limit,
 )
 from ..tensors import Noise, Scaled
 from ..tensors import linalg as la
-from .extraction import Solution, applied
+from .ritz import Solution, apply_operator
 
 MOST_SWEEPS, STALLED = 16, 0.7
 """The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
@@ -44,7 +44,7 @@ def smallest_from_right(
     assert norm
     solved = State.within(right, (V.left,), False, k, noise, [V])
     (V,), s = solved.vectors, solved.values
-    problem = Partners(
+    problem = LeftVectors(
         mpo,
         "SM",
         excluded=right.excluded,
@@ -57,16 +57,16 @@ def smallest_from_right(
         return State.within(problem, (isometries, V.left), False, k, noise, [None, V])
 
     def solution(state: State) -> Solution:
-        return measure(opened(compressed(state.vectors[0], rule).left).vectors[0], V, s)
+        return measure(opened(compress(state.vectors[0], rule).left).vectors[0], V, s)
 
     # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
     relative = s.at(norm.exponent) / (norm.mantissas[0] or 1.0)
     coarse = min(0.01, rule.delta / (la.length(relative) or rule.delta))
-    rough = rule._replace(delta=coarse, cap=min(rule.cap, 2 * solved.max_bond + 8))
-    parts = [applied(mpo, V, rough, equalize=False).left, *([hint] if hint else [])]
+    rough = rule._replace(delta=coarse, max_bond=min(rule.max_bond, 2 * solved.max_bond + 8))
+    parts = [apply_operator(mpo, V, rough, equalize=False).left, *([hint] if hint else [])]
     if (zeros := int((relative < 10 * tol).sum())) and not right.sector:
-        parts.append(beam.lightest(mpo.adjoint, zeros, 2 * zeros + 8))
-    start = opened(union(*parts))
+        parts.append(projection.keep_lightest(mpo.adjoint, zeros, 2 * zeros + 8))
+    start = opened(unite(*parts))
     best = solution(start)
     if hurried or best.relative_residual(norm) <= tol:
         return best
@@ -74,16 +74,16 @@ def smallest_from_right(
     # Where rounding in AAᴴ hides the values, iterating would fill the bonds with noise.
     are_hidden = relative.max() < la.eps(V.block) ** HIDDEN
     stages = _narrow_stages(settings, k, solved.max_bond) if are_hidden else []
-    state = opened(compressed(start.vectors[0], stages[0].truncation).left) if stages else start
+    state = opened(compress(start.vectors[0], stages[0].truncation).left) if stages else start
     for chosen in *stages, settings:
         for _ in range(MOST_SWEEPS):
             before = best.relative_residual(norm)
             for _ in range(2):
-                state, _ = AdaptiveUpdate(problem, chosen, noise).sweep(state)
+                state, _ = AdaptivePolicy(problem, chosen, noise).sweep(state)
             best = min(best, solution(state), key=lambda x: x.relative_residual(norm))
             if not tol < (after := best.relative_residual(norm)) <= STALLED * before:
                 break
-        is_as_wide = chosen.truncation.cap >= solved.max_bond
+        is_as_wide = chosen.truncation.max_bond >= solved.max_bond
         if after <= tol or (is_as_wide and after < TOO_NARROW * la.length(relative)):
             break
     return best
@@ -91,9 +91,9 @@ def smallest_from_right(
 
 def _narrow_stages(settings: Settings, k: int, bond: int) -> list[Settings]:
     """Settings for exact local solves, under caps that widen until they reach V's `bond`."""
-    caps, rule = [first_cap(k)], settings.truncation
+    caps, rule = [first_bond_limit(k)], settings.truncation
     while caps[-1] < bond:
-        caps.append(min(wider_cap(caps[-1]), bond))
+        caps.append(min(widen_bond_limit(caps[-1]), bond))
     exact = settings._replace(effort=settings.effort._replace(dense=LARGEST_DENSE))
-    affordable = (cap for cap in caps if cap <= min(WIDEST, rule.cap))
-    return [exact._replace(truncation=rule._replace(cap=cap)) for cap in affordable]
+    affordable = (cap for cap in caps if cap <= min(WIDEST, rule.max_bond))
+    return [exact._replace(truncation=rule._replace(max_bond=cap)) for cap in affordable]

@@ -47,7 +47,7 @@ class Trend(NamedTuple):
     """Δ, or zero where it is unknown."""
     changes: tuple[Change, ...] = ()
     """By the last two half sweeps."""
-    hope: Scaled | None = None
+    best_reachable: Scaled | None = None
     """The best score that a spare vector may yet reach."""
 
     def after(self, change: Change, k: int, rounding: Scaled) -> "Trend":
@@ -55,7 +55,7 @@ class Trend(NamedTuple):
         seen = (gains > 100 * rounding.at(exponent)) & (drops > 0)  # smaller gains tell nothing
         known = np.zeros(k) if self.gaps is None else self.gaps.at(exponent)
         gaps = Scaled(np.where(seen, drops / np.where(seen, gains, 1), known), exponent)
-        return Trend(gaps, (*self.changes[-1:], change), self.hope)
+        return Trend(gaps, (*self.changes[-1:], change), self.best_reachable)
 
     def to_come(self, k: int, rounding: float, exponent: int) -> np.ndarray:
         """How far each value will still drift, to judge by its last two moves."""
@@ -116,7 +116,7 @@ class Accuracy(NamedTuple):
             room[: known.number] = np.inf
             sizes[: known.number] = known.next_value.at(exponent)[0]
 
-        hope = -np.inf if trend.hope is None else trend.hope.at(exponent)
+        hope = -np.inf if trend.best_reachable is None else trend.best_reachable.at(exponent)
         doubts = np.maximum(hope - merit(values, request.problem.which), 0)
         beaten = seen[:k] - scores if len(seen) >= k and request.sigma is None else np.zeros(k)
         least_gap = rounding or 1e-300
@@ -226,7 +226,7 @@ def _rounding(request: Request, largest: float, exponent: int) -> float:
     """The rounding of each value. It follows the `largest`, or the terms if those cancel."""
     terms = Scaled(np.ones(1), request.mpo.exponent).at(exponent)[0]
     uncancelled = min(terms, request.mpo.cancellation * largest) if largest else 0
-    return request.value_floor * max(largest, uncancelled)
+    return request.value_rounding * max(largest, uncancelled)
 
 
 def _sizes(request: Request, values: np.ndarray, shift: float, exponent: int) -> np.ndarray:

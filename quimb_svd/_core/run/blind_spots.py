@@ -1,9 +1,9 @@
 """Answers on which restarts would agree whether they are right or not."""
 
-from ..networks import MPS, Braket, Environments, to_end
+from ..networks import MPS, Environments, Sandwich, shift_to_end
 from ..problems import Solution
 from ..search import Evidence
-from ..tensors import EXACT, Scaled, in_common_units
+from ..tensors import EXACT, Scaled, to_common_units
 from ..tensors import linalg as la
 from .progress import Progress
 from .request import UNRESOLVED, Request
@@ -20,7 +20,7 @@ NEW_LEVELS = Evidence(
 )
 
 
-def blind_spot(request: Request, now: Progress, solution: Solution) -> Evidence | None:
+def find_blind_spot(request: Request, now: Progress, solution: Solution) -> Evidence | None:
     """The evidence that stands unless some source is exhaustive."""
     # Sweeps feel nothing where the operator vanishes, so any start there ends on zero.
     if now.hides_weight(request, solution):
@@ -37,9 +37,9 @@ def _unmoved(request: Request, excluded: MPS, solution: Solution) -> bool:
     """
     assert request.norm
     mirror = bool(excluded.right)
-    mpo, X = request.mpo.oriented(mirror), excluded.oriented(mirror)
-    V = to_end(solution.V.oriented(mirror), EXACT)
-    op = Environments.of(Braket(mpo, 0, 1), [X.left, V.left]).effective()
+    mpo, X = request.mpo.orient(mirror), excluded.orient(mirror)
+    V = shift_to_end(solution.V.orient(mirror), EXACT)
+    op = Environments.of(Sandwich(mpo, 0, 1), [X.left, V.left]).effective()
     felt = Scaled(la.row_norms(op.on(V.block)(V.rows) @ la.dag(X.rows)), op.exponent)
-    couplings, residuals, norm = in_common_units(felt, solution.residuals, request.norm)
-    return bool((couplings <= residuals + UNRESOLVED * request.floor * norm).any())
+    couplings, residuals, norm = to_common_units(felt, solution.residuals, request.norm)
+    return bool((couplings <= residuals + UNRESOLVED * request.attainable * norm).any())

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..networks import Sector
-from ..prepare import labelled
-from ..search import covered
+from ..prepare import label_channels
+from ..search import weigh_in_span
 from ..sweep import Hermitian, State
 from ..tensors import Truncation
 from .accuracy import NOISE
@@ -32,13 +32,13 @@ def with_found_charges(request: Request, now: Progress) -> Request:
     bond = _next_bond(request, now)
     if (felt := bond * max(1, mpo.typical_bond / 5) ** 0.2) < BLOCKS_FROM:
         return request
-    if not any(labelled(mpo, sites) for sites in request.likely_charges):
+    if not any(label_channels(mpo, sites) for sites in request.likely_charges):
         felt = bond
     if felt < BLOCKS_FROM * (1 if request.conserves_a_number else PARITY) or not request.symmetric:
         return request
     assert now.best
     accuracy = now.accuracy(request, now.best.values)
-    lost = (request.symmetric.defect - mpo.defect) * accuracy.scale
+    lost = (request.symmetric.operator_error - mpo.operator_error) * accuracy.scale
     if lost > max(accuracy.allowed(request, now.target).min(), NOISE * accuracy.rounding) / 3:
         return request  # what breaks the charges matters to a small value
     charged = replace(request, mpo=request.symmetric)
@@ -53,7 +53,7 @@ def _next_bond(request: Request, now: Progress) -> float:
     growth = min(3, excess**0.2)
     if earlier and now.target.cutoff is not None:  # a fixed cutoff makes the growth die down
         growth = min(growth, bond / earlier[0])
-    return min(now.target.cap, bond * max(1, growth))
+    return min(now.target.max_bond, bond * max(1, growth))
 
 
 def sorted_state(request: Request, state: State, rule: Truncation, residual: float) -> State:
@@ -61,11 +61,11 @@ def sorted_state(request: Request, state: State, rule: Truncation, residual: flo
     V, problem = state.vectors[-1], request.problem
     # What mixes the sectors is mostly error, of the size of the residual, and need not be kept.
     delta = max(rule.delta, 0.03 * residual / len(problem.mpo) ** 0.5)
-    rule = rule._replace(delta=delta, cap=min(rule.cap, 5 * state.max_bond // 4))
-    if (W := Sector(problem.mpo.oriented(state.mirrored).col_axes).sorted(V, rule)) is V:
+    rule = rule._replace(delta=delta, max_bond=min(rule.max_bond, 5 * state.max_bond // 4))
+    if (W := Sector(problem.mpo.orient(state.mirrored).col_axes).project(V, rule)) is V:
         return state
     count = min(state.k + 2, problem.room)
     new = State.within(problem, [W.left], state.mirrored, count, request.noise(7))
     # A wanted vector that truly mixes sectors falls apart into several, which then contend.
-    parts = covered(new, state.first(request.k))[state.k :]
+    parts = weigh_in_span(new, state.first(request.k))[state.k :]
     return new.first(state.k + int((parts > MIXED).sum()))

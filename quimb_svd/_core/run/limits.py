@@ -3,8 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from ..krylov import Effort
-from ..sweep import LARGEST_DENSE, Factored, Hermitian, Settings, first_cap, wider_cap
+from ..krylov import SolverOptions
+from ..sweep import (
+    LARGEST_DENSE,
+    Hermitian,
+    NormalEquations,
+    Settings,
+    first_bond_limit,
+    widen_bond_limit,
+)
 from ..tensors import Truncation
 from .progress import Limits, Progress
 from .request import Request, Target
@@ -32,7 +39,7 @@ SMALL_ON_A_GRID = 1e-4
 
 def settings(request: Request, now: Progress) -> Settings:
     (tol, tightening, stiffness, narrow, blind), target = now.limits, now.target
-    level = min(max(request.reachable(tol) * tightening, 0.2 * request.floor), 0.01)
+    level = min(max(request.reachable(tol) * tightening, 0.2 * request.attainable), 0.01)
     root = math.sqrt(max(1, len(request.mpo) - 1))
     delta = min(CUTOFF * level / stiffness, 0.005) / root
     if target.cutoff is not None:
@@ -40,9 +47,9 @@ def settings(request: Request, now: Progress) -> Settings:
         # bounds the residual, less than the cutoff is discarded once the schedule has run out.
         finer = target.cutoff <= target.tol and target.final and not target.by_change
         delta = min(target.cutoff**0.5, delta if finer else 1.0)
-    rule = Truncation(delta, min(narrow or target.cap, target.cap))
+    rule = Truncation(delta, min(narrow or target.max_bond, target.max_bond))
     reduction = REDUCTION_LOCAL if request.problem.seeks_energies else REDUCTION
-    effort = Effort(
+    effort = SolverOptions(
         min(0.2, LOCAL_TOL / root) * level,
         target.reduction or reduction,
         target.steps or STEPS,
@@ -70,16 +77,18 @@ def next_limits(request: Request, now: Progress) -> Limits:
     settled &= len(now.history) > 1 and not now.target.by_change
     # Among localized particles, a weak hop over several sites hides behind heavier directions.
     blind = settled and max(report.residual, 3 * report.discarded**0.5) < report.measured
-    blind &= report.residual > 0 or not isinstance(request.problem, Factored)  # lost in rounding
-    if settled and not (blind and now.limits.blind < len(EXPANSIONS) - 1):
+    blind &= report.residual > 0 or not isinstance(
+        request.problem, NormalEquations
+    )  # lost in rounding
+    if settled and not (blind and now.limits.expansion_level < len(EXPANSIONS) - 1):
         tightening *= max(0.1, 0.5 * tol / report.measured)  # truncation holds the residual up
     tol, narrow = _next_tol(request, now), _next_narrow(request, now)
-    return Limits(tol, tightening, report.stiffness, narrow, now.limits.blind + blind)
+    return Limits(tol, tightening, report.stiffness, narrow, now.limits.expansion_level + blind)
 
 
 def next_cap(cap: int, residuals: Sequence[float]) -> int:
     """A working cap widens whenever progress slows, also if the cutoff holds the sweeps back."""
-    return wider_cap(cap) if _is_slow(residuals) else cap
+    return widen_bond_limit(cap) if _is_slow(residuals) else cap
 
 
 def _is_slow(residuals: Sequence[float]) -> bool:
@@ -95,7 +104,7 @@ def _next_tol(request: Request, now: Progress) -> float:
     assert now.best
     target, accuracy = now.target, now.accuracy(request, now.best.values)
     tol = min(target.tol, float(accuracy.residuals_for(accuracy.allowed(request, target)).min()))
-    if 1 < (excess := now.shortfall(request)[1]) < math.inf and not target.by_change:
+    if 1 < (excess := now.error_over_tolerance(request)[1]) < math.inf and not target.by_change:
         tol = min(tol, 0.9 * now.recent[-1].measured / excess**0.5)
     # The last one came from rougher values, so it may rise.
     return min(tol, now.tol) if target.by_change else tol
@@ -109,21 +118,23 @@ def _next_narrow(request: Request, now: Progress) -> int | None:
         return None  # its preconditioner does better
     site = max(request.mpo.row_dims + request.mpo.col_dims) ** request.sites
     size = min(LARGEST_DENSE, (NARROW_WORK / len(request.mpo)) ** (1 / 3))
-    if isinstance(request.problem, Factored):  # taller than wide, by the operator's bond squared
+    if isinstance(
+        request.problem, NormalEquations
+    ):  # taller than wide, by the operator's bond squared
         size = min(size, 5000 / request.mpo.max_bond)
     widest, bond, (*earlier, last) = math.isqrt(int(size) // site), now.limits.narrow, now.recent
     slow = _is_slow([x.residual for x in now.recent])
     if bond is None:
-        first = min(first_cap(request.k), widest)
+        first = min(first_bond_limit(request.k), widest)
         # The solver for the smallest values is preconditioned.
         stuck = last.rate > (STUCK - 0.1 if request.problem.which == "SM" else STUCK)
         # Or truncation takes back all that a few steps gain.
-        stuck |= len(earlier) > 2 and last.residual > earlier[-2].residual and not last.capped
+        stuck |= len(earlier) > 2 and last.residual > earlier[-2].residual and not last.at_max_bond
         stuck = (stuck and slow) or _are_too_small(request, now)
         return first if stuck and first > request.k + 3 else None
     # Once the target is met the cap stays, since the checks sweep their candidates in the same way.
-    if bond and slow and max(now.shortfall(request)) > 1:
-        return min(wider_cap(bond), widest) if bond < widest else 0
+    if bond and slow and max(now.error_over_tolerance(request)) > 1:
+        return min(widen_bond_limit(bond), widest) if bond < widest else 0
     return bond
 
 
@@ -132,9 +143,9 @@ def _are_too_small(request: Request, now: Progress) -> bool:
 
     That is so once rounding in AᴴA hides them. On a grid, iterating gains little long before that.
     """
-    if not (isinstance(request.problem, Factored) and request.norm and now.best):
+    if not (isinstance(request.problem, NormalEquations) and request.norm and now.best):
         return False
     largest, norm = abs(now.best.values.at(request.norm.exponent)).max(), request.norm.mantissas[0]
     is_grid = not request.mpo.ends and request.mpo.least_off_diagonal < GRID
-    limit = max(request.floor**0.5, SMALL_ON_A_GRID * is_grid)
-    return bool(request.floor * norm < largest < limit * norm)
+    limit = max(request.attainable**0.5, SMALL_ON_A_GRID * is_grid)
+    return bool(request.attainable * norm < largest < limit * norm)

@@ -2,22 +2,32 @@
 
 import numpy as np
 
-from ..networks import MPO, MPS, Image, Shortcut, Sketch, compressed, joined, orthogonalized, to_end
+from ..networks import (
+    MPO,
+    MPS,
+    AppliedOperator,
+    Shortcut,
+    Sketch,
+    compress,
+    orthogonalize,
+    share_isometries,
+    shift_to_end,
+)
 from ..prepare import equals_adjoint
 from ..problems import (
     Solution,
     as_triplets,
     certificate,
-    left_from_right,
-    measured,
-    orthonormal,
-    ritz_pairs,
-    ritz_triplets,
+    extract_pairs,
+    extract_triplets,
+    measure_triplets,
+    orthonormalize_vectors,
     smallest_from_right,
+    span_left_vectors,
 )
 from ..subspaces import weights
-from ..sweep import Factored, Hermitian, Settings, importance
-from ..tensors import EXACT, Scaled, Truncation, in_common_units
+from ..sweep import Hermitian, NormalEquations, Settings, weigh_vectors
+from ..tensors import EXACT, Scaled, Truncation, to_common_units
 from ..tensors import linalg as la
 from .request import UNRESOLVED, Request
 
@@ -59,13 +69,15 @@ def set_known_zeros(request: Request, solution: Solution) -> Solution:
     """Give the value zero to the vectors that approach a generator's null vectors."""
     if not (known := request.known_zeros):
         return solution
-    values, following = in_common_units(solution.values, known.next_value)
+    values, following = to_common_units(solution.values, known.next_value)
     count = int((values[: known.number] < 0.1 * following).sum())
     if not values[:count].any():
         return solution
     U, V, (s, exponent), mpo = solution.U, solution.V, solution.values, request.mpo
     zeroed = Scaled(s * (np.arange(len(s)) >= count), exponent)
-    found = measured(Image(mpo, U, V), Image(mpo.adjoint, V, U), U, V, zeroed)
+    found = measure_triplets(
+        AppliedOperator(mpo, U, V), AppliedOperator(mpo.adjoint, V, U), U, V, zeroed
+    )
     return _with_defect(request, mpo, found)
 
 
@@ -74,14 +86,16 @@ def _bound_unfound(request: Request, solution: Solution) -> Solution:
 
     The Frobenius norm of the operator beside the vectors bounds that value.
     """
-    values, residuals = in_common_units(solution.values, solution.residuals)
-    noise = values <= np.maximum(NOISE * residuals, UNRESOLVED * request.value_floor * values.max())
+    values, residuals = to_common_units(solution.values, solution.residuals)
+    noise = values <= np.maximum(
+        NOISE * residuals, UNRESOLVED * request.value_rounding * values.max()
+    )
     if not noise.any():
         return solution
     beside = weight_beside(request, solution) or request.mpo.frobenius
     terms = Scaled(np.ones(1), request.mpo.exponent)  # if they cancel, they leave their rounding
-    left, *sizes = in_common_units(beside, solution.values, terms)
-    if left[0] <= UNRESOLVED * request.floor * max(x.max() for x in sizes):
+    left, *sizes = to_common_units(beside, solution.values, terms)
+    if left[0] <= UNRESOLVED * request.attainable * max(x.max() for x in sizes):
         return solution
     return solution._replace(unfound=beside._replace(mantissas=beside.mantissas * noise))
 
@@ -90,11 +104,11 @@ def weight_beside(request: Request, solution: Solution) -> Scaled | None:
     """The Frobenius norm of the operator beside the vectors found and those excluded."""
     vectors = [solution.V, *filter(None, [request.excluded])]
     mirror = not solution.V.left
-    vectors = [to_end(x.oriented(mirror), EXACT) for x in vectors]
-    vectors = joined(*vectors) if request.excluded else vectors
+    vectors = [shift_to_end(x.orient(mirror), EXACT) for x in vectors]
+    vectors = share_isometries(*vectors) if request.excluded else vectors
     V = vectors[0].with_rows(la.concat([x.rows for x in vectors]))
-    return weights.weight_beside(
-        request.mpo.oriented(mirror), V, request.cheapest.spaces(mirror)[1]
+    return weights.measure_weight_outside(
+        request.mpo.orient(mirror), V, request.cheapest.spaces(mirror)[1]
     )
 
 
@@ -112,9 +126,9 @@ def _measure_ritz(
     mpo = problem.mpo
     # Expansion leaves idle directions in the bonds, and an exact residual costs their cube.
     bond = max([1, *vectors[0].bonds])
-    as_swept = sketch and isinstance(problem, Hermitian) and SLIM < bond <= rule.cap
+    as_swept = sketch and isinstance(problem, Hermitian) and SLIM < bond <= rule.max_bond
     if not as_swept:
-        if (weights := importance(problem, values, rule.delta)) is not None:
+        if (weights := weigh_vectors(problem, values, rule.delta)) is not None:
             vectors = tuple(
                 x.with_rows(x.rows * la.like(weights[:, None], x.rows)) for x in vectors
             )
@@ -122,41 +136,43 @@ def _measure_ritz(
     # The sweep's environments no longer fit vectors that are compressed or orthogonalized.
     if sketch and (problem.excluded or not as_swept):
         sketch = sketch._replace(envs=None)
-    if not isinstance(problem, Factored):
+    if not isinstance(problem, NormalEquations):
         quick = None if sketch else _by_squares(request, vectors, values, tol, rule)
         return quick or extracted(request, vectors[0], vectors[-1], rule, sketch)
 
     mirror, noise = len(vectors[0].right) > len(vectors[0].left), request.noise(0)
-    V, candidates = to_end(vectors[0].oriented(mirror), rule), list[Solution]()
+    V, candidates = shift_to_end(vectors[0].orient(mirror), rule), list[Solution]()
 
     def done(solution: Solution) -> bool:
         candidates.append(solution)
         return solution.relative_residual(request.norm) <= tol
 
     def with_left(U: MPS) -> Solution:
-        return extracted(request, U.oriented(mirror), V.oriented(mirror), rule, sketch)
+        return extracted(request, U.orient(mirror), V.orient(mirror), rule, sketch)
 
     def fitted(U: MPS, V: MPS, s: Scaled) -> Solution:
         if request.eigen:
             return separated(request, U, V, mirror, tol, rule)
         if request.excluded or request.excluded_left:
-            return extracted(request, U.oriented(mirror), V.oriented(mirror), rule, sketch)
-        A = mpo.oriented(mirror)
-        found = measured(Image(A, U, V), Image(A.adjoint, V, U), U, V, s)
-        return _with_defect(request, mpo, found).oriented(mirror)
+            return extracted(request, U.orient(mirror), V.orient(mirror), rule, sketch)
+        A = mpo.orient(mirror)
+        found = measure_triplets(
+            AppliedOperator(A, U, V), AppliedOperator(A.adjoint, V, U), U, V, s
+        )
+        return _with_defect(request, mpo, found).orient(mirror)
 
     if request.eigen:
         finished = done(with_left(V)) or hurried
     elif request.norm is None or request.excluded:
-        U = left_from_right(mpo.oriented(mirror), V, rule, noise, problem.sector)
+        U = span_left_vectors(mpo.orient(mirror), V, rule, noise, problem.sector)
         finished = done(with_left(U)) or request.norm is None
     elif partner is not None and len(partner.block) == len(V.block):
-        finished = done(with_left(to_end(partner.oriented(mirror), rule))) or hurried
+        finished = done(with_left(shift_to_end(partner.orient(mirror), rule))) or hurried
     else:
         finished = False
     if not finished and request.norm is not None:
-        hint = partner and to_end(partner.oriented(mirror), rule).left
-        oriented = problem.oriented(mirror)
+        hint = partner and shift_to_end(partner.orient(mirror), rule).left
+        oriented = problem.orient(mirror)
         done(smallest_from_right(oriented, V, tol, settings, noise, hint, hurried, fitted))
     found = min(candidates, key=lambda x: x.relative_residual(request.norm))
     return found._replace(U=found.V, V=found.U) if request.transposed else found
@@ -169,7 +185,9 @@ def _by_squares(
     mpo, plain = request.problem.mpo, all(isinstance(x.block, np.ndarray) for x in vectors)
     if request.which != "LM" or mpo.charges or not plain:
         return None
-    sizes, (blur,) = in_common_units(values, hidden := certificate.blur(mpo, request.k))
+    sizes, (blur,) = to_common_units(
+        values, hidden := certificate.bound_gram_rounding(mpo, request.k)
+    )
     if not tol * abs(sizes).max() > LOOSE * blur:
         return None
     found = extracted(request, vectors[0], vectors[-1], rule, "squares")
@@ -182,7 +200,8 @@ def _by_squares(
 def sketching(request: Request, values: Scaled, spectrum: Scaled | None) -> Sketch | None:
     """For a sketch of the residual. None where a proof or the values rest on the exact one."""
     if request.which == "SM" or (
-        request.which == "LM" and certificate.in_reach(request.mpo, values, spectrum, request.taken)
+        request.which == "LM"
+        and certificate.is_in_reach(request.mpo, values, spectrum, request.taken)
     ):
         return None
     return request.sketch()
@@ -196,35 +215,37 @@ def extracted(
     mpo, barred, mirror, excluded = request.problem.mpo, None, False, request.excluded
     if some := excluded or request.excluded_left:
         mirror = bool(some.right)
-        mpo, V = mpo.oriented(mirror), orthonormal(to_end(V.oriented(mirror)))
-        U = V if hermitian else orthonormal(to_end(U.oriented(mirror)))
+        mpo, V = mpo.orient(mirror), orthonormalize_vectors(shift_to_end(V.orient(mirror)))
+        U = V if hermitian else orthonormalize_vectors(shift_to_end(U.orient(mirror)))
         if not hermitian and request.excluded_left:
-            U = orthogonalized(U, request.excluded_left.oriented(mirror), rule)
+            U = orthogonalize(U, request.excluded_left.orient(mirror), rule)
     if excluded:
-        V = orthogonalized(V, excluded.oriented(mirror), rule)
+        V = orthogonalize(V, excluded.orient(mirror), rule)
         slim = Truncation(30 * la.eps(V.block), max([1, *V.bonds]))
         # On shared isometries the excluded vectors are plain rows.
-        V, shared = joined(V, excluded.oriented(mirror))
+        V, shared = share_isometries(V, excluded.orient(mirror))
         barred = shared.rows
     if hermitian:
-        found = ritz_pairs(mpo, V, which, barred, shortcut)
+        found = extract_pairs(mpo, V, which, barred, shortcut)
     else:
-        found = ritz_triplets(mpo, U, V, which, barred, shortcut)
+        found = extract_triplets(mpo, U, V, which, barred, shortcut)
     if excluded:
-        V = compressed(found.V, slim)
+        V = compress(found.V, slim)
         found = found._replace(U=V if hermitian else found.U, V=V)
     if hermitian and not request.eigen:
         found = as_triplets(mpo, found, equals_adjoint(request.mpo), shortcut)
-    return _with_defect(request, mpo, found).oriented(mirror)
+    return _with_defect(request, mpo, found).orient(mirror)
 
 
 def _with_defect(request: Request, mpo: MPO, found: Solution) -> Solution:
     """With residuals that allow for what preparing the operator has dropped."""
-    if mpo.defect <= 10 * la.eps(found.V.block):
+    if mpo.operator_error <= 10 * la.eps(found.V.block):
         return found
     residuals, exponent = found.residuals
     scale = max(abs(x.at(exponent)).max() for x in (found.values, request.norm or mpo.rms))
-    return found._replace(residuals=Scaled(np.hypot(residuals, mpo.defect * scale), exponent))
+    return found._replace(
+        residuals=Scaled(np.hypot(residuals, mpo.operator_error * scale), exponent)
+    )
 
 
 def separated(
@@ -234,22 +255,22 @@ def separated(
 
     Where σ + d and σ − d are both eigenvalues, v may be any mixture. Then u is the other one.
     """
-    U, V = joined(U, V)
-    both = V.with_rows(la.concat([U.rows, V.rows])).orthonormalized(max(tol, 1e-8) ** 0.5 / 10)
-    both = both.oriented(mirror)
+    U, V = share_isometries(U, V)
+    both = V.with_rows(la.concat([U.rows, V.rows])).orthonormalize(max(tol, 1e-8) ** 0.5 / 10)
+    both = both.orient(mirror)
     _, W, w, r, *_ = extracted(request, both, both, rule)
-    nearest = np.sort(np.hypot.reduce(in_common_units(w, r)).argsort()[: request.k])
-    W = compressed(W.with_rows(W.rows[nearest.tolist()]), rule._replace(delta=rule.delta / 3))
+    nearest = np.sort(np.hypot.reduce(to_common_units(w, r)).argsort()[: request.k])
+    W = compress(W.with_rows(W.rows[nearest.tolist()]), rule._replace(delta=rule.delta / 3))
     return extracted(request, W, W, rule)
 
 
 def _slimmest(mpo: MPO, vectors: tuple[MPS, ...], rule: Truncation) -> tuple[MPS, ...]:
     """The same vectors on small bonds, which may be k times smaller with the block elsewhere."""
-    vectors = tuple(compressed(mps, rule) for mps in vectors)
+    vectors = tuple(compress(mps, rule) for mps in vectors)
     bond = max(size for mps in vectors for size in [1, *mps.bonds])
     V = vectors[-1]
     if mpo.typical_bond * bond < TURN or len(V.block) == 1 or (V.left and V.right):
         return vectors
-    turn, rule = bool(V.left), rule._replace(cap=int(0.8 * bond) + 1, quick=True)
-    turned = tuple(to_end(mps.oriented(turn), rule).oriented(turn) for mps in vectors)
-    return turned if all(max(mps.bonds, default=0) < rule.cap for mps in turned) else vectors
+    turn, rule = bool(V.left), rule._replace(max_bond=int(0.8 * bond) + 1, quick=True)
+    turned = tuple(shift_to_end(mps.orient(turn), rule).orient(turn) for mps in vectors)
+    return turned if all(max(mps.bonds, default=0) < rule.max_bond for mps in turned) else vectors

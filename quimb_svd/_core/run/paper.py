@@ -13,16 +13,16 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..krylov import Effort
-from ..networks import MPS, EffectiveOperator, truncated_svd
+from ..krylov import SolverOptions
+from ..networks import MPS, EffectiveOperator, truncate_block
 from ..search import Evidence
-from ..sweep import Growth, Problem, Report, Settings, Step, expanded, half_sweep
+from ..sweep import Growth, LocalSolution, Problem, Report, Settings, expand, half_sweep
 from ..tensors import Cut, Noise, Tensor, Truncation
 from .progress import Best, Progress
 from .proofs import plain_evidence
 from .request import Request
-from .starts import guessed_state, random_state, within_cap
-from .stopping import at_floor, stalled
+from .states import fit_to_max_bond, guessed_state, random_state
+from .stopping import is_at_rounding, is_stalled
 
 FIRST_SWEEP = 100
 """The first half sweep truncates this much more."""
@@ -35,28 +35,28 @@ class PaperUpdate(NamedTuple):
     settings: Settings
     noise: Noise
 
-    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> Step:
+    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> LocalSolution:
         return self.problem.solve(ops, guesses, self.settings.effort, self.noise)
 
-    def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
+    def truncate(self, mps: MPS, step: LocalSolution, side: int) -> Cut:
         rule, source = self.settings.truncation, step.sources[side]
         assert source
         # The paper needs k ≥ 2, since only the block index lets ALS grow a bond. In a sector even
         # that brings no new charge to a bond.
-        cut = truncated_svd(mps, rule)
+        cut = truncate_block(mps, rule)
         if len(mps.block) == 1 or self.problem.sector:
-            count = min(self.settings.expansion, rule.cap - cut.bond)
-            return expanded(cut, *source, Growth(count, count), self.noise)
+            count = min(self.settings.expansion, rule.max_bond - cut.bond)
+            return expand(cut, *source, Growth(count, count), self.noise)
         return cut
 
 
 def settings(request: Request, now: Progress) -> Settings:
     """δ = ε / √(N − 1), and local problems solved in full."""
-    epsilon = max(request.reachable(now.tol) * 0.1**now.restarts, 0.2 * request.floor)
+    epsilon = max(request.reachable(now.tol) * 0.1**now.restarts, 0.2 * request.attainable)
     delta = epsilon / math.sqrt(max(1, len(request.mpo) - 1)) * (1 if now.recent else FIRST_SWEEP)
     delta = min(delta, 0.1) if now.target.cutoff is None else now.target.cutoff**0.5
-    rule = Truncation(delta, now.target.cap)
-    return Settings(request.sites, rule, Effort(request.floor), 4)
+    rule = Truncation(delta, now.target.max_bond)
+    return Settings(request.sites, rule, SolverOptions(request.attainable), 4)
 
 
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
@@ -66,7 +66,7 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     elif now.state is None and now.guess is not None:
         chosen = settings(request, now)
         state = guessed_state(request, now.guess, chosen.truncation)
-        state = within_cap(request, state, chosen.truncation, request.k)
+        state = fit_to_max_bond(request, state, chosen.truncation, request.k)
         return _judged(request, now.after(request, state, Report(1.0, 0.0, False), chosen, True))
     assert now.state is not None
 
@@ -74,11 +74,11 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     update = PaperUpdate(request.problem, chosen, noise)
     state, report = half_sweep(request.problem, now.state, update, request.sites)
     new = now.after(request, state, report, chosen, measuring=len(now.recent) % 2 == 1)
-    if report.capped or now.restarts:
+    if report.at_max_bond or now.restarts:
         new = new.keeping(now.best, request)
 
     failed = new.recent[-1].measured > request.reachable(now.tol)
-    stuck = now.target.final and stalled(request, new)
+    stuck = now.target.final and is_stalled(request, new)
     if failed and (stuck or len(new.recent) >= RESTART_AFTER):
         restarts = now.restarts + 1
         return new.afresh()._replace(state=random_state(request, restarts), restarts=restarts)
@@ -87,8 +87,8 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
 
 def _judged(request: Request, now: Progress) -> Progress:
     """The paper stops on the residual, and has no search. Here the values need their digits too."""
-    now = now._replace(stalled=at_floor(request, now))
-    residual, excess = now.shortfall(request)
+    now = now._replace(stalled=is_at_rounding(request, now))
+    residual, excess = now.error_over_tolerance(request)
     if residual <= 1 < excess:
         return now.aiming_at(min(now.tol, now.recent[-1].measured / excess**0.5))
     if residual <= 1 and now.best and now.best.solution:

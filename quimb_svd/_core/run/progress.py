@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from ..networks import MPS, Braket, Environments, to_end
+from ..networks import MPS, Environments, Sandwich, shift_to_end
 from ..problems import Solution
-from ..search import Candidate, Evidence
-from ..sweep import Factored, Report, Settings, State
+from ..search import Attempt, Evidence
+from ..sweep import NormalEquations, Report, Settings, State
 from ..tensors import Scaled
 from ..tensors import linalg as la
 from .accuracy import Accuracy, Trend, excesses
 from .measurement import measure, sketching
 from .request import Request, Target
-from .starts import Guess
+from .states import Guess
 
 if TYPE_CHECKING:
     from .null_space import Stage
@@ -74,7 +74,7 @@ class Limits(NamedTuple):
     stiffness: float = 1.0
     narrow: int | None = None
     """A working cap on the bonds: None before the narrow sweeps, and 0 after them."""
-    blind: int = 0
+    expansion_level: int = 0
     """Half sweeps that left a residual which neither their sites nor their cuts account for."""
 
 
@@ -92,12 +92,12 @@ class Progress(NamedTuple):
     first: int = 0
     """The first of those since the target or the basin last changed."""
     trend: Trend = Trend()
-    capped: bool = False
+    at_max_bond: bool = False
     stalled: bool = False
     """Whether the schedule has given up."""
     restarts: int = 0
     """Of the paper's schedule."""
-    candidates: tuple[Candidate, ...] = ()
+    candidates: tuple[Attempt, ...] = ()
     dropped: tuple[State, ...] = ()
     """Close spares that the sweeps no longer carry."""
     saw_a_tie: bool = False
@@ -152,7 +152,7 @@ class Progress(NamedTuple):
         within its allowed error of zero, since a better U could not change that value. The
         sweeps must still count it, because their cuts would lift it again.
         """
-        if not isinstance(request.problem, Factored):
+        if not isinstance(request.problem, NormalEquations):
             return self.tol
         accuracy = self.accuracy(request, values)
         allowed = accuracy.allowed(request, self.target)
@@ -189,17 +189,17 @@ class Progress(NamedTuple):
 
     def awaits_schedule(self, request: Request) -> bool:
         """Whether the energies may have settled only because the schedules have not run out."""
-        if not (self.history and self.best) or self.best.residual(request) <= request.floor:
+        if not (self.history and self.best) or self.best.residual(request) <= request.attainable:
             return False
-        at_cap = self.capped or max([1, *self.history[-1].bonds]) >= self.target.cap
+        at_cap = self.at_max_bond or max([1, *self.history[-1].bonds]) >= self.target.max_bond
         return self.target.cutoff_will_fall or (self.target.cap_will_rise and at_cap)
 
-    def shortfall(self, request: Request) -> tuple[float, float]:
+    def error_over_tolerance(self, request: Request) -> tuple[float, float]:
         """The best vectors' residual and worst value error, each over what the target allows."""
         if not (solution := self.best and self.best.solution):
             return math.inf, math.inf
         accuracy = self.accuracy(request, solution.values)
-        allowed = accuracy.allowed(request, self.target, self.stalled and not self.capped)
+        allowed = accuracy.allowed(request, self.target, self.stalled and not self.at_max_bond)
         residual = solution.relative_residual(request.norm) / (self.target.tol or 1e-300)
         if self.target.by_change:
             change = math.inf if self.awaits_schedule(request) else self.change
@@ -211,13 +211,15 @@ class Progress(NamedTuple):
     ) -> "Progress":
         """Take down a half sweep, with its true residual if `measuring`."""
         # One vector on one site loses nothing.
-        cuts = report.capped and state.k * settings.sites > 1
+        cuts = report.at_max_bond and state.k * settings.sites > 1
         top = (report.peak if cuts and report.peak else state).first(request.k)
         best = Best(top.upright, top.values, settings, None, self.partner)
         if measuring:
             best = self.measured(request, best, envs=top.envs[0] if top.envs else None)
-        new = self.with_best(request, best, report)._replace(state=state, capped=report.capped)
-        if best.solution and isinstance(request.problem, Factored) and request.norm:
+        new = self.with_best(request, best, report)._replace(
+            state=state, at_max_bond=report.at_max_bond
+        )
+        if best.solution and isinstance(request.problem, NormalEquations) and request.norm:
             fitted = best.solution.V if request.transposed else best.solution.U
             return new._replace(partner=None if request.eigen else fitted)
         return new
@@ -246,9 +248,9 @@ class Progress(NamedTuple):
         assert self.best is not None
         if old is None or self.recent[-1].measured <= request.reachable(self.tol):
             return self
-        if not self.target.by_change and max(self.shortfall(request)) <= 1:
+        if not self.target.by_change and max(self.error_over_tolerance(request)) <= 1:
             return self
-        fits = all(bond <= self.target.cap for mps in old.vectors for bond in mps.bonds)
+        fits = all(bond <= self.target.max_bond for mps in old.vectors for bond in mps.bonds)
         worse = request.problem.gain(old.values, self.best.values) < 0
         return self._replace(best=old) if fits and worse else self
 
@@ -258,8 +260,8 @@ def _signed(request: Request, best: Best) -> np.ndarray:
     if best.solution:
         return best.solution.values.at(0)
     mirror = not best.vectors[0].left
-    V = to_end(best.vectors[0].oriented(mirror), best.settings.truncation)
-    mpo = request.mpo.oriented(mirror)
-    op = Environments.of(Braket(mpo, 0, 0), [V.left]).effective().on(V.block)
-    values = la.host(la.eigh(V.rows.conj() @ op(V.rows).T)[0])
+    V = shift_to_end(best.vectors[0].orient(mirror), best.settings.truncation)
+    mpo = request.mpo.orient(mirror)
+    op = Environments.of(Sandwich(mpo, 0, 0), [V.left]).effective().on(V.block)
+    values = la.to_host(la.eigh(V.rows.conj() @ op(V.rows).T)[0])
     return Scaled(values[abs(values).argsort()], op.exponent).at(0)

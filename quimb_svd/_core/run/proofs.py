@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..krylov import merit
-from ..problems import Solution, certified
+from ..problems import Solution, count_certified
 from ..search import Evidence
-from ..subspaces import beam
-from ..tensors import Scaled, in_common_units
+from ..subspaces import projection
+from ..tensors import Scaled, to_common_units
 from ..tensors import linalg as la
 from .measurement import weight_beside
 from .progress import Progress
@@ -20,7 +20,7 @@ def proven_count(request: Request, now: Progress, solution: Solution) -> int:
     if request.which != "LM" or not solution.exact:
         return 0
     tol = request.reachable(min(now.target.tol, max(now.tol, solution.relative_residual(None))))
-    return certified(
+    return count_certified(
         request.mpo, solution.values, solution.residuals, tol, now.spectrum, request.taken
     )
 
@@ -29,10 +29,12 @@ def plain_evidence(request: Request, now: Progress, solution: Solution) -> Evide
     """For a solution that has met its target."""
     k, tol = request.k, request.reachable(now.tol)
     if now.spectrum is not None:  # the search's values bound the true ones
-        known = in_common_units(now.spectrum, solution.values, request.norm or now.spectrum)
+        known = to_common_units(now.spectrum, solution.values, request.norm or now.spectrum)
         seen, found, norm = (merit(x, request.which) for x in known)
         tol = max(tol, solution.relative_residual(request.norm))
-        margin = (3 * tol * k**0.5 + 100 * request.floor) * max(abs(seen).max(), abs(norm).max())
+        margin = (3 * tol * k**0.5 + 100 * request.attainable) * max(
+            abs(seen).max(), abs(norm).max()
+        )
         if (seen[:k] - found).max() > margin:
             return Evidence(
                 "doubtful", "These are not the extreme values. The search saw better ones", "cap"
@@ -85,8 +87,8 @@ def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
     """
     mpo, accuracy = request.mpo, now.accuracy(request, solution.values)
     asked = min(*accuracy.allowed(request, now.target), now.target.tol * (accuracy.scale or 1.0))
-    margin = Scaled(np.array([max(asked, request.floor * accuracy.scale)]), accuracy.exponent)
-    found, known, allowed, (frobenius,), taken = in_common_units(
+    margin = Scaled(np.array([max(asked, request.attainable * accuracy.scale)]), accuracy.exponent)
+    found, known, allowed, (frobenius,), taken = to_common_units(
         solution.values,
         now.spectrum or solution.values,
         margin,
@@ -95,7 +97,7 @@ def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
     )
     others = np.sort(abs(known))[::-1][len(found) :]
     rest = frobenius**2 - la.length(np.concatenate([found, others, taken])) ** 2
-    blur = (beam.resolution(mpo) * frobenius) ** 2 * mpo.cancellation
+    blur = (projection.resolution(mpo) * frobenius) ** 2 * mpo.cancellation
     if abs(rest) + blur <= allowed[0] * (allowed[0] + 2 * found[-1]):
         return True
     if abs(rest) > blur:
@@ -103,5 +105,5 @@ def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
     # The squares have too few digits. What lies beside the vectors bounds all other values.
     if (beside := weight_beside(request, solution)) is None:
         return False
-    left, found, allowed, r = in_common_units(beside, solution.values, margin, solution.residuals)
+    left, found, allowed, r = to_common_units(beside, solution.values, margin, solution.residuals)
     return bool(left[0] <= found[-1] + allowed[0] + la.length(r))

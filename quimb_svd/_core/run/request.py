@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..krylov import LocalSolver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
-from ..networks import MPO, MPS, Sector, Sketch, as_rows, to_end
-from ..prepare import conserving, estimates, likely_charges
-from ..problems import KnownZeros, find_known_zeros, singular_on
-from ..subspaces import beam
-from ..sweep import Factored, Hermitian, Problem, Singular, State
-from ..tensors import Axis, Charge, Noise, Scaled, Truncation, in_common_units
+from ..krylov import Solver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
+from ..networks import MPO, MPS, Sector, Sketch, as_rows, shift_to_end
+from ..prepare import detect_charges, estimates, list_likely_charges
+from ..problems import KnownZeros, find_known_zeros, svd_on_span
+from ..subspaces import projection
+from ..sweep import Hermitian, NormalEquations, Problem, Singular, State
+from ..tensors import Axis, Charge, Noise, Scaled, Truncation, to_common_units
 from ..tensors import linalg as la
 
 DEFAULT_TOL = 1e-6
@@ -25,7 +25,7 @@ class Target(NamedTuple):
     tol: float
     """A bound on the residual, and on the relative error of each value. It is infinite if only the
     values are wanted: to within `value_tol`, or else to the digits of the default."""
-    cap: int
+    max_bond: int
     cutoff: float | None = None
     """A fixed discarded weight, in place of one that follows from `tol`."""
     final: bool = True
@@ -85,9 +85,9 @@ class Request:
         return 2 if self.method.startswith("mals") else 1
 
     @property
-    def floor(self) -> float:
+    def attainable(self) -> float:
         """The least relative residual that rounding is sure to allow."""
-        return max(self.rounding, 1.1 * self.mpo.defect)
+        return max(self.rounding, 1.1 * self.mpo.operator_error)
 
     @property
     def rounding(self) -> float:
@@ -95,20 +95,21 @@ class Request:
         return 5 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + 3) ** 0.5
 
     @property
-    def value_floor(self) -> float:
+    def value_rounding(self) -> float:
         """The rounding of a value, relative to the largest. Long sums in a core add to it."""
         longest = max(len(core) * max(core.shape[1:3]) for core in self.mpo.cores)
         return (
-            2 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + longest / 4) ** 0.5 + self.mpo.defect
+            2 * la.eps(self.mpo.cores[0]) * (len(self.mpo) + longest / 4) ** 0.5
+            + self.mpo.operator_error
         )
 
     @property
     def default_tol(self) -> float:
         """A round number well above the residual that rounding allows."""
-        return max(DEFAULT_TOL, float(f"{4 * self.floor:.0e}"))
+        return max(DEFAULT_TOL, float(f"{4 * self.attainable:.0e}"))
 
     def reachable(self, tol: float) -> float:
-        return max(tol, self.floor)
+        return max(tol, self.attainable)
 
     @property
     def transposed(self) -> bool:
@@ -124,7 +125,7 @@ class Request:
         if self.excluded and self.held:
             exact = Truncation(30 * la.eps(self.excluded.block))
             given["held"] = tuple(
-                to_end(self.excluded.oriented(x), exact).left for x in (False, True)
+                shift_to_end(self.excluded.orient(x), exact).left for x in (False, True)
             )
         problem = Singular(self.mpo, self.which, **given)
         if self.which == "SM":
@@ -133,7 +134,7 @@ class Request:
             given["excluded_left"] = self.excluded_left and as_rows(self.excluded_left)
             if self.transposed and self.sector is not None:
                 given["sector"] = problem.spaces()[0].total
-            return Factored(self.mpo.adjoint if self.transposed else self.mpo, "SM", **given)
+            return NormalEquations(self.mpo.adjoint if self.transposed else self.mpo, "SM", **given)
         return Hermitian(self.mpo, self.which, **given) if self.eigen or self.hermitian else problem
 
     @cached_property
@@ -141,7 +142,7 @@ class Request:
         """Whether singular values may be had from eigenvalues."""
         if self.excluded is not None or (self.mpo.charges and not self.mpo.charges.is_neutral):
             return False
-        return estimates.asymmetry(self.mpo, self.floor) <= self.floor
+        return estimates.asymmetry(self.mpo, self.attainable) <= self.attainable
 
     @cached_property
     def _end_nearest_zero(self) -> str | None:
@@ -149,20 +150,20 @@ class Request:
         if self.indefinite or self.init != "auto" or self.sector is not None or not self.hermitian:
             return None
         end = "SA" if self.mpo.constant.mantissas[0].real > 0 else "LA"
-        isometries = beam.extremal(self.mpo, 1, 8, end, Sector(self.mpo.col_dims))
+        isometries = projection.keep_extremal(self.mpo, 1, 8, end, Sector(self.mpo.col_dims))
         state = State.within(Hermitian(self.mpo, end), [isometries], False, 1, self.noise(8))
         return None if self.crosses_zero(state.values, end) else end
 
     def crosses_zero(self, values: Scaled, end: str) -> bool:
         assert self.norm
-        found, norm = in_common_units(values, self.norm)
-        return bool(merit(found, end).max() > self.floor * norm[0])
+        found, norm = to_common_units(values, self.norm)
+        return bool(merit(found, end).max() > self.attainable * norm[0])
 
     @cached_property
     def problem(self) -> Problem:
         problem = self.cheapest
         if self.which == "LM" and self.method != "auto":
-            kind = Factored if "eig" in self.method else Singular
+            kind = NormalEquations if "eig" in self.method else Singular
             problem = kind(
                 self.mpo, "LM", sector=self.sector, excluded=problem.excluded, held=problem.held
             )
@@ -173,7 +174,7 @@ class Request:
     @cached_property
     def norm(self) -> Scaled | None:
         """The scale for residuals, where the values themselves may be small."""
-        return None if self.which == "LM" else estimates.norm_estimate(self.mpo)
+        return None if self.which == "LM" else estimates.estimate_norm(self.mpo)
 
     @cached_property
     def known_zeros(self) -> KnownZeros | None:
@@ -181,7 +182,7 @@ class Request:
         if self.which != "SM" or self.eigen or self.excluded or self.mpo.is_zero:
             return None
         assert self.norm
-        level = self.norm._replace(mantissas=UNRESOLVED * self.value_floor * self.norm.mantissas)
+        level = self.norm._replace(mantissas=UNRESOLVED * self.value_rounding * self.norm.mantissas)
         return find_known_zeros(self.mpo, self.sector, self.k, level, self.seed)
 
     @property
@@ -193,11 +194,11 @@ class Request:
     @cached_property
     def symmetric(self) -> MPO | None:
         """The operator with the charges that it is seen to conserve."""
-        return conserving(self.mpo, self.breach) if self.seeks_charges else None
+        return detect_charges(self.mpo, self.breach) if self.seeks_charges else None
 
     @property
     def likely_charges(self) -> list[list[Axis]]:
-        return likely_charges(self.mpo, self.breach) if self.seeks_charges else []
+        return list_likely_charges(self.mpo, self.breach) if self.seeks_charges else []
 
     @property
     def conserves_a_number(self) -> bool:
@@ -210,7 +211,7 @@ class Request:
         if self.excluded is None or self.which != "LM":
             return None
         mirror = bool(self.excluded.right)
-        return singular_on(self.mpo.oriented(mirror), self.excluded.oriented(mirror))[0]
+        return svd_on_span(self.mpo.orient(mirror), self.excluded.orient(mirror))[0]
 
     def sketch(self) -> Sketch:
         return Sketch(self.noise(10))
@@ -219,8 +220,8 @@ class Request:
         return Noise((self.seed, *stream), self.mpo.cores[0])
 
 
-ARPACK: dict[type, LocalSolver] = {
+ARPACK: dict[type, Solver] = {
     Singular: arpack_triplets,
     Hermitian: arpack_eigenpairs,
-    Factored: arpack_gram_triplets,
+    NormalEquations: arpack_gram_triplets,
 }

@@ -5,12 +5,12 @@ from dataclasses import replace
 from types import ModuleType
 
 from ..problems import Solution
-from . import paper, tuned
+from . import adaptive, paper
 from .found_charges import with_found_charges
 from .limits import first_tol
 from .progress import Best, Progress, Record
 from .request import Request, Target
-from .starts import guessed_state, random_state, turned_back
+from .states import guessed_state, random_state, turn_back
 
 
 class Run:
@@ -22,7 +22,7 @@ class Run:
         """A module with the functions `settings` and `advance`."""
         r = self.request
         published = r.method != "auto" and r.init == "random" and r.local_solver == "arpack"
-        return paper if published else tuned
+        return paper if published else adaptive
 
     def advance(self, target: Target, direction: str | None = None) -> Record:
         """Do one half sweep, to the "L" or "R" or else back the way that the last one came."""
@@ -35,8 +35,8 @@ class Run:
             now = now._replace(state=random_state(request, 0))
         if direction and now.state and now.state.mirrored == (direction == "L"):
             rule = self._schedule.settings(request, now).truncation
-            now = now._replace(state=turned_back(request, now.state, rule))
-        if now.state and now.history and self._schedule is tuned:
+            now = now._replace(state=turn_back(request, now.state, rule))
+        if now.state and now.history and self._schedule is adaptive:
             request = with_found_charges(request, now)
         new = self._schedule.advance(request, now, self._keep)
         record = replace(new.history[-1], seconds=time.perf_counter() - began)
@@ -57,7 +57,7 @@ class Run:
     def converged(self, target: Target) -> bool:
         """Whether the best vectors have been checked, and meet this target too."""
         now = self.progress.under(target)
-        met = max(now.shortfall(self.request)) <= 1
+        met = max(now.error_over_tolerance(self.request)) <= 1
         return met and now.evidence is not None and not target.by_change
 
     @property

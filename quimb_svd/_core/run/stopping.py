@@ -49,7 +49,7 @@ def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
     if last and last[0].measured < math.inf:
         estimate = max(estimate, min(last[0].measured, 3 * estimate))
     promising = estimate * rate <= max(1, 3 * report.stiffness) * tol
-    return promising and (not report.capped or estimate <= 10 * tol)
+    return promising and (not report.at_max_bond or estimate <= 10 * tol)
 
 
 def _has_reached_its_zeros(request: Request, accuracy: Accuracy, allowed: np.ndarray) -> bool:
@@ -65,7 +65,7 @@ def _has_bottomed_out(request: Request, now: Progress, accuracy: Accuracy) -> bo
     if _has_halved(accuracy, np.sum(moves, 0)) and not request.known_zeros:
         return False
     are_zero = not request.eigen and accuracy.zeros.all()
-    return bool(are_zero or moves[-1].max() <= request.floor * accuracy.scale)
+    return bool(are_zero or moves[-1].max() <= request.attainable * accuracy.scale)
 
 
 def _has_halved(accuracy: Accuracy, moves: np.ndarray) -> bool:
@@ -89,18 +89,18 @@ def is_contested(request: Request, now: Progress) -> bool:
     return bool(accuracy.doubts[-1] > 10 * accuracy.margin(request, now.target, solution.residuals))
 
 
-def stalled(request: Request, now: Progress) -> bool:
+def is_stalled(request: Request, now: Progress) -> bool:
     """Whether more half sweeps would be wasted."""
     recent, last = now.recent, now.recent[-1]
-    if len(recent) <= (window := WINDOW // 2 if last.capped else WINDOW):
+    if len(recent) <= (window := WINDOW // 2 if last.at_max_bond else WINDOW):
         return False
     # Values err by about the square of the residual, and by rounding. Less leads nowhere.
-    worthwhile = 0.01 * last.residual**2 + request.floor
+    worthwhile = 0.01 * last.residual**2 + request.attainable
     accuracy = now.accuracy(request, last.values)
     worthwhile += request.k * accuracy.rounding / (accuracy.distances.sum() or math.inf)
     if request.problem.gain(recent[-window - 1].values, last.values) > worthwhile:
         return False
-    if last.capped and last.stiffness * last.discarded**0.5 > 100 * request.reachable(now.tol):
+    if last.at_max_bond and last.stiffness * last.discarded**0.5 > 100 * request.reachable(now.tol):
         return True  # the cap alone rules the target out
     # A start has no estimate, and one that follows an exact start comes second.
     estimates = [math.inf if math.isnan(x.residual) else x.residual for x in recent[1:]]
@@ -110,6 +110,6 @@ def stalled(request: Request, now: Progress) -> bool:
     )
 
 
-def at_floor(request: Request, now: Progress) -> bool:
+def is_at_rounding(request: Request, now: Progress) -> bool:
     """Whether the half sweep before the last left mere rounding, so that only noise can follow."""
-    return len(now.recent) > 1 and now.recent[-2].measured <= request.floor
+    return len(now.recent) > 1 and now.recent[-2].measured <= request.attainable

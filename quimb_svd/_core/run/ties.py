@@ -29,8 +29,10 @@ def widen_for_ties(
     if now.evidence and now.evidence.level == "proven":
         return errors
     values = solution.values.at(accuracy.exponent)
-    if now.trend.hope is not None:  # the next level, as far as the spare vectors have shown it
-        gaps = merit(values, request.problem.which) - now.trend.hope.at(accuracy.exponent)
+    if (
+        now.trend.best_reachable is not None
+    ):  # the next level, as far as the spare vectors have shown it
+        gaps = merit(values, request.problem.which) - now.trend.best_reachable.at(accuracy.exponent)
         squares = (SLOW_PART * solution.residuals.at(accuracy.exponent)) ** 2
         errors = np.maximum(errors, np.minimum(squares / np.maximum(gaps, 1e-300), width))
 

@@ -2,7 +2,7 @@
 
 from .evidence import Evidence
 from .findings import ORIGIN
-from .following import FLAT
-from .interface import Candidate, Search, covered
-from .loop import checked
-from .opening import opened
+from .initialization import initialize
+from .interface import Attempt, Search, weigh_in_span
+from .refinement import FLAT
+from .verification import verify

@@ -81,7 +81,7 @@ def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Ex
     X: np.ndarray = np.zeros((n, 0))
     Y: np.ndarray | None = X
     if problem.excluded:
-        X = la.orthonormal(np.vstack([to_rows(x, cols) for x in problem.excluded]).T)
+        X = la.orthonormalize(np.vstack([to_rows(x, cols) for x in problem.excluded]).T)
         # The images of A·P are orthogonal to A⁻ᴴ X.
         if (Y := X if eigen else _orthonormal_solution(solve, X, 2)) is None:
             return None
@@ -106,8 +106,8 @@ def _without(columns: np.ndarray, basis: np.ndarray) -> np.ndarray:
 def _orthonormal_solution(solve: Solve, columns: np.ndarray, mode: int) -> np.ndarray | None:
     """A basis for the solutions, or None if the inverse has overflowed."""
     with np.errstate(over="ignore", invalid="ignore"):
-        solutions = la.unit_rows(solve(columns, mode).T).T
-    return la.orthonormal(solutions) if np.isfinite(solutions).all() else None
+        solutions = la.normalize_rows(solve(columns, mode).T).T
+    return la.orthonormalize(solutions) if np.isfinite(solutions).all() else None
 
 
 def _bordered(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .interface import Candidate, Kind
+from .interface import Attempt, Kind
 
 RANDOM = 2 / 3
 """The vote of a random start, once they have ended on different vectors."""
@@ -19,7 +19,7 @@ class Evidence(NamedTuple):
 
 
 class Finding(NamedTuple):
-    candidate: Candidate
+    candidate: Attempt
     found: np.ndarray
     """How much of each of the k vectors it has."""
 
@@ -45,7 +45,7 @@ def guided_votes(findings: Sequence[Finding]) -> np.ndarray:
     return np.sum([np.minimum(times_found(x, "guided"), 1) for x in turns], 0)
 
 
-def described(findings: Sequence[Finding], confirmed: bool) -> Evidence:
+def describe(findings: Sequence[Finding], confirmed: bool) -> Evidence:
     """It names the sources that found the vector which the fewest did."""
     rarest = int(np.sum([x.found for x in findings], 0).argmin())
     counts = Counter(x.candidate.source for x in findings if x.found[rarest] > 0.5)

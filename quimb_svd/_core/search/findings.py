@@ -3,8 +3,8 @@
 import numpy as np
 
 from .evidence import Finding
-from .following import OWN, tie_margin
-from .interface import Candidate, Search, covered, shared
+from .interface import Attempt, Search, compute_overlaps, weigh_in_span
+from .refinement import OWN, tie_margin
 
 ORIGIN = "the first start"
 """It stands in the record for the pool as the sweeps first converged it."""
@@ -27,14 +27,14 @@ def all_findings(search: Search) -> list[Finding]:
     ]
 
 
-def finding_of(search: Search, candidate: Candidate) -> Finding:
+def finding_of(search: Search, candidate: Attempt) -> Finding:
     """Any vector that ties with the k-th stands for all that do. Its others join the losers."""
-    k, ours, tie = search.k, search.scores(search.pool), tie_margin(search)
+    k, ours, tie = search.k, search.scores(search.subspace), tie_margin(search)
     found, tied = np.zeros(len(ours)), 0.0
     for state in candidate.states:
-        weights = abs(shared(search.sketch, state)) ** 2
+        weights = abs(compute_overlaps(search.sketch, state)) ** 2
         found += weights.sum(1)
-        tied += sum(covered(x, state).sum() for x in search.ties)
+        tied += sum(weigh_in_span(x, state).sum() for x in search.ties)
         ties = abs(search.scores(state) - ours[k - 1]) <= tie
         tied += ties.sum()
         search.saw_a_tie |= bool((weights[:k, ties].sum(0) < OWN).any())

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..krylov import merit
-from ..networks import Isometries, compressed, densities, overlaps, to_end
+from ..networks import Isometries, compress, densities, overlaps, shift_to_end
 from ..sweep import Hermitian, Problem, Settings, State
 from ..tensors import Noise, Truncation
 from ..tensors import linalg as la
 
-MOST_SPARES = 6
+MOST_GUARDS = 6
 """Vectors beyond k. More of them catch values that overtake late, and widen every bond."""
 WIDTH = 12
 """A beam is this much wider than 2k, or than 15 + k/2. Its cost grows with the cube."""
@@ -21,7 +21,7 @@ WIDEST = 512
 """The most that a beam's width times the site size may be."""
 ROUGH = 1e-3
 """The cutoff for starts. A finer one ranks close values better, on larger bonds."""
-PINNED = 0.75
+NEARLY_UNENTANGLED = 0.75
 """The purity of a cut across which sweeps may carry nothing. Gapless chains stay below 0.65."""
 
 Kind = Literal["guided", "random", "ranking", "exhaustive", "derived"]
@@ -30,7 +30,7 @@ ranking compares very many states by their true values, and an exhaustive one co
 that is derived from the pool has no vote."""
 
 
-class Start(NamedTuple):
+class TrialState(NamedTuple):
     """Vectors that a source proposes."""
 
     state: State
@@ -41,7 +41,7 @@ class Start(NamedTuple):
     """Whether their values can be judged without a sweep."""
 
 
-class Candidate(NamedTuple):
+class Attempt(NamedTuple):
     """What came of one turn of a source: a state for each of its starts."""
 
     source: str
@@ -67,8 +67,8 @@ class Search:
     settings: Settings
     """Those of the sweeps that converge the pool."""
     noise: Noise
-    record: list[Candidate] = field(default_factory=list)
-    pool: State = None  # type: ignore[assignment]
+    record: list[Attempt] = field(default_factory=list)
+    subspace: State = None  # type: ignore[assignment]
     """None only until the first start."""
     dropped: Sequence[State] = ()
     """Close spares that the sweeps no longer carry, each set after the k-th vector of its time."""
@@ -82,9 +82,9 @@ class Search:
     """Whether the operator seems to conserve a number that the vectors may choose."""
 
     def __post_init__(self) -> None:
-        spares = self.effort * min(MOST_SPARES, 1 + self.k // 2)
+        spares = self.effort * min(MOST_GUARDS, 1 + self.k // 2)
         self.count = min(self.k + spares, self.problem.room)
-        self.most = self.k + max(self.k, MOST_SPARES)
+        self.most = self.k + max(self.k, MOST_GUARDS)
         """Vectors in a block, with all its close spares."""
         self.losers: list[State] = []
         """Vectors that were followed, and are not in the pool."""
@@ -109,7 +109,7 @@ class Search:
     ) -> State:
         """The best vectors within any isometries. In a sector, those are sorted by charge first."""
         given, count = isometries, min(count or self.count, self.problem.room)
-        isometries = [x.adopted(left) for x, left in zip(self.problem.sectors(mirror), given)]
+        isometries = [x.adopt(left) for x, left in zip(self.problem.sectors(mirror), given)]
         state = State.within(self.seeking(end), isometries, mirror, count, self.noise)
         return state if isometries[-1] is given[-1] else self.narrowed(state, self.width(2), end)
 
@@ -117,12 +117,12 @@ class Search:
         """The vectors of a wide state, in isometries that are cheap to sweep."""
         if state.max_bond <= 1.25 * cap:
             return state
-        isometries = [compressed(mps, self.rough(cap)).left for mps in state.vectors]
+        isometries = [compress(mps, self.rough(cap)).left for mps in state.vectors]
         return State.within(self.seeking(end), isometries, state.mirrored, state.k, self.noise)
 
     def scores(self, state: State) -> np.ndarray:
         """Higher for better, in the units of the pool's values."""
-        return merit(state.values.at(self.pool.values.exponent), self.problem.which)
+        return merit(state.values.at(self.subspace.values.exponent), self.problem.which)
 
     @property
     def is_hermitian(self) -> bool:
@@ -143,19 +143,21 @@ class Search:
     @cached_property
     def sketch(self) -> State:
         """The pool at a small bond and without charges, for overlaps."""
-        rule, pool = Truncation(ROUGH, self.width(2) + self.pool.k, quick=True), self.pool
-        if pool.max_bond <= rule.cap:
+        rule, pool = Truncation(ROUGH, self.width(2) + self.subspace.k, quick=True), self.subspace
+        if pool.max_bond <= rule.max_bond:
             return State(tuple(mps.dense() for mps in pool.vectors), pool.values, pool.mirrored, ())
-        turned = (to_end(mps.mirror(), rule).dense() for mps in pool.vectors)
-        vectors = tuple(mps.with_rows(la.unit_rows(mps.rows)) for mps in turned)
+        turned = (shift_to_end(mps.mirror(), rule).dense() for mps in pool.vectors)
+        vectors = tuple(mps.with_rows(la.normalize_rows(mps.rows)) for mps in turned)
         return State(vectors, pool.values, not pool.mirrored, ())
 
     @cached_property
-    def is_pinned(self) -> bool:
+    def is_nearly_unentangled(self) -> bool:
         """Whether some cut in the bulk is nearly unentangled."""
         bonds = densities(self.sketch.vectors[-1].first(1))[1]
         edge = len(bonds) // 5
-        return any(la.norm(x) ** 2 > PINNED for x in bonds[edge + 1 : len(bonds) - edge])
+        return any(
+            la.norm(x) ** 2 > NEARLY_UNENTANGLED for x in bonds[edge + 1 : len(bonds) - edge]
+        )
 
     @cached_property
     def near(self) -> list[State]:
@@ -171,24 +173,24 @@ class Search:
 
     @cached_property
     def _still_dropped(self) -> list[State]:
-        return [x for x in self.dropped if covered(x.first(1), self.sketch)[0] > 0.5]
+        return [x for x in self.dropped if weigh_in_span(x.first(1), self.sketch)[0] > 0.5]
 
     @property
     def known(self) -> int:
         """How many vectors a block must hold before it has room for a new one."""
-        return min(self.pool.k + sum(x.k for x in self.near), self.most)
+        return min(self.subspace.k + sum(x.k for x in self.near), self.most)
 
 
-Source = Callable[[Search, int], list[Start]]
+Start = Callable[[Search, int], list[TrialState]]
 """From a search and the number of its turn to some starts. It has none where it is of no use."""
 
 
-def shared(ours: State, theirs: State) -> np.ndarray:
+def compute_overlaps(ours: State, theirs: State) -> np.ndarray:
     """The overlaps of our right vectors, as rows, with theirs."""
-    V = ours.vectors[-1].oriented(ours.mirrored != theirs.mirrored)
-    return la.host(overlaps(V, theirs.vectors[-1]))
+    V = ours.vectors[-1].orient(ours.mirrored != theirs.mirrored)
+    return la.to_host(overlaps(V, theirs.vectors[-1]))
 
 
-def covered(ours: State, theirs: State) -> np.ndarray:
+def weigh_in_span(ours: State, theirs: State) -> np.ndarray:
     """For each of our vectors, its weight in the span of theirs."""
-    return (abs(shared(ours, theirs)) ** 2).sum(1)
+    return (abs(compute_overlaps(ours, theirs)) ** 2).sum(1)

@@ -29,37 +29,37 @@ class Bases(NamedTuple):
         return [[la.like(u @ x, example) for u, x in zip(*side)] for side in sides]
 
 
-def natural_bases(mpo: MPO, hermitian: bool, keep: bool) -> Bases:
+def find_sparse_bases(mpo: MPO, hermitian: bool, keep: bool) -> Bases:
     """The same ones for the rows and columns of a `hermitian` operator. It may `keep` the given."""
     if (key := ("bases", hermitian, keep)) not in mpo.cache:
         pairs = [(np.eye(i), np.eye(j)) for i, j in zip(mpo.row_dims, mpo.col_dims)]
         if not keep and max(mpo.row_dims + mpo.col_dims) <= LARGEST_SITE:
-            pairs = _sparsest(mpo, pairs, hermitian)
+            pairs = _choose_sparsest(mpo, pairs, hermitian)
         cores = [
-            (la.dag(u) @ la.in_double(core).transpose(0, 3, 1, 2) @ v).transpose(0, 2, 3, 1)
+            (la.dag(u) @ la.to_double(core).transpose(0, 3, 1, 2) @ v).transpose(0, 2, 3, 1)
             for core, (u, v) in zip(mpo.cores, pairs)
         ]
         mpo.cache[key] = Bases(MPO(cores, mpo.exponent, mpo.ends), *map(list, zip(*pairs)))
     return mpo.cache[key]
 
 
-def _sparsest(mpo: MPO, given: list[tuple], hermitian: bool) -> list[tuple]:
+def _choose_sparsest(mpo: MPO, given: list[tuple], hermitian: bool) -> list[tuple]:
     env, found, gains = np.ones((1, 1)), [], []
-    for core, pair in zip(map(la.in_double, mpo.unit_cores), given):
+    for core, pair in zip(map(la.to_double, mpo.unit_cores), given):
         weighed = (env @ core.reshape(len(core), -1)).reshape(core.shape)
         env = la.dag(core.reshape(-1, core.shape[3])) @ weighed.reshape(-1, core.shape[3])
         # The matrices that the operator has on this site, with their weights.
         x, y = (t.transpose(1, 2, 0, 3).reshape(core[0, ..., 0].size, -1) for t in (weighed, core))
         weights, vectors = la.eigh(x @ la.dag(y))
         matrices = (vectors * abs(weights) ** 0.5).T[::-1].reshape(-1, *core.shape[1:3])
-        options = [pair, *_options(matrices, hermitian)]
-        spreads = [_spread(la.dag(u) @ matrices @ v) for u, v in options]
+        options = [pair, *_propose_bases(matrices, hermitian)]
+        spreads = [_measure_spread(la.dag(u) @ matrices @ v) for u, v in options]
         found.append(options[int(np.argmin(spreads))])
         gains.append((min(spreads) + 1e-12) / (spreads[0] + 1e-12))
     return found if np.median(gains) < GAIN else given
 
 
-def _options(matrices: np.ndarray, hermitian: bool) -> list[tuple]:
+def _propose_bases(matrices: np.ndarray, hermitian: bool) -> list[tuple]:
     """Bases that diagonalize the sum of their squares, and a mixture of the heaviest."""
     count, adjoints = min(matrices.shape[1:]), matrices.conj().swapaxes(1, 2)
     sizes = np.linalg.norm(matrices[:count], axis=(1, 2)) + 1e-7
@@ -69,16 +69,16 @@ def _options(matrices: np.ndarray, hermitian: bool) -> list[tuple]:
         mixture = mixture * (1 + 0.6j if np.iscomplexobj(mixture) else 1)
         return [(u, u) for u in (squares[0], la.eigh(mixture + la.dag(mixture))[1])]
     u, _, vh = la.svd(mixture)
-    return [(*squares,), (_completed(u), _completed(la.dag(vh)))]
+    return [(*squares,), (_complete(u), _complete(la.dag(vh)))]
 
 
-def _completed(columns: np.ndarray) -> np.ndarray:
+def _complete(columns: np.ndarray) -> np.ndarray:
     """A unitary that begins with these orthonormal columns, up to their phases."""
     size, count = columns.shape
-    return columns if count == size else la.orthonormal(np.hstack([columns, np.eye(size)]))
+    return columns if count == size else la.orthonormalize(np.hstack([columns, np.eye(size)]))
 
 
-def _spread(matrices: np.ndarray) -> float:
+def _measure_spread(matrices: np.ndarray) -> float:
     """The weight outside the largest entry of each row and each column."""
     weights = la.squares(matrices).sum(0)
     return float(2 * weights.sum() - weights.max(0).sum() - weights.max(1).sum())

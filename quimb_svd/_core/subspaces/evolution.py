@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..krylov import merit
-from ..networks import MPO, Isometries, Sector, basis_isometries, from_rows, fused
-from ..tensors import Scaled, Truncation, normalized
+from ..networks import MPO, Isometries, Sector, basis_isometries, from_rows, fuse_cores
+from ..tensors import Scaled, Truncation, split_exponent
 from ..tensors import linalg as la
 
 WINDOW = 32
@@ -52,11 +52,13 @@ class Evolution(NamedTuple):
     ) -> tuple[Isometries, Isometries]:
         """Isometries for the best members. `straddling` moves the windows by half their size."""
         rng, cut = np.random.default_rng(self.seed), window_cut(mpo.row_dims, size)
-        cores = [*mpo.cores[:cut], fused(mpo.cores[cut:] or [np.ones((1, 1, 1, 1))])]
+        cores = [*mpo.cores[:cut], fuse_cores(mpo.cores[cut:] or [np.ones((1, 1, 1, 1))])]
         size = cores[-1].shape[1]
         if offset := size // 2 * straddling:
-            cores = _translated(cores, offset)
-        *steps, window = _live([*(np.einsum("aiib->aib", x) for x in cores[:-1]), cores[-1]])
+            cores = _translate(cores, offset)
+        *steps, window = _drop_dead_channels(
+            [*(np.einsum("aiib->aib", x) for x in cores[:-1]), cores[-1]]
+        )
         window = window[..., 0]
         turned = [x.T.reshape(x.shape[2], -1) for x in steps]
         forward = [x.steps for x in sector.crossings[:cut]]
@@ -69,19 +71,21 @@ class Evolution(NamedTuple):
             carried = (1 + np.arange(len(last))) * bool(offset)
             for n in range(cut - 1, 0, -1):
                 grown = (rights[0].envs @ turned[n]).reshape(-1, len(steps[n]))
-                new = Halves(grown, _inverse(forward[n])[rights[0].charges].ravel())
+                new = Halves(grown, _invert_steps(forward[n])[rights[0].charges].ravel())
                 carried = np.outer(carried, np.arange(steps[n].shape[1])[::-1] == 0).ravel()
                 if lefts:
                     kept = self._survivors(new, lefts[n], self.width, carried)
                 else:
                     kept = rng.permutation(np.flatnonzero(new.charges >= 0))[: self.width]
-                rights.insert(0, Halves(normalized(grown[kept])[0], new.charges[kept]))
+                rights.insert(0, Halves(split_exponent(grown[kept])[0], new.charges[kept]))
                 carried = carried[kept]
             return rights
 
         part = DIAGONALIZED * min(1, WINDOW / size)
         windows = min(self.width, max(count, int(part * self.width)))
-        V = la.unit_rows(np.vstack([np.eye(size), rng.standard_normal((8 * (size > 1), size))]))
+        V = la.normalize_rows(
+            np.vstack([np.eye(size), rng.standard_normal((8 * (size > 1), size))])
+        )
         rights, tops = backwards(closings(V, V), None), np.zeros(0)
         for remaining in range(passes)[::-1]:
             lefts, carries = [Halves(np.ones((1, 1)), np.zeros(1, int))], np.zeros(1, int)
@@ -93,10 +97,10 @@ class Evolution(NamedTuple):
                 carries = np.outer(carries + 1, np.arange(step.shape[1])[::-1] == 0).ravel()
                 most = self.width if n < cut - 1 else windows
                 choices.append(kept := self._survivors(new, partners, most, carries * bool(offset)))
-                envs, shift = normalized(grown[kept])
+                envs, shift = split_exponent(grown[kept])
                 lefts.append(Halves(envs, new.charges[kept]))
                 exponent, carries = exponent + shift, carries[kept]
-            values, U, V = _diagonalized(np.tensordot(lefts[-1].envs, window, 1), self.hermitian)
+            values, U, V = _diagonalize(np.tensordot(lefts[-1].envs, window, 1), self.hermitian)
             order = np.argsort(-merit(values, self.which), axis=None, kind="stable")
             tops, before = Scaled(values.flat[order[:count]], exponent).log(), tops
             if not remaining or (len(tops) == len(before) and np.allclose(tops, before, 0, 1e-9)):
@@ -108,14 +112,14 @@ class Evolution(NamedTuple):
             best = np.unravel_index(
                 order[np.union1d(firsts, range(WINDOW)[: len(order)])], values.shape
             )
-            rights = backwards(_distinct(closings(U[best], V[best]), self.width), lefts)
+            rights = backwards(_keep_distinct(closings(U[best], V[best]), self.width), lefts)
 
         best = np.unravel_index(order[:count], values.shape)
         current, digits = best[0], np.zeros((len(best[0]), cut), int)
         for n in range(cut)[::-1]:
             current, digits[:, n] = np.divmod(choices[n][current], mpo.row_dims[n])
-        cols = _isometries(mpo.row_dims, digits, V[best], offset)
-        return cols if U is V else _isometries(mpo.row_dims, digits, U[best], offset), cols
+        cols = _build_isometries(mpo.row_dims, digits, V[best], offset)
+        return cols if U is V else _build_isometries(mpo.row_dims, digits, U[best], offset), cols
 
     def _survivors(self, new: Halves, partners: Halves, most: int, kinds: np.ndarray) -> np.ndarray:
         """Those that are best with some partner, and for variety the best of each kind, the
@@ -137,15 +141,15 @@ class Evolution(NamedTuple):
             tops.append(scores[np.arange(len(scores)), favourites[-1]])
         ranked, kinds = np.argsort(-best), kinds[alive] + charges
         favoured = np.concatenate(favourites)[np.argsort(-np.concatenate(tops))]
-        rare = ranked[_firsts(kinds[ranked])[: most // 3]]
+        rare = ranked[_locate_firsts(kinds[ranked])[: most // 3]]
         # On a long chain the terms of a sum drift far apart, and one would crowd out the others.
-        leaders = _largest(abs(ours.T), 1 + most // 4).T.ravel()
-        leaders = leaders[_firsts(leaders)[: most // 4]]
+        leaders = _locate_largest(abs(ours.T), 1 + most // 4).T.ravel()
+        leaders = leaders[_locate_firsts(leaders)[: most // 4]]
         order = np.concatenate([rare, leaders, ranked[: most // 2], favoured, ranked])
-        return alive[order[_firsts(order)[:most]]]
+        return alive[order[_locate_firsts(order)[:most]]]
 
 
-def _live(cores: list[np.ndarray]) -> list[np.ndarray]:
+def _drop_dead_channels(cores: list[np.ndarray]) -> list[np.ndarray]:
     """Without the channels that no path from end to end passes through."""
     links = [x.any(tuple(range(1, x.ndim - 1))) for x in cores]
     fed, feeding = [np.ones(1, bool)], [np.ones(1, bool)]
@@ -158,27 +162,27 @@ def _live(cores: list[np.ndarray]) -> list[np.ndarray]:
     return [x[a][..., b] for x, a, b in zip(cores, live, live[1:])]
 
 
-def _largest(rows: np.ndarray, count: int) -> np.ndarray:
+def _locate_largest(rows: np.ndarray, count: int) -> np.ndarray:
     """Where the largest entries of each row are, in order."""
     places = np.argpartition(-rows, count - 1)[:, :count]
     return np.take_along_axis(places, np.take_along_axis(-rows, places, 1).argsort(), 1)
 
 
-def _firsts(numbers: np.ndarray) -> np.ndarray:
+def _locate_firsts(numbers: np.ndarray) -> np.ndarray:
     """Where each of some small whole numbers first occurs, in order."""
     places = np.full(numbers.max() + 1, len(numbers))
     np.minimum.at(places, numbers, np.arange(len(numbers)))
     return np.sort(places[places < len(numbers)])
 
 
-def _inverse(steps: np.ndarray) -> np.ndarray:
+def _invert_steps(steps: np.ndarray) -> np.ndarray:
     """For each charge after a site and each of its states, the charge before, or -1."""
     before = np.full((steps.max() + 2, steps.shape[1]), -1)
     before[steps, np.arange(steps.shape[1])] = np.arange(len(steps))[:, None]
     return before[:-1]
 
 
-def _isometries(
+def _build_isometries(
     dims: list[int], digits: np.ndarray, vectors: np.ndarray, offset: int
 ) -> Isometries:
     """For vectors that lie in the windows at `digits`, from `offset` on, and in the next ones."""
@@ -197,7 +201,7 @@ def _isometries(
     return from_rows(rows, Sector(dims), Truncation(1e-3), left).left
 
 
-def _diagonalized(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...]:
+def _diagonalize(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...]:
     """Values (window, j), and left and right vectors (window, j, state)."""
     if hermitian:
         values, V = la.eigh_of_each(matrices)
@@ -206,13 +210,13 @@ def _diagonalized(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ..
     return values, U.swapaxes(1, 2), V.conj()
 
 
-def _distinct(rows: np.ndarray, count: int) -> np.ndarray:
+def _keep_distinct(rows: np.ndarray, count: int) -> np.ndarray:
     """The first rows that differ from all before them."""
     keys = np.round(rows / (abs(rows).max() or 1), 3) + 0.0
     return rows[np.sort(np.unique(keys, axis=0, return_index=True)[1])[:count]]
 
 
-def _translated(cores: list[np.ndarray], offset: int) -> list[np.ndarray]:
+def _translate(cores: list[np.ndarray], offset: int) -> list[np.ndarray]:
     """Cores of A[i + offset, j + offset]. Each bond also holds the carries of i and of j."""
     moved = []
     for n, core in enumerate(cores):

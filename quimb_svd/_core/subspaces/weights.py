@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..networks import MPO, MPS, Sector, absorb
-from ..tensors import Scaled, memory, normalized
+from ..tensors import Scaled, memory, split_exponent
 from ..tensors import linalg as la
 
 
@@ -24,34 +24,34 @@ class Rest(NamedTuple):
     exponent: int
 
 
-def rests(mpo: MPO, sector: Sector) -> list[Rest] | None:
+def contract_rests(mpo: MPO, sector: Sector) -> list[Rest] | None:
     """For the cut after each site, unless there is no memory for them."""
     size = sum(len(x.hashes) * core.shape[3] ** 2 for x, core in zip(sector.crossings, mpo.cores))
     if not memory.fits(64 * size):
         return None
     found = [Rest(np.array([[[1.0]], [[0.0]]]), 0)]
-    for core, (_, steps) in zip(map(la.in_double, mpo.cores[:0:-1]), sector.crossings[:0:-1]):
+    for core, (_, steps) in zip(map(la.to_double, mpo.cores[:0:-1]), sector.crossings[:0:-1]):
         grams = sum(
             step @ found[0].grams[following] @ la.dag(step)
             for j, following in enumerate(steps.T)
             for step in core[:, :, j].swapaxes(0, 1)
         )
-        grams, shift = normalized(np.pad(grams, [(0, 1), (0, 0), (0, 0)]))
+        grams, shift = split_exponent(np.pad(grams, [(0, 1), (0, 0), (0, 0)]))
         found.insert(0, Rest(grams, found[0].exponent + shift))
     return found
 
 
-def weight_beside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
+def measure_weight_outside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
     """The Frobenius norm of A on all that is orthogonal to V, whose block is last.
 
     Each site gives what its isometry leaves out. No squares are subtracted, so it has every digit.
     It is None if there is no memory to tell.
     """
-    canonical, V = mpo.canonical, V.dense().map(la.in_double)
-    if (grams := rests(canonical, sector)) is None:
+    canonical, V = mpo.canonical, V.dense().map(la.to_double)
+    if (grams := contract_rests(canonical, sector)) is None:
         return None
-    cores = [la.in_double(core) for core in canonical.cores]
-    bases = [x.reshape(-1, x.shape[2]) for x in V.left] + [la.orthonormal(V.rows.T)]
+    cores = [la.to_double(core) for core in canonical.cores]
+    bases = [x.reshape(-1, x.shape[2]) for x in V.left] + [la.orthonormalize(V.rows.T)]
     env, exponent, charges, logs = np.ones((1, 1, 1)), 0, np.zeros(1, int), []
     for core, basis, crossing, rest in zip(cores, bases, sector.crossings, grams):
         t = absorb(env, core).swapaxes(2, 3)
@@ -60,7 +60,7 @@ def weight_beside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
         outside = (t - inside @ la.dag(basis)).transpose(2, 0, 1)
         if square := abs(np.vdot(outside, outside @ rest.grams[reached])):
             logs.append(math.log2(square) + 2 * exponent + rest.exponent)
-        env, shift = normalized(la.triangular(inside.reshape(len(t), -1)))
+        env, shift = split_exponent(la.r_factor(inside.reshape(len(t), -1)))
         env, exponent = env.reshape(len(env), *inside.shape[1:]), exponent + shift
         charges = reached[abs(basis).argmax(0)]
     if not logs:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..krylov import Effort, Info
-from ..networks import MPS, EffectiveOperator, truncated_svd
+from ..krylov import SolverOptions, SolverReport
+from ..networks import MPS, EffectiveOperator, truncate_block
 from ..tensors import Cut, Noise, Scaled, Tensor, Truncation
 from .change import Change
 from .driver import Report, half_sweep
-from .expansion import Growth, diagonalizing, expanded, holding
-from .problems import Factored, Hermitian, Problem, Step
+from .expansion import Growth, diagonalize_left, expand, widen_to_span
+from .problems import Hermitian, LocalSolution, NormalEquations, Problem
 from .state import State
 
 FOLLOW, FOLLOW_LOCAL = 0.7, 0.07
@@ -42,7 +42,7 @@ class Settings(NamedTuple):
 
     sites: int
     truncation: Truncation
-    effort: Effort
+    effort: SolverOptions
     expansion: int
     """Directions to add to each bond."""
     follow: bool = False
@@ -56,7 +56,7 @@ class Settings(NamedTuple):
     end, k vectors may need k times the bond that they do at the other."""
 
 
-class AdaptiveUpdate:
+class AdaptivePolicy:
     """One half sweep. Its report has all that it learns about the problem."""
 
     def __init__(self, problem: Problem, settings: Settings, noise: Noise) -> None:
@@ -66,7 +66,7 @@ class AdaptiveUpdate:
         self._most_growth = GROWTH_LOCAL if self._local else GROWTH
 
     def sweep(self, old: State) -> tuple[State, Report]:
-        self._stiffness, self._values, self._infos = 1.0, list[Scaled](), list[Info]()
+        self._stiffness, self._values, self._infos = 1.0, list[Scaled](), list[SolverReport]()
         self._old_bonds = [mps.bonds[::-1] for mps in old.vectors]
         state, report = half_sweep(self.problem, old, self, self.settings.sites)
         rates = [info.rate for info in self._infos if info.rate is not None]
@@ -77,7 +77,7 @@ class AdaptiveUpdate:
             site_values=tuple(self._values),
         )
 
-    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> Step:
+    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> LocalSolution:
         problem, effort = self.problem, self.settings.effort
         dense = max(effort.dense, ALWAYS_DENSE[problem.which])
         effort = effort._replace(dense=dense, slack=self.settings.truncation.delta)
@@ -89,30 +89,30 @@ class AdaptiveUpdate:
             self._stiffness = _stiffness(ops[0], step, self.noise)
         return step
 
-    def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
+    def truncate(self, mps: MPS, step: LocalSolution, side: int) -> Cut:
         _, rule, _, _, follow, stiffness, _, earlier_bond = self.settings
-        source, weights, cap = step.sources[side], None, rule.cap
+        source, weights, cap = step.sources[side], None, rule.max_bond
         if follow:
             delta = max(rule.delta, self._follow * step.info.after / stiffness)
-            weights = importance(self.problem, step.values, delta)
+            weights = weigh_vectors(self.problem, step.values, delta)
             if source:  # no later step mends an MPS that only follows
                 rule = rule._replace(delta=delta)
         # At a fine cutoff, the noise in k vectors would multiply the bonds by k in one half sweep.
         widest = 2 * max(16, len(mps.block), earlier_bond, *self._old_bonds[side])
         if source and widest < cap:
-            rule = rule._replace(cap=widest, quick=True)
-        cut = truncated_svd(mps, rule, weights)
+            rule = rule._replace(max_bond=widest, quick=True)
+        cut = truncate_block(mps, rule, weights)
         if not source:
             return cut
         full = cap <= cut.bond < math.prod(mps.block.shape[1:3])  # no room to expand
-        cut = cut._replace(capped=full or (cut.capped and rule.cap == cap))
+        cut = cut._replace(at_max_bond=full or (cut.at_max_bond and rule.max_bond == cap))
         growth = self._growth(mps, side, cut.bond, step.info.before)
-        cut = expanded(cut, *source, growth, self.noise, self._end(step))
+        cut = expand(cut, *source, growth, self.noise, self._end(step))
         if self._held and side == len(step.blocks) - 1:
-            cut = holding(cut, self._held)
-        return diagonalizing(cut, source[0]) if isinstance(self.problem, Hermitian) else cut
+            cut = widen_to_span(cut, self._held)
+        return diagonalize_left(cut, source[0]) if isinstance(self.problem, Hermitian) else cut
 
-    def _end(self, step: Step) -> str | None:
+    def _end(self, step: LocalSolution) -> str | None:
         """The end of a Hermitian spectrum at which all the values lie."""
         if not isinstance(self.problem, Hermitian) or self.problem.which != "LM":
             return self.problem.which
@@ -127,19 +127,23 @@ class AdaptiveUpdate:
         # The smallest values would gain only noise, and two sites bring growth of their own.
         if self.problem.which != "SM" and not (sites == 2 and self._local):
             most += int(self._most_growth * old * min(1, bond / old) ** PRUNED / len(mps.block))
-        room = max(rule.cap - bond, least if overshoot else 0)
+        room = max(rule.max_bond - bond, least if overshoot else 0)
         needed = LEFT_OUT * effort.tol / (max(residual, effort.tol) or 1.0)
         return Growth(least, min(most, room), max(BEST_GAIN, needed))
 
 
-def importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | None:
+def weigh_vectors(problem: Problem, values: Scaled, delta: float) -> np.ndarray | None:
     """Weights for the vectors in a truncation by `delta`, or None if they are alike.
 
     An error in a vector adds to the residual in proportion to its value. Unweighed, the vectors of
     negligible values, which are mere noise, would fill the bonds. U = AV/s needs each in full.
     """
     sizes = abs(values.mantissas)
-    if problem.which == "SM" or isinstance(problem, Factored) or sizes.min() >= ALIKE * sizes.max():
+    if (
+        problem.which == "SM"
+        or isinstance(problem, NormalEquations)
+        or sizes.min() >= ALIKE * sizes.max()
+    ):
         return None
     if problem.which != "LM":
         # So it is for eigenvalues too, if they lead a spectrum that decays, as a kernel's does.
@@ -152,9 +156,9 @@ def importance(problem: Problem, values: Scaled, delta: float) -> np.ndarray | N
     return np.maximum(sizes / sizes.max(), min(1.0, 2 * delta))
 
 
-def _stiffness(op: EffectiveOperator, step: Step, noise: Noise) -> float:
+def _stiffness(op: EffectiveOperator, step: LocalSolution, noise: Noise) -> float:
     """Small for a long Hamiltonian, where a local error changes little of the whole energy."""
     local = op.on(step.blocks[-1])
-    typical = local.typical(noise(1, local.shape[1]))
+    typical = local.measure_typical(noise(1, local.shape[1]))
     largest = float(abs(step.values.at(op.exponent)).max())
     return min(1.0, max(LEAST_STIFFNESS, 4 * abs(typical / largest - 1))) if largest else 1.0

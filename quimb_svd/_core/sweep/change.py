@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..krylov import Info, merit
+from ..krylov import SolverReport, merit
 from ..tensors import Scaled
 
 SLOWEST = 0.9
@@ -26,7 +26,7 @@ class Change(NamedTuple):
 
     @classmethod
     def of(
-        cls, old: Scaled, values: Sequence[Scaled], infos: Sequence[Info], which: str
+        cls, old: Scaled, values: Sequence[Scaled], infos: Sequence[SolverReport], which: str
     ) -> "Change":
         """From the values before it, and the solution on each site."""
         new, exponent = values[-1]

@@ -14,20 +14,20 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..networks import MPS, EffectiveOperator, merge, operators, shift
+from ..networks import MPS, EffectiveOperator, merge_next, operators, shift
 from ..tensors import Cut, Scaled, Tensor, adapt_threads
 from .change import Change
-from .problems import Problem, Step
+from .problems import LocalSolution, Problem
 from .state import State
 
 
-class Update(Protocol):
+class Policy(Protocol):
     """The two choices that a schedule makes on each site."""
 
-    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> Step:
+    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> LocalSolution:
         """Better blocks."""
 
-    def truncate(self, mps: MPS, step: Step, side: int) -> Cut:
+    def truncate(self, mps: MPS, step: LocalSolution, side: int) -> Cut:
         """The isometry that the block of MPS number `side` leaves behind."""
 
 
@@ -38,7 +38,7 @@ class Report(NamedTuple):
     """The norm of the local residuals before solving: an estimate for the state it began with."""
     discarded: float
     """The weight discarded on all bonds together."""
-    capped: bool
+    at_max_bond: bool
     peak: State | None = None
     """The vectors at the site with the best values. Under a cap that is not the last."""
     change: Change = Change()
@@ -53,7 +53,7 @@ class Report(NamedTuple):
     """Their true residual, if the run has measured it."""
 
 
-def half_sweep(problem: Problem, state: State, update: Update, sites: int) -> tuple[State, Report]:
+def half_sweep(problem: Problem, state: State, update: Policy, sites: int) -> tuple[State, Report]:
     """Carry the block from the end where it is to the other, solving on the way."""
     mirrored = not state.mirrored
     vectors = tuple(mps.mirror() for mps in state.vectors)
@@ -63,7 +63,7 @@ def half_sweep(problem: Problem, state: State, update: Update, sites: int) -> tu
     for remaining in range(len(problem.mpo), 0, -1):
         width = min(sites, remaining)
         if width == 2:
-            vectors = tuple(map(merge, vectors))
+            vectors = tuple(map(merge_next, vectors))
         ops = operators(envs, width)
         adapt_threads(state.k * ops[0].multiplications)
 
@@ -76,9 +76,9 @@ def half_sweep(problem: Problem, state: State, update: Update, sites: int) -> tu
         if remaining > 1:
             cuts = [update.truncate(mps, step, side) for side, mps in enumerate(vectors)]
             vectors = tuple(shift(mps, cut.basis) for mps, cut in zip(vectors, cuts))
-            envs = tuple(cache.shifted([mps.left[-1] for mps in vectors]) for cache in envs)
+            envs = tuple(cache.shift([mps.left[-1] for mps in vectors]) for cache in envs)
             discarded += sum(cut.discarded for cut in cuts)
-            capped |= any(cut.capped for cut in cuts)
+            capped |= any(cut.at_max_bond for cut in cuts)
 
     assert peak is not None
     return State(vectors, step.values, mirrored, envs), Report(residual, discarded, capped, peak)

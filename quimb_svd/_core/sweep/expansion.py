@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import tensors as tn
 from ..networks import EffectiveOperator, absorb
-from ..prepare import reaching_gates
+from ..prepare import find_expansion_tensors
 from ..tensors import Array, Charge, Cut, Matrices, Noise, Tensor, Truncation
 from ..tensors import linalg as la
 
@@ -26,7 +26,7 @@ class Growth(NamedTuple):
     """Between those, the part of what is reached that may be left out."""
 
 
-def expanded(
+def expand(
     cut: Cut,
     op: EffectiveOperator,
     source: Tensor,
@@ -45,41 +45,47 @@ def expanded(
     if len(source) > 1:
         source = tn.with_rows(source, noise(1, len(source)) @ tn.to_rows(source))
     if op.mpo.ends and op.same:
-        reached = tn.push(op.left.tensor, [reaching_gates(op.mpo)[op.sites.start]], source)
+        reached = tn.push(op.left.tensor, [find_expansion_tensors(op.mpo)[op.sites.start]], source)
     else:
-        reached = tn.equalized(tn.push(op.left.tensor, op.gates[:1], source))
-    blocks = tn.matrices(tn.unfold(reached, 2), 2)
+        reached = tn.equalize_channels(tn.push(op.left.tensor, op.site_tensors[:1], source))
+    blocks = tn.to_matrices(tn.unfold(reached, 2), 2)
     rounding = 1e3 * la.eps(source) * tn.norm(reached)
-    weights = _favoured(op.left_half, end) if end in ("SA", "LA") and op.mpo.ends else {}
+    weights = _weigh_by_energy(op.left_half, end) if end in ("SA", "LA") and op.mpo.ends else {}
     bases = {q: cut.blocks.get(q, x[:, :0]) for q, x in blocks.items()}
     rooms = {q: room for q, x in bases.items() if (room := len(x) - x.shape[1])}
 
     def candidates(q: Charge) -> Array:
         rest = _without(blocks[q], bases[q])
-        return la.heavy_columns(rest * weights[q] if weights else rest, rounding)[:, : rooms[q]]
+        return la.find_heavy_columns(rest * weights[q] if weights else rest, rounding)[
+            :, : rooms[q]
+        ]
 
-    if not (found := tn.each_block(candidates, {q: len(bases[q]) ** 2 for q in rooms})):
+    if not (found := tn.map_blocks(candidates, {q: len(bases[q]) ** 2 for q in rooms})):
         return cut
-    owners, sizes = tn.ranked([la.row_norms(x.T) for x in found.values()])
+    owners, sizes = tn.rank_columns([la.row_norms(x.T) for x in found.values()])
     tails = np.hypot.accumulate(sizes[::-1])
     wanted = max(growth.least, int(np.count_nonzero(tails > growth.delta * tails[-1:])))
-    counts = tn.shares(owners, min(wanted, growth.most, int(np.count_nonzero(sizes > rounding))))
+    counts = tn.count_per_block(
+        owners, min(wanted, growth.most, int(np.count_nonzero(sizes > rounding)))
+    )
     news = {q: x[:, :n] for (q, x), n in zip(found.items(), counts) if n}
-    return _extended(cut, _outside(news, cut) if weights else news)
+    return _extend(cut, _project_out(news, cut) if weights else news)
 
 
-def holding(cut: Cut, overlap: EffectiveOperator) -> Cut:
+def widen_to_span(cut: Cut, overlap: EffectiveOperator) -> Cut:
     """A new isometry, widened to span the vectors of `overlap`."""
     reached = absorb(overlap.left.tensor, overlap.mpo.cores[overlap.sites.start])
     columns = la.permute(reached, 3, 2, 0, 1).reshape(*map(int, cut.axes), -1).conj()
-    blocks = _outside(tn.matrices(tn.sorted_by_charge(columns, cut.axes), 2), cut)
+    blocks = _project_out(tn.to_matrices(tn.sort_by_charge(columns, cut.axes), 2), cut)
     rest = tn.from_columns(cut.axes, blocks, columns)
     if (size := tn.norm(rest)) <= (rounding := 1e3 * la.eps(columns) * la.norm(columns)):
         return cut
-    return _extended(cut, _outside(tn.leading(rest, Truncation(rounding / size)).blocks, cut))
+    return _extend(
+        cut, _project_out(tn.find_leading_basis(rest, Truncation(rounding / size)).blocks, cut)
+    )
 
 
-def diagonalizing(cut: Cut, op: EffectiveOperator) -> Cut:
+def diagonalize_left(cut: Cut, op: EffectiveOperator) -> Cut:
     """The isometry turned so that the terms on its left are diagonal, for the preconditioner."""
     half = op.left_half
 
@@ -88,14 +94,14 @@ def diagonalizing(cut: Cut, op: EffectiveOperator) -> Cut:
         return basis @ la.eigh(la.dag(basis) @ half[q] @ basis)[1] if basis.shape[1] > 1 else basis
 
     return cut._replace(
-        blocks=tn.each_block(turned, {q: len(x) ** 2 for q, x in cut.blocks.items()})
+        blocks=tn.map_blocks(turned, {q: len(x) ** 2 for q, x in cut.blocks.items()})
     )
 
 
-def _favoured(half: Matrices, end: str | None) -> Matrices:
+def _weigh_by_energy(half: Matrices, end: str | None) -> Matrices:
     """The denominators of perturbation theory, roughly, from the energies left of the cut."""
     diagonals = [x.diagonal() for x in half.values()]
-    energies = la.host(la.concat(diagonals)).real
+    energies = la.to_host(la.concat(diagonals)).real
     above = energies - energies.min() if end == "SA" else energies.max() - energies
     typical = float(above.sum()) / len(above) or 1.0
     weights = la.like((GAP + above / typical) ** -0.5, diagonals[0])[:, None]
@@ -107,18 +113,18 @@ def _without(columns: Array, basis: Array) -> Array:
     return columns - basis @ (la.dag(basis) @ columns)
 
 
-def _outside(blocks: Matrices, cut: Cut) -> Matrices:
+def _project_out(blocks: Matrices, cut: Cut) -> Matrices:
     return {q: _without(x, cut.blocks[q]) if q in cut.blocks else x for q, x in blocks.items()}
 
 
-def _extended(cut: Cut, news: Matrices) -> Cut:
+def _extend(cut: Cut, news: Matrices) -> Cut:
     """With further columns, which are about orthogonal to it."""
     blocks = dict(cut.blocks)
     for q, new in news.items():
-        basis, new = cut.blocks.get(q, new[:, :0]), la.orthonormal(new)
+        basis, new = cut.blocks.get(q, new[:, :0]), la.orthonormalize(new)
         overlaps = la.dag(basis) @ new  # a weak direction keeps some of the basis
         new = new - basis @ overlaps
         if la.norm(overlaps) ** 2 > 0.01 * la.eps(new):
-            new = la.orthonormal(new)
+            new = la.orthonormalize(new)
         blocks[q] = la.concat([basis, new], 1)
     return cut._replace(blocks=blocks)

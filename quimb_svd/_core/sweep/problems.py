@@ -8,26 +8,26 @@ import numpy as np
 
 from .. import tensors as tn
 from ..krylov import (
-    Effort,
-    Info,
-    LocalOperator,
-    LocalSolution,
-    LocalSolver,
-    eigenpairs,
-    factored_triplets,
-    largest_triplets,
+    LinearMap,
+    Solved,
+    Solver,
+    SolverOptions,
+    SolverReport,
+    find_eigenpairs,
+    find_factor_triplets,
+    find_largest_triplets,
+    fit_left_vectors,
     merit,
-    partners,
 )
-from ..networks import MPO, Braket, EffectiveOperator, Isometries, Sector, check_room
-from ..tensors import Array, Charge, Noise, Scaled, Tensor, in_common_units
-from .by_sector import by_sector
-from .exclusion import in_complement
+from ..networks import MPO, EffectiveOperator, Isometries, Sandwich, Sector, check_room
+from ..tensors import Array, Charge, Noise, Scaled, Tensor, to_common_units
+from .by_sector import solve_by_sector
+from .deflation import deflate
 
 T = TypeVar("T")
 
 
-class Step(NamedTuple):
+class LocalSolution(NamedTuple):
     """A solved local problem."""
 
     values: Scaled
@@ -35,14 +35,14 @@ class Step(NamedTuple):
     """The new vectors of each MPS."""
     sources: tuple[tuple[EffectiveOperator, Tensor] | None, ...]
     """For each MPS, the operator and vectors from which to expand it."""
-    info: Info
+    info: SolverReport
 
 
 @dataclass(frozen=True)
 class Problem:
     mpo: MPO
     which: str
-    solver: LocalSolver = eigenpairs
+    solver: Solver = find_eigenpairs
     norm: Scaled | None = field(default=None, compare=False)
     """The scale for residuals, where the values themselves may be small."""
     excluded: tuple[MPO, ...] = ()
@@ -59,28 +59,32 @@ class Problem:
         """Whether it asks for an end of the spectrum of a sum of local terms."""
         return bool(self.mpo.ends) and self.which != "SM"
 
-    def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
+    def sandwiches(self, mirrored: bool) -> tuple[Sandwich, ...]:
         """What to cache."""
         V = len(self.sides(0, 0)) - 1
-        overlaps = (Braket(rows.oriented(mirrored), None, V) for rows in self.excluded)
-        return self._braket(mirrored), *overlaps
+        overlaps = (Sandwich(rows.orient(mirrored), None, V) for rows in self.excluded)
+        return self._sandwich(mirrored), *overlaps
 
-    def _braket(self, mirrored: bool) -> Braket:
+    def _sandwich(self, mirrored: bool) -> Sandwich:
         raise NotImplementedError
 
-    def oriented(self, mirrored: bool) -> Self:
+    def orient(self, mirrored: bool) -> Self:
         """The same problem, with its sites in that order."""
         return replace(
             self,
-            mpo=self.mpo.oriented(mirrored),
-            excluded=tuple(rows.oriented(mirrored) for rows in self.excluded),
-            excluded_left=self.excluded_left and self.excluded_left.oriented(mirrored),
+            mpo=self.mpo.orient(mirrored),
+            excluded=tuple(rows.orient(mirrored) for rows in self.excluded),
+            excluded_left=self.excluded_left and self.excluded_left.orient(mirrored),
             held=self.held and (self.held[::-1] if mirrored else self.held),
         )
 
     def solve(
-        self, ops: list[EffectiveOperator], guesses: list[Tensor], effort: Effort, noise: Noise
-    ) -> Step:
+        self,
+        ops: list[EffectiveOperator],
+        guesses: list[Tensor],
+        effort: SolverOptions,
+        noise: Noise,
+    ) -> LocalSolution:
         """Solve the local problem, given the `operators` of the `brakets`."""
         raise NotImplementedError
 
@@ -88,18 +92,18 @@ class Problem:
         self,
         ops: list[EffectiveOperator],
         guess: Tensor,
-        effort: Effort,
+        effort: SolverOptions,
         noise: Noise,
         beside: Sequence[EffectiveOperator] = (),
-    ) -> LocalSolution:
+    ) -> Solved:
         """What the local solver makes of the first operator. The others are overlaps."""
         op, *overlaps = ops
 
-        def solver(op: LocalOperator, guess: Array) -> LocalSolution:
+        def solver(op: LinearMap, guess: Array) -> Solved:
             return self.solver(op, guess, self.which, effort, noise)
 
-        solve = in_complement(solver, overlaps, beside, effort.slack, isinstance(self, Hermitian))
-        return by_sector(solve, op, guess, self.which, isinstance(self, Singular))
+        solve = deflate(solver, overlaps, beside, effort.slack, isinstance(self, Hermitian))
+        return solve_by_sector(solve, op, guess, self.which, isinstance(self, Singular))
 
     def spaces(self, mirrored: bool = False) -> tuple[Sector, Sector]:
         """Those of U and of V: in a sector if one was asked for, and otherwise whole."""
@@ -108,7 +112,7 @@ class Problem:
             if total is None or not mpo.charges:
                 mpo.cache[key] = Sector(mpo.row_dims), Sector(mpo.col_dims)
             else:
-                cols, shifted = Sector(mpo.col_axes, total), mpo.charges.shifted(total)
+                cols, shifted = Sector(mpo.col_axes, total), mpo.charges.shift_total(total)
                 mpo.cache[key] = cols if shifted == total else Sector(mpo.row_axes, shifted), cols
         rows, cols = mpo.cache[key]
         return (rows.mirror, cols.mirror) if mirrored else (rows, cols)
@@ -152,7 +156,7 @@ class Problem:
 
     def merits(self, *values: Scaled) -> list[np.ndarray]:
         """Scores, higher for better, of several sets of values in the same units."""
-        return [merit(x, self.which) for x in in_common_units(*values)]
+        return [merit(x, self.which) for x in to_common_units(*values)]
 
     def gain(self, old: Scaled, new: Scaled) -> float:
         """How much better the `new` values are, relative to their size."""
@@ -164,85 +168,101 @@ class Problem:
 class Singular(Problem):
     """Maximize trace(UᴴAV). The MPSs are U and V."""
 
-    solver: LocalSolver = largest_triplets
+    solver: Solver = find_largest_triplets
 
-    def _braket(self, mirrored: bool) -> Braket:
-        return Braket(self.mpo.oriented(mirrored), 0, 1)
+    def _sandwich(self, mirrored: bool) -> Sandwich:
+        return Sandwich(self.mpo.orient(mirrored), 0, 1)
 
     def sides(self, rows: T, cols: T) -> tuple[T, ...]:
         return rows, cols
 
     def solve(
-        self, ops: list[EffectiveOperator], guesses: list[Tensor], effort: Effort, noise: Noise
-    ) -> Step:
+        self,
+        ops: list[EffectiveOperator],
+        guesses: list[Tensor],
+        effort: SolverOptions,
+        noise: Noise,
+    ) -> LocalSolution:
         op, (s, v, u, info) = ops[0], self._solved(ops, guesses[1], effort, noise)
-        return Step(Scaled(s, op.exponent), (u, v), ((op, v), (op.adjoint, u)), info)
+        return LocalSolution(Scaled(s, op.exponent), (u, v), ((op, v), (op.adjoint, u)), info)
 
 
 @dataclass(frozen=True)
 class Hermitian(Problem):
     """Extremize trace(VᴴHV). The one MPS is V."""
 
-    def _braket(self, mirrored: bool) -> Braket:
-        return Braket(self.mpo.oriented(mirrored), 0, 0)
+    def _sandwich(self, mirrored: bool) -> Sandwich:
+        return Sandwich(self.mpo.orient(mirrored), 0, 0)
 
     def solve(
-        self, ops: list[EffectiveOperator], guesses: list[Tensor], effort: Effort, noise: Noise
-    ) -> Step:
+        self,
+        ops: list[EffectiveOperator],
+        guesses: list[Tensor],
+        effort: SolverOptions,
+        noise: Noise,
+    ) -> LocalSolution:
         op = ops[0]
         if self.norm is not None:
             effort = effort._replace(scale=float(self.norm.at(op.exponent)[0]))
         w, v, _, info = self._solved(ops, guesses[0], effort, noise)
-        return Step(Scaled(w, op.exponent), (v,), ((op, v),), info)
+        return LocalSolution(Scaled(w, op.exponent), (v,), ((op, v),), info)
 
 
 @dataclass(frozen=True)
-class Factored(Problem):
+class NormalEquations(Problem):
     """Extremize ‖AV‖: the eigenproblem of AᴴA, held as R factors. The one MPS is V."""
 
-    solver: LocalSolver = factored_triplets
+    solver: Solver = find_factor_triplets
 
-    def _braket(self, mirrored: bool) -> Braket:
-        beside = self.excluded_left and self.excluded_left.oriented(mirrored).adjoint
-        return Braket(self.mpo.oriented(mirrored), None, 0, beside)
+    def _sandwich(self, mirrored: bool) -> Sandwich:
+        beside = self.excluded_left and self.excluded_left.orient(mirrored).adjoint
+        return Sandwich(self.mpo.orient(mirrored), None, 0, beside)
 
     def solve(
-        self, ops: list[EffectiveOperator], guesses: list[Tensor], effort: Effort, noise: Noise
-    ) -> Step:
+        self,
+        ops: list[EffectiveOperator],
+        guesses: list[Tensor],
+        effort: SolverOptions,
+        noise: Noise,
+    ) -> LocalSolution:
         op, *others = ops
         beside = [others.pop(0)] if self.excluded_left else []
         s, v, u, info = self._solved([op, *others], guesses[0], effort, noise, beside)
-        return Step(Scaled(s, op.exponent), (v,), ((op.adjoint, u),), info)
+        return LocalSolution(Scaled(s, op.exponent), (v,), ((op.adjoint, u),), info)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Partners(Singular):
+class LeftVectors(Singular):
     """Fit U to a V whose singular values `s` are small. V only follows the block."""
 
     s: Scaled
 
-    def brakets(self, mirrored: bool) -> tuple[Braket, ...]:
+    def sandwiches(self, mirrored: bool) -> tuple[Sandwich, ...]:
         """Of Aᴴu, what lies along the vectors that V excludes does not count."""
-        p = self.oriented(mirrored)
+        p = self.orient(mirrored)
         beside = p.excluded[0].adjoint if p.excluded else None
-        overlaps = [Braket(p.excluded_left, None, 0)] if p.excluded_left else []
-        return Braket(p.mpo, 0, 1), Braket(p.mpo.adjoint, None, 0, beside), *overlaps
+        overlaps = [Sandwich(p.excluded_left, None, 0)] if p.excluded_left else []
+        return Sandwich(p.mpo, 0, 1), Sandwich(p.mpo.adjoint, None, 0, beside), *overlaps
 
     def solve(
-        self, ops: list[EffectiveOperator], guesses: list[Tensor], effort: Effort, noise: Noise
-    ) -> Step:
+        self,
+        ops: list[EffectiveOperator],
+        guesses: list[Tensor],
+        effort: SolverOptions,
+        noise: Noise,
+    ) -> LocalSolution:
         (mixed, factor, *overlaps), (guess, v) = ops, guesses
         beside = [overlaps.pop(0)] if self.excluded else []
         # The clips matter only while U's isometries are so poor that the scales have parted.
         ratio = float(2.0 ** np.clip(mixed.exponent - factor.exponent, -1000, 20))
         s = np.minimum(self.s.at(factor.exponent), 2.0**20)
 
-        def solver(op: LocalOperator, guess: Array, targets: Array) -> LocalSolution:
-            return partners(op, guess, effort, targets, s)
+        def solver(op: LinearMap, guess: Array, targets: Array) -> Solved:
+            return fit_left_vectors(op, guess, effort, targets, s)
 
-        solve = in_complement(solver, overlaps, beside, effort.slack)
+        solve = deflate(solver, overlaps, beside, effort.slack)
         targets, factor = tn.to_rows(mixed.apply(v)) * ratio, factor.on(guess)
         check_room(factor.shape[1], len(guess))
         _, u, images, info = solve(factor, tn.to_rows(guess), targets)
         source = factor.adjoint, tn.from_rows(images, factor.spaces[0])
-        return Step(self.s, (tn.with_rows(guess, u), v), (source, None), info)
+        return LocalSolution(self.s, (tn.with_rows(guess, u), v), (source, None), info)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tensors as tn
-from ..krylov import Effort
-from ..networks import MPS, Environments, Isometries, operators, union
+from ..krylov import SolverOptions
+from ..networks import MPS, Environments, Isometries, operators, unite
 from ..tensors import Noise, Scaled
 from ..tensors import linalg as la
 from .problems import Problem
@@ -41,13 +41,13 @@ class State(NamedTuple):
         sectors = problem.sectors(mirror)
         if not all(roomy := problem.have_room(isometries, mirror, k)):
             spares = problem.random_isometries(mirror, k, noise)
-            isometries = [x if ok else union(x, y) for x, y, ok in zip(isometries, spares, roomy)]
+            isometries = [x if ok else unite(x, y) for x, y, ok in zip(isometries, spares, roomy)]
         if problem.held:
             ours = isometries[-1]
-            wider = union(ours, problem.held[1 if mirror else 0])
+            wider = unite(ours, problem.held[1 if mirror else 0])
             if any(x.shape != y.shape for x, y in zip(wider, ours)):
                 isometries = [*isometries[:-1], wider]
-        envs = tuple(Environments.of(x, isometries) for x in problem.brakets(mirror))
+        envs = tuple(Environments.of(x, isometries) for x in problem.sandwiches(mirror))
         ops = operators(envs)
         blocks = []
         spaces = problem.sides(*ops[0].within(sectors[-1].totals).spaces)
@@ -58,7 +58,7 @@ class State(NamedTuple):
                 if guess and fits
                 else tn.from_rows(noise(k, tn.dimension(space)), space)
             )
-        exact = Effort(30 * la.eps(noise.example), dense=LARGEST_DENSE)
+        exact = SolverOptions(30 * la.eps(noise.example), dense=LARGEST_DENSE)
         step = problem.solve(ops, blocks, exact, noise)
         vectors = (MPS(left, block, []) for left, block in zip(isometries, step.blocks))
         return cls(tuple(vectors), step.values, mirror, envs)
@@ -89,4 +89,4 @@ class State(NamedTuple):
     @property
     def upright(self) -> tuple[MPS, ...]:
         """The MPSs in the order of the operator's sites."""
-        return tuple(mps.oriented(self.mirrored) for mps in self.vectors)
+        return tuple(mps.orient(self.mirrored) for mps in self.vectors)

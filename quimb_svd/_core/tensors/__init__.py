@@ -3,69 +3,69 @@
 Only this folder knows which kind a tensor is.
 """
 
-from .axes import AnyAxis, Axis, Charge, dual, end_bond, reduced, selected
+from .axes import AnyAxis, Axis, Charge, dual, end_bond, reduce_charges, select_indices
 from .contractions import (
-    Gate,
+    SiteTensor,
     act_left,
     act_right,
     adjoint,
     as_blocks,
     close,
-    closing,
     diagonals,
     dot,
     dot_block,
     edge,
-    enlarged_left,
-    enlarged_right,
-    equalized,
+    enlarge_left,
+    enlarge_right,
+    equalize_channels,
     mirror,
-    opening,
+    prepare_left,
+    prepare_right,
     project,
     project_block,
     push,
 )
-from .factorizations import norm, r_factor, unit_columns
+from .factorizations import norm, normalize_columns, r_factor
 from .layouts import Totals
-from .linalg import Array, host
+from .linalg import Array, to_host
 from .memory import keep_freed_memory
 from .noise import Noise
-from .scaled import Scaled, in_common_units, normalized
-from .splits import qr, truncated
-from .threads import adapt_threads, each_block, managed_threads
-from .truncation import EXACT, Cut, Truncation, leading, ranked, shares
+from .scaled import Scaled, split_exponent, to_common_units
+from .splits import qr, truncate
+from .threads import adapt_threads, manage_threads, map_blocks
+from .truncation import EXACT, Cut, Truncation, count_per_block, find_leading_basis, rank_columns
 from .views import (
     Matrices,
     Space,
     Tensor,
-    alike,
     axes_of,
     cast,
     coordinates,
-    dense,
     dense_size,
     dimension,
     entries,
     from_columns,
     from_row_blocks,
     from_rows,
-    gathered,
+    gather,
     group_sizes,
     image_space,
     is_on,
-    matrices,
-    restricted,
-    sectors,
+    match_kinds,
+    restrict,
     sectors_of,
-    side_by_side,
-    sorted_by_charge,
+    sort_by_charge,
     space,
     space_of,
-    stacked,
-    stored,
+    split_sectors,
+    split_vectors,
+    stack_columns,
+    stack_rows,
+    stored_entries,
+    to_dense,
+    to_matrices,
     to_rows,
     totals_of,
     unfold,
-    vectors,
     with_rows,
 )

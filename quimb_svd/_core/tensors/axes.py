@@ -32,7 +32,7 @@ class Axis:
     @classmethod
     def small(cls, charges: Any, moduli: Any) -> "Axis":
         moduli = np.array(moduli, np.int64)
-        return cls(reduced(charges, moduli), np.ones(len(charges), np.int64), moduli)
+        return cls(reduce_charges(charges, moduli), np.ones(len(charges), np.int64), moduli)
 
     def __index__(self) -> int:
         return self.size
@@ -40,7 +40,7 @@ class Axis:
     @cached_property
     def dual(self) -> "Axis":
         """With the opposite charges, in the same order."""
-        other = Axis(reduced(-self.charges, self.moduli), self.sizes, self.moduli)
+        other = Axis(reduce_charges(-self.charges, self.moduli), self.sizes, self.moduli)
         other.dual = self
         return other
 
@@ -90,7 +90,7 @@ class Fused(Axis):
 
 
 @functools.lru_cache(maxsize=256)
-def fused(bond: Axis, smalls: tuple[Axis, ...]) -> Fused:
+def fuse_axes(bond: Axis, smalls: tuple[Axis, ...]) -> Fused:
     return Fused(bond, _sums(smalls, len(bond.moduli)))
 
 
@@ -102,7 +102,7 @@ def _sums(smalls: tuple[Axis, ...], count: int) -> np.ndarray:
     return sums
 
 
-def reduced(charges: Any, moduli: np.ndarray) -> np.ndarray:
+def reduce_charges(charges: Any, moduli: np.ndarray) -> np.ndarray:
     charges = np.ascontiguousarray(charges, np.int64)
     if not any(moduli.tolist()):
         return charges
@@ -113,7 +113,7 @@ def dual(axis: AnyAxis) -> AnyAxis:
     return axis.dual if isinstance(axis, Axis) else axis
 
 
-def selected(axis: AnyAxis, indices: np.ndarray) -> AnyAxis:
+def select_indices(axis: AnyAxis, indices: np.ndarray) -> AnyAxis:
     """Some indices of a small axis."""
     return (
         Axis.small(axis.charges[indices], axis.moduli) if isinstance(axis, Axis) else len(indices)

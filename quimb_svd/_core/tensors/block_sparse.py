@@ -12,7 +12,7 @@ import numpy as np
 from . import kernels
 from .axes import Axis
 from .layouts import Layout, as_totals, layout, product_layout
-from .threads import in_parts
+from .threads import run_in_parts
 
 Moves = tuple[np.ndarray, np.ndarray]
 """A sparse map on small axes: pairs of flat indices (from, to), and their weights."""
@@ -33,13 +33,11 @@ class BlockSparse:
         """Those entries of an array that the layout has."""
         count = array.shape[: array.ndim - len(layout.axes)]
         flat = np.ascontiguousarray(array).reshape(*count, -1)
-        return cls(
-            layout, _scattered(flat, layout, layout.dense_pieces, layout.pieces, layout.size)
-        )
+        return cls(layout, _scatter(flat, layout, layout.dense_pieces, layout.pieces, layout.size))
 
     def to_dense(self) -> np.ndarray:
         ours, size = self.layout, int(np.prod(self.layout.shape))
-        return _scattered(self.data, ours, ours.pieces, ours.dense_pieces, size).reshape(self.shape)
+        return _scatter(self.data, ours, ours.pieces, ours.dense_pieces, size).reshape(self.shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -68,12 +66,12 @@ class BlockSparse:
         return BlockSparse(self.layout, self.data * factor)
 
     def __add__(self, other: "BlockSparse") -> "BlockSparse":
-        return BlockSparse(self.layout, self.data + self._aligned(other))
+        return BlockSparse(self.layout, self.data + self._align(other))
 
     def __sub__(self, other: "BlockSparse") -> "BlockSparse":
-        return BlockSparse(self.layout, self.data - self._aligned(other))
+        return BlockSparse(self.layout, self.data - self._align(other))
 
-    def _aligned(self, other: "BlockSparse") -> np.ndarray:
+    def _align(self, other: "BlockSparse") -> np.ndarray:
         assert self.layout.totals == other.layout.totals
         return other.split_at(self.layout.split).data
 
@@ -84,21 +82,21 @@ class BlockSparse:
             a, b = (x.astype(np.result_type(a, b)) for x in (a, b))
         c = np.empty((*max(a.shape[:-1], b.shape[:-1]), result.size), a.dtype)
         tables = self.layout.blocks, other.layout.blocks, result.blocks
-        in_parts(kernels.multiply, c.size, _2d(a), _2d(b), _2d(c), *tables)
+        run_in_parts(kernels.multiply, c.size, _as_rows(a), _as_rows(b), _as_rows(c), *tables)
         return BlockSparse(result, c)
 
     def split_at(self, split: int) -> "BlockSparse":
         """The same tensor, with so many of its axes as the rows."""
-        return self if split == self.layout.split else self.mapped(self.layout.axes, split)
+        return self if split == self.layout.split else self.map_small_axes(self.layout.axes, split)
 
-    def mapped(
+    def map_small_axes(
         self, axes: tuple[Axis, ...], split: int, moves: Moves | None = None
     ) -> "BlockSparse":
         """After a map from its small axes to those of `axes`."""
         old, new = self.layout, layout(axes, split, self.layout.totals)
-        return BlockSparse(new, _scattered(self.data, old, old.pieces, new.pieces, new.size, moves))
+        return BlockSparse(new, _scatter(self.data, old, old.pieces, new.pieces, new.size, moves))
 
-    def transposed(self, split: int, mirror: bool = False) -> "BlockSparse":
+    def transpose_bonds(self, split: int, mirror: bool = False) -> "BlockSparse":
         """With its two bonds exchanged, around at most one small axis.
 
         That reverses the flow of charge. To make up for it the small axis and the totals change
@@ -114,15 +112,15 @@ class BlockSparse:
             if len(totals) > 1 or any(totals[0]):
                 totals = as_totals(-np.array(totals), left.moduli)
             new = layout((right, *[axis.dual for axis in smalls], left), split, totals)
-        data = _scattered(self.data, old, old.pieces, new.pieces, new.size, None, True)
+        data = _scatter(self.data, old, old.pieces, new.pieces, new.size, None, True)
         return BlockSparse(new, data)
 
 
-def _2d(data: np.ndarray) -> np.ndarray:
+def _as_rows(data: np.ndarray) -> np.ndarray:
     return data if data.ndim == 2 else data[None]
 
 
-def _scattered(
+def _scatter(
     source: np.ndarray,
     bonds: Layout,
     origins: np.ndarray,
@@ -134,7 +132,9 @@ def _scattered(
     pairs, weights = moves or _identity(origins.shape[1], source.dtype)
     target = np.zeros((*source.shape[:-1], size), source.dtype)
     tables = origins, places, bonds.axes[0].sizes, bonds.axes[-1].sizes, pairs, weights
-    in_parts(kernels.scatter, target.size, _2d(source), _2d(target), *tables, transposed)
+    run_in_parts(
+        kernels.scatter, target.size, _as_rows(source), _as_rows(target), *tables, transposed
+    )
     return target
 
 

@@ -14,13 +14,13 @@ from .axes import AnyAxis, Axis, end_bond
 from .block_sparse import BlockSparse, Moves
 from .layouts import layout
 from .linalg import Array
-from .views import Matrices, Tensor, alike, dense, matrices
+from .views import Matrices, Tensor, match_kinds, to_dense, to_matrices
 
 Matrix = Any
 """A tensor that is prepared for many products."""
 
 
-class Gate:
+class SiteTensor:
     """A linear map on small axes: the array (*outputs, inputs), and the axes of its outputs."""
 
     def __init__(self, array: Array, axes: tuple[AnyAxis, ...]) -> None:
@@ -55,14 +55,14 @@ def edge(channel: AnyAxis, example: Array) -> Tensor:
 def mirror(t: Tensor) -> Tensor:
     """An isometry or a block, on the mirror image of the chain."""
     if type(t) is BlockSparse:
-        return t.transposed(2, mirror=True)
+        return t.transpose_bonds(2, mirror=True)
     return la.permute(t, 2, 1, 0) if t.ndim == 3 else la.permute(t, 0, 3, 2, 1)
 
 
 def adjoint(env: Tensor) -> Tensor:
     """An environment with its bra and its ket exchanged."""
     if type(env) is BlockSparse:
-        return env.transposed(1).conj()
+        return env.transpose_bonds(1).conj()
     view = la.permute(env, 2, 1, 0).conj()
     return view.reshape(-1).reshape(view.shape)
 
@@ -70,7 +70,7 @@ def adjoint(env: Tensor) -> Tensor:
 def dot(a: Tensor, b: Tensor) -> Tensor:
     """Over the last bond of `a`, which may be a block, and the first of `b`."""
     if type(a) is not type(b):
-        a, b = alike(a, b)
+        a, b = match_kinds(a, b)
     if type(a) is BlockSparse:
         return a.split_at(len(a.layout.axes) - 1) @ b.split_at(1)
     inner = len(b)
@@ -79,7 +79,7 @@ def dot(a: Tensor, b: Tensor) -> Tensor:
 
 def dot_block(matrix: Tensor, block: Tensor) -> Tensor:
     """A matrix on the left bond of each vector."""
-    matrix, block = alike(matrix, block)
+    matrix, block = match_kinds(matrix, block)
     if type(block) is BlockSparse:
         return dot(matrix, block)
     k, l, *rest = block.shape
@@ -89,9 +89,9 @@ def dot_block(matrix: Tensor, block: Tensor) -> Tensor:
 def project(basis: Tensor, t: Tensor) -> Tensor:
     """The coordinates of the first axes of `t` in the columns of `basis`."""
     if type(basis) is not type(t):
-        basis, t = alike(basis, t)
+        basis, t = match_kinds(basis, t)
     if type(t) is BlockSparse:
-        return basis.transposed(1).conj() @ t.split_at(basis.ndim - 1)
+        return basis.transpose_bonds(1).conj() @ t.split_at(basis.ndim - 1)
     matrix = basis.reshape(-1, basis.shape[-1])
     return (la.dag(matrix) @ t.reshape(len(matrix), -1)).reshape(-1, *t.shape[basis.ndim - 1 :])
 
@@ -99,7 +99,7 @@ def project(basis: Tensor, t: Tensor) -> Tensor:
 def project_block(basis: Tensor, block: Tensor) -> Tensor:
     """The same for each vector."""
     if type(basis) is not type(block):
-        basis, block = alike(basis, block)
+        basis, block = match_kinds(basis, block)
     if type(block) is BlockSparse:
         return project(basis, block)
     k, matrix = len(block), basis.reshape(-1, basis.shape[-1])
@@ -107,15 +107,19 @@ def project_block(basis: Tensor, block: Tensor) -> Tensor:
     return product.reshape(k, -1, *block.shape[basis.ndim :])
 
 
-def opening(env: Tensor, gate: Gate | None = None) -> Tensor:
+def prepare_left(env: Tensor, site_tensor: SiteTensor | None = None) -> Tensor:
     """A left environment, ready for `push`, after a map on its channels if there is one."""
     if type(env) is BlockSparse:
         bra, _, ket = env.layout.axes
-        return env.mapped((bra, *gate.axes, ket), 2, gate.moves()) if gate else env.split_at(2)
-    return gate.matrix @ env if gate else env
+        return (
+            env.map_small_axes((bra, *site_tensor.axes, ket), 2, site_tensor.moves())
+            if site_tensor
+            else env.split_at(2)
+        )
+    return site_tensor.matrix @ env if site_tensor else env
 
 
-def push(env: Tensor, gates: Sequence[Gate], block: Tensor) -> Tensor:
+def push(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor) -> Tensor:
     """Apply a left environment, and gates from (channel, column) to (row, channel).
 
     ::
@@ -126,27 +130,29 @@ def push(env: Tensor, gates: Sequence[Gate], block: Tensor) -> Tensor:
         ╰───────■── right
     """
     if type(env) is not type(block):
-        env, block = alike(env, block)
+        env, block = match_kinds(env, block)
     if type(block) is BlockSparse:
         t = env.split_at(2) @ block.split_at(1)
-        for n, gate in enumerate(gates, 1):
+        for n, site_tensor in enumerate(site_tensors, 1):
             axes, dims = t.layout.axes, t.layout.shape
-            moves = gate.moves(math.prod(dims[1:n]), math.prod(dims[n + 2 : -1]))
-            t = t.mapped(axes[:n] + gate.axes + axes[n + 2 :], n + 1, moves)
+            moves = site_tensor.moves(math.prod(dims[1:n]), math.prod(dims[n + 2 : -1]))
+            t = t.map_small_axes(axes[:n] + site_tensor.axes + axes[n + 2 :], n + 1, moves)
         return t
     (u, a, v), (k, _, *rest) = env.shape, block.shape
     t, shape = env.reshape(u * a, v) @ block.reshape(k, v, -1), [k, u]
-    for gate in gates:
-        t = gate.matrix @ t.reshape(math.prod(shape), gate.matrix.shape[1], -1)
-        shape.append(gate.dims[0])
-    return t.reshape(*shape, gates[-1].dims[1], *rest[len(gates) :])
+    for site_tensor in site_tensors:
+        t = site_tensor.matrix @ t.reshape(math.prod(shape), site_tensor.matrix.shape[1], -1)
+        shape.append(site_tensor.dims[0])
+    return t.reshape(*shape, site_tensors[-1].dims[1], *rest[len(site_tensors) :])
 
 
-def closing(env: Tensor, gate: Gate | None = None) -> Matrix:
+def prepare_right(env: Tensor, site_tensor: SiteTensor | None = None) -> Matrix:
     """A right environment, ready for `close`, after a map on its channels if there is one."""
     if type(env) is BlockSparse:
-        return (opening(env, gate) if gate else env).transposed(2, mirror=True)
-    return opening(env, gate).reshape(len(env), -1).T
+        return (prepare_left(env, site_tensor) if site_tensor else env).transpose_bonds(
+            2, mirror=True
+        )
+    return prepare_left(env, site_tensor).reshape(len(env), -1).T
 
 
 def close(t: Tensor, matrix: Matrix) -> Tensor:
@@ -156,21 +162,25 @@ def close(t: Tensor, matrix: Matrix) -> Tensor:
     return (t.reshape(-1, len(matrix)) @ matrix).reshape(*t.shape[:-2], -1)
 
 
-def enlarged_left(env: Tensor, gate: Gate) -> Matrix:
+def enlarge_left(env: Tensor, site_tensor: SiteTensor) -> Matrix:
     """An operator on the left bond and a site. The gate maps a channel to (row, column)."""
     if type(env) is BlockSparse:
         bra, _, ket = env.layout.axes
-        return env.mapped((bra, *gate.axes, ket), 2, gate.moves())
-    u, (i, j) = len(env), gate.dims
-    return la.permute((gate.matrix @ env).reshape(u, i, j, u), 0, 1, 3, 2).reshape(u * i, u * j)
+        return env.map_small_axes((bra, *site_tensor.axes, ket), 2, site_tensor.moves())
+    u, (i, j) = len(env), site_tensor.dims
+    return la.permute((site_tensor.matrix @ env).reshape(u, i, j, u), 0, 1, 3, 2).reshape(
+        u * i, u * j
+    )
 
 
-def enlarged_right(env: Tensor, gate: Gate) -> Matrix:
+def enlarge_right(env: Tensor, site_tensor: SiteTensor) -> Matrix:
     """An operator on a site and the right bond. The gate maps a channel to (column, row)."""
     if type(env) is BlockSparse:
-        return enlarged_left(env.transposed(2, mirror=True), gate)
-    u, (j, i) = len(env), gate.dims
-    return la.permute((gate.matrix @ env).reshape(u, j, i, u), 1, 3, 2, 0).reshape(j * u, i * u)
+        return enlarge_left(env.transpose_bonds(2, mirror=True), site_tensor)
+    u, (j, i) = len(env), site_tensor.dims
+    return la.permute((site_tensor.matrix @ env).reshape(u, j, i, u), 1, 3, 2, 0).reshape(
+        j * u, i * u
+    )
 
 
 def act_left(matrix: Matrix, block: Tensor) -> Tensor:
@@ -196,9 +206,9 @@ def diagonals(env: Tensor) -> Array:
     return found
 
 
-def equalized(t: Tensor) -> Tensor:
+def equalize_channels(t: Tensor) -> Tensor:
     """What `push` gives for one gate, with the same norm in every channel."""
-    array = dense(t).reshape(math.prod(t.shape[:3]), t.shape[3], -1)
+    array = to_dense(t).reshape(math.prod(t.shape[:3]), t.shape[3], -1)
     sizes = la.squares(array).sum((0, 2))
     array = (array * ((sizes + (sizes < la.eps(t) ** 4)) ** -0.5)[:, None]).reshape(t.shape)
     return BlockSparse.from_dense(t.layout, array) if type(t) is BlockSparse else array
@@ -206,4 +216,4 @@ def equalized(t: Tensor) -> Tensor:
 
 def as_blocks(matrix: Matrix) -> Matrices:
     """Of an operator on the left bond and a site."""
-    return matrices(matrix, matrix.ndim // 2)
+    return to_matrices(matrix, matrix.ndim // 2)

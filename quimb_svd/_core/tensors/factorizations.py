@@ -1,39 +1,47 @@
 """Orthonormal bases and R factors of tensors, one block at a time."""
 
 from . import linalg as la
-from .views import Matrices, Tensor, axes_of, from_columns, from_row_blocks, matrices, stored
+from .views import (
+    Matrices,
+    Tensor,
+    axes_of,
+    from_columns,
+    from_row_blocks,
+    stored_entries,
+    to_matrices,
+)
 
 
 def norm(t: Tensor) -> float:
-    return la.norm(stored(t))
+    return la.norm(stored_entries(t))
 
 
 def _by_columns(t: Tensor) -> Matrices:
-    return matrices(t, t.ndim - 1)
+    return to_matrices(t, t.ndim - 1)
 
 
 def _with_columns(t: Tensor, blocks: Matrices) -> Tensor:
     return from_columns(axes_of(t)[:-1], blocks, t)
 
 
-def orthonormal(t: Tensor) -> Tensor:
+def orthonormalize(t: Tensor) -> Tensor:
     """An isometry that spans the columns, whatever their rank."""
-    return _with_columns(t, {q: la.orthonormal(x) for q, x in _by_columns(t).items()})
+    return _with_columns(t, {q: la.orthonormalize(x) for q, x in _by_columns(t).items()})
 
 
-def unit_columns(t: Tensor) -> Tensor:
+def normalize_columns(t: Tensor) -> Tensor:
     return _with_columns(t, {q: x / la.column_norms(x) for q, x in _by_columns(t).items()})
 
 
-def fewer_columns(t: Tensor) -> Tensor:
+def reduce_columns(t: Tensor) -> Tensor:
     """With the same density matrix, and at most twice as many columns as rows."""
     blocks = _by_columns(t)
-    wide = {q: la.triangular(x.T).T for q, x in blocks.items() if x.shape[1] > 2 * len(x)}
+    wide = {q: la.r_factor(x.T).T for q, x in blocks.items() if x.shape[1] > 2 * len(x)}
     idle = t.shape[-1] > sum([x.shape[1] for x in blocks.values()])  # charges that have no rows
     return _with_columns(t, blocks | wide) if wide or idle else t
 
 
-def r_factor(image: Tensor) -> Tensor:
+def r_factor(applied: Tensor) -> Tensor:
     """With the same Gram matrix on its channel and last bond, and as few rows as that takes."""
-    blocks = {q: la.fewest_rows(x) for q, x in matrices(image, 2).items()}
-    return from_row_blocks(blocks, image)
+    blocks = {q: la.reduce_rows(x) for q, x in to_matrices(applied, 2).items()}
+    return from_row_blocks(blocks, applied)

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from . import kernels
-from .axes import Axis, Charge, fused, reduced
+from .axes import Axis, Charge, fuse_axes, reduce_charges
 
 Totals = tuple[Charge, ...]
 
@@ -35,8 +35,8 @@ class Layout:
     def __init__(self, axes: tuple[Axis, ...], split: int, totals: Totals) -> None:
         self.axes, self.split, self.totals = axes, split, totals
         self.shape = tuple([axis.size for axis in axes])
-        self.rows = rows = fused(axes[0], axes[1:split])
-        self.cols = cols = fused(axes[-1], tuple([axis.dual for axis in axes[split:-1]]))
+        self.rows = rows = fuse_axes(axes[0], axes[1:split])
+        self.cols = cols = fuse_axes(axes[-1], tuple([axis.dual for axis in axes[split:-1]]))
         self.size, self.blocks, self.pieces = kernels.place(
             *(rows.charges, rows.sizes, rows.table),
             *(cols.charges, cols.sizes, cols.table),
@@ -68,11 +68,11 @@ layout = functools.lru_cache(maxsize=256)(Layout)
 def product_layout(a: Layout, b: Layout) -> Layout:
     assert a.cols is b.rows or a.cols.keys == b.rows.keys, "The charges of two bonds differ."
     assert a.cols.sizes.tolist() == b.rows.sizes.tolist(), "The sizes of two bonds differ."
-    totals = added(a.totals, b.totals, a.rows.moduli)
+    totals = add_totals(a.totals, b.totals, a.rows.moduli)
     return layout(a.axes[: a.split] + b.axes[b.split :], a.split, totals)
 
 
-def added(ours: Totals, theirs: Totals, moduli: np.ndarray) -> Totals:
+def add_totals(ours: Totals, theirs: Totals, moduli: np.ndarray) -> Totals:
     """Sums of totals, where one side has only one."""
     if len(theirs) == 1 and not any(theirs[0]):
         return ours
@@ -82,11 +82,11 @@ def added(ours: Totals, theirs: Totals, moduli: np.ndarray) -> Totals:
 
 
 def as_totals(charges: np.ndarray, moduli: np.ndarray) -> Totals:
-    return tuple(map(tuple, reduced(charges, moduli).tolist()))
+    return tuple(map(tuple, reduce_charges(charges, moduli).tolist()))
 
 
 def possible_totals(axes: tuple[Axis, ...]) -> Totals:
-    left, right = fused(axes[0], axes[1:-1]), axes[-1]
+    left, right = fuse_axes(axes[0], axes[1:-1]), axes[-1]
     differences = (left.charges[:, None] - right.charges).reshape(-1, len(left.moduli))
     return tuple(sorted({*as_totals(differences, left.moduli)}))
 

@@ -23,13 +23,13 @@ RECURSIVE = 96
 """The size from which the recursive QR is the quicker one."""
 
 
-def host(x: Array) -> np.ndarray:
+def to_host(x: Array) -> np.ndarray:
     """Copy a few numbers, which steer the run, from the device."""
     return x if isinstance(x, np.ndarray) else np.array(x.tolist())
 
 
-def in_double(x: Array) -> np.ndarray:
-    x = host(x)
+def to_double(x: Array) -> np.ndarray:
+    x = to_host(x)
     return x.astype(np.result_type(x, float))
 
 
@@ -82,7 +82,7 @@ def squares(x: Array) -> Array:
 def row_norms(x: Array) -> np.ndarray:
     if isinstance(x, np.ndarray):
         return np.sqrt(np.einsum("ij,ij->i", x, x.conj()).real)
-    return host(squares(x).sum(1) ** 0.5)
+    return to_host(squares(x).sum(1) ** 0.5)
 
 
 def norm(x: Array) -> float:
@@ -156,7 +156,7 @@ def pseudoinverse(x: np.ndarray) -> np.ndarray:
     return dag(right) / np.where(values > 1e-30 * values[0], values, np.inf) @ dag(left)
 
 
-def lowest(x: Array, k: int) -> tuple[Array, Array]:
+def eigh_lowest(x: Array, k: int) -> tuple[Array, Array]:
     """At least the k lowest eigenpairs. Of a large matrix, those alone take a third of the time."""
     if isinstance(x, np.ndarray) and len(x) > 40 + 8 * k:
         w, v, count, _, failed = _lapack("syevr", x.dtype)(x, range="I", lower=True, iu=k)
@@ -165,7 +165,7 @@ def lowest(x: Array, k: int) -> tuple[Array, Array]:
     return eigh(x)
 
 
-def orthonormal(x: Array) -> Array:
+def orthonormalize(x: Array) -> Array:
     """The Q of a thin QR. It has orthonormal columns whatever the rank of `x`."""
     if not isinstance(x, np.ndarray):
         return ar.do("linalg.qr", x)[0]
@@ -174,7 +174,7 @@ def orthonormal(x: Array) -> Array:
     return _lapack("orgqr", x.dtype)(packed[:, : len(tau)], tau, work, True)[0]
 
 
-def triangular(x: Array) -> Array:
+def r_factor(x: Array) -> Array:
     """The R of a thin QR."""
     if not isinstance(x, np.ndarray):
         return ar.do("linalg.qr", x)[1]
@@ -194,7 +194,7 @@ def _upper(rows: int, cols: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(steps, cols)[:0:-1]
 
 
-def pivoted_triangular(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def pivoted_r_factor(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The R of a QR with column pivoting, whose rows decay, and the order of its columns."""
     size = min(x.shape)
     work = (64 if size > 64 else 3) * (x.shape[1] + 1)  # LAPACK blocks only large problems
@@ -208,16 +208,16 @@ def pivoted_cholesky(gram: np.ndarray, tol: float) -> np.ndarray:
     return dag(packed[:rank] * _upper(rank, len(gram)))[order.argsort()]
 
 
-def heavy_columns(x: Array, least: float) -> Array:
+def find_heavy_columns(x: Array, least: float) -> Array:
     """Combinations of the columns, about the heaviest first. It may omit those below `least`."""
     if not isinstance(x, np.ndarray) or len(x) > 4 * x.shape[1]:
-        basis, values, _ = svd(triangular(x.T).T if x.shape[1] > 2 * len(x) else x)
+        basis, values, _ = svd(r_factor(x.T).T if x.shape[1] > 2 * len(x) else x)
         return basis * values
     gram = x @ dag(x)
     return pivoted_cholesky(gram, max(least**2, 30 * eps(x) * float(gram.trace().real)))
 
 
-def graded(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def grade_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An orthonormal basis for the columns of a tall `x`, and the weight of `x` along each.
 
     After a pivoted factorization from the other side, this is Stewart's QLP decomposition, whose
@@ -229,9 +229,9 @@ def graded(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return _lapack("orgqr", x.dtype)(packed, tau, lwork=64 * size, overwrite_a=True)[0], weights
 
 
-def leading_span(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def find_leading_span(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The same for so many columns of a pivoted factor, after one step of subspace iteration."""
-    basis = orthonormal(x @ (dag(x) @ x[:, :count]))
+    basis = orthonormalize(x @ (dag(x) @ x[:, :count]))
     return basis, row_norms(dag(basis) @ x).astype(float) ** 2
 
 
@@ -241,11 +241,11 @@ def column_norms(x: Array) -> Array:
     return norms + (norms == 0)
 
 
-def unit_rows(x: Array) -> Array:
+def normalize_rows(x: Array) -> Array:
     return x / column_norms(x.T)[:, None]
 
 
-def fewest_rows(x: Array, beside: Array | None = None) -> Array:
+def reduce_rows(x: Array, beside: Array | None = None) -> Array:
     """A short matrix with the Gram matrix of `x`, to the rounding of each column.
 
     Judging each by its own norm keeps those that are tiny here and matter later. Any rows `beside`
@@ -253,18 +253,18 @@ def fewest_rows(x: Array, beside: Array | None = None) -> Array:
     """
     rows, cols = x.shape
     if rows > cols:
-        x = triangular(x)
+        x = r_factor(x)
     if not isinstance(x, np.ndarray) or cols <= UNPIVOTED or cols > WIDE * rows:
         return x
     scales = column_norms(x if beside is None else concat([beside, x]))
     if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > 0.9 * cols:
         return x  # it has nearly full rank, so pivoting would find little to drop
-    factor, order = pivoted_triangular(x / scales)
+    factor, order = pivoted_r_factor(x / scales)
     rank = max(1, np.count_nonzero(abs(factor.diagonal()) > 8 * eps(x)))
     return factor[:rank, order.argsort()] * scales
 
 
-def inverse_of_positive(x: Array) -> Any:
+def invert_positive(x: Array) -> Any:
     """The map from rows r to rows t with ``x t = r``, for a nearly singular Gram matrix `x`."""
     shift = 16 * eps(x) * float(abs(x.diagonal()).max()) or 1.0
     if not isinstance(x, np.ndarray):

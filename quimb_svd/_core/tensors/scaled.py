@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .views import Tensor, stored
+from .views import Tensor, stored_entries
 
 
-def normalized(t: Tensor) -> tuple[Tensor, int]:
+def split_exponent(t: Tensor) -> tuple[Tensor, int]:
     """Split a tensor exactly into one of order one and a power of two."""
-    entries = stored(t)
+    entries = stored_entries(t)
     largest = float(abs(entries).max()) if all(entries.shape) else 0.0
     exponent = max(math.frexp(largest)[1], -120)  # 2^120 fits single precision
     return (t * 2.0**-exponent if exponent else t), exponent
@@ -44,6 +44,6 @@ class Scaled(NamedTuple):
             return np.log(abs(self.mantissas.astype(float))) + self.exponent * math.log(2)
 
 
-def in_common_units(*numbers: Scaled) -> list[np.ndarray]:
+def to_common_units(*numbers: Scaled) -> list[np.ndarray]:
     exponent = max((x.exponent for x in numbers if any(x.mantissas.tolist())), default=0)
     return [x.at(exponent) for x in numbers]

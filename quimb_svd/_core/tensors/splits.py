@@ -6,33 +6,33 @@ from quimb.tensor.decomp import array_split
 from . import linalg as la
 from .block_sparse import BlockSparse
 from .contractions import project
-from .factorizations import fewer_columns, orthonormal
+from .factorizations import orthonormalize, reduce_columns
 from .linalg import Array
-from .truncation import Truncation, leading
+from .truncation import Truncation, find_leading_basis
 from .views import Tensor
 
 
 def qr(t: Tensor) -> tuple[Tensor, Tensor]:
     """An isometry, and the matrix that is left over on the last bond."""
     if type(t) is BlockSparse:
-        return (basis := orthonormal(t)), project(basis, t)
+        return (basis := orthonormalize(t)), project(basis, t)
     q, _, r = array_split(_matrix(t), "qr", "right", cutoff=0.0, cutoff_mode="rsum2")
     return q.reshape(*t.shape[:-1], -1), r
 
 
-def truncated(t: Tensor, rule: Truncation, floor: int) -> tuple[Tensor, Tensor]:
+def truncate(t: Tensor, rule: Truncation, min_bond: int) -> tuple[Tensor, Tensor]:
     """At least `floor` left singular vectors, and a matrix with the weight of `t` along them."""
     if type(t) is BlockSparse:
-        basis = leading(t, rule, floor).basis
-        return basis, fewer_columns(project(basis, t))
+        basis = find_leading_basis(t, rule, min_bond).basis
+        return basis, reduce_columns(project(basis, t))
     matrix, delta = _matrix(t), max(rule.delta, 4 * la.eps(t))
     mode, wanted = "rsum2", delta**2
     if not isinstance(t, np.ndarray) and wanted < 1e3 * la.eps(t):
         # There quimb sums the squares from the largest, so it cannot resolve this weight.
         mode, wanted = "rel", delta / min(matrix.shape) ** 0.5
-    for cap, cutoff in (max(rule.cap, floor), wanted), (floor, 0.0):
-        u, s, _ = array_split(matrix, "svd", None, min(cap, len(matrix)), cutoff, mode)
-        if len(s) >= floor:
+    for max_bond, cutoff in (max(rule.max_bond, min_bond), wanted), (min_bond, 0.0):
+        u, s, _ = array_split(matrix, "svd", None, min(max_bond, len(matrix)), cutoff, mode)
+        if len(s) >= min_bond:
             break
     return u.reshape(*t.shape[:-1], -1), la.eye(len(s), u) * s
 

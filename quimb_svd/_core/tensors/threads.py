@@ -30,7 +30,10 @@ class _Owner:
     def __init__(self) -> None:
         self.thread, self.threaded = threading.current_thread(), False
         self.allowed: dict[Any, int] = {}
-        self.count, self.pool = 1, ThreadPoolExecutor(MOST_THREADS)  # it starts them only at need
+        self.count, self.pool = (
+            1,
+            ThreadPoolExecutor(MOST_THREADS),
+        )  # it starts them only at need
 
 
 _slot: dict[str, _Owner] = {}
@@ -42,7 +45,7 @@ def _blas() -> Any:
 
 
 @contextlib.contextmanager
-def managed_threads() -> Iterator[None]:
+def manage_threads() -> Iterator[None]:
     """Start on one thread, and restore the user's setting on leaving."""
     me = _Owner()
     try:
@@ -69,7 +72,7 @@ def adapt_threads(multiplications: float) -> None:
                 library.set_num_threads(count if threaded else 1)
 
 
-def in_parts(kernel: Callable, entries: int, *arguments: Any) -> None:
+def run_in_parts(kernel: Callable, entries: int, *arguments: Any) -> None:
     """Run a compiled loop that fills so many `entries`, with its blocks dealt out to threads."""
     owner = _slot.get("owner") if entries > WORTH_SHARING else None
     if not owner or owner.count < 2 or owner.thread is not threading.current_thread():
@@ -80,7 +83,7 @@ def in_parts(kernel: Callable, entries: int, *arguments: Any) -> None:
         other.result()
 
 
-def each_block(function: Callable[[Any], Any], sizes: dict[Any, int]) -> dict:
+def map_blocks(function: Callable[[Any], Any], sizes: dict[Any, int]) -> dict:
     """A function of each charge, whose block has that many entries. Large ones go to threads."""
     if len(sizes) < 2 or (total := 4 * sum(sizes.values())) <= WORTH_SHARING:
         return {q: function(q) for q in sizes}
@@ -90,5 +93,5 @@ def each_block(function: Callable[[Any], Any], sizes: dict[Any, int]) -> dict:
         for q in queue:
             found[q] = function(q)
 
-    in_parts(work, total)
+    run_in_parts(work, total)
     return found

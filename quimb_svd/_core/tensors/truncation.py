@@ -11,7 +11,7 @@ import numpy as np
 from . import linalg as la
 from .axes import AnyAxis, Charge
 from .linalg import Array
-from .views import Matrices, Tensor, axes_of, from_columns, group_sizes, matrices, stored
+from .views import Matrices, Tensor, axes_of, from_columns, group_sizes, stored_entries, to_matrices
 
 
 class Truncation(NamedTuple):
@@ -19,7 +19,7 @@ class Truncation(NamedTuple):
 
     delta: float
     """The norm that may be discarded, relative to the whole."""
-    cap: int = 2**62
+    max_bond: int = 2**62
     """The largest bond allowed."""
     quick: bool = False
     """Whether a basis that is only close to the best will do at the cap."""
@@ -37,7 +37,7 @@ class Cut(NamedTuple):
     blocks: Matrices
     discarded: float
     """The discarded weight: a squared norm, relative to the whole."""
-    capped: bool
+    at_max_bond: bool
 
     @property
     def basis(self) -> Tensor:
@@ -58,28 +58,30 @@ class Spectrum(NamedTuple):
     optimal: bool = True
 
 
-def leading(t: Tensor, rule: Truncation, floor: int = 1) -> Cut:
+def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
     """An isometry, of at least `floor` columns, for most of the weight of `t` along its last bond.
 
     The discarded weight is exact whichever way it is found. Pivoted factorizations need a column
     or so more than the SVD does, and a third of its time. Gram matrices are quicker again, but
     weights below `resolved` are lost in them.
     """
-    axes, blocks, eps = axes_of(t)[:-1], matrices(t, t.ndim - 1), la.eps(t)
-    if floor > sum([min(x.shape) for x in blocks.values()]):
-        blocks = _padded(blocks, group_sizes(axes), floor, stored(t))
+    axes, blocks, eps = axes_of(t)[:-1], to_matrices(t, t.ndim - 1), la.eps(t)
+    if min_bond > sum([min(x.shape) for x in blocks.values()]):
+        blocks = _pad(blocks, group_sizes(axes), min_bond, stored_entries(t))
     resolved, rows = 200 * eps, sum(map(len, blocks.values()))
     coarse = rule.delta**2 > resolved
-    least = max(rule.delta**2, resolved) * la.norm(stored(t)) ** 2 / (4 * rows)
+    least = max(rule.delta**2, resolved) * la.norm(stored_entries(t)) ** 2 / (4 * rows)
     ways = [(True, True)] if coarse else []
-    if coarse or (rows > rule.cap and sum(_rank(x, least) for x in blocks.values()) > rule.cap):
+    if coarse or (
+        rows > rule.max_bond and sum(_bound_rank(x, least) for x in blocks.values()) > rule.max_bond
+    ):
         ways.append((True, False))
     for squared, pivoting in [*ways, (False, True), (False, False)]:
-        spectra = [_spectrum(x, squared, pivoting, least, rule) for x in blocks.values()]
+        spectra = [_decompose(x, squared, pivoting, least, rule) for x in blocks.values()]
         bases, weights, rests, optimal = zip(*spectra)
-        if floor > sum(map(len, weights)) and not all(optimal):
+        if min_bond > sum(map(len, weights)) and not all(optimal):
             continue
-        counts, discarded, capped = _heaviest(weights, rule, floor, eps, sum(rests))
+        counts, discarded, capped = _keep_heaviest(weights, rule, min_bond, eps, sum(rests))
         sharp = not squared or coarse or (capped and discarded > 1e3 * resolved)
         if sharp and (rule.quick or not capped or all(optimal)):
             break
@@ -87,21 +89,21 @@ def leading(t: Tensor, rule: Truncation, floor: int = 1) -> Cut:
     return Cut(axes, kept, discarded, capped)
 
 
-def _heaviest(
-    weights: Sequence[np.ndarray], rule: Truncation, floor: int, eps: float, rest: float
+def _keep_heaviest(
+    weights: Sequence[np.ndarray], rule: Truncation, min_bond: int, eps: float, rest: float
 ) -> tuple[list[int], float, bool]:
     """How many columns each block keeps, the weight discarded, and whether the cap decided that."""
-    order, pooled = ranked(weights)
+    order, pooled = rank_columns(weights)
     tails = pooled[::-1].cumsum()  # ascending
     total = float(tails[-1]) + rest or 1.0
     limit = max(4 * eps, rule.delta) ** 2 * total - rest
     wanted = len(tails) - int(tails.searchsorted(limit, "right"))
-    keep = max(min(wanted, rule.cap), floor)
+    keep = max(min(wanted, rule.max_bond), min_bond)
     discarded = (float(tails[-keep - 1]) + rest if keep < len(tails) else rest) / total
-    return shares(order, keep), discarded, wanted > keep and discarded > rule.delta**2
+    return count_per_block(order, keep), discarded, wanted > keep and discarded > rule.delta**2
 
 
-def ranked(weights: Sequence[np.ndarray]) -> tuple[np.ndarray | None, np.ndarray]:
+def rank_columns(weights: Sequence[np.ndarray]) -> tuple[np.ndarray | None, np.ndarray]:
     """The columns of all blocks, heaviest first: the block of each, if there are several, and its
     weight. Within a block they keep their order, in which the weights need not fall strictly."""
     if len(weights) == 1:
@@ -111,46 +113,46 @@ def ranked(weights: Sequence[np.ndarray]) -> tuple[np.ndarray | None, np.ndarray
     return owners[order], np.concatenate(weights)[order]
 
 
-def shares(owners: np.ndarray | None, count: int) -> list[int]:
+def count_per_block(owners: np.ndarray | None, count: int) -> list[int]:
     """How many of the first `count` ranked columns each block has. Trailing zeros are left out."""
     return [count] if owners is None else np.bincount(owners[:count]).tolist()
 
 
-def _spectrum(x: Array, squared: bool, pivoting: bool, least: float, rule: Truncation) -> Spectrum:
+def _decompose(x: Array, squared: bool, pivoting: bool, least: float, rule: Truncation) -> Spectrum:
     """From the Gram matrix if `squared`, where `pivoting` leaves out weights below `least`."""
-    pivoting = pivoting and _pivots(x)
+    pivoting = pivoting and _can_pivot(x)
     if squared and len(x) <= 2 * x.shape[1]:
         gram = x @ la.dag(x)
         factor = la.pivoted_cholesky(gram, least) if pivoting else None
-        if factor is None or (factor.shape[1] > rule.cap and not rule.quick):
+        if factor is None or (factor.shape[1] > rule.max_bond and not rule.quick):
             weights, basis = la.eigh(-gram)
-            return Spectrum(basis, abs(la.host(weights)))
-        if factor.shape[1] > rule.cap + 1:
-            basis, weights = la.leading_span(factor, rule.cap + 1)  # one more shows a cap
+            return Spectrum(basis, abs(la.to_host(weights)))
+        if factor.shape[1] > rule.max_bond + 1:
+            basis, weights = la.find_leading_span(factor, rule.max_bond + 1)  # one more shows a cap
         else:
-            basis, weights = la.graded(factor if factor.size else 0 * x[:, :1])
+            basis, weights = la.grade_columns(factor if factor.size else 0 * x[:, :1])
         return Spectrum(basis, weights, max(0.0, float(gram.trace().real) - weights.sum()), False)
     if x.shape[1] > 2 * len(x):
-        x = la.triangular(x.T).T
+        x = la.r_factor(x.T).T
     if pivoting:
-        factor, order = la.pivoted_triangular(x.T)
-        return Spectrum(*la.graded(factor.T[order.argsort()]), 0.0, False)
+        factor, order = la.pivoted_r_factor(x.T)
+        return Spectrum(*la.grade_columns(factor.T[order.argsort()]), 0.0, False)
     basis, values, _ = la.svd(x)
-    return Spectrum(basis, la.host(values).astype(float) ** 2)
+    return Spectrum(basis, la.to_host(values).astype(float) ** 2)
 
 
-def _rank(x: Array, least: float) -> int:
+def _bound_rank(x: Array, least: float) -> int:
     """A quick bound on how many of its weights exceed `least`."""
-    if _pivots(x) and len(x) <= 2 * x.shape[1]:
+    if _can_pivot(x) and len(x) <= 2 * x.shape[1]:
         return la.pivoted_cholesky(x @ la.dag(x), least).shape[1]
     return min(x.shape)
 
 
-def _pivots(x: Array) -> bool:
+def _can_pivot(x: Array) -> bool:
     return isinstance(x, np.ndarray) and min(x.shape) > PLAIN_SVD
 
 
-def _padded(blocks: Matrices, heights: dict[Charge, int], width: int, example: Array) -> Matrices:
+def _pad(blocks: Matrices, heights: dict[Charge, int], width: int, example: Array) -> Matrices:
     """With further columns of zeros. The charges that have weight come first."""
     zeros = {q: la.like(np.zeros((height, width)), example) for q, height in heights.items()}
     padded = {q: la.concat([x, zeros.pop(q)], 1) for q, x in blocks.items()}

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from . import linalg as la
-from .axes import AnyAxis, Axis, Charge, fused
+from .axes import AnyAxis, Axis, Charge, fuse_axes
 from .block_sparse import BlockSparse
-from .layouts import Layout, Totals, added, as_totals, layout, possible_totals
+from .layouts import Layout, Totals, add_totals, as_totals, layout, possible_totals
 from .linalg import Array
 
 Tensor = Any
@@ -23,11 +23,11 @@ Matrices = dict[Charge, Array]
 """The blocks of a tensor, by charge."""
 
 
-def dense(t: Tensor) -> Array:
+def to_dense(t: Tensor) -> Array:
     return t.to_dense() if type(t) is BlockSparse else t
 
 
-def stored(t: Tensor) -> Array:
+def stored_entries(t: Tensor) -> Array:
     """The entries that it holds, in no special order."""
     return t.data if type(t) is BlockSparse else t
 
@@ -79,7 +79,7 @@ def image_space(axes: tuple[AnyAxis, ...], domain: Space, *envs: Tensor) -> Spac
         return space(axes)
     totals = domain.totals
     for env in envs:
-        totals = added(totals, env.layout.totals, domain.rows.moduli)
+        totals = add_totals(totals, env.layout.totals, domain.rows.moduli)
     return space(axes, totals)
 
 
@@ -116,12 +116,12 @@ def with_rows(block: Tensor, rows: Array) -> Tensor:
     return rows.reshape(len(rows), *block.shape[1:])
 
 
-def restricted(array: Array, space: Space) -> Tensor:
+def restrict(array: Array, space: Space) -> Tensor:
     """The part of dense vectors that lies in the space."""
     return BlockSparse.from_dense(space, array) if type(space) is Layout else array
 
 
-def sectors(block: Tensor) -> list[Tensor]:
+def split_sectors(block: Tensor) -> list[Tensor]:
     """For each total, the vectors that have weight there. One that has none is in every list."""
     if type(block) is not BlockSparse or len(block.layout.totals) == 1:
         return [block]
@@ -135,12 +135,12 @@ def sectors(block: Tensor) -> list[Tensor]:
     return found
 
 
-def vectors(block: Tensor) -> list[Tensor]:
+def split_vectors(block: Tensor) -> list[Tensor]:
     """Each vector's part in each sector."""
-    return [part[n] for part in sectors(block) for n in range(len(part))]
+    return [part[n] for part in split_sectors(block) for n in range(len(part))]
 
 
-def gathered(blocks: Sequence[BlockSparse], order: list[int]) -> BlockSparse:
+def gather(blocks: Sequence[BlockSparse], order: list[int]) -> BlockSparse:
     """The vectors number `order` among those of several sectors, in one block."""
     owners = np.repeat(np.arange(len(blocks)), [*map(len, blocks)])[order]
     given, used = [row for block in blocks for row in to_rows(block)], np.unique(owners).tolist()
@@ -156,11 +156,11 @@ def group_sizes(axes: Sequence[AnyAxis]) -> dict[Charge, int]:
     """How many indices of a bond, with any small axes, have each charge."""
     if not isinstance(axes[0], Axis):
         return {(): math.prod(axes)}
-    rows = fused(axes[0], tuple(axes[1:])) if axes[1:] else axes[0]
+    rows = fuse_axes(axes[0], tuple(axes[1:])) if axes[1:] else axes[0]
     return dict(zip(rows.keys, rows.sizes.tolist()))
 
 
-def matrices(t: Tensor, split: int) -> Matrices:
+def to_matrices(t: Tensor, split: int) -> Matrices:
     """The blocks, with the first `split` axes as their rows."""
     if type(t) is not BlockSparse:
         return {(): t.reshape(math.prod(t.shape[:split]), -1)}
@@ -177,11 +177,11 @@ def from_columns(axes: Sequence[AnyAxis], blocks: Matrices, example: Tensor) -> 
     """The tensor on these `axes` whose last bond is made of the blocks' columns."""
     if not isinstance(axes[0], Axis):
         return blocks[()].reshape(*axes, blocks[()].shape[1])
-    rows = fused(axes[0], tuple(axes[1:]))
+    rows = fuse_axes(axes[0], tuple(axes[1:]))
     ordered = [blocks.get(charge) for charge in rows.keys]
     bond = rows.with_sizes([0 if x is None else x.shape[1] for x in ordered])
     whole = layout((*axes, bond), len(axes), ((0,) * len(bond.moduli),))
-    return BlockSparse(whole, _joined([x for x in ordered if x is not None], example))
+    return BlockSparse(whole, _join([x for x in ordered if x is not None], example))
 
 
 def from_row_blocks(blocks: Matrices, like: Tensor) -> Tensor:
@@ -192,10 +192,10 @@ def from_row_blocks(blocks: Matrices, like: Tensor) -> Tensor:
     charges = np.array([*blocks], np.int64).reshape(len(blocks), len(moduli))
     bond = Axis(charges, np.array([*map(len, blocks.values())], np.int64), moduli)
     whole = layout((bond, *like.layout.axes[-2:]), 1, like.layout.totals)
-    return BlockSparse(whole, _joined([*blocks.values()], like))
+    return BlockSparse(whole, _join([*blocks.values()], like))
 
 
-def _joined(blocks: list[np.ndarray], example: Tensor) -> np.ndarray:
+def _join(blocks: list[np.ndarray], example: Tensor) -> np.ndarray:
     return np.concatenate(blocks, None) if blocks else np.zeros(0, example.dtype)
 
 
@@ -210,29 +210,29 @@ def unfold(block: Tensor, split: int) -> Tensor:
         bond = old.rows.with_sizes(old.blocks[0, :, 2])
         new = layout((*old.axes[:split], bond), split, ((0,) * len(bond.moduli),))
         return BlockSparse(new, block.data[0])
-    return side_by_side(vectors(block), split)
+    return stack_columns(split_vectors(block), split)
 
 
-def side_by_side(tensors: Sequence[Tensor], split: int) -> Tensor:
+def stack_columns(tensors: Sequence[Tensor], split: int) -> Tensor:
     """The columns of several tensors that share their first `split` axes."""
-    tensors = alike(*tensors)
-    blocks = _concatenated([matrices(t, split) for t in tensors], 1)
+    tensors = match_kinds(*tensors)
+    blocks = _concatenate([to_matrices(t, split) for t in tensors], 1)
     return from_columns(axes_of(tensors[0])[:split], blocks, tensors[0])
 
 
-def stacked(tensors: Sequence[Tensor], split: int) -> Matrices:
+def stack_rows(tensors: Sequence[Tensor], split: int) -> Matrices:
     """The rows of tensors that agree from axis `split` on, as if all had the first's total."""
-    sets = [matrices(t, split) for t in tensors]
+    sets = [to_matrices(t, split) for t in tensors]
     for n, t in enumerate(tensors):
         if sets[n] and totals_of(t) != totals_of(tensors[0]):
             change = np.subtract(tensors[0].layout.totals, t.layout.totals)
             sets[n] = dict(
                 zip(as_totals(np.add([*sets[n]], change), t.layout.rows.moduli), sets[n].values())
             )
-    return _concatenated(sets, 0)
+    return _concatenate(sets, 0)
 
 
-def _concatenated(sets: list[Matrices], axis: int) -> Matrices:
+def _concatenate(sets: list[Matrices], axis: int) -> Matrices:
     lists: dict[Charge, list[Array]] = {}
     for blocks in sets:
         for charge, block in blocks.items():
@@ -240,15 +240,15 @@ def _concatenated(sets: list[Matrices], axis: int) -> Matrices:
     return {q: la.concat(x, axis) if len(x) > 1 else x[0] for q, x in lists.items()}
 
 
-def sorted_by_charge(t: Tensor, axes: Sequence[AnyAxis]) -> Tensor:
+def sort_by_charge(t: Tensor, axes: Sequence[AnyAxis]) -> Tensor:
     """Columns on these `axes`, each cut into its parts of definite charge."""
     if type(t) is BlockSparse or not isinstance(axes[0], Axis):
         return t
-    rows, matrix = fused(axes[0], tuple(axes[1:])), t.reshape(-1, t.shape[-1])
+    rows, matrix = fuse_axes(axes[0], tuple(axes[1:])), t.reshape(-1, t.shape[-1])
     blocks = {charge: matrix[at] for charge, at in zip(rows.keys, rows.positions)}
     return from_columns(axes, {q: x[:, x.any(0)] for q, x in blocks.items()}, t)
 
 
-def alike(*tensors: Tensor) -> Sequence[Tensor]:
+def match_kinds(*tensors: Tensor) -> Sequence[Tensor]:
     """What is made of tensors with and without charges has none."""
-    return tensors if len({*map(type, tensors)}) == 1 else [*map(dense, tensors)]
+    return tensors if len({*map(type, tensors)}) == 1 else [*map(to_dense, tensors)]

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...krylov import Effort
-from ...networks import MPO, MPS, Isometries, compressed, union
-from ...sweep import AdaptiveUpdate, Factored, Settings, State
+from ...krylov import SolverOptions
+from ...networks import MPO, MPS, Isometries, compress, unite
+from ...sweep import AdaptivePolicy, NormalEquations, Settings, State
 from ...tensors import Charge, Noise, Scaled, Truncation
 from ...tensors import linalg as la
 from . import newton
-from .simple import opposite, stillest_states, traces
+from .simple import find_absorbing_states, flip_sites, list_traces
 
 BOND, HALF_SWEEPS = 6, 2
 """The bond and the number of half sweeps with which the slow modes are sought. Larger ones find
@@ -47,26 +47,28 @@ def find_known_zeros(
         return None
     example, zero = mpo.cores[0], float(level.at(mpo.exponent)[0])
     charges = None if sector is None else mpo.charges
-    double = replace(mpo, cores=[*map(la.in_double, mpo.cores)], charges=charges)
+    double = replace(mpo, cores=[*map(la.to_double, mpo.cores)], charges=charges)
     noise, sides = Noise((seed, 11), double.cores[0]), (double.adjoint, double)
     for side in sides:
         plain = side.without_charges
-        vectors = traces(mpo.col_dims, noise.example)
-        if conserved := next((x for x in vectors if newton.image_norm(plain, x) <= zero), None):
+        vectors = list_traces(mpo.col_dims, noise.example)
+        if conserved := next(
+            (x for x in vectors if newton.measure_residual(plain, x) <= zero), None
+        ):
             break
     else:
         return None
 
-    problem = Factored(side, "SM", sector=sector)
+    problem = NormalEquations(side, "SM", sector=sector)
     wanted = min(k + 2, problem.room)
-    still = stillest_states(plain, wanted, noise)
-    simple = [conserved.left, opposite(plain, conserved), still]
+    still = find_absorbing_states(plain, wanted, noise)
+    simple = [conserved.left, flip_sites(plain, conserved), still]
     if newton.is_affordable(plain, 1):  # sums of one-site terms, such as densities
-        simple.append(newton.lowest_tangents(plain, conserved, wanted).left)
-    start = _best_within(problem, union(*simple), wanted, noise)
+        simple.append(newton.find_lowest_tangents(plain, conserved, wanted).left)
+    start = _best_within(problem, unite(*simple), wanted, noise)
     if not (count := int((start.values.at(mpo.exponent) <= zero).sum())):
         return None
-    null = compressed(start.vectors[0].first(min(count, k)), Truncation(30 * la.eps(example)))
+    null = compress(start.vectors[0].first(min(count, k)), Truncation(30 * la.eps(example)))
     values = np.minimum(start.values.at(mpo.exponent), _sweep_briefly(problem, start, noise))
     # Where several states absorb, it is the other side that shows all the zeros.
     other = sides[side is sides[0]]
@@ -77,15 +79,17 @@ def find_known_zeros(
     return KnownZeros(count, Scaled(following, mpo.exponent), left)
 
 
-def _best_within(problem: Factored, isometries: Isometries, count: int, noise: Noise) -> State:
-    adopted = problem.sectors(False)[0].adopted(isometries)
+def _best_within(
+    problem: NormalEquations, isometries: Isometries, count: int, noise: Noise
+) -> State:
+    adopted = problem.sectors(False)[0].adopt(isometries)
     return State.within(problem, [adopted], False, count, noise)
 
 
-def _sweep_briefly(problem: Factored, state: State, noise: Noise) -> np.ndarray:
+def _sweep_briefly(problem: NormalEquations, state: State, noise: Noise) -> np.ndarray:
     """Upper bounds on the smallest values, in units of ``2**problem.mpo.exponent``."""
     rule = Truncation(1e-8, BOND + state.k, quick=True)
-    settings = Settings(1, rule, Effort(rule.delta, 0.1, 2), 2, follow=True, overshoot=True)
+    settings = Settings(1, rule, SolverOptions(rule.delta, 0.1, 2), 2, follow=True, overshoot=True)
     for _ in range(HALF_SWEEPS):
-        state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
+        state, _ = AdaptivePolicy(problem, settings, noise).sweep(state)
     return state.values.at(problem.mpo.exponent)

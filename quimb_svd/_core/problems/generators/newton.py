@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg
 
-from ...krylov import Effort
-from ...networks import MPO, MPS, Braket, Environments, TangentSpace, canonicalized, compressed
-from ...prepare import gram_operator, multiplied
-from ...sweep import AdaptiveUpdate, Factored, Settings, State
+from ...krylov import SolverOptions
+from ...networks import MPO, MPS, Environments, Sandwich, TangentSpace, canonicalize, compress
+from ...prepare import form_gram_operator, multiply_cores
+from ...sweep import AdaptivePolicy, NormalEquations, Settings, State
 from ...tensors import Noise, Scaled, Truncation, dot_block, memory
 from ...tensors import linalg as la
 
@@ -34,7 +34,7 @@ def is_affordable(mpo: MPO, bond: int) -> bool:
     return bool(sizes[-1] <= LARGEST_SPACE and work <= WORK and memory.fits(16 * numbers))
 
 
-def stepped(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
+def take_step(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
     """Minimize ‖AV‖ in the tangent space, keeping the overlaps with V itself. Blocks are last.
 
     Keeping the trace instead would favour mixed states, whose norm is small, over the steady one.
@@ -42,28 +42,28 @@ def stepped(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
     which an error hides in the slow modes. A sweep comes first, to bring new directions and to mend
     what the last step's truncation broke.
     """
-    problem = Factored(mpo, "SM")
+    problem = NormalEquations(mpo, "SM")
     state = State.within(problem, [V.left], False, len(V.block), noise, [V])
-    settings = Settings(1, rule, Effort(rule.delta, 0.03), 2, overshoot=True)
+    settings = Settings(1, rule, SolverOptions(rule.delta, 0.03), 2, overshoot=True)
     for _ in range(2):
-        state, _ = AdaptiveUpdate(problem, settings, noise).sweep(state)
-    space, gram = _normal_matrix(mpo, V := compressed(state.vectors[0], rule))
+        state, _ = AdaptivePolicy(problem, settings, noise).sweep(state)
+    space, gram = _form_normal_matrix(mpo, V := compress(state.vectors[0], rule))
     x = space.coordinates(V)
-    slopes, held, mean = gram @ x, la.orthonormal(x), abs(gram.diagonal()).mean()
+    gradients, held, mean = gram @ x, la.orthonormalize(x), abs(gram.diagonal()).mean()
     # A penalty only mixes the columns of the solution, which does not change their span.
     gram += mean * held @ la.dag(held)
-    inverse = la.inverse_of_positive(gram)
-    if la.norm(slopes) > SQUARES * mean:
-        x -= inverse(slopes.T).T
+    inverse = la.invert_positive(gram)
+    if la.norm(gradients) > SQUARES * mean:
+        x -= inverse(gradients.T).T
     else:
         x -= np.array(
-            [_exact_step(mpo, space, column, mean**0.5 * held, inverse) for column in x.T]
+            [_solve_step_exactly(mpo, space, column, mean**0.5 * held, inverse) for column in x.T]
         ).T
-    W = compressed(space.vectors(la.orthonormal(x)), rule).like(V.block)
-    return W.with_rows(la.orthonormal(W.rows.T).T)
+    W = compress(space.vectors(la.orthonormalize(x)), rule).like(V.block)
+    return W.with_rows(la.orthonormalize(W.rows.T).T)
 
 
-def _exact_step(
+def _solve_step_exactly(
     mpo: MPO, space: TangentSpace, x: np.ndarray, penalty: np.ndarray, inverse: Callable
 ) -> np.ndarray:
     """The step from the coordinates x, by conjugate gradients in which A and Aᴴ act in turn.
@@ -73,10 +73,10 @@ def _exact_step(
     """
 
     def normal(y: np.ndarray) -> np.ndarray:
-        image = _image(mpo, space.vectors(y[:, None]))
-        left, carry = canonicalized(image.left)  # the terms of A·v must cancel before Aᴴ acts
-        image = MPS(left, dot_block(carry, image.block), [])
-        return space.coordinates(_image(mpo.adjoint, image))[:, 0]
+        applied = _apply(mpo, space.vectors(y[:, None]))
+        left, carry = canonicalize(applied.left)  # the terms of A·v must cancel before Aᴴ acts
+        applied = MPS(left, dot_block(carry, applied.block), [])
+        return space.coordinates(_apply(mpo.adjoint, applied))[:, 0]
 
     def as_operator(apply: Callable) -> Any:
         return scipy.sparse.linalg.LinearOperator((len(x), len(x)), apply, dtype=x.dtype)
@@ -88,32 +88,32 @@ def _exact_step(
     )[0]
 
 
-def _image(mpo: MPO, V: MPS) -> MPS:
+def _apply(mpo: MPO, V: MPS) -> MPS:
     """A·v for one vector, in units of ``2**mpo.exponent``. Its tensors are not isometries."""
     column = [x[:, :, None] for x in (*V.left, V.block[0])]
-    *left, last = (x[:, :, 0] for x in multiplied([*map(la.in_double, mpo.cores)], column))
+    *left, last = (x[:, :, 0] for x in multiply_cores([*map(la.to_double, mpo.cores)], column))
     return MPS(left, last[None], [])
 
 
-def best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
+def find_best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
     """A product state near V at which ‖Av‖ is least, by the method of Levenberg and Marquardt.
 
     `enough` is in units of ``2**mpo.exponent``.
     """
-    best = compressed(V.first(1), Truncation(0.0, 1)).map(la.in_double)
-    best, damping = best.with_rows(la.unit_rows(best.rows)), 1.0
-    least = image_norm(mpo, best)
+    best = compress(V.first(1), Truncation(0.0, 1)).map(la.to_double)
+    best, damping = best.with_rows(la.normalize_rows(best.rows)), 1.0
+    least = measure_residual(mpo, best)
     for _ in range(PRODUCT_STEPS):
-        space, gram = _normal_matrix(mpo, best)
+        space, gram = _form_normal_matrix(mpo, best)
         x = space.coordinates(best)
         # The residual on the other sites would hold back every change, so it is taken off.
         hessian = gram - least**2 * np.eye(len(x))
-        slope, mean = hessian @ x, abs(gram.diagonal()).mean()
-        levels, modes = la.eigh(hessian + (mean * x - slope) @ la.dag(x) - x @ la.dag(slope))
+        gradient, mean = hessian @ x, abs(gram.diagonal()).mean()
+        levels, modes = la.eigh(hessian + (mean * x - gradient) @ la.dag(x) - x @ la.dag(gradient))
         for _ in range(8):
-            step = modes @ ((la.dag(modes) @ slope)[:, 0] / (abs(levels) + damping * least**2))
+            step = modes @ ((la.dag(modes) @ gradient)[:, 0] / (abs(levels) + damping * least**2))
             trial = space.product(x[:, 0] - step)
-            if (value := image_norm(mpo, trial)) < least:
+            if (value := measure_residual(mpo, trial)) < least:
                 break
             damping *= 10
         best, least, before, damping = trial, value, least, 0.1 * damping
@@ -122,19 +122,19 @@ def best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
     return best.like(V.block)
 
 
-def image_norm(mpo: MPO, V: MPS) -> float:
+def measure_residual(mpo: MPO, V: MPS) -> float:
     """‖AV‖, in units of ``2**mpo.exponent``."""
-    op = Environments.of(Braket(mpo, None, 0), [V.left]).effective()
+    op = Environments.of(Sandwich(mpo, None, 0), [V.left]).effective()
     return la.length(Scaled(la.row_norms(op(V.rows)), op.exponent).at(mpo.exponent))
 
 
-def lowest_tangents(mpo: MPO, V: MPS, k: int) -> MPS:
+def find_lowest_tangents(mpo: MPO, V: MPS, k: int) -> MPS:
     """The k vectors with the least images in the tangent space."""
-    space, gram = _normal_matrix(mpo, V)
-    return space.vectors(la.lowest(gram, k)[1][:, :k]).like(V.block)
+    space, gram = _form_normal_matrix(mpo, V)
+    return space.vectors(la.eigh_lowest(gram, k)[1][:, :k]).like(V.block)
 
 
-def _normal_matrix(mpo: MPO, V: MPS) -> tuple[TangentSpace, np.ndarray]:
-    space = TangentSpace(V.map(la.in_double))
-    lower = np.tril(space.matrix(gram_operator(mpo)))
+def _form_normal_matrix(mpo: MPO, V: MPS) -> tuple[TangentSpace, np.ndarray]:
+    space = TangentSpace(V.map(la.to_double))
+    lower = np.tril(space.matrix(form_gram_operator(mpo)))
     return space, lower + la.dag(np.tril(lower, -1))

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...networks import MPO, MPS, Isometries, Sector, compressed, densities, union
+from ...networks import MPO, MPS, Isometries, Sector, compress, densities, unite
 from ...subspaces import Evolution
-from ...sweep import Factored, State
-from ...tensors import Noise, Scaled, Truncation, in_common_units
+from ...sweep import NormalEquations, State
+from ...tensors import Noise, Scaled, Truncation, to_common_units
 from ...tensors import linalg as la
 from . import newton
 
@@ -32,17 +32,17 @@ class NullSearch(NamedTuple):
 
     def of_generator(self, mpo: MPO) -> list[MPS | None]:
         """Left ones and right ones. It looks further only if a side has one of the usual forms."""
-        sides, usual = (mpo.adjoint, mpo), [x.left for x in traces(mpo.col_dims, mpo.cores[0])]
+        sides, usual = (mpo.adjoint, mpo), [x.left for x in list_traces(mpo.col_dims, mpo.cores[0])]
         found = [self._null(A, *usual) for A in sides]
         if not any(found):
             return found
-        states = stillest_states(mpo, self.k, self.noise)
+        states = find_absorbing_states(mpo, self.k, self.noise)
         for side, A in enumerate(sides):
             found[side] = self._with(A, found[side], states)
             # Its many steps together cost about as much as one at bond 2.
             if not found[side] and (other := found[1 - side]) and newton.is_affordable(A, 2):
                 found[side] = self._product(A, other)
-            for more in opposite, self._tangents, self._tangents:
+            for more in flip_sites, self._tangents, self._tangents:
                 if (known := found[side]) and len(known.block) < self.k:
                     found[side] = self._with(A, known, more(A, known))
         return found
@@ -53,15 +53,19 @@ class NullSearch(NamedTuple):
         return self._null(mpo, more, *([known.left] if known else []))
 
     def _null(self, mpo: MPO, *isometries: Isometries) -> MPS | None:
-        state = State.within(Factored(mpo, "SM"), [union(*isometries)], False, self.k, self.noise)
-        values, (norm,) = in_common_units(state.values, self.scale)
+        state = State.within(
+            NormalEquations(mpo, "SM"), [unite(*isometries)], False, self.k, self.noise
+        )
+        values, (norm,) = to_common_units(state.values, self.scale)
         count, V = int((values <= self.enough * norm).sum()), state.vectors[0]
-        return compressed(V.first(count), Truncation(self.enough)) if count else None
+        return compress(V.first(count), Truncation(self.enough)) if count else None
 
     def _product(self, mpo: MPO, conserved: MPS) -> MPS | None:
         """Newton steps lose digits with the length of the chain, so it need not be so exact."""
         aim = 0.01 * self.enough * self.scale.at(mpo.exponent)[0]
-        products = (newton.best_product(mpo, x, aim) for x in _mean_fields(mpo, conserved))
+        products = (
+            newton.find_best_product(mpo, x, aim) for x in _relax_mean_field(mpo, conserved)
+        )
         looser = self._replace(enough=10 * self.enough)
         return next(filter(None, (looser._null(mpo, x.left) for x in products)), None)
 
@@ -69,53 +73,53 @@ class NullSearch(NamedTuple):
         """Beside the identity, these hold any conserved sum of one-site terms."""
         if not newton.is_affordable(mpo, max(known.bonds)):
             return known.left
-        return newton.lowest_tangents(mpo, known, self.k).left
+        return newton.find_lowest_tangents(mpo, known, self.k).left
 
 
-def stillest_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
+def find_absorbing_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
     """Isometries for the basis states with the least diagonal entries: absorbing and dark ones."""
-    double = MPO([*map(la.in_double, mpo.cores)], mpo.exponent)
+    double = MPO([*map(la.to_double, mpo.cores)], mpo.exponent)
     evolution = Evolution("SM", False, WIDTH, noise.seed())
     states = evolution.best(double, Sector(mpo.col_dims), count, 1, False, 2)[1]
     return [la.like(x, mpo.cores[0]) for x in states]
 
 
-def _mean_fields(mpo: MPO, conserved: MPS) -> Iterator[MPS]:
+def _relax_mean_field(mpo: MPO, conserved: MPS) -> Iterator[MPS]:
     """Product states in which each site is ever more steady, if the others are summed over.
 
     From a flat state, Newton steps would stop with layers at the ends and the bulk unchanged.
     """
-    flat = compressed(conserved.first(1), Truncation(0.0, 1)).map(la.in_double)
+    flat = compress(conserved.first(1), Truncation(0.0, 1)).map(la.to_double)
     states = sums = [x.ravel() for x in (*flat.left, flat.block)]
     for sweep in range(1, 1 + max(MEAN_FIELD_SWEEPS)):
-        states = _relaxed(mpo.mirror, sums[::-1], _relaxed(mpo, sums, states)[::-1])[::-1]
+        states = _relax(mpo.mirror, sums[::-1], _relax(mpo, sums, states)[::-1])[::-1]
         if sweep in MEAN_FIELD_SWEEPS:
             *isometries, block = (x[None, :, None] for x in states)
             yield MPS(isometries, block[None], []).like(conserved.block)
 
 
-def _relaxed(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[np.ndarray]:
+def _relax(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[np.ndarray]:
     """After a half sweep of inverse iteration, which leaves alone a site that feels nothing."""
-    cores = [*map(la.in_double, mpo.cores)]
+    cores = [*map(la.to_double, mpo.cores)]
     summed = [np.einsum("i,aijb->ajb", x.conj(), core) for x, core in zip(sums, cores)]
     left, rights, new = np.ones((1, 1)), [np.ones((1, 1))], []
     for step, x in zip(summed[:0:-1], states[:0:-1]):
-        rights.append(la.unit_rows(rights[-1] @ (x @ step).T))
+        rights.append(la.normalize_rows(rights[-1] @ (x @ step).T))
     for core, step, right, x in zip(cores, summed, rights[::-1], states):
         local = np.einsum("a,aij->ij", left[0], core @ right[0])
         shift = (1e-6 * la.norm(core)) ** 2 * np.eye(len(local))
         x = np.linalg.solve(la.dag(local) @ local + shift, x)
         new.append(x / la.norm(x))
-        left = la.unit_rows(left @ (new[-1] @ step))
+        left = la.normalize_rows(left @ (new[-1] @ step))
     return new
 
 
-def opposite(mpo: MPO, known: MPS) -> Isometries:
+def flip_sites(mpo: MPO, known: MPS) -> Isometries:
     """Each site in the state that it is least often in, as for a parity beside the identity."""
     return [la.eigh(x)[1][None, :, :1] for x in densities(known)[0][:-1]]
 
 
-def traces(dims: list[int], example: np.ndarray) -> Iterator[MPS]:
+def list_traces(dims: list[int], example: np.ndarray) -> Iterator[MPS]:
     """Unit vectors for the sum of probabilities, and for the trace of a density matrix."""
 
     def vector(cores: Iterable[np.ndarray]) -> MPS:

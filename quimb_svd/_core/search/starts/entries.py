@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from ...networks import MPO, Sector, basis_isometries
-from ...subspaces import natural_bases, rests
-from ...tensors import Scaled, in_common_units, normalized
+from ...subspaces import contract_rests, find_sparse_bases
+from ...tensors import Scaled, split_exponent, to_common_units
 from ...tensors import linalg as la
-from ..interface import Search, Start
+from ..interface import Search, TrialState
 
 WIDTH = 768
 """Of the beam. Its cost is linear in it."""
@@ -20,20 +20,20 @@ COMPARABLE = 0.2
 """Entries below this fraction of the known values are not worth a start."""
 
 
-def by_entries(search: Search, turn: int) -> list[Start]:
+def by_entries(search: Search, turn: int) -> list[TrialState]:
     if search.is_hamiltonian or search.problem.which not in (
         ["LM"] if turn else ["LM", "SA", "LA"]
     ):
         return []
-    problem, mirror = search.problem, search.pool.mirrored != bool(turn % 2)
+    problem, mirror = search.problem, search.subspace.mirrored != bool(turn % 2)
     hermitian, sector = search.is_hermitian, problem.spaces(mirror)[1]
-    bases = natural_bases(problem.mpo.without_charges, hermitian, bool(problem.sector))
+    bases = find_sparse_bases(problem.mpo.without_charges, hermitian, bool(problem.sector))
     bases = bases.mirror() if mirror else bases
     if not (found := _largest_entries(bases.mpo.canonical, WIDTH * max(1, search.effort), sector)):
         return []
     rows, cols, values = found
     largest = values._replace(mantissas=abs(values.mantissas[:1]))
-    (size,), known = in_common_units(largest, search.pool.values.first(search.k))
+    (size,), known = to_common_units(largest, search.subspace.values.first(search.k))
     if not size > COMPARABLE * abs(known).min():
         return []
     count = 7 * search.count // 4  # together they rank otherwise than alone
@@ -42,7 +42,7 @@ def by_entries(search: Search, turn: int) -> list[Start]:
     dims = bases.mpo.row_dims, bases.mpo.col_dims
     left = (basis_isometries(x, d[:-1], np.ones(1))[0] for x, d in zip(lines, dims))
     isometries = problem.sides(*bases.given(left, search.noise.example))
-    return [Start(search.within(isometries, mirror))]
+    return [TrialState(search.within(isometries, mirror))]
 
 
 def _largest_entries(
@@ -52,7 +52,7 @@ def _largest_entries(
 
     The mpo is canonical, so that in the whole space a path's norm is that of its block.
     """
-    if (grams := rests(mpo, sector) if sector.total else []) is None:
+    if (grams := contract_rests(mpo, sector) if sector.total else []) is None:
         return None
     cost = max(math.prod(core.shape[1:]) * core.shape[3] ** bool(grams) for core in mpo.cores)
     width, charges = max(1, min(width, 2**22 // cost)), np.zeros(1, int)
@@ -69,7 +69,7 @@ def _largest_entries(
             kept = np.argpartition(-weights, width)[:width]
         elif not len(kept):
             return None
-        paths, shift = normalized(grown[kept])
+        paths, shift = split_exponent(grown[kept])
         exponent, charges = exponent + shift, charges[kept] if grams else charges
         choices.append(kept)
     order = current = np.argsort(-abs(paths[:, 0]))

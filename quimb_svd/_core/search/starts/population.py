@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...networks import MPO, union
-from ...subspaces import WINDOW, Bases, Evolution, natural_bases, window_cut
+from ...networks import MPO, unite
+from ...subspaces import WINDOW, Bases, Evolution, find_sparse_bases, window_cut
 from ...tensors import linalg as la
-from ..interface import Kind, Search, Start
+from ..interface import Kind, Search, TrialState
 
 WIDTHS, PAIRINGS = (256, 1024, 4096, 16384), 2e9
 """Ever wider populations, while their cost is within this: some ten seconds. One of 64
@@ -22,7 +22,7 @@ DIAGONAL = 1e-9
 """Entries of a core below this are the rounding of a change of basis."""
 
 
-def by_ranking(search: Search, turn: int) -> list[Start]:
+def by_ranking(search: Search, turn: int) -> list[TrialState]:
     """For an operator that is diagonal or banded in some local bases. Each turn is wider."""
     if not (bases := _bases(search)):
         return []
@@ -49,7 +49,7 @@ def by_ranking(search: Search, turn: int) -> list[Start]:
     return [_start(search, bases, mirror, widths[turn], window, kind)]
 
 
-def by_diagonal(search: Search, turn: int) -> list[Start]:
+def by_diagonal(search: Search, turn: int) -> list[TrialState]:
     """For any other, to which basis states are only a rough guide."""
     bases = _bases(search)
     if not bases or _is_diagonal(bases.mpo):
@@ -63,12 +63,12 @@ def _bases(search: Search) -> Bases | None:
         return None
     if len(mpo) < 2 or max(mpo.row_dims) > 4 * WINDOW:
         return None
-    return natural_bases(mpo.without_charges, search.is_hermitian, bool(problem.sector))
+    return find_sparse_bases(mpo.without_charges, search.is_hermitian, bool(problem.sector))
 
 
 def _start(
     search: Search, bases: Bases, mirror: bool, width: int, window: int, kind: Kind
-) -> Start:
+) -> TrialState:
     problem, bases = search.problem, bases.mirror() if mirror else bases
     count, sector = 2 * (search.k + problem.taken) + 6, problem.spaces(mirror)[1]
     evolution = Evolution(problem.which, search.is_hermitian, width, search.noise.seed())
@@ -77,9 +77,11 @@ def _start(
         evolution.best(bases.mpo, sector, count, window, offset, passes)
         for offset in sorted({False, window > 1})
     ]
-    left = bases.given((union(*side) for side in zip(*groups)), search.noise.example)
+    left = bases.given((unite(*side) for side in zip(*groups)), search.noise.example)
     count = max(search.count, search.known + 1) if window == 1 and kind == "guided" else count
-    return Start(search.within(problem.sides(*left), mirror, count), kind, raw=kind != "guided")
+    return TrialState(
+        search.within(problem.sides(*left), mirror, count), kind, raw=kind != "guided"
+    )
 
 
 def _is_diagonal(mpo: MPO) -> bool:
@@ -98,7 +100,7 @@ def _in_windows(mpo: MPO) -> float:
 
 def _is_localized(search: Search, bases: Bases) -> bool:
     """Whether the first or the k-th vector is heavy on a basis state that is found greedily."""
-    V, turned = search.sketch.vectors[-1].mirror().map(la.in_double), not search.sketch.mirrored
+    V, turned = search.sketch.vectors[-1].mirror().map(la.to_double), not search.sketch.mirrored
     for j in {0, search.k - 1}:
         path = np.ones(1)
         for t, u in zip([V.block[j], *V.right], bases.cols[:: -1 if turned else 1]):

@@ -5,7 +5,7 @@ import numpy as np
 from ...networks import densities
 from ...tensors import Array
 from ...tensors import linalg as la
-from ..interface import Search, Start
+from ..interface import Search, TrialState
 from .guided import ends
 
 BOND = 4
@@ -19,14 +19,14 @@ UNEVEN = 1.5
 """The spread of the logarithms of the random weights, by which a start's charges wander."""
 
 
-def at_random(search: Search, turn: int) -> list[Start]:
+def at_random(search: Search, turn: int) -> list[TrialState]:
     problem, mirror, count, starts = search.problem, turn % 4 in (1, 2), _count(search, turn), []
     filters = _uneven(search, mirror) if turn % 2 else _avoiding(search, mirror)
     for end in ends(search):
         left = problem.random_isometries(
             mirror, count, search.noise, max(BOND, count // 2), filters
         )
-        starts.append(Start(search.within(left, mirror, count, end), "random", end))
+        starts.append(TrialState(search.within(left, mirror, count, end), "random", end))
     return starts
 
 

@@ -8,10 +8,10 @@ a start of its own, which is a product state, so that all can be swept at once.
 import numpy as np
 
 from ...networks import MPO, Isometries
-from ...prepare import WIDEST, roomy_width
-from ...tensors import Truncation, leading
+from ...prepare import WIDEST_TERM, roomy_width
+from ...tensors import Truncation, find_leading_basis
 from ...tensors import linalg as la
-from ..interface import Search, Start
+from ..interface import Search, TrialState
 
 HALF_SWEEPS = 4
 """The first is blind to the sites ahead. An even number ends where the isometries begin."""
@@ -20,25 +20,25 @@ Rows = list[np.ndarray]
 """For each site, an array with a row for each term."""
 
 
-def by_term(search: Search, turn: int) -> list[Start]:
+def by_term(search: Search, turn: int) -> list[TrialState]:
     problem, mirror = search.problem, bool(turn % 2)
     if problem.mpo.reach or problem.mpo.max_bond == 1:  # short terms have full rank
         return []
-    mpo, rng = problem.mpo.oriented(mirror), np.random.default_rng(search.noise.seed())
-    U, V, rights = _product_states([*map(la.in_double, mpo.cores)], rng)
+    mpo, rng = problem.mpo.orient(mirror), np.random.default_rng(search.noise.seed())
+    U, V, rights = _product_states([*map(la.to_double, mpo.cores)], rng)
     sides = problem.sides((mpo, V), (mpo.adjoint, U))
-    return [Start(search.within([_images(*side, rights, rng) for side in sides], mirror))]
+    return [TrialState(search.within([_images(*side, rights, rng) for side in sides], mirror))]
 
 
 def _product_states(cores: list[np.ndarray], rng: np.random.Generator) -> tuple[Rows, Rows, Rows]:
     """The leading left and right vector of each term, and their right environments."""
     cut = max(range(1, len(cores)), key=lambda n: (len(cores[n]), min(n, len(cores) - n)))
-    channels = np.eye(len(cores[cut]))[rng.permutation(len(cores[cut]))[:WIDEST]]
+    channels = np.eye(len(cores[cut]))[rng.permutation(len(cores[cut]))[:WIDEST_TERM]]
     rights = [rng.standard_normal((len(channels), core.shape[3])) for core in cores]
     for _ in range(HALF_SWEEPS):
         env, lefts, U, V = np.ones((len(channels), 1)), [], [], []
         for n, (core, right) in enumerate(zip(cores, rights)):
-            lefts.append(channels if n == cut else la.unit_rows(env))
+            lefts.append(channels if n == cut else la.normalize_rows(env))
             grown = np.tensordot(lefts[-1], core, 1)
             u, _, vh = la.svd_of_each(np.einsum("tijb,tb->tij", grown, right))
             U.append(u[..., 0])
@@ -61,11 +61,11 @@ def _images(mpo: MPO, states: Rows, rights: Rows, rng: np.random.Generator) -> I
     for core, state, right in zip(mpo.cores[:-1], states, rights):
         state = np.vstack([state, rng.standard_normal(state.shape[1])])
         weights = np.vstack([abs(right), np.ones(right.shape[1])])
-        step = np.tensordot(state, la.in_double(core), (1, 2)) * (weights > 0)[:, None, None]
-        grown = la.unit_rows((env @ step.reshape(count, len(core), -1)).reshape(count, -1))
+        step = np.tensordot(state, la.to_double(core), (1, 2)) * (weights > 0)[:, None, None]
+        grown = la.normalize_rows((env @ step.reshape(count, len(core), -1)).reshape(count, -1))
         grown = grown.reshape(count, -1, core.shape[3])
         columns = np.hstack(grown)
-        basis = leading(columns / la.column_norms(columns) * weights.ravel(), rule).basis
+        basis = find_leading_basis(columns / la.column_norms(columns) * weights.ravel(), rule).basis
         left.append(la.like(basis.reshape(env.shape[1], -1, basis.shape[1]), core))
         env = la.dag(basis) @ grown
     return left

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..krylov import Effort
-from ..networks import MPS, as_rows, compressed, joined, to_end
-from ..problems import Galerkin, GalerkinUpdate, NullSearch
+from ..krylov import SolverOptions
+from ..networks import MPS, as_rows, compress, share_isometries, shift_to_end
+from ..problems import GalerkinUpdate, NullSearch, SteadyState
 from ..problems.generators import newton
-from ..sweep import Factored, Report, Settings, State, first_cap
+from ..sweep import NormalEquations, Report, Settings, State, first_bond_limit
 from ..tensors import Noise, Scaled, Truncation
 from ..tensors import linalg as la
 from .limits import next_cap
@@ -40,7 +40,7 @@ takes a round more."""
 
 
 class Stage(NamedTuple):
-    problem: Galerkin
+    problem: SteadyState
     simple: MPS
     flipped: bool
     """Whether the simple ones are the right null vectors, so that Aᴴ is swept."""
@@ -49,7 +49,7 @@ class Stage(NamedTuple):
     residual: float
     state: State | None = None
     """That of the Galerkin sweeps."""
-    cap: int = 0
+    max_bond: int = 0
     """Their working cap, once they have begun."""
     estimates: tuple[float, ...] = ()
     """Of the residual, after each of their half sweeps."""
@@ -69,7 +69,7 @@ def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progre
         allowed = accuracy.allowed(request, now.target)[:1]
         now = now.aiming_at(min(now.tol, allowed[0] / accuracy.scale))
     aim, noise = request.reachable(MARGIN * now.tol), request.noise(9, len(now.history))
-    fine = Truncation(aim / len(request.mpo) ** 0.5, now.target.cap)
+    fine = Truncation(aim / len(request.mpo) ** 0.5, now.target.max_bond)
     if now.steady or stage.residual:  # unless the search has just found both sides
         stage = (_stepped if stage.by_newton else _swept)(stage, fine, noise)
     close = stage.residual <= 5 * aim
@@ -86,7 +86,7 @@ def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progre
     best = Best((V,), values, settings._replace(truncation=fine), None, U)
     best = now.measured(request, best, hurried=True) if close else best
     new = now.with_best(request, best, Report(stage.residual, 0.0, False))
-    residual, excess = new.shortfall(request)
+    residual, excess = new.error_over_tolerance(request)
     met = max(residual, excess) <= 1
     if met and best.solution and plain_evidence(request, new, best.solution) == PROVEN:
         return new._replace(evidence=PROVEN), True
@@ -98,14 +98,14 @@ def advance(request: Request, now: Progress, settings: Settings) -> tuple[Progre
 def _swept(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
     k, state = len(stage.simple.block), stage.state
     if state is None:
-        V, _ = joined(stage.found, stage.simple)
+        V, _ = share_isometries(stage.found, stage.simple)
         state = State.within(stage.problem, [V.left], False, k, noise, [V])
-    cap = stage.cap or first_cap(k)
-    rule = fine._replace(cap=max(1, min(cap, fine.cap - 1 - k)))
-    settings = Settings(1, rule, Effort(0.5 * fine.delta, 0.03), 4, follow=True)
+    cap = stage.max_bond or first_bond_limit(k)
+    rule = fine._replace(max_bond=max(1, min(cap, fine.max_bond - 1 - k)))
+    settings = Settings(1, rule, SolverOptions(0.5 * fine.delta, 0.03), 4, follow=True)
     state, report = GalerkinUpdate(stage.problem, settings, noise).sweep(state)
     estimates = *stage.estimates, report.residual
-    stage = stage._replace(state=state, cap=next_cap(cap, estimates), estimates=estimates)
+    stage = stage._replace(state=state, max_bond=next_cap(cap, estimates), estimates=estimates)
     return stage._replace(found=state.upright[0], residual=report.residual)
 
 
@@ -115,14 +115,14 @@ def _stepped(stage: Stage, fine: Truncation, noise: Noise) -> Stage:
     assert norm
     V, k = stage.found if residuals else stage.simple, len(stage.simple.block)
     if k == 1 and not residuals:
-        V = newton.best_product(mpo, V, 0.0)
+        V = newton.find_best_product(mpo, V, 0.0)
     elif k == 1 and _has_stalled(residuals[max(stage.cuts, default=0) :]):
-        V = compressed(V, Truncation(0.0, 1 if len(stage.cuts) < 2 else BOND - 1))
+        V = compress(V, Truncation(0.0, 1 if len(stage.cuts) < 2 else BOND - 1))
         stage = stage._replace(cuts=(*stage.cuts, len(residuals)))
-    rule = fine._replace(cap=min(BOND + k - 1, fine.cap))
+    rule = fine._replace(max_bond=min(BOND + k - 1, fine.max_bond))
     for _ in range(2):
-        V = newton.stepped(mpo, V, rule, noise)
-        residuals += (newton.image_norm(mpo, V) / norm.at(mpo.exponent)[0],)
+        V = newton.take_step(mpo, V, rule, noise)
+        residuals += (newton.measure_residual(mpo, V) / norm.at(mpo.exponent)[0],)
         if residuals[-1] <= fine.delta:
             break
     return stage._replace(found=V, residual=residuals[-1], residuals=residuals)
@@ -156,7 +156,11 @@ def _begun(request: Request, now: Progress) -> Stage | None:
     plain = not (request.sector is not None or request.excluded or request.eigen or now.searched)
     if not (plain and norm and request.init == "auto" and request.search):
         return None
-    if not isinstance(problem, Factored) or mpo.row_dims != mpo.col_dims or request.hermitian:
+    if (
+        not isinstance(problem, NormalEquations)
+        or mpo.row_dims != mpo.col_dims
+        or request.hermitian
+    ):
         return None
     if not isinstance(mpo.cores[0], np.ndarray) or len(mpo) < 3 or mpo.shape[0] <= SMALL:
         return None
@@ -166,11 +170,11 @@ def _begun(request: Request, now: Progress) -> Stage | None:
     simple, others = found[::-1] if (flipped := right > left) else found
     if simple is None:
         return None
-    galerkin = Galerkin(mpo.adjoint if flipped else mpo, "SM", norm=norm, left=as_rows(simple))
-    if others and left == right and max(others.bonds + simple.bonds) <= now.target.cap:
+    galerkin = SteadyState(mpo.adjoint if flipped else mpo, "SM", norm=norm, left=as_rows(simple))
+    if others and left == right and max(others.bonds + simple.bonds) <= now.target.max_bond:
         return Stage(galerkin, simple, flipped, others, 0.0)
     start = simple
     for guess in filter(None, [now.guess and now.guess[not flipped], others]):
-        guess, start = joined(to_end(guess), start)
+        guess, start = share_isometries(shift_to_end(guess), start)
         start = start.with_rows(la.concat([guess.rows, start.rows])).first(max(left, right))
     return Stage(galerkin, simple, flipped, start, math.inf)

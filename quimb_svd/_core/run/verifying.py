@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..search import ORIGIN, Search, checked
+from ..search import ORIGIN, Search, verify
 from ..tensors import Scaled
-from .blind_spots import blind_spot
+from .blind_spots import find_blind_spot
 from .limits import settings
 from .progress import Progress
 from .proofs import plain_evidence
 from .request import Request
-from .starts import converted, reopened, within_cap
+from .states import convert_for_search, fit_to_max_bond, restart_from
 from .stopping import is_moving
 
 PATIENCE = 12
@@ -17,14 +17,14 @@ PATIENCE = 12
 after every so many half sweeps."""
 
 
-def rescued(request: Request, now: Progress) -> Progress:
+def rescue(request: Request, now: Progress) -> Progress:
     """For a run that is slow, with better vectors if the sources have any."""
-    if len(now.recent) % PATIENCE or now.capped or not (now.searched and now.target.final):
+    if len(now.recent) % PATIENCE or now.at_max_bond or not (now.searched and now.target.final):
         return now
     if not is_moving(request, now):
         return now
     assert now.best
-    new = with_evidence(request, now._replace(best=now.measured(request, now.best)))
+    new = verify_run(request, now._replace(best=now.measured(request, now.best)))
     if new.evidence or not new.candidates[-1].won:
         return now
     # The others were judged against vectors that were too rough.
@@ -32,16 +32,16 @@ def rescued(request: Request, now: Progress) -> Progress:
     return new._replace(candidates=(*kept,), dropped=())
 
 
-def with_evidence(request: Request, now: Progress) -> Progress:
+def verify_run(request: Request, now: Progress) -> Progress:
     """Or else with better vectors, or close ones, from which to sweep on."""
     assert now.best and now.best.solution and now.state
     solution, chosen = now.best.solution, settings(request, now)
-    chosen = chosen._replace(truncation=chosen.truncation._replace(cap=now.target.cap))
+    chosen = chosen._replace(truncation=chosen.truncation._replace(max_bond=now.target.max_bond))
     if evidence := plain_evidence(request, now, solution):
         return now._replace(evidence=evidence)
 
     other, noise = request.cheapest != request.problem, request.noise(6, len(now.history))
-    pool = converted(request, now.state) if other else now.state
+    pool = convert_for_search(request, now.state) if other else now.state
     accuracy = now.accuracy(request, solution.values)
     margin = accuracy.margin(request, now.target, solution.residuals)
     margins = Scaled(np.array([margin, max(margin, accuracy.close)]), accuracy.exponent)
@@ -53,24 +53,24 @@ def with_evidence(request: Request, now: Progress) -> Progress:
         chosen,
         noise,
         record=[*now.candidates],
-        pool=pool,
+        subspace=pool,
         dropped=now.dropped,
         converged=True,
         margin=margin,
         close=close,
         has_free_charge=lambda: request.conserves_a_number,
     )
-    evidence = checked(search, blind_spot(request, now, solution))
+    evidence = verify(search, find_blind_spot(request, now, solution))
     saw_a_tie = now.saw_a_tie or search.saw_a_tie
     now = now._replace(candidates=(*search.record,), evidence=evidence, saw_a_tie=saw_a_tie)
     if evidence:
         return now
 
-    pool, rule = search.pool, chosen.truncation
-    state = reopened(request, pool.vectors, pool.mirrored) if other else pool
+    pool, rule = search.subspace, chosen.truncation
+    state = restart_from(request, pool.vectors, pool.mirrored) if other else pool
     return now.afresh()._replace(
-        state=within_cap(request, state, rule, max(request.k, rule.cap // 2)),
+        state=fit_to_max_bond(request, state, rule, max(request.k, rule.max_bond // 2)),
         spectrum=pool.values,
-        trend=now.trend._replace(changes=(), hope=None),
+        trend=now.trend._replace(changes=(), best_reachable=None),
         limits=now.limits._replace(narrow=now.limits.narrow or None),
     )

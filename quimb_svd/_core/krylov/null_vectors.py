@@ -6,8 +6,8 @@ import numpy as np
 
 from ..tensors import linalg as la
 from .gmres import gmres
-from .interface import Effort, Info
-from .linear_map import LocalOperator
+from .interface import SolverOptions, SolverReport
+from .linear_map import LinearMap
 
 DENSE, LARGEST_FACTORED = 200, 1000
 """Local sizes up to which an LU is used: always, and if GMRES has failed."""
@@ -15,19 +15,19 @@ KRYLOV = 40
 """GMRES steps. More spare some factorizations, at the square of the cost."""
 
 
-def null_vectors(
-    op: LocalOperator, guess: np.ndarray, left: np.ndarray, effort: Effort
-) -> tuple[np.ndarray, Info]:
+def find_null_vectors(
+    op: LinearMap, guess: np.ndarray, left: np.ndarray, options: SolverOptions
+) -> tuple[np.ndarray, SolverReport]:
     """Rows x with M x = 0. Adding `left` times the guess's conjugate makes M regular.
 
     Unlike MᴴM, this has the condition of M itself. It is not variational.
     """
-    guess, size = la.orthonormal(guess.T).T, guess.shape[1]
-    residuals, scale = op(guess), effort.scale
+    guess, size = la.orthonormalize(guess.T).T, guess.shape[1]
+    residuals, scale = op(guess), options.scale
     before = after = la.norm(residuals) / scale
-    goal = max(effort.tol, effort.reduction * before)
+    goal = max(options.tol, options.reduction * before)
     if before <= goal:
-        return guess, Info(before, before)
+        return guess, SolverReport(before, before)
 
     def regular(rows: np.ndarray) -> np.ndarray:
         return op(rows) + (rows @ la.dag(guess)) @ (0.1 * scale * left)
@@ -37,12 +37,15 @@ def null_vectors(
         steps, rests = zip(*(gmres(regular, x, each * scale, most) for x in residuals))
         after = la.length(np.array(rests)) / scale
     if size <= DENSE or (after > max(goal, 0.2 * before) and size <= LARGEST_FACTORED):
-        matrix = op.images().T + 0.1 * scale * left.T @ guess.conj()
-        steps, after = _solved(matrix, residuals.T, 10 * la.eps(guess) * scale).T, 0.03 * before
-    return la.orthonormal((guess - steps).T).T, Info(before, max(after, 0.03 * before))
+        matrix = op.transpose_matrix().T + 0.1 * scale * left.T @ guess.conj()
+        steps, after = (
+            _solve_dense(matrix, residuals.T, 10 * la.eps(guess) * scale).T,
+            0.03 * before,
+        )
+    return la.orthonormalize((guess - steps).T).T, SolverReport(before, max(after, 0.03 * before))
 
 
-def _solved(matrix: np.ndarray, columns: np.ndarray, tiny: float) -> np.ndarray:
+def _solve_dense(matrix: np.ndarray, columns: np.ndarray, tiny: float) -> np.ndarray:
     """There may be further null vectors. A `tiny` shift serves, unless they form Jordan chains."""
     with contextlib.suppress(np.linalg.LinAlgError):
         solutions = np.linalg.solve(matrix + tiny * la.eye(len(matrix), matrix), columns)

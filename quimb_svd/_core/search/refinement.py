@@ -4,10 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..krylov import Effort
-from ..sweep import AdaptiveUpdate, Change, Settings, State, drift, first_cap, wider_cap
+from ..krylov import SolverOptions
+from ..sweep import (
+    AdaptivePolicy,
+    Change,
+    Settings,
+    State,
+    drift,
+    first_bond_limit,
+    widen_bond_limit,
+)
 from ..tensors import linalg as la
-from .interface import MOST_SPARES, Search, Start, shared
+from .interface import MOST_GUARDS, Search, TrialState, compute_overlaps
 
 BOND = 8
 """At first, for one vector without charges. A larger one follows entangled vectors, at its cube."""
@@ -25,7 +33,7 @@ FLAT, NEAR = 3, 1e-4
 """Once the k-th value has so many exact ties, any that is this near it passes for one more."""
 
 
-class Followed(NamedTuple):
+class Refined(NamedTuple):
     state: State
     news: np.ndarray
     """The numbers of the vectors that the pool must take in."""
@@ -33,49 +41,49 @@ class Followed(NamedTuple):
     """Whether its last vector is a clear loser."""
 
 
-def followed(search: Search, start: Start) -> Followed:
+def refine(search: Search, start: TrialState) -> Refined:
     state, problem, changes = start.state, search.seeking(start.end), [Change()]
-    last, tie = search.scores(search.pool)[search.k - 1], tie_margin(search)
+    last, tie = search.scores(search.subspace)[search.k - 1], tie_margin(search)
     # Exact local solves part close levels by themselves.
-    parted = search.settings.effort.dense or search.known >= search.k + MOST_SPARES
+    parted = search.settings.effort.dense or search.known >= search.k + MOST_GUARDS
     bar = last - (search.margin if parted else search.close)
     first = cap = _opening_cap(search, state.k)
     capped, sweep = True, 0
     while True:
-        scores, overlaps = search.scores(state), shared(search.sketch, state)
+        scores, overlaps = search.scores(state), compute_overlaps(search.sketch, state)
         margins = _margins(search, overlaps)
         if _wins(search, scores - margins, overlaps):
-            return Followed(state, np.flatnonzero(scores >= bar))
+            return Refined(state, np.flatnonzero(scores >= bar))
         moving, lost = _uncertainties(search, state, changes, overlaps)
         apart = abs(scores - last)
         tied = (apart <= margins) | (apart + moving + lost <= tie)
         contenders = np.flatnonzero((scores + moving + lost >= bar) & ~tied)
         unrelated = start.raw and start.kind == "guided" and moving[0] == np.inf
         if unrelated or not _is_new(search, state, contenders, overlaps):
-            return Followed(state, contenders[:0], scores[-1] < bar and not tied[-1])
+            return Refined(state, contenders[:0], scores[-1] < bar and not tied[-1])
         # The pool's own vectors, and those that only a jump would bring up, would just widen it.
         near = (scores + lost + np.minimum(moving, lost) >= bar) & (
             (abs(overlaps) ** 2).sum(0) < OWN
         )
         if start.kind == "exhaustive":
-            return Followed(state, contenders)
+            return Refined(state, contenders)
         if sweep == HALF_SWEEPS:
-            return Followed(state, contenders[near[contenders]])
+            return Refined(state, contenders[near[contenders]])
         at_rest = sweep > 1 and (moving <= lost + search.margin)[contenders].all()
         if at_rest and _is_new(search, state, np.flatnonzero(scores + lost >= bar), overlaps):
-            if not capped or cap >= min(MOST_WIDER * first, search.pool.max_bond):
-                return Followed(state, contenders[near[contenders]])
-            cap = wider_cap(cap) if search.settings.effort.dense else 2 * cap
+            if not capped or cap >= min(MOST_WIDER * first, search.subspace.max_bond):
+                return Refined(state, contenders[near[contenders]])
+            cap = widen_bond_limit(cap) if search.settings.effort.dense else 2 * cap
         if not sweep:
             state = state.first(contenders[-1] + 2)  # further losers would only take its bond
             state = search.narrowed(state, max(cap, search.width()), start.end)
-        state, report = AdaptiveUpdate(problem, _settings(search, cap), search.noise).sweep(state)
-        changes, capped, sweep = [changes[-1], report.change], report.capped, sweep + 1
+        state, report = AdaptivePolicy(problem, _settings(search, cap), search.noise).sweep(state)
+        changes, capped, sweep = [changes[-1], report.change], report.at_max_bond, sweep + 1
 
 
 def tie_margin(search: Search) -> float:
     """Following the members of a large multiplet one by one would never end."""
-    scores = search.scores(search.pool)[search.k - 1 :]
+    scores = search.scores(search.subspace)[search.k - 1 :]
     ties = (scores[1:] >= scores[0] - search.margin).sum() + sum(x.k for x in search.ties)
     flat = ties >= max(FLAT, search.known - search.k)
     return max(search.margin, search.close, NEAR * abs(scores[0])) if flat else search.margin
@@ -85,18 +93,18 @@ def _opening_cap(search: Search, count: int) -> int:
     charges = min(len(search.problem.sector or ()), 3)  # each needs a spread of values on a bond
     cap, fine = BOND * (1 + charges) + 2 * (count - 1), search.settings
     if fine.effort.dense:  # exact local solves cost its sixth power
-        return max(min(cap + fine.expansion, search.pool.max_bond), first_cap(count))
+        return max(min(cap + fine.expansion, search.subspace.max_bond), first_bond_limit(count))
     return cap
 
 
 def _settings(search: Search, cap: int) -> Settings:
     """It needs less effort than the pool only where the bonds limit what a half sweep gains."""
     fine = search.settings
-    effort, rule = fine.effort, fine.truncation._replace(cap=cap)
+    effort, rule = fine.effort, fine.truncation._replace(max_bond=cap)
     if effort.dense:  # the vectors of a cluster need all of a narrow bond, and the best cut
         return Settings(1, rule, effort, fine.expansion, follow=True)
     if search.problem.seeks_energies:
-        effort = Effort(effort.tol, 0.1, 2)
+        effort = SolverOptions(effort.tol, 0.1, 2)
     rule = rule._replace(quick=True)
     return Settings(1, rule, effort, fine.expansion, follow=True, overshoot=True)
 
@@ -109,24 +117,24 @@ def _uncertainties(
     weights = abs(overlaps) ** 2
     held = weights.sum(1) > 0.5
     rough = weights[held] @ search.scores(state) / weights[held].sum(1)
-    miss = np.full(state.k, LOST * (search.scores(search.pool)[held] - rough).max(initial=0))
+    miss = np.full(state.k, LOST * (search.scores(search.subspace)[held] - rough).max(initial=0))
     if len(changes) < 2:
         return miss if held.any() else miss + np.inf, miss
-    (earlier, _), (last, losses) = (x.at(search.pool.values.exponent, state.k) for x in changes)
+    (earlier, _), (last, losses) = (x.at(search.subspace.values.exponent, state.k) for x in changes)
     moving = np.maximum(TO_COME * last, drift(earlier, last))
     return moving, np.maximum(miss, LOST * losses * (1 if held.any() else 2))
 
 
 def _margins(search: Search, overlaps: np.ndarray) -> np.ndarray:
     """A trace of the pool's better vectors lifts a value, and shows nothing new."""
-    ours, weights = search.scores(search.pool), abs(overlaps) ** 2
+    ours, weights = search.scores(search.subspace), abs(overlaps) ** 2
     lifts = np.maximum(ours - ours[search.k - 1], 0) @ weights
     return search.margin + 2 * lifts * (weights.sum(0) < 0.01)
 
 
 def _wins(search: Search, scores: np.ndarray, overlaps: np.ndarray) -> bool:
     """Whether a new vector beats the k-th, or any beats the pool's of its own rank."""
-    ours = search.scores(search.pool)[: search.k]
+    ours = search.scores(search.subspace)[: search.k]
     better, count = np.flatnonzero(scores > ours[-1]), min(search.k, len(scores))
     return _least_weight(overlaps[:, better]) < 0.01 or bool((scores[:count] > ours[:count]).any())
 
@@ -136,7 +144,7 @@ def _is_new(search: Search, state: State, chosen: np.ndarray, overlaps: np.ndarr
     known = overlaps[:, chosen]
     for loser in search.losers[::-1]:
         if _least_weight(known) <= 0.5:
-            known = np.vstack([known, shared(loser, state)[:, chosen]])
+            known = np.vstack([known, compute_overlaps(loser, state)[:, chosen]])
     return _least_weight(known) <= 0.5
 
 

@@ -2,7 +2,7 @@
 
 from ..networks import from_rows
 from ..search import direct
-from ..sweep import Factored, Hermitian, Report, Settings
+from ..sweep import Hermitian, NormalEquations, Report, Settings
 from ..tensors import Scaled
 from .measurement import extracted, set_known_zeros, sketching
 from .progress import Best, Progress
@@ -19,7 +19,7 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     if not request.exact_start:
         return now, False
     mpo, found = problem.mpo, None
-    if isinstance(problem, Factored):
+    if isinstance(problem, NormalEquations):
         found = direct.inverted(problem, k, eigen, now.tol, request.seed)
     if found is None and direct.is_small(mpo, which):
         found = direct.decomposed(problem, k, which, eigen or isinstance(problem, Hermitian))
@@ -41,7 +41,7 @@ def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Pr
     solution = set_known_zeros(request, solution)
     now = now.aiming_at(aim)._replace(guess=(U, V), searched=True, spectrum=spectrum, exact=True)
     new = now.with_best(request, best._replace(solution=solution), Report(0.0, 0.0, False))
-    new = new._replace(stalled=new.recent[-1].measured <= request.floor)
-    if max(new.shortfall(request)) <= 1:
+    new = new._replace(stalled=new.recent[-1].measured <= request.attainable)
+    if max(new.error_over_tolerance(request)) <= 1:
         return new._replace(evidence=plain_evidence(request, new, solution)), True
     return new, True

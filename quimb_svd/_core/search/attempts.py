@@ -1,7 +1,7 @@
 """The sources of candidates, and what a result's message calls them."""
 
 from ..sweep import State
-from .interface import Candidate, Source, Start
+from .interface import Attempt, Start, TrialState
 from .starts.entries import by_entries
 from .starts.guided import by_channel, by_energy, by_weight
 from .starts.lanczos import on_whole_vectors
@@ -9,7 +9,7 @@ from .starts.population import by_diagonal, by_ranking
 from .starts.restarts import at_random
 from .starts.terms import by_term
 
-NAMES: dict[Source, str] = {
+NAMES: dict[Start, str] = {
     by_weight: "a beam by weight",
     by_channel: "a beam by channel",
     by_term: "starts on single terms",
@@ -22,6 +22,8 @@ NAMES: dict[Source, str] = {
 }
 
 
-def candidate_of(source: Source, turn: int, starts: list[Start], states: list[State]) -> Candidate:
+def record_attempt(
+    source: Start, turn: int, starts: list[TrialState], states: list[State]
+) -> Attempt:
     bare, ends = tuple(x._replace(envs=()) for x in states), tuple(x.end for x in starts)
-    return Candidate(NAMES[source], turn, starts[0].kind if starts else "guided", bare, ends)
+    return Attempt(NAMES[source], turn, starts[0].kind if starts else "guided", bare, ends)

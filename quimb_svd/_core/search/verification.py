@@ -9,12 +9,12 @@ import itertools
 from collections.abc import Iterator
 
 from ..sweep import State
-from .evidence import Evidence, Finding, described, guided_votes, is_confirmed, times_found
+from .attempts import NAMES, record_attempt
+from .evidence import Evidence, Finding, describe, guided_votes, is_confirmed, times_found
 from .findings import ORIGIN, all_findings, finding_of
-from .following import followed
-from .interface import Candidate, Search, Source
-from .pooling import pooled
-from .sources import NAMES, candidate_of
+from .interface import Attempt, Search, Start
+from .merging import merge_converged
+from .refinement import refine
 from .starts.entries import by_entries
 from .starts.guided import by_channel, by_energy, by_weight
 from .starts.lanczos import on_whole_vectors
@@ -31,16 +31,16 @@ missed one time in 2^3 at worst, and seldom by the guided sources too."""
 GUIDED = by_energy, by_diagonal, by_channel, by_term, by_entries, by_weight
 """In the order of their turns."""
 
-Turns = Iterator[tuple[Source, int]]
+Turns = Iterator[tuple[Start, int]]
 
 
-def checked(search: Search, doubt: Evidence | None) -> Evidence | None:
+def verify(search: Search, doubt: Evidence | None) -> Evidence | None:
     """The evidence for a converged pool, or None if the pool has changed.
 
     A `doubt` stands unless a source is exhaustive.
     """
     if not any(x.source == ORIGIN for x in search.record):
-        search.record.append(Candidate(ORIGIN, 0, "guided", (search.sketch,)))
+        search.record.append(Attempt(ORIGIN, 0, "guided", (search.sketch,)))
     findings = all_findings(search)
 
     def confirmed(finished: bool) -> bool:
@@ -56,8 +56,8 @@ def checked(search: Search, doubt: Evidence | None) -> Evidence | None:
         if any((x.source, x.turn) == (NAMES[source], turn) for x in search.record):
             continue
         starts = source(search, turn)
-        outcomes = [followed(search, start) for start in starts]
-        candidate = candidate_of(source, turn, starts, [x.state for x in outcomes])
+        outcomes = [refine(search, start) for start in starts]
+        candidate = record_attempt(source, turn, starts, [x.state for x in outcomes])
         search.record.append(candidate._replace(thorough=all(x.thorough for x in outcomes)))
         news = [x.state.chosen(x.news) for x in outcomes if len(x.news)]
         if news and _has_taken_in(search, news):
@@ -65,20 +65,23 @@ def checked(search: Search, doubt: Evidence | None) -> Evidence | None:
         if starts:
             findings.append(finding_of(search, search.record[-1]))
     sure = confirmed(False) or confirmed(True)
-    return doubt if doubt and not sure else described(findings, sure)
+    return doubt if doubt and not sure else describe(findings, sure)
 
 
 def _has_taken_in(search: Search, news: list[State]) -> bool:
     """Whether they improve the pool, or add spares that only its sweeps can tell from the k-th."""
-    new, k = pooled(search, news), search.k
-    ours, theirs = search.scores(search.pool), search.scores(new)
+    new, k = merge_converged(search, news), search.k
+    ours, theirs = search.scores(search.subspace), search.scores(new)
     if (theirs[:k] - ours[:k]).max() > search.margin:
         *earlier, last = search.record
         # A source that was of no use may be so now.
         search.record[:] = *(x for x in earlier if x.states), last._replace(won=True)
-    elif new.k < max(search.pool.k + 1, search.known) or ours[k - 1] - theirs[-1] <= search.margin:
+    elif (
+        new.k < max(search.subspace.k + 1, search.known)
+        or ours[k - 1] - theirs[-1] <= search.margin
+    ):
         return False
-    search.pool = new
+    search.subspace = new
     return True
 
 
@@ -90,7 +93,11 @@ def _turns(search: Search, findings: list[Finding]) -> Turns:
     yield from ((by_ranking, turn) for turn in range(len(WIDTHS) + 1))
     yield on_whole_vectors, 1
     # One random start is too few where there are more ways to go wrong.
-    if search.k > 1 or not search.is_hamiltonian or (search.problem.sector and search.is_pinned):
+    if (
+        search.k > 1
+        or not search.is_hamiltonian
+        or (search.problem.sector and search.is_nearly_unentangled)
+    ):
         yield by_energy, 1
     yield at_random, 0
     yield on_whole_vectors, 2

@@ -12,7 +12,7 @@ MIXING = 0.1
 """The part of its expected error that a close level may leave in the k-th value, once dropped."""
 
 
-def with_spares(
+def select_guards(
     request: Request, now: Progress, state: State, to_come: np.ndarray, spent: bool
 ) -> tuple[Progress, State]:
     """With the part of the state that is carried on. Each value may still gain `to_come`.
@@ -25,7 +25,7 @@ def with_spares(
     residual, rounding = request.reachable(now.tol) * accuracy.scale, UNRESOLVED * accuracy.rounding
     last, *others = merit(state.values.at(accuracy.exponent), request.problem.which)[k - 1 :]
     if request.which == "LM" and last <= residual:  # these are noise
-        return now._replace(trend=now.trend._replace(hope=None)), state.first(k)
+        return now._replace(trend=now.trend._replace(best_reachable=None)), state.first(k)
 
     apart, doubt = last - np.array(others), Scaled(to_come, state.values.exponent)
     doubts = doubt.at(accuracy.exponent)[k:].clip(max=accuracy.scale)
@@ -37,7 +37,7 @@ def with_spares(
     count = 0 if spent else 1 + np.flatnonzero(wanted).max(initial=-1)
 
     hope = (last - apart + doubts)[~exact].max(initial=-np.inf, keepdims=True)
-    now = now._replace(trend=now.trend._replace(hope=Scaled(hope, accuracy.exponent)))
+    now = now._replace(trend=now.trend._replace(best_reachable=Scaled(hope, accuracy.exponent)))
     if len(dropped := k + count + np.flatnonzero(close[count:])):
         ties = state.chosen(np.append(k - 1, dropped))._replace(envs=())
         now = now._replace(dropped=(*now.dropped, ties), saw_a_tie=True)

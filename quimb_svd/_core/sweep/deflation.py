@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 
 from .. import tensors as tn
-from ..krylov import Complement, LocalSolution, Restricted
+from ..krylov import Complement, Restricted, Solved
 from ..networks import EffectiveOperator
 from ..tensors import Array
 from ..tensors import linalg as la
 
-Solve = Callable[..., LocalSolution]
+Solve = Callable[..., Solved]
 """From an operator, and rows in the space of its columns, to a solution."""
 
 
-def in_complement(
+def deflate(
     solve: Solve,
     overlaps: Sequence[EffectiveOperator],
     beside: Sequence[EffectiveOperator],
@@ -22,10 +22,10 @@ def in_complement(
     """`solve` among vectors with no `overlaps` beyond `slack`, and blind to images `beside`."""
     if not (overlaps or beside):
         return solve
-    barred = [x.images().conj() * 2.0**x.exponent for x in overlaps]
-    ignored = [x.images().T for x in beside]
+    barred = [x.transpose_matrix().conj() * 2.0**x.exponent for x in overlaps]
+    ignored = [x.transpose_matrix().T for x in beside]
 
-    def restricted(op: EffectiveOperator, guess: Array, *others: Array) -> LocalSolution:
+    def restricted(op: EffectiveOperator, guess: Array, *others: Array) -> Solved:
         rounding, rows, cols = 30 * la.eps(guess), None, None
         if barred:
             cols = Complement.of(
@@ -38,6 +38,6 @@ def in_complement(
         packed = (cols.pack(x) if cols else x for x in (guess, *others))
         values, V, U, info = solve(Restricted(op, cols if hermitian else rows, cols), *packed)
         V, U = cols.unpack(V) if cols else V, rows.unpack(U) if rows else U
-        return LocalSolution(values, V, V if hermitian else U, info)
+        return Solved(values, V, V if hermitian else U, info)
 
     return restricted

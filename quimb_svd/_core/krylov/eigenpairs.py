@@ -8,28 +8,30 @@ import numpy as np
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
 from .davidson import Ritz, davidson
-from .interface import Effort, LocalSolution, best_first
-from .linear_map import LocalOperator
+from .interface import Solved, SolverOptions, best_first
+from .linear_map import LinearMap
 
 
-def eigenpairs(
-    op: LocalOperator, guess: Array, which: str, effort: Effort, noise: Noise
-) -> LocalSolution:
+def find_eigenpairs(
+    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+) -> Solved:
     """Eigenpairs of a Hermitian operator: lowest ("SA"), highest ("LA") or largest ("LM")."""
-    k, scale = len(guess), effort.scale
+    k, scale = len(guess), options.scale
 
-    def extract(basis: Array, images: Array) -> Ritz:
+    def extract(basis: Array, products: Array) -> Ritz:
         nonlocal scale
-        small = basis.conj() @ images.T
-        values, mix = la.lowest(small, k) if which == "SA" and effort.scale else la.eigh(small)
-        values = la.host(values)
+        small = basis.conj() @ products.T
+        values, mix = (
+            la.eigh_lowest(small, k) if which == "SA" and options.scale else la.eigh(small)
+        )
+        values = la.to_host(values)
         order: Any = slice(k) if which == "SA" else best_first(values, which, k)
         best, mix = values[order], mix.T[order]
         scale = max(scale, la.length(best), -values[0], values[-1])
-        return Ritz(best, mix @ basis, mix @ images, mix, scale)
+        return Ritz(best, mix @ basis, mix @ products, mix, scale)
 
     def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
-        residuals = ritz.images - la.like(ritz.values[:, None], guess) * ritz.vectors
+        residuals = ritz.products - la.like(ritz.values[:, None], guess) * ritz.vectors
         return residuals, la.row_norms(residuals) / (scale or 1.0)
 
     diagonal = functools.cache(op.diagonal)
@@ -42,5 +44,5 @@ def eigenpairs(
             end = float(values[0])
         return rows / (abs(diagonal() - end) + float(residuals.max()))
 
-    ritz, info = davidson(op, guess, extract, gradient, effort, preconditioner)
-    return LocalSolution(ritz.values, ritz.vectors, ritz.vectors, info)
+    ritz, report = davidson(op, guess, extract, gradient, options, preconditioner)
+    return Solved(ritz.values, ritz.vectors, ritz.vectors, report)

@@ -7,9 +7,9 @@ must be orthogonal to, and the local problem is solved in coordinates of the com
 from .. import tensors as tn
 from ..tensors import Array, Truncation
 from ..tensors import linalg as la
-from .compression import compressed
-from .environments import Braket, Environments
-from .isometries import joined
+from .compression import compress
+from .environments import Environments, Sandwich
+from .isometries import share_isometries
 from .mpo import MPO
 from .mps import MPS
 
@@ -23,20 +23,20 @@ def as_rows(mps: MPS) -> MPO:
     return MPO([core.conj() for core in cores])
 
 
-def orthogonalized(V: MPS, excluded: MPS, rule: Truncation) -> MPS:
+def orthogonalize(V: MPS, excluded: MPS, rule: Truncation) -> MPS:
     """V without what lies along `excluded`, within the cap if that has room. Both blocks are last.
 
     Only rounding is cut afterwards: any overlap that came back would let a value pass its bound.
     """
-    V, shared = joined(V, excluded)
+    V, shared = share_isometries(V, excluded)
     rounding = Truncation(30 * la.eps(V.block))
-    V = compressed(V.with_rows(_without(V.rows, shared.rows)), rounding)
-    if max([0, *V.bonds]) <= rule.cap:
+    V = compress(V.with_rows(_without(V.rows, shared.rows)), rounding)
+    if max([0, *V.bonds]) <= rule.max_bond:
         return V
-    cut = compressed(V, rounding._replace(cap=rule.cap))
-    op = Environments.of(Braket(as_rows(excluded), None, 0), [cut.left]).effective()
-    barred = op.images()[tn.entries(tn.space_of(cut.block))]
-    seen = cut.with_rows(la.dag(barred) * 2.0**op.exponent).orthonormalized(rounding.delta)
+    cut = compress(V, rounding._replace(max_bond=rule.max_bond))
+    op = Environments.of(Sandwich(as_rows(excluded), None, 0), [cut.left]).effective()
+    deflation = op.transpose_matrix()[tn.entries(tn.space_of(cut.block))]
+    seen = cut.with_rows(la.dag(deflation) * 2.0**op.exponent).orthonormalize(rounding.delta)
     rows = _without(cut.rows, seen.rows) if len(seen.block) else cut.rows
     return cut.with_rows(rows) if float(la.svd(rows)[1][-1]) > SURVIVING else V
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from .. import tensors as tn
-from ..networks import MPO, as_gate
-from ..tensors import Gate
+from ..networks import MPO, as_site_tensor
+from ..tensors import SiteTensor
 from ..tensors import linalg as la
 from .balancing import right_grams
-from .reduction import linked_columns
+from .reduction import group_columns
 
 LIGHT = 0.03
 """Beside the heaviest of their kind, the size below which terms share one channel."""
@@ -16,17 +16,19 @@ LEAST = 0.1
 hide the others."""
 
 
-def reaching_gates(mpo: MPO) -> list[Gate]:
+def find_expansion_tensors(mpo: MPO) -> list[SiteTensor]:
     """The cores with those channels: the terms that have ended, and the heaviest under way."""
     if "reaching" not in mpo.cache:
         assert mpo.ends
-        gates, lefts = [], _grams(mpo.mirror)[-2::-1]
+        site_tensors, lefts = [], _grams(mpo.mirror)[-2::-1]
         for n, (core, left, right) in enumerate(zip(mpo.cores, lefts, _grams(mpo))):
             ended = np.eye(len(right))[[mpo.ends[1]]] * abs(right.diagonal()[mpo.ends[1]]) ** 0.5
-            mixes = np.vstack([ended, *_under_way(left.conj(), right)])
-            channels = tn.selected(mpo.channels[n + 1], abs(mixes).argmax(1))
-            gates.append(as_gate(core @ la.like(mixes.T, core), mpo.row_axes[n], channels))
-        mpo.cache["reaching"] = gates
+            mixes = np.vstack([ended, *_find_crossing_terms(left.conj(), right)])
+            channels = tn.select_indices(mpo.channels[n + 1], abs(mixes).argmax(1))
+            site_tensors.append(
+                as_site_tensor(core @ la.like(mixes.T, core), mpo.row_axes[n], channels)
+            )
+        mpo.cache["reaching"] = site_tensors
     return mpo.cache["reaching"]
 
 
@@ -36,10 +38,10 @@ def _grams(mpo: MPO) -> list[np.ndarray]:
     return mpo.cache["grams"]
 
 
-def _under_way(left: np.ndarray, right: np.ndarray) -> list[np.ndarray]:
+def _find_crossing_terms(left: np.ndarray, right: np.ndarray) -> list[np.ndarray]:
     """For each kind of term across a cut, its singular vectors as rows over the channels."""
     kinds, tops, units = [], [], np.eye(len(right))[1:-1]
-    for members in linked_columns(right[1:-1, 1:-1]) if len(units) else ():
+    for members in group_columns(right[1:-1, 1:-1]) if len(units) else ():
         chosen = units[members]
         weights, axes = la.eigh(chosen @ right @ chosen.T)
         mixes = (axes * abs(weights) ** 0.5).T @ chosen

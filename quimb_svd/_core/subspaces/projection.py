@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from .. import tensors as tn
 from ..krylov import best_first
 from ..networks import MPO, Env, Isometries, Sector, absorb, next_axes, smallest_bonds
-from ..tensors import Array, Gate, Truncation, leading, normalized
+from ..tensors import Array, SiteTensor, Truncation, find_leading_basis, split_exponent
 from ..tensors import linalg as la
 
 
@@ -23,13 +23,13 @@ def _column_isometry(basis: Array, dim: int) -> Array:
     return la.permute(basis.reshape(dim, -1, basis.shape[1]), 1, 0, 2)
 
 
-def collected(steps: Iterable[tuple[Array, Array, float]]) -> tuple[Isometries, Isometries]:
+def collect(steps: Iterable[tuple[Array, Array, float]]) -> tuple[Isometries, Isometries]:
     """The isometries of the rows and of the columns, from the steps of `heaviest`."""
     steps = [*steps]
     return [row for row, _, _ in steps], [col for _, col, _ in steps]
 
 
-def heaviest(
+def keep_heaviest(
     mpo: MPO, k: int, width: int, delta: float, by_channel: bool = False, hermitian: bool = False
 ) -> Iterator[tuple[Array, Array, float]]:
     """Keep the rows, and then the columns, with the most weight. Each step says what it loses.
@@ -41,42 +41,42 @@ def heaviest(
     mpo = mpo if by_channel else mpo.canonical
     rule = Truncation(max(delta, resolution(mpo)), width, quick=True)
     env = Env.edge(mpo.without_charges).tensor
-    floors = zip(smallest_bonds(mpo.row_dims, k), smallest_bonds(mpo.col_dims, k))
-    for core, (row_floor, col_floor) in zip(mpo.cores, floors):
+    min_bonds = zip(smallest_bonds(mpo.row_dims, k), smallest_bonds(mpo.col_dims, k))
+    for core, (min_rows, min_cols) in zip(mpo.cores, min_bonds):
         t = absorb(env, core)
         size, b, j, v = t.shape
         t, unit = t.reshape(size, b, j * v), 1.0
         if by_channel:
-            peaks = la.host(abs(t).sum((0, 2)))[:, None]
+            peaks = la.to_host(abs(t).sum((0, 2)))[:, None]
             unit = la.like(peaks + (peaks < la.eps(t) ** 4), t)
             t = t / unit
         t = t.reshape(size, -1)
-        left = (cut := leading(t, rule, row_floor)).basis
+        left = (cut := find_leading_basis(t, rule, min_rows)).basis
         t = (la.dag(left) @ t).reshape(-1, j * v)
         if hermitian:
             right = la.permute(left.reshape(v, j, -1), 1, 0, 2).reshape(size, -1)
         else:
-            right = leading(t.T, rule, col_floor).basis.conj()
+            right = find_leading_basis(t.T, rule, min_cols).basis.conj()
         yield left.reshape(len(env), -1, left.shape[1]), _column_isometry(right, j), cut.discarded
-        env, _ = normalized((t @ right).reshape(-1, b, right.shape[1]) * unit)
+        env, _ = split_exponent((t @ right).reshape(-1, b, right.shape[1]) * unit)
 
 
-def lightest(mpo: MPO, k: int, width: int) -> Isometries:
+def keep_lightest(mpo: MPO, k: int, width: int) -> Isometries:
     """Keep the columns with the least Frobenius weight, and every row."""
     mpo = mpo.canonical
     env, isometries = Env.edge(mpo.without_charges).tensor, []
-    for core, floor in zip(mpo.cores, smallest_bonds(mpo.col_dims, k)):
+    for core, min_bond in zip(mpo.cores, smallest_bonds(mpo.col_dims, k)):
         t = absorb(env, core)
         size, b, j, v = t.shape
         t = t.reshape(-1, j * v)
-        basis = la.eigh(la.dag(t) @ t)[1][:, : max(width, floor)]
+        basis = la.eigh(la.dag(t) @ t)[1][:, : max(width, min_bond)]
         isometries.append(_column_isometry(basis, j))
-        env, _ = normalized(la.triangular((t @ basis).reshape(size, -1)))
+        env, _ = split_exponent(la.r_factor((t @ basis).reshape(size, -1)))
         env = env.reshape(len(env), b, -1)
     return isometries
 
 
-def extremal(
+def keep_extremal(
     mpo: MPO, k: int, width: int, which: str, sector: Sector, labels: int = 0
 ) -> Isometries:
     """Keep the lowest or highest states of a Hermitian operator traced over the sites to come.
@@ -87,19 +87,19 @@ def extremal(
     traces = [la.eye(1, mpo.cores[0])[0]]
     for core in mpo.cores[:0:-1]:
         traced = sum(core[:, i, i] for i in range(core.shape[1]))
-        traces.append(normalized(traced @ traces[-1])[0])
+        traces.append(split_exponent(traced @ traces[-1])[0])
     env, left = Env.edge(mpo if sector.total else mpo.without_charges), Isometries()
     each, odds = max(2, width // sector.variety), sector.odds()
     for n, (core, trace, site) in enumerate(zip(mpo.cores[:-1], traces[::-1], sector.sites)):
-        gate = Gate(la.permute(core @ trace, 1, 2, 0), (site, tn.dual(site)))
-        blocks = tn.as_blocks(tn.enlarged_left(env.tensor, gate))
+        site_tensor = SiteTensor(la.permute(core @ trace, 1, 2, 0), (site, tn.dual(site)))
+        blocks = tn.as_blocks(tn.enlarge_left(env.tensor, site_tensor))
         sizes = sector.likely_sizes(left, k, each, odds[n], labels)
-        bases = {q: _best(blocks[q], which, size) for q, size in sizes.items()}
+        bases = {q: _keep_best(blocks[q], which, size) for q, size in sizes.items()}
         left.append(tn.from_columns(next_axes(left, sector.sites), bases, core))
-        env = env.grown(mpo, n, left[-1], left[-1])
+        env = env.grow(mpo, n, left[-1], left[-1])
     return left
 
 
-def _best(matrix: Array, which: str, count: int) -> Array:
+def _keep_best(matrix: Array, which: str, count: int) -> Array:
     values, vectors = la.eigh(matrix)
-    return vectors[:, best_first(la.host(values), which, count)]
+    return vectors[:, best_first(la.to_host(values), which, count)]
