@@ -7,7 +7,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import MPO
-from .._core.prepare import estimates, sparsify
+from .._core.prepare import estimates, hermiticity, sparsify
 from .._core.run import DEFAULT_TOL, Request
 from .._core.sweep import Singular
 from .._core.tensors import linalg as la
@@ -78,11 +78,13 @@ def _accuracy(mpo: MPO, tol: float, value_tol: float | None) -> float:
 def _checked_asymmetry(mpo: MPO, allowed: float) -> float:
     """The size of H − Hᴴ relative to H."""
     limit = max(la.eps(mpo.cores[0]) ** 0.5, allowed)
-    if (size := estimates.asymmetry(mpo, limit)) <= limit:
+    if (size := hermiticity.measure_asymmetry(mpo, limit)) <= limit:
         return size
-    if estimates.is_skew_rounding(mpo):
+    if hermiticity.is_skew_rounding(mpo):
         return 0.0
-    size = estimates.asymmetry(mpo, LOOSEST)  # the first look stopped once it passed the limit
+    size = hermiticity.measure_asymmetry(
+        mpo, LOOSEST
+    )  # the first look stopped once it passed the limit
     square = mpo.row_dims == mpo.col_dims
     reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
     cure = "Raise the tol of eigsh above that, or use" if size < LOOSEST else "Use"

@@ -1,12 +1,12 @@
 """A solver as the public entry points use it: checks, schedules, progress and checkpoints."""
 
 import itertools
+import math
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._core.networks import ceil_div
 from .._core.run import Progress, Record, Run, Target, affordable_bond
 from .._core.tensors import keep_freed_memory, manage_threads
 from .._input.given import read_given
@@ -66,7 +66,7 @@ class Solver:
     def set_caps(self, caps: Schedule) -> None:
         mpo, k = self.operator.mpo, self.run.request.k
         self.affordable = affordable_bond(self.run.request, max(caps.entries))
-        needed = ceil_div(k, min(mpo.row_dims + mpo.col_dims)) if len(mpo) > 1 else 1
+        needed = math.ceil(k / min(mpo.row_dims + mpo.col_dims)) if len(mpo) > 1 else 1
         if min(caps.entries) < needed:
             raise ValueError(
                 f"A bond cap of {min(caps.entries)} leaves no room for k={k} vectors. "

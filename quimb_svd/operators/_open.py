@@ -11,7 +11,7 @@ import quimb.tensor as qtn
 import scipy.sparse
 
 from .._core.networks import MPO
-from .._core.prepare import estimates, multiply_cores, spread
+from .._core.prepare import hermiticity, multiply_cores, spread
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import example_array, finite_array
@@ -97,7 +97,7 @@ def _square(given: Given, name: str) -> Given:
 def _hamiltonian(H: Any) -> Given:
     given = _square(read_given(H), "H")
     mpo = read_operator(given, on_host=True).mpo
-    if (size := estimates.asymmetry(mpo, CLEARLY)) > CLEARLY:
+    if (size := hermiticity.measure_asymmetry(mpo, CLEARLY)) > CLEARLY:
         raise ValueError(
             f"H is not Hermitian: H − Hᴴ is about {size:.1e} of H. Add any missing conjugate "
             "terms, and give losses as jumps."
@@ -212,7 +212,10 @@ def density_matrix(vector: qtn.MatrixProductState) -> qtn.MatrixProductOperator:
         )
     first, *others = spread(mpo.cores, -log_trace)
     rho = MPO([first * (abs(mean) / mean), *others])
-    if 2 * (log_norm - log_trace) > math.log2(1 + CLEARLY) or rho.asymmetry > CLEARLY:
+    if (
+        2 * (log_norm - log_trace) > math.log2(1 + CLEARLY)
+        or hermiticity.measure_frobenius_asymmetry(rho) > CLEARLY
+    ):
         warnings.warn(
             "This is no density matrix: it is not Hermitian, or its purity exceeds 1. See with k=2 "
             "whether there are several steady states, which the vector may mix.",

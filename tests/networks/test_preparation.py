@@ -10,8 +10,8 @@ from matrices import cores_of, direct_sum
 from models import NUMBER, ONE, X, Z
 
 import quimb_svd as qs
-from quimb_svd._core.prepare import estimates
-from quimb_svd._core.prepare.reduction import equals_adjoint
+from quimb_svd._core.prepare import hermiticity
+from quimb_svd._core.prepare.hermiticity import equals_adjoint
 from quimb_svd._core.prepare.sparsity import sparsify
 from quimb_svd._input.operator import read_operator
 
@@ -109,7 +109,7 @@ def test_its_norm_is_not_an_eigenvalue():
 def test_both_residuals_are_measured_unless_the_operator_is_surely_hermitian(monkeypatch):
     assert not equals_adjoint(read_operator(one_way(220, 24)).mpo)
     assert equals_adjoint(read_operator(regauged(models.heisenberg(100))).mpo)
-    monkeypatch.setattr(estimates, "asymmetry", lambda *_: 0.0)
+    monkeypatch.setattr(hermiticity, "measure_asymmetry", lambda *_: 0.0)
     lopsided = models.pairwise_sum([Z + 0.1 * models.CREATE] * 10, [])
     with pytest.warns(qs.ConvergenceWarning):
         check_honest(qs.svds(lopsided, 1), dense(lopsided))

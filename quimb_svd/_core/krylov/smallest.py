@@ -136,7 +136,7 @@ def _descend(
         report = report._replace(after=last.after, gains=report.gains + last.gains)
     # Slopes are blurred by rounding, and no local gain is worth more than the isometries allow.
     rounding_error = (
-        30 * la.eps(guess) * typical / (float(la.row_norms(ritz.products).min()) or 1.0)
+        la.rounding(guess) * typical / (float(la.row_norms(ritz.products).min()) or 1.0)
     )
     before = max(report.before - min(rounding_error, 30 * la.eps(guess) ** 0.5), 0.0)
     after = max(min(report.after, before), LEAST_LEFT * before)

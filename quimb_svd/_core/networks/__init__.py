@@ -6,7 +6,7 @@ from .effective import EffectiveOperator, Env, absorb
 from .environments import Environments, Sandwich, make_edges, operators
 from .isometries import basis_isometries, next_axes, share_isometries, smallest_bonds, unite
 from .mpo import MPO, Charges, as_site_tensor, noise_level, transfer
-from .mps import MPS, Isometries, ceil_div, densities, overlaps
+from .mps import MPS, Isometries, densities, overlaps
 from .orthogonality import as_rows, orthogonalize
 from .residuals import AppliedOperator, Shortcut, Sketch
 from .sectors import Sector, check_room, find_definite_totals

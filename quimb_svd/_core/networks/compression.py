@@ -1,8 +1,10 @@
 """Truncating every bond of a block MPS, with the block left where it is."""
 
+import math
+
 from .. import tensors as tn
 from ..tensors import Tensor, Truncation
-from .mps import MPS, Isometries, ceil_div
+from .mps import MPS, Isometries
 
 
 def compress(mps: MPS, rule: Truncation) -> MPS:
@@ -14,7 +16,7 @@ def _compress_left(mps: MPS, rule: Truncation) -> MPS:
     if not mps.left:
         return mps
     k, _, d, r = mps.block.shape
-    centre, min_bond, cores = tn.unfold(mps.block, 1), ceil_div(k, d * r), list[Tensor]()
+    centre, min_bond, cores = tn.unfold(mps.block, 1), math.ceil(k / (d * r)), list[Tensor]()
     for isometry in mps.left[::-1]:
         basis, weight = tn.truncate(centre, rule, min(min_bond, len(centre)))
         if cores:
@@ -23,7 +25,7 @@ def _compress_left(mps: MPS, rule: Truncation) -> MPS:
             block = tn.project_block(basis, mps.block)
         cores.append(tn.dot(isometry, basis))
         centre = tn.unfold(tn.dot(cores[-1], weight)[None], 1)
-        min_bond = ceil_div(len(weight), isometry.shape[1])
+        min_bond = math.ceil(len(weight) / isometry.shape[1])
     left, carry = canonicalize(cores[::-1])
     return MPS(left, tn.dot_block(carry, block), mps.right)
 

@@ -1,5 +1,6 @@
 """Isometries for all sites but the last: the subspace in which a sweep begins."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,14 +8,14 @@ import numpy as np
 from .. import tensors as tn
 from ..tensors import AnyAxis, Array, Tensor, Truncation
 from ..tensors import linalg as la
-from .mps import MPS, Isometries, ceil_div
+from .mps import MPS, Isometries
 
 
 def smallest_bonds(dims: list[int], k: int) -> list[int]:
     """The bonds that leave room for k vectors on the last site."""
     bonds = [k]
     for d in dims[:0:-1]:
-        bonds.append(ceil_div(bonds[-1], d))
+        bonds.append(math.ceil(bonds[-1] / d))
     return bonds[:0:-1]
 
 
@@ -41,7 +42,7 @@ def span_all(
         columns = tn.stack_columns(parts, 2)
         if sites:
             columns = tn.sort_by_charge(columns, next_axes(isometries, sites))
-        isometries.append(tn.find_leading_basis(columns, Truncation(30 * la.eps(columns))).basis)
+        isometries.append(tn.find_leading_basis(columns, Truncation(la.rounding(columns))).basis)
         carries = [tn.project(isometries[-1], part) for part in parts]
     return isometries, carries
 

@@ -230,27 +230,6 @@ class MPO:
             norms.append(Scaled(squares**0.5, exponent // 2))
         return norms
 
-    @cached_property
-    def asymmetry(self) -> float:
-        """The Frobenius norm of A − Aᴴ over that of A; infinite if the sites are not square."""
-        if self.row_dims != self.col_dims:
-            return math.inf
-        unit = self.unit_cores
-        overlap = la.eye(1, unit[0])
-        for core in unit:
-            overlap = transfer(overlap, la.permute(core, 0, 2, 1, 3).conj(), core)
-        square = 2 - 2 * float(overlap[0, 0].real)
-        if square > la.eps(overlap) ** 0.5 and self.frobenius.mantissas[0]:
-            return square**0.5
-        carry = la.like([[1, -1]], self.cores[0])  # the square has too few digits, so factor
-        for core, other in zip(self.cores, self.adjoint.cores):
-            left, *_, right = core.shape
-            ours = (carry[:, :left] @ core.reshape(left, -1)).reshape(-1, right)
-            theirs = (carry[:, left:] @ other.reshape(left, -1)).reshape(-1, right)
-            carry, _ = split_exponent(la.r_factor(la.concat([ours, theirs], 1)))
-        size, difference = la.row_norms(la.concat([carry.T[:1], carry.sum(1)[None]]))
-        return float(difference / size) if size else 0.0
-
 
 def as_site_tensor(core: Array, site: AnyAxis, channels: AnyAxis) -> SiteTensor:
     """As a map from (left, column) to (row, right)."""

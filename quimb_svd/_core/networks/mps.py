@@ -18,10 +18,6 @@ from ..tensors import linalg as la
 Isometries = list[Tensor]
 
 
-def ceil_div(a: int, b: int) -> int:
-    return -(-a // b)
-
-
 class MPS(NamedTuple):
     """k vectors. Nothing in it is ever written in place."""
 

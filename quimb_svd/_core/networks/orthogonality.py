@@ -5,7 +5,7 @@ must be orthogonal to, and the local problem is solved in coordinates of the com
 """
 
 from .. import tensors as tn
-from ..tensors import Array, Truncation
+from ..tensors import Truncation
 from ..tensors import linalg as la
 from .compression import compress
 from .environments import Environments, Sandwich
@@ -29,17 +29,13 @@ def orthogonalize(V: MPS, excluded: MPS, rule: Truncation) -> MPS:
     Only rounding is cut afterwards: any overlap that came back would let a value pass its bound.
     """
     V, shared = share_isometries(V, excluded)
-    rounding = Truncation(30 * la.eps(V.block))
-    V = compress(V.with_rows(_without(V.rows, shared.rows)), rounding)
+    rounding = Truncation(la.rounding(V.block))
+    V = compress(V.with_rows(la.project_out_rows(V.rows, shared.rows)), rounding)
     if max([0, *V.bonds]) <= rule.max_bond:
         return V
     cut = compress(V, rounding._replace(max_bond=rule.max_bond))
     op = Environments.of(Sandwich(as_rows(excluded), None, 0), [cut.left]).effective()
     deflation = op.transpose_matrix()[tn.entries(tn.space_of(cut.block))]
     seen = cut.with_rows(la.dag(deflation) * 2.0**op.exponent).orthonormalize(rounding.delta)
-    rows = _without(cut.rows, seen.rows) if len(seen.block) else cut.rows
+    rows = la.project_out_rows(cut.rows, seen.rows) if len(seen.block) else cut.rows
     return cut.with_rows(rows) if float(la.svd(rows)[1][-1]) > SURVIVING else V
-
-
-def _without(rows: Array, basis: Array) -> Array:
-    return rows - (rows @ la.dag(basis)) @ basis

@@ -84,7 +84,7 @@ class AppliedOperator:
         """
         inside = self.inside(rows) - la.like(values.at(self.exponent)[:, None], rows) * others
         if deflation is not None:
-            inside = inside - (inside @ la.dag(deflation)) @ deflation
+            inside = la.project_out_rows(inside, deflation)
         return np.hypot(la.row_norms(inside), self.outside(rows))
 
     def _sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:

@@ -11,7 +11,7 @@ from .. import tensors as tn
 from ..tensors import AnyAxis, Array, Charge, Noise, Totals, Truncation
 from ..tensors import linalg as la
 from .isometries import next_axes, span_all
-from .mps import MPS, Isometries, ceil_div, overlaps
+from .mps import MPS, Isometries, overlaps
 from .shifting import shift, shift_to_end
 
 LABELS = 3
@@ -153,7 +153,7 @@ class Sector:
         for rank, n in enumerate(order):
             if rank < labels or room < k:
                 q = charges[n]
-                sizes[q] = min(heights[q], max(each, ceil_div(k - room, rights[n])))
+                sizes[q] = min(heights[q], max(each, math.ceil((k - room) / rights[n])))
                 room += sizes[q] * rights[n]
         return sizes
 

@@ -17,7 +17,7 @@ import numpy as np
 from .. import tensors as tn
 from ..tensors import EXACT, Cut, Tensor, Truncation
 from ..tensors import linalg as la
-from .mps import MPS, ceil_div
+from .mps import MPS
 
 
 def merge_next(mps: MPS) -> MPS:
@@ -32,7 +32,7 @@ def truncate_block(mps: MPS, rule: Truncation, weights: np.ndarray | None = None
         block = tn.with_rows(block, mps.rows * la.like(weights[:, None], tn.stored_entries(block)))
     following = rest if len(rest) == 2 else mps.right[0].shape[1:]
     return tn.find_leading_basis(
-        tn.unfold(block, 2), rule, min(l * d, ceil_div(k, math.prod(following)))
+        tn.unfold(block, 2), rule, min(l * d, math.ceil(k / math.prod(following)))
     )
 
 

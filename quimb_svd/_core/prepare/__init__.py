@@ -2,9 +2,10 @@
 
 from .balancing import balance, level_channels, spread
 from .charges import detect_charges, impose_charges, list_likely_charges
+from .dependences import minimize_bonds
 from .estimates import WIDEST_TERM, roomy_width
 from .expansion_channels import find_expansion_tensors
-from .reduction import equals_adjoint, form_gram_operator, minimize_bonds
+from .hermiticity import equals_adjoint
 from .regular import to_regular_form
 from .sparsity import sparsify
 from .splitting import Split, split_dense, split_diagonal, split_sparse

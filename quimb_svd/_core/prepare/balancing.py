@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..networks import MPO, transfer
+from ..tensors import TINY
 from ..tensors import linalg as la
 
 WEAK, STRONG = 4, 8
@@ -153,7 +154,7 @@ def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np
     yield logs, gram
     for core in cores:
         _, i, j, _ = core.shape
-        tops = (np.log2(abs(core).max((1, 2)) + 1e-300) + logs[:, None]).max(0)
+        tops = (np.log2(abs(core).max((1, 2)) + TINY) + logs[:, None]).max(0)
         unit = core * np.exp2(np.minimum(logs[:, None] - tops, 1000))[:, None, None]
         gram = transfer(gram, unit, unit) / min(i, j)
         sizes = np.maximum(abs(gram.diagonal()) ** 0.5, 2.0**-MOST_DECAY / min(i, j) ** 0.5)
@@ -172,7 +173,7 @@ def _log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
 def log_block_bounds(core: np.ndarray) -> np.ndarray:
     """log2 of a bound on each block's spectral norm: exact for one entry in each row and column."""
     sizes = np.ascontiguousarray(abs(core).transpose(1, 2, 0, 3))
-    return (np.log2(sizes.sum(0).max(0) + 1e-300) + np.log2(sizes.sum(1).max(0) + 1e-300)) / 2
+    return (np.log2(sizes.sum(0).max(0) + TINY) + np.log2(sizes.sum(1).max(0) + TINY)) / 2
 
 
 def _log_block_norms(core: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from ..networks import MPO, as_site_tensor
 from ..tensors import SiteTensor
 from ..tensors import linalg as la
 from .balancing import right_grams
-from .reduction import group_columns
+from .dependences import group_columns
 
 LIGHT = 0.03
 """Beside the heaviest of their kind, the size below which terms share one channel."""

@@ -18,7 +18,7 @@ from ..networks import MPO, noise_level, transfer
 from ..tensors import Array
 from ..tensors import linalg as la
 from .balancing import flip, flip_regular, level_channels
-from .reduction import LARGEST_BOND, find_row_basis, minimize_bonds
+from .dependences import LARGEST_BOND, find_row_basis, minimize_bonds
 
 EACH_SITE, LOOSEST = 3e-14, 1e-11
 """A gauge that mixes channels leaves rounding. The first may be dropped for each site of the chain,

@@ -12,7 +12,7 @@ import numpy as np
 from ..networks import MPO, noise_level
 from ..tensors import linalg as la
 from .balancing import flip_regular, log_block_bounds, replace_channels
-from .reduction import group_columns
+from .dependences import choose_independent, group_columns
 
 LARGEST_NORM = 1e3
 """Of a carried operator whose entries are near one. A larger one is spread thin, as a term of low
@@ -85,12 +85,12 @@ def interpolate(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarra
     maps, rests = [units[:0]], [matrix[:0]]
     for members in group_columns((units @ matrix).T) if len(units) else ():
         part = units[members] @ matrix
-        factor, order = la.pivoted_r_factor(part)
-        factor = factor[: np.count_nonzero(abs(factor.diagonal()) > noise)]
-        chosen = part[:, order[: len(factor)]].T
-        rest = np.linalg.solve(factor[:, : len(factor)], factor)[:, order.argsort()]
-        maps.append(chosen @ units[members])
-        rests.append(_prune(rest, factor[:, : len(factor)], noise))
+        found = choose_independent(part, noise)
+        rank = len(found.chosen)
+        rest = np.zeros((rank, part.shape[1]), part.dtype)
+        rest[:, found.chosen], rest[:, found.others] = np.eye(rank), found.solve_weights()
+        maps.append(part[:, found.chosen].T @ units[members])
+        rests.append(_prune(rest, found.factor[:, :rank], noise))
     return np.vstack(maps), np.vstack(rests)
 
 

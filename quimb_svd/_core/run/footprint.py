@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..networks import MPO, ceil_div
+from ..networks import MPO
 from ..tensors import memory
 from .request import Request
 
@@ -59,7 +59,7 @@ def needed_to_start(mpo: MPO, k: int, search: int, smallest: bool) -> float:
 def affordable_bond(request: Request, cap: int) -> int:
     """The largest bond up to `cap` that fits. Raises unless k's least bond and the start fit."""
     mpo, k, sites, smallest = request.mpo, request.k, request.sites, request.which == "SM"
-    free, least = memory.available(), ceil_div(k, max(mpo.row_dims + mpo.col_dims))
+    free, least = memory.available(), math.ceil(k / max(mpo.row_dims + mpo.col_dims))
     factored = smallest or request.method.endswith("eig")
 
     def start(search: int) -> float:

@@ -221,7 +221,7 @@ def extracted(
             U = orthogonalize(U, request.excluded_left.orient(mirror), rule)
     if excluded:
         V = orthogonalize(V, excluded.orient(mirror), rule)
-        slim = Truncation(30 * la.eps(V.block), max([1, *V.bonds]))
+        slim = Truncation(la.rounding(V.block), max([1, *V.bonds]))
         # On shared isometries the excluded vectors are plain rows.
         V, shared = share_isometries(V, excluded.orient(mirror))
         barred = shared.rows

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..krylov import Solver, arpack_eigenpairs, arpack_gram_triplets, arpack_triplets, merit
 from ..networks import MPO, MPS, Sector, Sketch, as_rows, shift_to_end
-from ..prepare import detect_charges, estimates, list_likely_charges
+from ..prepare import detect_charges, estimates, hermiticity, list_likely_charges
 from ..problems import KnownZeros, find_known_zeros, svd_on_span
 from ..subspaces import projection
 from ..sweep import Hermitian, NormalEquations, Problem, Singular, State
@@ -123,7 +123,7 @@ class Request:
         excluded = () if self.excluded is None else (as_rows(self.excluded),)
         given: dict[str, Any] = {"norm": self.norm, "sector": self.sector, "excluded": excluded}
         if self.excluded and self.held:
-            exact = Truncation(30 * la.eps(self.excluded.block))
+            exact = Truncation(la.rounding(self.excluded.block))
             given["held"] = tuple(
                 shift_to_end(self.excluded.orient(x), exact).left for x in (False, True)
             )
@@ -142,7 +142,7 @@ class Request:
         """Whether singular values may be had from eigenvalues."""
         if self.excluded is not None or (self.mpo.charges and not self.mpo.charges.is_neutral):
             return False
-        return estimates.asymmetry(self.mpo, self.attainable) <= self.attainable
+        return hermiticity.measure_asymmetry(self.mpo, self.attainable) <= self.attainable
 
     @cached_property
     def _end_nearest_zero(self) -> str | None:

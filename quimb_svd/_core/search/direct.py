@@ -94,13 +94,9 @@ def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Ex
         basis = basis[sizes > 1e-6]
         values, mix = la.eigh(basis.conj() @ (matrix @ basis.T))
         V = mix.T @ basis
-        order = best_first(la.row_norms(_without(matrix @ V.T, Y).T), "SM", k)
+        order = best_first(la.row_norms(la.project_out(matrix @ V.T, Y).T), "SM", k)
         return Exact(V[order], values[order], V[order])
     return found
-
-
-def _without(columns: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    return columns - basis @ (la.dag(basis) @ columns) if basis.size else columns
 
 
 def _orthonormal_solution(solve: Solve, columns: np.ndarray, mode: int) -> np.ndarray | None:
@@ -126,13 +122,13 @@ def _bordered(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
         # The part along the other border would be magnified, and then subtracted again.
         inverse, other = la.pseudoinverse(la.dag(x) @ border), borders[2 - mode]
         for attempt in range(REFINEMENTS):
-            rest = _without(columns - A @ total, y)
+            rest = la.project_out(columns - A @ total, y)
             if attempt and (la.row_norms(rest.T) <= rounding * la.row_norms(total.T)).all():
                 break
             if other is not None:
                 rest = rest - y @ la.pseudoinverse(la.dag(other) @ y) @ (la.dag(other) @ rest)
             step = solve(rest, mode)
-            total = total + _without(step - border @ (inverse @ (la.dag(x) @ step)), x)
+            total = total + la.project_out(step - border @ (inverse @ (la.dag(x) @ step)), x)
         return total
 
     return solved
@@ -152,8 +148,8 @@ def _inverse_iteration(
         left, values, right = la.svd(la.dag(U) @ (matrix @ V))
         U, values, V = U @ left[:, ::-1], values[::-1], V @ la.dag(right)[:, ::-1]
         sides = (
-            _without(matrix @ V[:, :k], Y) - U[:, :k] * values[:k],
-            _without(la.dag(matrix) @ U[:, :k], X) - V[:, :k] * values[:k],
+            la.project_out(matrix @ V[:, :k], Y) - U[:, :k] * values[:k],
+            la.project_out(la.dag(matrix) @ U[:, :k], X) - V[:, :k] * values[:k],
         )
         errors.append(math.hypot(*map(la.norm, sides)) / size)
         needed = min(tol, 1e-8) ** 0.5 * values[0] / size  # it errs by residual² over itself

@@ -26,7 +26,7 @@ def deflate(
     ignored = [x.transpose_matrix().T for x in beside]
 
     def restricted(op: EffectiveOperator, guess: Array, *others: Array) -> Solved:
-        rounding, rows, cols = 30 * la.eps(guess), None, None
+        rounding, rows, cols = la.rounding(guess), None, None
         if barred:
             cols = Complement.of(
                 la.concat(barred, 1)[tn.entries(op.spaces[1])], slack or rounding, len(guess)

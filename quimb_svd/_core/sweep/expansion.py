@@ -55,7 +55,7 @@ def expand(
     rooms = {q: room for q, x in bases.items() if (room := len(x) - x.shape[1])}
 
     def candidates(q: Charge) -> Array:
-        rest = _without(blocks[q], bases[q])
+        rest = la.project_out(blocks[q], bases[q])
         return la.find_heavy_columns(rest * weights[q] if weights else rest, rounding)[
             :, : rooms[q]
         ]
@@ -109,12 +109,10 @@ def _weigh_by_energy(half: Matrices, end: str | None) -> Matrices:
     return {q: weights[stop - len(x) : stop] for (q, x), stop in zip(half.items(), ends)}
 
 
-def _without(columns: Array, basis: Array) -> Array:
-    return columns - basis @ (la.dag(basis) @ columns)
-
-
 def _project_out(blocks: Matrices, cut: Cut) -> Matrices:
-    return {q: _without(x, cut.blocks[q]) if q in cut.blocks else x for q, x in blocks.items()}
+    return {
+        q: la.project_out(x, cut.blocks[q]) if q in cut.blocks else x for q, x in blocks.items()
+    }
 
 
 def _extend(cut: Cut, news: Matrices) -> Cut:

@@ -58,7 +58,7 @@ class State(NamedTuple):
                 if guess and fits
                 else tn.from_rows(noise(k, tn.dimension(space)), space)
             )
-        exact = SolverOptions(30 * la.eps(noise.example), dense=LARGEST_DENSE)
+        exact = SolverOptions(la.rounding(noise.example), dense=LARGEST_DENSE)
         step = problem.solve(ops, blocks, exact, noise)
         vectors = (MPS(left, block, []) for left, block in zip(isometries, step.blocks))
         return cls(tuple(vectors), step.values, mirror, envs)

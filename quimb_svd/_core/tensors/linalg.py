@@ -15,7 +15,8 @@ import scipy.linalg
 Array = Any
 """An array of any library that autoray knows."""
 
-
+TINY = 1e-300
+"""This stands for zero as a divisor."""
 UNPIVOTED, WIDE = 48, 4
 """A pivoted QR costs more than the rows that it saves: up to so many columns, and from so many for
 each row."""
@@ -46,6 +47,11 @@ def eye(n: int, example: Array) -> Array:
 
 def eps(x: Array) -> float:
     return _eps(x.dtype)
+
+
+def rounding(x: Array) -> float:
+    """Return the relative error that a factorization leaves in an array of this precision."""
+    return 30 * eps(x)
 
 
 @functools.cache
@@ -214,7 +220,7 @@ def find_heavy_columns(x: Array, least: float) -> Array:
         basis, values, _ = svd(r_factor(x.T).T if x.shape[1] > 2 * len(x) else x)
         return basis * values
     gram = x @ dag(x)
-    return pivoted_cholesky(gram, max(least**2, 30 * eps(x) * float(gram.trace().real)))
+    return pivoted_cholesky(gram, max(least**2, rounding(x) * float(gram.trace().real)))
 
 
 def grade_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -277,3 +283,13 @@ def invert_positive(x: Array) -> Any:
         if not failed:
             return lambda rows: _lapack("potrs", x.dtype)(factor, rows.T)[0].T
         shift *= 16
+
+
+def project_out(columns: Array, basis: Array) -> Array:
+    """Remove from the columns their parts along the orthonormal columns of `basis`."""
+    return columns - basis @ (dag(basis) @ columns)
+
+
+def project_out_rows(rows: Array, basis: Array) -> Array:
+    """Remove from the rows their parts along the orthonormal rows of `basis`."""
+    return rows - (rows @ dag(basis)) @ basis

@@ -68,7 +68,7 @@ def find_known_zeros(
     start = _best_within(problem, unite(*simple), wanted, noise)
     if not (count := int((start.values.at(mpo.exponent) <= zero).sum())):
         return None
-    null = compress(start.vectors[0].first(min(count, k)), Truncation(30 * la.eps(example)))
+    null = compress(start.vectors[0].first(min(count, k)), Truncation(la.rounding(example)))
     values = np.minimum(start.values.at(mpo.exponent), _sweep_briefly(problem, start, noise))
     # Where several states absorb, it is the other side that shows all the zeros.
     other = sides[side is sides[0]]

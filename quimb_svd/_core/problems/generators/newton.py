@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 
 from ...krylov import SolverOptions
 from ...networks import MPO, MPS, Environments, Sandwich, TangentSpace, canonicalize, compress
-from ...prepare import form_gram_operator, multiply_cores
+from ...prepare import minimize_bonds, multiply_cores
 from ...sweep import AdaptivePolicy, NormalEquations, Settings, State
 from ...tensors import Noise, Scaled, Truncation, dot_block, memory
 from ...tensors import linalg as la
@@ -136,5 +136,14 @@ def find_lowest_tangents(mpo: MPO, V: MPS, k: int) -> MPS:
 
 def _form_normal_matrix(mpo: MPO, V: MPS) -> tuple[TangentSpace, np.ndarray]:
     space = TangentSpace(V.map(la.to_double))
-    lower = np.tril(space.matrix(form_gram_operator(mpo)))
+    lower = np.tril(space.matrix(_form_gram_operator(mpo)))
     return space, lower + la.dag(np.tril(lower, -1))
+
+
+def _form_gram_operator(mpo: MPO) -> MPO:
+    """AᴴA, in double precision. It has only half the digits of A's small values."""
+    if "gram" not in mpo.cache:
+        cores = [np.einsum("amib,cmjd->acijbd", x.conj(), x) for x in map(la.to_double, mpo.cores)]
+        cores = [x.reshape(len(x) ** 2, *x.shape[2:4], -1) for x in cores]
+        mpo.cache["gram"] = MPO(minimize_bonds(cores, 1e-13), 2 * mpo.exponent)
+    return mpo.cache["gram"]
