@@ -52,8 +52,10 @@ def test_a_failed_point_loses_no_other(executor):
 
 
 def test_a_point_that_is_not_extreme_is_counted(monkeypatch):
-    solved = scans.solved
-    monkeypatch.setattr(scans, "solved", lambda *x: replace(solved(*x), evidence="doubtful"))
+    solve_once = scans.solve_once
+    monkeypatch.setattr(
+        scans, "solve_once", lambda *x: replace(solve_once(*x), evidence="doubtful")
+    )
     with pytest.warns(qs.ConvergenceWarning, match="2 are doubtful"):
         found = qs.scan(ising, [4, 6], k=1)
     assert found.evidence.tolist() == ["doubtful"] * 2
@@ -83,8 +85,8 @@ with concurrent.futures.ThreadPoolExecutor(2) as pool:
 
 
 def test_neighbours_are_guesses(executor, monkeypatch):
-    guesses, solved = [], scans.solved
-    monkeypatch.setattr(scans, "solved", lambda A, o: guesses.append(o.p0) or solved(A, o))
+    guesses, solve_once = [], scans.solve_once
+    monkeypatch.setattr(scans, "solve_once", lambda A, o: guesses.append(o.p0) or solve_once(A, o))
     found = qs.scan(functools.partial(ising, 10), FIELDS, executor, k=1, chunksize=6)
     assert guesses == [None, *found[:-1]]
 

@@ -14,6 +14,7 @@ from .._output.progress import summary
 from .._solver import warn_unless_converged
 from . import dmrg_opts
 from .dmrg_networks import Networks
+from .dmrg_solver import QuimbSolver
 from .sweeper import Sweeper, checked_directions
 
 
@@ -71,6 +72,9 @@ class DMRG(Sweeper, Networks):
     -4.258035
     """
 
+    _solver_type = QuimbSolver
+    _solver: QuimbSolver
+
     def __init__(
         self,
         ham: OperatorLike,
@@ -92,7 +96,7 @@ class DMRG(Sweeper, Networks):
         given = read_given(ham)
         super().__init__(given, bond_dims, cutoffs, bsz, True, own | options)
         if self._solver.sweeps_done:  # the schedules run on from a checkpoint, less its start
-            self._solver.postpone_schedules(1)
+            self._solver.postpone_schedules()
         self.ham = ham.copy() if isinstance(ham, qtn.MatrixProductOperator) else given.to_quimb()
         self.ham.add_tag("_HAM")
         self.L, self.phys_dim, self.cyclic = given.layout.L, given.shapes[0][0], given.cyclic
@@ -174,7 +178,10 @@ class DMRG(Sweeper, Networks):
         float
             The energy after it.
         """
-        direction, widest = choice(direction, "direction", ("R", "L")), self._solver.caps.entries
+        direction, widest = (
+            choice(direction, "direction", ("R", "L")),
+            self._solver.max_bonds.entries,
+        )
         cap = update_opts.pop("max_bond", None) or -1
         cap = max(widest) if cap == -1 else whole(cap, "max_bond", 1)
         cutoff = fraction(update_opts.pop("cutoff", 1e-10), "cutoff", 1)
@@ -195,9 +202,12 @@ class DMRG(Sweeper, Networks):
         """`sweep` to the left."""
         return self.sweep("L", canonize, verbosity, **update_opts)
 
+    def _count_sweeps(self) -> int:
+        return self._solver.sweeps_done - self._solver.starts
+
     def _prepare(self, tol: float) -> None:
         """Take up the options. The start stands for quimb's random state, and is no sweep."""
-        self._solver.limits = dmrg_opts.limits(self.opts, tol)
+        self._solver.target = dmrg_opts.make_target(self.opts, tol)
         dmrg_opts.warn_ignored(dmrg_opts.changed_in_vain(self.opts, self._seen_opts), stacklevel=3)
         self._seen_opts = dict(self.opts)
         self._solver.start()

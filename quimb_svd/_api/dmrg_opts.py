@@ -10,6 +10,7 @@ import quimb.tensor as qtn
 
 from .._core.run import Target
 from .._input.checks import choice, fraction, whole
+from .dmrg_solver import EnergyChangeRule
 
 MEANINGFUL = {
     "default_sweep_sequence": "RL",
@@ -30,18 +31,15 @@ def cutoff_power(mode: Any, name: str) -> int:
     return CUTOFF_POWERS[choice(mode, name, CUTOFF_POWERS)]
 
 
-def limits(opts: dict[str, Any], tol: float) -> Target:
-    """For sweeps that stop when the energies change by less than `tol`."""
+def make_target(opts: dict[str, Any], tol: float) -> Target:
+    """Return the target of sweeps that stop when the energies change by less than `tol`."""
     reduction, steps = opts["local_eig_tol"], opts["local_eig_maxiter"]
-    return Target(
-        math.inf,
-        0,
-        value_tol=tol,
-        by_change=True,
-        cutoff_power=cutoff_power(opts["bond_compress_cutoff_mode"], "bond_compress_cutoff_mode"),
-        reduction=reduction and fraction(reduction, "local_eig_tol", 1),
-        steps=steps and whole(steps, "local_eig_maxiter", 1),
+    rule = EnergyChangeRule(
+        cutoff_power(opts["bond_compress_cutoff_mode"], "bond_compress_cutoff_mode"),
+        reduction and fraction(reduction, "local_eig_tol", 1),
+        steps and whole(steps, "local_eig_maxiter", 1),
     )
+    return Target(rule, math.inf, value_tol=tol)
 
 
 def changed_in_vain(opts: dict[str, Any], before: dict[str, Any]) -> list[str]:

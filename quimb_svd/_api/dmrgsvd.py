@@ -103,7 +103,7 @@ class DMRGSVD(Sweeper):
         tol, value_tol = tolerances(tol, value_tol)
         count, directions = whole(max_sweeps, "max_sweeps", 1), checked_directions(sweep_sequence)
         self._reschedule(bond_dims, cutoffs, self._solver.sweeps_done)
-        self._solver.limits = self._solver.limits._replace(value_tol=value_tol)
+        self._solver.target = self._solver.target._replace(value_tol=value_tol)
         result = self._sweep(tol, count, directions, verbosity, suppress_warnings)
         return warn_unless_converged(result).converged
 

@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._core.run import AIM, Record, relative_tol
+from .._core.run import Record
+from .._core.sweep import LEAST_ERROR
 from .._input.charge import Charge
 from .._input.given import OperatorLike, read_given
 from .._input.options import Options, checked_options, for_values_only
 from .._output.result import ConvergenceWarning
-from .._solver import Solver, solved, warn_unless_converged
+from .._solver import Solver, solve_once, warn_unless_converged
 
 BLURRED = 2e-3
 """The relative error from which `cond`, which has no result to mark as unresolved, warns."""
@@ -63,7 +64,7 @@ def norm(
     """
     options = dict(locals())
     del options["A"]
-    result = warn_unless_converged(solved(A, for_values_only(checked_options(options))))
+    result = warn_unless_converged(solve_once(A, for_values_only(checked_options(options))))
     log = float(result.log_s[0])
     value = float(result.s[0])
     return value if 1e-30 < value < math.inf else _exp(log, "The norm")
@@ -125,34 +126,35 @@ def cond(
     del options["A"]
     o, given = for_values_only(checked_options(options)), read_given(A)
     solver = Solver(given, replace(o, which="SM", local_solver="auto", value_tol=None))
-    top = warn_unless_converged(solved(given, replace(o, p0=None, checkpoint=None)))
+    top = warn_unless_converged(solve_once(given, replace(o, p0=None, checkpoint=None)))
     # A quotient needs the digits of its divisor, so here `value_tol` only adds to the usual rule.
     for value_tol in None, o.value_tol:
-        solver.limits = solver.limits._replace(value_tol=value_tol)
+        solver.target = solver.target._replace(value_tol=value_tol)
         bottom = solver.solve(o.tol, 2 * o.max_sweeps, None, o.progbar, o.callback)
         if bottom._warns or o.value_tol is None or bottom.value_errors[0] <= o.value_tol:
             break
 
     # Rounding scales with the whole operator, which may dwarf a sector's values.
-    request, largest, least = solver.run.request, float(top.log_s[0]), float(bottom.log_s[0])
-    assert request.norm
-    unit = max(largest, least, float(request.norm.log()[0]))
+    norm, precision = solver.posed.question.norm, solver.run.request.precision
+    largest, least = float(top.log_s[0]), float(bottom.log_s[0])
+    assert norm
+    unit = max(largest, least, float(norm.log()[0]))
     ratio = math.exp(least - unit) if least > -math.inf else 0
-    if ratio <= max(request.attainable, AIM * request.value_rounding):
+    if ratio <= max(precision.attainable, LEAST_ERROR * precision.value_rounding):
         text = (
             "The smallest singular value is below what rounding can resolve: it is zero, or under "
-            f"{request.attainable:.0e} of the whole operator's norm. Returning infinity."
+            f"{precision.attainable:.0e} of the whole operator's norm. Returning infinity."
         )
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return math.inf
-    blur = (request.value_rounding + solver.operator.conversion_error) / ratio
+    error = (precision.value_rounding + solver.posed.operator.conversion_error) / ratio
     if bottom._warns:
         text = f"This condition number is only a lower bound. {bottom.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    elif blur > max(BLURRED, relative_tol(request, solver.limits)):
+    elif error > max(BLURRED, solver.target.to_tolerance(precision).relative):
         text = (
             "Rounding, or the conversion that made the operator, blurs the smallest singular "
-            f"value: cond may be off by {blur:.1%}."
+            f"value: cond may be off by {error:.1%}."
         )
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return math.exp(max(0, largest - least))

@@ -20,7 +20,7 @@ from .._input.options import Options, checked_options, for_values_only
 from .._output.progress import progress_bar
 from .._output.result import ConvergenceWarning, Result
 from .._output.scans import Outcome, Pseudospectrum, Scan, picklable
-from .._solver import solved
+from .._solver import solve_once
 
 Build = Callable[[Any], OperatorLike | Given]
 
@@ -135,7 +135,7 @@ def _point(build: Build, parameter: Any, options: Options, neighbour: Any) -> _P
         A = read_given(build(parameter))
         if isinstance(neighbour, Result) and _fits(neighbour, A):
             options = replace(options, p0=neighbour)
-        return _Parcel(solved(A, options))
+        return _Parcel(solve_once(A, options))
     except Exception as error:
         return _Parcel(_without_frames(error))
 

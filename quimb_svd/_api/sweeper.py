@@ -21,6 +21,8 @@ _ELSEWHERE = {
 
 
 class Sweeper:
+    _solver_type = Solver
+
     def __init__(
         self, A: Any, bond_dims: Any, cutoffs: Any, bsz: int, eigen: bool, options: dict[str, Any]
     ) -> None:
@@ -32,15 +34,18 @@ class Sweeper:
         options = options | {"method": "als" if bsz == 1 else "mals", "max_bond": max(caps.entries)}
         checked = checked_options(options, eigen)
         self._progbar, self._callback = checked.progbar, checked.callback
-        self._solver = Solver(A, checked, "bond_dims", lenient=eigen)
+        self._solver = self._solver_type(A, checked, "bond_dims")
         self._reschedule(caps, cutoffs, 0)
 
     def _reschedule(self, bond_dims: Any, cutoffs: Any, first: int) -> None:
         """Replace those schedules that are given, or neither if one is bad."""
         new = self._solver.cutoffs if cutoffs is None else _cutoffs(cutoffs, first)
         if bond_dims is not None:
-            self._solver.set_caps(_caps(bond_dims, first))
+            self._solver.set_max_bonds(_caps(bond_dims, first))
         self._solver.cutoffs = new
+
+    def _count_sweeps(self) -> int:
+        return self._solver.sweeps_done
 
     def _sweep(
         self,
@@ -56,7 +61,7 @@ class Sweeper:
         def callback(record: Record) -> Any:
             hook(record)
             if verbosity:
-                print(f"Sweep {solver.sweeps_done - solver.starts}: {summary(record)}", flush=True)
+                print(f"Sweep {self._count_sweeps()}: {summary(record)}", flush=True)
             return self._callback and self._callback(record)
 
         # Unlike the warning filters, NumPy's error state belongs to one thread.

@@ -5,54 +5,54 @@ from collections.abc import Iterator
 from itertools import accumulate
 from operator import mul
 
-import numpy as np
-
-from .._core.prepare import estimates
-from .._core.run import DEFAULT_TOL, Accuracy, Progress, Request, Target
+from .._core.prepare import DEFAULT_TOL, estimate_norm
 from .._core.tensors import Scaled
-from .._input.operator import Operator
+from .outcome import Outcome
 
 
-def hidden_by_rounding(accuracy: Accuracy, errors: Scaled, target: Target) -> Iterator[str]:
-    """Of eigenvalues that have converged. A zero has no digits either, but its error is tiny."""
-    if target.value_tol is not None:
+def list_caveats(outcome: Outcome) -> list[str]:
+    """Return the sentences of all the reasons that apply."""
+    reasons = _warn_of_conversion, _warn_of_rounding, _warn_of_broken_symmetry, _warn_of_ring
+    return [sentence for reason in reasons for sentence in reason(outcome)]
+
+
+def _warn_of_conversion(outcome: Outcome) -> Iterator[str]:
+    """Warn of values that a finer conversion of the matrix would show."""
+    if outcome.is_lost_in_conversion:
+        error = Scaled.of(outcome.conversion_error, outcome.accuracy.exponent).scalar_at(0)
+        yield (
+            f"The conversion that made the operator may move its values by {error:.1e}, and some "
+            "are no larger than that: convert it with a lower tol, or lower k."
+        )
+
+
+def _warn_of_rounding(outcome: Outcome) -> Iterator[str]:
+    """Warn of converged eigenvalues with few digits. A zero has none either, but a tiny error."""
+    (operator, question, _, _), target, errors = outcome.posed, outcome.now.target, outcome.errors
+    applies = outcome.converged and question.is_eigen and not operator.cancelled
+    if not applies or target.value_tol is not None:
         return
-    tol = min(max(target.tol, 1e-6), 1e-3)
-    few = errors.mantissas > max(100 * tol, target.tol) * accuracy.sizes
+    tol = min(max(target.tol, DEFAULT_TOL), 1e-3)
+    few = errors.mantissas > max(100 * tol, target.tol) * outcome.accuracy.model.sizes
     if (few & (errors.at(0) > tol)).any():
         yield (
-            f"The values may be off by {errors.at(0).max():.1e}, since the norm dwarfs them. "
+            f"The values may be off by {outcome.worst_error:.1e}, since the norm dwarfs them. "
             "Rounding hides them: use a coarser grid, or a smaller constant or penalty."
         )
 
 
-def conversion_error(request: Request, operator: Operator, accuracy: Accuracy) -> float:
-    """By how much the conversion that made the operator may move a value, in `accuracy`'s units."""
-    if not operator.conversion_error:
-        return 0.0
-    return operator.conversion_error * estimates.estimate_norm(request.mpo).at(accuracy.exponent)[0]
-
-
-def lost_in_conversion(accuracy: Accuracy, error: float) -> Iterator[str]:
-    """Of values that a finer conversion of the matrix would show."""
-    if error and (abs(accuracy.values) <= error).any():
-        yield (
-            "The conversion that made the operator may move its values by "
-            f"{Scaled(np.array([error]), accuracy.exponent).at(0)[0]:.1e}, and some are no larger "
-            "than that: convert it with a lower tol, or lower k."
-        )
-
-
-def rough_operator(request: Request, operator: Operator, target: Target) -> Iterator[str]:
-    """A breach moves no eigenvalue by more than its norm. The change in energy does not show it."""
-    breaches = {"Hermiticity": operator.asymmetry / 2}
-    if request.sector is not None:
-        breaches["its charges"] = request.mpo.operator_error
-    name, part = max(breaches.items(), key=lambda x: x[1])
-    if part <= 100 * request.rounding:
+def _warn_of_broken_symmetry(outcome: Outcome) -> Iterator[str]:
+    """Warn if what was dropped of the operator may move an energy. Its change does not show that.
+    """
+    operator, question, _, _ = outcome.posed
+    broken = {"Hermiticity": operator.asymmetry / 2}
+    if question.sector is not None:
+        broken["its charges"] = question.mpo.operator_error
+    name, part = max(broken.items(), key=lambda x: x[1])
+    if not outcome.told.measure_change or part <= 100 * question.precision.rounding:
         return
-    size = part * float(estimates.estimate_norm(request.mpo).at(0)[0])
-    if target.value_tol and size > target.value_tol:
+    size, allowed = part * estimate_norm(question.mpo).scalar_at(0), outcome.now.target.value_tol
+    if allowed and size > allowed:
         yield (
             f"The operator breaks {name} by about {part:.1e} of its norm, and that asymmetry may "
             f"move the energies by {size:.1e}: compress it with a lower cutoff, pass its terms as "
@@ -60,27 +60,24 @@ def rough_operator(request: Request, operator: Operator, target: Target) -> Iter
         )
 
 
-def is_capped(request: Request, now: Progress, residual: float) -> bool:
-    # One-site sweeps of a single vector discard nothing: the cap only keeps them from growing.
-    bond = max(now.history[-1].bonds if now.history else (), default=0)
-    return now.at_max_bond or (bond >= now.target.max_bond and residual > 30 * request.attainable)
-
-
-def capped_ring(
-    request: Request, now: Progress, residual: float, accuracy: Accuracy, errors: Scaled, name: str
-) -> Iterator[str]:
-    """A cut of an open state stands for two of a cyclic one, whose bonds multiply."""
-    cap, dims, asked = now.target.max_bond, request.mpo.col_dims, now.target.value_tol
-    harmless = (errors.mantissas <= DEFAULT_TOL * accuracy.sizes).all() and (
-        asked is None or errors.at(0).max() <= asked
-    )
-    if harmless or not is_capped(request, now, residual):
+def _warn_of_ring(outcome: Outcome) -> Iterator[str]:
+    """Warn of a ring at the maximum bond. One cut of an open state stands for two of a cyclic one.
+    """
+    (operator, question, _, _), target, told = outcome.posed, outcome.now.target, outcome.told
+    if not operator.cyclic or told.by_memory or (outcome.converged and not told.measure_change):
         return
+    has_digits = (outcome.errors.mantissas <= DEFAULT_TOL * outcome.accuracy.model.sizes).all()
+    is_harmless = has_digits and (
+        target.value_tol is None or outcome.worst_error <= target.value_tol
+    )
+    if is_harmless or not outcome.is_held_by_max_bond:
+        return
+    bond, dims = target.max_bond, question.mpo.col_dims
     size = math.prod(dims)
     widest = max(min(left, size // left) for left in accumulate(dims, mul))
-    if (enough := min(max(cap, 2) ** 2, request.k * widest)) > cap:
+    if (enough := min(max(bond, 2) ** 2, question.k * widest)) > bond:
         yield (
-            f"On this ring the bonds reached their cap of {cap}, and the values may be off by "
-            f"{errors.at(0).max():.1e}. The states here are open, and need up to the square of the "
-            f"bond of quimb's cyclic ones: {name}={enough} would do to match those."
+            f"On this ring the bonds reached their cap of {bond}, and the values may be off by "
+            f"{outcome.worst_error:.1e}. The states here are open, and need up to the square of "
+            f"the bond of quimb's cyclic ones: {told.bond_name}={enough} would do to match those."
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.run import UNRESOLVED
+from .._core.prepare import UNRESOLVED
 from .._core.tensors import to_host
 
 MOST_ROWS, MOST_CHARGES = 20, 3

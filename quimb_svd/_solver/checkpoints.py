@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.krylov import merit
-from .._core.run import UNRESOLVED, Request
+from .._core.prepare import UNRESOLVED
 from .._core.tensors import linalg as la
-from .._input.operator import Operator
 from .._output import files
 from .._output.formats import encode_result
+from .._output.outcome import Posed
 from .._output.result import build_result
 from . import identity
 
@@ -22,11 +21,10 @@ EVIDENCE = "doubtful", "unchecked", "confirmed", "proven"
 class Checkpoint:
     """The file to which a solver offers its result after each half sweep."""
 
-    def __init__(
-        self, path: Path, operator: Operator, request: Request, question: dict[str, Any]
-    ) -> None:
+    def __init__(self, path: Path, posed: Posed) -> None:
         """Open any file that is there. It raises if that is of another problem."""
-        self.path, self.operator, self.request = path, operator, request
+        operator, question, _, fields = posed
+        self.path, self.operator, self.question = path, operator, question
         self.saved: Any = None
         """The result in the file."""
         self._is_sure = True
@@ -34,7 +32,7 @@ class Checkpoint:
         files.prepare_folder(path)
         if path.exists():
             self.saved = build_result(contents := files.read(path), path)
-            self._is_sure = identity.check(path, contents, self.saved, operator, request, question)
+            self._is_sure = identity.check(path, contents, self.saved, operator, question, fields)
 
     def offer(self, result: Any) -> None:
         """Write the result, unless the file holds a better one."""
@@ -55,7 +53,7 @@ class Checkpoint:
     def _write(self, result: Any) -> None:
         if not self._is_sure:
             self._check_unbeaten(result)
-        contents = identity.add_witnesses(encode_result(result), self.operator, self.request)
+        contents = identity.add_witnesses(encode_result(result), self.operator, self.question)
         files.write(self.path, contents)
         self.saved, self._is_sure = result, True
 
@@ -64,9 +62,11 @@ class Checkpoint:
         if old is None:
             return False
         gain, _ = self._gain(new, old)
-        if abs(gain) > UNRESOLVED * self.request.value_rounding * self.request.k:
+        if abs(gain) > UNRESOLVED * self.question.precision.value_rounding * self.question.k:
             return gain < 0
-        ours, theirs = (max(x.residual, UNRESOLVED * self.request.attainable) for x in (new, old))
+        ours, theirs = (
+            max(x.residual, UNRESOLVED * self.question.precision.attainable) for x in (new, old)
+        )
         if not 0.5 * theirs <= ours <= 2 * theirs:
             return ours > theirs
         ranks = [(x.converged, EVIDENCE.index(x.evidence)) for x in (new, old)]
@@ -74,19 +74,22 @@ class Checkpoint:
 
     def _gain(self, new: Any, old: Any) -> tuple[float, float]:
         """How much better the new values are, and the old ones' residuals, over the norm."""
-        request = self.request
-        logs = [_log_sizes(x, request.sigma) for x in (new, old)]
-        unit = max(*(x.max() for x in logs), *(request.norm.log() if request.norm else ()))
+        question = self.question
+        logs = [_log_sizes(x, question.sigma) for x in (new, old)]
+        unit = max(*(x.max() for x in logs), *(question.norm.log() if question.norm else ()))
         if not math.isfinite(unit):
             return 0.0, 0.0
         signs = [np.sign(la.to_host(x.w)) if x.kind == "eigen" else 1 for x in (new, old)]
-        ours, theirs = (merit(s * np.exp(x - unit), request.which) for s, x in zip(signs, logs))
-        return float((ours - theirs).sum()), old.residual * request.k
+        ours, theirs = (question.objective.score(s * np.exp(x - unit)) for s, x in zip(signs, logs))
+        return float((ours - theirs).sum()), old.residual * question.k
 
     def _check_unbeaten(self, result: Any) -> None:
         """A term of low rank can escape the witnesses of such a file, and show only now."""
         gain, room = self._gain(result, self.saved)
-        if _is_checked(self.saved) and gain > room + UNRESOLVED * self.request.attainable:
+        if (
+            _is_checked(self.saved)
+            and gain > room + UNRESOLVED * self.question.precision.attainable
+        ):
             raise identity.refusal(self.path, "has other values, so it belongs to another problem")
 
 

@@ -20,12 +20,12 @@ def read_guess(p0: Any, mpo: MPO) -> tuple[MPS | None, MPS]:
         pair = tuple(p0) if isinstance(p0, tuple | list) and len(p0) == 2 else (None, p0)
     U, V = pair
     return (
-        None if U is None else fitted(U, "U", mpo.row_dims, mpo),
-        fitted(V, "V", mpo.col_dims, mpo),
+        None if U is None else fit_to_operator(U, "U", mpo.row_dims, mpo),
+        fit_to_operator(V, "V", mpo.col_dims, mpo),
     )
 
 
-def fitted(psi: Any, name: str, dims: list[int], mpo: MPO, argument: str = "p0") -> MPS:
+def fit_to_operator(psi: Any, name: str, dims: list[int], mpo: MPO, argument: str = "p0") -> MPS:
     if not isinstance(psi, qtn.MatrixProductState):
         raise TypeError(
             "p0 must be an earlier result, a (U, V) pair, a BlockMPS or a MatrixProductState, "

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.networks import MPO, MPS, AppliedOperator, overlaps, shift_to_end
+from .._core.networks import MPO, MPS, AppliedOperator, Sketch, overlaps, shift_to_end
 from .._core.prepare import balance, direct_sum, estimates, spread
-from .._core.run import Request
+from .._core.problems import Question
+from .._core.sweep import Stream
+from .._core.tensors import Noise, to_common_units
 from .._core.tensors import linalg as la
-from .._core.tensors import to_common_units
 from .._input import fingerprint
 from .._input.operator import Operator
 from .._output import files
@@ -26,10 +27,12 @@ SAME_SPAN = 1e-3
 often come from a run that is repeated too."""
 
 
-def add_witnesses(contents: files.Contents, operator: Operator, request: Request) -> files.Contents:
+def add_witnesses(
+    contents: files.Contents, operator: Operator, question: Question
+) -> files.Contents:
     """Add the operator and the `orthogonal_to` vectors, which identify a checkpoint's problem."""
     arrays = contents.arrays | numbered("operator", [*map(la.to_host, operator.mpo.cores)])
-    if (excluded := _given_vectors(request)) is not None:
+    if (excluded := _given_vectors(question)) is not None:
         arrays |= numbered("orthogonal_to", excluded.tensors)
     return files.Contents(contents.header | {"operator_exponent": operator.mpo.exponent}, arrays)
 
@@ -46,14 +49,14 @@ def check(
     contents: files.Contents,
     saved: Any,
     operator: Operator,
-    request: Request,
-    question: dict[str, Any],
+    question: Question,
+    fields: dict[str, Any],
 ) -> bool:
     """Raise if the result is of another problem. Return whether it is surely of this one."""
     asked = [
-        ("sigma", getattr(saved, "sigma", None), request.sigma),
-        ("sector", saved._sector, question["_sector"]),
-        ("orthogonal_to", saved._excluded, question["_excluded"]),
+        ("sigma", getattr(saved, "sigma", None), question.sigma),
+        ("sector", saved._sector, fields["_sector"]),
+        ("orthogonal_to", saved._excluded, fields["_excluded"]),
     ]
     for name in (name for name, theirs, ours in asked if theirs != ours):
         raise refusal(path, f"is for another {name}")
@@ -63,9 +66,9 @@ def check(
         same = same_bits or (
             _equals_stored(contents, saved, operator)
             if is_whole
-            else _is_rebuilt(saved, operator, request)
+            else _is_rebuilt(saved, operator, question)
         )
-        same_vectors = same and _excludes_the_same(contents, saved, request)
+        same_vectors = same and _excludes_the_same(contents, saved, question)
     except files.DAMAGE as error:
         raise files.damaged(path) from error
     if not same:
@@ -73,12 +76,12 @@ def check(
     if not same_vectors:
         raise refusal(path, "is for another orthogonal_to")
     if (saved.V.k, saved.which) != (
-        request.k,
-        request.which if request.sigma is None else "nearest",
+        question.k,
+        question.which if question.sigma is None else "nearest",
     ):
         more = " To build on it, pass p0=quimb_svd.load(path)."
         raise refusal(path, f"is for k={saved.V.k} and which={saved.which!r}", more)
-    return is_whole or (same_bits and _given_vectors(request) is None)
+    return is_whole or (same_bits and _given_vectors(question) is None)
 
 
 def _stored(contents: files.Contents, name: str) -> list[np.ndarray]:
@@ -103,25 +106,28 @@ def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> 
     return bool(apart[0] <= allowed * size[0])
 
 
-def _given_vectors(request: Request) -> MPS | None:
+def _given_vectors(question: Question) -> MPS | None:
     """An orthonormal basis of the `orthogonal_to` vectors, on the host and with its block last."""
-    given = request.excluded_left if request.transposed else request.excluded
-    return None if given is None else shift_to_end(given.dense().map(la.to_double))
+    deflation = question.deflation
+    given = deflation.left_vectors if question.is_transposed else deflation.vectors
+    return None if given is None else shift_to_end(given.upright.dense().map(la.to_double))
 
 
-def _excludes_the_same(contents: files.Contents, saved: Any, request: Request) -> bool:
-    ours, theirs = _given_vectors(request), _stored(contents, "orthogonal_to")
+def _excludes_the_same(contents: files.Contents, saved: Any, question: Question) -> bool:
+    ours, theirs = _given_vectors(question), _stored(contents, "orthogonal_to")
     if ours is None:
         return not theirs
     if not theirs:  # all that can be asked is that the saved vectors avoid ours
-        V = read_guess(saved.V, request.mpo)[1].map(la.to_double)
+        V = read_guess(saved.V, question.mpo)[1].map(la.to_double)
         return bool(la.norm(overlaps(V, ours)) <= SAME_SPAN * la.norm(V.block))
     cosines = la.svd(overlaps(MPS(theirs[:-1], theirs[-1], []), ours))[1]
     same_count = len(theirs[-1]) == len(ours.block)
-    return bool(same_count and 1 - cosines[-1] ** 2 <= max(SAME_SPAN**2, 10 * request.rounding))
+    return bool(
+        same_count and 1 - cosines[-1] ** 2 <= max(SAME_SPAN**2, 10 * question.precision.rounding)
+    )
 
 
-def _is_rebuilt(saved: Any, operator: Operator, request: Request) -> bool:
+def _is_rebuilt(saved: Any, operator: Operator, question: Question) -> bool:
     """Whether the operator differs by rounding alone from that of a file which lacks it.
 
     The probes see every term of high rank. The saved vectors see the terms of low rank that
@@ -133,11 +139,12 @@ def _is_rebuilt(saved: Any, operator: Operator, request: Request) -> bool:
     except ValueError:  # other sites
         return False
     assert U is not None
-    if saved.which == "SM" and request.transposed:
+    if saved.which == "SM" and question.is_transposed:
         mpo, U, V = mpo.adjoint, V, U
     U, V = (shift_to_end(x) for x in (U, V))
     U, V = (x.with_rows(la.normalize_rows(x.rows)) for x in (U, V))
-    image = AppliedOperator(mpo, U, V, None if saved.which == "SM" else request.sketch())
+    sketch = Sketch(Noise((question.seed, Stream.SKETCH), mpo.cores[0]))
+    image = AppliedOperator(mpo, U, V, None if saved.which == "SM" else sketch)
     inside, outside = image.inside(V.rows), image.outside(V.rows)
     if saved.which == "SM":
         values = np.hypot(la.row_norms(inside), outside)
@@ -148,7 +155,7 @@ def _is_rebuilt(saved: Any, operator: Operator, request: Request) -> bool:
             expected, values = np.exp(saved.log_s - image.exponent * math.log(2)), abs(values)
         else:
             expected = np.ldexp(saved.w.astype(float) - (saved.sigma or 0), -image.exponent)
-    scale = max(abs(values).max(), request.norm.at(image.exponent)[0] if request.norm else 0)
+    scale = max(abs(values).max(), question.norm.at(image.exponent)[0] if question.norm else 0)
     slack = np.ldexp(saved.residuals.astype(float), -image.exponent) * (saved.which == "SM")
     if not (abs(values - expected) <= allowed * scale + slack).all():
         return False

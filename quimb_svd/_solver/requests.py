@@ -1,22 +1,24 @@
-"""From the user's operator and options to a request that is known to make sense."""
+"""From the user's operator and options to a question and a request that are known to make sense."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
 from .._core.networks import MPO
-from .._core.prepare import estimates, hermiticity, sparsify
-from .._core.run import DEFAULT_TOL, Request
-from .._core.sweep import Singular
+from .._core.prepare import DEFAULT_TOL, estimates, hermiticity, sparsify
+from .._core.problems import Question
+from .._core.run import Method, Request
 from .._core.tensors import linalg as la
 from .._input.charge import in_sector_form, listed
 from .._input.given import Given
-from .._input.operator import Operator, read_operator
+from .._input.operator import read_operator
 from .._input.options import Options
 from .._input.padding import move_padding
-from .excluded import with_excluded
+from .._output.outcome import Posed
+from .deflation import read_deflation
 
 LOOSEST = 0.01
 """A larger breach of a charge or of Hermiticity is refused at any tolerance."""
@@ -26,11 +28,14 @@ UNASKED = 0.1
 """The part of the accuracy that may go into using charges that the user did not name."""
 
 
-def requested(given: Given, o: Options, lenient: bool) -> tuple[Operator, Request, dict[str, Any]]:
-    """The operator, the request, and the fields in which a result records the question."""
+def pose_question(given: Given, o: Options, lenient: bool) -> Posed:
+    """Prepare the operator, and check that the options make sense for it.
+
+    If `lenient`, the operator may break Hermiticity or a charge as much as a compression does.
+    """
     # Blocks of a few entries each are work for the host.
     on_host = bool(charges := (*given.sector, *(o.sector or ())))
-    if _is_complex(o.orthogonal_to):  # then the vectors are complex, even for a real operator
+    if _is_complex(o.orthogonal_to):  # Then the vectors are complex, even for a real operator.
         dtype = np.result_type(given.cores[0], np.complex64)
         given = given._replace(cores=[core.astype(dtype) for core in given.cores])
     asked_tol = None if o.tol == math.inf and o.value_tol is None else o.tol
@@ -38,27 +43,44 @@ def requested(given: Given, o: Options, lenient: bool) -> tuple[Operator, Reques
     given = given if o.sigma is None else given.shifted(1, -o.sigma)
     given, padding_value = move_padding(given, o.which, o.k)
     operator = read_operator(given, tol, on_host)._replace(padding_value=padding_value)
-    mpo, total, eigen = operator.mpo, None, o.which in ("SA", "LA") or o.sigma is not None
-    accuracy = _accuracy(mpo, tol, o.value_tol)
+
+    question = Question(operator.mpo, o.k, o.which, o.sigma, seed=o.seed)
+    accuracy = _find_harmless_change(operator.mpo, tol, o.value_tol)
     allowed = max(accuracy, COMPRESSED) if lenient else accuracy
-    if eigen:
-        operator = operator._replace(asymmetry=_checked_asymmetry(mpo, allowed))
-    mpo = sparsify(mpo)
+    if question.is_eigen:
+        operator = operator._replace(asymmetry=_check_hermitian(operator.mpo, allowed))
+    mpo, total = sparsify(operator.mpo), None
     if sector := listed(charges, operator.layout.sites, mpo):
-        mpo, total = in_sector_form(mpo, sector, eigen, allowed)
-    asked = o.k, o.which, o.method, o.init, o.local_solver, o.search, o.seed
-    # A class may be asked for any accuracy later, so it drops nothing of its own accord.
-    breach = 0.0 if asked_tol is None else UNASKED * accuracy
-    request = Request(mpo, *asked, total, breach, sigma=o.sigma, exact_start=o._exact_start)
+        mpo, total = in_sector_form(mpo, sector, question.is_eigen, allowed)
+    question = replace(question, mpo=mpo, sector=total)
     if o.orthogonal_to is not None:
-        request = with_excluded(request, o.orthogonal_to, tol)
-    _check_room(request)
-    question = {
+        question = replace(question, deflation=read_deflation(question, o.orthogonal_to, tol))
+    _check_room(question)
+
+    # A class may be asked for any accuracy later, so it drops nothing of its own accord.
+    unasked = 0.0 if asked_tol is None else UNASKED * accuracy
+    fields = {
         "_sector": sector,
-        "_excluded": len(request.excluded.block) if request.excluded else 0,
+        "_excluded": question.deflation.count,
         "_index_names": [*given.index_names],
     }
-    return operator, request, question
+    return Posed(operator, question, unasked if question.seeks_charges else None, fields)
+
+
+def make_request(posed: Posed, o: Options) -> Request:
+    """Choose the problem to sweep, and the method."""
+    question, is_named = posed.question, o.method != "auto"
+    method = Method(
+        sites=2 if o.method.startswith("mals") else 1,
+        random_start=o.init == "random",
+        search=o.search,
+        # Who names a method wants its sweeps. The smallest values have no other method to name.
+        exact_start=o._exact_start and (not is_named or o.which == "SM"),
+        published=is_named and o.init == "random" and o.local_solver == "arpack",
+    )
+    cheapest = question.choose_cheapest(trust_sign=not method.random_start)
+    problem = question.choose_swept(cheapest, o.method, o.local_solver)
+    return Request(problem, cheapest, o.k, method, posed.charge_tolerance)
 
 
 def _is_complex(states: Any) -> bool:
@@ -67,7 +89,7 @@ def _is_complex(states: Any) -> bool:
     return any("complex" in str(x.dtype) and bool(x.imag.any()) for x in arrays)
 
 
-def _accuracy(mpo: MPO, tol: float, value_tol: float | None) -> float:
+def _find_harmless_change(mpo: MPO, tol: float, value_tol: float | None) -> float:
     """The change of the operator, relative to its norm, that the tolerances let pass."""
     if value_tol is not None:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -75,7 +97,7 @@ def _accuracy(mpo: MPO, tol: float, value_tol: float | None) -> float:
     return float(min(tol, LOOSEST))
 
 
-def _checked_asymmetry(mpo: MPO, allowed: float) -> float:
+def _check_hermitian(mpo: MPO, allowed: float) -> float:
     """The size of H − Hᴴ relative to H."""
     limit = max(la.eps(mpo.cores[0]) ** 0.5, allowed)
     if (size := hermiticity.measure_asymmetry(mpo, limit)) <= limit:
@@ -93,19 +115,18 @@ def _checked_asymmetry(mpo: MPO, allowed: float) -> float:
     )
 
 
-def _check_room(request: Request) -> None:
-    rows, cols = Singular(request.mpo, "LM", sector=request.sector).shape
-    taken = len(request.excluded.block) if request.excluded else 0
-    if request.sector is not None and not rows:
+def _check_room(question: Question) -> None:
+    """Raise if there are fewer than k vectors to find."""
+    (rows, cols), deflation, taken = question.shape, question.deflation, question.deflation.count
+    if question.sector is not None and not rows:
         raise ValueError("The operator takes this sector to an empty one. Choose another total.")
     room = min(rows, cols - taken)
-    if request.transposed and request.excluded_left:
-        room = min(rows - taken, cols - (taken := len(request.excluded_left.block)))
-    if request.k > room:
+    if question.is_transposed and deflation.left_vectors:
+        room = min(rows - taken, cols - (taken := deflation.left_count))
+    if question.k > room:
         space = f"a {rows} × {cols} matrix"
-        if request.sector is not None:
-            space = f"this sector, whose size is {cols}" + f" and whose image's is {rows}" * (
-                rows != cols
-            )
-        beside = f", beside the {taken} of orthogonal_to" * bool(taken)
-        raise ValueError(f"k={request.k} is too many for {space}{beside}. Lower k.")
+        if question.sector is not None:
+            image = f" and whose image's is {rows}" if rows != cols else ""
+            space = f"this sector, whose size is {cols}{image}"
+        beside = f", beside the {taken} of orthogonal_to" if taken else ""
+        raise ValueError(f"k={question.k} is too many for {space}{beside}. Lower k.")

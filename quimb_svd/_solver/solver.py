@@ -7,113 +7,96 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._core.run import Progress, Record, Run, Target, affordable_bond
+from .._core.run import (
+    Beginning,
+    ErrorRule,
+    History,
+    Progress,
+    Record,
+    Run,
+    Target,
+    find_affordable_bond,
+)
 from .._core.tensors import keep_freed_memory, manage_threads
 from .._input.given import read_given
 from .._input.options import Options, Schedule
+from .._output.outcome import Circumstances, Outcome
 from .._output.progress import progress_bar, summary
-from .._output.report import Circumstances, report
+from .._output.report import report
 from .._output.result import ConvergenceWarning
 from .checkpoints import Checkpoint
 from .guesses import read_guess
-from .requests import requested
+from .requests import make_request, pose_question
 
 INTERRUPTED = "The run was interrupted: go on with solve(), or from the checkpoint."
 STOPPED = "The callback stopped the run: go on with p0=result."
 
 
 class Solver:
-    starts = 0
-    """Records in the history that `start` made, which do not count as sweeps in quimb."""
+    """One run, with the user's schedules of bonds and cutoffs. `solve` can be called again."""
+
+    is_lenient = False
+    """If this is set, an operator may break Hermiticity or a charge as a compression does."""
     checkpoint: Checkpoint | None = None
     _saved_bond = 0
-    """The largest bond of a resumed checkpoint. Lower caps early in a schedule would undo it."""
+    """This is the largest bond of a resumed checkpoint. A schedule does not go below it."""
 
-    def __init__(
-        self, A: Any, options: Options, cap_name: str = "max_bond", lenient: bool = False
-    ) -> None:
-        """If `lenient`, an operator may break Hermiticity or a charge as a compression does."""
-        o, self.cap_name = options, cap_name
-        self.caps, self.cutoffs = Schedule((o.max_bond,)), Schedule((None,))
+    def __init__(self, A: Any, options: Options, bond_name: str = "max_bond") -> None:
+        """Check everything, but do no sweep. Messages call the maximum bond `bond_name`."""
+        o, self.bond_name = options, bond_name
+        self.max_bonds, self.cutoffs = Schedule((o.max_bond,)), Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
+        """A result that has not converged gives this as the reason."""
         self._result: tuple | None = None
         keep_freed_memory()
         with manage_threads():
-            self.operator, request, self.question = requested(read_given(A), o, lenient)
-            tol = request.default_tol if o.tol is None else o.tol
-            self.limits = Target(tol, 0, value_tol=o.value_tol)
-            """All of a target but its cap and cutoff."""
-            start = Progress(None if o.p0 is None else read_guess(o.p0, request.mpo))
-            self.run = Run(request, start)
-            self.set_caps(self.caps)
+            self.posed = pose_question(read_given(A), o, self.is_lenient)
+            request, mpo = make_request(self.posed, o), self.posed.question.mpo
+            tol = request.precision.default_tol if o.tol is None else o.tol
+            self.target = Target(ErrorRule(), tol, o.value_tol)
+            """The schedules fill in the maximum bond and the cutoff of this for each half sweep."""
+            guess = None if o.p0 is None else read_guess(o.p0, mpo)
+            self.run = Run(request, Progress(Target(ErrorRule()), Beginning(guess)))
+            self.set_max_bonds(self.max_bonds)
             if o.checkpoint is not None:
-                path = Path(o.checkpoint).resolve()
-                self.checkpoint = Checkpoint(path, self.operator, request, self.question)
+                self.checkpoint = Checkpoint(Path(o.checkpoint).resolve(), self.posed)
                 if saved := self.checkpoint.saved:
                     self._resume(saved)
 
     def _resume(self, saved: Any) -> None:
-        request = self.run.request
-        same = saved._fingerprint == self.operator.fingerprint.digest and not request.excluded
-        guess, history = read_guess(saved, request.mpo), (*saved.history,)
-        self.run.progress = Progress(guess, same and saved._searched, history=history)
-        self._saved_bond = max(history[-1].bonds if history else (), default=0)
+        """Begin from a checkpoint. Its search counts only if the problem is the very same."""
+        operator, question, _, _ = self.posed
+        is_same = saved._fingerprint == operator.fingerprint.digest and not question.deflation.count
+        now = self.run.progress._replace(history=History((*saved.history,)))
+        now = now.with_beginning(guess=read_guess(saved, question.mpo))
+        self.run.progress = now.with_search(has_run=is_same and saved._searched)
+        self._saved_bond = max(saved.history[-1].bonds if saved.history else (), default=0)
 
     @property
     def sweeps_done(self) -> int:
-        return len(self.run.progress.history)
+        return len(self.run.progress.records)
 
-    def set_caps(self, caps: Schedule) -> None:
-        mpo, k = self.operator.mpo, self.run.request.k
-        self.affordable = affordable_bond(self.run.request, max(caps.entries))
+    def set_max_bonds(self, max_bonds: Schedule) -> None:
+        """Replace the schedule of bonds. It raises if k vectors do not fit in them, or in memory.
+        """
+        mpo, k = self.run.request.mpo, self.run.request.k
+        self.affordable = find_affordable_bond(self.run.request, max(max_bonds.entries))
         needed = math.ceil(k / min(mpo.row_dims + mpo.col_dims)) if len(mpo) > 1 else 1
-        if min(caps.entries) < needed:
+        if min(max_bonds.entries) < needed:
             raise ValueError(
-                f"A bond cap of {min(caps.entries)} leaves no room for k={k} vectors. "
-                f"Raise {self.cap_name} to at least {needed}, or lower k."
+                f"A bond cap of {min(max_bonds.entries)} leaves no room for k={k} vectors. "
+                f"Raise {self.bond_name} to at least {needed}, or lower k."
             )
-        self.caps = caps
+        self.max_bonds = max_bonds
 
-    def _target(self, sweep: int) -> Target:
-        caps, cutoffs = self.caps.from_sweep(sweep), self.cutoffs.from_sweep(sweep)
-        final = len(set(caps)) == len(set(cutoffs)) == 1
-        cap = max(caps[0], min(self._saved_bond, max(caps)))
-        return self.limits._replace(
-            max_bond=min(cap, self.affordable),
-            cutoff=cutoffs[0] and cutoffs[0] ** self.limits.cutoff_power,
-            final=final,
-            cap_will_rise=self.caps.is_given and max(caps) > cap,
-            cutoff_will_fall=cutoffs[0] is not None and min(cutoffs) < cutoffs[0],
+    def make_target(self, sweep: int) -> Target:
+        """Return the target of the half sweep with this number."""
+        bonds, cutoffs = self.max_bonds.from_sweep(sweep), self.cutoffs.from_sweep(sweep)
+        return self.target._replace(
+            max_bond=min(max(bonds[0], min(self._saved_bond, max(bonds))), self.affordable),
+            cutoff=cutoffs[0],
+            final=len(set(bonds)) == len(set(cutoffs)) == 1,
         )
-
-    def postpone_schedules(self, count: int) -> None:
-        self.caps, self.cutoffs = (
-            x._replace(first=x.first + count) for x in (self.caps, self.cutoffs)
-        )
-
-    def start(self) -> None:
-        """The search, or whatever else comes before the first sweep, unless that has been done."""
-        if (now := self.run.progress).state is None and not now.recent:
-            self._unscheduled(self._target(self.sweeps_done), None)
-            self.starts += 1
-
-    def sweep(self, direction: str, cap: int, cutoff: float) -> Record:
-        """One half sweep, outside the schedules."""
-        target = self.limits._replace(max_bond=cap, cutoff=cutoff, cutoff_power=1, final=False)
-        self.ending = "Only single sweeps have run: call solve()."
-        return self._unscheduled(target, direction)
-
-    def _unscheduled(self, target: Target, direction: str | None) -> Record:
-        with manage_threads():
-            record = self.run.advance(target, direction)
-        self.postpone_schedules(1)
-        return record
-
-    @property
-    def site_values(self) -> tuple[float, ...]:
-        """The first value on each site of the last half sweep."""
-        last = self.run.progress.reports[-1:]  # none, if the run has just begun anew
-        return tuple(float(x.at(0)[0]) for report in last for x in report.site_values)
 
     def solve(
         self,
@@ -123,16 +106,16 @@ class Solver:
         progbar: bool = False,
         callback: Callable[[Record], Any] | None = None,
     ) -> Any:
-        """Sweep until the residual and the values meet `tol`, or no more can be done."""
+        """Sweep until the target's stopping rule is met, or no more can be done."""
         run, first = self.run, self.checkpoint and self.checkpoint.saved
-        tol = run.request.default_tol if tol is None else tol
-        self.limits = self.limits._replace(tol=tol)
+        tol = run.request.precision.default_tol if tol is None else tol
+        self.target = self.target._replace(tol=tol)
         self.ending = INTERRUPTED
         ending = "It ran out of sweeps: raise max_sweeps."
         turns = itertools.islice(itertools.cycle(directions or [None]), half_sweeps)
         with manage_threads(), progress_bar(progbar, desc="half sweeps", unit="") as bar:
-            for direction in () if run.converged(self._target(self.sweeps_done)) else turns:
-                record = run.advance(self._target(self.sweeps_done), direction)
+            for direction in () if run.is_converged(self.make_target(self.sweeps_done)) else turns:
+                record = run.advance(self.make_target(self.sweeps_done), direction)
                 if self.checkpoint is not None:
                     self.checkpoint.offer(self.result)
                 bar.set_postfix_str(summary(record), refresh=False)
@@ -140,7 +123,7 @@ class Solver:
                 if callback is not None and _asks_to_stop(callback(record)):
                     ending = STOPPED
                     break
-                if run.finished:
+                if run.is_finished:
                     break
             self.ending = ending
             result = self.result
@@ -150,24 +133,21 @@ class Solver:
 
     @property
     def result(self) -> Any:
-        key = self.sweeps_done, self.limits, self.ending
-        known = self._result
+        """This is the best result so far. It is made anew only after something has changed."""
+        key, known = (self.sweeps_done, self.target, self.ending), self._result
         if known is None or known[0] != key or known[1] is not self.run.progress:
+            last = max(self.sweeps_done - 1, self.max_bonds.first, self.cutoffs.first)
+            target = self.make_target(last)
             with manage_threads():
-                target = self._target(
-                    max(self.sweeps_done - 1, self.caps.first, self.cutoffs.first)
-                )
-                by_memory = target.max_bond == self.affordable < max(self.caps.entries)
-                told = Circumstances(
-                    self.ending,
-                    self.cap_name,
-                    by_memory,
-                    self.ending in (INTERRUPTED, STOPPED),
-                    self.question,
-                )
-                result = report(self.run, target, self.operator, told)
+                result = report(Outcome(self.run, target, self.posed, self.describe_run(target)))
             known = self._result = key, self.run.progress, result
         return known[2]
+
+    def describe_run(self, target: Target) -> Circumstances:
+        """Return what a result's message needs to know of how the run was asked for and ended."""
+        by_memory = target.max_bond == self.affordable < max(self.max_bonds.entries)
+        hurried = self.ending in (INTERRUPTED, STOPPED)
+        return Circumstances(self.ending, self.bond_name, by_memory, hurried)
 
 
 def _asks_to_stop(reply: Any) -> bool:
@@ -182,6 +162,7 @@ def warn_unless_converged(result: Any) -> Any:
     return result
 
 
-def solved(A: Any, options: Options) -> Any:
+def solve_once(A: Any, options: Options) -> Any:
+    """Return the result of one call such as `svds`, whose `max_sweeps` counts whole sweeps."""
     o = options
     return Solver(A, o).solve(o.tol, 2 * o.max_sweeps, None, o.progbar, o.callback)

@@ -15,7 +15,7 @@ from specimens import RUGGED
 
 import quimb_svd as qs
 from quimb_svd._core.search.evidence import Evidence
-from quimb_svd._output import report
+from quimb_svd._output.outcome import Outcome
 
 BATCH, MOST_WARNINGS = 30, 3
 """Of so many questions, so many may warn although no cap excuses it."""
@@ -45,7 +45,7 @@ def test_features_crossed(first_seed):
 
 
 def test_a_solver_that_always_doubts_fails(monkeypatch):
-    monkeypatch.setattr(report, "_evidence", lambda *_: Evidence("doubtful", "In doubt"))
+    monkeypatch.setattr(Outcome, "evidence", Evidence("doubtful", "In doubt"))
     with pytest.raises(AssertionError, match="Too much doubt"):
         check_batch(0)
 

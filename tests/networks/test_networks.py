@@ -53,12 +53,12 @@ def test_environments_project_the_operator_on_every_site():
     cores, trains = random_cores(DIMS, dtype=complex), [random_train(1), random_train(2)]
     U, V = map(rows_of, trains)
     known = U.conj() @ dense(qs.operators.from_cores(cores)) @ V.T
-    envs = Environments.of(Sandwich(MPO(cores), 0, 1), [train.left for train in trains]).mirror()
+    envs = Environments.build(Sandwich(MPO(cores), 0, 1), [train.left for train in trains]).mirror()
     trains = [train.mirror() for train in trains]
     for _ in DIMS[1:]:
         trains = [shift(t, truncate_block(t, Truncation(0.0)).basis) for t in trains]
         envs = envs.shift([train.left[-1] for train in trains])
-        op = envs.effective()
+        op = envs.form_operator()
         assert_allclose(trains[0].rows.conj() @ op(trains[1].rows).T * 2.0**op.exponent, known)
 
 

@@ -89,7 +89,7 @@ def test_squares_give_a_sharp_bound(squares, dtype, sweeps, monkeypatch):
 
 
 def test_squares_give_way_where_they_would_blur_the_residual(squares, monkeypatch):
-    monkeypatch.setattr("quimb_svd._core.run.measurement.LOOSE", 100)  # so that they are tried
+    monkeypatch.setattr("quimb_svd._core.problems.largest.LOOSE", 100)  # so that they are tried
     result = qs.svds(matrices.prescribed(30), 3, tol=1e-3)
     assert squares
     assert result.evidence == "proven"

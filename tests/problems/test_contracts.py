@@ -1,159 +1,176 @@
 """What every problem must do, with no search and no schedule to hide a weak solver."""
 
+import inspect
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import pytest
-from helpers import random_cores
+import scipy.linalg
+from cases import (
+    DIMS,
+    K,
+    as_mps,
+    basis_of,
+    columns_of,
+    dag,
+    make_all,
+    make_others,
+    make_variational,
+    matrix_of,
+)
 from numpy.testing import assert_allclose
 
 from quimb_svd._core.krylov.interface import SolverOptions
-from quimb_svd._core.networks.dense import to_matrix
-from quimb_svd._core.networks.mpo import MPO
-from quimb_svd._core.networks.mps import MPS
-from quimb_svd._core.networks.orthogonality import as_rows
+from quimb_svd._core.networks.isometries import unite
 from quimb_svd._core.networks.sectors import Sector
 from quimb_svd._core.networks.shifting import truncate_block
-from quimb_svd._core.prepare.splitting import split_dense
 from quimb_svd._core.problems.steady_state import SteadyState
-from quimb_svd._core.run.measurement import measure
-from quimb_svd._core.run.request import Request
-from quimb_svd._core.sweep.adaptive import Settings
-from quimb_svd._core.sweep.driver import half_sweep
-from quimb_svd._core.sweep.problems import LeftVectors
-from quimb_svd._core.sweep.state import State
-from quimb_svd._core.tensors.noise import Noise
+from quimb_svd._core.sweep.expansion import widen_to_span
+from quimb_svd._core.sweep.first_state import restart_from, solve_within
+from quimb_svd._core.sweep.loop import stop_after, sweep_until
+from quimb_svd._core.sweep.problem import LocalSolution, Problem
+from quimb_svd._core.sweep.settings import Settings
+from quimb_svd._core.sweep.solution import Measuring
 from quimb_svd._core.tensors.scaled import Scaled
 from quimb_svd._core.tensors.truncation import Truncation
 
-DIMS, K = [2, 3, 2, 2, 3], 2
-SETTINGS = Settings(1, Truncation(1e-12), SolverOptions(1e-11), 0)
+SETTINGS = Settings(Truncation(1e-12), SolverOptions(1e-11))
+DTYPES = pytest.mark.parametrize("dtype", [float, complex])
+SITES = pytest.mark.parametrize("sites", [1, 2])
 
 
-def operator(dtype, hermitian):
-    M = to_matrix(MPO(random_cores(DIMS, dtype=dtype)))
-    return M + M.conj().T if hermitian else M
+class Site(NamedTuple):
+    """What a half sweep has met on one site, with the dense bases of its MPSs."""
 
-
-def as_mpo(M):
-    return MPO(split_dense(M, DIMS, DIMS, 0.0).cores)
-
-
-def basis_of(mps):
-    """The isometry from the block's coordinates to the whole space."""
-    left = right = np.ones((1, 1))
-    for t in mps.left:
-        left = np.tensordot(left, t, 1).reshape(-1, t.shape[2])
-    for t in mps.right[::-1]:
-        right = np.tensordot(t, right, 1).reshape(len(t), -1)
-    return np.kron(np.kron(left, np.eye(np.prod(mps.block.shape[2:-1]))), right.T)
-
-
-def columns_of(mps):
-    return basis_of(mps) @ mps.rows.T
-
-
-def singular(M):
-    return np.linalg.svd(M, compute_uv=False)
-
-
-def by_size(values):
-    return values[np.argsort(-abs(values))]
-
-
-# For each: whether A is Hermitian, which, the method, σ, and the values in the bases P and Q.
-ASKED = {
-    "largest": (False, "LM", "auto", None, lambda A, P, Q: singular(P.conj().T @ A @ Q)),
-    "largest, by AᴴA": (False, "LM", "als-eig", None, lambda A, P, Q: singular(A @ Q)),
-    "largest, Hermitian": (
-        *(True, "LM", "auto", None),
-        lambda A, P, Q: by_size(np.linalg.eigvalsh(Q.conj().T @ A @ Q)),
-    ),
-    "smallest": (False, "SM", "auto", None, lambda A, P, Q: singular(A @ Q)[::-1]),
-    "lowest": (True, "SA", "auto", None, lambda A, P, Q: np.linalg.eigvalsh(Q.conj().T @ A @ Q)),
-    "highest": (
-        *(True, "LA", "auto", None),
-        lambda A, P, Q: np.linalg.eigvalsh(Q.conj().T @ A @ Q)[::-1],
-    ),
-    "interior": (True, "SM", "auto", 0.0, lambda A, P, Q: singular(A @ Q)[::-1]),
-}
-
-
-def asked(name, dtype):
-    hermitian, which, method, sigma, _ = ASKED[name]
-    mpo = as_mpo(operator(dtype, hermitian))
-    return Request(mpo, K, which, method, "auto", "auto", 1, 0, sigma=sigma)
-
-
-def problem_of(name, dtype):
-    if name in ASKED:
-        return asked(name, dtype).problem
-    M = operator(dtype, False)
-    if name == "left vectors":
-        return LeftVectors(as_mpo(M), "SM", s=Scaled(np.array([0.1, 0.2]), 0))
-    flat = [np.full((1, d, 1), d**-0.5, dtype) for d in DIMS]
-    left = as_rows(MPS(flat[:-1], flat[-1][None], []))
-    return SteadyState(as_mpo(M - M.mean(0)), "SM", norm=Scaled(np.ones(1), 0), left=left)
+    mirrored: bool
+    operators: dict
+    guesses: list
+    local: LocalSolution
+    bases: list
 
 
 def random_state(problem):
-    noise, k = Noise((0,), problem.mpo.cores[0]), 1 if isinstance(problem, SteadyState) else K
-    isometries = [Sector(DIMS).random_isometries(k, noise, 3) for _ in problem.sides(0, 0)]
-    return State.within(problem, isometries, False, k, noise), noise
+    noise, k = problem.make_noise(0), 1 if isinstance(problem, SteadyState) else K
+    isometries = [
+        Sector(DIMS).random_isometries(k + 1, noise, 3) for _ in problem.swept_spaces(False)
+    ]
+    if isinstance(problem, SteadyState):
+        isometries = [unite(*isometries, as_mps(matrix_of(problem.conserved)).left)]
+    return solve_within(problem, isometries, False, k, noise)
 
 
-def sites_of(problem, sites):
-    """Sweep there and back. Yield each site's direction, operators, solution and bases."""
-    (state, noise), seen = random_state(problem), []
+def sweep_there_and_back(problem, sites):
+    """Return each site but the last of either half sweep. The local solver always iterates."""
+    seen = []
 
     class Spy:
-        def solve(self, ops, guesses):
-            seen.append((ops, problem.solve(ops, guesses, SETTINGS.effort, noise), []))
-            return seen[-1][1]
+        stiffness = 1.0
 
-        def truncate(self, mps, step, side):
-            seen[-1][2].append(basis_of(mps))
-            return truncate_block(mps, Truncation(0.0, 4))
+        def __init__(self, problem, old, settings, noise):
+            self.noise = noise
 
-    for mirrored in True, False:
-        seen.clear()
-        state, _ = half_sweep(problem, state, Spy(), sites)
-        yield from ((mirrored, *site) for site in seen[:-1])
+        def solve(self, operators, guesses):
+            self.site = operators, guesses
+            return problem.solve_local(operators, guesses, SETTINGS.solver, self.noise)
+
+        def truncate(self, mps, side, local, term):
+            if side == 0:
+                seen.append(Site(mps.mirrored, *self.site, local, []))
+            seen[-1].bases.append(basis_of(mps))
+            cut = truncate_block(mps, Truncation(0.0, 4))
+            return widen_to_span(cut, term.must_span) if term and term.must_span else cut
+
+    rule = stop_after(2, SETTINGS._replace(sites=sites))
+    sweep_until(problem, random_state(problem), rule, problem.make_noise(1), Spy)
+    assert {site.mirrored for site in seen} == {False, True}
+    return seen
 
 
-def matrix_of(mpo):
-    return to_matrix(mpo) * 2.0**mpo.exponent
+def test_every_problem_has_a_case():
+    def descendants(kind):
+        return {kind}.union(*map(descendants, kind.__subclasses__()))
+
+    ours = {x for x in descendants(Problem) if x.__module__.startswith("quimb_svd")}
+    covered = {kind for problem in make_all(float).values() for kind in type(problem).__mro__}
+    assert {x for x in ours if not inspect.isabstract(x)} <= covered
 
 
-@pytest.mark.parametrize("sites", [1, 2])
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("name", [*ASKED, "left vectors", "steady state"])
+@SITES
+@DTYPES
+@pytest.mark.parametrize("name", make_all(float))
 def test_the_local_operators_are_the_dense_projections(name, dtype, sites):
-    problem = problem_of(name, dtype)
-    for mirrored, ops, _, bases in sites_of(problem, sites):
-        for op, (mpo, bra, ket, _) in zip(ops, problem.sandwiches(mirrored), strict=True):
-            local, image = op.transpose_matrix().T * 2.0**op.exponent, matrix_of(mpo) @ bases[ket]
-            if bra is None:  # an R factor, which is fixed only up to a unitary on the left
-                assert_allclose(local.conj().T @ local, image.conj().T @ image, atol=1e-11)
+    problem = make_all(dtype)[name]
+    for mirrored, operators, _, _, bases in sweep_there_and_back(problem, sites):
+        assert operators.keys() == problem.environments().keys()
+        for key, (mpo, bra, ket, _) in problem.environments().items():
+            local = operators[key].transpose_matrix().T * 2.0 ** operators[key].exponent
+            applied = matrix_of(mpo.orient(mirrored)) @ bases[ket]
+            if bra is None:  # An R factor is fixed only up to a unitary on its left.
+                assert_allclose(dag(local) @ local, dag(applied) @ applied, atol=1e-10)
             else:
-                assert_allclose(local, bases[bra].conj().T @ image, atol=1e-11)
+                assert_allclose(local, dag(bases[bra]) @ applied, atol=1e-11)
 
 
-@pytest.mark.parametrize("sites", [1, 2])
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("name", ASKED)
-def test_a_local_solve_agrees_with_lapack(name, dtype, sites):
-    problem = problem_of(name, dtype)
-    for mirrored, _, step, bases in sites_of(problem, sites):
-        known = ASKED[name][-1](matrix_of(problem.mpo.orient(mirrored)), bases[0], bases[-1])
-        assert_allclose(step.values.at(0), known[:K], atol=1e-10)
+@SITES
+@DTYPES
+@pytest.mark.parametrize(
+    ("name", "deflated"), [(name, x) for x in (False, True) for name in make_variational(float, x)]
+)
+def test_a_local_solve_agrees_with_lapack(name, deflated, dtype, sites):
+    problem, solve = make_variational(dtype, deflated)[name]
+    for mirrored, _, _, local, bases in sweep_there_and_back(problem, sites):
+        P, Q = bases[0], bases[-1]
+        if deflated:
+            Q = Q @ scipy.linalg.null_space(matrix_of(problem.deflation.rows.orient(mirrored)) @ Q)
+        A = matrix_of(problem.mpo.orient(mirrored))
+        if left := problem.deflation.left_rows:
+            A -= dag(X := matrix_of(left.orient(mirrored))) @ X @ A
+        assert_allclose(local.values.at(0), solve(A, P, Q)[:K], atol=1e-10)
+        blocks = [basis @ block.reshape(K, -1).T for basis, block in zip(bases, local.blocks)]
+        assert_allclose(solve(A, blocks[0], blocks[-1]), local.values.at(0), atol=1e-10)
 
 
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("name", ASKED)
-def test_the_residual_is_the_dense_one(name, dtype):
-    request = asked(name, dtype)
-    state, _ = random_state(request.problem)
-    found = measure(request, state.upright, state.values, 1e-8, SETTINGS, hurried=True)
-    A, U, V = matrix_of(request.mpo), columns_of(found.U), columns_of(found.V)
+@SITES
+@DTYPES
+def test_a_local_steady_state_agrees_with_lapack(dtype, sites):
+    problem = make_others(dtype)["steady state"]
+    for mirrored, _, _, local, (Q,) in sweep_there_and_back(problem, sites):
+        projected = dag(Q) @ matrix_of(problem.mpo.orient(mirrored)) @ Q
+        null = scipy.linalg.null_space(projected, 1e-11)
+        assert np.linalg.norm(dag(null) @ local.blocks[0].ravel()) == pytest.approx(1, abs=1e-9)
+
+
+@SITES
+@DTYPES
+def test_a_local_fit_of_left_vectors_agrees_with_lapack(dtype, sites):
+    """The fit has norm one only if V and s are right, so here they are LAPACK's."""
+    problem = make_others(dtype)["left vectors"]
+    M, noise = matrix_of(problem.mpo), problem.make_noise(0)
+    U, s, Vh = np.linalg.svd(M)
+    problem = replace(problem, s=Scaled(s[-1:], 0))
+    U, V = as_mps(U.T[-1:]), as_mps(Vh[-1:].conj())
+    U = U.with_rows(noise(*U.rows.shape))
+    state = restart_from(problem, [U, V], noise)
+    settings = SETTINGS._replace(sites=sites)
+    state, _ = sweep_until(problem, state, stop_after(2, settings), noise)
+    u, v = map(columns_of, state.upright)
+    known = np.linalg.solve(M @ dag(M) + s[-1] ** 2 * np.eye(len(M)), 2 * s[-1] * M @ v)
+    assert_allclose(u, known, atol=1e-7)
+
+
+@DTYPES
+@pytest.mark.parametrize("half_sweeps", [0, 1])
+@pytest.mark.parametrize("name", make_all(float))
+def test_the_residual_is_the_dense_one(name, half_sweeps, dtype):
+    problem = make_all(dtype)[name]
+    rough = stop_after(half_sweeps, SETTINGS._replace(truncation=Truncation(0.0, 3)))
+    state, _ = sweep_until(problem, random_state(problem), rough, problem.make_noise(1))
+    found = problem.measure(state, Measuring(1e-8, SETTINGS, hurried=True))
+    A, U, V = matrix_of(problem.mpo), columns_of(found.U), columns_of(found.V)
     s = found.values.at(0)
-    sides = [A @ V - U * s] + ([] if request.eigen else [A.conj().T @ U - V * s])
-    assert_allclose(found.residuals.at(0), np.linalg.norm(np.vstack(sides), axis=0), rtol=1e-9)
+    is_one_sided = name in ("lowest", "highest", "interior", "nearest of positive", "steady state")
+    sides = [A @ V - U * s] + ([] if is_one_sided else [dag(A) @ U - V * s])
+    known = np.linalg.norm(np.vstack(sides), axis=0)
+    assert known.min() > 1e-4
+    assert_allclose(found.residuals.at(0), known, rtol=1e-9)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 from quimb_svd._core.problems import left_vectors
-from quimb_svd._core.run import steady_start
+from quimb_svd._core.problems.generators import iteration
 
 
 @pytest.mark.parametrize(("n", "rates"), [(20, (1, 1)), (30, (0.2, 0.5)), (50, (0.8, 0.3))])
@@ -95,7 +95,7 @@ def test_a_generator_that_acts_on_rows_has_true_residuals():
 
 
 def test_the_singular_gap_beside_a_steady_state(monkeypatch):
-    monkeypatch.setattr(steady_start, "SMALL", 0)
+    monkeypatch.setattr(iteration, "SMALL", 0)
     A = matrices.tasep(10)
     with as_if_large():
         check(qs.svds(A, 2, which="SM", tol=1e-7), dense(A))
@@ -105,14 +105,14 @@ def test_the_singular_gap_beside_a_steady_state(monkeypatch):
 @pytest.mark.parametrize("k", [1, 3, 7])
 @pytest.mark.parametrize("offset", [1, 2, 3])
 def test_a_nilpotent_matrix_passes_for_a_generator(monkeypatch, offset, k):
-    monkeypatch.setattr(steady_start, "SMALL", 0)
+    monkeypatch.setattr(iteration, "SMALL", 0)
     A = qs.operators.shift(6, offset)
     check(qs.svds(A, k, which="SM"), dense(A))
 
 
 def test_a_stopped_run_does_not_go_on_to_fit_u(monkeypatch):
     A, fits = matrices.tridiagonal(8), []
-    monkeypatch.setattr(left_vectors, "AdaptivePolicy", lambda *_: fits.append(1))
+    monkeypatch.setattr(left_vectors, "sweep_until", lambda *_: fits.append(1))
     with as_if_large(), pytest.warns(qs.ConvergenceWarning, match="callback"):
         result = qs.svds(A, 2, which="SM", tol=1e-12, max_bond=4, callback=lambda _: True)
     assert not fits

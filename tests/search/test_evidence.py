@@ -12,7 +12,7 @@ from helpers import dense, quietly, random_cores, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.search.starts import population
+from quimb_svd._core.search.starts import by_ranking
 
 
 def solved(A, which, known, **options):
@@ -95,8 +95,8 @@ def test_the_norm_of_a_spin_glass_may_lie_at_either_end():
 
 
 def test_remaining_doubt_warns_shows_and_is_saved(monkeypatch, tmp_path):
-    monkeypatch.setattr(population, "WIDTHS", (2,))
-    monkeypatch.setattr(population, "PAIRINGS", 0)
+    monkeypatch.setattr(by_ranking, "WIDTHS", (2,))
+    monkeypatch.setattr(by_ranking, "PAIRINGS", 0)
     H = rugged.spin_glass(100, 1, 0)[0]
     with pytest.warns(qs.ConvergenceWarning, match="Independent searches.*search=2"):
         result = qs.eigsh(H, 2)

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 from quimb_svd._core.search import verification
-from quimb_svd._core.search.starts import entries
+from quimb_svd._core.search.starts import by_entries
 from quimb_svd._core.subspaces import projection
 
 mpo = qs.operators.from_cores
@@ -37,20 +37,22 @@ def test_a_sector_in_which_it_vanishes():
 
 def test_a_beam_alone_finds_a_projector_in_a_sector(monkeypatch):
     """Its isometries have many charges without weight, which compression must not keep."""
-    monkeypatch.setattr(entries, "_largest_entries", lambda *_: None)
+    monkeypatch.setattr(by_entries, "_find_largest_entries", lambda *_: None)
     A = mpo(product([NUMBER] * 20 + [ONE] * 20))
     assert qs.norm(A, sector=qs.Charge([0, 1], 20)) == pytest.approx(1)
 
 
 def test_a_zero_beside_unfound_weight_is_doubtful(monkeypatch):
-    def blind(operator, *arguments):
+    def blind(operator, *arguments, **options):
         return heaviest(
-            replace(operator, cores=[x[:, ::-1, ::-1] for x in operator.cores]), *arguments
+            replace(operator, cores=[x[:, ::-1, ::-1] for x in operator.cores]),
+            *arguments,
+            **options,
         )
 
     heaviest = projection.keep_heaviest
     monkeypatch.setattr(projection, "keep_heaviest", blind)
-    monkeypatch.setattr(entries, "_largest_entries", lambda *_: None)
+    monkeypatch.setattr(by_entries, "_find_largest_entries", lambda *_: None)
     monkeypatch.setattr(verification, "WIDTHS", ())
     A = mpo(product([NUMBER] * 20 + [ONE] * 20))
     with pytest.warns(qs.ConvergenceWarning, match="weight that no search has found"):

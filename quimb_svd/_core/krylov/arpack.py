@@ -13,14 +13,25 @@ import scipy.sparse.linalg
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
 from .eigenpairs import find_eigenpairs
-from .interface import Solved, SolverOptions, SolverReport, best_first
+from .interface import Solved, SolverOptions, SolverReport
 from .largest import find_largest_triplets
 from .linear_map import LinearMap
+from .objective import HIGHEST, OUTERMOST, Objective
 from .smallest import find_factor_triplets
+
+RESTARTS = 300
+"""If ARPACK has not converged after so many restarts, block Davidson takes over."""
+ORTHONORMAL = 1e4
+"""In units of ε, this is how far its vectors may be from orthonormal."""
 
 
 def _run_arpack(
-    apply: Callable[[Array], Array], size: int, k: int, which: str, noise: Noise, count: int
+    apply: Callable[[Array], Array],
+    size: int,
+    k: int,
+    objective: Objective,
+    noise: Noise,
+    count: int,
 ) -> tuple[np.ndarray, Array] | None:
     """The best k of `count` eigenpairs of a Hermitian map on rows."""
     if size <= 2 * count + 1:
@@ -33,16 +44,17 @@ def _run_arpack(
         dtype=v0.dtype,
     )
     # eigsh hands a complex problem to eigs, and drops the generator on the way.
+    which = "LM" if objective.by_magnitude else "LA" if objective.sign > 0 else "SA"
     solve, end = scipy.sparse.linalg.eigsh, which
     if np.iscomplexobj(v0):
         solve, end = scipy.sparse.linalg.eigs, which.replace("A", "R")
     seeded = {"rng": noise.seed()} if "rng" in inspect.signature(solve).parameters else {}
     try:
-        values, vectors = solve(operator, count, which=end, v0=v0, maxiter=300, **seeded)
+        values, vectors = solve(operator, count, which=end, v0=v0, maxiter=RESTARTS, **seeded)
     except scipy.sparse.linalg.ArpackError:
         return None
     values = values.real
-    order = best_first(values, "LA" if count > k else which, k)
+    order = (HIGHEST if count > k else objective).rank(values, k)
     return values[order], la.like(vectors.T[order], start)
 
 
@@ -51,25 +63,25 @@ def _check_orthonormal(
 ) -> Solved | None:
     """Refuse vectors that are not orthonormal, as happens at zero and repeated values."""
     for rows in vectors, products:
-        defect = abs(rows @ la.dag(rows) - la.eye(len(rows), rows)).max()
-        if not float(defect) < 1e4 * la.eps(rows):
+        error = abs(rows @ la.dag(rows) - la.eye(len(rows), rows)).max()
+        if not float(error) < ORTHONORMAL * la.eps(rows):
             return None
     # How far the guess was from the solution, as a residual.
-    before = la.norm(op(guess - (guess @ la.dag(vectors)) @ vectors)) / (la.length(values) or 1.0)
+    before = la.norm(op(la.project_out_rows(guess, vectors))) / (la.length(values) or 1.0)
     return Solved(values, vectors, products, SolverReport(before, 0.0))
 
 
-def arpack_eigenpairs(
-    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+def find_eigenpairs_by_arpack(
+    op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
     k, size = guess.shape
-    found = _run_arpack(op, size, k, which, noise, k)
+    found = _run_arpack(op, size, k, objective, noise, k)
     checked = found and _check_orthonormal(op, guess, *found, found[1])
-    return checked or find_eigenpairs(op, guess, which, options, noise)
+    return checked or find_eigenpairs(op, guess, objective, options, noise)
 
 
-def arpack_triplets(
-    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+def find_triplets_by_arpack(
+    op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
     """By the 2k largest eigenvalues, ±s, of [[0, M], [Mᴴ, 0]]."""
     k, rows, checked = len(guess), op.shape[0], None
@@ -77,20 +89,20 @@ def arpack_triplets(
     def both(x: Array) -> Array:
         return la.concat([op(x[:, rows:]), op.adjoint(x[:, :rows])], 1)
 
-    if found := _run_arpack(both, sum(op.shape), k, "LM", noise, 2 * k):
+    if found := _run_arpack(both, sum(op.shape), k, OUTERMOST, noise, 2 * k):
         z = found[1] * 2**0.5
         checked = _check_orthonormal(op, guess, found[0], z[:, rows:], z[:, :rows])
-    return checked or find_largest_triplets(op, guess, which, options, noise)
+    return checked or find_largest_triplets(op, guess, objective, options, noise)
 
 
-def arpack_gram_triplets(
-    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+def find_factor_triplets_by_arpack(
+    op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
     """By the k largest eigenvalues of MᴴM."""
     (k, size), checked = guess.shape, None
-    if found := _run_arpack(lambda x: op.adjoint(op(x)), size, k, "LM", noise, k):
+    if found := _run_arpack(lambda x: op.adjoint(op(x)), size, k, OUTERMOST, noise, k):
         products = op(found[1])
         checked = _check_orthonormal(
             op, guess, la.row_norms(products), found[1], la.normalize_rows(products)
         )
-    return checked or find_factor_triplets(op, guess, which, options, noise)
+    return checked or find_factor_triplets(op, guess, objective, options, noise)

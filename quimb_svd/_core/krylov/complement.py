@@ -21,7 +21,7 @@ class Complement:
         self._axes = axes / (1 + cosines) ** 0.5
 
     @classmethod
-    def of(cls, matrix: Array, slack: float, room: int) -> "Complement | None":
+    def find(cls, matrix: Array, slack: float, room: int) -> "Complement | None":
         """For any columns, down to `slack`, with `room` for so many rows. None if all are free."""
         if len(matrix) <= room:
             return None

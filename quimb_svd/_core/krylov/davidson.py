@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..tensors import Array
+from ..tensors import HUGE, Array
 from ..tensors import linalg as la
 from .interface import SolverOptions, SolverReport
 from .linear_map import LinearMap
@@ -91,7 +91,7 @@ def davidson(
 
 def _square_residuals(ritz: Ritz, errors: np.ndarray) -> np.ndarray:
     """Of the residuals in the operator's units, in which its norm may lie beyond floating point."""
-    return (min(float(ritz.scale), 1e100) * errors.astype(float)) ** 2
+    return (min(float(ritz.scale), HUGE) * errors.astype(float)) ** 2
 
 
 def _find_new_directions(rows: Array, basis: Array) -> Array | None:

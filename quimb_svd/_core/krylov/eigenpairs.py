@@ -8,12 +8,13 @@ import numpy as np
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
 from .davidson import Ritz, davidson
-from .interface import Solved, SolverOptions, best_first
+from .interface import Solved, SolverOptions
 from .linear_map import LinearMap
+from .objective import LOWEST, Objective
 
 
 def find_eigenpairs(
-    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+    op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
     """Eigenpairs of a Hermitian operator: lowest ("SA"), highest ("LA") or largest ("LM")."""
     k, scale = len(guess), options.scale
@@ -22,10 +23,10 @@ def find_eigenpairs(
         nonlocal scale
         small = basis.conj() @ products.T
         values, mix = (
-            la.eigh_lowest(small, k) if which == "SA" and options.scale else la.eigh(small)
+            la.eigh_lowest(small, k) if objective == LOWEST and options.scale else la.eigh(small)
         )
         values = la.to_host(values)
-        order: Any = slice(k) if which == "SA" else best_first(values, which, k)
+        order: Any = slice(k) if objective == LOWEST else objective.rank(values, k)
         best, mix = values[order], mix.T[order]
         scale = max(scale, la.length(best), -values[0], values[-1])
         return Ritz(best, mix @ basis, mix @ products, mix, scale)
@@ -38,7 +39,7 @@ def find_eigenpairs(
 
     def preconditioner(rows: Array, values: np.ndarray, residuals: np.ndarray) -> Array:
         """Isometries that diagonalize each side make the diagonal a Kronecker sum of the two."""
-        if which == "LM" and values.min() < 0 < values.max():
+        if objective.by_magnitude and values.min() < 0 < values.max():
             end = la.like(np.sign(values)[:, None] * abs(values).max(), diagonal())
         else:
             end = float(values[0])

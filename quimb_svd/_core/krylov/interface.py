@@ -1,4 +1,4 @@
-"""What every local solver takes and gives. Vectors are rows, and the best come first."""
+"""What every Krylov solver takes and gives. Vectors are rows, and the best come first."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,55 +7,50 @@ import numpy as np
 
 from ..tensors import Array, Noise
 from .linear_map import LinearMap
+from .objective import Objective
 
 
 class SolverOptions(NamedTuple):
-    """How hard a local solver tries."""
+    """How hard a solver tries. It stops at `tol`, `reduction` or `steps`, whichever comes first."""
 
     tol: float
-    """Stop at this relative residual,"""
+    """This relative residual is small enough."""
     reduction: float = 0.0
-    """or at this fraction of the guess's residual,"""
+    """So is this fraction of the guess's residual."""
     steps: int = 200
-    """or after this many block products."""
+    """This is the largest number of products with a block of vectors."""
     dense: int = 0
-    """Problems up to this size are solved exactly."""
+    """A problem with at most this many columns is solved by a dense decomposition."""
     scale: float = 0.0
     """Residuals of eigenpairs are relative to this, or to the Ritz values if those are larger."""
     slack: float = 0.0
-    """The overlap with excluded vectors that is let pass, since truncation brings as much."""
+    """An overlap with deflation vectors that is smaller than this is not projected out."""
 
 
 class SolverReport(NamedTuple):
-    """Relative residuals of a local problem."""
+    """What one solve has achieved."""
 
     before: float
     after: float
+    """These two are the relative residuals of the guess and of the solution."""
     rate: float | None = None
-    """What is left of the residual, as a fraction. None if there was no need to iterate."""
+    """This is the fraction of the residual that is left, or None if no iteration was needed."""
     gains: Any = 0.0
-    """How much each value improved, in the operator's units."""
+    """This array (k,) says how much each value improved, in the units of the linear map."""
     drops: Any = 0.0
-    """How much the square of each residual fell, in the same."""
+    """This array (k,) says how much the square of each residual fell, in the same units."""
 
 
 class Solved(NamedTuple):
+    """The k best Ritz values of a linear map M, with their vectors."""
+
     values: np.ndarray
     vectors: Array
+    """These are orthonormal rows, shaped (k, columns of M)."""
     left_vectors: Array
-    """Unit vectors along the images: the left singular vectors, or the eigenvectors again."""
-    info: SolverReport
+    """These are the unit vectors along M·v, shaped (k, rows of M). For eigenpairs they are v."""
+    report: SolverReport
 
 
-Solver = Callable[[LinearMap, Array, str, SolverOptions, Noise], Solved]
-"""From an operator, a guess and `which` to better vectors."""
-
-
-def merit(values: np.ndarray, which: str) -> np.ndarray:
-    """Scores that are higher for the values that `which` asks for."""
-    sizes = abs(values) if which in ("LM", "SM") else values
-    return sizes if which in ("LM", "LA") else -sizes
-
-
-def best_first(values: np.ndarray, which: str, k: int) -> list[int]:
-    return (-merit(values, which)).argsort(kind="stable")[:k].tolist()
+LocalSolver = Callable[[LinearMap, Array, Objective, SolverOptions, Noise], Solved]
+"""A solver takes a linear map and a guess of k rows, and returns k better vectors."""

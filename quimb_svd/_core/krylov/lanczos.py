@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from ..tensors import linalg as la
-from .interface import best_first, merit
+from .objective import Objective
 from .smallest import svd_ascending
 
 CLEAR = 1e-3
@@ -22,7 +22,7 @@ EPS = float(np.finfo(float).eps)
 class WholeMap(NamedTuple):
     """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted V."""
 
-    which: str
+    objective: Objective
     forward: Any
     backward: Any
     """The adjoint, if the map is of the squares of singular values."""
@@ -45,7 +45,7 @@ class WholeMap(NamedTuple):
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         product = self.backward @ self._image(x) if self.squared else self._image(x)
-        return product if self.which in ("LM", "LA") else -product
+        return product if self.objective.sign > 0 else -product
 
     def ritz(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The merits of the values in the span of orthonormal rows, and the vectors, best first."""
@@ -55,8 +55,8 @@ class WholeMap(NamedTuple):
         else:
             values, columns = la.eigh(rows.conj() @ products.T)
             mix = columns.T
-        order = best_first(values, self.which, len(values))
-        return merit(values[order], self.which), mix[order] @ rows
+        order = self.objective.rank(values, len(values))
+        return self.objective.score(values[order]), mix[order] @ rows
 
     def level(self, score: float) -> float:
         """The eigenvalue of this map that belongs to a merit."""

@@ -7,10 +7,11 @@ from ..tensors import linalg as la
 from .davidson import Ritz, davidson
 from .interface import Solved, SolverOptions
 from .linear_map import LinearMap
+from .objective import Objective
 
 
 def find_largest_triplets(
-    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+    op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
     """The largest singular triplets. `op` has at least as many rows as there are vectors."""
     k = len(guess)

@@ -7,8 +7,9 @@ import numpy as np
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
 from .davidson import Ritz, davidson
-from .interface import Solved, SolverOptions, SolverReport, best_first
+from .interface import Solved, SolverOptions, SolverReport
 from .linear_map import LinearMap
+from .objective import Objective
 
 ALWAYS_FACTORED, LARGEST_FACTORED = 900, 2500
 """Local sizes up to which the Gram matrix is factored for a preconditioner: always, and at need."""
@@ -33,20 +34,20 @@ def svd_ascending(products: Array) -> tuple[np.ndarray, Array]:
 
 
 def find_factor_triplets(
-    op: LinearMap, guess: Array, which: str, options: SolverOptions, noise: Noise
+    op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
     """Right singular vectors of an R factor: smallest ("SM") or largest ("LM")."""
     k = len(guess)
 
     def extract(basis: Array, products: Array) -> Ritz:
         values, mix = svd_ascending(products)
-        order = best_first(values, which, k)
+        order = objective.rank(values, k)
         return Ritz(values[order], mix[order] @ basis, mix[order] @ products, mix[order])
 
     def rhs(ritz: Ritz) -> Array:
         return la.like(ritz.values[:, None] ** 2, guess) * ritz.vectors
 
-    return _descend(op, guess, options, extract, rhs, precondition=which == "SM")
+    return _descend(op, guess, options, extract, rhs, precondition=objective.seeks_smallest)
 
 
 def fit_left_vectors(
@@ -107,7 +108,7 @@ def _descend(
 
     def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         gradients = op.adjoint(ritz.products) - rhs(ritz)
-        gradients = gradients - (gradients @ la.dag(ritz.vectors)) @ ritz.vectors
+        gradients = la.project_out_rows(gradients, ritz.vectors)
         sizes = la.row_norms(ritz.products)
         roughness.append(la.norm(gradients) / (max(typical, la.length(sizes)) ** 2 or 1.0))
         # A vector whose image is small is nearly a null vector, whatever its slope.

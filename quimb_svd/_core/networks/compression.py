@@ -27,7 +27,7 @@ def _compress_left(mps: MPS, rule: Truncation) -> MPS:
         centre = tn.unfold(tn.dot(cores[-1], weight)[None], 1)
         min_bond = math.ceil(len(weight) / isometry.shape[1])
     left, carry = canonicalize(cores[::-1])
-    return MPS(left, tn.dot_block(carry, block), mps.right)
+    return MPS(left, tn.dot_block(carry, block), mps.right, mps.mirrored)
 
 
 def canonicalize(cores: list[Tensor]) -> tuple[Isometries, Tensor]:

@@ -26,10 +26,11 @@ def unite(*sets: Isometries) -> Isometries:
 
 def share_isometries(*vectors: MPS) -> list[MPS]:
     """The same vectors, with their blocks last, on isometries that they all share."""
+    assert len({mps.mirrored for mps in vectors}) == 1
     if not vectors[0].left:
         return list(vectors)
     left, carries = span_all([mps.left for mps in vectors])
-    return [MPS(left, tn.dot_block(c, mps.block), []) for c, mps in zip(carries, vectors)]
+    return [x._replace(left=left, block=tn.dot_block(c, x.block)) for c, x in zip(carries, vectors)]
 
 
 def span_all(

@@ -173,6 +173,11 @@ class MPO:
             exponent += shift
         return Scaled(la.to_host(total)[0], exponent)
 
+    @property
+    def mean_eigenvalue(self) -> Scaled:
+        """This is the real part of the `constant`."""
+        return Scaled(self.constant.mantissas.real, self.constant.exponent)
+
     @cached_property
     def least_off_diagonal(self) -> float:
         """The part of the squared Frobenius norm that changes a site's state, where it is least."""

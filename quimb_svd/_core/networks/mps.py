@@ -24,6 +24,7 @@ class MPS(NamedTuple):
     left: Isometries
     block: Tensor
     right: Isometries
+    mirrored: bool = False
 
     @property
     def tensors(self) -> list[Tensor]:
@@ -42,7 +43,8 @@ class MPS(NamedTuple):
         return [t.shape[2] for t in self.left] + [t.shape[0] for t in self.right]
 
     def map(self, convert: Callable[[Tensor], Tensor]) -> "MPS":
-        return MPS([*map(convert, self.left)], convert(self.block), [*map(convert, self.right)])
+        left, right = [*map(convert, self.left)], [*map(convert, self.right)]
+        return MPS(left, convert(self.block), right, self.mirrored)
 
     def dense(self) -> "MPS":
         return self.map(tn.to_dense)
@@ -52,10 +54,24 @@ class MPS(NamedTuple):
         return self.map(lambda t: tn.cast(t, example))
 
     def mirror(self) -> "MPS":
-        return MPS(self.right[::-1], self.block, self.left[::-1]).map(tn.mirror)
+        return MPS(self.right[::-1], self.block, self.left[::-1], not self.mirrored).map(tn.mirror)
 
-    def orient(self, mirror: bool) -> "MPS":
-        return self.mirror() if mirror else self
+    def orient(self, mirrored: bool) -> "MPS":
+        """Return the same vectors, on the mirror image of the chain or on the chain itself."""
+        return self if self.mirrored == mirrored else self.mirror()
+
+    @property
+    def upright(self) -> "MPS":
+        """These are the same vectors with their sites in the order of the user's operator."""
+        return self.orient(False)
+
+    @property
+    def upright_bonds(self) -> list[int]:
+        return self.bonds[::-1] if self.mirrored else self.bonds
+
+    @property
+    def max_bond(self) -> int:
+        return max(self.bonds, default=1)
 
     @property
     def rows(self) -> Array:
@@ -79,6 +95,7 @@ class MPS(NamedTuple):
 
 def overlaps(bra: MPS, ket: MPS) -> Array:
     """The matrix of overlaps between two sets of vectors. The block of `ket` is last."""
+    bra = bra.orient(ket.mirrored)
     first, *others = bra.tensors
     reached = first[None] if bra.left else first  # (bra's vectors, ket's bond, site, bra's bond)
     for isometry, t in zip(ket.left, others):

@@ -8,7 +8,7 @@ from .. import tensors as tn
 from ..tensors import Truncation
 from ..tensors import linalg as la
 from .compression import compress
-from .environments import Environments, Sandwich
+from .environments import build_operator
 from .isometries import share_isometries
 from .mpo import MPO
 from .mps import MPS
@@ -19,23 +19,24 @@ SURVIVING = 0.01
 
 def as_rows(mps: MPS) -> MPO:
     """Vᴴ, for the vectors V of an MPS."""
-    cores = [x[:, None] if x.ndim == 3 else la.permute(x, 1, 0, 2, 3) for x in mps.dense().tensors]
+    tensors = mps.upright.dense().tensors
+    cores = [x[:, None] if x.ndim == 3 else la.permute(x, 1, 0, 2, 3) for x in tensors]
     return MPO([core.conj() for core in cores])
 
 
-def orthogonalize(V: MPS, excluded: MPS, rule: Truncation) -> MPS:
+def orthogonalize(V: MPS, deflation: MPS, rule: Truncation) -> MPS:
     """V without what lies along `excluded`, within the cap if that has room. Both blocks are last.
 
     Only rounding is cut afterwards: any overlap that came back would let a value pass its bound.
     """
-    V, shared = share_isometries(V, excluded)
+    V, shared = share_isometries(V, deflation)
     rounding = Truncation(la.rounding(V.block))
     V = compress(V.with_rows(la.project_out_rows(V.rows, shared.rows)), rounding)
-    if max([0, *V.bonds]) <= rule.max_bond:
+    if V.max_bond <= rule.max_bond:
         return V
     cut = compress(V, rounding._replace(max_bond=rule.max_bond))
-    op = Environments.of(Sandwich(as_rows(excluded), None, 0), [cut.left]).effective()
-    deflation = op.transpose_matrix()[tn.entries(tn.space_of(cut.block))]
-    seen = cut.with_rows(la.dag(deflation) * 2.0**op.exponent).orthonormalize(rounding.delta)
+    op = build_operator(as_rows(deflation), None, cut)
+    columns = op.transpose_matrix()[tn.entries(tn.space_of(cut.block))]
+    seen = cut.with_rows(la.dag(columns) * 2.0**op.exponent).orthonormalize(rounding.delta)
     rows = la.project_out_rows(cut.rows, seen.rows) if len(seen.block) else cut.rows
     return cut.with_rows(rows) if float(la.svd(rows)[1][-1]) > SURVIVING else V

@@ -39,7 +39,7 @@ class Sketch(NamedTuple):
     """Those of the very vectors, if a sweep has left them."""
 
 
-Shortcut = Sketch | Literal["squares"] | None
+Shortcut = Sketch | Literal["gram"] | None
 """Squares are for plain NumPy arrays, and blur the residual by the root of the rounding."""
 
 
@@ -47,6 +47,8 @@ class AppliedOperator:
     """A·V in orthonormal coordinates. Those outside U's space may come by a `shortcut`."""
 
     def __init__(self, mpo: MPO, U: MPS, V: MPS, shortcut: Shortcut = None) -> None:
+        assert U.mirrored == V.mirrored
+        mpo = mpo.orient(V.mirrored)
         self.exact, self._shortcut, site = True, shortcut, len(U.left)
         left, right = make_edges(mpo, [U.block, V.block])
         lefts, rights = self._sides(mpo, left, right, U, V), [right]
@@ -75,21 +77,21 @@ class AppliedOperator:
     def whole(self, rows: Array) -> Array:
         return la.concat([op(rows) for op in (self._inside, *self._outside)], 1)
 
-    def residuals(
+    def measure_residuals(
         self, rows: Array, values: Scaled, others: Array, deflation: Array | None = None
-    ) -> np.ndarray:
-        """‖A v − s u‖ for the `rows` v and the `others` u, in units of ``2**exponent``.
+    ) -> Scaled:
+        """Return ‖A v − s u‖ for the `rows` v of V's block and the `others` u of U's.
 
-        What lies along the orthonormal rows `barred` does not count.
+        What lies along the orthonormal rows `deflation` does not count.
         """
         inside = self.inside(rows) - la.like(values.at(self.exponent)[:, None], rows) * others
         if deflation is not None:
             inside = la.project_out_rows(inside, deflation)
-        return np.hypot(la.row_norms(inside), self.outside(rows))
+        return Scaled(np.hypot(la.row_norms(inside), self.outside(rows)), self.exponent)
 
     def _sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
         """The environments of the part inside, and of the rest, left of the block."""
-        if self._shortcut == "squares":
+        if self._shortcut == "gram":
             return _contract_squares(mpo, near, U, V)
         envs, budget = [near], CHEAP
         for n, (bra, ket) in enumerate(zip(U.left, V.left)):

@@ -11,6 +11,7 @@ from .. import tensors as tn
 from ..tensors import AnyAxis, Array, Charge, Noise, Totals, Truncation
 from ..tensors import linalg as la
 from .isometries import next_axes, span_all
+from .mpo import MPO
 from .mps import MPS, Isometries, overlaps
 from .shifting import shift, shift_to_end
 
@@ -46,6 +47,9 @@ class Sector:
         other = Sector(self.sites[::-1], self.total)
         other.mirror = self
         return other
+
+    def orient(self, mirrored: bool) -> "Sector":
+        return self.mirror if mirrored else self
 
     @property
     def size(self) -> int:
@@ -197,7 +201,7 @@ class Sector:
         while mps.right:
             columns = tn.sort_by_charge(tn.unfold(mps.block, 2), next_axes(mps.left, self.sites))
             mps = shift(mps, tn.find_leading_basis(columns, rule).basis)
-        return self.restrict(mps.left, mps.block)
+        return self.restrict(mps.left, mps.block)._replace(mirrored=mps.mirrored)
 
 
 def _hash(charges: np.ndarray) -> np.ndarray:
@@ -217,7 +221,10 @@ def find_definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) 
     def mean(angle: float) -> np.ndarray:
         phases = (np.exp(1j * angle * np.array(q))[:, None] for q in onsite)
         *left, block = (x * phase for x, phase in zip(mps.tensors, phases))
-        return overlaps(mps, MPS(left, block, [])).diagonal() / la.row_norms(mps.rows) ** 2
+        return (
+            overlaps(mps, mps._replace(left=left, block=block)).diagonal()
+            / la.row_norms(mps.rows) ** 2
+        )
 
     mps = shift_to_end(mps)
     reach = sum(max(map(abs, q)) for q in onsite)
@@ -227,3 +234,14 @@ def find_definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) 
     test = step if modulo else 1.0
     sure = abs(mean(test) - np.exp(1j * test * totals)) < 1e-4
     return [int(total) if definite else None for total, definite in zip(totals, sure)]
+
+
+def find_spaces(mpo: MPO, total: Charge | None) -> tuple[Sector, Sector]:
+    """Return the spaces of A·V and of V, where V has the `total` charges, or any if it is None."""
+    if (key := ("spaces", total)) not in mpo.cache:
+        if total is None or not mpo.charges:
+            mpo.cache[key] = Sector(mpo.row_dims), Sector(mpo.col_dims)
+        else:
+            cols, shifted = Sector(mpo.col_axes, total), mpo.charges.shift_total(total)
+            mpo.cache[key] = cols if shifted == total else Sector(mpo.row_axes, shifted), cols
+    return mpo.cache[key]

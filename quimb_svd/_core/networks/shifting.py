@@ -22,7 +22,7 @@ from .mps import MPS
 
 def merge_next(mps: MPS) -> MPS:
     """Absorb the isometry on the right: the block becomes (k, left, site, next site, right)."""
-    return MPS(mps.left, tn.dot(mps.block, mps.right[0]), mps.right[1:])
+    return mps._replace(block=tn.dot(mps.block, mps.right[0]), right=mps.right[1:])
 
 
 def truncate_block(mps: MPS, rule: Truncation, weights: np.ndarray | None = None) -> Cut:
@@ -38,7 +38,9 @@ def truncate_block(mps: MPS, rule: Truncation, weights: np.ndarray | None = None
 
 def shift(mps: MPS, isometry: Tensor) -> MPS:
     """Leave an isometry behind, and carry the rest of the block to the next site."""
-    shifted = MPS([*mps.left, isometry], tn.project_block(isometry, mps.block), mps.right)
+    shifted = MPS(
+        [*mps.left, isometry], tn.project_block(isometry, mps.block), mps.right, mps.mirrored
+    )
     return shifted if shifted.block.ndim == 4 else merge_next(shifted)
 
 
@@ -47,3 +49,9 @@ def shift_to_end(mps: MPS, rule: Truncation = EXACT) -> MPS:
     while mps.right:
         mps = shift(mps, truncate_block(mps, rule).basis)
     return mps
+
+
+def shift_to_nearest_end(mps: MPS, rule: Truncation = EXACT) -> MPS:
+    """Shift the block to the last site, of the mirror image if that end of the chain is nearer."""
+    mps = mps.upright
+    return shift_to_end(mps.orient(len(mps.right) > len(mps.left)), rule)

@@ -43,12 +43,14 @@ def impose_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -
 
 
 def detect_charges(mpo: MPO, allowed: float) -> MPO | None:
-    """With the charges that it is seen to conserve, to within `allowed`."""
+    """Return the operator with the charges that it conserves to within `allowed`, if it has any."""
     if mpo.charges:
         return mpo
-    candidates, allowed = list_likely_charges(mpo, allowed), _raise_to_noise(mpo, allowed)
-    forms = (impose_charges(mpo, x, allowed, True) for x in candidates)
-    return next((form for form in forms if form.operator_error <= allowed), None)
+    if (key := ("detected charges", allowed)) not in mpo.cache:
+        candidates, allowed = list_likely_charges(mpo, allowed), _raise_to_noise(mpo, allowed)
+        forms = (impose_charges(mpo, x, allowed, True) for x in candidates)
+        mpo.cache[key] = next((form for form in forms if form.operator_error <= allowed), None)
+    return mpo.cache[key]
 
 
 def list_likely_charges(mpo: MPO, allowed: float) -> list[list[Axis]]:

@@ -15,7 +15,7 @@ NARROW, COARSE = 8, 1e-3
 
 def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
     """The operator within isometries for all sites but the last."""
-    return Environments.of(Sandwich(mpo.without_charges, 0, 1), (rows, cols)).effective()
+    return Environments.build(Sandwich(mpo.without_charges, 0, 1), (rows, cols)).form_operator()
 
 
 def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:

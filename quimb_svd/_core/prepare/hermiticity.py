@@ -24,10 +24,20 @@ from .estimates import (
     project_operator,
     roomy_width,
 )
+from .precision import Precision
 
 HARMLESS = 1e-3
 """A term of low rank that can have at most this part of the norm is sought with a narrow
 projection only."""
+
+
+def is_hermitian(mpo: MPO) -> bool:
+    """Return whether A − Aᴴ is so small that no attainable residual would show it."""
+    if "hermitian" not in mpo.cache:
+        limit = Precision.estimate(mpo).attainable
+        keeps_sector = not mpo.charges or mpo.charges.is_neutral
+        mpo.cache["hermitian"] = keeps_sector and measure_asymmetry(mpo, limit) <= limit
+    return mpo.cache["hermitian"]
 
 
 def measure_asymmetry(mpo: MPO, limit: float) -> float:

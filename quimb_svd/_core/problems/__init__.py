@@ -1,18 +1,20 @@
-"""The problems that sweeps solve."""
+"""The problems that the sweeps solve, one to a file, and the choice among them.
 
-from .certificate import count_certified, is_dominant, measure_unexplained
-from .generators.known_zeros import KnownZeros, find_known_zeros
-from .generators.simple import NullSearch
-from .left_vectors import smallest_from_right
-from .ritz import (
-    Solution,
-    apply_operator,
-    as_triplets,
-    extract_pairs,
-    extract_triplets,
-    measure_triplets,
-    orthonormalize_vectors,
-    span_left_vectors,
-    svd_on_span,
-)
-from .steady_state import GalerkinUpdate, SteadyState
+======================= ====================================================================
+`hermitian.py`          the lowest or highest eigenvalues
+`largest.py`            the largest singular values
+`normal_equations.py`   the extreme values of ‖A·V‖, on which the next two build
+`smallest.py`           the smallest singular values
+`interior.py`           the eigenvalues nearest to σ
+`left_vectors.py`       U for small singular values, given V
+`steady_state.py`       the null vectors of a generator
+======================= ====================================================================
+
+Only this folder knows which problem is being solved. The others see `Problem` and `Variational`.
+"""
+
+from .hermitian import Hermitian
+from .largest import Largest
+from .question import Question
+from .ritz import apply_operator, extract_pairs, extract_triplets, svd_on_span
+from .variational import Variational

@@ -43,9 +43,9 @@ def _relative(mpo: MPO, numbers: Scaled) -> np.ndarray:
     return abs(numbers.at(exponent)) / (float(frobenius) or 1.0)
 
 
-def is_in_reach(mpo: MPO, s: Scaled, more: Scaled | None, taken: Scaled | None) -> bool:
+def is_in_reach(mpo: MPO, s: Scaled, more: Scaled | None, deflated: Scaled | None) -> bool:
     """Whether the first of these values would be `certified` if their residuals were zero."""
-    return count_certified(mpo, s, Scaled(0 * s.mantissas, s.exponent), 0.0, more, taken) > 0
+    return count_certified(mpo, s, Scaled(0 * s.mantissas, s.exponent), 0.0, more, deflated) > 0
 
 
 def bound_gram_rounding(mpo: MPO, count: int) -> Scaled:
@@ -54,9 +54,9 @@ def bound_gram_rounding(mpo: MPO, count: int) -> Scaled:
     return Scaled(norm * _rounding(mpo, count) ** 0.5 * mpo.cancellation, exponent)
 
 
-def is_dominant(mpo: MPO, s: Scaled, k: int, taken: Scaled | None) -> bool:
+def is_dominant(mpo: MPO, s: Scaled, k: int, deflated: Scaled | None) -> bool:
     """Whether the first k Ritz values exceed all that the vectors of `s` can have missed."""
-    values = np.concatenate([_relative(mpo, s), _relative(mpo, taken) if taken else []])
+    values = np.concatenate([_relative(mpo, s), _relative(mpo, deflated) if deflated else []])
     return any(values[k - 1] > bound for bound in _bounds(mpo, values))
 
 
@@ -67,7 +67,7 @@ def measure_unexplained(mpo: MPO, s: Scaled) -> float:
 
 
 def count_certified(
-    mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled | None, taken: Scaled | None
+    mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled | None, deflated: Scaled | None
 ) -> int:
     """How many leading values provably equal the largest ones, to within ``tol * ‖s‖``.
 
@@ -91,7 +91,9 @@ def count_certified(
         return k
     error += _rounding(mpo, k) * mpo.cancellation
     others = np.sort(_relative(mpo, more))[::-1][k + 1 :] if more else np.zeros(0)
-    others = np.concatenate([np.maximum(others - error, 0), _relative(mpo, taken) if taken else []])
+    others = np.concatenate(
+        [np.maximum(others - error, 0), _relative(mpo, deflated) if deflated else []]
+    )
     count = 0
     for bound in _bounds(mpo, np.concatenate([values, others])):
         if (count := max(count, int((values - error > bound).sum()))) == k:

@@ -1,22 +1,59 @@
-"""U for small singular values, where A·V / s would magnify the error of V."""
+"""The left singular vectors of small values s, given the right ones:
 
-from collections.abc import Callable
+    minimize  ‖Aᴴ u − s v‖² + ‖A v − s u‖²  for each u.
 
-from ..networks import MPS, Isometries, compress, unite
+The usual u = A·v / s would magnify the error of v by the condition number. This fit is least
+squares with Tikhonov damping: (A Aᴴ + s²) u = 2 s A·v. It is swept as in Holtz, Rohwedder and
+Schneider, "The alternating linear scheme for tensor optimization in the tensor train format".
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .. import tensors as tn
+from ..krylov import SMALLEST, LinearMap, Solved, SolverOptions, fit_left_vectors
+from ..networks import (
+    MPS,
+    U_SIDE,
+    V_SIDE,
+    Isometries,
+    Operators,
+    Sandwich,
+    check_room,
+    compress,
+    shift_to_end,
+    unite,
+)
 from ..subspaces import projection
 from ..sweep import (
+    DEFLATION,
     LARGEST_DENSE,
-    AdaptivePolicy,
-    LeftVectors,
+    SMALL_VALUES,
+    Expansion,
+    LocalSolution,
+    Measuring,
     Problem,
+    Report,
+    Rule,
     Settings,
+    Solution,
     State,
+    T,
+    Tuning,
+    deflate,
     first_bond_limit,
+    has_stalled,
+    restart_from,
+    solve_within,
+    sweep_until,
     widen_bond_limit,
 )
-from ..tensors import Noise, Scaled
+from ..tensors import Array, Noise, Scaled, Tensor
 from ..tensors import linalg as la
-from .ritz import Solution, apply_operator
+from .ritz import apply_operator, finish_solution, measure_triplets
 
 MOST_SWEEPS, STALLED = 16, 0.7
 """The fit gives up after so many sweeps, or after one that leaves this part of the residual."""
@@ -27,73 +64,168 @@ WIDEST = 26
 TOO_NARROW = 3
 """Suppose that the fit stalls although U has the bond of V. If its residual exceeds this many times
 the values, U needs a larger bond. Otherwise V has not converged, and the fit stops."""
+COARSEST, EXTRA_BOND = 0.01, 8
+"""The fit begins at A·V, which is cut by at most the first. Its bond may be twice that of V, and
+the second more."""
+NEAR_ZERO = 10
+"""For values below this many times the tolerance, the start also holds null vectors of Aᴴ."""
+PARTED = 20
+"""The two environments' scales may part by this many bits, as they do while U is still poor."""
 
 
-def smallest_from_right(
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LeftVectors(Problem):
+    """The fit of U to a V with the singular values `s`. The MPSs are U and V, but V is fixed."""
+
+    s: Scaled
+
+    def environments(self) -> dict[str, Sandwich]:
+        """Keep UᴴAV and the R factors of Aᴴ·U, from which V's deflation vectors are projected."""
+        right, left = self.deflation.rows, self.deflation.left_rows
+        return {
+            "A": Sandwich(self.mpo, U_SIDE, V_SIDE),
+            "adjoint": Sandwich(self.mpo.adjoint, None, U_SIDE, right and right.adjoint),
+            **({DEFLATION: Sandwich(left, None, U_SIDE)} if left else {}),
+        }
+
+    def solve_local(
+        self, operators: Operators, guesses: list[Tensor], options: SolverOptions, noise: Noise
+    ) -> LocalSolution:
+        guess, v = guesses
+        mixed, factor = operators["A"], operators["adjoint"].on(guess)
+        ratio = 2.0 ** max(-1000, min(mixed.exponent - factor.exponent, PARTED))
+        s = np.minimum(self.s.at(factor.exponent), 2.0**PARTED)
+
+        def solve(op: LinearMap, guess: Array, targets: Array) -> Solved:
+            return fit_left_vectors(op, guess, options, targets, s)
+
+        check_room(factor.shape[1], len(guess))
+        deflated, targets = deflate(solve, operators, options.slack), tn.to_rows(mixed.apply(v))
+        _, u, products, report = deflated(factor, tn.to_rows(guess), targets * ratio)
+        left_block = tn.from_rows(products, factor.spaces[0])
+        return LocalSolution(self.s, (tn.with_rows(guess, u), v), report, left_block)
+
+    def expansion_terms(self, operators: Operators, local: LocalSolution) -> tuple[Expansion, None]:
+        """Expand U by A(Aᴴ·U)."""
+        factor = operators["adjoint"].on(local.blocks[U_SIDE])
+        return Expansion(factor.adjoint, local.left_block), None
+
+    def measure(self, state: State, how: Measuring) -> Solution:
+        U, V = state.vectors
+        return finish_solution(self, measure_triplets(self.mpo, U, V, self.s))
+
+    def select_sides(self, rows: T, cols: T) -> tuple[T, ...]:
+        return rows, cols
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        return SMALL_VALUES
+
+
+def fit_left(
     right: Problem,
     V: MPS,
-    tol: float,
-    settings: Settings,
+    how: Measuring,
     noise: Noise,
-    hint: Isometries | None,
-    hurried: bool,
-    measure: Callable[[MPS, MPS, Scaled], Solution],
+    measure: Callable[[MPS, MPS], Solution] | None = None,
 ) -> Solution:
-    """From V alone, by sweeps that fit U until what they `measure` meets `tol` or stalls."""
-    mpo, norm, k, rule = right.mpo, right.norm, len(V.block), settings.truncation
-    assert norm
-    solved = State.within(right, (V.left,), False, k, noise, [V])
-    (V,), s = solved.vectors, solved.values
-    problem = LeftVectors(
-        mpo,
-        "SM",
-        excluded=right.excluded,
-        excluded_left=right.excluded_left,
-        sector=right.sector,
-        s=s,
-    )
+    """Fit U to the vectors V of the problem `right`, until the residual is met or stalls.
 
-    def opened(isometries: Isometries) -> State:
-        return State.within(problem, (isometries, V.left), False, k, noise, [None, V])
-
-    def solution(state: State) -> Solution:
-        return measure(opened(compress(state.vectors[0], rule).left).vectors[0], V, s)
-
-    # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
-    relative = s.at(norm.exponent) / (norm.mantissas[0] or 1.0)
-    coarse = min(0.01, rule.delta / (la.length(relative) or rule.delta))
-    rough = rule._replace(delta=coarse, max_bond=min(rule.max_bond, 2 * solved.max_bond + 8))
-    parts = [apply_operator(mpo, V, rough, equalize=False).left, *([hint] if hint else [])]
-    if (zeros := int((relative < 10 * tol).sum())) and not right.sector:
-        parts.append(projection.keep_lightest(mpo.adjoint, zeros, 2 * zeros + 8))
-    start = opened(unite(*parts))
-    best = solution(start)
-    if hurried or best.relative_residual(norm) <= tol:
-        return best
+    V's block is last. If a function `measure` of U and V is given, its residual is what counts.
+    """
+    fit = _Fit(right, V, how, noise, measure)
+    if how.hurried or fit.residual <= how.tol:
+        return fit.best
 
     # Where rounding in AAᴴ hides the values, iterating would fill the bonds with noise.
-    are_hidden = relative.max() < la.eps(V.block) ** HIDDEN
-    stages = _narrow_stages(settings, k, solved.max_bond) if are_hidden else []
-    state = opened(compress(start.vectors[0], stages[0].truncation).left) if stages else start
-    for chosen in *stages, settings:
-        for _ in range(MOST_SWEEPS):
-            before = best.relative_residual(norm)
-            for _ in range(2):
-                state, _ = AdaptivePolicy(problem, chosen, noise).sweep(state)
-            best = min(best, solution(state), key=lambda x: x.relative_residual(norm))
-            if not tol < (after := best.relative_residual(norm)) <= STALLED * before:
-                break
-        is_as_wide = chosen.truncation.max_bond >= solved.max_bond
-        if after <= tol or (is_as_wide and after < TOO_NARROW * la.length(relative)):
+    bond, state = fit.V.max_bond, fit.start
+    are_hidden = fit.relative_values.max() < la.eps(V.block) ** HIDDEN
+    stages = _list_exact_stages(how.settings, state.k, bond) if are_hidden else []
+    if stages:
+        state = fit.restart(compress(state.vectors[U_SIDE], stages[0].truncation).left)
+    for settings in *stages, how.settings:
+        state, _ = sweep_until(fit.problem, state, fit.make_rule(settings), noise)
+        is_as_wide = settings.truncation.max_bond >= bond
+        v_is_rough = is_as_wide and fit.residual < TOO_NARROW * la.length(fit.relative_values)
+        if fit.residual <= how.tol or v_is_rough:
             break
-    return best
+    return fit.best
 
 
-def _narrow_stages(settings: Settings, k: int, bond: int) -> list[Settings]:
-    """Settings for exact local solves, under caps that widen until they reach V's `bond`."""
-    caps, rule = [first_bond_limit(k)], settings.truncation
-    while caps[-1] < bond:
-        caps.append(min(widen_bond_limit(caps[-1]), bond))
-    exact = settings._replace(effort=settings.effort._replace(dense=LARGEST_DENSE))
-    affordable = (cap for cap in caps if cap <= min(WIDEST, rule.max_bond))
-    return [exact._replace(truncation=rule._replace(max_bond=cap)) for cap in affordable]
+class _Fit:
+    """The problem for U, the state from which its sweeps `start`, and the `best` solution so far.
+    """
+
+    def __init__(
+        self,
+        right: Problem,
+        V: MPS,
+        how: Measuring,
+        noise: Noise,
+        measure: Callable[[MPS, MPS], Solution] | None,
+    ) -> None:
+        assert right.norm
+        self.how, self.noise, self._measure = how, noise, measure
+        (self.V,), s, _ = restart_from(right, [V], noise)
+        self.relative_values = s.over(right.norm)
+        deflation = replace(right.deflation, must_span=False)
+        self.problem = LeftVectors(right.mpo, SMALLEST, right.norm, right.sector, deflation, s=s)
+        self.start = self.restart(self._guess_isometries())
+        self.best = self.measure(self.start)
+
+    @property
+    def residual(self) -> float:
+        return self.best.relative_residual(self.problem.norm)
+
+    def _guess_isometries(self) -> Isometries:
+        """Unite the isometries of A·V, of any earlier U, and of likely null vectors of Aᴴ."""
+        mpo, V, rule = self.problem.mpo, self.V, self.how.settings.truncation
+        # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
+        delta = min(COARSEST, rule.delta / (la.length(self.relative_values) or rule.delta))
+        rough = rule._replace(delta=delta, max_bond=min(rule.max_bond, 2 * V.max_bond + EXTRA_BOND))
+        parts = [apply_operator(mpo, V, rough, equalize=False).left]
+        if guess := self.how.left_guess:
+            parts.append(shift_to_end(guess.orient(V.mirrored), rule).left)
+        zeros = int((self.relative_values < NEAR_ZERO * self.how.tol).sum())
+        if zeros and not self.problem.sector:
+            adjoint = mpo.orient(V.mirrored).adjoint
+            parts.append(projection.keep_lightest(adjoint, zeros, 2 * zeros + EXTRA_BOND))
+        return unite(*parts)
+
+    def restart(self, isometries: Isometries) -> State:
+        """Return the best U within these isometries, beside V."""
+        V = self.V
+        return solve_within(
+            self.problem, (isometries, V.left), V.mirrored, len(V.block), self.noise, [None, V]
+        )
+
+    def measure(self, state: State) -> Solution:
+        """Compress the state's U, and measure it with the original V."""
+        slim = compress(state.vectors[U_SIDE], self.how.settings.truncation)
+        U = self.restart(slim.left).vectors[U_SIDE]
+        if self._measure:
+            return self._measure(U, self.V)
+        return self.problem.measure(State((U, self.V), state.values), self.how)
+
+    def make_rule(self, settings: Settings) -> Rule:
+        """Return a rule that measures after each whole sweep, and stops unless that has helped."""
+
+        def rule(state: State, reports: Sequence[Report]) -> Settings | None:
+            if not reports or len(reports) % 2:
+                return settings
+            before, norm = self.residual, self.problem.norm
+            self.best = min(self.best, self.measure(state), key=lambda x: x.relative_residual(norm))
+            is_done = self.residual <= self.how.tol or len(reports) == 2 * MOST_SWEEPS
+            return None if is_done or has_stalled([before, self.residual], 1, STALLED) else settings
+
+        return rule
+
+
+def _list_exact_stages(settings: Settings, k: int, bond: int) -> list[Settings]:
+    """Return settings for exact local solves, with bond limits that widen up to V's `bond`."""
+    limits, rule = [first_bond_limit(k)], settings.truncation
+    while limits[-1] < bond:
+        limits.append(min(widen_bond_limit(limits[-1]), bond))
+    exact = settings._replace(solver=settings.solver._replace(dense=LARGEST_DENSE))
+    affordable = (x for x in limits if x <= min(WIDEST, rule.max_bond))
+    return [exact._replace(truncation=rule._replace(max_bond=x)) for x in affordable]

@@ -1,50 +1,70 @@
-"""Sweeps for steady states: the null vectors of A, where those of Aᴴ are simple and known.
+"""The steady states of a generator, whose left null vectors L are simple and known:
 
-A is projected with the same isometries on both sides, which always hold the left null vectors. So
-every local problem has as many exact ones, and conserves probability as A does.
+    solve  A V = 0,  given that  Lᴴ A = 0.
+
+This is a Galerkin method, as in Dolgov and Savostyanov, "Alternating minimal energy methods for
+linear systems in higher dimensions". A is projected with the same isometries on both sides, and
+those always span L. So every local problem has as many exact null vectors, and conserves
+probability as A does. It meets the condition number of A, not that of AᴴA, but is not variational.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .. import tensors as tn
 from ..krylov import SolverOptions, find_null_vectors
-from ..networks import MPO, MPS, EffectiveOperator, Sandwich
-from ..sweep import AdaptivePolicy, LocalSolution, Problem, widen_to_span
-from ..tensors import Cut, Noise, Scaled, Tensor
+from ..networks import MPO, V_SIDE, AppliedOperator, Operators, Sandwich
+from ..sweep import (
+    SMALL_VALUES,
+    Expansion,
+    LocalSolution,
+    Measuring,
+    Problem,
+    Solution,
+    State,
+    Tuning,
+)
+from ..tensors import Noise, Scaled, Tensor
 from ..tensors import linalg as la
+from .ritz import finish_solution
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SteadyState(Problem):
-    """Solve A V = 0. The one MPS is V, and each value is the local residual."""
+    """The null vectors of A. The one MPS is V, and each value is the local residual."""
 
-    left: MPO
-    """The left null vectors, as rows."""
+    conserved: MPO
+    """This has the conjugated left null vectors as its rows."""
 
-    def sandwiches(self, mirrored: bool) -> tuple[Sandwich, ...]:
-        mpo, left = self.mpo.orient(mirrored), self.left.orient(mirrored)
-        return Sandwich(mpo, 0, 0), Sandwich(left, None, 0)
+    def environments(self) -> dict[str, Sandwich]:
+        return {
+            "A": Sandwich(self.mpo, V_SIDE, V_SIDE),
+            "conserved": Sandwich(self.conserved, None, V_SIDE),
+        }
 
-    def solve(
-        self,
-        ops: list[EffectiveOperator],
-        guesses: list[Tensor],
-        effort: SolverOptions,
-        noise: Noise,
+    def solve_local(
+        self, operators: Operators, guesses: list[Tensor], options: SolverOptions, noise: Noise
     ) -> LocalSolution:
         assert self.norm
-        (op, overlap), effort = ops, effort._replace(scale=float(self.norm.at(ops[0].exponent)[0]))
-        left = la.orthonormalize(overlap.transpose_matrix().conj()).T
-        v, info = find_null_vectors(op, tn.to_rows(guesses[0]), left, effort)
-        v = tn.with_rows(guesses[0], v)
-        value = Scaled(np.full(len(v), info.before * effort.scale), op.exponent)
-        return LocalSolution(value, (v,), ((op, v), (overlap, v)), info)
+        op, guess = operators["A"], guesses[V_SIDE]
+        scale = float(self.norm.scalar_at(op.exponent))
+        left = la.orthonormalize(operators["conserved"].transpose_matrix().conj()).T
+        v, report = find_null_vectors(op, tn.to_rows(guess), left, options._replace(scale=scale))
+        values = Scaled(np.full(len(v), report.before * scale), op.exponent)
+        return LocalSolution(values, (tn.with_rows(guess, v),), report)
 
+    def expansion_terms(self, operators: Operators, local: LocalSolution) -> tuple[Expansion]:
+        """Expand V by A·V, and keep the left null vectors within its isometries."""
+        return (Expansion(operators["A"], local.blocks[V_SIDE], must_span=operators["conserved"]),)
 
-class GalerkinUpdate(AdaptivePolicy):
-    def truncate(self, mps: MPS, step: LocalSolution, side: int) -> Cut:
-        cut, source = super().truncate(mps, step, side), step.sources[1]
-        assert source
-        return widen_to_span(cut, source[0])
+    def measure(self, state: State, how: Measuring) -> Solution:
+        """Return V with values of zero, and with ‖A v‖ for the residuals."""
+        V, zeros = state.V, state.values.times(0.0)
+        residuals = AppliedOperator(self.mpo, V, V).measure_residuals(V.rows, zeros, V.rows)
+        return finish_solution(self, Solution(V, V, zeros, residuals, exact=True))
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        return SMALL_VALUES

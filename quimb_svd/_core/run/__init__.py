@@ -1,9 +1,15 @@
-"""From a request to measured vectors, by the paper's schedule or the tuned one."""
+"""One solve from start to end, for any problem.
 
-from .accuracy import AIM, Accuracy, excesses, relative_tol
-from .footprint import affordable_bond
-from .progress import Progress, Record
-from .proofs import plain_evidence, proven_count
-from .request import DEFAULT_TOL, UNRESOLVED, Request, Target
+A `Run` holds a `Request`, which never changes, and its `Progress`, which each half sweep replaces.
+Nearly every function here takes those two, as `request` and `now`. The default schedule is in
+`adaptive.py`, and the paper's in `paper.py`.
+"""
+
+from .errors import compare_with_target, estimate_accuracy, widen_for_ties
+from .footprint import find_affordable_bond
+from .progress import Beginning, History, Progress, Target
+from .proofs import count_proven, find_plain_evidence
+from .record import Record
+from .request import Method, Request
 from .run import Run
-from .ties import widen_for_ties
+from .stopping import ErrorRule

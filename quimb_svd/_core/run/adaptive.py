@@ -1,159 +1,225 @@
-"""The default schedule: a search, then half sweeps that tighten until the residual is met."""
+"""The default schedule: a search, half sweeps that tighten until the target is met, and evidence.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..search import ORIGIN, Search, initialize
-from ..sweep import BEST_GAIN, AdaptivePolicy, Report, Settings, State, count_vectors, drift
+from ..networks import U_SIDE
+from ..search import FLAT, ORIGIN, Search, initialize
+from ..sweep import (
+    BEST_GAIN,
+    Report,
+    Settings,
+    State,
+    Stream,
+    count_vectors,
+    extrapolate,
+    stop_after,
+    sweep_until,
+)
 from ..tensors import Scaled
-from . import steady_start
-from .exact_start import exact_start
-from .found_charges import sorted_state
+from .adaptation import adapt, choose_settings
+from .errors import compare_with_target, estimate_accuracy
+from .exact_start import start_exactly
+from .found_charges import sort_state
 from .guards import select_guards
-from .limits import next_limits, settings
+from .own_iteration import iterate
 from .progress import Best, Progress
+from .recording import append_half_sweep, keep_better, measure_best
 from .request import Request
-from .states import fit_to_max_bond, flat_state, guessed_state, random_state, restart_from
-from .stopping import is_at_rounding, is_contested, is_stalled, worth_measuring
+from .states import adopt_guess, draw_state, fit_to_max_bond, resume_from
+from .stopping import is_at_rounding, is_contested, is_stalled
 from .verifying import rescue, verify_run
 
 LOST_GROUND = 1e-4
-"""The part of the norm that a narrow half sweep may lose. Otherwise the wide ones take over."""
+"""A half sweep on the small bonds of exact local solves may lose this part of the norm. If it loses
+more, it is done again at the full bond."""
+NEARLY_EXACT = 100
+"""A start that was not swept is measured if it leaves out less than this many times `tol`."""
 
 
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
-    """The start, or one half sweep. Once the target is met, the values are checked."""
-    if now.state is None and request.init == "random" and now.guess is None:
-        now = now._replace(state=random_state(request, 0))
-    for start in steady_start.advance, exact_start:
-        if now.state is None:
-            now, done = start(request, now, settings(request, now))
-            if done:
-                return now
-    now = _swept(request, now, now.state) if now.state else _started(request, now, watch)
+    """Make the start, or do one half sweep. Once the target is met, verify the values.
 
-    narrow, limits = now.limits.narrow, next_limits(request, now)
-    by_choice = now.recent[-1].at_max_bond and 0 < (narrow or 0) < now.target.max_bond
-    now = now._replace(limits=limits, at_max_bond=now.recent[-1].at_max_bond and not by_choice)
-    changing = by_choice or limits.narrow != narrow or not now.target.final
+    `watch` is shown the vectors of the start on the way, so that Ctrl-C does not lose them.
+    """
+    if now.state is None and now.beginning.guess is None and request.method.random_start:
+        now = now._replace(state=draw_state(request, 0))
+    for shortcut in iterate, start_exactly:
+        if now.state is None:
+            now, is_made = shortcut(request, now)
+            if is_made:
+                return now
+    now = _sweep(request, now, now.state) if now.state else _start(request, now, watch)
+    return _decide(request, now)
+
+
+def _decide(request: Request, now: Progress) -> Progress:
+    """Learn from the last half sweep, and decide whether to go on, to give up or to verify."""
+    exact_bond, learned = now.adaptation.exact_bond, adapt(request, now)
+    was_held = now.recent[-1].at_max_bond
+    by_own_limit = was_held and 0 < (exact_bond or 0) < now.target.max_bond
+    now = now._replace(adaptation=learned, at_max_bond=was_held and not by_own_limit)
+
+    will_change = by_own_limit or learned.exact_bond != exact_bond or not now.target.final
     contested = is_contested(request, now)
-    if (not changing and is_stalled(request, now)) or (
-        is_at_rounding(request, now) and not contested
-    ):
+    is_stuck = not will_change and is_stalled(request, now)
+    if is_stuck or (is_at_rounding(request, now) and not contested):
         assert now.best
-        now = now._replace(best=now.measured(request, now.best), stalled=True)
-    residual, excess = now.error_over_tolerance(request)
-    if residual > 1 or (excess > 1 and not (now.stalled and _misses_a_value(request, now))):
+        now = now._replace(best=measure_best(request, now, now.best), stalled=True)
+
+    residual, error = compare_with_target(request, now)
+    if residual > 1 or (error > 1 and not (now.stalled and _misses_a_value(request, now))):
         return rescue(request, now)
-    if contested and not now.stalled:
-        return now
-    return verify_run(request, now)
+    return now if contested and not now.stalled else verify_run(request, now)
 
 
 def _misses_a_value(request: Request, now: Progress) -> bool:
-    """Whether a better value is known or likely to exist. After a stall only a search finds it."""
-    assert now.best and now.best.solution
-    solution, known = now.best.solution, request.known_zeros
-    if known and solution.values.mantissas[: known.number].any():
-        return not now.at_max_bond
-    return solution.unfound is not None and not now.at_max_bond
+    """Return whether a better value is known to exist. After a stall only a search finds it."""
+    solution = now.solution
+    assert solution
+    nulls = estimate_accuracy(request, now, solution.values).model.null_count
+    misses = solution.values.mantissas[:nulls].any() or solution.missed is not None
+    return bool(misses) and not now.at_max_bond
 
 
-def _started(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
-    chosen, k, tol = settings(request, now), request.k, request.reachable(now.tol)
-    rule, report, measuring = chosen.truncation, Report(1.0, 0.0, False), True
+def _start(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
+    """Make the first state: from a guess that is trusted, and otherwise by the search."""
+    settings, guess = choose_settings(request, now), now.beginning.guess
+    report, measure = Report(1.0), True
+    may_search = request.method.searches and request.searchable and not now.search.has_run
+    if guess and not may_search:
+        state = adopt_guess(request, guess, settings.truncation)
+        if request.problem.sector is None:  # A guess need not have definite charges.
+            now = now.with_beginning(left_guess=request.problem.order_sides(*guess)[0])
+    elif request.searchable:
+        now, state, report, settings, measure = _search(request, now, settings, watch)
+    else:
+        state = draw_state(request, 0)
+    state = fit_to_max_bond(request, state, settings.truncation, request.k)
+    if state.k == request.k:
+        now = now.with_trend(best_reachable=None)
+    report = report._replace(discarded=0.0, at_max_bond=False)
+    return append_half_sweep(request, now, state, report, settings, measure)
+
+
+class _Found(NamedTuple):
+    """What the initial search hands to the sweeps."""
+
+    now: Progress
+    state: State
+    report: Report
+    settings: Settings
+    may_be_converged: bool
+
+
+def _search(
+    request: Request, now: Progress, settings: Settings, watch: Callable[[Best], None]
+) -> _Found:
+    """Run the initialization of the search, and keep the guard vectors that are needed."""
+    problem, cheapest, k = request.problem, request.searchable, request.k
+    rule, guess = settings.truncation, now.beginning.guess
+    assert cheapest
 
     def show(state: State) -> None:
-        upright = state.first(k).upright
-        watch(Best(request.problem.sides(upright[0], upright[-1]), state.values.first(k), chosen))
+        vectors = problem.select_sides(state.vectors[U_SIDE], state.V)
+        watch(Best(State(vectors, state.values).first(k), settings))
 
-    if now.guess is not None and (now.searched or request.init == "random" or not request.search):
-        state = guessed_state(request, now.guess, rule)
-        if request.sector is None:  # a guess need not have definite charges
-            now = now._replace(partner=now.guess[request.transposed])
+    effort, noise = request.method.search, problem.make_noise(Stream.INITIALIZATION)
+    report, spectrum = initialize(search := Search(cheapest, k, effort, settings, noise), show)
+    now = now.with_search(has_run=effort > 0, spectrum=spectrum, attempts=(*search.attempts,))
+    state, was_swept = search.subspace, bool(report.site_values)
+    tol, attainable = request.precision.clip(now.tol), request.precision.attainable
+    # Without a sweep, the residual is what the start left out. That is known only from squares.
+    enough = tol if was_swept else max(NEARLY_EXACT * tol, 4 * attainable**0.5)
+    may_be_converged = report.residual <= enough or guess is not None
+
+    if flat := problem.match_flat_spectrum(state, k + FLAT, rule):
+        now, state = select_guards(request, now, flat, np.zeros(flat.k), spent=True)
+        settings = settings._replace(truncation=rule._replace(delta=attainable))
+        may_be_converged = True
+    elif was_swept and state.k <= rule.max_bond:
+        to_come = np.full(state.k, np.max(sum(report.read_changes(state.values))))
+        now, state = select_guards(request, now, state, to_come, spent=False)
     else:
-        search = Search(request.cheapest, k, request.search, chosen, request.noise(3))
-        report, spectrum = initialize(search, request.taken, show)
-        now = now._replace(
-            spectrum=spectrum, searched=request.search > 0, candidates=(*search.record,)
-        )
-        state, swept = search.subspace, bool(report.site_values)
-        exact = not swept and report.residual < max(100 * tol, 4 * request.attainable**0.5)
-        measuring = exact or report.residual <= tol or now.guess is not None
-        if flat := flat_state(request, state, rule):
-            now, state = select_guards(request, now, flat, np.zeros(flat.k), True)
-            chosen, measuring = (
-                chosen._replace(truncation=rule._replace(delta=request.attainable)),
-                True,
-            )
-        elif swept and state.k <= rule.max_bond:
-            moved = sum(report.change.at(state.values.exponent, state.k))
-            now, state = select_guards(request, now, state, np.full(state.k, np.max(moved)), False)
-        else:
-            state = state.first(k)
-        if request.cheapest != request.problem:
-            state = restart_from(request, state.vectors, state.mirrored)
-        if now.guess is not None:
-            state = guessed_state(request, now.guess, rule, state)
-    if (state := fit_to_max_bond(request, state, rule, k)).k == k:
-        now = now._replace(trend=now.trend._replace(best_reachable=None))
-    return now.after(
-        request, state, report._replace(discarded=0.0, at_max_bond=False), chosen, measuring
-    )
+        state = state.first(k)
+    if cheapest is not problem:
+        state = resume_from(request, state.vectors)
+    if guess:
+        state = adopt_guess(request, guess, rule, state)
+    return _Found(now, state, report, settings, may_be_converged)
 
 
-def _swept(request: Request, now: Progress, old: State) -> Progress:
-    chosen, k = settings(request, now), request.k
-    if now.history and not now.limits.narrow:
-        old = sorted_state(request, old, chosen.truncation, now.history[-1].residual)
-    if (swept := _half_sweep(request, now, old, chosen)) is None:
-        return _swept(request, now._replace(limits=now.limits._replace(narrow=0)), old)
-    state, report = swept
+def _sweep(request: Request, now: Progress, old: State) -> Progress:
+    """Do one half sweep from the state `old`, and append it."""
+    settings, is_exact = choose_settings(request, now), now.adaptation.exact_bond
+    at_full_bond = now.with_adaptation(exact_bond=0)
+    if now.records and not is_exact:
+        old = sort_state(request, old, settings.truncation, now.records[-1].residual)
+    state, report = _do_half_sweep(request, now, old, settings)
+    if is_exact and _has_lost_ground(request, now, old, report.peak or state):
+        return _sweep(request, at_full_bond, old)
 
-    scale = max(state.values, request.norm or state.values, key=lambda x: x.log().max())
-    rounding = Scaled(request.rounding * abs(scale.mantissas).max(keepdims=True), scale.exponent)
-    new = now._replace(trend=now.trend.after(report.change, k, rounding))
-    if state.k == k < old.k:  # narrow bonds had no room for the spares, so the search must judge
-        new = new._replace(trend=new.trend._replace(best_reachable=None))
-    *earlier, (moves, losses) = (x.at(state.values.exponent, state.k) for x in new.trend.changes)
-    moving = np.maximum(2 * drift(earlier[0][0], moves), BEST_GAIN * moves) if earlier else moves
-    spent = report.at_max_bond and not now.limits.narrow and bool((moving <= losses).all())
-    new, state = select_guards(request, new, state, moving + losses, spent)
-    new = new._replace(state=state)
-    if now.limits.narrow:  # fitting U, for one, needs the whole cap
-        chosen = settings(request, now._replace(limits=now.limits._replace(narrow=0)))
-    new = new.after(request, state, report, chosen, worth_measuring(request, new, report))
-    if now.best and is_at_rounding(request, new):
+    new = _update_trend(request, now, state, report, had_guards=old.k > request.k)
+    assert new.state
+    if is_exact:  # Measuring may have to fit U, which needs the full bond.
+        settings = choose_settings(request, at_full_bond)
+    measure = now.target.rule.is_worth_measuring(request, new, report)
+    new = append_half_sweep(request, new, new.state, report, settings, measure)
+    if now.best and is_at_rounding(request, new):  # This half sweep may have added only noise.
         assert new.best
-        bests = now.measured(request, new.best), now.best
-        new = new._replace(best=min(bests, key=lambda best: best.residual(request)))
-    return new.keeping(now.best, request) if report.at_max_bond else new
+        bests = measure_best(request, now, new.best), now.best
+        new = new._replace(best=min(bests, key=lambda x: x.find_residual(request.problem.norm)))
+    return keep_better(request, new, now.best) if report.at_max_bond else new
 
 
-def _half_sweep(
-    request: Request, now: Progress, old: State, chosen: Settings
-) -> tuple[State, Report] | None:
-    """Do one half sweep. Return None if its working cap has made the values markedly worse."""
-    update = AdaptivePolicy(request.problem, chosen, request.noise(5, len(now.history)))
-    if not now.limits.narrow:
-        return update.sweep(old)
-    k, rule = request.k, chosen.truncation
-    state, report = update.sweep(
-        fit_to_max_bond(request, old, rule, max(k, count_vectors(rule.max_bond)))
-    )
-    first = _values_before_search(now) or old.values
-    values = first, old.values, (report.peak or state).values, request.norm or old.values
-    origin, before, after, norm = request.problem.merits(*values)
+def _do_half_sweep(
+    request: Request, now: Progress, state: State, settings: Settings
+) -> tuple[State, Report]:
+    problem, rule = request.problem, settings.truncation
+    if now.adaptation.exact_bond:
+        state = fit_to_max_bond(request, state, rule, max(request.k, count_vectors(rule.max_bond)))
+    noise = problem.make_noise(Stream.SWEEP, len(now.records))
+    state, (report,) = sweep_until(problem, state, stop_after(1, settings), noise)
+    return state, report
+
+
+def _update_trend(
+    request: Request, now: Progress, state: State, report: Report, had_guards: bool
+) -> Progress:
+    """Take in how the values have moved. The new state keeps the guard vectors that are needed."""
+    scale = max(state.values, request.problem.norm or state.values, key=lambda x: x.log().max())
+    largest = scale._replace(mantissas=abs(scale.mantissas).max(keepdims=True))
+    trend = now.trend.update(report, request.k, largest.times(request.precision.rounding))
+    if had_guards and state.k == request.k:  # Small bonds had no room, so the search must judge.
+        trend = trend._replace(best_reachable=None)
+
+    moves, losses = report.read_changes(state.values)
+    if len(trend.reports) > 1:
+        moves = np.maximum(2 * extrapolate(*trend.read_moves(state.values)), BEST_GAIN * moves)
+    is_held = report.at_max_bond and not now.adaptation.exact_bond
+    spent = is_held and bool((moves <= losses).all())
+    now, state = select_guards(request, now._replace(trend=trend), state, moves + losses, spent)
+    return now._replace(state=state)
+
+
+def _has_lost_ground(request: Request, now: Progress, old: State, new: State) -> bool:
+    """Return whether the small bonds of exact local solves have made the values markedly worse."""
+    k, problem = request.k, request.problem
+    values = _recall_first_optimum(now) or old.values, old.values, new.values
+    first, before, after, norm = problem.score(*values, problem.norm or old.values)
     allowed = LOST_GROUND * abs(norm).max()
     # The search will not offer a better vector twice, so the bonds must have room to keep it.
-    if (gained := (before[:k] - origin[:k]).max()) > 0:
+    if (gained := (before[:k] - first[:k]).max()) > 0:
         allowed = min(allowed, 0.5 * gained)
-    return None if (before[:k] - after[:k]).max() > allowed else (state, report)
+    return bool((before[:k] - after[:k]).max() > allowed)
 
 
-def _values_before_search(now: Progress) -> Scaled | None:
+def _recall_first_optimum(now: Progress) -> Scaled | None:
     """Return the values of the first local optimum, or None if the search has found no better."""
-    if not any(x.won for x in now.candidates):
+    attempts = now.search.attempts
+    if not any(x.won for x in attempts):
         return None
-    return next((x.states[0].values for x in now.candidates if x.source == ORIGIN), None)
+    return next((x.states[0].values for x in attempts if x.start == ORIGIN), None)

@@ -1,47 +1,51 @@
 """Starting from exact vectors, where the whole matrix is within reach."""
 
 from ..networks import from_rows
-from ..search import direct
-from ..sweep import Hermitian, NormalEquations, Report, Settings
+from ..problems import Variational
+from ..sweep import Report, State
 from ..tensors import Scaled
-from .measurement import extracted, set_known_zeros, sketching
+from .adaptation import choose_settings
+from .errors import estimate_accuracy, meets_target
 from .progress import Best, Progress
-from .proofs import plain_evidence
+from .proofs import find_plain_evidence
+from .recording import append_best
 from .request import Request
 
+CUTOFF = 0.2
+"""The exact vectors are split into an MPS with this share of the tolerance."""
 
-def exact_start(request: Request, now: Progress, settings: Settings) -> tuple[Progress, bool]:
-    """The run after an exact start, and whether one was made. Only a cap calls for sweeps then."""
-    problem, k, which, eigen = request.problem, request.k, request.which, request.eigen
-    named = request.method != "auto" and which != "SM"  # who names a method wants its sweeps
-    if request.init != "auto" or not request.search or named or (now.searched and now.recent):
+
+def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
+    """Return the progress, and whether an exact start was made.
+
+    After one, sweeps are needed only if the maximum bond has cut the vectors.
+    """
+    problem, method, precision = request.problem, request.method, request.precision
+    if not (method.exact_start and method.searches) or (now.search.has_run and now.recent):
         return now, False
-    if not request.exact_start:
-        return now, False
-    mpo, found = problem.mpo, None
-    if isinstance(problem, NormalEquations):
-        found = direct.inverted(problem, k, eigen, now.tol, request.seed)
-    if found is None and direct.is_small(mpo, which):
-        found = direct.decomposed(problem, k, which, eigen or isinstance(problem, Hermitian))
-    if found is None:
+    if not isinstance(problem, Variational) or not (
+        exact := problem.solve_exactly(request.k, now.tol)
+    ):
         return now, False
 
-    spectrum = Scaled(found.values, mpo.exponent)
-    accuracy = now.accuracy(request, spectrum)
-    allowed = accuracy.allowed(request, now.target).min() / (accuracy.scale or 1)
-    rule, aim = settings.truncation, min(now.tol, allowed)
+    spectrum, settings = Scaled(exact.values, problem.mpo.exponent), choose_settings(request, now)
+    accuracy = estimate_accuracy(request, now, spectrum)
+    rule, tol = (
+        settings.truncation,
+        min(now.tol, accuracy.allow_errors().min() / (accuracy.scale or 1)),
+    )
     if now.target.cutoff is None:
-        rule = rule._replace(delta=min(rule.delta, 0.2 * request.reachable(aim) / len(mpo) ** 0.5))
-    sides = zip((found.U, found.V), problem.spaces())
-    U, V = (from_rows(rows, sector, rule).like(mpo.cores[0]) for rows, sector in sides)
-    solution = extracted(request, U, V, rule, sketching(request, spectrum, None))
-    best = Best(problem.sides(U, V), spectrum, settings)
-    if request.transposed:
-        U, V, solution = V, U, solution._replace(U=solution.V, V=solution.U)
-    solution = set_known_zeros(request, solution)
-    now = now.aiming_at(aim)._replace(guess=(U, V), searched=True, spectrum=spectrum, exact=True)
-    new = now.with_best(request, best._replace(solution=solution), Report(0.0, 0.0, False))
-    new = new._replace(stalled=new.recent[-1].measured <= request.attainable)
-    if max(new.error_over_tolerance(request)) <= 1:
-        return new._replace(evidence=plain_evidence(request, new, solution)), True
-    return new, True
+        delta = CUTOFF * precision.clip(tol) / len(problem.mpo) ** 0.5
+        rule = rule._replace(delta=min(rule.delta, delta))
+    sides = zip((exact.U, exact.V), problem.spaces())
+    U, V = (from_rows(rows, space, rule).like(problem.mpo.cores[0]) for rows, space in sides)
+    solution = problem.conclude(problem.extract(U, V, rule, problem.choose_sketch(spectrum, None)))
+
+    now = now.with_adaptation(tol=tol).with_beginning(guess=problem.order_sides(U, V))
+    now = now.with_search(has_run=True, spectrum=spectrum, is_exact=True)
+    best = Best(State(problem.select_sides(U, V), spectrum), settings, solution)
+    now = append_best(request, now, best, Report(0.0))
+    now = now._replace(stalled=now.recent[-1].measured <= precision.attainable)
+    if meets_target(request, now):
+        now = now._replace(evidence=find_plain_evidence(request, now, solution))
+    return now, True

@@ -10,7 +10,9 @@ from ..tensors import memory
 from .request import Request
 
 
-def needed(mpo: MPO, k: int, bond: int, sites: int, factored: bool, exact: bool) -> float:
+def _count_bytes_to_sweep(
+    mpo: MPO, k: int, bond: int, sites: int, factored: bool, exact: bool
+) -> float:
     """Bytes for sweeps at a given bond: environments, MPSs, a Krylov space and the residual.
 
     That may have to be `exact`. Blocks take less than this, but the result is dense.
@@ -34,7 +36,7 @@ def needed(mpo: MPO, k: int, bond: int, sites: int, factored: bool, exact: bool)
     return (environments + vectors + max(krylov.max(), residual.max())) * mpo.cores[0].itemsize
 
 
-def needed_to_start(mpo: MPO, k: int, search: int, smallest: bool) -> float:
+def _count_bytes_to_start(mpo: MPO, k: int, search: int, factored: bool) -> float:
     """Bytes for the operator's copies, the widest beam, the rough sweeps and the dense solves."""
     count, width = k + 6 * search, max(1, search) * (2 * k + 12)
     a = np.array([*(len(core) for core in mpo.cores), 1], float)
@@ -47,38 +49,45 @@ def needed_to_start(mpo: MPO, k: int, search: int, smallest: bool) -> float:
 
     peaks = []
     for side, bonds in (mpo, a), (mpo.mirror, a[::-1]):
-        rows = kept(side.row_dims, widest * bonds[:-1] if smallest else widest)
+        rows = kept(side.row_dims, widest * bonds[:-1] if factored else widest)
         peaks.append(5 * (rows * bonds[1:] * kept(side.col_dims, widest)).max())
     sizes = [math.prod(core.shape) for core in mpo.cores]
     entries = 3 * min(2**22, 768 * max(1, search) * max(sizes))
-    dense = 4 * min(min(mpo.shape), 1500 if smallest else 750) ** 2
+    dense = 4 * min(min(mpo.shape), 1500 if factored else 750) ** 2
     numbers = 10 * sum(sizes) + max(*peaks, entries, dense)
-    return numbers * mpo.cores[0].itemsize + needed(mpo, count, width, 1, smallest, True)
+    return numbers * mpo.cores[0].itemsize + _count_bytes_to_sweep(
+        mpo, count, width, 1, factored, True
+    )
 
 
-def affordable_bond(request: Request, cap: int) -> int:
-    """The largest bond up to `cap` that fits. Raises unless k's least bond and the start fit."""
-    mpo, k, sites, smallest = request.mpo, request.k, request.sites, request.which == "SM"
+def find_affordable_bond(request: Request, max_bond: int) -> int:
+    """Return the largest bond up to `max_bond` that fits in memory.
+
+    It raises a MemoryError unless the start, and the least bond for k vectors, both fit.
+    """
+    problem, mpo, k, method = request.problem, request.mpo, request.k, request.method
     free, least = memory.available(), math.ceil(k / max(mpo.row_dims + mpo.col_dims))
-    factored = smallest or request.method.endswith("eig")
 
-    def start(search: int) -> float:
-        return needed_to_start(mpo, k, min(search, 10**12), smallest) * (request.init == "auto")
+    def to_start(search: int) -> float:
+        if method.random_start:
+            return 0.0
+        return _count_bytes_to_start(mpo, k, min(search, 10**12), request.cheapest.keeps_r_factors)
 
-    def size(bond: int) -> float:
-        return needed(mpo, k, bond, sites, factored, request.which in ("LM", "SM"))
+    def to_sweep(bond: int) -> float:
+        factored, exact = problem.keeps_r_factors, problem.may_need_exact_residual
+        return _count_bytes_to_sweep(mpo, k, bond, method.sites, factored, exact)
 
-    if (unavoidable := max(start(request.search), size(least))) > free:
+    if (unavoidable := max(to_start(method.search), to_sweep(least))) > free:
         cause, cure = f"k={k}", "Lower k or the operator's bond"
-        if max(start(1), size(least)) <= free:
-            cause, cure = f"search={request.search}", "Lower search"
-        elif size(least) <= free:
+        if max(to_start(1), to_sweep(least)) <= free:
+            cause, cure = f"search={method.search}", "Lower search"
+        elif to_sweep(least) <= free:
             cure += ", or skip the search with init='random'"
         raise MemoryError(
             f"{cause} on this operator (bond {mpo.max_bond}) needs about "
             f"{unavoidable / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB are available. {cure}."
         )
-    if size(cap) <= free:
-        return cap
-    bonds = range(least, min(max(cap, least), 2**31) + 1)
-    return bonds[bisect.bisect_right(bonds, float(free), key=size) - 1]
+    if to_sweep(max_bond) <= free:
+        return max_bond
+    bonds = range(least, min(max(max_bond, least), 2**31) + 1)
+    return bonds[bisect.bisect_right(bonds, float(free), key=to_sweep) - 1]

@@ -1,44 +1,46 @@
-"""Which vectors beyond the k-th the sweeps carry: those that may overtake it, or mix with it."""
+"""Which guard vectors the sweeps carry beyond the k-th: those that may overtake it, or mix with it.
+"""
 
 import numpy as np
 
-from ..krylov import merit
+from ..prepare import UNRESOLVED
 from ..sweep import State
-from ..tensors import Scaled
+from .errors import estimate_accuracy
 from .progress import Progress
-from .request import UNRESOLVED, Request
+from .request import Request
 
 MIXING = 0.1
-"""The part of its expected error that a close level may leave in the k-th value, once dropped."""
+"""A close level is dropped once it would leave only this part of its error in the k-th value."""
 
 
 def select_guards(
     request: Request, now: Progress, state: State, to_come: np.ndarray, spent: bool
 ) -> tuple[Progress, State]:
-    """With the part of the state that is carried on. Each value may still gain `to_come`.
+    """Return the progress, and the state with only the guard vectors that are still needed.
 
-    Spares are `spent` once a cap keeps them from improving. They then only take bond from the rest.
+    Each value may still gain `to_come`, in the units of the state's values. The guard vectors are
+    `spent` once the maximum bond keeps them from improving. They would then only take up bond.
     """
     if state.k == (k := request.k):
         return now, state
-    accuracy = now.accuracy(request, state.values.first(k))
-    residual, rounding = request.reachable(now.tol) * accuracy.scale, UNRESOLVED * accuracy.rounding
-    last, *others = merit(state.values.at(accuracy.exponent), request.problem.which)[k - 1 :]
-    if request.which == "LM" and last <= residual:  # these are noise
-        return now._replace(trend=now.trend._replace(best_reachable=None)), state.first(k)
+    accuracy = estimate_accuracy(request, now, state.values.first(k))
+    residual = request.precision.clip(now.tol) * accuracy.scale
+    scores = request.problem.objective.score(accuracy.read(state.values))
+    if accuracy.model.small_are_noise and scores[k - 1] <= residual:
+        return now.with_trend(best_reachable=None), state.first(k)
 
-    apart, doubt = last - np.array(others), Scaled(to_come, state.values.exponent)
-    doubts = doubt.at(accuracy.exponent)[k:].clip(max=accuracy.scale)
-    exact = apart <= rounding  # only a symmetry makes rough values agree so well
-    close = (apart <= doubts + accuracy.close) | exact
-    # Errors of e in two values Δ apart mix their vectors, which leaves e² / Δ in each.
+    apart, rounding = scores[k - 1] - scores[k:], UNRESOLVED * accuracy.rounding
+    gains = accuracy.read(state.values._replace(mantissas=to_come))[k:].clip(max=accuracy.scale)
+    degenerate = apart <= rounding  # Only a symmetry makes rough values agree so well.
+    close = (apart <= gains + accuracy.close) | degenerate
+    # Errors of e in two values that are Δ apart mix their vectors, which leaves e² / Δ in each.
     negligible = MIXING * residual**2 * accuracy.inverse_gaps[-1] + rounding
-    wanted = ~exact & ((apart <= doubts) | (close & (doubts**2 > negligible * apart)))
-    count = 0 if spent else 1 + np.flatnonzero(wanted).max(initial=-1)
+    needed = ~degenerate & ((apart <= gains) | (close & (gains**2 > negligible * apart)))
+    count = 0 if spent else 1 + np.flatnonzero(needed).max(initial=-1)
 
-    hope = (last - apart + doubts)[~exact].max(initial=-np.inf, keepdims=True)
-    now = now._replace(trend=now.trend._replace(best_reachable=Scaled(hope, accuracy.exponent)))
+    reachable = (scores[k - 1] - apart + gains)[~degenerate].max(initial=-np.inf, keepdims=True)
+    now = now.with_trend(best_reachable=accuracy.to_scaled(reachable))
     if len(dropped := k + count + np.flatnonzero(close[count:])):
-        ties = state.chosen(np.append(k - 1, dropped))._replace(envs=())
-        now = now._replace(dropped=(*now.dropped, ties), saw_a_tie=True)
+        near = state.select(np.append(k - 1, dropped)).drop_environments()
+        now = now.with_search(dropped=(*now.search.dropped, near), saw_a_tie=True)
     return now, state.first(k + count)

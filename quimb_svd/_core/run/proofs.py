@@ -1,109 +1,82 @@
-"""Evidence that needs no further search."""
+"""The evidence that needs no further search, and the doubts that no random start can settle."""
 
-import numpy as np
-
-from ..krylov import merit
-from ..problems import Solution, count_certified
 from ..search import Evidence
-from ..subspaces import projection
-from ..tensors import Scaled, to_common_units
-from ..tensors import linalg as la
-from .measurement import weight_beside
+from ..sweep import SURE, Accuracy, Solution
+from ..tensors import to_common_units
+from .errors import estimate_accuracy
 from .progress import Progress
-from .request import UNRESOLVED, Request
+from .request import Request
 
 PROVEN = Evidence("proven")
+BEATEN = Evidence(
+    "doubtful", "These are not the extreme values. The search saw better ones", "max_bond"
+)
+HIDDEN_WEIGHT = Evidence(
+    "doubtful",
+    "The last value is zero, but the operator has weight that no search has found",
+    "guess",
+)
+ROUGH_ROUNDING = 100
+"""The search's values may be off by this many times the attainable residual."""
 
 
-def proven_count(request: Request, now: Progress, solution: Solution) -> int:
-    """How many leading values are certified to be the largest."""
-    if request.which != "LM" or not solution.exact:
-        return 0
-    tol = request.reachable(min(now.target.tol, max(now.tol, solution.relative_residual(None))))
-    return count_certified(
-        request.mpo, solution.values, solution.residuals, tol, now.spectrum, request.taken
-    )
+def count_proven(request: Request, now: Progress, solution: Solution) -> int:
+    """Return how many leading values are proven to be the wanted ones."""
+    tol = min(now.target.tol, max(now.tol, solution.relative_residual(None)))
+    return request.cheapest.count_proven(solution, request.precision.clip(tol), now.search.spectrum)
 
 
-def plain_evidence(request: Request, now: Progress, solution: Solution) -> Evidence | None:
-    """For a solution that has met its target."""
-    k, tol = request.k, request.reachable(now.tol)
-    if now.spectrum is not None:  # the search's values bound the true ones
-        known = to_common_units(now.spectrum, solution.values, request.norm or now.spectrum)
-        seen, found, norm = (merit(x, request.which) for x in known)
-        tol = max(tol, solution.relative_residual(request.norm))
-        margin = (3 * tol * k**0.5 + 100 * request.attainable) * max(
-            abs(seen).max(), abs(norm).max()
-        )
-        if (seen[:k] - found).max() > margin:
-            return Evidence(
-                "doubtful", "These are not the extreme values. The search saw better ones", "cap"
-            )
+def find_plain_evidence(request: Request, now: Progress, solution: Solution) -> Evidence | None:
+    """Return the evidence for a solution that has met its target, or None if it needs a search."""
+    if _is_beaten(request, now, solution):
+        return BEATEN
+    accuracy = estimate_accuracy(request, now, solution.values)
     if (
-        _zeros(request, now, solution)
+        accuracy.is_at_zero
         or request.mpo.is_zero
-        or (k == request.problem.room and _stand_out(request, now, solution))
-        or proven_count(request, now, solution) == k
+        or (request.k == request.problem.room and _stand_out(accuracy, solution))
+        or count_proven(request, now, solution) == request.k
     ):
         return PROVEN
-    if now.hides_weight(request, solution):
-        return None  # no guess is trusted so far, and only a search can mend it
-    if not now.searched:
+    if _hides_weight(accuracy, solution):
+        return None  # No guess is trusted so far, and only a search can mend it.
+    if not now.search.has_run:
         return Evidence("unchecked")
-    if now.exact:
+    if now.search.is_exact:
         return Evidence("confirmed", "Confirmed by a decomposition of the whole matrix")
-    if _at_sigma(request, now, solution):
-        return Evidence("confirmed", "Confirmed, since no value can be nearer to sigma")
-    if request.which == "LM" and _nothing_left(request, now, solution):
-        return Evidence("confirmed", "Confirmed, since the Frobenius norm leaves no room for more")
-    return None
+    reason = request.cheapest.confirm(solution, accuracy, now.search.spectrum)
+    return Evidence("confirmed", f"Confirmed, since {reason}") if reason else None
 
 
-def _zeros(request: Request, now: Progress, solution: Solution) -> bool:
-    """Whether the smallest values are zero but for rounding, so that none can be smaller."""
-    if request.which != "SM" or request.eigen:
+def find_doubt(request: Request, accuracy: Accuracy, solution: Solution) -> Evidence | None:
+    """Return the evidence that stands, if random starts would agree on this solution anyway."""
+    if _hides_weight(accuracy, solution):
+        return HIDDEN_WEIGHT
+    reason = request.cheapest.doubt(solution)
+    return Evidence("doubtful", reason, "guess") if reason else None
+
+
+def _is_beaten(request: Request, now: Progress, solution: Solution) -> bool:
+    """Return whether the search has seen better values, by more than the residual allows for."""
+    problem, precision, k = request.problem, request.precision, request.k
+    if (spectrum := now.search.spectrum) is None:
         return False
-    return bool(now.accuracy(request, solution.values).zeros.all())
+    values = to_common_units(spectrum, solution.values, problem.norm or spectrum)
+    seen, found, norm = map(problem.ranking.score, values)
+    tol = max(precision.clip(now.tol), solution.relative_residual(problem.norm))
+    margin = SURE * tol * k**0.5 + ROUGH_ROUNDING * precision.attainable
+    return bool((seen[:k] - found).max() > margin * max(abs(seen).max(), abs(norm).max()))
 
 
-def _stand_out(request: Request, now: Progress, solution: Solution) -> bool:
-    """Whether every value exceeds its own error, or else is zero but for rounding."""
-    accuracy = now.accuracy(request, solution.values)
-    return bool((accuracy.zeros | (abs(accuracy.values) > accuracy.errors(solution))).all())
+def _stand_out(accuracy: Accuracy, solution: Solution) -> bool:
+    """Return whether every value exceeds its own error, or else is zero but for rounding."""
+    exceed = abs(accuracy.reported) > accuracy.estimate_errors(solution)
+    return bool((accuracy.zeros | exceed).all())
 
 
-def _at_sigma(request: Request, now: Progress, solution: Solution) -> bool:
-    """Whether the values equal σ but for rounding, so that none can be nearer."""
-    if request.sigma is None:
-        return False
-    accuracy = now.accuracy(request, solution.values)
-    return bool(accuracy.distances.max() <= UNRESOLVED * accuracy.rounding)
+def _hides_weight(accuracy: Accuracy, solution: Solution) -> bool:
+    """Return whether the last value is zero, though the operator has weight outside the vectors.
 
-
-def _nothing_left(request: Request, now: Progress, solution: Solution) -> bool:
-    """Whether the Frobenius norm leaves no room for a value to be too low by more than allowed.
-
-    Ritz values are lower bounds, so no square is too low by more than all of them together are.
+    Sweeps feel nothing where the operator vanishes, so any start there ends on zero.
     """
-    mpo, accuracy = request.mpo, now.accuracy(request, solution.values)
-    asked = min(*accuracy.allowed(request, now.target), now.target.tol * (accuracy.scale or 1.0))
-    margin = Scaled(np.array([max(asked, request.attainable * accuracy.scale)]), accuracy.exponent)
-    found, known, allowed, (frobenius,), taken = to_common_units(
-        solution.values,
-        now.spectrum or solution.values,
-        margin,
-        mpo.frobenius,
-        request.taken or Scaled(np.zeros(1), 0),
-    )
-    others = np.sort(abs(known))[::-1][len(found) :]
-    rest = frobenius**2 - la.length(np.concatenate([found, others, taken])) ** 2
-    blur = (projection.resolution(mpo) * frobenius) ** 2 * mpo.cancellation
-    if abs(rest) + blur <= allowed[0] * (allowed[0] + 2 * found[-1]):
-        return True
-    if abs(rest) > blur:
-        return False
-    # The squares have too few digits. What lies beside the vectors bounds all other values.
-    if (beside := weight_beside(request, solution)) is None:
-        return False
-    left, found, allowed, r = to_common_units(beside, solution.values, margin, solution.residuals)
-    return bool(left[0] <= found[-1] + allowed[0] + la.length(r))
+    return solution.missed is not None and bool(accuracy.zeros[-1])

@@ -2,88 +2,103 @@
 
 import time
 from dataclasses import replace
-from types import ModuleType
 
-from ..problems import Solution
-from . import adaptive, paper
-from .found_charges import with_found_charges
-from .limits import first_tol
-from .progress import Best, Progress, Record
-from .request import Request, Target
-from .states import guessed_state, random_state, turn_back
+from ..sweep import Settings, Solution
+from .adaptation import choose_settings
+from .adaptive import advance
+from .errors import meets_target
+from .found_charges import adopt_charges
+from .paper import advance_as_published, choose_published_settings
+from .progress import Beginning, Best, History, Progress, Target
+from .record import Record
+from .recording import measure_best
+from .request import Request
+from .states import adopt_guess, draw_state, turn_back
 
 
 class Run:
+    """A request and its progress. Each call replaces the progress in a single assignment."""
+
     def __init__(self, request: Request, progress: Progress) -> None:
         self.request, self.progress = request, progress
 
-    @property
-    def _schedule(self) -> ModuleType:
-        """A module with the functions `settings` and `advance`."""
-        r = self.request
-        published = r.method != "auto" and r.init == "random" and r.local_solver == "arpack"
-        return paper if published else adaptive
-
     def advance(self, target: Target, direction: str | None = None) -> Record:
-        """Do one half sweep, to the "L" or "R" or else back the way that the last one came."""
-        began, request, now = time.perf_counter(), self.request, self.progress
-        if target != now.target:
-            same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
-            tol = now.tol if same and now.tol and not target.by_change else first_tol(target)
-            now = now.under(target).aiming_at(tol).afresh()
-        if direction and now.state is None and request.init == "random" and now.guess is None:
-            now = now._replace(state=random_state(request, 0))
-        if direction and now.state and now.state.mirrored == (direction == "L"):
-            rule = self._schedule.settings(request, now).truncation
-            now = now._replace(state=turn_back(request, now.state, rule))
-        if now.state and now.history and self._schedule is adaptive:
-            request = with_found_charges(request, now)
-        new = self._schedule.advance(request, now, self._keep)
-        record = replace(new.history[-1], seconds=time.perf_counter() - began)
-        new = new._replace(history=(*new.history[:-1], record))
-        end = request.problem.which
-        if (
-            request.which == "SM" != end
-            and new.state
-            and new.best
-            and request.crosses_zero(new.best.values, end)
-        ):
-            # It is not definite after all, so its smallest values lie inside the spectrum.
-            request = replace(request, indefinite=True, mpo=request.mpo.without_charges)
-            new = Progress(new.guess, history=new.history)
+        """Do one half sweep: to the "L" or "R", or else back the way that the last one came.
+
+        The start counts as one half sweep, and so does any verification that follows a sweep.
+        """
+        began, request = time.perf_counter(), self.request
+        now = self._turn(self._aim_at(target), direction)
+        if request.method.published:
+            new = advance_as_published(request, now)
+        else:
+            request = adopt_charges(request, now) if now.state and now.records else request
+            new = advance(request, now, self._keep_if_best)
+        record = replace(new.records[-1], seconds=time.perf_counter() - began)
+        new = new._replace(history=new.history._replace(records=(*new.records[:-1], record)))
+
+        other = new.state and new.best and request.problem.find_replacement(new.best.state.values)
+        if other:  # The run begins again, and keeps only its guess and the user's history.
+            request = replace(request, problem=other, cheapest=other)
+            new = Progress(
+                Target(target.rule), Beginning(new.beginning.guess), History(new.records)
+            )
         self.request, self.progress = request, new
         return record
 
-    def converged(self, target: Target) -> bool:
-        """Whether the best vectors have been checked, and meet this target too."""
-        now = self.progress.under(target)
-        met = max(now.error_over_tolerance(self.request)) <= 1
-        return met and now.evidence is not None and not target.by_change
+    def is_converged(self, target: Target) -> bool:
+        """Return whether the best vectors have been verified, and meet this target too."""
+        now = self.progress.with_target(target)
+        is_verified = now.evidence is not None and target.rule.bounds_errors
+        return is_verified and meets_target(self.request, now)
 
     @property
-    def finished(self) -> bool:
-        """Whether the last half sweep met its target, or showed that no further one will."""
+    def is_finished(self) -> bool:
+        """It is True if the last half sweep met its target, or showed that no further one will."""
         return self.progress.evidence is not None or self.progress.stalled
 
-    def solution(self, target: Target, hurried: bool) -> Solution:
-        """The best vectors so far, measured."""
-        request, now = self.request, self.progress
+    def measure(self, target: Target, hurried: bool) -> Solution:
+        """Return the best vectors so far with their true residuals, even before any sweep."""
+        request, now, first_tol = self.request, self.progress, target.rule.choose_first_tol(target)
         if (best := now.best) is None:
-            settings = self._schedule.settings(
-                request, now._replace(target=target).aiming_at(first_tol(target))
+            aimed = now._replace(target=target).with_adaptation(tol=first_tol)
+            settings, guess = self._choose_settings(aimed), now.beginning.guess
+            state = (
+                adopt_guess(request, guess, settings.truncation)
+                if guess
+                else draw_state(request, 0)
             )
-            if now.guess is None:
-                state = random_state(request, 0)
-            else:
-                state = guessed_state(request, now.guess, settings.truncation)
-            best = Best(state.upright, state.values, settings)
-        best = now.aiming_at(now.tol or first_tol(target)).measured(request, best, hurried)
+            best = Best(state.drop_environments(), settings)
+        best = measure_best(request, now.with_adaptation(tol=now.tol or first_tol), best, hurried)
         self.progress = now._replace(best=best)
         assert best.solution is not None
         return best.solution
 
-    def _keep(self, best: Best) -> None:
+    def _choose_settings(self, now: Progress) -> Settings:
+        choose = choose_published_settings if self.request.method.published else choose_settings
+        return choose(self.request, now)
+
+    def _aim_at(self, target: Target) -> Progress:
+        """Return the progress under this target. If only its bonds differ, the aim stays."""
+        now = self.progress
+        if target == now.target:
+            return now
+        is_same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
+        keeps_aim = is_same and now.tol and target.rule.bounds_errors
+        tol = now.tol if keeps_aim else target.rule.choose_first_tol(target)
+        return now.with_target(target).with_adaptation(tol=tol).reset_stall()
+
+    def _turn(self, now: Progress, direction: str | None) -> Progress:
+        """Put the blocks at the end from which a half sweep in this direction begins."""
+        request, state = self.request, now.state
+        if direction and not state and request.method.random_start and not now.beginning.guess:
+            state = draw_state(request, 0)
+        if direction and state and state.mirrored == (direction == "L"):
+            state = turn_back(request, state, self._choose_settings(now).truncation)
+        return now._replace(state=state)
+
+    def _keep_if_best(self, best: Best) -> None:
         """Hold on to a state of the search if it is the best so far, in case of Ctrl-C."""
         old = self.progress.best
-        if old is None or self.request.problem.gain(old.values, best.values) > 0:
+        if old is None or self.request.problem.compare(old.state.values, best.state.values) > 0:
             self.progress = self.progress._replace(best=best)

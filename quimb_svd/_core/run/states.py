@@ -1,95 +1,62 @@
-"""The first state of a run: random, or from a guess."""
+"""The states from which a run's sweeps begin: random, from a guess, or from another state."""
 
 from collections.abc import Sequence
 
-from ..networks import MPS, compress, shift_to_end, unite
-from ..problems import apply_operator
-from ..search import FLAT
-from ..sweep import Hermitian, Singular, State
-from ..tensors import EXACT, Truncation, to_common_units
-from .request import UNRESOLVED, Request
+from ..networks import MPS, U_SIDE, compress, shift_to_end, shift_to_nearest_end, unite
+from ..sweep import State, Stream, draw_isometries, restart_from, solve_within
+from ..tensors import EXACT, Truncation
+from .progress import Guess
+from .request import Request
 
-Guess = tuple[MPS | None, MPS]
-"""U, if it is known, and V."""
-
-
-def random_state(request: Request, attempt: int, count: int = 0) -> State:
-    noise, problem, k = request.noise(1, attempt), request.problem, count or request.k
-    return State.within(problem, problem.random_isometries(False, k, noise), False, k, noise)
+GUESS_CUTOFF = 0.1
+"""A guess is truncated by only this part of the sweeps' cutoff."""
 
 
-def guessed_state(
+def draw_state(request: Request, attempt: int) -> State:
+    """Return the best vectors within random isometries of the smallest bond."""
+    problem, k = request.problem, request.k
+    noise = problem.make_noise(Stream.RANDOM_STATE, attempt)
+    return solve_within(problem, draw_isometries(problem, False, k, noise), False, k, noise)
+
+
+def adopt_guess(
     request: Request, guess: Guess, rule: Truncation, found: State | None = None
 ) -> State:
-    """The best vectors in the isometries of a guess, together with those that were `found`."""
+    """Return the best vectors within the isometries of a guess, and of any that were `found`."""
     (U, V), problem = guess, request.problem
-    mirror = len(V.right) > len(V.left) if found is None else found.mirrored
-    mpo, rule = request.mpo.orient(mirror), rule._replace(delta=rule.delta / 10)
-    V = shift_to_end(V.orient(mirror), rule)
-    vectors = [V]
-    if request.transposed or isinstance(problem, Singular):
-        U = apply_operator(mpo, V, rule) if U is None else shift_to_end(U.orient(mirror), rule)
-        vectors = [U] if request.transposed else [U, V]
-    isometries = [
-        sector.project(x, rule).left for sector, x in zip(problem.sectors(mirror), vectors)
-    ]
-    if found is not None:
+    rule = rule._replace(delta=rule.delta * GUESS_CUTOFF)
+    V = shift_to_end(V.orient(found.mirrored), rule) if found else shift_to_nearest_end(V, rule)
+    sides = zip(problem.swept_spaces(V.mirrored), problem.select_guess(U, V, rule))
+    isometries = [space.project(mps, rule).left for space, mps in sides]
+    if found:
         isometries = [unite(*pair) for pair in zip(isometries, found.isometries)]
-    return State.within(
-        problem, isometries, mirror, found.k if found else request.k, request.noise(2)
-    )
+    k, noise = found.k if found else request.k, problem.make_noise(Stream.GUESS)
+    return solve_within(problem, isometries, V.mirrored, k, noise)
 
 
-def flat_state(request: Request, state: State, rule: Truncation) -> State | None:
-    """The state with U = A·V and a few more vectors, if all its values then equal the typical one.
-
-    That is so for a circuit, where any V is right. Sweeps would widen V and U in turn, and never
-    let the one catch up with the other.
-    """
-    problem, mpo, typical = request.problem, request.mpo.orient(state.mirrored), request.mpo.rms
-    has_both_sides = all(isinstance(x, Singular) for x in (problem, request.cheapest))
-    if not has_both_sides or problem.gain(typical, state.values.first(1)) > 0:
-        return None
-    count = min(max(state.k, request.k + FLAT), problem.room)  # the search learns from their ties
-    wider = State.within(problem, state.isometries, state.mirrored, count, request.noise(4))
-    V = compress(
-        wider.vectors[-1], rule._replace(max_bond=max(count, rule.max_bond // mpo.max_bond))
-    )
-    U = apply_operator(mpo, V, rule._replace(delta=request.attainable))
-    flat = restart_from(request, [U, V], state.mirrored)
-    values, (rms,) = to_common_units(flat.values, typical)
-    return flat if abs(values - rms).max() < UNRESOLVED * request.attainable * rms else None
-
-
-def restart_from(request: Request, vectors: Sequence[MPS], mirror: bool) -> State:
-    """The request's own problem on MPSs whose blocks are last. One may serve both sides."""
-    problem = request.problem
-    vectors = problem.sides(vectors[0], vectors[-1])
-    isometries, k = [mps.left for mps in vectors], len(vectors[0].block)
-    return State.within(problem, isometries, mirror, k, request.noise(4), vectors)
+def resume_from(request: Request, vectors: Sequence[MPS]) -> State:
+    """Return a state of the request's own problem, on MPSs whose blocks are last."""
+    return restart_from(request.problem, vectors, request.problem.make_noise(Stream.RESTART))
 
 
 def fit_to_max_bond(request: Request, state: State, rule: Truncation, count: int) -> State:
-    """The state itself if its bonds fit the cap, or else its best `count` vectors, compressed."""
+    """Return the state itself if its bonds fit, or else its best `count` vectors, compressed."""
     if state.max_bond <= rule.max_bond:
         return state
-    vectors = [compress(mps, rule) for mps in state.first(count).vectors]
-    return restart_from(request, vectors, state.mirrored)
+    return resume_from(request, [compress(mps, rule) for mps in state.first(count).vectors])
 
 
 def turn_back(request: Request, state: State, rule: Truncation) -> State:
-    """With the block at the other end, so that two sweeps can run the same way."""
-    vectors = [shift_to_end(mps.mirror(), rule) for mps in state.vectors]
-    return restart_from(request, vectors, not state.mirrored)
+    """Shift the blocks to the other end, so that two half sweeps can run the same way."""
+    return resume_from(request, [shift_to_end(mps.mirror(), rule) for mps in state.vectors])
 
 
-def convert_for_search(request: Request, state: State) -> State:
-    """The same vectors, as a state of the request's cheapest problem."""
-    problem, V = request.cheapest, state.vectors[-1]
-    isometries = [V.left] if isinstance(problem, Hermitian) else list(state.isometries)
-    if isinstance(problem, Singular) and len(isometries) == 1:
-        isometries.insert(
-            0,
-            apply_operator(problem.mpo.orient(state.mirrored), V, EXACT).left,
-        )
-    return State.within(problem, isometries, state.mirrored, state.k, request.noise(4))
+def convert_to_cheapest(request: Request, state: State) -> State:
+    """Return the same vectors as a state of the request's cheapest problem."""
+    problem = request.cheapest
+    if problem is request.problem:
+        return state
+    U = state.vectors[U_SIDE] if len(state.vectors) == 2 else None
+    isometries = [mps.left for mps in problem.select_guess(U, state.V, EXACT)]
+    noise = problem.make_noise(Stream.RESTART)
+    return solve_within(problem, isometries, state.mirrored, state.k, noise)

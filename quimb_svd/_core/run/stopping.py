@@ -1,115 +1,152 @@
-"""Stopping rules: when to measure the true residual, and when to give up."""
+"""The default stopping rule, and the tests for when more half sweeps would be wasted."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..sweep import BEST_GAIN, Report
-from .accuracy import AIM, Accuracy
-from .progress import Progress
-from .request import UNRESOLVED, Request
+from ..krylov import SolverOptions
+from ..prepare import UNRESOLVED
+from ..sweep import (
+    BEST_GAIN,
+    LEAST_ERROR,
+    PROGRESS,
+    Accuracy,
+    Report,
+    Solution,
+    divide_errors,
+    has_stalled,
+)
+from .adaptation import EXPLAINED
+from .errors import estimate_accuracy
+from .progress import Progress, Target
+from .request import Request
 
-FIRST_RATE = 0.003
-"""The fall of the residual that is expected of a stiff problem's first half sweep. A lower one
-measures sooner, and more often in vain."""
+ROUGH_TOL = 1e-3
+"""If only the values are wanted, the first half sweep aims at this residual."""
+FIRST_RATE, SOFTNESS = 0.003, 1.5
+"""The first half sweep is expected to leave this part of the residual, over the stiffness to this
+power. A lower rate measures sooner, and more often in vain."""
 DRIFT = 0.8
-"""The part of the allowed error that the drift may take, if measuring is to be of use."""
-WINDOW, PROGRESS = 4, 0.8
-"""A run has stalled if so many half sweeps, or half as many under a cap, leave this part of the
-residual. More patience rescues slow runs, and prolongs hopeless ones."""
+"""Measuring is of use only if the values will drift by less than this part of the allowed error."""
+NEAR, FAR = 10, 100
+"""At the maximum bond, the residual is measured only if its estimate is within the first of these
+times the aim. The run gives up if truncation alone causes the second times the aim."""
+WINDOW = 4
+"""A run gives up if it has stalled for so many half sweeps, or half as many at the maximum bond.
+More patience rescues slow runs, and prolongs hopeless ones."""
+WORTHWHILE = 0.01
+"""Values err by about the square of the residual. A gain below this part of that leads nowhere."""
+CONTESTED = 10
+"""The run waits for a guard vector that may beat the k-th value by this many times the margin."""
 
 
-def worth_measuring(request: Request, now: Progress, report: Report) -> bool:
-    """Whether the true residual after a half sweep, which costs about as much, may end the run."""
-    assert now.state
-    target, values = now.target, now.state.values.first(request.k)
-    if target.by_change:
-        return now.change < (target.value_tol or 0)
-    accuracy = now.accuracy(request, values)
-    if request.problem.which == "SM" and _has_bottomed_out(request, now, accuracy):
-        return True
-    allowed = accuracy.allowed(request, target, stalled=True)  # near rounding, drift is noise
-    if (np.maximum(accuracy.drift, accuracy.doubts) > DRIFT * allowed).any():
-        return False
-    # Fitting U to a rough V is dear, and a value that has just halved is likely to fall further.
-    if request.problem.which == "SM" and not request.known_zeros:
-        moves, _ = report.change.at(accuracy.exponent, request.k)
-        if _has_halved(accuracy, moves):
-            return False
-    last, tol, estimate = now.recent[-1:], request.reachable(now.tol), report.residual
-    earlier = last[0].residual if last else math.nan
-    rate = min(1.0, estimate / earlier) if earlier > 0 else FIRST_RATE / report.stiffness**1.5
-    if _has_reached_its_zeros(request, accuracy, allowed):
-        # The estimate fits a left vector to the noise that is left of a zero, so it stays high.
-        is_first = all(x.measured == math.inf for x in now.recent[1:])
-        if is_first or rate > PROGRESS:
+@dataclass(frozen=True)
+class ErrorRule:
+    """Stop once the true residual and the estimated errors of the values are within tolerance."""
+
+    bounds_errors = True
+
+    def choose_first_tol(self, target: Target) -> float:
+        return target.tol if target.tol < math.inf else ROUGH_TOL
+
+    def adjust(self, options: SolverOptions) -> SolverOptions:
+        return options
+
+    def judge_values(self, request: Request, now: Progress, solution: Solution) -> float:
+        accuracy = estimate_accuracy(request, now, solution.values)
+        allowed = accuracy.allow_errors(now.stalled and not now.at_max_bond)
+        return float(divide_errors(accuracy.estimate_errors(solution), allowed).max())
+
+    def is_worth_measuring(self, request: Request, now: Progress, report: Report) -> bool:
+        """Measuring costs about as much as a half sweep, so first judge by the estimates."""
+        assert now.state
+        accuracy = estimate_accuracy(request, now, now.state.values.first(request.k))
+        nulls, moves = accuracy.model.null_count, now.trend.read_moves(accuracy.scaled_values)
+        are_small = request.problem.tuning.seeks_small_values
+        if are_small and _has_bottomed_out(request, accuracy, moves):
             return True
-    if request.mpo.ends:
-        rate = max(rate, BEST_GAIN)
-    if last and last[0].measured < math.inf:
-        estimate = max(estimate, min(last[0].measured, 3 * estimate))
-    promising = estimate * rate <= max(1, 3 * report.stiffness) * tol
-    return promising and (not report.at_max_bond or estimate <= 10 * tol)
+        allowed = accuracy.allow_errors(stalled=True)  # Near rounding, the drift is noise.
+        if (np.maximum(accuracy.drift, accuracy.overtaken) > DRIFT * allowed).any():
+            return False
+        # Fitting U to a rough V is dear, and a value that has just halved will likely fall again.
+        if are_small and not nulls and _has_halved(accuracy, moves[-1]):
+            return False
+        # The values of null vectors are their residuals. The local estimates stay high there, since
+        # they fit a left vector to the noise that is left of a zero.
+        if nulls and (abs(accuracy.values) <= allowed)[:nulls].all():
+            is_first = all(x.measured == math.inf for x in now.recent[1:])
+            if is_first or _estimate_rate(now, report) > PROGRESS:
+                return True
+        return _may_meet_residual(request, now, report)
 
 
-def _has_reached_its_zeros(request: Request, accuracy: Accuracy, allowed: np.ndarray) -> bool:
-    """Whether the values of a generator's null vectors, which are their residuals, will do."""
-    known = request.known_zeros
-    return bool(known and (accuracy.distances <= allowed)[: known.number].all())
+def _estimate_rate(now: Progress, report: Report) -> float:
+    """Return the part of the residual that the half sweep of this report is likely to have left."""
+    earlier = now.recent[-1].residual if now.recent else math.nan
+    if earlier > 0:
+        return min(1.0, report.residual / earlier)
+    return FIRST_RATE / report.stiffness**SOFTNESS
 
 
-def _has_bottomed_out(request: Request, now: Progress, accuracy: Accuracy) -> bool:
-    """Whether the smallest values are zero, or move by mere rounding. Estimates are then noise."""
-    moves = [change.at(accuracy.exponent, request.k)[0] for change in now.trend.changes]
+def _may_meet_residual(request: Request, now: Progress, report: Report) -> bool:
+    """Predict the residual after a half sweep from its local residuals, which are from before."""
+    tol, estimate = request.precision.clip(now.tol), report.residual
+    rate = max(_estimate_rate(now, report), BEST_GAIN if request.mpo.ends else 0.0)
+    if now.recent and now.recent[-1].measured < math.inf:
+        estimate = max(estimate, min(now.recent[-1].measured, EXPLAINED * estimate))
+    is_promising = estimate * rate <= max(1, EXPLAINED * report.stiffness) * tol
+    return is_promising and (not report.at_max_bond or estimate <= NEAR * tol)
+
+
+def _has_bottomed_out(request: Request, accuracy: Accuracy, moves: list[np.ndarray]) -> bool:
+    """Return whether small values are zero, or move by mere rounding. Estimates are then noise."""
     # On a grid, a value may rest in one direction of the sweeps, and plunge in the other.
-    if _has_halved(accuracy, np.sum(moves, 0)) and not request.known_zeros:
+    if _has_halved(accuracy, np.sum(moves, 0)) and not accuracy.model.null_count:
         return False
-    are_zero = not request.eigen and accuracy.zeros.all()
-    return bool(are_zero or moves[-1].max() <= request.attainable * accuracy.scale)
+    rounding = request.precision.attainable * accuracy.scale
+    return accuracy.is_at_zero or bool(moves[-1].max() <= rounding)
 
 
 def _has_halved(accuracy: Accuracy, moves: np.ndarray) -> bool:
-    """Whether these moves have halved a smallest value that is still above its rounding."""
-    distances = accuracy.distances
-    return bool(((moves > distances) & (distances > AIM * accuracy.rounding)).any())
+    """Return whether these moves have halved a small value that is still above its rounding."""
+    sizes = abs(accuracy.values)
+    return bool(((moves > sizes) & (sizes > LEAST_ERROR * accuracy.rounding)).any())
 
 
 def is_moving(request: Request, now: Progress) -> bool:
-    """Whether the last half sweep moved a value by more than rounding does."""
-    accuracy = now.accuracy(request, now.recent[-1].values)
-    moves, _ = now.recent[-1].change.at(accuracy.exponent, request.k)
+    """Return whether the last half sweep moved a value by more than rounding does."""
+    accuracy = estimate_accuracy(request, now, now.recent[-1].values)
+    moves, _ = now.recent[-1].read_changes(accuracy.scaled_values)
     return bool(moves.max() > UNRESOLVED * accuracy.rounding)
 
 
 def is_contested(request: Request, now: Progress) -> bool:
-    """Whether a spare in the sweeps may yet beat the measured k-th value by what matters."""
-    if not (now.state and now.state.k > request.k and (solution := now.best and now.best.solution)):
+    """Return whether a guard vector may yet beat the measured k-th value by enough to matter."""
+    if not (now.state and now.state.k > request.k and (solution := now.solution)):
         return False
-    accuracy = now.accuracy(request, solution.values)
-    return bool(accuracy.doubts[-1] > 10 * accuracy.margin(request, now.target, solution.residuals))
+    accuracy = estimate_accuracy(request, now, solution.values)
+    return bool(accuracy.overtaken[-1] > CONTESTED * accuracy.find_margin(solution.residuals))
 
 
 def is_stalled(request: Request, now: Progress) -> bool:
-    """Whether more half sweeps would be wasted."""
-    recent, last = now.recent, now.recent[-1]
+    """Return whether neither the values nor the residual have improved for some half sweeps."""
+    recent, last, precision = now.recent, now.recent[-1], request.precision
     if len(recent) <= (window := WINDOW // 2 if last.at_max_bond else WINDOW):
         return False
-    # Values err by about the square of the residual, and by rounding. Less leads nowhere.
-    worthwhile = 0.01 * last.residual**2 + request.attainable
-    accuracy = now.accuracy(request, last.values)
-    worthwhile += request.k * accuracy.rounding / (accuracy.distances.sum() or math.inf)
-    if request.problem.gain(recent[-window - 1].values, last.values) > worthwhile:
+    accuracy = estimate_accuracy(request, now, last.values)
+    worthwhile = WORTHWHILE * last.residual**2 + precision.attainable
+    worthwhile += request.k * accuracy.rounding / (abs(accuracy.values).sum() or math.inf)
+    if request.problem.compare(recent[-window - 1].values, last.values) > worthwhile:
         return False
-    if last.at_max_bond and last.stiffness * last.discarded**0.5 > 100 * request.reachable(now.tol):
-        return True  # the cap alone rules the target out
+    if last.at_max_bond and last.stiffness * last.discarded**0.5 > FAR * precision.clip(now.tol):
+        return True
     # A start has no estimate, and one that follows an exact start comes second.
     estimates = [math.inf if math.isnan(x.residual) else x.residual for x in recent[1:]]
-    both = estimates, [x.measured for x in recent[1:]]
-    return len(recent) > window + 1 and all(
-        min(series[-window:]) >= PROGRESS * min(series[:-window]) for series in both
-    )
+    return has_stalled(estimates, window) and has_stalled([x.measured for x in recent[1:]], window)
 
 
 def is_at_rounding(request: Request, now: Progress) -> bool:
-    """Whether the half sweep before the last left mere rounding, so that only noise can follow."""
-    return len(now.recent) > 1 and now.recent[-2].measured <= request.attainable
+    """Return whether the half sweep before the last left mere rounding, so only noise can follow.
+    """
+    return len(now.recent) > 1 and now.recent[-2].measured <= request.precision.attainable

@@ -1,76 +1,75 @@
-"""The evidence for a run that has met its target: a proof, or else what the search finds."""
+"""Handing converged vectors to the search, which gives either evidence or better vectors."""
 
 import numpy as np
 
-from ..search import ORIGIN, Search, verify
-from ..tensors import Scaled
-from .blind_spots import find_blind_spot
-from .limits import settings
+from ..search import ORIGIN, Resolution, Search, verify
+from ..sweep import Stream
+from .adaptation import choose_settings
+from .errors import estimate_accuracy
+from .found_charges import conserves_a_number
 from .progress import Progress
-from .proofs import plain_evidence
+from .proofs import find_doubt, find_plain_evidence
+from .recording import measure_best
 from .request import Request
-from .states import convert_for_search, fit_to_max_bond, restart_from
+from .states import convert_to_cheapest, fit_to_max_bond, resume_from
 from .stopping import is_moving
 
 PATIENCE = 12
-"""A run that has not converged may be creeping towards a wrong optimum. So the search has a turn
+"""A run that has not converged may be creeping towards a wrong optimum. So the search is tried
 after every so many half sweeps."""
 
 
-def rescue(request: Request, now: Progress) -> Progress:
-    """For a run that is slow, with better vectors if the sources have any."""
-    if len(now.recent) % PATIENCE or now.at_max_bond or not (now.searched and now.target.final):
-        return now
-    if not is_moving(request, now):
-        return now
-    assert now.best
-    new = verify_run(request, now._replace(best=now.measured(request, now.best)))
-    if new.evidence or not new.candidates[-1].won:
-        return now
-    # The others were judged against vectors that were too rough.
-    kept = (x for x in new.candidates if x.won or not x.followed or x.source == ORIGIN)
-    return new._replace(candidates=(*kept,), dropped=())
-
-
 def verify_run(request: Request, now: Progress) -> Progress:
-    """Or else with better vectors, or close ones, from which to sweep on."""
-    assert now.best and now.best.solution and now.state
-    solution, chosen = now.best.solution, settings(request, now)
-    chosen = chosen._replace(truncation=chosen.truncation._replace(max_bond=now.target.max_bond))
-    if evidence := plain_evidence(request, now, solution):
+    """Return the progress with its evidence, or else with better vectors from which to sweep on."""
+    solution = now.solution
+    assert solution and now.state
+    if evidence := find_plain_evidence(request, now, solution):
         return now._replace(evidence=evidence)
 
-    other, noise = request.cheapest != request.problem, request.noise(6, len(now.history))
-    pool = convert_for_search(request, now.state) if other else now.state
-    accuracy = now.accuracy(request, solution.values)
-    margin = accuracy.margin(request, now.target, solution.residuals)
-    margins = Scaled(np.array([margin, max(margin, accuracy.close)]), accuracy.exponent)
-    margin, close = margins.at(pool.values.exponent)
+    assert request.searchable
+    settings = choose_settings(request, now)
+    rule = settings.truncation._replace(max_bond=now.target.max_bond)
+    subspace = convert_to_cheapest(request, now.state)
+    accuracy = estimate_accuracy(request, now, solution.values)
+    margin = accuracy.find_margin(solution.residuals)
+    margins = accuracy.to_scaled(np.array([margin, max(margin, accuracy.close)]))
     search = Search(
-        request.cheapest,
+        request.searchable,
         request.k,
-        max(1, request.search),
-        chosen,
-        noise,
-        record=[*now.candidates],
-        subspace=pool,
-        dropped=now.dropped,
-        converged=True,
-        margin=margin,
-        close=close,
-        has_free_charge=lambda: request.conserves_a_number,
+        max(1, request.method.search),
+        settings._replace(truncation=rule),
+        request.problem.make_noise(Stream.VERIFICATION, len(now.records)),
+        attempts=[*now.search.attempts],
+        subspace=subspace,
+        resolution=Resolution(*margins.at(subspace.values.exponent)),
+        dropped=now.search.dropped,
+        has_free_charge=lambda: conserves_a_number(request),
+        saw_a_tie=now.search.saw_a_tie,
     )
-    evidence = verify(search, find_blind_spot(request, now, solution))
-    saw_a_tie = now.saw_a_tie or search.saw_a_tie
-    now = now._replace(candidates=(*search.record,), evidence=evidence, saw_a_tie=saw_a_tie)
+    evidence = verify(search, find_doubt(request, accuracy, solution))
+    now = now.with_search(attempts=(*search.attempts,), saw_a_tie=search.saw_a_tie)
     if evidence:
-        return now
+        return now._replace(evidence=evidence)
 
-    pool, rule = search.subspace, chosen.truncation
-    state = restart_from(request, pool.vectors, pool.mirrored) if other else pool
-    return now.afresh()._replace(
-        state=fit_to_max_bond(request, state, rule, max(request.k, rule.max_bond // 2)),
-        spectrum=pool.values,
-        trend=now.trend._replace(changes=(), best_reachable=None),
-        limits=now.limits._replace(narrow=now.limits.narrow or None),
-    )
+    state = search.subspace
+    if request.cheapest is not request.problem:
+        state = resume_from(request, state.vectors)
+    state = fit_to_max_bond(request, state, rule, max(request.k, rule.max_bond // 2))
+    now = now.with_search(spectrum=search.subspace.values)
+    now = now.with_trend(reports=(), best_reachable=None)
+    now = now.with_adaptation(exact_bond=now.adaptation.exact_bond or None)
+    return now.reset_stall()._replace(state=state, evidence=None)
+
+
+def rescue(request: Request, now: Progress) -> Progress:
+    """If a run is slow, let the search look for better vectors before these have converged."""
+    is_due = len(now.recent) % PATIENCE == 0 and now.search.has_run and now.target.final
+    if not is_due or now.at_max_bond or not is_moving(request, now):
+        return now
+    assert now.best
+    new = verify_run(request, now._replace(best=measure_best(request, now, now.best)))
+    if new.evidence or not new.search.attempts[-1].won:
+        return now
+    # The other attempts were judged against vectors that were too rough, so they will be repeated.
+    kept = (x for x in new.search.attempts if x.won or not x.refined or x.start == ORIGIN)
+    return new.with_search(attempts=(*kept,), dropped=())

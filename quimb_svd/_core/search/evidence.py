@@ -1,5 +1,6 @@
-"""The one rule that turns what the sources found into evidence, and its words."""
+"""The one rule that turns what the attempts found into evidence, and its words for the user."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -9,54 +10,68 @@ import numpy as np
 from .interface import Attempt, Kind
 
 RANDOM = 2 / 3
-"""The vote of a random start, once they have ended on different vectors."""
+"""This is the vote of a random start, once the random starts have ended on different vectors."""
 
 
 class Evidence(NamedTuple):
+    """How sure it is that converged values are the extreme ones."""
+
     level: Literal["proven", "confirmed", "doubtful", "unchecked"]
     reason: str = ""
-    cure: Literal["", "search", "guess", "cap", "sweeps"] = ""
+    """This is a sentence for the result's message, without its full stop."""
+    cure: Literal["", "search", "guess", "max_bond", "sweeps"] = ""
+    """This names what the user should change."""
 
 
 class Finding(NamedTuple):
-    candidate: Attempt
+    """An attempt, and how much it has found of each of the k vectors, from 0 to 1."""
+
+    attempt: Attempt
     found: np.ndarray
-    """How much of each of the k vectors it has."""
 
 
 def is_confirmed(findings: Sequence[Finding], effort: int, finished: bool) -> bool:
-    """Each vector needs two votes. The search is `finished` once all have had their turns."""
-    guided, random = guided_votes(findings), times_found(findings, "random")
-    restarts = [x.candidate for x in findings if x.candidate.kind == "random"]
+    """Return whether each vector has two votes. The rule is laxer once the search has `finished`.
+
+    An exhaustive start gives two votes, and each ranking one. Before the end, all guided starts
+    together give one, and the random starts one if every one of them found all the vectors.
+    """
+    guided, random = count_guided_votes(findings), count_finds(findings, "random")
+    restarts = [x.attempt for x in findings if x.attempt.kind == "random"]
     unanimous = random.min() == len(restarts) >= 2 * effort - 1 and restarts[-1].thorough
     votes = guided + RANDOM * random if finished else np.minimum(guided, 1) + unanimous
-    votes += times_found(findings, "ranking") + 2 * times_found(findings, "exhaustive")
+    votes += count_finds(findings, "ranking") + 2 * count_finds(findings, "exhaustive")
     return bool(votes.min() >= 2)
 
 
-def times_found(findings: Sequence[Finding], kind: Kind) -> np.ndarray:
-    return np.sum([x.found * (x.candidate.kind == kind) for x in findings], 0)
+def count_finds(findings: Sequence[Finding], kind: Kind) -> np.ndarray:
+    """Return how often attempts of this kind have found each vector."""
+    return np.sum([x.found * (x.attempt.kind == kind) for x in findings], 0)
 
 
-def guided_votes(findings: Sequence[Finding]) -> np.ndarray:
-    """One for each source, since it brings the same bias to each of its turns."""
-    sources = dict.fromkeys(x.candidate.source for x in findings)
-    turns = ([x for x in findings if x.candidate.source == source] for source in sources)
-    return np.sum([np.minimum(times_found(x, "guided"), 1) for x in turns], 0)
+def count_guided_votes(findings: Sequence[Finding]) -> np.ndarray:
+    """Give each guided start one vote at most, since it brings the same bias to every attempt."""
+    starts = dict.fromkeys(x.attempt.start for x in findings)
+    groups = ([x for x in findings if x.attempt.start == start] for start in starts)
+    return np.sum([np.minimum(count_finds(x, "guided"), 1) for x in groups], 0)
 
 
 def describe(findings: Sequence[Finding], confirmed: bool) -> Evidence:
-    """It names the sources that found the vector which the fewest did."""
+    """Word the outcome. It names the starts that found the vector which the fewest did."""
     rarest = int(np.sum([x.found for x in findings], 0).argmin())
-    counts = Counter(x.candidate.source for x in findings if x.found[rarest] > 0.5)
-    *others, last = [f"{x} ({n} times)" if n > 1 else x for x, n in counts.items()] or [
-        "the sweeps"
-    ]
-    sources = f"{', '.join(others)} and {last}" if others else last
+    counts = Counter(x.attempt.start for x in findings if x.found[rarest] > 0.5)
+    *others, last = [*itertools.starmap(_name_attempts, counts.items())] or ["the main sweeps"]
+    starts = f"{', '.join(others)} and {last}" if others else last
     if confirmed:
-        return Evidence("confirmed", f"Confirmed by {sources}")
+        reason = f"Confirmed, since no search found better values, and these came from {starts}"
+        return Evidence("confirmed", reason)
     reason = (
         "Independent searches end on different values, so a better one may hide. "
-        f"Of {len(findings)} searches, only {sources} found value {rarest}"
+        f"Of {len(findings)} searches, only {starts} found value {rarest}"
     )
     return Evidence("doubtful", reason, "search")
+
+
+def _name_attempts(start: str, count: int) -> str:
+    noun, space, rest = start.partition(" ")
+    return f"a {start}" if count == 1 else f"{count} {noun}s{space}{rest}"

@@ -1,49 +1,56 @@
-"""Which of the converged pool's vectors each candidate in the record has found."""
+"""Which of the converged Ritz vectors each attempt has found."""
 
 import numpy as np
 
 from .evidence import Finding
 from .interface import Attempt, Search, compute_overlaps, weigh_in_span
-from .refinement import OWN, tie_margin
+from .refinement import TRACE, find_tie_margin
 
-ORIGIN = "the first start"
-"""It stands in the record for the pool as the sweeps first converged it."""
+ORIGIN = "run of the main sweeps"
+"""Under this name the attempts include the subspace, as the sweeps first converged it."""
+UNRELATED = 0.1
+"""A vector with less than this weight in a span has not been found there at all."""
 
 
-def all_findings(search: Search) -> list[Finding]:
-    findings = [finding_of(search, x) for x in search.record if x.states]
+def list_findings(search: Search) -> list[Finding]:
+    """Assess all the attempts so far against the present subspace."""
+    findings = [assess(search, x) for x in search.attempts if x.states]
     search.losers += search.near
-    if not (opening := [x for x in findings if not x.candidate.followed]):
+    if not (initial := [x for x in findings if not x.attempt.refined]):
         return findings
-    # The first pool came of the opening's candidates, even if they were too rough to show it. So it
-    # is no source of its own: what they do not show is credited to the best of them.
-    best = max(opening, key=lambda x: max(search.scores(y)[0] for y in x.candidate.states))
-    shown = sum(x.found for x in opening)
+    # The first converged subspace came of the initial attempts, even if they were too rough to show
+    # it. So it is no start of its own: what they do not show is credited to the best of them.
+    best = max(initial, key=lambda x: max(search.score(y)[0] for y in x.attempt.states))
+    shown = sum(x.found for x in initial)
     return [
-        Finding(x._replace(source=best.candidate.source), np.maximum(found - shown, 0))
-        if x.source == ORIGIN
+        Finding(x._replace(start=best.attempt.start), np.maximum(found - shown, 0))
+        if x.start == ORIGIN
         else Finding(x, found)
         for x, found in findings
     ]
 
 
-def finding_of(search: Search, candidate: Attempt) -> Finding:
-    """Any vector that ties with the k-th stands for all that do. Its others join the losers."""
-    k, ours, tie = search.k, search.scores(search.subspace), tie_margin(search)
+def assess(search: Search, attempt: Attempt) -> Finding:
+    """Return how much of each wanted vector an attempt has found. Its others join the losers.
+
+    Any vector that ties with the k-th stands for all that do.
+    """
+    k, ours, tie = search.k, search.score(search.subspace), find_tie_margin(search)
     found, tied = np.zeros(len(ours)), 0.0
-    for state in candidate.states:
-        weights = abs(compute_overlaps(search.sketch, state)) ** 2
+    for state in attempt.states:
+        weights = abs(compute_overlaps(search.coarse, state)) ** 2
         found += weights.sum(1)
         tied += sum(weigh_in_span(x, state).sum() for x in search.ties)
-        ties = abs(search.scores(state) - ours[k - 1]) <= tie
+        ties = abs(search.score(state) - ours[k - 1]) <= tie
         tied += ties.sum()
-        search.saw_a_tie |= bool((weights[:k, ties].sum(0) < OWN).any())
-        losers = np.flatnonzero(weights.sum(0) < 0.1)
-        if candidate.followed and not candidate.won and len(losers):
-            search.losers.append(state.chosen(losers))
-    level = abs(ours - ours[k - 1]) <= search.margin
-    found[level] = found[level].sum() + tied
+        search.saw_a_tie |= bool((weights[:k, ties].sum(0) < 1 - TRACE).any())
+        losers = np.flatnonzero(weights.sum(0) < UNRELATED)
+        if attempt.refined and not attempt.won and len(losers):
+            search.losers.append(state.select(losers))
+    last_level = abs(ours - ours[k - 1]) <= search.margin
+    found[last_level] = found[last_level].sum() + tied
     # A multiplet among the k counts only by the part of it that was found.
-    found = np.where(found > 0.5, 1, np.where(found > 0.1, found, 0))[:k]
-    nothing_hides = level[0] and (tie > search.margin or search.known == 1 == candidate.states[0].k)
-    return Finding(candidate._replace(thorough=candidate.thorough or nothing_hides), found)
+    found = np.where(found > 0.5, 1, np.where(found > UNRELATED, found, 0))[:k]
+    is_alone = search.known_count == 1 == attempt.states[0].k
+    nothing_hides = last_level[0] and (tie > search.margin or is_alone)
+    return Finding(attempt._replace(thorough=attempt.thorough or nothing_hides), found)

@@ -1,91 +1,107 @@
-"""The first turns of the sources, which fill the pool before any of it is converged."""
+"""The first attempts, which fill the Ritz subspace before any of it is converged."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ..krylov import SolverOptions
-from ..problems import is_dominant, measure_unexplained
 from ..subspaces import projection
-from ..sweep import AdaptivePolicy, Report, Settings, State
+from ..sweep import BRIEF, EXPANSION, Report, Settings, State, stop_after, sweep_until
 from ..tensors import Scaled
-from ..tensors import linalg as la
-from .attempts import record_attempt
-from .interface import ROUGH, Search, Start, TrialState, weigh_in_span
+from .interface import ROUGH, ROUGH_TOL, Search, Start, TrialState, weigh_in_span
 from .merging import SAME, merge_roughly
-from .starts.entries import by_entries
-from .starts.guided import by_channel, by_energy, by_weight
+from .starts.by_channel import BY_CHANNEL
+from .starts.by_energy import BY_ENERGY
+from .starts.by_entries import BY_ENTRIES
+from .starts.by_weight import BY_WEIGHT
 
 DECAYING = 0.1
-"""If the first beam misses less than this part of the Frobenius norm, no other start is made."""
+"""If the first trial state misses less than this part of the Frobenius norm, no other is made."""
 QUIET = 0.003
-"""A beam has added nothing if it improves the values by less than this part of them."""
+"""An attempt has added nothing if it improves the values by less than this part of them."""
+ATTEMPTS = 4
+"""For each unit of effort, the guided starts have up to so many attempts. For the smallest values,
+whose sweeps are dear, they have half as many."""
 
 
-def initialize(
-    search: Search, taken: Scaled | None, watch: Callable[[State], None]
-) -> tuple[Report, Scaled]:
-    """Fill the pool. This gives the report of its last half sweep, and the best values seen.
+def initialize(search: Search, watch: Callable[[State], None]) -> tuple[Report, Scaled]:
+    """Fill the subspace. Return the report of its last half sweep, and the best values seen.
 
-    `taken` holds the values on the excluded vectors.
+    `watch` is shown every state on the way. If nothing was swept, the report's residual is the part
+    of the operator that the subspace leaves out.
     """
-    problem, starts_swept, reports = search.problem, list[State](), list[Report]()
-    provable = problem.which == "LM" and not problem.sector
+    problem, filling = search.problem, _Filling(search, watch)
+    is_done, missing, all_values = filling.attempt([BY_WEIGHT], 0), 1.0, None
+    if search.subspace and (survey := problem.survey(search.subspace)):
+        all_values, missing = survey
+        is_done |= missing < projection.resolution(problem.mpo) and search.effort < 2
+    if not is_done and (missing >= DECAYING or search.effort > 1):
+        is_done, all_values = filling.attempt([BY_CHANNEL, BY_ENTRIES, BY_ENERGY], 0), None
+        is_done = is_done or filling.repeat_while_useful()
+    if search.effort and not (is_done or filling.reports):
+        filling.take(TrialState(search.subspace))
 
-    def take(start: TrialState) -> State:
-        watch(state := start.state)
-        if search.effort and not start.raw:
-            state, report = _warmed_up(search, start)
-            watch(state)
-            starts_swept.append(start.state)
-            reports.append(report)
+    # Without deflation, all the values within any isometries bound the true ones.
+    seen = all_values if all_values and not problem.deflation.vectors else search.subspace.values
+    if not filling.reports:
+        return Report(missing), seen
+    # Only the first half sweep tells how quickly the local solver converges, unless it cut much.
+    first, last = filling.reports[0], filling.reports[-1]
+    return last._replace(rate=first.rate if first.discarded < ROUGH else 0.0), seen
+
+
+class _Filling:
+    """The trial states that have been swept so far, as they were proposed, and their reports."""
+
+    def __init__(self, search: Search, watch: Callable[[State], None]) -> None:
+        self.search, self.watch = search, watch
+        self.proposed, self.reports = list[State](), list[Report]()
+
+    def attempt(self, starts: list[Start], number: int) -> bool:
+        """Try each start in turn. Stop and return True once the k best values are sure to be in."""
+        search = self.search
+        for start in starts:
+            if trials := start.propose(search, number):
+                attempt = start.record(number, trials, [*map(self.take, trials)])
+                search.attempts.append(attempt._replace(refined=False))
+                if search.problem.is_dominant(search.subspace.values, search.k):
+                    return True
+        return False
+
+    def repeat_while_useful(self) -> bool:
+        """Try the guided starts again, from either end and wider, until they add nothing."""
+        search, is_dear = self.search, self.search.problem.tuning.seeks_small_values
+        best = search.subspace.first(search.k)
+        # Energies, and vectors that sweeps did not move, are already where these starts lead.
+        is_unmoved = np.min(sum(weigh_in_span(best, x) for x in self.proposed)) > SAME
+        if (search.objective.of_eigenvalues or is_unmoved) and not is_dear and search.effort < 2:
+            return False
+        for number in range(1, search.effort * (ATTEMPTS // 2 if is_dear else ATTEMPTS)):
+            before = search.subspace.values
+            if self.attempt([BY_WEIGHT, BY_ENTRIES, BY_ENERGY], number):
+                return True
+            is_quiet = search.problem.compare(before, search.subspace.values) < QUIET
+            if is_quiet and number >= 2 * search.effort - 1:
+                break
+        return False
+
+    def take(self, trial: TrialState) -> State:
+        """Merge a trial state into the subspace, after a half sweep if it needs one."""
+        search = self.search
+        self.watch(state := trial.state)
+        if search.effort and not trial.raw:
+            state, (report,) = _sweep_roughly(search, trial)
+            self.watch(state)
+            self.proposed.append(trial.state)
+            self.reports.append(report)
         merge_roughly(search, state.first(search.count))
         return state
 
-    def proves(source: Start, turn: int) -> bool:
-        if starts := source(search, turn):
-            candidate = record_attempt(source, turn, starts, [*map(take, starts)])
-            search.record.append(candidate._replace(followed=False))
-        return bool(
-            starts
-            and provable
-            and is_dominant(problem.mpo, search.subspace.values, search.k, taken)
-        )
 
-    done, missing, window = proves(by_weight, 0), 1.0, None
-    if provable and search.subspace:
-        op = search.subspace.envs[0].effective()
-        window = Scaled(la.to_host(la.svd(op.transpose_matrix())[1]), op.exponent)
-        missing = min(1.0, measure_unexplained(problem.mpo, window))
-        done |= missing < projection.resolution(problem.mpo) and search.effort < 2
-    if not done and (missing >= DECAYING or search.effort > 1):
-        done, window = any(proves(x, 0) for x in (by_channel, by_entries, by_energy)), None
-        # Further beams, from either end and wider, until one adds nothing.
-        best = search.subspace.first(search.k)
-        localized = (
-            np.min(sum(weigh_in_span(best, x) for x in starts_swept)) > SAME
-        )  # on large entries
-        guided = problem.which != "SM" and (search.is_hermitian or localized)
-        turns = search.effort * (2 if problem.which == "SM" else 4)
-        for turn in range(1, 1 if guided and search.effort < 2 else turns):
-            before = search.subspace.values
-            done = done or any(proves(x, turn) for x in (by_weight, by_entries, by_energy))
-            quiet = problem.gain(before, search.subspace.values) < QUIET
-            if done or (quiet and turn >= 2 * search.effort - 1):
-                break
-    if search.effort and not (done or reports):
-        take(TrialState(search.subspace))
-    # Without excluded vectors, all the values within a beam's isometries bound the true ones.
-    seen = window if window and not problem.excluded else search.subspace.values
-    if not reports:
-        return Report(missing, 0.0, False), seen
-    # Later ones may start from anywhere. Where much is cut, it is not the iteration that is slow.
-    return reports[-1]._replace(rate=reports[0].rate if reports[0].discarded < ROUGH else 0.0), seen
-
-
-def _warmed_up(search: Search, start: TrialState) -> tuple[State, Report]:
-    cap = max(min(search.width(), 3 * search.settings.truncation.max_bond // 2), search.count + 4)
-    state = search.narrowed(start.state, max(search.width(), 2 * search.count), start.end)
-    rule = search.rough(cap + state.k - search.count)
-    settings = Settings(1, rule, SolverOptions(0.3 * rule.delta, 0.1, 2), 4 * search.effort)
-    return AdaptivePolicy(search.seeking(start.end), settings, search.noise).sweep(state)
+def _sweep_roughly(search: Search, trial: TrialState) -> tuple[State, list[Report]]:
+    width, count = search.choose_width(), search.count
+    bond = max(min(width, 3 * search.settings.truncation.max_bond // 2), count + EXPANSION)
+    state = search.narrow(trial.state, max(width, 2 * count), trial.end)
+    rule = search.choose_rough_rule(bond + state.k - count)
+    solver = BRIEF._replace(tol=ROUGH_TOL * rule.delta)
+    once = stop_after(1, Settings(rule, solver, EXPANSION * search.effort))
+    return sweep_until(search.problem.toward(trial.end), state, once, search.noise)

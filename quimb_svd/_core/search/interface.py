@@ -1,196 +1,240 @@
-"""What every source of candidates takes and gives."""
+"""The state of a search, and what every start takes and gives."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..krylov import merit
-from ..networks import Isometries, compress, densities, overlaps, shift_to_end
-from ..sweep import Hermitian, Problem, Settings, State
+from ..krylov import Objective
+from ..networks import V_SIDE, Isometries, compress, densities, overlaps, shift_to_end
+from ..problems import Variational
+from ..sweep import Report, Settings, State, solve_within
 from ..tensors import Noise, Truncation
 from ..tensors import linalg as la
 
 MOST_GUARDS = 6
-"""Vectors beyond k. More of them catch values that overtake late, and widen every bond."""
-WIDTH = 12
-"""A beam is this much wider than 2k, or than 15 + k/2. Its cost grows with the cube."""
-WIDEST = 512
-"""The most that a beam's width times the site size may be."""
+"""A block holds up to this many guard vectors beyond the k. More of them catch values that overtake
+late, and widen every bond."""
+WIDTH, MANY_VECTORS = 12, 15
+"""A truncated projection keeps the first number of states beyond 2k, or for large k beyond the
+second number plus k/2. Its cost grows with the cube."""
+NARROWEST, WIDEST = 8, 512
+"""It keeps at least the first number of states, and at most the second over the site size."""
 ROUGH = 1e-3
-"""The cutoff for starts. A finer one ranks close values better, on larger bonds."""
-NEARLY_UNENTANGLED = 0.75
-"""The purity of a cut across which sweeps may carry nothing. Gapless chains stay below 0.65."""
+"""This is the cutoff for trial states. A finer one ranks close values better, on larger bonds."""
+ROUGH_TOL = 0.3
+"""Their local solves aim at this part of their cutoff."""
+SLACK = 1.25
+"""A state is compressed only if its bond exceeds the wanted one by this factor."""
+NEARLY_UNENTANGLED, EDGE = 0.75, 5
+"""Sweeps may carry nothing across a cut whose purity exceeds the first; gapless chains stay below
+0.65. One in so many cuts at each end of the chain does not count."""
 
 Kind = Literal["guided", "random", "ranking", "exhaustive", "derived"]
-"""Guided candidates share the bias of a greedy choice, and random ones that of a wide basin. A
-ranking compares very many states by their true values, and an exhaustive one compares all. One
-that is derived from the pool has no vote."""
+"""The kind of a trial state decides its vote. Guided ones share the bias of a greedy choice, and
+random ones that of a wide basin. A ranking compares very many states by their true values, and an
+exhaustive one compares all. One that is derived from the Ritz subspace has no vote."""
 
 
 class TrialState(NamedTuple):
-    """Vectors that a source proposes."""
+    """Vectors that a start proposes."""
 
     state: State
     kind: Kind = "guided"
-    end: str | None = None
-    """The end of a Hermitian spectrum that they seek, where both ends count."""
+    end: Objective | None = None
+    """If both ends of a Hermitian spectrum count, this is the one that the vectors seek."""
     raw: bool = False
-    """Whether their values can be judged without a sweep."""
+    """If this is set, their values can be judged without a sweep."""
 
 
 class Attempt(NamedTuple):
-    """What came of one turn of a source: a state for each of its starts."""
+    """What came of one call of a start."""
 
-    source: str
-    turn: int
+    start: str
+    number: int
     kind: Kind
     states: tuple[State, ...]
-    ends: tuple[str | None, ...] = ()
-    followed: bool = True
-    """Whether it met a converged pool, so that each of its vectors has had its chance."""
+    """These are its trial states after any sweeps. There are none if the start did not apply."""
+    ends: tuple[Objective | None, ...] = ()
+    refined: bool = True
+    """It is True if the trial states were swept and then compared with converged Ritz vectors."""
     won: bool = False
-    """Whether it improved that pool."""
+    """It is True if they improved on those."""
     thorough: bool = False
-    """Whether it left out no level near the k-th."""
+    """It is True if they left out no level near the k-th."""
+
+
+class Start(NamedTuple):
+    """One way to propose trial states."""
+
+    name: str
+    """A result's message calls it this. The first word is a noun that takes a plural in -s."""
+    propose: "Callable[[Search, int], list[TrialState]]"
+    """This gets the number of the attempt, and returns nothing where the start is of no use."""
+
+    def record(self, number: int, trials: list[TrialState], states: list[State]) -> Attempt:
+        """Return the record of an attempt whose `trials` were swept to these `states`."""
+        kept = tuple(x.drop_environments() for x in states)
+        kind = trials[0].kind if trials else "guided"
+        return Attempt(self.name, number, kind, kept, tuple(x.end for x in trials))
+
+
+class Resolution(NamedTuple):
+    """How finely converged values can be told apart, in the units of the Ritz values."""
+
+    margin: float
+    """Two values that differ by less than this are tied."""
+    close: float
+    """Sweeps may leave the k-th vector mixed with a level that is closer to it than this."""
 
 
 @dataclass
 class Search:
-    """A problem, the pool of its best vectors so far, and the record of where they came from."""
+    """A problem, the Ritz subspace of its best vectors so far, and the attempts that led there."""
 
-    problem: Problem
+    problem: Variational
     k: int
     effort: int
+    """This is the user's `search`. It scales the widths and the numbers of attempts."""
     settings: Settings
-    """Those of the sweeps that converge the pool."""
+    """These are the settings of the run's own sweeps."""
     noise: Noise
-    record: list[Attempt] = field(default_factory=list)
+    attempts: list[Attempt] = field(default_factory=list)
     subspace: State = None  # type: ignore[assignment]
-    """None only until the first start."""
+    """It is None only until the first trial state."""
+    resolution: Resolution | None = None
+    """It is None in the initialization. The remaining fields serve only the verification."""
     dropped: Sequence[State] = ()
-    """Close spares that the sweeps no longer carry, each set after the k-th vector of its time."""
-    converged: bool = False
-    """Whether the sweeps have converged the pool."""
-    margin: float = 0.0
-    """Values that differ by less are tied. It is in the units of the pool's values."""
-    close: float = 0.0
-    """Sweeps may leave the k-th vector mixed with a level that is closer than this."""
+    """These are close guard vectors that the sweeps no longer carry. Each set begins with the k-th
+    vector of its time."""
     has_free_charge: Callable[[], bool] = bool
-    """Whether the operator seems to conserve a number that the vectors may choose."""
-
-    def __post_init__(self) -> None:
-        spares = self.effort * min(MOST_GUARDS, 1 + self.k // 2)
-        self.count = min(self.k + spares, self.problem.room)
-        self.most = self.k + max(self.k, MOST_GUARDS)
-        """Vectors in a block, with all its close spares."""
-        self.losers: list[State] = []
-        """Vectors that were followed, and are not in the pool."""
-        self.saw_a_tie = False
-        """Whether a vector outside the pool has come within the `margin` of the k-th value."""
-
-    def width(self, times: int = 1) -> int:
-        mpo, scale, k = self.problem.mpo, max(1, self.effort), self.k + self.problem.taken
-        widest = max(8, WIDEST * scale // max(mpo.row_dims + mpo.col_dims))
-        return min(widest, times * scale * (WIDTH + min(2 * k, 15 + k // 2)))
-
-    def rough(self, cap: int) -> Truncation:
-        """Small singular values need every digit."""
-        coarse = 0.0 if self.problem.which == "SM" else ROUGH / max(1, self.effort)
-        return Truncation(max(self.settings.truncation.delta, coarse), cap, quick=True)
-
-    def seeking(self, end: str | None) -> Problem:
-        return replace(self.problem, which=end) if end else self.problem
-
-    def within(
-        self, isometries: Sequence[Isometries], mirror: bool, count: int = 0, end: str | None = None
-    ) -> State:
-        """The best vectors within any isometries. In a sector, those are sorted by charge first."""
-        given, count = isometries, min(count or self.count, self.problem.room)
-        isometries = [x.adopt(left) for x, left in zip(self.problem.sectors(mirror), given)]
-        state = State.within(self.seeking(end), isometries, mirror, count, self.noise)
-        return state if isometries[-1] is given[-1] else self.narrowed(state, self.width(2), end)
-
-    def narrowed(self, state: State, cap: int, end: str | None = None) -> State:
-        """The vectors of a wide state, in isometries that are cheap to sweep."""
-        if state.max_bond <= 1.25 * cap:
-            return state
-        isometries = [compress(mps, self.rough(cap)).left for mps in state.vectors]
-        return State.within(self.seeking(end), isometries, state.mirrored, state.k, self.noise)
-
-    def scores(self, state: State) -> np.ndarray:
-        """Higher for better, in the units of the pool's values."""
-        return merit(state.values.at(self.subspace.values.exponent), self.problem.which)
+    """This says whether the operator seems to conserve a number that the vectors may choose."""
+    losers: list[State] = field(default_factory=list)
+    """These are vectors that were refined, and did not join the subspace."""
+    saw_a_tie: bool = False
+    """It is set once a vector outside the subspace has tied with the k-th value."""
 
     @property
-    def is_hermitian(self) -> bool:
-        return isinstance(self.problem, Hermitian)
+    def objective(self) -> Objective:
+        return self.problem.objective
+
+    @property
+    def count(self) -> int:
+        """A trial state holds this many vectors: the k, and some guard vectors."""
+        return min(self.k + self.effort * min(MOST_GUARDS, 1 + self.k // 2), self.problem.room)
+
+    @property
+    def most(self) -> int:
+        """A block holds at most this many vectors, with all its close guard vectors."""
+        return self.k + max(self.k, MOST_GUARDS)
 
     @property
     def is_hamiltonian(self) -> bool:
-        """Whether it is a sum of local terms, whose Frobenius weight points nowhere."""
-        return self.is_hermitian and bool(self.problem.mpo.ends)
+        """It is True for the energies of a sum of local terms, whose Frobenius norm is no guide."""
+        return self.objective.of_eigenvalues and bool(self.problem.mpo.ends)
+
+    def choose_width(self, times: int = 1) -> int:
+        """Return the bond for a trial state, or that many `times` as much."""
+        mpo, scale = self.problem.mpo, max(1, self.effort)
+        k = self.k + self.problem.deflation.count
+        widest = max(NARROWEST, WIDEST * scale // max(mpo.row_dims + mpo.col_dims))
+        return min(widest, times * scale * (WIDTH + min(2 * k, MANY_VECTORS + k // 2)))
+
+    def choose_rough_rule(self, max_bond: int) -> Truncation:
+        """Return the truncation for a trial state. Small singular values need every digit."""
+        coarse = 0.0 if self.problem.tuning.seeks_small_values else ROUGH / max(1, self.effort)
+        return Truncation(max(self.settings.truncation.delta, coarse), max_bond, quick=True)
+
+    def solve_within(
+        self,
+        isometries: Sequence[Isometries],
+        mirrored: bool,
+        count: int = 0,
+        end: Objective | None = None,
+    ) -> State:
+        """Return the best vectors within any isometries, which in a sector are first sorted."""
+        problem, count = self.problem.toward(end), min(count or self.count, self.problem.room)
+        adopted = [x.adopt(left) for x, left in zip(problem.swept_spaces(mirrored), isometries)]
+        state = solve_within(problem, adopted, mirrored, count, self.noise)
+        if adopted[V_SIDE] is isometries[V_SIDE]:
+            return state
+        return self.narrow(state, self.choose_width(2), end)  # Sorting has multiplied the bonds.
+
+    def narrow(self, state: State, bond: int, end: Objective | None = None) -> State:
+        """Return the vectors of a wide state within isometries of about this bond."""
+        if state.max_bond <= SLACK * bond:
+            return state
+        problem, rule = self.problem.toward(end), self.choose_rough_rule(bond)
+        isometries = [compress(mps, rule).left for mps in state.vectors]
+        return solve_within(problem, isometries, state.mirrored, state.k, self.noise)
+
+    def score(self, state: State) -> np.ndarray:
+        """Score a state's values in the units of the Ritz values. A higher score is better."""
+        return self.objective.score(state.values.at(self.subspace.values.exponent))
+
+    def read_changes(self, report: Report, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """Return the moves and the losses of a state's values, in those same units."""
+        return report.read_changes(state.values._replace(exponent=self.subspace.values.exponent))
+
+    # The rest is valid only in the verification, while the subspace is the converged one.
 
     @property
-    def is_interior(self) -> bool:
-        """Whether it seeks levels inside a many-body spectrum, where each is a local optimum."""
-        return self.problem.which == "SM" and bool(self.problem.mpo.ends)
+    def margin(self) -> float:
+        assert self.resolution
+        return self.resolution.margin
 
-    # The rest is for a converged pool.
+    @property
+    def close(self) -> float:
+        assert self.resolution
+        return self.resolution.close
 
     @cached_property
-    def sketch(self) -> State:
-        """The pool at a small bond and without charges, for overlaps."""
-        rule, pool = Truncation(ROUGH, self.width(2) + self.subspace.k, quick=True), self.subspace
-        if pool.max_bond <= rule.max_bond:
-            return State(tuple(mps.dense() for mps in pool.vectors), pool.values, pool.mirrored, ())
-        turned = (shift_to_end(mps.mirror(), rule).dense() for mps in pool.vectors)
-        vectors = tuple(mps.with_rows(la.normalize_rows(mps.rows)) for mps in turned)
-        return State(vectors, pool.values, not pool.mirrored, ())
+    def coarse(self) -> State:
+        """This is the subspace at a small bond and without charges. It serves for overlaps."""
+        subspace = self.subspace
+        rule = Truncation(ROUGH, self.choose_width(2) + subspace.k, quick=True)
+        if subspace.max_bond <= rule.max_bond:
+            return State(tuple(mps.dense() for mps in subspace.vectors), subspace.values)
+        turned = (shift_to_end(mps.mirror(), rule).dense() for mps in subspace.vectors)
+        return State(tuple(x.with_rows(la.normalize_rows(x.rows)) for x in turned), subspace.values)
 
     @cached_property
     def is_nearly_unentangled(self) -> bool:
-        """Whether some cut in the bulk is nearly unentangled."""
-        bonds = densities(self.sketch.vectors[-1].first(1))[1]
-        edge = len(bonds) // 5
-        return any(
-            la.norm(x) ** 2 > NEARLY_UNENTANGLED for x in bonds[edge + 1 : len(bonds) - edge]
-        )
+        """It is True if the best vector is so across some cut in the bulk."""
+        bonds = densities(self.coarse.V.first(1))[1]
+        edge = len(bonds) // EDGE
+        bulk = bonds[edge + 1 : len(bonds) - edge]
+        return any(la.norm(x) ** 2 > NEARLY_UNENTANGLED for x in bulk)
 
     @cached_property
     def near(self) -> list[State]:
-        """The spares that were close to a k-th vector which is still in the pool."""
-        return [x.chosen(np.arange(1, x.k)) for x in self._still_dropped]
+        """These dropped guard vectors were close to a k-th vector that is still in the subspace."""
+        return [x.select(np.arange(1, x.k)) for x in self._still_dropped]
 
     @cached_property
     def ties(self) -> list[State]:
-        """Those of them that tied with it."""
-        gaps = (abs(scores - scores[0]) for scores in map(self.scores, self._still_dropped))
+        """These dropped guard vectors tied with a k-th vector that is still in the subspace."""
+        gaps = (abs(scores - scores[0]) for scores in map(self.score, self._still_dropped))
         numbers = (np.flatnonzero(gap <= self.margin)[1:] for gap in gaps)
-        return [x.chosen(tied) for x, tied in zip(self._still_dropped, numbers) if len(tied)]
+        return [x.select(tied) for x, tied in zip(self._still_dropped, numbers) if len(tied)]
 
     @cached_property
     def _still_dropped(self) -> list[State]:
-        return [x for x in self.dropped if weigh_in_span(x.first(1), self.sketch)[0] > 0.5]
+        return [x for x in self.dropped if weigh_in_span(x.first(1), self.coarse)[0] > 0.5]
 
     @property
-    def known(self) -> int:
-        """How many vectors a block must hold before it has room for a new one."""
+    def known_count(self) -> int:
+        """A block must hold this many vectors before it has room for one that is not known."""
         return min(self.subspace.k + sum(x.k for x in self.near), self.most)
 
 
-Start = Callable[[Search, int], list[TrialState]]
-"""From a search and the number of its turn to some starts. It has none where it is of no use."""
-
-
 def compute_overlaps(ours: State, theirs: State) -> np.ndarray:
-    """The overlaps of our right vectors, as rows, with theirs."""
-    V = ours.vectors[-1].orient(ours.mirrored != theirs.mirrored)
-    return la.to_host(overlaps(V, theirs.vectors[-1]))
+    """Return the overlaps of two states' right vectors, as an array (ours, theirs)."""
+    return la.to_host(overlaps(ours.V, theirs.V))
 
 
 def weigh_in_span(ours: State, theirs: State) -> np.ndarray:
-    """For each of our vectors, its weight in the span of theirs."""
+    """Return for each of our vectors its weight in the span of theirs."""
     return (abs(compute_overlaps(ours, theirs)) ** 2).sum(1)

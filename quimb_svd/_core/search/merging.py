@@ -1,53 +1,54 @@
-"""Taking vectors into the pool: the best in the union of its isometries and theirs."""
+"""Merging vectors into the Ritz subspace, by Rayleigh–Ritz in the union of all the isometries."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..networks import Sector, compress, shift_to_end, unite
-from ..sweep import State
+from ..networks import V_SIDE, Sector, compress, shift_to_end, unite
+from ..sweep import EXPANSION, State, solve_within
 from ..tensors import Truncation
 from ..tensors import linalg as la
 from .interface import ROUGH, Search, weigh_in_span
 
 SAME = 0.9
-"""The weight in a span from which a rough vector counts as lying in it."""
+"""A rough vector counts as lying in a span if it has this much weight there."""
+BETTER = 100
+"""In units of ε times the values, a rough value must be better by this much to count."""
 
 
 def merge_roughly(search: Search, state: State) -> None:
-    """Keep the better of it and the pool, with those vectors of the other that are good and new."""
+    """Keep the better of the state and the subspace, with the other's good and new vectors."""
     if search.subspace is None:
         search.subspace = state
         return
-    pairs = zip(
-        search.problem.merits(search.subspace.values, state.values), (search.subspace, state)
-    )
-    (ours, search.subspace), (theirs, other) = sorted(pairs, key=lambda pair: -pair[0].sum())
+    scores = search.problem.score(search.subspace.values, state.values)
+    pairs = sorted(zip(scores, (search.subspace, state)), key=lambda pair: -pair[0].sum())
+    (ours, search.subspace), (theirs, other) = pairs
     size = abs(ours).max()
-    good = theirs > ours.min() + 100 * la.eps(search.noise.example) * size
+    good = theirs > ours.min() + BETTER * la.eps(search.noise.example) * size
     if good.any():
         good &= (weigh_in_span(other, search.subspace) < SAME) | (theirs > ours + ROUGH * size)
     if good.any():
-        rule = search.rough(max(search.width(), search.count + 4))
-        search.subspace = _joined(search, [other.chosen(np.flatnonzero(good))], rule, search.count)
+        rule = search.choose_rough_rule(max(search.choose_width(), search.count + EXPANSION))
+        search.subspace = _merge(search, [other.select(np.flatnonzero(good))], rule, search.count)
 
 
 def merge_converged(search: Search, news: Sequence[State]) -> State:
-    """A converged pool with new vectors. Those that do not win stay as spares, if there is room."""
-    k, rule = search.k, search.settings.truncation
-    most = min(search.most, max(k, rule.max_bond // 2))
-    count = min(search.subspace.k + sum(x.k for x in news), most)
+    """Return the converged subspace with new vectors. Any that do not win become guard vectors."""
+    rule = search.settings.truncation
+    most = min(search.most, max(search.k, rule.max_bond // 2))
+    count = min(search.subspace.k + sum(x.k for x in news), most, search.problem.room)
     rule = rule._replace(max_bond=min(rule.max_bond, max(2 * x.max_bond + x.k for x in news)))
-    return _joined(search, news, rule, min(count, search.problem.room))
+    return _merge(search, news, rule, count)
 
 
-def _joined(search: Search, news: Sequence[State], rule: Truncation, count: int) -> State:
-    pool, isometries = search.subspace, search.subspace.isometries
+def _merge(search: Search, news: Sequence[State], rule: Truncation, count: int) -> State:
+    subspace, isometries = search.subspace, search.subspace.isometries
     for state in news:
-        turned = state.mirrored != pool.mirrored
-        vectors = [
-            shift_to_end(x.mirror(), rule) if turned else compress(x, rule) for x in state.vectors
-        ]
-        vectors[-1] = Sector(pool.vectors[-1].sites).project(vectors[-1], rule)
-        isometries = tuple(unite(x, y.left) for x, y in zip(isometries, vectors))
-    return State.within(search.problem, isometries, pool.mirrored, count, search.noise)
+        if state.mirrored == subspace.mirrored:
+            vectors = [compress(mps, rule) for mps in state.vectors]
+        else:
+            vectors = [shift_to_end(mps.mirror(), rule) for mps in state.vectors]
+        vectors[V_SIDE] = Sector(subspace.V.sites).project(vectors[V_SIDE], rule)
+        isometries = tuple(unite(ours, new.left) for ours, new in zip(isometries, vectors))
+    return solve_within(search.problem, isometries, subspace.mirrored, count, search.noise)

@@ -1,128 +1,138 @@
-"""The loop over the sources: each proposes candidates, which are swept, pooled and recorded.
+"""The attempts to beat converged vectors, which end in better vectors or in evidence.
 
 Sweeps stop at local optima, which are true singular triplets but need not be the extreme ones. So
-once they have converged the pool, sources that fail in different ways take turns until the rule
-for evidence is met. Whatever they add to the pool goes back to the sweeps.
+once they have converged, starts that fail in different ways take turns until the rule for evidence
+is met. Whatever they add to the Ritz subspace goes back to the run's sweeps.
 """
 
 import itertools
 from collections.abc import Iterator
 
 from ..sweep import State
-from .attempts import NAMES, record_attempt
-from .evidence import Evidence, Finding, describe, guided_votes, is_confirmed, times_found
-from .findings import ORIGIN, all_findings, finding_of
+from .evidence import Evidence, Finding, count_finds, count_guided_votes, describe, is_confirmed
+from .findings import ORIGIN, assess, list_findings
 from .interface import Attempt, Search, Start
 from .merging import merge_converged
 from .refinement import refine
-from .starts.entries import by_entries
-from .starts.guided import by_channel, by_energy, by_weight
-from .starts.lanczos import on_whole_vectors
-from .starts.population import WIDTHS, by_diagonal, by_ranking
-from .starts.restarts import at_random
-from .starts.terms import by_term
+from .starts.at_random import AT_RANDOM
+from .starts.by_channel import BY_CHANNEL
+from .starts.by_diagonal import BY_DIAGONAL
+from .starts.by_energy import BY_ENERGY
+from .starts.by_entries import BY_ENTRIES
+from .starts.by_lanczos import BY_LANCZOS, GLANCE, LARGE_SPACE, SMALL_SPACE, TINY_SPACE
+from .starts.by_ranking import BY_RANKING, WIDTHS
+from .starts.by_terms import BY_TERMS
+from .starts.by_weight import BY_WEIGHT
 
 FEW_RESTARTS, SOME_RESTARTS, RESTARTS = 3, 8, 16
-"""Random starts since the pool last changed. The first is enough where two guided sources agree on
-a Hamiltonian, and the second where they agree on another operator."""
+"""These count the random starts since the subspace last changed. The first is enough where two
+guided starts agree on a Hamiltonian, and the second where they agree on another operator."""
 REPEATS = 3
 """Otherwise they go on until so many have found each vector. One that is as easy to find is then
-missed one time in 2^3 at worst, and seldom by the guided sources too."""
-GUIDED = by_energy, by_diagonal, by_channel, by_term, by_entries, by_weight
-"""In the order of their turns."""
+missed one time in 2^3 at worst, and seldom by the guided starts too."""
+GUIDED = BY_ENERGY, BY_DIAGONAL, BY_CHANNEL, BY_TERMS, BY_ENTRIES, BY_WEIGHT
+"""The guided starts are tried in this order."""
 
-Turns = Iterator[tuple[Start, int]]
+Schedule = Iterator[tuple[Start, int]]
+"""A schedule yields each start to try, with the number of its attempt."""
 
 
 def verify(search: Search, doubt: Evidence | None) -> Evidence | None:
-    """The evidence for a converged pool, or None if the pool has changed.
+    """Return the evidence for a converged subspace, or None if the subspace has changed.
 
-    A `doubt` stands unless a source is exhaustive.
+    If there is a `doubt`, it stands unless an exhaustive start has found every vector.
     """
-    if not any(x.source == ORIGIN for x in search.record):
-        search.record.append(Attempt(ORIGIN, 0, "guided", (search.sketch,)))
-    findings = all_findings(search)
+    if not any(x.start == ORIGIN for x in search.attempts):
+        search.attempts.append(Attempt(ORIGIN, 0, "guided", (search.coarse,)))
+    findings = list_findings(search)
 
-    def confirmed(finished: bool) -> bool:
+    def is_settled(finished: bool) -> bool:
         if doubt:
-            return bool(times_found(findings, "exhaustive").all())
-        # Where sweeps have stopped at a local optimum, one random start may well do so too.
-        rugged = search.is_interior or any(x.won for x in search.record)
-        return is_confirmed(findings, search.effort + rugged, finished)
+            return bool(count_finds(findings, "exhaustive").all())
+        return is_confirmed(findings, search.effort + _has_many_optima(search), finished)
 
-    for source, turn in _despite_doubt() if doubt else _turns(search, findings):
-        if confirmed(False):
+    for start, number in _schedule_despite_doubt() if doubt else _schedule(search, findings):
+        if is_settled(False):
             break
-        if any((x.source, x.turn) == (NAMES[source], turn) for x in search.record):
+        if any((x.start, x.number) == (start.name, number) for x in search.attempts):
             continue
-        starts = source(search, turn)
-        outcomes = [refine(search, start) for start in starts]
-        candidate = record_attempt(source, turn, starts, [x.state for x in outcomes])
-        search.record.append(candidate._replace(thorough=all(x.thorough for x in outcomes)))
-        news = [x.state.chosen(x.news) for x in outcomes if len(x.news)]
-        if news and _has_taken_in(search, news):
+        trials = start.propose(search, number)
+        outcomes = [refine(search, trial) for trial in trials]
+        attempt = start.record(number, trials, [x.state for x in outcomes])
+        search.attempts.append(attempt._replace(thorough=all(x.thorough for x in outcomes)))
+        news = [x.state.select(x.news) for x in outcomes if len(x.news)]
+        if news and _take_in(search, news):
             return None
-        if starts:
-            findings.append(finding_of(search, search.record[-1]))
-    sure = confirmed(False) or confirmed(True)
-    return doubt if doubt and not sure else describe(findings, sure)
+        if trials:
+            findings.append(assess(search, search.attempts[-1]))
+    is_sure = is_settled(False) or is_settled(True)
+    return doubt if doubt and not is_sure else describe(findings, is_sure)
 
 
-def _has_taken_in(search: Search, news: list[State]) -> bool:
-    """Whether they improve the pool, or add spares that only its sweeps can tell from the k-th."""
-    new, k = merge_converged(search, news), search.k
-    ours, theirs = search.scores(search.subspace), search.scores(new)
-    if (theirs[:k] - ours[:k]).max() > search.margin:
-        *earlier, last = search.record
-        # A source that was of no use may be so now.
-        search.record[:] = *(x for x in earlier if x.states), last._replace(won=True)
-    elif (
-        new.k < max(search.subspace.k + 1, search.known)
-        or ours[k - 1] - theirs[-1] <= search.margin
-    ):
+def _has_many_optima(search: Search) -> bool:
+    """Return whether one random start may well stop at the same wrong optimum as the sweeps.
+
+    That is so once they have done so, and inside a many-body spectrum, where each level is one.
+    """
+    is_interior = search.objective.seeks_smallest and bool(search.problem.mpo.ends)
+    return is_interior or any(x.won for x in search.attempts)
+
+
+def _take_in(search: Search, news: list[State]) -> bool:
+    """Merge new vectors into the subspace, and return True, if they are of any use there.
+
+    They are if they improve it, or add guard vectors that only its sweeps can tell from the k-th.
+    """
+    merged, k = merge_converged(search, news), search.k
+    ours, theirs = search.score(search.subspace), search.score(merged)
+    has_won = (theirs[:k] - ours[:k]).max() > search.margin
+    has_more = merged.k >= max(search.subspace.k + 1, search.known_count)
+    if not (has_won or (has_more and ours[k - 1] - theirs[-1] > search.margin)):
         return False
-    search.subspace = new
+    if has_won:
+        *earlier, last = search.attempts
+        # A start that did not apply may do so now, so its empty attempt is forgotten.
+        search.attempts[:] = *(x for x in earlier if x.states), last._replace(won=True)
+    search.subspace = merged
     return True
 
 
-def _turns(search: Search, findings: list[Finding]) -> Turns:
-    """In the order of what they can tell for their cost. `findings` grows as they are taken."""
+def _schedule(search: Search, findings: list[Finding]) -> Schedule:
+    """Order the attempts by what they can tell for their cost. `findings` grows as they are made.
+    """
     effort, few = search.effort, FEW_RESTARTS if search.is_hamiltonian else SOME_RESTARTS
     earlier = len(findings)
-    yield on_whole_vectors, 0
-    yield from ((by_ranking, turn) for turn in range(len(WIDTHS) + 1))
-    yield on_whole_vectors, 1
+    yield BY_LANCZOS, TINY_SPACE
+    yield from ((BY_RANKING, number) for number in range(len(WIDTHS) + 1))
+    yield BY_LANCZOS, GLANCE
     # One random start is too few where there are more ways to go wrong.
-    if (
-        search.k > 1
-        or not search.is_hamiltonian
-        or (search.problem.sector and search.is_nearly_unentangled)
-    ):
-        yield by_energy, 1
-    yield at_random, 0
-    yield on_whole_vectors, 2
-    guided = ((source, turn) for turn in range(1, 1 + 2 * effort) for source in GUIDED)
-    for turn in range(1, 3 * RESTARTS * effort):
-        count = sum(x.candidate.kind == "random" for x in findings[earlier:])
-        if count >= few * effort and guided_votes(findings).min() >= 2:
+    is_simple = search.k == 1 and search.is_hamiltonian
+    if not is_simple or (search.problem.sector and search.is_nearly_unentangled):
+        yield BY_ENERGY, 1
+    yield AT_RANDOM, 0
+    yield BY_LANCZOS, SMALL_SPACE
+    guided = ((start, number) for number in range(1, 1 + 2 * effort) for start in GUIDED)
+    for number in range(1, 3 * RESTARTS * effort):
+        count = sum(x.attempt.kind == "random" for x in findings[earlier:])
+        if count >= few * effort and count_guided_votes(findings).min() >= 2:
             return
-        if min(count, times_found(findings, "random").min()) >= REPEATS * effort:
+        if min(count, count_finds(findings, "random").min()) >= REPEATS * effort:
             return
         if count >= RESTARTS * effort:
             break
-        yield at_random, turn
-        # Two greedy choices may agree on a wrong vector, so where they stand alone all have a turn.
+        yield AT_RANDOM, number
+        # Two greedy choices may agree on a wrong vector, so where they stand alone all are tried.
         while _stands_alone(findings) and (following := next(guided, None)):
             yield following
-    yield on_whole_vectors, 3
+    yield BY_LANCZOS, LARGE_SPACE
 
 
 def _stands_alone(findings: list[Finding]) -> bool:
-    """Whether some vector lacks a second guided source, or any random start."""
-    return guided_votes(findings).min() < 2 or times_found(findings, "random").min() < 0.5
+    """Return whether some vector lacks a second guided start, or any random one."""
+    return count_guided_votes(findings).min() < 2 or count_finds(findings, "random").min() < 0.5
 
 
-def _despite_doubt() -> Turns:
-    """Random starts would agree whatever the truth, so only these can help."""
-    yield from ((on_whole_vectors, turn) for turn in (0, 2, 3))
-    yield from itertools.product([by_channel, by_entries], [1, 2])
+def _schedule_despite_doubt() -> Schedule:
+    """List the only attempts that can help where random starts would agree whatever the truth."""
+    yield from ((BY_LANCZOS, number) for number in (TINY_SPACE, SMALL_SPACE, LARGE_SPACE))
+    yield from itertools.product([BY_CHANNEL, BY_ENTRIES], [1, 2])

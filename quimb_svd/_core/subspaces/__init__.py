@@ -2,4 +2,4 @@
 
 from .bases import Bases, find_sparse_bases
 from .evolution import WINDOW, Evolution, window_cut
-from .weights import contract_rests
+from .weights import contract_rests, measure_weight_outside

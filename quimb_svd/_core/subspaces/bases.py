@@ -20,10 +20,10 @@ class Bases(NamedTuple):
     rows: list[np.ndarray]
     cols: list[np.ndarray]
 
-    def mirror(self) -> "Bases":
-        return Bases(self.mpo.mirror, self.rows[::-1], self.cols[::-1])
+    def orient(self, mirrored: bool) -> "Bases":
+        return Bases(self.mpo.mirror, self.rows[::-1], self.cols[::-1]) if mirrored else self
 
-    def given(self, isometries: Iterable[Isometries], example: la.Array) -> list[Isometries]:
+    def rotate_back(self, isometries: Iterable[Isometries], example: la.Array) -> list[Isometries]:
         """Those for the rows and the columns, in the given bases and the library of `example`."""
         sides = zip((self.rows, self.cols), isometries)
         return [[la.like(u @ x, example) for u, x in zip(*side)] for side in sides]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..krylov import merit
+from ..krylov import LARGEST, Objective
 from ..networks import MPO, Isometries, Sector, basis_isometries, from_rows, fuse_cores
 from ..tensors import Scaled, Truncation, split_exponent
 from ..tensors import linalg as la
@@ -42,12 +42,11 @@ class Halves(NamedTuple):
 
 
 class Evolution(NamedTuple):
-    which: str
-    hermitian: bool
+    objective: Objective
     width: int
     seed: int
 
-    def best(
+    def find_best(
         self, mpo: MPO, sector: Sector, count: int, size: int, straddling: bool, passes: int
     ) -> tuple[Isometries, Isometries]:
         """Isometries for the best members. `straddling` moves the windows by half their size."""
@@ -74,7 +73,7 @@ class Evolution(NamedTuple):
                 new = Halves(grown, _invert_steps(forward[n])[rights[0].charges].ravel())
                 carried = np.outer(carried, np.arange(steps[n].shape[1])[::-1] == 0).ravel()
                 if lefts:
-                    kept = self._survivors(new, lefts[n], self.width, carried)
+                    kept = self._select_survivors(new, lefts[n], self.width, carried)
                 else:
                     kept = rng.permutation(np.flatnonzero(new.charges >= 0))[: self.width]
                 rights.insert(0, Halves(split_exponent(grown[kept])[0], new.charges[kept]))
@@ -96,12 +95,16 @@ class Evolution(NamedTuple):
                 # How far a carry out of the window would run. Each length is a kind of its own.
                 carries = np.outer(carries + 1, np.arange(step.shape[1])[::-1] == 0).ravel()
                 most = self.width if n < cut - 1 else windows
-                choices.append(kept := self._survivors(new, partners, most, carries * bool(offset)))
+                choices.append(
+                    kept := self._select_survivors(new, partners, most, carries * bool(offset))
+                )
                 envs, shift = split_exponent(grown[kept])
                 lefts.append(Halves(envs, new.charges[kept]))
                 exponent, carries = exponent + shift, carries[kept]
-            values, U, V = _diagonalize(np.tensordot(lefts[-1].envs, window, 1), self.hermitian)
-            order = np.argsort(-merit(values, self.which), axis=None, kind="stable")
+            values, U, V = _diagonalize(
+                np.tensordot(lefts[-1].envs, window, 1), self.objective.of_eigenvalues
+            )
+            order = np.argsort(-self.objective.score(values), axis=None, kind="stable")
             tops, before = Scaled(values.flat[order[:count]], exponent).log(), tops
             if not remaining or (len(tops) == len(before) and np.allclose(tops, before, 0, 1e-9)):
                 break
@@ -121,19 +124,21 @@ class Evolution(NamedTuple):
         cols = _build_isometries(mpo.row_dims, digits, V[best], offset)
         return cols if U is V else _build_isometries(mpo.row_dims, digits, U[best], offset), cols
 
-    def _survivors(self, new: Halves, partners: Halves, most: int, kinds: np.ndarray) -> np.ndarray:
+    def _select_survivors(
+        self, new: Halves, partners: Halves, most: int, kinds: np.ndarray
+    ) -> np.ndarray:
         """Those that are best with some partner, and for variety the best of each kind, the
         largest in each channel of the bond, and each partner's favourite."""
         if len(alive := np.flatnonzero(new.charges >= 0)) <= most:
             return alive
         (ours, charges), theirs = (x[alive] for x in new), partners.envs
-        if self.which == "LM" and not self.hermitian:  # no constant there needs every digit
+        if self.objective == LARGEST:  # no constant there needs every digit
             ours, theirs = (x.astype("F" if np.iscomplexobj(x) else "f") for x in (ours, theirs))
         charged, rows = charges.any() or partners.charges.any(), 1 + 2**18 // len(ours)
         best, tops, favourites = np.full(len(ours), -np.inf), [], []
         for first in range(0, len(theirs), rows):
             scores = theirs[first : first + rows] @ ours.T
-            scores = merit(scores if "M" in self.which else scores.real, self.which)
+            scores = self.objective.score(scores if self.objective.by_magnitude else scores.real)
             if charged:
                 scores[partners.charges[first : first + rows, None] != charges] = -np.inf
             best = np.maximum(best, scores.max(0))

@@ -7,7 +7,7 @@ cut keeps the `width` directions that look best. It returns isometries for all s
 from collections.abc import Iterable, Iterator
 
 from .. import tensors as tn
-from ..krylov import best_first
+from ..krylov import Objective
 from ..networks import MPO, Env, Isometries, Sector, absorb, next_axes, smallest_bonds
 from ..tensors import Array, SiteTensor, Truncation, find_leading_basis, split_exponent
 from ..tensors import linalg as la
@@ -77,7 +77,7 @@ def keep_lightest(mpo: MPO, k: int, width: int) -> Isometries:
 
 
 def keep_extremal(
-    mpo: MPO, k: int, width: int, which: str, sector: Sector, labels: int = 0
+    mpo: MPO, k: int, width: int, objective: Objective, sector: Sector, labels: int = 0
 ) -> Isometries:
     """Keep the lowest or highest states of a Hermitian operator traced over the sites to come.
 
@@ -94,12 +94,12 @@ def keep_extremal(
         site_tensor = SiteTensor(la.permute(core @ trace, 1, 2, 0), (site, tn.dual(site)))
         blocks = tn.as_blocks(tn.enlarge_left(env.tensor, site_tensor))
         sizes = sector.likely_sizes(left, k, each, odds[n], labels)
-        bases = {q: _keep_best(blocks[q], which, size) for q, size in sizes.items()}
+        bases = {q: _keep_best(blocks[q], objective, size) for q, size in sizes.items()}
         left.append(tn.from_columns(next_axes(left, sector.sites), bases, core))
         env = env.grow(mpo, n, left[-1], left[-1])
     return left
 
 
-def _keep_best(matrix: Array, which: str, count: int) -> Array:
+def _keep_best(matrix: Array, objective: Objective, count: int) -> Array:
     values, vectors = la.eigh(matrix)
-    return vectors[:, best_first(la.to_host(values), which, count)]
+    return vectors[:, objective.rank(la.to_host(values), count)]

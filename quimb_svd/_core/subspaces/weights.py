@@ -47,7 +47,8 @@ def measure_weight_outside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
     Each site gives what its isometry leaves out. No squares are subtracted, so it has every digit.
     It is None if there is no memory to tell.
     """
-    canonical, V = mpo.canonical, V.dense().map(la.to_double)
+    sector = sector.orient(V.mirrored)
+    canonical, V = mpo.orient(V.mirrored).canonical, V.dense().map(la.to_double)
     if (grams := contract_rests(canonical, sector)) is None:
         return None
     cores = [la.to_double(core) for core in canonical.cores]

@@ -1,9 +1,24 @@
-"""The one sweep driver, and what it solves."""
+"""Sweeps of any problem: the interface, the driver of a half sweep, and the loop around it."""
 
-from .adaptive import BEST_GAIN, AdaptivePolicy, Settings, weigh_vectors
-from .bond_limits import count_vectors, first_bond_limit, widen_bond_limit
-from .change import Change, drift
-from .driver import Report, half_sweep
-from .expansion import Growth, expand, widen_to_span
-from .problems import Hermitian, LeftVectors, LocalSolution, NormalEquations, Problem, Singular
-from .state import LARGEST_DENSE, State
+from .accuracy import (
+    LEAST_ERROR,
+    STALLED_ERROR,
+    SURE,
+    Accuracy,
+    ErrorModel,
+    Tolerance,
+    divide_errors,
+)
+from .adaptive import BEST_GAIN
+from .bond_limits import count_vectors, first_bond_limit, is_slow, widen_bond_limit
+from .by_sector import solve_by_sector
+from .deflation import DEFLATION, NO_DEFLATION, Deflation, deflate
+from .first_state import draw_isometries, restart_from, solve_within
+from .loop import PROGRESS, Rule, has_stalled, stop_after, sweep_until
+from .paper import PaperPolicy
+from .problem import Expansion, Iteration, LocalSolution, Problem, T
+from .report import Report, extrapolate
+from .settings import BRIEF, EXPANSION, LARGEST_DENSE, LOCAL_TERMS, SMALL_VALUES, Settings, Tuning
+from .solution import Measuring, Solution
+from .state import State
+from .streams import Stream

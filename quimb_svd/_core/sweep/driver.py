@@ -1,4 +1,4 @@
-"""The sweep driver, for any problem, on one or two sites, in either direction.
+"""The driver of one half sweep: for any problem, on one or two sites, in either direction.
 
 ::
 
@@ -10,75 +10,60 @@ state and leaves the old one whole, so an interruption loses one half sweep at m
 """
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-import numpy as np
-
-from ..networks import MPS, EffectiveOperator, merge_next, operators, shift
-from ..tensors import Cut, Scaled, Tensor, adapt_threads
-from .change import Change
-from .problems import LocalSolution, Problem
+from ..networks import MPS, Operators, form_operators, merge_next, shift
+from ..tensors import Cut, Noise, Tensor, adapt_threads
+from .problem import Expansion, LocalSolution, Problem
+from .report import Report
+from .settings import Settings
 from .state import State
 
 
 class Policy(Protocol):
-    """The two choices that a schedule makes on each site."""
+    """The two choices that are made on each site of one half sweep."""
 
-    def solve(self, ops: list[EffectiveOperator], guesses: list[Tensor]) -> LocalSolution:
-        """Better blocks."""
+    stiffness: float
+    """This goes into the report. It is 1 unless the policy has measured it."""
 
-    def truncate(self, mps: MPS, step: LocalSolution, side: int) -> Cut:
-        """The isometry that the block of MPS number `side` leaves behind."""
+    def __init__(self, problem: Problem, old: State, settings: Settings, noise: Noise) -> None: ...
 
+    def solve(self, operators: Operators, guesses: list[Tensor]) -> LocalSolution:
+        """Solve the local problem, as accurately as the policy sees fit."""
 
-class Report(NamedTuple):
-    """What one half sweep saw."""
-
-    residual: float
-    """The norm of the local residuals before solving: an estimate for the state it began with."""
-    discarded: float
-    """The weight discarded on all bonds together."""
-    at_max_bond: bool
-    peak: State | None = None
-    """The vectors at the site with the best values. Under a cap that is not the last."""
-    change: Change = Change()
-    rate: float = 0.0
-    """The median fraction of a local residual that iterating left."""
-    stiffness: float = 1.0
-    """The relative residual that a unit error in the vectors causes, roughly."""
-    site_values: tuple[Scaled, ...] = ()
-    values: Scaled = Scaled(np.zeros(0), 0)
-    """The best k, once the run has taken them down."""
-    measured: float = math.inf
-    """Their true residual, if the run has measured it."""
+    def truncate(self, mps: MPS, side: int, local: LocalSolution, term: Expansion | None) -> Cut:
+        """Choose the isometry that the block of MPS number `side` leaves behind."""
 
 
-def half_sweep(problem: Problem, state: State, update: Policy, sites: int) -> tuple[State, Report]:
-    """Carry the block from the end where it is to the other, solving on the way."""
-    mirrored = not state.mirrored
+def half_sweep(problem: Problem, state: State, policy: Policy, sites: int) -> tuple[State, Report]:
+    """Carry the blocks from the end where they are to the other, and solve on the way."""
     vectors = tuple(mps.mirror() for mps in state.vectors)
-    envs = tuple(cache.mirror() for cache in state.envs)
-    residual, discarded, capped, peak = 0.0, 0.0, False, None
+    envs = {name: cache.mirror() for name, cache in state.envs.items()}
+    residual, discarded, at_max_bond, peak, solves = 0.0, 0.0, False, None, []
 
     for remaining in range(len(problem.mpo), 0, -1):
         width = min(sites, remaining)
         if width == 2:
             vectors = tuple(map(merge_next, vectors))
-        ops = operators(envs, width)
-        adapt_threads(state.k * ops[0].multiplications)
+        operators = form_operators(envs, width)
+        adapt_threads(state.k * operators["A"].multiplications)
 
-        step = update.solve(ops, [mps.block for mps in vectors])
-        vectors = tuple(MPS(x.left, block, x.right) for x, block in zip(vectors, step.blocks))
-        residual = math.hypot(residual, step.info.before)
-        if width == 1 and (peak is None or problem.gain(peak.values, step.values) >= 0):
-            peak = State(vectors, step.values, mirrored, ())
+        local = policy.solve(operators, [mps.block for mps in vectors])
+        vectors = tuple(mps._replace(block=block) for mps, block in zip(vectors, local.blocks))
+        residual = math.hypot(residual, local.report.before)
+        solves.append((local.values, local.report))
+        if width == 1 and (peak is None or problem.compare(peak.values, local.values) >= 0):
+            peak = State(vectors, local.values)
 
         if remaining > 1:
-            cuts = [update.truncate(mps, step, side) for side, mps in enumerate(vectors)]
+            terms = problem.expansion_terms(operators, local)
+            cuts = [policy.truncate(mps, n, local, terms[n]) for n, mps in enumerate(vectors)]
             vectors = tuple(shift(mps, cut.basis) for mps, cut in zip(vectors, cuts))
-            envs = tuple(cache.shift([mps.left[-1] for mps in vectors]) for cache in envs)
+            isometries = [mps.left[-1] for mps in vectors]
+            envs = {name: cache.shift(isometries) for name, cache in envs.items()}
             discarded += sum(cut.discarded for cut in cuts)
-            capped |= any(cut.at_max_bond for cut in cuts)
+            at_max_bond |= any(cut.at_max_bond for cut in cuts)
 
-    assert peak is not None
-    return State(vectors, step.values, mirrored, envs), Report(residual, discarded, capped, peak)
+    report = Report(residual, discarded, at_max_bond, peak, stiffness=policy.stiffness)
+    report = report.with_changes(problem.objective, state.values, solves)
+    return State(vectors, local.values, envs), report

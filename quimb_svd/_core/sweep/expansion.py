@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tensors as tn
+from ..krylov import Objective
 from ..networks import EffectiveOperator, absorb
 from ..prepare import find_expansion_tensors
 from ..tensors import Array, Charge, Cut, Matrices, Noise, Tensor, Truncation
@@ -15,6 +16,8 @@ from ..tensors import linalg as la
 GAP = 0.1
 """What the other side adds to an excitation, over the mean on this side. Weighing by the sum makes
 a half sweep on a chain gain three times as much."""
+ROUNDING = 1e3
+"""In units of ε times the norm of all that is reached, a weaker direction is mere rounding."""
 
 
 class Growth(NamedTuple):
@@ -32,7 +35,7 @@ def expand(
     source: Tensor,
     growth: Growth,
     noise: Noise,
-    end: str | None = None,
+    end: Objective | None = None,
 ) -> Cut:
     """Add to a new isometry the heaviest directions that `op` reaches from `source`.
 
@@ -49,8 +52,8 @@ def expand(
     else:
         reached = tn.equalize_channels(tn.push(op.left.tensor, op.site_tensors[:1], source))
     blocks = tn.to_matrices(tn.unfold(reached, 2), 2)
-    rounding = 1e3 * la.eps(source) * tn.norm(reached)
-    weights = _weigh_by_energy(op.left_half, end) if end in ("SA", "LA") and op.mpo.ends else {}
+    rounding = ROUNDING * la.eps(source) * tn.norm(reached)
+    weights = _weigh_by_energy(op.left_half, end) if end and op.mpo.ends else {}
     bases = {q: cut.blocks.get(q, x[:, :0]) for q, x in blocks.items()}
     rooms = {q: room for q, x in bases.items() if (room := len(x) - x.shape[1])}
 
@@ -78,7 +81,7 @@ def widen_to_span(cut: Cut, overlap: EffectiveOperator) -> Cut:
     columns = la.permute(reached, 3, 2, 0, 1).reshape(*map(int, cut.axes), -1).conj()
     blocks = _project_out(tn.to_matrices(tn.sort_by_charge(columns, cut.axes), 2), cut)
     rest = tn.from_columns(cut.axes, blocks, columns)
-    if (size := tn.norm(rest)) <= (rounding := 1e3 * la.eps(columns) * la.norm(columns)):
+    if (size := tn.norm(rest)) <= (rounding := ROUNDING * la.eps(columns) * la.norm(columns)):
         return cut
     return _extend(
         cut, _project_out(tn.find_leading_basis(rest, Truncation(rounding / size)).blocks, cut)
@@ -98,11 +101,11 @@ def diagonalize_left(cut: Cut, op: EffectiveOperator) -> Cut:
     )
 
 
-def _weigh_by_energy(half: Matrices, end: str | None) -> Matrices:
+def _weigh_by_energy(half: Matrices, end: Objective) -> Matrices:
     """The denominators of perturbation theory, roughly, from the energies left of the cut."""
     diagonals = [x.diagonal() for x in half.values()]
     energies = la.to_host(la.concat(diagonals)).real
-    above = energies - energies.min() if end == "SA" else energies.max() - energies
+    above = energies - energies.min() if end.sign < 0 else energies.max() - energies
     typical = float(above.sum()) / len(above) or 1.0
     weights = la.like((GAP + above / typical) ** -0.5, diagonals[0])[:, None]
     ends = itertools.accumulate(map(len, diagonals))

@@ -17,6 +17,8 @@ Array = Any
 
 TINY = 1e-300
 """This stands for zero as a divisor."""
+HUGE = 1e100
+"""This stands for infinity where it may be squared."""
 UNPIVOTED, WIDE = 48, 4
 """A pivoted QR costs more than the rows that it saves: up to so many columns, and from so many for
 each row."""

@@ -23,6 +23,11 @@ class Scaled(NamedTuple):
     exponent: int
 
     @classmethod
+    def of(cls, number: float, exponent: int = 0) -> "Scaled":
+        """Hold the one number ``number * 2**exponent``."""
+        return cls(np.array([number]), exponent)
+
+    @classmethod
     def from_log2(cls, log: float, exponent: int = 0) -> "Scaled":
         """The one number ``2**(log + exponent)``."""
         whole, fraction = divmod(log, 1)
@@ -34,6 +39,21 @@ class Scaled(NamedTuple):
             return self.mantissas.astype(float)
         with np.errstate(over="ignore", under="ignore"):
             return np.ldexp(self.mantissas.astype(float), self.exponent - exponent)
+
+    def scalar_at(self, exponent: int) -> float:
+        """Return the first number in units of ``2**exponent``."""
+        return self.at(exponent)[0]
+
+    def over(self, unit: "Scaled") -> np.ndarray:
+        """Divide the numbers by the first of `unit`. If that is zero, only its exponent counts."""
+        return self.at(unit.exponent) / (unit.mantissas[0] or 1.0)
+
+    def times(self, factors: float | np.ndarray) -> "Scaled":
+        return Scaled(self.mantissas * factors, self.exponent)
+
+    @property
+    def magnitudes(self) -> "Scaled":
+        return Scaled(abs(self.mantissas), self.exponent)
 
     def first(self, k: int) -> "Scaled":
         return Scaled(self.mantissas[:k], self.exponent)

@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...krylov import SolverOptions
 from ...networks import MPO, MPS, Isometries, compress, unite
-from ...sweep import AdaptivePolicy, NormalEquations, Settings, State
+from ...sweep import BRIEF, Settings, State, Stream, solve_within, stop_after, sweep_until
 from ...tensors import Charge, Noise, Scaled, Truncation
 from ...tensors import linalg as la
+from ..normal_equations import NormalEquations
 from . import newton
 from .simple import find_absorbing_states, flip_sites, list_traces
 
-BOND, HALF_SWEEPS = 6, 2
-"""The bond and the number of half sweeps with which the slow modes are sought. Larger ones find
-slower modes, but cost time on every generator."""
+BOND, CUTOFF, HALF_SWEEPS = 6, 1e-8, 2
+"""These are the bond, the cutoff and the number of half sweeps with which the slow modes are
+sought. Larger ones find slower modes, but cost time on every generator."""
 
 
 class KnownZeros(NamedTuple):
@@ -48,7 +48,7 @@ def find_known_zeros(
     example, zero = mpo.cores[0], float(level.at(mpo.exponent)[0])
     charges = None if sector is None else mpo.charges
     double = replace(mpo, cores=[*map(la.to_double, mpo.cores)], charges=charges)
-    noise, sides = Noise((seed, 11), double.cores[0]), (double.adjoint, double)
+    noise, sides = Noise((seed, Stream.KNOWN_ZEROS), double.cores[0]), (double.adjoint, double)
     for side in sides:
         plain = side.without_charges
         vectors = list_traces(mpo.col_dims, noise.example)
@@ -59,7 +59,7 @@ def find_known_zeros(
     else:
         return None
 
-    problem = NormalEquations(side, "SM", sector=sector)
+    problem = NormalEquations(side, sector=sector)
     wanted = min(k + 2, problem.room)
     still = find_absorbing_states(plain, wanted, noise)
     simple = [conserved.left, flip_sites(plain, conserved), still]
@@ -68,7 +68,7 @@ def find_known_zeros(
     start = _best_within(problem, unite(*simple), wanted, noise)
     if not (count := int((start.values.at(mpo.exponent) <= zero).sum())):
         return None
-    null = compress(start.vectors[0].first(min(count, k)), Truncation(la.rounding(example)))
+    null = compress(start.V.first(min(count, k)), Truncation(la.rounding(example)))
     values = np.minimum(start.values.at(mpo.exponent), _sweep_briefly(problem, start, noise))
     # Where several states absorb, it is the other side that shows all the zeros.
     other = sides[side is sides[0]]
@@ -82,14 +82,14 @@ def find_known_zeros(
 def _best_within(
     problem: NormalEquations, isometries: Isometries, count: int, noise: Noise
 ) -> State:
-    adopted = problem.sectors(False)[0].adopt(isometries)
-    return State.within(problem, [adopted], False, count, noise)
+    adopted = problem.spaces()[1].adopt(isometries)
+    return solve_within(problem, [adopted], False, count, noise)
 
 
 def _sweep_briefly(problem: NormalEquations, state: State, noise: Noise) -> np.ndarray:
-    """Upper bounds on the smallest values, in units of ``2**problem.mpo.exponent``."""
-    rule = Truncation(1e-8, BOND + state.k, quick=True)
-    settings = Settings(1, rule, SolverOptions(rule.delta, 0.1, 2), 2, follow=True, overshoot=True)
-    for _ in range(HALF_SWEEPS):
-        state, _ = AdaptivePolicy(problem, settings, noise).sweep(state)
+    """Return upper bounds on the smallest values, in units of ``2**problem.mpo.exponent``."""
+    rule = Truncation(CUTOFF, BOND + state.k, quick=True)
+    solver = BRIEF._replace(tol=CUTOFF)
+    settings = Settings(rule, solver, expansion=2, follow=True, overshoot=True)
+    state, _ = sweep_until(problem, state, stop_after(HALF_SWEEPS, settings), noise)
     return state.values.at(problem.mpo.exponent)

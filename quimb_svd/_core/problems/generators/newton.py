@@ -11,11 +11,12 @@ import numpy as np
 import scipy.sparse.linalg
 
 from ...krylov import SolverOptions
-from ...networks import MPO, MPS, Environments, Sandwich, TangentSpace, canonicalize, compress
+from ...networks import MPO, MPS, TangentSpace, build_operator, canonicalize, compress
 from ...prepare import minimize_bonds, multiply_cores
-from ...sweep import AdaptivePolicy, NormalEquations, Settings, State
+from ...sweep import BEST_GAIN, Settings, restart_from, stop_after, sweep_until
 from ...tensors import Noise, Scaled, Truncation, dot_block, memory
 from ...tensors import linalg as la
+from ..normal_equations import NormalEquations
 
 LARGEST_SPACE, WORK = 4500, 2e11
 """The most coordinates, and the most multiplications for their matrix: some ten seconds a step."""
@@ -42,12 +43,12 @@ def take_step(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
     which an error hides in the slow modes. A sweep comes first, to bring new directions and to mend
     what the last step's truncation broke.
     """
-    problem = NormalEquations(mpo, "SM")
-    state = State.within(problem, [V.left], False, len(V.block), noise, [V])
-    settings = Settings(1, rule, SolverOptions(rule.delta, 0.03), 2, overshoot=True)
-    for _ in range(2):
-        state, _ = AdaptivePolicy(problem, settings, noise).sweep(state)
-    space, gram = _form_normal_matrix(mpo, V := compress(state.vectors[0], rule))
+    problem = NormalEquations(mpo)
+    settings = Settings(rule, SolverOptions(rule.delta, BEST_GAIN), expansion=2, overshoot=True)
+    state, _ = sweep_until(
+        problem, restart_from(problem, [V], noise), stop_after(2, settings), noise
+    )
+    space, gram = _form_normal_matrix(mpo, V := compress(state.V, rule))
     x = space.coordinates(V)
     gradients, held, mean = gram @ x, la.orthonormalize(x), abs(gram.diagonal()).mean()
     # A penalty only mixes the columns of the solution, which does not change their span.
@@ -124,7 +125,7 @@ def find_best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
 
 def measure_residual(mpo: MPO, V: MPS) -> float:
     """‖AV‖, in units of ``2**mpo.exponent``."""
-    op = Environments.of(Sandwich(mpo, None, 0), [V.left]).effective()
+    op = build_operator(mpo, None, V)
     return la.length(Scaled(la.row_norms(op(V.rows)), op.exponent).at(mpo.exponent))
 
 

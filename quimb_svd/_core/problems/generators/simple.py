@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...krylov import SMALLEST
 from ...networks import MPO, MPS, Isometries, Sector, compress, densities, unite
 from ...subspaces import Evolution
-from ...sweep import NormalEquations, State
+from ...sweep import solve_within
 from ...tensors import Noise, Scaled, Truncation, to_common_units
 from ...tensors import linalg as la
+from ..normal_equations import NormalEquations
 from . import newton
 
 WIDTH = 32
@@ -30,46 +32,44 @@ class NullSearch(NamedTuple):
     enough: float
     noise: Noise
 
-    def of_generator(self, mpo: MPO) -> list[MPS | None]:
+    def find_both_sides(self, mpo: MPO) -> list[MPS | None]:
         """Left ones and right ones. It looks further only if a side has one of the usual forms."""
         sides, usual = (mpo.adjoint, mpo), [x.left for x in list_traces(mpo.col_dims, mpo.cores[0])]
-        found = [self._null(A, *usual) for A in sides]
+        found = [self._find_within(A, *usual) for A in sides]
         if not any(found):
             return found
         states = find_absorbing_states(mpo, self.k, self.noise)
         for side, A in enumerate(sides):
-            found[side] = self._with(A, found[side], states)
+            found[side] = self._extend(A, found[side], states)
             # Its many steps together cost about as much as one at bond 2.
             if not found[side] and (other := found[1 - side]) and newton.is_affordable(A, 2):
-                found[side] = self._product(A, other)
-            for more in flip_sites, self._tangents, self._tangents:
+                found[side] = self._find_product(A, other)
+            for more in flip_sites, self._span_tangents, self._span_tangents:
                 if (known := found[side]) and len(known.block) < self.k:
-                    found[side] = self._with(A, known, more(A, known))
+                    found[side] = self._extend(A, known, more(A, known))
         return found
 
-    def _with(self, mpo: MPO, known: MPS | None, more: Isometries) -> MPS | None:
+    def _extend(self, mpo: MPO, known: MPS | None, more: Isometries) -> MPS | None:
         if known and len(known.block) == self.k:
             return known
-        return self._null(mpo, more, *([known.left] if known else []))
+        return self._find_within(mpo, more, *([known.left] if known else []))
 
-    def _null(self, mpo: MPO, *isometries: Isometries) -> MPS | None:
-        state = State.within(
-            NormalEquations(mpo, "SM"), [unite(*isometries)], False, self.k, self.noise
-        )
+    def _find_within(self, mpo: MPO, *isometries: Isometries) -> MPS | None:
+        state = solve_within(NormalEquations(mpo), [unite(*isometries)], False, self.k, self.noise)
         values, (norm,) = to_common_units(state.values, self.scale)
-        count, V = int((values <= self.enough * norm).sum()), state.vectors[0]
+        count, V = int((values <= self.enough * norm).sum()), state.V
         return compress(V.first(count), Truncation(self.enough)) if count else None
 
-    def _product(self, mpo: MPO, conserved: MPS) -> MPS | None:
+    def _find_product(self, mpo: MPO, conserved: MPS) -> MPS | None:
         """Newton steps lose digits with the length of the chain, so it need not be so exact."""
         aim = 0.01 * self.enough * self.scale.at(mpo.exponent)[0]
         products = (
             newton.find_best_product(mpo, x, aim) for x in _relax_mean_field(mpo, conserved)
         )
         looser = self._replace(enough=10 * self.enough)
-        return next(filter(None, (looser._null(mpo, x.left) for x in products)), None)
+        return next(filter(None, (looser._find_within(mpo, x.left) for x in products)), None)
 
-    def _tangents(self, mpo: MPO, known: MPS) -> Isometries:
+    def _span_tangents(self, mpo: MPO, known: MPS) -> Isometries:
         """Beside the identity, these hold any conserved sum of one-site terms."""
         if not newton.is_affordable(mpo, max(known.bonds)):
             return known.left
@@ -79,8 +79,8 @@ class NullSearch(NamedTuple):
 def find_absorbing_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
     """Isometries for the basis states with the least diagonal entries: absorbing and dark ones."""
     double = MPO([*map(la.to_double, mpo.cores)], mpo.exponent)
-    evolution = Evolution("SM", False, WIDTH, noise.seed())
-    states = evolution.best(double, Sector(mpo.col_dims), count, 1, False, 2)[1]
+    evolution = Evolution(SMALLEST, WIDTH, noise.seed())
+    states = evolution.find_best(double, Sector(mpo.col_dims), count, 1, False, 2)[1]
     return [la.like(x, mpo.cores[0]) for x in states]
 
 

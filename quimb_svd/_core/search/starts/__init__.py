@@ -1,1 +1,1 @@
-"""The starts, which propose trial states."""
+"""The starts, one to a file. Each proposes trial states, and they fail in different ways."""

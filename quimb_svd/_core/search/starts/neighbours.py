@@ -1,41 +1,46 @@
-"""Moving a charge a long way, which no sweep within a sector can.
+"""Moving a charge a long way, which no sweep within a sector can do.
 
-Vectors are swept together with the best of the neighbouring sectors. Their isometries then hold the
-best place to add a charge, and the best to take one from, on either side of every cut.
+The vectors are swept together with the best of the neighbouring sectors. Their isometries then hold
+the best place to add a charge, and the best to take one from, on either side of every cut.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ... import tensors as tn
-from ...krylov import SolverOptions
+from ...krylov import Objective
 from ...networks import compress
-from ...sweep import AdaptivePolicy, Settings, State
-from ..interface import Search
+from ...sweep import BRIEF, Report, Settings, State, restart_from, sweep_until
+from ..interface import ROUGH_TOL, Search
 
 BOND = 16
-"""For one vector and its neighbours. Where charges are pinned, few states matter on a cut."""
+"""This is for one vector and its neighbours. Where charges are localized, few states matter."""
 DENSE = 400
-"""The local size up to which it solves exactly. Iterating would never feel a distant place."""
+"""Up to this local size it solves exactly. Iterating would never feel a distant place."""
 HALF_SWEEPS = 8
-"""At most. One finds each place, and the next joins them."""
+"""It takes at most so many. One finds each place, and the next joins them."""
 
 
-def with_charges_moved(search: Search, state: State, end: str | None) -> State:
-    (V,), total, noise = state.vectors, search.problem.sector or (), search.noise
+def move_charges(search: Search, state: State, end: Objective | None) -> State:
+    """Return a state in the same sector, in which charges may have moved to better places."""
+    V, total, noise = state.V, search.problem.sector or (), search.noise
     space = tn.space(tn.axes_of(V.block)[1:])
     parts = tn.split_sectors(tn.from_rows(noise(1, tn.dimension(space)), space))
     parts.sort(key=lambda x: abs(np.subtract(x.layout.totals, total)).sum())
     blocks = [V.block, *parts[1 : 1 + 2 * len(total)]]
-    count, free = sum(map(len, blocks)), replace(search.seeking(end), sector=None)
-    rule = search.rough(BOND + 2 * count)
+    count, free = sum(map(len, blocks)), replace(search.problem.toward(end), sector=None)
+    rule = search.choose_rough_rule(BOND + 2 * count)
     V = compress(V._replace(block=tn.gather(blocks, [*range(count)])), rule)
-    wide = State.within(free, [V.left], state.mirrored, count, noise, [V])
-    settings = Settings(1, rule, SolverOptions(0.3 * rule.delta, 0.1, 3, DENSE), 4, overshoot=True)
-    for sweep in range(HALF_SWEEPS):
-        wide, report = AdaptivePolicy(free, settings, noise).sweep(wide)
-        moves, losses = report.change.at(search.subspace.values.exponent, count)
-        if sweep and (moves <= losses + search.close).all():
-            break
-    return search.within(wide.isometries, wide.mirrored, state.k, end)
+    solver = BRIEF._replace(tol=ROUGH_TOL * rule.delta, steps=3, dense=DENSE)
+
+    def stop_at_rest(wide: State, reports: Sequence[Report]) -> Settings | None:
+        if len(reports) > 1:
+            moves, losses = search.read_changes(reports[-1], wide)
+            if len(reports) == HALF_SWEEPS or (moves <= losses + search.close).all():
+                return None
+        return Settings(rule, solver, overshoot=True)
+
+    wide, _ = sweep_until(free, restart_from(free, [V], noise), stop_at_rest, noise)
+    return search.solve_within(wide.isometries, wide.mirrored, state.k, end)

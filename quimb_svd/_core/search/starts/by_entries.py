@@ -12,40 +12,46 @@ from ...networks import MPO, Sector, basis_isometries
 from ...subspaces import contract_rests, find_sparse_bases
 from ...tensors import Scaled, split_exponent, to_common_units
 from ...tensors import linalg as la
-from ..interface import Search, TrialState
+from ..interface import Search, Start, TrialState
 
 WIDTH = 768
 """Of the beam. Its cost is linear in it."""
 COMPARABLE = 0.2
 """Entries below this fraction of the known values are not worth a start."""
+EXTRA = 1.75
+"""It keeps this many times more vectors than a trial state has, since together they rank otherwise
+than alone."""
+LEAST_WEIGHT = 0.05
+"""A row or a column is kept if those vectors have this amplitude on it."""
+MOST_NUMBERS = 2**22
+"""The beam narrows so that one step of it holds no more numbers than this."""
 
 
-def by_entries(search: Search, turn: int) -> list[TrialState]:
-    if search.is_hamiltonian or search.problem.which not in (
-        ["LM"] if turn else ["LM", "SA", "LA"]
-    ):
+def _propose(search: Search, number: int) -> list[TrialState]:
+    problem, objective = search.problem, search.objective
+    # Large entries say nothing of small values, and only a little of the ends of a spectrum.
+    is_guide = objective.seeks_largest or not (number or objective.by_magnitude)
+    if search.is_hamiltonian or not is_guide:
         return []
-    problem, mirror = search.problem, search.subspace.mirrored != bool(turn % 2)
-    hermitian, sector = search.is_hermitian, problem.spaces(mirror)[1]
+    mirrored, hermitian = search.subspace.mirrored != bool(number % 2), objective.of_eigenvalues
     bases = find_sparse_bases(problem.mpo.without_charges, hermitian, bool(problem.sector))
-    bases = bases.mirror() if mirror else bases
-    if not (found := _largest_entries(bases.mpo.canonical, WIDTH * max(1, search.effort), sector)):
+    bases, sector = bases.orient(mirrored), problem.spaces(mirrored)[1]
+    width = WIDTH * max(1, search.effort)
+    if not (found := _find_largest_entries(bases.mpo.canonical, width, sector)):
         return []
     rows, cols, values = found
-    largest = values._replace(mantissas=abs(values.mantissas[:1]))
-    (size,), known = to_common_units(largest, search.subspace.values.first(search.k))
-    if not size > COMPARABLE * abs(known).min():
+    (largest,), known = to_common_units(values.first(1).magnitudes, search.subspace.values)
+    if not largest > COMPARABLE * abs(known[: search.k]).min():
         return []
-    count = 7 * search.count // 4  # together they rank otherwise than alone
-    rows, cols = _strongest_lines(rows, cols, values.mantissas, count)
+    rows, cols = _choose_lines(rows, cols, values.mantissas, int(EXTRA * search.count))
     lines = rows, np.vstack([rows, cols]) if hermitian else cols
     dims = bases.mpo.row_dims, bases.mpo.col_dims
     left = (basis_isometries(x, d[:-1], np.ones(1))[0] for x, d in zip(lines, dims))
-    isometries = problem.sides(*bases.given(left, search.noise.example))
-    return [TrialState(search.within(isometries, mirror))]
+    isometries = problem.select_sides(*bases.rotate_back(left, search.noise.example))
+    return [TrialState(search.solve_within(isometries, mirrored))]
 
 
-def _largest_entries(
+def _find_largest_entries(
     mpo: MPO, width: int, sector: Sector
 ) -> tuple[np.ndarray, np.ndarray, Scaled] | None:
     """The row digits, column digits and values of large entries in a sector, largest first.
@@ -55,7 +61,7 @@ def _largest_entries(
     if (grams := contract_rests(mpo, sector) if sector.total else []) is None:
         return None
     cost = max(math.prod(core.shape[1:]) * core.shape[3] ** bool(grams) for core in mpo.cores)
-    width, charges = max(1, min(width, 2**22 // cost)), np.zeros(1, int)
+    width, charges = max(1, min(width, MOST_NUMBERS // cost)), np.zeros(1, int)
     paths, exponent, choices = np.ones((1, 1)), mpo.exponent, []
     for n, core in enumerate(mpo.cores):
         grown = (paths @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])
@@ -81,11 +87,11 @@ def _largest_entries(
     return rows, cols, Scaled(paths[order, 0], exponent)
 
 
-def _strongest_lines(
+def _choose_lines(
     rows: np.ndarray, cols: np.ndarray, values: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns on which the leading singular vectors of these entries lie."""
-    (rows, i), (cols, j) = _distinct(rows), _distinct(cols)
+    (rows, i), (cols, j) = _find_distinct(rows), _find_distinct(cols)
     # A cluster of middling entries can beat a large one, so rank them by their lines' sums too.
     sums = np.bincount(i, abs(values))[i] * np.bincount(j, abs(values))[j]
     best = np.union1d(np.arange(len(values))[: 2 * count], np.argsort(-sums)[: 4 * count])
@@ -95,13 +101,16 @@ def _strongest_lines(
     matrix[i, j] = values[best]
     left, _, right = la.svd(matrix)
     weights = la.row_norms(left[:, :count]), la.row_norms(right[:count].T)
-    chosen = [np.argsort(-w)[: min(2 * count, (w > 0.05).sum() or 1)] for w in weights]
+    chosen = [np.argsort(-w)[: min(2 * count, (w > LEAST_WEIGHT).sum() or 1)] for w in weights]
     return rows[chosen[0]], cols[chosen[1]]
 
 
-def _distinct(digits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _find_distinct(digits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of `digits`, and for each row its position among them."""
     digits = np.ascontiguousarray(digits, np.int32)
     keys = digits.view(f"V{digits[0].nbytes}").ravel()
     _, firsts, positions = np.unique(keys, return_index=True, return_inverse=True)
     return digits[firsts], positions
+
+
+BY_ENTRIES = Start("start on the largest matrix entries", _propose)

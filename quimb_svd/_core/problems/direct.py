@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from ..krylov import best_first
+from ..krylov import SMALLEST, Objective
 from ..networks import MPO, to_matrix, to_rows, to_sparse
 from ..sweep import Problem
 from ..tensors import linalg as la
@@ -39,21 +39,22 @@ class Exact(NamedTuple):
     V: np.ndarray
 
 
-def is_small(mpo: MPO, which: str) -> bool:
+def is_small(mpo: MPO, objective: Objective) -> bool:
     """Whether a dense decomposition beats sweeps."""
     rows, cols = mpo.shape
     numbers = sum(math.prod(core.shape) for core in mpo.cores)
-    limit = (DENSE_FOR_SMALLEST if which == "SM" else ALWAYS_DENSE) + PER_NUMBER * numbers
+    limit = (
+        DENSE_FOR_SMALLEST if objective.seeks_smallest else ALWAYS_DENSE
+    ) + PER_NUMBER * numbers
     fits = memory.fits(64 * rows * cols)
     return rows * cols * min(rows, cols) <= limit and rows * cols <= 64 * numbers + 2**22 and fits
 
 
-def decomposed(problem: Problem, k: int, which: str, eigen: bool) -> Exact:
-    rows, cols = problem.spaces()
+def decompose(problem: Problem, k: int) -> Exact:
+    (rows, cols), eigen = problem.spaces(), problem.ranking.of_eigenvalues
     matrix, free = to_matrix(problem.mpo)[rows.members][:, cols.members], None
-    if problem.excluded:
-        barred = np.vstack([to_rows(x, cols) for x in problem.excluded])
-        free = scipy.linalg.qr(barred.T)[0][:, len(barred) :]
+    if deflation := problem.deflation.rows:
+        free = scipy.linalg.qr(to_rows(deflation, cols).T)[0][:, problem.deflation.count :]
         matrix = la.dag(free) @ matrix @ free if eigen else matrix @ free
     if eigen:
         values, V = la.eigh(matrix)
@@ -61,14 +62,15 @@ def decomposed(problem: Problem, k: int, which: str, eigen: bool) -> Exact:
     else:
         U, values, V = la.svd(matrix)
         U, V = U.T, V.conj()
-    order = best_first(values, which, k)
+    order = problem.ranking.rank(values, k)
     V = V[order] if free is None else V[order] @ free.T
     return Exact(V if eigen else U[order], values[order], V)
 
 
-def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Exact | None:
+def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
     """The values nearest zero of a square operator, unless its LU is too dear or they cluster."""
     mpo, (n, m), (_, cols) = problem.mpo, problem.shape, problem.spaces()
+    eigen, seed = problem.ranking.of_eigenvalues, problem.seed
     if n != m or max(mpo.shape) <= 256 or cols.extent > LARGEST_SPARSE:
         return None
     if k > min(100, problem.room - GUARDS):
@@ -76,17 +78,17 @@ def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Ex
     if (matrix := to_sparse(mpo, problem.spaces(), 2**24 if n <= 2**12 else 2**22)) is None:
         return None
     size = float(abs(matrix).max()) if matrix.nnz else 0.0
-    if not size or (solve := _factored(matrix, np.finfo(float).eps * size)) is None:
+    if not size or (solve := _factor(matrix, np.finfo(float).eps * size)) is None:
         return None
     X: np.ndarray = np.zeros((n, 0))
     Y: np.ndarray | None = X
-    if problem.excluded:
-        X = la.orthonormalize(np.vstack([to_rows(x, cols) for x in problem.excluded]).T)
+    if deflation := problem.deflation.rows:
+        X = la.orthonormalize(to_rows(deflation, cols).T)
         # The images of A·P are orthogonal to A⁻ᴴ X.
-        if (Y := X if eigen else _orthonormal_solution(solve, X, 2)) is None:
+        if (Y := X if eigen else _solve_for_basis(solve, X, 2)) is None:
             return None
-        solve = _bordered(matrix, solve, X, Y)
-    if Y is None or not (found := _inverse_iteration(matrix, solve, X, Y, k, tol, seed)):
+        solve = _add_border(matrix, solve, X, Y)
+    if Y is None or not (found := _iterate(matrix, solve, X, Y, k, tol, seed)):
         return None
     U, values, V = found
     if eigen:  # where ±s are both eigenvalues, u and v together span their vectors
@@ -94,26 +96,26 @@ def inverted(problem: Problem, k: int, eigen: bool, tol: float, seed: int) -> Ex
         basis = basis[sizes > 1e-6]
         values, mix = la.eigh(basis.conj() @ (matrix @ basis.T))
         V = mix.T @ basis
-        order = best_first(la.row_norms(la.project_out(matrix @ V.T, Y).T), "SM", k)
+        order = SMALLEST.rank(la.row_norms(la.project_out(matrix @ V.T, Y).T), k)
         return Exact(V[order], values[order], V[order])
     return found
 
 
-def _orthonormal_solution(solve: Solve, columns: np.ndarray, mode: int) -> np.ndarray | None:
+def _solve_for_basis(solve: Solve, columns: np.ndarray, mode: int) -> np.ndarray | None:
     """A basis for the solutions, or None if the inverse has overflowed."""
     with np.errstate(over="ignore", invalid="ignore"):
         solutions = la.normalize_rows(solve(columns, mode).T).T
     return la.orthonormalize(solutions) if np.isfinite(solutions).all() else None
 
 
-def _bordered(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
+def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
     """A solver for A as a map from the complement of X to that of Y.
 
     Where A is singular the elimination cancels, and refining by the residual mends that.
     """
     sides = {0: (matrix, X, Y), 2: (la.dag(matrix), Y, X)}
     rounding = 1e-14 * abs(matrix).max()
-    borders = {mode: _orthonormal_solution(solve, y, mode) for mode, (_, _, y) in sides.items()}
+    borders = {mode: _solve_for_basis(solve, y, mode) for mode, (_, _, y) in sides.items()}
 
     def solved(columns: np.ndarray, mode: int) -> np.ndarray:
         (A, x, y), border, total = sides[mode], borders[mode], 0 * columns
@@ -134,7 +136,7 @@ def _bordered(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
     return solved
 
 
-def _inverse_iteration(
+def _iterate(
     matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray, k: int, tol: float, seed: int
 ) -> Exact | None:
     size, errors = float(abs(matrix).max()), [math.inf]
@@ -142,8 +144,8 @@ def _inverse_iteration(
     V = V.astype(np.result_type(matrix.dtype, X))
     for step in range(MOST_STEPS):
         for _ in range(2):
-            U: Any = _orthonormal_solution(solve, V, 2)
-            if U is None or (V := _orthonormal_solution(solve, U, 0)) is None:
+            U: Any = _solve_for_basis(solve, V, 2)
+            if U is None or (V := _solve_for_basis(solve, U, 0)) is None:
                 return None
         left, values, right = la.svd(la.dag(U) @ (matrix @ V))
         U, values, V = U @ left[:, ::-1], values[::-1], V @ la.dag(right)[:, ::-1]
@@ -162,7 +164,7 @@ def _inverse_iteration(
     )
 
 
-def _factored(matrix: Any, tiny: float) -> Solve | None:
+def _factor(matrix: Any, tiny: float) -> Solve | None:
     """A solver from an LU in a narrow band. Zero pivots get `tiny`.
 
     Unlike that of SuperLU its cost is known beforehand, and it takes a singular matrix.

@@ -11,7 +11,7 @@ from ...networks import MPO, Isometries
 from ...prepare import WIDEST_TERM, roomy_width
 from ...tensors import Truncation, find_leading_basis
 from ...tensors import linalg as la
-from ..interface import Search, TrialState
+from ..interface import Search, Start, TrialState
 
 HALF_SWEEPS = 4
 """The first is blind to the sites ahead. An even number ends where the isometries begin."""
@@ -20,17 +20,20 @@ Rows = list[np.ndarray]
 """For each site, an array with a row for each term."""
 
 
-def by_term(search: Search, turn: int) -> list[TrialState]:
-    problem, mirror = search.problem, bool(turn % 2)
-    if problem.mpo.reach or problem.mpo.max_bond == 1:  # short terms have full rank
+def _propose(search: Search, number: int) -> list[TrialState]:
+    problem, mirrored = search.problem, bool(number % 2)
+    if problem.mpo.reach or problem.mpo.max_bond == 1:  # Terms of short range have full rank.
         return []
-    mpo, rng = problem.mpo.orient(mirror), np.random.default_rng(search.noise.seed())
-    U, V, rights = _product_states([*map(la.to_double, mpo.cores)], rng)
-    sides = problem.sides((mpo, V), (mpo.adjoint, U))
-    return [TrialState(search.within([_images(*side, rights, rng) for side in sides], mirror))]
+    mpo, rng = problem.mpo.orient(mirrored), np.random.default_rng(search.noise.seed())
+    U, V, rights = _sweep_product_states([*map(la.to_double, mpo.cores)], rng)
+    sides = problem.select_sides((mpo, V), (mpo.adjoint, U))
+    isometries = [_apply_terms(*side, rights, rng) for side in sides]
+    return [TrialState(search.solve_within(isometries, mirrored))]
 
 
-def _product_states(cores: list[np.ndarray], rng: np.random.Generator) -> tuple[Rows, Rows, Rows]:
+def _sweep_product_states(
+    cores: list[np.ndarray], rng: np.random.Generator
+) -> tuple[Rows, Rows, Rows]:
     """The leading left and right vector of each term, and their right environments."""
     cut = max(range(1, len(cores)), key=lambda n: (len(cores[n]), min(n, len(cores) - n)))
     channels = np.eye(len(cores[cut]))[rng.permutation(len(cores[cut]))[:WIDEST_TERM]]
@@ -49,7 +52,7 @@ def _product_states(cores: list[np.ndarray], rng: np.random.Generator) -> tuple[
     return U[::-1], V[::-1], rights
 
 
-def _images(mpo: MPO, states: Rows, rights: Rows, rng: np.random.Generator) -> Isometries:
+def _apply_terms(mpo: MPO, states: Rows, rights: Rows, rng: np.random.Generator) -> Isometries:
     """Of the terms applied to their states. That gives a term of low rank its entanglement back.
 
     The whole operator is also applied to a random state, since sweeps can miss a term of low rank
@@ -69,3 +72,6 @@ def _images(mpo: MPO, states: Rows, rights: Rows, rng: np.random.Generator) -> I
         left.append(la.like(basis.reshape(env.shape[1], -1, basis.shape[1]), core))
         env = la.dag(basis) @ grown
     return left
+
+
+BY_TERMS = Start("start on single terms", _propose)

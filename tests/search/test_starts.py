@@ -11,10 +11,12 @@ from families import hard, parts
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
+from quimb_svd._core.krylov.objective import LARGEST
 from quimb_svd._core.networks.sectors import Sector
 from quimb_svd._core.search import initialization, verification
 from quimb_svd._core.search.evidence import Finding, describe, is_confirmed
-from quimb_svd._core.search.interface import Attempt
+from quimb_svd._core.search.interface import Attempt, Start
+from quimb_svd._core.search.starts.by_terms import BY_TERMS
 from quimb_svd._core.subspaces.evolution import Evolution
 from quimb_svd._input.operator import read_operator
 
@@ -118,7 +120,7 @@ def test_a_glass_in_other_bases_beside_its_ground_state():
     H, known, _ = hard.rotated_glass(3)
     result = qs.eigsh(H, 3, orthogonal_to=qs.eigsh(H, 1).V)
     assert_allclose(result.w, known[1:], rtol=1e-9)
-    assert "population" in result.message
+    assert "ranking" in result.message
 
 
 def test_a_population_keeps_a_term_that_is_weak_on_most_states():
@@ -130,7 +132,7 @@ def test_a_population_keeps_a_term_that_is_weak_on_most_states():
         core[1, :, :, 1] = np.diag(np.roll([1.01, 0.3], digit))
     cores = [cores[0].sum(0, keepdims=True), *cores[1:-1], cores[-1].sum(3, keepdims=True)]
     mpo = read_operator(qs.operators.from_cores(cores)).mpo
-    _, cols = Evolution("LM", False, 16, 0).best(mpo, Sector(mpo.row_dims), 1, 1, False, 4)
+    _, cols = Evolution(LARGEST, 16, 0).find_best(mpo, Sector(mpo.row_dims), 1, 1, False, 4)
     assert [x.argmax() for x in cols] == [*digits[:-1]]
 
 
@@ -140,17 +142,15 @@ def test_a_light_term_has_a_second_source(family, seed):
     draw = family(seed, 30)
     result, warned = draw.solved()
     assert draw.is_right(result) and not warned
-    assert "a beam by channel" in result.message and "single terms" in result.message
+    assert "terms of low rank" in result.message and "single terms" in result.message
 
 
 @pytest.mark.parametrize("option", ["sector", "orthogonal_to", "sigma"])
 def test_starts_on_single_terms_find_a_bound_state_alone(option, monkeypatch):
     """One source, however often it finds a vector, leaves it in doubt."""
-    for name in "by_channel", "by_entries":
-        monkeypatch.setattr(initialization, name, lambda *_: [])
-    monkeypatch.setattr(
-        verification, "_turns", lambda *_: [(verification.by_term, 1), (verification.by_term, 2)]
-    )
+    for name in "BY_CHANNEL", "BY_ENTRIES":
+        monkeypatch.setattr(initialization, name, Start(name, lambda *_: []))
+    monkeypatch.setattr(verification, "_schedule", lambda *_: [(BY_TERMS, 1), (BY_TERMS, 2)])
     terms, _ = parts.free_fermions(np.ones(39), np.zeros(40))
     terms.append((-60.0, {i: np.diag([i >= 20, i < 20]) for i in range(40)}))
     options = {
@@ -166,7 +166,7 @@ def test_starts_on_single_terms_find_a_bound_state_alone(option, monkeypatch):
 def test_a_long_banded_matrix_gets_a_second_population():
     """No other source finds its vectors."""
     result = qs.svds(matrices.tridiagonal(100, 2), 10)
-    assert result.message.endswith("Confirmed by a population of basis states (2 times).")
+    assert result.message.endswith("these came from 2 rankings of many basis states.")
 
 
 def test_a_beam_begins_at_the_better_end():
@@ -178,7 +178,7 @@ def test_a_beam_begins_at_the_better_end():
 
 def test_the_message_says_what_agreed():
     message = qs.eigsh(qtn.MPO_ham_heis(20), 1).message
-    assert message.endswith("Confirmed by a beam by energy and a random start.")
+    assert message.endswith("a start guided by local energies and a start from a random state.")
 
 
 def findings(text):
@@ -221,4 +221,4 @@ def test_more_effort_takes_more_random_starts():
 
 def test_doubt_names_the_value_and_its_only_source():
     reason = describe(findings("guided -random -random"), False).reason
-    assert reason.endswith("Of 3 searches, only guided found value 1")
+    assert reason.endswith("Of 3 searches, only a guided found value 1")

@@ -1,0 +1,24 @@
+"""Trial states from a projection that gives each channel of the operator's bond an equal share.
+
+This finds a term of low rank beside one that is vastly heavier in the Frobenius norm.
+"""
+
+from ...prepare import roomy_width
+from ...subspaces import projection
+from ..interface import ROUGH, Search, Start, TrialState
+
+
+def _propose(search: Search, number: int) -> list[TrialState]:
+    problem, hermitian = search.problem, search.objective.of_eigenvalues
+    if problem.mpo.reach or not search.effort:  # Terms of short range have full rank.
+        return []
+    mirrored = bool(search.subspace and search.subspace.mirrored) != bool(number % 2)
+    width = roomy_width(problem.mpo) + search.k if number else search.choose_width() // 2
+    steps = projection.keep_heaviest(
+        problem.mpo.orient(mirrored), 1, width, ROUGH, by_channel=True, hermitian=hermitian
+    )
+    isometries = problem.select_sides(*projection.collect(steps))
+    return [TrialState(search.solve_within(isometries, mirrored), raw=True)]
+
+
+BY_CHANNEL = Start("start guided by terms of low rank", _propose)

@@ -1,0 +1,77 @@
+"""Trial states from Lanczos on whole vectors, beside those already found. It has no local optima.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...krylov import WholeMap, improve
+from ...networks import WholeOperator, as_rows, from_rows, to_rows, to_sparse
+from ...sweep import Problem
+from ...tensors import Scaled, memory
+from ...tensors import linalg as la
+from ..interface import Kind, Search, Start, TrialState
+
+MOST_STEPS = 4000
+"""These resolve gaps of about 1e-6 of the spectrum's width."""
+TINY_SPACE, GLANCE, SMALL_SPACE, LARGE_SPACE = range(4)
+"""These are the numbers of the attempts."""
+LIMITS = (2**11, MOST_STEPS), (2**16, 150), (2**16, MOST_STEPS), (2**20, MOST_STEPS)
+"""Each attempt has a largest size of a whole vector, and a largest number of steps. The glance is
+short, since a cluster would take thousands of steps and show nothing."""
+WORK, SPARSE_ENTRY, VECTOR_ENTRY = 3e10, 10, 100
+"""One Lanczos run may take the first number of multiplications, which is a few seconds. An entry of
+a sparse matrix counts as the second, and an entry of the vector as the third."""
+MOST_ENTRIES = 2**24
+"""A sparse matrix with more entries than this is not built."""
+
+
+def _propose(search: Search, number: int) -> list[TrialState]:
+    problem, k, (rows, cols) = search.problem, search.k, search.problem.spaces()
+    size, (largest, steps) = max(rows.extent, cols.extent), LIMITS[number]
+    if not max([0, *(x for x, _ in LIMITS[:number] if x < largest)]) < size <= largest:
+        return []
+    if number == GLANCE and problem.tuning.limited_by_bonds and not search.is_nearly_unentangled:
+        return []  # A random start is the cheaper check of entangled vectors.
+    if not memory.fits(32 * size * (k + 4 * problem.mpo.typical_bond)):
+        return []
+    if not (whole := _build_map(problem)):
+        return []
+
+    known = filter(None, [problem.deflation.rows, as_rows(search.subspace.V.first(k))])
+    vectors, steps = np.vstack([to_rows(x, cols) for x in known]), min(steps, whole.steps)
+    margin = Scaled.of(search.margin, search.subspace.values.exponent)
+    better, complete, tied = improve(
+        whole, vectors, k, margin.scalar_at(problem.mpo.exponent), steps, search.noise.seed()
+    )
+    search.saw_a_tie |= tied
+    if better is None:
+        return [TrialState(search.coarse.first(k), "exhaustive", raw=True)] if complete else []
+    products = la.normalize_rows(np.array([whole.forward @ x for x in better]))
+    sides = zip(problem.select_sides(products, better), problem.swept_spaces(False))
+    rule, example = search.settings.truncation, search.noise.example
+    left = [from_rows(x, space, rule).like(example).left for x, space in sides]
+    kind: Kind = "exhaustive" if complete else "derived"
+    return [TrialState(search.solve_within(left, False, k), kind, raw=True)]
+
+
+def _build_map(problem: Problem) -> WholeMap | None:
+    """Apply A as a sparse matrix or by its cores, whichever is cheaper, or not if both are dear."""
+    mpo, spaces, squared = problem.mpo, problem.spaces(), problem.objective.by_magnitude
+    forward: Any = WholeOperator(mpo, spaces)
+    cost = forward.multiplications
+    if (matrix := to_sparse(mpo, spaces, min(cost // SPARSE_ENTRY, MOST_ENTRIES))) is not None:
+        forward, cost = matrix, SPARSE_ENTRY * matrix.nnz
+        backward = matrix.conj().T.tocsr() if squared else None
+    elif max(mpo.shape) > LIMITS[LARGE_SPACE][0]:
+        return None
+    else:
+        backward = WholeOperator(mpo.adjoint, spaces[::-1]) if squared else None
+    left = problem.deflation.left_rows
+    steps = int(WORK / (cost * (1 + squared) + VECTOR_ENTRY * spaces[1].size))
+    return WholeMap(
+        problem.objective, forward, backward, to_rows(left, spaces[0]) if left else None, steps
+    )
+
+
+BY_LANCZOS = Start("run of Lanczos on the full vectors", _propose)

@@ -1,0 +1,49 @@
+"""Trial states on the rows and columns that have the most Frobenius weight, or the least.
+
+This finds a spectrum that decays. Each attempt comes from the other end of the chain, or is wider.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+from ...subspaces import projection
+from ...tensors import Array
+from ..interface import Search, Start, TrialState
+
+PILOT, BETTER = 8, 100
+"""The first attempt begins at the far end if, on so many sites there, it loses so many times
+less."""
+
+Steps = Iterator[tuple[Array, Array, float]]
+
+
+def _propose(search: Search, number: int) -> list[TrialState]:
+    problem, objective = search.problem, search.objective
+    if search.is_hamiltonian or (number and not objective.by_magnitude):
+        return []
+    mirrored = bool(number % 2) != bool(number and search.attempts[0].states[0].mirrored)
+    if objective.seeks_smallest:
+        width = search.choose_width(1 + number // 2)
+        left = projection.keep_lightest(problem.mpo.orient(mirrored), search.count, width)
+        return [TrialState(search.solve_within([left], mirrored))]
+
+    width = search.choose_width(1 + number // 3)
+    lost, steps = _begin(search, width, mirrored)
+    if not number and lost > projection.resolution(problem.mpo):
+        far_lost, far_steps = _begin(search, width, True)
+        if BETTER * far_lost < lost:
+            mirrored, steps = True, far_steps
+    isometries = problem.select_sides(*projection.collect(steps))
+    return [TrialState(search.solve_within(isometries, mirrored), raw=not number)]
+
+
+def _begin(search: Search, width: int, mirrored: bool) -> tuple[float, Steps]:
+    """Begin a truncated projection. Return what it loses on the first sites, and all its steps."""
+    mpo, delta = search.problem.mpo.orient(mirrored), search.settings.truncation.delta
+    hermitian = search.objective.of_eigenvalues
+    steps = projection.keep_heaviest(mpo, search.count, width, delta, hermitian=hermitian)
+    first = [*itertools.islice(steps, PILOT)]
+    return sum(lost for *_, lost in first), itertools.chain(first, steps)
+
+
+BY_WEIGHT = Start("start guided by the norms of rows and columns", _propose)

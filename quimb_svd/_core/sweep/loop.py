@@ -1,0 +1,42 @@
+"""The one loop around the driver: it sweeps any problem until the rule that it is handed says stop.
+"""
+
+from collections.abc import Callable, Sequence
+
+from ..tensors import Noise
+from .adaptive import AdaptivePolicy
+from .driver import Policy, half_sweep
+from .problem import Problem
+from .report import Report
+from .settings import Settings
+from .state import State
+
+Rule = Callable[[State, Sequence[Report]], Settings | None]
+"""A rule sees the state, and the reports of the half sweeps so far. It returns the settings for the
+next half sweep, or None to stop."""
+PROGRESS = 0.8
+"""A residual has stalled if it stays above this part of its earlier best."""
+
+
+def sweep_until(
+    problem: Problem, state: State, rule: Rule, noise: Noise, policy: type[Policy] = AdaptivePolicy
+) -> tuple[State, list[Report]]:
+    """Sweep until `rule` returns None. Return the last state, and a report of each half sweep."""
+    reports: list[Report] = []
+    while settings := rule(state, reports):
+        choices = policy(problem, state, settings, noise)
+        state, report = half_sweep(problem, state, choices, settings.sites)
+        reports.append(report)
+    return state, reports
+
+
+def stop_after(half_sweeps: int, settings: Settings) -> Rule:
+    """Return the rule for a fixed number of half sweeps with the same settings."""
+    return lambda _, reports: settings if len(reports) < half_sweeps else None
+
+
+def has_stalled(residuals: Sequence[float], window: int = 1, progress: float = PROGRESS) -> bool:
+    """Return whether the last `window` residuals all kept that part of the best one before them."""
+    if len(residuals) <= window:
+        return False
+    return min(residuals[-window:]) >= progress * min(residuals[:-window])
