@@ -97,7 +97,7 @@ def test_an_operator_is_divided_as_its_dense_matrix_is(seed):
     rng = np.random.default_rng(seed)
     dims, moduli = rng.integers(2, 4, 1 + seed % 4), [[0], [3], [0, 2]][seed % 3]
     A = random_mpo(list(dims), bond=2, dtype=[float, complex][seed // 12], seed=seed)
-    sites = [Axis.small(rng.integers(2, size=(d, len(moduli))), moduli) for d in dims]
+    sites = [Axis.from_charges(rng.integers(2, size=(d, len(moduli))), moduli) for d in dims]
     totals = sum(x.charges[n] for x, n in zip(sites, np.indices(dims).reshape(len(dims), -1)))
     changes = reduce_charges(totals[:, None] - totals, sites[0].moduli)
     shift = changes[0, seed % 2]
@@ -118,7 +118,7 @@ def beside_projectors(J, patterns, weights):
 
 
 def assert_projectors_are_kept(J, patterns, weights):
-    sites = [Axis.small(np.array([[0], [1]]), [0])] * len(J)
+    sites = [Axis.from_charges(np.array([[0], [1]]), [0])] * len(J)
     mpo = read_operator(beside_projectors(J, patterns, weights)).mpo
     assert not label_channels(mpo, sites)  # the charges must really be found
     charged = impose_charges(mpo, sites, 1e-6, True)

@@ -132,7 +132,7 @@ def in_sector_form(
 ) -> tuple[MPO, tuple[int, ...]]:
     """The operator with these charges on its channels, and their totals in whole numbers."""
     columns, totals, moduli = zip(*map(_in_whole_numbers, entries))
-    sites = [Axis.small(np.array(site).T, moduli) for site in zip(*columns)]
+    sites = [Axis.from_charges(np.array(site).T, moduli) for site in zip(*columns)]
     total = tuple(int(x) for x in totals if x.denominator == 1 and abs(x) <= 2**53)
     empty = len(total) < len(totals) or not Sector(sites, total).size
 
@@ -161,7 +161,7 @@ def _first_broken(
     if len(moduli := sites[0].moduli) == 1:
         return None
     for n, modulo in enumerate(moduli.tolist()):
-        alone = [Axis.small(site.charges[:, [n]], [modulo]) for site in sites]
+        alone = [Axis.from_charges(site.charges[:, [n]], [modulo]) for site in sites]
         if (size := impose_charges(mpo, alone, allowed, eigen).operator_error) > allowed:
             return n, size
     return None

@@ -13,7 +13,7 @@ from .._core.networks import MPO
 from .._core.prepare import (
     add_terms,
     balance,
-    direct_sum,
+    form_direct_sum,
     level_channels,
     minimize_bonds,
     multiply_cores,
@@ -78,8 +78,10 @@ def _gate_cores(gate: Any) -> tuple[int, list[np.ndarray]]:
     term = dict(zip(sorted(targets), split_dense(matrix, [2] * count, [2] * count, 0.0).cores))
     first, last = min((*targets, *controls)), max((*targets, *controls))
     shapes = [(2, 2)] * (last - first + 1)
-    cores = direct_sum([{n - first: x for n, x in term.items()}], shapes)
+    cores = form_direct_sum([{n - first: x for n, x in term.items()}], shapes)
     if not controls:
         return first, cores
     projector = [CONTROL if n in controls else ONE for n in range(first, last + 1)]
-    return first, direct_sum([{0: ONE}, dict(enumerate(multiply_cores(projector, cores)))], shapes)
+    return first, form_direct_sum(
+        [{0: ONE}, dict(enumerate(multiply_cores(projector, cores)))], shapes
+    )

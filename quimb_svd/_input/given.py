@@ -8,7 +8,7 @@ import numpy as np
 import quimb.tensor as qtn
 from quimb.operator import SparseOperatorBuilder
 
-from .._core.prepare import add_terms, direct_sum, spread
+from .._core.prepare import add_terms, form_direct_sum, spread
 from .._core.tensors import Array
 from . import builders, circuits
 from .arrays import example_array, is_foreign, to_library_of
@@ -91,7 +91,7 @@ class Given(NamedTuple):
         first, *others = with_exponent(self.cores, self.exponent)
         unit = np.eye(first.shape[1], dtype=first.dtype)[None, :, :, None]
         terms = {0: (z if z.imag else z.real) * unit}, dict(enumerate([sign * first, *others]))
-        return self._replace(cores=direct_sum(terms, self.shapes), exponent=0.0)
+        return self._replace(cores=form_direct_sum(terms, self.shapes), exponent=0.0)
 
     def to_quimb(self) -> qtn.MatrixProductOperator:
         """An open MPO that shares no array with this."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.networks import MPO
-from .._core.prepare import direct_sum, multiply_cores
+from .._core.prepare import form_direct_sum, multiply_cores
 from .cores import with_exponent
 from .given import Given
 
@@ -49,7 +49,7 @@ def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]
     change = FAR[which] * norm - value
     first, *others = _beyond([x for x, _ in given.shapes], m, cores[0].dtype)
     terms = [dict(enumerate(x)) for x in (cores, [first * first.dtype.type(change), *others])]
-    return given._replace(cores=direct_sum(terms, given.shapes), exponent=0.0), None
+    return given._replace(cores=form_direct_sum(terms, given.shapes), exponent=0.0), None
 
 
 def refusal(value: float) -> ValueError:
@@ -88,7 +88,7 @@ def _coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -> float:
 def _distance(x: list[np.ndarray], y: list[np.ndarray], factor: complex) -> float:
     """Return ‖x − factor · y‖, where x and y are the MPO cores of two row vectors."""
     terms = [dict(enumerate(cores)) for cores in (x, [-factor * y[0], *y[1:]])]
-    return float(MPO(direct_sum(terms, [core.shape[1:3] for core in x])).frobenius.at(0)[0])
+    return float(MPO(form_direct_sum(terms, [core.shape[1:3] for core in x])).frobenius.at(0)[0])
 
 
 def _unit_row(dims: list[int], index: int) -> list[np.ndarray]:

@@ -27,7 +27,7 @@ def report(outcome: Outcome) -> Any:
 
     def export_vectors(mps: MPS) -> Any:
         if is_foreign(example) and not is_foreign(mps.block):
-            mps = mps.dense().map(lambda x: to_library_of(x, example))
+            mps = mps.to_dense().map(lambda x: to_library_of(x, example))
         return block_mps(mps.upright, operator.layout)
 
     def export(numbers: Scaled) -> Any:

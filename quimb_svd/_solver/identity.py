@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.networks import MPO, MPS, AppliedOperator, Sketch, overlaps, shift_to_end
-from .._core.prepare import balance, direct_sum, estimates, spread
+from .._core.networks import MPO, MPS, AppliedOperator, Sketch, contract_overlaps, shift_to_end
+from .._core.prepare import balance, estimates, form_direct_sum, spread
 from .._core.problems import Question
 from .._core.sweep import Stream
 from .._core.tensors import Noise, to_common_units
@@ -99,9 +99,9 @@ def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> 
     if not fingerprint.alike(operator.fingerprint.probes, saved._probes, allowed):
         return False
     theirs = spread([-theirs[0], *theirs[1:]], contents.header["operator_exponent"] - mpo.exponent)
-    cores, exponent = balance(direct_sum([dict(enumerate(x)) for x in (ours, theirs)], shapes))
+    cores, exponent = balance(form_direct_sum([dict(enumerate(x)) for x in (ours, theirs)], shapes))
     difference = MPO(cores, exponent + mpo.exponent)
-    norms = (estimates.estimate_norm(x, estimates.roomy_width(x)) for x in (difference, mpo))
+    norms = (estimates.estimate_norm(x, estimates.choose_roomy_width(x)) for x in (difference, mpo))
     apart, size = to_common_units(*norms)
     return bool(apart[0] <= allowed * size[0])
 
@@ -110,7 +110,7 @@ def _given_vectors(question: Question) -> MPS | None:
     """An orthonormal basis of the `orthogonal_to` vectors, on the host and with its block last."""
     deflation = question.deflation
     given = deflation.left_vectors if question.is_transposed else deflation.vectors
-    return None if given is None else shift_to_end(given.upright.dense().map(la.to_double))
+    return None if given is None else shift_to_end(given.upright.to_dense().map(la.to_double))
 
 
 def _excludes_the_same(contents: files.Contents, saved: Any, question: Question) -> bool:
@@ -119,8 +119,8 @@ def _excludes_the_same(contents: files.Contents, saved: Any, question: Question)
         return not theirs
     if not theirs:  # all that can be asked is that the saved vectors avoid ours
         V = read_guess(saved.V, question.mpo)[1].map(la.to_double)
-        return bool(la.norm(overlaps(V, ours)) <= SAME_SPAN * la.norm(V.block))
-    cosines = la.svd(overlaps(MPS(theirs[:-1], theirs[-1], []), ours))[1]
+        return bool(la.norm(contract_overlaps(V, ours)) <= SAME_SPAN * la.norm(V.block))
+    cosines = la.svd(contract_overlaps(MPS(theirs[:-1], theirs[-1], []), ours))[1]
     same_count = len(theirs[-1]) == len(ours.block)
     return bool(
         same_count and 1 - cosines[-1] ** 2 <= max(SAME_SPAN**2, 10 * question.precision.rounding)
@@ -145,7 +145,7 @@ def _is_rebuilt(saved: Any, operator: Operator, question: Question) -> bool:
     U, V = (x.with_rows(la.normalize_rows(x.rows)) for x in (U, V))
     sketch = Sketch(Noise((question.seed, Stream.SKETCH), mpo.cores[0]))
     image = AppliedOperator(mpo, U, V, None if saved.which == "SM" else sketch)
-    inside, outside = image.inside(V.rows), image.outside(V.rows)
+    inside, outside = image.apply_inside(V.rows), image.measure_outside(V.rows)
     if saved.which == "SM":
         values = np.hypot(la.row_norms(inside), outside)
     else:

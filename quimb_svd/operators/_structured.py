@@ -9,7 +9,7 @@ import numpy as np
 import quimb.tensor as qtn
 from quimb.tensor import MatrixProductOperator as MPO
 
-from .._core.networks import canonicalize, smallest_bonds
+from .._core.networks import canonicalize, list_smallest_bonds
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import finite_array
@@ -279,7 +279,7 @@ def prescribed(
     if not 1 <= len(values) <= 2**n:
         raise ValueError(f"s has {len(values)} values. Give from 1 to 2^n = {2**n}.")
     rng = np.random.default_rng(seed)
-    bonds = [1, *(max(bond, b) for b in smallest_bonds([2] * n, len(values))), len(values)]
+    bonds = [1, *(max(bond, b) for b in list_smallest_bonds([2] * n, len(values))), len(values)]
 
     reached = [min(b, 2 ** min(site, 62)) for site, b in enumerate(bonds)]
     size = 100 * sum((l * r) ** 2 for l, r in pairwise(reached)) + 16 * bond**2 * n

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import quimb_svd as qs
 from quimb_svd._core.networks.compression import canonicalize
-from quimb_svd._core.networks.dense import to_matrix, to_rows
+from quimb_svd._core.networks.dense import to_matrix, to_whole_vectors
 from quimb_svd._core.networks.environments import Environments, Sandwich
 from quimb_svd._core.networks.mpo import MPO
 from quimb_svd._core.networks.mps import MPS
@@ -23,7 +23,7 @@ DIMS = [2, 3, 2, 4]
 
 def random_train(seed):
     noise = Noise((seed,), np.zeros(1, complex))
-    frames = Sector(DIMS).random_isometries(3, noise, 4)
+    frames = Sector(DIMS).draw_isometries(3, noise, 4)
     return MPS(frames, noise(3, 4, 4, 1) + 1j * noise(3, 4, 4, 1), [])
 
 
@@ -78,12 +78,12 @@ def test_a_tangent_space_has_orthonormal_coordinates(dtype):
     mpo = MPO([random(1 + (n > 0), d, d, 1 + (n < 4)) for n, d in enumerate(dims)])
 
     def whole(mps):
-        return to_rows(as_rows(mps), Sector(dims))
+        return to_whole_vectors(as_rows(mps), Sector(dims))
 
     space = TangentSpace(V)
-    basis = whole(space.vectors(np.eye(space.dimension, dtype=dtype))).T
+    basis = whole(space.to_vectors(np.eye(space.dimension, dtype=dtype))).T
     assert_allclose(basis.conj().T @ basis, np.eye(space.dimension), atol=1e-12)
-    assert_allclose(space.coordinates(other), basis.conj().T @ whole(other).T, atol=1e-12)
-    assert_allclose(basis @ space.coordinates(V).sum(1), whole(V).sum(0), atol=1e-12)
+    assert_allclose(space.to_coordinates(other), basis.conj().T @ whole(other).T, atol=1e-12)
+    assert_allclose(basis @ space.to_coordinates(V).sum(1), whole(V).sum(0), atol=1e-12)
     within = basis.conj().T @ to_matrix(mpo) @ basis
-    assert_allclose(np.tril(space.matrix(mpo)), np.tril(within), atol=1e-10)
+    assert_allclose(np.tril(space.project(mpo)), np.tril(within), atol=1e-10)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from helpers import random_cores
 
-from quimb_svd._core.networks.dense import from_rows, to_matrix
+from quimb_svd._core.networks.dense import from_whole_vectors, to_matrix
 from quimb_svd._core.networks.mpo import MPO
 from quimb_svd._core.networks.orthogonality import as_rows
 from quimb_svd._core.networks.sectors import Sector
@@ -56,7 +56,7 @@ def columns_of(mps):
 
 
 def as_mps(rows):
-    return from_rows(rows / np.linalg.norm(rows), Sector(DIMS), EXACT)
+    return from_whole_vectors(rows / np.linalg.norm(rows), Sector(DIMS), EXACT)
 
 
 def two_sided(A, P, Q):

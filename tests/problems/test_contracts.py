@@ -53,7 +53,7 @@ class Site(NamedTuple):
 def random_state(problem):
     noise, k = problem.make_noise(0), 1 if isinstance(problem, SteadyState) else K
     isometries = [
-        Sector(DIMS).random_isometries(k + 1, noise, 3) for _ in problem.swept_spaces(False)
+        Sector(DIMS).draw_isometries(k + 1, noise, 3) for _ in problem.swept_spaces(False)
     ]
     if isinstance(problem, SteadyState):
         isometries = [unite(*isometries, as_mps(matrix_of(problem.conserved)).left)]

@@ -19,7 +19,7 @@ def random_block(moduli, seed=0, k=3, bond=7):
     rng = np.random.default_rng(seed)
 
     def axis(count, largest):
-        drawn = tn.Axis.small(rng.integers(-1, 2, (count, len(moduli))), moduli)
+        drawn = tn.Axis.from_charges(rng.integers(-1, 2, (count, len(moduli))), moduli)
         charges = np.unique(drawn.charges, axis=0) if largest > 1 else drawn.charges
         return tn.Axis(charges, rng.integers(1, largest + 1, len(charges)), drawn.moduli)
 

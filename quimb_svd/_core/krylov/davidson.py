@@ -35,7 +35,7 @@ Gradient = Callable[[Ritz], tuple[Array, np.ndarray]]
 """From Ritz vectors to directions that improve them, and the relative residual of each."""
 
 
-def davidson(
+def run_davidson(
     op: LinearMap,
     guess: Array,
     extract: Extract,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
-from .davidson import Ritz, davidson
+from .davidson import Ritz, run_davidson
 from .interface import Solved, SolverOptions
 from .linear_map import LinearMap
 from .objective import LOWEST, Objective
@@ -45,5 +45,5 @@ def find_eigenpairs(
             end = float(values[0])
         return rows / (abs(diagonal() - end) + float(residuals.max()))
 
-    ritz, report = davidson(op, guess, extract, gradient, options, preconditioner)
+    ritz, report = run_davidson(op, guess, extract, gradient, options, preconditioner)
     return Solved(ritz.values, ritz.vectors, ritz.vectors, report)

@@ -7,7 +7,9 @@ import numpy as np
 from ..tensors import linalg as la
 
 
-def gmres(apply: Callable, target: np.ndarray, goal: float, steps: int) -> tuple[np.ndarray, float]:
+def run_gmres(
+    apply: Callable, target: np.ndarray, goal: float, steps: int
+) -> tuple[np.ndarray, float]:
     """An x with apply(x) near `target`, and the norm left. scipy's has far more overhead."""
     if (size := la.norm(target)) <= goal:
         return 0 * target, size

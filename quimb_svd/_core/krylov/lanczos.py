@@ -26,7 +26,7 @@ class WholeMap(NamedTuple):
     forward: Any
     backward: Any
     """The adjoint, if the map is of the squares of singular values."""
-    ignored: np.ndarray | None
+    left_deflation: np.ndarray | None
     """Orthonormal rows, along which an image does not count."""
     steps: int
     """The most that are affordable."""
@@ -35,21 +35,21 @@ class WholeMap(NamedTuple):
     def squared(self) -> bool:
         return self.backward is not None
 
-    def _image(self, x: np.ndarray) -> np.ndarray:
+    def _apply(self, x: np.ndarray) -> np.ndarray:
         product = self.forward @ x
         return (
             product
-            if self.ignored is None
-            else product - self.ignored.conj() @ product @ self.ignored
+            if self.left_deflation is None
+            else product - self.left_deflation.conj() @ product @ self.left_deflation
         )
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        product = self.backward @ self._image(x) if self.squared else self._image(x)
+        product = self.backward @ self._apply(x) if self.squared else self._apply(x)
         return product if self.objective.sign > 0 else -product
 
-    def ritz(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def extract(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The merits of the values in the span of orthonormal rows, and the vectors, best first."""
-        products = np.array([*map(self._image, rows)])
+        products = np.array([*map(self._apply, rows)])
         if self.squared:
             values, mix = svd_ascending(products)
         else:
@@ -58,7 +58,7 @@ class WholeMap(NamedTuple):
         order = self.objective.rank(values, len(values))
         return self.objective.score(values[order]), mix[order] @ rows
 
-    def level(self, score: float) -> float:
+    def to_eigenvalue(self, score: float) -> float:
         """The eigenvalue of this map that belongs to a merit."""
         return score * abs(score) if self.squared else score
 
@@ -73,7 +73,7 @@ class Improvement(NamedTuple):
 
 
 def improve(
-    rank: WholeMap, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
+    whole: WholeMap, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
 ) -> Improvement:
     """Look for better vectors than the last k `rows`.
 
@@ -81,22 +81,24 @@ def improve(
     """
     rng, better = np.random.default_rng(seed), None
     rows = la.orthonormalize(rows.T).T
-    excluded, found = rows[:-k], rows[-k:]
+    deflation, found = rows[:-k], rows[-k:]
     for _ in range(2 * k + 2):
-        scores, found = rank.ritz(found)
-        known = np.concatenate([excluded, found])
+        scores, found = whole.extract(found)
+        known = np.concatenate([deflation, found])
         if len(known) >= known.shape[1]:
             return Improvement(better, True)
         start = np.asarray(rng.standard_normal(known.shape[1]), known.dtype)
-        level, rounding = rank.level(scores[k - 1]), 1e3 * EPS * abs(scores).max()
-        bar = rank.level(scores[k - 1] + margin + rounding)
-        tie = max(bar - level, CLEAR * abs(level)) if rank.squared else math.inf
+        level, rounding = whole.to_eigenvalue(scores[k - 1]), 1e3 * EPS * abs(scores).max()
+        bar = whole.to_eigenvalue(scores[k - 1] + margin + rounding)
+        tie = max(bar - level, CLEAR * abs(level)) if whole.squared else math.inf
         if better is not None:
             better = found[:k]
-        top, vector, converged = _find_highest(rank, start, known, bar, tie, steps)
+        top, vector, converged = _find_highest(whole, start, known, bar, tie, steps)
         if vector is None:
-            return Improvement(better, converged, bool(top >= rank.level(scores[k - 1] - margin)))
-        better = found = la.orthonormalize(np.vstack([known, vector]).T).T[len(excluded) :]
+            return Improvement(
+                better, converged, bool(top >= whole.to_eigenvalue(scores[k - 1] - margin))
+            )
+        better = found = la.orthonormalize(np.vstack([known, vector]).T).T[len(deflation) :]
         if not converged:
             break
     return Improvement(better, False)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
-from .davidson import Ritz, davidson
+from .davidson import Ritz, run_davidson
 from .interface import Solved, SolverOptions
 from .linear_map import LinearMap
 from .objective import Objective
@@ -33,5 +33,5 @@ def find_largest_triplets(
         residuals = op.adjoint(ritz.products) - la.like(ritz.values[:, None], guess) * ritz.vectors
         return residuals, la.row_norms(residuals) / (ritz.scale or 1.0)
 
-    ritz, report = davidson(op, guess, extract, gradient, options)
+    ritz, report = run_davidson(op, guess, extract, gradient, options)
     return Solved(ritz.values, ritz.vectors, ritz.products, report)

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from ..tensors import linalg as la
-from .gmres import gmres
+from .gmres import run_gmres
 from .interface import SolverOptions, SolverReport
 from .linear_map import LinearMap
 
@@ -34,7 +34,7 @@ def find_null_vectors(
 
     if size > DENSE:
         most, each = KRYLOV * (1 if size <= LARGEST_FACTORED else 4), goal / len(guess) ** 0.5
-        steps, rests = zip(*(gmres(regular, x, each * scale, most) for x in residuals))
+        steps, rests = zip(*(run_gmres(regular, x, each * scale, most) for x in residuals))
         after = la.length(np.array(rests)) / scale
     if size <= DENSE or (after > max(goal, 0.2 * before) and size <= LARGEST_FACTORED):
         matrix = op.transpose_matrix().T + 0.1 * scale * left.T @ guess.conj()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
-from .davidson import Ritz, davidson
+from .davidson import Ritz, run_davidson
 from .interface import Solved, SolverOptions, SolverReport
 from .linear_map import LinearMap
 from .objective import Objective
@@ -125,15 +125,15 @@ def _descend(
     if not precondition or size > ALWAYS_FACTORED:
         patience = LAST_RESORT if size > LARGEST_FACTORED else PATIENCE
         steps = options.steps * (patience if precondition else 1)
-        ritz, report = davidson(op, guess, extract, gradient, options._replace(steps=steps))
+        ritz, report = run_davidson(op, guess, extract, gradient, options._replace(steps=steps))
     if report is None:
-        ritz, report = davidson(op, guess, extract, gradient, options, preconditioner)
+        ritz, report = run_davidson(op, guess, extract, gradient, options, preconditioner)
     elif (
         precondition
         and size <= LARGEST_FACTORED
         and report.after > max(options.tol, STUCK * report.before)
     ):
-        ritz, last = davidson(op, ritz.vectors, extract, gradient, options, preconditioner)
+        ritz, last = run_davidson(op, ritz.vectors, extract, gradient, options, preconditioner)
         report = report._replace(after=last.after, gains=report.gains + last.gains)
     # Slopes are blurred by rounding, and no local gain is worth more than the isometries allow.
     rounding_error = (

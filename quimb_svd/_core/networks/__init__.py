@@ -1,7 +1,14 @@
 """The operator, the vectors, and what is contracted of them."""
 
 from .compression import canonicalize, compress
-from .dense import WholeOperator, from_rows, fuse_cores, to_matrix, to_rows, to_sparse
+from .dense import (
+    WholeOperator,
+    from_whole_vectors,
+    fuse_cores,
+    to_matrix,
+    to_sparse,
+    to_whole_vectors,
+)
 from .effective import EffectiveOperator, Env, absorb
 from .environments import (
     LEFT_DEFLATION,
@@ -14,9 +21,9 @@ from .environments import (
     form_operators,
     make_edges,
 )
-from .isometries import basis_isometries, next_axes, share_isometries, smallest_bonds, unite
+from .isometries import list_smallest_bonds, next_axes, share_isometries, span_basis_states, unite
 from .mpo import MPO, Charges, as_site_tensor, noise_level, transfer
-from .mps import MPS, Isometries, densities, overlaps
+from .mps import MPS, Isometries, contract_densities, contract_overlaps
 from .orthogonality import as_rows, orthogonalize
 from .residuals import AppliedOperator, Shortcut, Sketch
 from .sectors import Sector, check_room, find_definite_totals, find_spaces

@@ -14,7 +14,7 @@ import scipy.sparse
 from .. import tensors as tn
 from ..tensors import Truncation, split_exponent
 from ..tensors import linalg as la
-from .isometries import next_axes, smallest_bonds
+from .isometries import list_smallest_bonds, next_axes
 from .mpo import MPO, as_site_tensor
 from .mps import MPS, Isometries
 from .sectors import Sector
@@ -25,21 +25,21 @@ NEGLIGIBLE = 1e-13
 """A block this much lighter than the heaviest is the rounding of a zero."""
 
 
-def to_rows(vectors: MPO, sector: Sector) -> np.ndarray:
+def to_whole_vectors(vectors: MPO, sector: Sector) -> np.ndarray:
     """The vectors V, from the operator Vᴴ that `as_rows` makes of them."""
     t = np.ones((1, 1, 1))
-    for core, branches in zip(map(la.to_double, vectors.cores), sector.branches()):
+    for core, branches in zip(map(la.to_double, vectors.cores), sector.walk_branches()):
         t = np.tensordot(t, core, 1).swapaxes(1, 2).reshape(-1, branches.size, core.shape[3])
         t = t[:, branches.ravel() >= 0] if sector.total else t
     return t[..., 0].conj()
 
 
-def from_rows(
+def from_whole_vectors(
     rows: np.ndarray, sector: Sector, rule: Truncation, left: Isometries | None = None
 ) -> MPS:
     """An MPS with its block last, by successive SVDs. The rows may follow isometries `left`."""
     k, left = len(rows), list(left or ())
-    for min_bond in smallest_bonds(sector.dims, k)[len(left) :]:
+    for min_bond in list_smallest_bonds(sector.dims, k)[len(left) :]:
         bond, site = axes = next_axes(left, sector.sites)
         block = _unfold(rows.reshape(k, bond, -1), sector, len(left))
         columns = tn.sort_by_charge(tn.unfold(block, 2), axes)
@@ -86,7 +86,7 @@ def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
     form = mpo if spaces[1].total else mpo.canonical
     peaks = _bound_entries(form) if form is mpo else [1.0] * len(mpo)
     paths, rows, cols, exponent = np.ones((1, 1)), np.zeros(1, int), np.zeros(1, int), form.exponent
-    for core, peak, down, across in zip(form.cores, peaks, *(x.branches() for x in spaces)):
+    for core, peak, down, across in zip(form.cores, peaks, *(x.walk_branches() for x in spaces)):
         a, i, j, b = core.shape
         if len(paths) * i * j * b > 16 * most:
             return None

@@ -108,7 +108,7 @@ class EffectiveOperator(LinearMap):
             mpo, sites = self.mpo, self.sites
             cols = tn.space((v, *mpo.col_axes[sites], tn.dual(y)), self._totals)
             axes = u, *mpo.row_axes[sites], tn.dual(x)
-            rows = tn.image_space(axes, cols, self.left.tensor, self.right.tensor)
+            rows = tn.find_range(axes, cols, self.left.tensor, self.right.tensor)
             self._spaces = rows, cols
             self._shape = tn.dimension(rows), tn.dimension(cols)
             self._step = max(1, CACHED // (max(*self._shape, 1) * self.site_tensors[0].dims[1]))

@@ -11,7 +11,7 @@ from ..tensors import linalg as la
 from .mps import MPS, Isometries
 
 
-def smallest_bonds(dims: list[int], k: int) -> list[int]:
+def list_smallest_bonds(dims: list[int], k: int) -> list[int]:
     """The bonds that leave room for k vectors on the last site."""
     bonds = [k]
     for d in dims[:0:-1]:
@@ -53,7 +53,7 @@ def next_axes(left: Isometries, sites: Sequence[AnyAxis]) -> tuple[AnyAxis, AnyA
     return tn.axes_of(left[-1])[2] if left else tn.end_bond(sites[0]), sites[len(left)]
 
 
-def basis_isometries(
+def span_basis_states(
     digits: np.ndarray, dims: list[int], example: Array
 ) -> tuple[Isometries, np.ndarray]:
     """Those that span the basis states with these digits, and where each is on the last bond."""

@@ -46,7 +46,7 @@ class MPS(NamedTuple):
         left, right = [*map(convert, self.left)], [*map(convert, self.right)]
         return MPS(left, convert(self.block), right, self.mirrored)
 
-    def dense(self) -> "MPS":
+    def to_dense(self) -> "MPS":
         return self.map(tn.to_dense)
 
     def like(self, example: Array) -> "MPS":
@@ -93,7 +93,7 @@ class MPS(NamedTuple):
         return self.with_rows(rows).first(int((la.to_host(sizes) > least).sum()))
 
 
-def overlaps(bra: MPS, ket: MPS) -> Array:
+def contract_overlaps(bra: MPS, ket: MPS) -> Array:
     """The matrix of overlaps between two sets of vectors. The block of `ket` is last."""
     bra = bra.orient(ket.mirrored)
     first, *others = bra.tensors
@@ -105,7 +105,7 @@ def overlaps(bra: MPS, ket: MPS) -> Array:
     return ours.conj() @ theirs.T
 
 
-def densities(mps: MPS) -> tuple[list[Array], list[Array]]:
+def contract_densities(mps: MPS) -> tuple[list[Array], list[Array]]:
     """The density matrix of each site, and of its left bond, in an even mixture of the vectors.
 
     They are dense, and their block is last.

@@ -19,7 +19,7 @@ SURVIVING = 0.01
 
 def as_rows(mps: MPS) -> MPO:
     """Vᴴ, for the vectors V of an MPS."""
-    tensors = mps.upright.dense().tensors
+    tensors = mps.upright.to_dense().tensors
     cores = [x[:, None] if x.ndim == 3 else la.permute(x, 1, 0, 2, 3) for x in tensors]
     return MPO([core.conj() for core in cores])
 

@@ -51,10 +51,10 @@ class AppliedOperator:
         mpo = mpo.orient(V.mirrored)
         self.exact, self._shortcut, site = True, shortcut, len(U.left)
         left, right = make_edges(mpo, [U.block, V.block])
-        lefts, rights = self._sides(mpo, left, right, U, V), [right]
+        lefts, rights = self._contract_sides(mpo, left, right, U, V), [right]
         if U.right:
             mirrored = U.mirror()
-            rights = self._sides(
+            rights = self._contract_sides(
                 mpo.mirror, right, left, mirrored, mirrored if V is U else V.mirror()
             )
         self._inside, *self._outside = (
@@ -64,17 +64,17 @@ class AppliedOperator:
         )
         self.exponent = self._inside.exponent
 
-    def inside(self, rows: Array) -> Array:
+    def apply_inside(self, rows: Array) -> Array:
         """The part of each vector's image in U's space."""
         return self._inside(rows)
 
-    def outside(self, rows: Array) -> np.ndarray:
+    def measure_outside(self, rows: Array) -> np.ndarray:
         """The norm of the rest of each."""
         return np.hypot.reduce(
             [np.zeros(len(rows)), *(la.row_norms(op(rows)) for op in self._outside)]
         )
 
-    def whole(self, rows: Array) -> Array:
+    def apply_whole(self, rows: Array) -> Array:
         return la.concat([op(rows) for op in (self._inside, *self._outside)], 1)
 
     def measure_residuals(
@@ -84,12 +84,12 @@ class AppliedOperator:
 
         What lies along the orthonormal rows `deflation` does not count.
         """
-        inside = self.inside(rows) - la.like(values.at(self.exponent)[:, None], rows) * others
+        inside = self.apply_inside(rows) - la.like(values.at(self.exponent)[:, None], rows) * others
         if deflation is not None:
             inside = la.project_out_rows(inside, deflation)
-        return Scaled(np.hypot(la.row_norms(inside), self.outside(rows)), self.exponent)
+        return Scaled(np.hypot(la.row_norms(inside), self.measure_outside(rows)), self.exponent)
 
-    def _sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
+    def _contract_sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
         """The environments of the part inside, and of the rest, left of the block."""
         if self._shortcut == "gram":
             return _contract_squares(mpo, near, U, V)

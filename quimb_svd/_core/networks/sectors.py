@@ -12,7 +12,7 @@ from ..tensors import AnyAxis, Array, Charge, Noise, Totals, Truncation
 from ..tensors import linalg as la
 from .isometries import next_axes, span_all
 from .mpo import MPO
-from .mps import MPS, Isometries, overlaps
+from .mps import MPS, Isometries, contract_overlaps
 from .shifting import shift, shift_to_end
 
 LABELS = 3
@@ -30,7 +30,7 @@ class Crossing(NamedTuple):
     steps: np.ndarray
     """For each charge on the cut before and each state of the site: which it leads to, or -1."""
 
-    def after(self, charges: np.ndarray) -> np.ndarray:
+    def cross(self, charges: np.ndarray) -> np.ndarray:
         """Where each of these leads with each state of the site."""
         return np.where(charges[:, None] < 0, -1, self.steps[charges]).ravel()
 
@@ -105,10 +105,10 @@ class Sector:
         """Which basis states of a short chain belong to it."""
         states = np.zeros(1, int)
         for crossing in self.crossings:
-            states = crossing.after(states)
+            states = crossing.cross(states)
         return states >= 0
 
-    def branches(self) -> Iterator[np.ndarray]:
+    def walk_branches(self) -> Iterator[np.ndarray]:
         """Its basis states as a tree, a site at a time: for each beginning and each state of the
         site, the number of the longer beginning, or -1."""
         charges = np.zeros(1, int)
@@ -123,7 +123,7 @@ class Sector:
         """Its size, or more where few charges on many sites make that tree dear to walk."""
         return max(self.size, sum(map(sum, self.completions)) // 8) if self.total else self.size
 
-    def odds(self, weights: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
+    def estimate_odds(self, weights: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
         """For the cut after each site, the logarithm of how likely each charge is.
 
         The states of each site are equally likely, unless they have `weights`.
@@ -140,7 +140,7 @@ class Sector:
             rights.append(np.logaddexp.reduce(np.append(rights[-1], -np.inf)[steps] + log, 1))
         return [x + y for x, y in zip(lefts[1:], rights[::-1])]
 
-    def likely_sizes(
+    def choose_sizes(
         self, left: Isometries, k: int, each: int, odds: np.ndarray, labels: int = 0
     ) -> dict[Charge, int]:
         """How many states of each charge to keep on the next bond.
@@ -161,16 +161,16 @@ class Sector:
                 room += sizes[q] * rights[n]
         return sizes
 
-    def random_isometries(
+    def draw_isometries(
         self, k: int, noise: Noise, bond: int = 1, filters: Sequence[Array] | None = None
     ) -> Isometries:
         """With room for k vectors, and about that `bond`. Each site may have a matrix that filters
         its states, and conserves its charges."""
         left, each = Isometries(), max(1, bond // self.variety)
         for n, odds in enumerate(
-            self.odds(filters and [la.row_norms(x) ** 2 for x in filters])[:-1]
+            self.estimate_odds(filters and [la.row_norms(x) ** 2 for x in filters])[:-1]
         ):
-            axes, sizes = next_axes(left, self.sites), self.likely_sizes(left, k, each, odds)
+            axes, sizes = next_axes(left, self.sites), self.choose_sizes(left, k, each, odds)
             columns = noise(*map(int, axes), max(sizes.values()))
             columns = tn.sort_by_charge(filters[n] @ columns if filters else columns, axes)
             blocks = tn.to_matrices(columns, 2)
@@ -178,7 +178,7 @@ class Sector:
             left.append(tn.from_columns(axes, bases, noise.example))
         return left
 
-    def room(self, left: Isometries) -> int:
+    def count_room(self, left: Isometries) -> int:
         """How many vectors fit on the last site."""
         axes = next_axes(left, self.sites)
         return tn.group_sizes(axes).get(self.total, 0) if self.total else math.prod(map(int, axes))
@@ -222,7 +222,7 @@ def find_definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) 
         phases = (np.exp(1j * angle * np.array(q))[:, None] for q in onsite)
         *left, block = (x * phase for x, phase in zip(mps.tensors, phases))
         return (
-            overlaps(mps, mps._replace(left=left, block=block)).diagonal()
+            contract_overlaps(mps, mps._replace(left=left, block=block)).diagonal()
             / la.row_norms(mps.rows) ** 2
         )
 

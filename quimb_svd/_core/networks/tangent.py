@@ -41,7 +41,7 @@ class TangentSpace:
         self.sizes = [count * bond for count, bond in zip(others, self.bonds)]
         self.dimension = sum(self.sizes)
 
-    def coordinates(self, V: MPS) -> np.ndarray:
+    def to_coordinates(self, V: MPS) -> np.ndarray:
         """Of the vectors' parts in this space, as columns."""
         centres = [V.block]
         for ours, theirs in zip(self.mirrored, V.left[::-1]):
@@ -56,27 +56,27 @@ class TangentSpace:
         ]
         return np.hstack([tn.to_rows(x) for x in parts]).T
 
-    def vectors(self, coordinates: np.ndarray) -> MPS:
+    def to_vectors(self, coordinates: np.ndarray) -> MPS:
         """From such columns. Each vector has twice the bond."""
-        vectors = share_isometries(*map(self._vector, coordinates.T))
+        vectors = share_isometries(*map(self._to_vector, coordinates.T))
         return vectors[0].with_rows(np.vstack([x.rows for x in vectors]))
 
-    def product(self, coordinates: np.ndarray) -> MPS:
+    def to_product(self, coordinates: np.ndarray) -> MPS:
         """At a product state: the one in which each site has made its own change."""
-        *changes, last = self._changes(coordinates)
+        *changes, last = self._split_changes(coordinates)
         sites = (x + change / carry for x, change, carry in zip(self.left, changes, self.carries))
         *left, last = (x / la.norm(x) for x in (*sites, last))
         return MPS(left, last[None], [])
 
-    def _changes(self, coordinates: np.ndarray) -> list[np.ndarray]:
+    def _split_changes(self, coordinates: np.ndarray) -> list[np.ndarray]:
         parts = np.split(coordinates, np.cumsum(self.sizes))
         return [
             unitary[..., kept:] @ part.reshape(-1, bond)
             for unitary, kept, bond, part in zip(self.unitaries, self.kept, self.bonds, parts)
         ]
 
-    def _vector(self, coordinates: np.ndarray) -> MPS:
-        changes = self._changes(coordinates)
+    def _to_vector(self, coordinates: np.ndarray) -> MPS:
+        changes = self._split_changes(coordinates)
         # The first half of each bond is for the terms whose change is still to come.
         rights = [changes[0][:0], *map(tn.mirror, self.mirrored[::-1])]
         *cores, last = map(np.concatenate, zip(changes, rights))
@@ -86,7 +86,7 @@ class TangentSpace:
         left, carry = canonicalize(cores)
         return MPS(left, tn.dot(carry, last)[None], [])
 
-    def matrix(self, mpo: MPO) -> np.ndarray:
+    def project(self, mpo: MPO) -> np.ndarray:
         """The lower triangle of an operator in this space, in units of ``2**mpo.exponent``.
 
         Each basis vector's environment is carried to the end, so it costs the square of the length.

@@ -3,12 +3,12 @@
 from .balancing import balance, level_channels, spread
 from .charges import detect_charges, impose_charges, list_likely_charges
 from .dependences import minimize_bonds
-from .estimates import WIDEST_TERM, estimate_norm, roomy_width
+from .estimates import WIDEST_TERM, choose_roomy_width, estimate_norm
 from .expansion_channels import find_expansion_tensors
 from .hermiticity import equals_adjoint
 from .precision import DEFAULT_TOL, UNRESOLVED, Precision
 from .regular import to_regular_form
 from .sparsity import sparsify
 from .splitting import Split, split_dense, split_diagonal, split_sparse
-from .sums import add_terms, direct_sum, multiply_cores
+from .sums import add_terms, form_direct_sum, multiply_cores
 from .symmetry import label_channels

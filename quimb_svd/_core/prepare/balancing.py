@@ -31,7 +31,7 @@ def balance(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
     Afterwards each channel's operator on the sites to its right has a spectral norm of about
     one, so that no gauge, however wild, makes an environment overflow.
     """
-    sizes = [_log_block_norms(core) for core in cores]
+    sizes = [_estimate_log_blocks(core) for core in cores]
     reached = [np.ones(1, bool)]
     for size in sizes:
         reached.append(np.isfinite(size[reached[-1]]).any(0))
@@ -60,12 +60,12 @@ def level_channels(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     cores = [la.to_double(core) for core in mpo.cores]
     if mpo.ends:  # it was made from levelled cores
         return cores, mpo.exponent
-    lefts, rights = log_rms(cores), log_rms(flip(cores))[::-1]
+    lefts, rights = measure_log_rms(cores), measure_log_rms(flip(cores))[::-1]
     largest = max((left + right).max() for left, right in zip(lefts, rights))
     bounds, half_bits = [np.zeros(1)], 0.0
     for core, right in zip(cores[::-1], rights[-2::-1]):
         half_bits += math.log2(min(core.shape[1:3])) / 2
-        by_paths = np.logaddexp2.reduce(log_block_bounds(core) + bounds[0], axis=1)
+        by_paths = np.logaddexp2.reduce(bound_log_blocks(core) + bounds[0], axis=1)
         bounds.insert(0, np.minimum(by_paths, right + half_bits))
     cuts = np.cumsum([*map(len, lefts)])[:-1]
     left, right, bound = map(np.concatenate, (lefts, rights, bounds))
@@ -75,7 +75,7 @@ def level_channels(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     faint = mixed & (left + right < largest - ROUNDING)
     low_rank = ~mixed & (logs - right > LOW_RANK)
     if faint.any() or low_rank.any():
-        estimate = np.concatenate(_log_norms(flip(cores))[::-1])
+        estimate = np.concatenate(_estimate_log_norms(flip(cores))[::-1])
         if (bound - estimate)[low_rank].max(initial=0) > LOOSE:
             return None
         # Rounding has full rank. A faint channel whose norm is plainly far above its rms is a term.
@@ -126,21 +126,21 @@ def _find_mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray
     return np.concatenate(fed) & np.concatenate([*feeding, [False]])
 
 
-def right_grams(mpo: MPO) -> list[np.ndarray]:
+def contract_right_grams(mpo: MPO) -> list[np.ndarray]:
     """For the cut after each site, the overlaps of the channels' operators on its right.
 
     They are in the Frobenius product, but one of low rank counts with about its spectral norm.
     """
     cores, grams = flip([la.to_double(core) for core in mpo.cores[1:]]), []
     # Short terms have full rank.
-    estimates: list = [-np.inf] * len(mpo) if mpo.reach else _log_norms(cores)
+    estimates: list = [-np.inf] * len(mpo) if mpo.reach else _estimate_log_norms(cores)
     for (rms, overlaps), estimate in zip(_contract_overlaps(cores), estimates):
         sizes = np.exp2((logs := np.maximum(rms, estimate - WEAK)) - logs.max())
         grams.append(overlaps.conj() * np.outer(sizes, sizes))
     return grams[::-1]
 
 
-def log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
+def measure_log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
     """For every cut, log2 of the rms singular value of each channel's operator on the left."""
     return [logs for logs, _ in _contract_overlaps(cores)]
 
@@ -162,21 +162,21 @@ def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np
         yield logs, gram
 
 
-def _log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
+def _estimate_log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
     """The same for about its spectral norm, as `balanced` estimates it."""
     logs = [np.zeros(1)]
     for core in cores:
-        logs.append(np.logaddexp2.reduce(2 * (_log_block_norms(core) + logs[-1][:, None])) / 2)
+        logs.append(np.logaddexp2.reduce(2 * (_estimate_log_blocks(core) + logs[-1][:, None])) / 2)
     return logs
 
 
-def log_block_bounds(core: np.ndarray) -> np.ndarray:
+def bound_log_blocks(core: np.ndarray) -> np.ndarray:
     """log2 of a bound on each block's spectral norm: exact for one entry in each row and column."""
     sizes = np.ascontiguousarray(abs(core).transpose(1, 2, 0, 3))
     return (np.log2(sizes.sum(0).max(0) + TINY) + np.log2(sizes.sum(1).max(0) + TINY)) / 2
 
 
-def _log_block_norms(core: np.ndarray) -> np.ndarray:
+def _estimate_log_blocks(core: np.ndarray) -> np.ndarray:
     """log2 of about each block's spectral norm: exact if its nonzero singular values are equal."""
     if core.shape[1] > core.shape[2]:
         core = core.swapaxes(1, 2)

@@ -28,11 +28,11 @@ def propose_charges(mpo: MPO, breaking_norm: float) -> Iterator[list[Axis]]:
         unknowns = _number_unknowns(mpo.row_dims, period)
         if 0 < len(null := _find_null_vectors(mpo, unknowns, rounding_error)) <= MOST_CHARGES:
             whole = _to_whole_numbers(null)
-            yield [Axis.small(table @ whole, [0] * len(null)) for table in unknowns]
+            yield [Axis.from_charges(table @ whole, [0] * len(null)) for table in unknowns]
         if len(null) <= MOST_CHARGES and _is_affordable(mpo, unknowns):
             break
-    if _odd_weight(mpo) <= rounding_error:
-        yield [Axis.small(np.arange(d)[:, None], [2]) for d in mpo.row_dims]
+    if _weigh_odd_part(mpo) <= rounding_error:
+        yield [Axis.from_charges(np.arange(d)[:, None], [2]) for d in mpo.row_dims]
 
 
 def _number_unknowns(dims: list[int], period: int) -> list[np.ndarray]:
@@ -89,7 +89,7 @@ def _to_whole_numbers(null: np.ndarray) -> np.ndarray:
     return np.rint(columns).astype(int).T
 
 
-def _odd_weight(mpo: MPO) -> float:
+def _weigh_odd_part(mpo: MPO) -> float:
     """The part of the squared Frobenius norm that changes the parity of the states' positions."""
     env = np.ones((1, 1))
     for core in map(la.to_double, mpo.unit_cores):

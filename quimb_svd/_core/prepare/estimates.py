@@ -33,14 +33,14 @@ def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:
     return mpo.cache[key]
 
 
-def roomy_width(mpo: MPO) -> int:
+def choose_roomy_width(mpo: MPO) -> int:
     """A beam's width for any term of low rank, whose vectors' bonds are at most the operator's."""
     return min(mpo.max_bond, WIDEST_TERM) + 6
 
 
 def compare_terms_with_norm(mpo: MPO) -> float:
     """About how many times the operator's terms outweigh it. Balanced cores have terms near 1."""
-    return 1 / (float(estimate_norm(mpo, roomy_width(mpo)).at(mpo.exponent)[0]) or TINY)
+    return 1 / (float(estimate_norm(mpo, choose_roomy_width(mpo)).at(mpo.exponent)[0]) or TINY)
 
 
 def detect_cancellation(mpo: MPO) -> Scaled | None:

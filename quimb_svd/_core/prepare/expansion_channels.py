@@ -6,7 +6,7 @@ from .. import tensors as tn
 from ..networks import MPO, as_site_tensor
 from ..tensors import SiteTensor
 from ..tensors import linalg as la
-from .balancing import right_grams
+from .balancing import contract_right_grams
 from .dependences import group_columns
 
 LIGHT = 0.03
@@ -20,8 +20,8 @@ def find_expansion_tensors(mpo: MPO) -> list[SiteTensor]:
     """The cores with those channels: the terms that have ended, and the heaviest under way."""
     if "reaching" not in mpo.cache:
         assert mpo.ends
-        site_tensors, lefts = [], _grams(mpo.mirror)[-2::-1]
-        for n, (core, left, right) in enumerate(zip(mpo.cores, lefts, _grams(mpo))):
+        site_tensors, lefts = [], _contract_grams(mpo.mirror)[-2::-1]
+        for n, (core, left, right) in enumerate(zip(mpo.cores, lefts, _contract_grams(mpo))):
             ended = np.eye(len(right))[[mpo.ends[1]]] * abs(right.diagonal()[mpo.ends[1]]) ** 0.5
             mixes = np.vstack([ended, *_find_crossing_terms(left.conj(), right)])
             channels = tn.select_indices(mpo.channels[n + 1], abs(mixes).argmax(1))
@@ -32,9 +32,9 @@ def find_expansion_tensors(mpo: MPO) -> list[SiteTensor]:
     return mpo.cache["reaching"]
 
 
-def _grams(mpo: MPO) -> list[np.ndarray]:
+def _contract_grams(mpo: MPO) -> list[np.ndarray]:
     if "grams" not in mpo.cache:
-        mpo.cache["grams"] = right_grams(mpo)
+        mpo.cache["grams"] = contract_right_grams(mpo)
     return mpo.cache["grams"]
 
 

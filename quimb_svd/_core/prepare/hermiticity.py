@@ -18,11 +18,11 @@ from .dependences import LARGEST_BOND, find_row_basis
 from .estimates import (
     COARSE,
     NARROW,
+    choose_roomy_width,
     compare_terms_with_norm,
     estimate_norm,
     estimate_term_rounding,
     project_operator,
-    roomy_width,
 )
 from .precision import Precision
 
@@ -131,7 +131,7 @@ def _agrees_with_adjoint(mpo: MPO) -> bool:
 
 def _measure_in_projection(mpo: MPO, limit: float) -> float:
     """Return the relative asymmetry within isometries that give each channel an equal share."""
-    width = roomy_width(mpo) if _bound_by_frobenius(mpo) > HARMLESS else NARROW
+    width = choose_roomy_width(mpo) if _bound_by_frobenius(mpo) > HARMLESS else NARROW
     steps = projection.keep_heaviest(mpo, 1, width, COARSE, by_channel=True)
     isometries = unite(*projection.collect(steps))
     window = project_operator(mpo, isometries, isometries)

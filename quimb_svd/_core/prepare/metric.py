@@ -30,7 +30,7 @@ class Metric(NamedTuple):
     window: np.ndarray = np.ones((1, 1, 1))
     """Their operators within it, shaped (row, channel, column)."""
 
-    def root(self, d: int, labels: np.ndarray) -> np.ndarray:
+    def factor(self, d: int, labels: np.ndarray) -> np.ndarray:
         """It takes a core with sites of size `d` to one whose columns have their true lengths.
 
         Channels with different `labels` count as orthogonal, so it never mixes them.
@@ -39,7 +39,7 @@ class Metric(NamedTuple):
         gram = (self.gram + MEMORY * np.eye(len(labels))) / d + within / WIDTH
         return scipy.linalg.cholesky(gram * (labels[:, None] == labels).all(2))
 
-    def after(self, core: np.ndarray) -> "Metric":
+    def advance(self, core: np.ndarray) -> "Metric":
         """One site further. The core's columns have lengths of about one."""
         squares, channels = la.eigh(transfer(self.gram, core, core) / core.shape[1])
         squares = squares.clip(0)  # a negative one would grow from site to site

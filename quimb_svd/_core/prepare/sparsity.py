@@ -11,7 +11,7 @@ import numpy as np
 
 from ..networks import MPO, noise_level
 from ..tensors import linalg as la
-from .balancing import flip_regular, log_block_bounds, replace_channels
+from .balancing import bound_log_blocks, flip_regular, replace_channels
 from .dependences import choose_independent, group_columns
 
 LARGEST_NORM = 1e3
@@ -37,7 +37,7 @@ def sparsify(mpo: MPO) -> MPO:
         lost, far = math.hypot(lost, dropped * far), near
         if near > LARGEST_NORM or lost > 3 * LARGEST_NORM * noise_level(mpo):
             break
-        if _cost(cores) < _cost(best):
+        if _estimate_cost(cores) < _estimate_cost(best):
             best, error = (
                 flip_regular(cores) if back else cores,
                 math.hypot(mpo.operator_error, lost),
@@ -61,14 +61,14 @@ def _interpolate_cores(
         carry, rest = interpolate(inner.T, noise / norms.max() ** 0.5)
         lost = math.hypot(lost, abs(rest.T @ carry - inner).max(initial=0) * norms.max())
         rest = rest.T.reshape(*core.shape[:3], len(carry))
-        norms = np.array([1, *(norms**2 @ np.exp2(2 * log_block_bounds(rest))) ** 0.5, 0])
+        norms = np.array([1, *(norms**2 @ np.exp2(2 * bound_log_blocks(rest))) ** 0.5, 0])
         if (largest := max(largest, norms.max())) > LARGEST_NORM:
             break
         cores[n : n + 2] = replace_channels(core, following, rest, carry)
     return cores, lost, largest
 
 
-def _cost(cores: list[np.ndarray]) -> int:
+def _estimate_cost(cores: list[np.ndarray]) -> int:
     return _count_passing_entries(cores) + CHANNEL * sum(map(len, cores))
 
 

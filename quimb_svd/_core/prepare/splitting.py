@@ -15,7 +15,7 @@ import numpy as np
 
 from ..tensors import linalg as la
 from ..tensors import memory
-from .balancing import log_block_bounds
+from .balancing import bound_log_blocks
 
 NOISE = 1e-14
 """The part of a block that counts as the rounding of its entries, in double precision."""
@@ -31,7 +31,7 @@ class Split(NamedTuple):
 def split_dense(matrix: np.ndarray, rows: Sequence[int], cols: Sequence[int], tol: float) -> Split:
     """With these site sizes. A `tol` above zero is the relative Frobenius error allowed."""
     splitter = _Splitter(matrix, len(rows), tol)
-    rest = splitter.scaled(matrix)[..., None]
+    rest = splitter.rescale(matrix)[..., None]
     for di, dj in zip(rows[::-1], cols[::-1]):
         m, n = len(rest) // di, rest.shape[1] // dj
         blocks = rest.reshape(m, di, n, dj, -1).swapaxes(1, 2).reshape(m * n, di, dj, -1)
@@ -49,7 +49,7 @@ def split_sparse(
 ) -> Split:
     """The same from at least one entry. Of two in one place, the later counts."""
     splitter = _Splitter(values, len(rows), tol)
-    rest = splitter.scaled(values)[:, None]
+    rest = splitter.rescale(values)[:, None]
     for di, dj in zip(rows[::-1], cols[::-1]):
         down, across = i % di, j % dj
         i, j, owners = _find_distinct(i // di, j // dj)
@@ -69,7 +69,7 @@ def split_sparse(
 def split_diagonal(values: np.ndarray, dims: Sequence[int]) -> list[np.ndarray]:
     """The cores (left, site, right) of a vector, to the rounding of its largest entry."""
     splitter = _Splitter(values, len(dims), 0.0)
-    rest = splitter.scaled(values).reshape(-1, 1)
+    rest = splitter.rescale(values).reshape(-1, 1)
     for d in dims[::-1]:
         blocks = rest.reshape(-1, d, 1, rest.shape[1]) * np.eye(d)[..., None]
         rest = splitter.take_site(blocks, 1)
@@ -85,7 +85,7 @@ class _Splitter:
         self.delta = tol and max(tol / sites**0.5, la.eps(entries), 12 * np.finfo(float).eps)
         self.cores, self.lost = list[np.ndarray](), 0.0
 
-    def scaled(self, entries: np.ndarray) -> np.ndarray:
+    def rescale(self, entries: np.ndarray) -> np.ndarray:
         return la.to_double(entries) / self.scale
 
     def take_site(self, blocks: np.ndarray, in_line: int) -> np.ndarray:
@@ -102,7 +102,7 @@ class _Splitter:
         core, rest = basis.reshape(-1, *blocks.shape[1:]), matrix @ la.dag(basis)
         if not self.delta:  # coefficients then show how much a block adds to the spectral norm
             weights = np.linalg.norm(core, axis=3, keepdims=True)
-            sizes = np.exp2(np.minimum(log_block_bounds(weights)[:, 0], 0))
+            sizes = np.exp2(np.minimum(bound_log_blocks(weights)[:, 0], 0))
             core, rest = core / sizes[:, None, None, None], rest * sizes
         self.cores.insert(0, core)
         return rest

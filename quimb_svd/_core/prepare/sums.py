@@ -12,7 +12,7 @@ import numpy as np
 
 from ..tensors import linalg as la
 from ..tensors import memory
-from .balancing import balance, flip, log_block_bounds, log_rms, spread
+from .balancing import balance, bound_log_blocks, flip, measure_log_rms, spread
 from .dependences import Relations, find_combinations, find_multiples
 
 Term = Mapping[int, np.ndarray]
@@ -37,7 +37,7 @@ class Sum(NamedTuple):
     """log2 of about its absolute error, which is relative to its terms and not to itself."""
 
 
-def direct_sum(terms: Sequence[Term], shapes: Shapes) -> list[np.ndarray]:
+def form_direct_sum(terms: Sequence[Term], shapes: Shapes) -> list[np.ndarray]:
     """With the channels of all terms side by side."""
     dtype = np.result_type(*{core.dtype for term in terms for core in term.values()})
     widths = np.ones((len(shapes) + 1, len(terms)), int)
@@ -79,7 +79,7 @@ def add_terms(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
 
     def reduced(parts: Sequence[Term]) -> Term:
         nonlocal log_largest
-        cores, log_size = _reduce(direct_sum(parts, shapes), noise)
+        cores, log_size = _reduce(form_direct_sum(parts, shapes), noise)
         log_largest = max(log_largest, log_size)
         return dict(enumerate(flip(_reduce(flip(cores), noise)[0])))
 
@@ -111,9 +111,9 @@ def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
     """
     cores, exponent = balance(flip(cores))
     cores = flip(cores)  # the operators on the left now have norms of about one
-    sizes, rights = log_rms(cores), [np.zeros(1)]
+    sizes, rights = measure_log_rms(cores), [np.zeros(1)]
     for core in cores[::-1]:
-        rights.insert(0, _log_bounds(core, rights[0]))
+        rights.insert(0, _bound_log_norms(core, rights[0]))
     largest = (sizes[-2] + rights[-2]).max()
     lefts, identity = np.zeros(1), np.ones(1, bool)
     for n in range(len(cores) - 1):
@@ -128,7 +128,7 @@ def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
             )
             if not len(found.others):
                 continue
-            strengths = np.minimum(_log_bounds(following, rights[n + 2]) - largest, 0)
+            strengths = np.minimum(_bound_log_norms(following, rights[n + 2]) - largest, 0)
             # An entry of this size is small beside its own channel, or beside the largest term.
             harmless = np.exp2(np.minimum(size - strengths - lefts[:, None], 100))
             found = _keep_safe(core, found, harmless, noise)
@@ -136,13 +136,13 @@ def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
             core, following = core[..., kept], _pass_on(following, found, noise)[kept]
             identity, size = identity[kept], size[kept]
         cores[n : n + 2] = core, following
-        lefts = _log_bounds(core.transpose(3, 1, 2, 0), lefts)
+        lefts = _bound_log_norms(core.transpose(3, 1, 2, 0), lefts)
     return spread(cores, exponent), exponent + largest
 
 
-def _log_bounds(core: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+def _bound_log_norms(core: np.ndarray, beyond: np.ndarray) -> np.ndarray:
     """log2 of bounds on the norms of the operators that begin with this core."""
-    return np.logaddexp2.reduce(log_block_bounds(core) + beyond, axis=1)
+    return np.logaddexp2.reduce(bound_log_blocks(core) + beyond, axis=1)
 
 
 def _holds_identity(core: np.ndarray, before: np.ndarray, noise: float) -> np.ndarray:

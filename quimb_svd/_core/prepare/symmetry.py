@@ -43,7 +43,7 @@ def label_channels(mpo: MPO, sites: list[Axis]) -> MPO | None:
         labels[n][a[idle]] = (labels[n + 1][b] - change)[idle]
         if reduce_charges(labels[n][a] + change - labels[n + 1][b], moduli).any():
             return None
-    return mpo.with_charges(Charges(sites, [Axis.small(x, moduli) for x in labels]))
+    return mpo.with_charges(Charges(sites, [Axis.from_charges(x, moduli) for x in labels]))
 
 
 def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> Parts:
@@ -61,7 +61,7 @@ def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: floa
         0.0,
     )
     for n, (label, site) in enumerate(zip(whole.labels, sites)):
-        breaks = (_changes(label, site) != shift).any(-1)
+        breaks = (_list_changes(label, site) != shift).any(-1)
         right[n][: len(label), :, :, -1] *= ~breaks
         wrong[n][: len(label), :, :, -1] *= breaks
         breaking_norm = math.hypot(
@@ -100,7 +100,7 @@ def _canonicalize(
     cores, metric, lost, exponent = list(cores), Metric(), 0.0, 0
     for n in range(len(cores) - 1):
         (core, following), live = cores[n : n + 2], len(labels[n])
-        root, shape = metric.root(core.shape[1], labels[n]), (live, *core.shape[1:3])
+        root, shape = metric.factor(core.shape[1], labels[n]), (live, *core.shape[1:3])
         matrix = np.tensordot(root, core[:live, :, :, 1:-1], 1).reshape(math.prod(shape), -1)
         if sites:
             basis, label = _find_charged_basis(matrix, _group_by_charge(labels[n], sites[n]), noise)
@@ -115,7 +115,7 @@ def _canonicalize(
         inner[:live] = np.tensordot(np.linalg.inv(root), basis.reshape(*shape, len(carry)), 1)
         cores[n : n + 2] = replace_channels(core, following, inner, carry)
         labels.append(np.vstack([labels[0], *label]))
-        metric = metric.after(cores[n][:live, :, :, :-1])
+        metric = metric.advance(cores[n][:live, :, :, :-1])
     return _Canonical(cores, labels, lost, exponent)
 
 
@@ -135,7 +135,7 @@ def _find_charged_basis(
     return basis, labels
 
 
-def _changes(labels: np.ndarray, site: Axis) -> np.ndarray:
+def _list_changes(labels: np.ndarray, site: Axis) -> np.ndarray:
     """For each (left, row, column) of a core, the change of the charges that it leads to."""
     return reduce_charges(labels[:, None, None] + site.charges[:, None] - site.charges, site.moduli)
 
@@ -143,7 +143,7 @@ def _changes(labels: np.ndarray, site: Axis) -> np.ndarray:
 def _group_by_charge(labels: np.ndarray, site: Axis) -> dict[tuple, list[int]]:
     """Each of those changes, and the rows of the core that lead to it."""
     groups: dict[tuple, list[int]] = {}
-    for row, q in enumerate(_changes(labels, site).reshape(-1, labels.shape[1]).tolist()):
+    for row, q in enumerate(_list_changes(labels, site).reshape(-1, labels.shape[1]).tolist()):
         groups.setdefault(tuple(q), []).append(row)
     return groups
 

@@ -20,25 +20,25 @@ HOPELESS = 50
 """Weight left over, in squares of the largest value, from which no proof is tried."""
 
 
-def _rounding(mpo: MPO, count: int) -> float:
+def _bound_rounding(mpo: MPO, count: int) -> float:
     """A generous bound on the relative error of a norm, or of Ritz values beside it."""
     size = mpo.max_bond * max(mpo.row_dims + mpo.col_dims)
     return 8 * la.eps(mpo.cores[0]) * (len(mpo) + size + count)
 
 
-def _bounds(mpo: MPO, values: np.ndarray) -> Iterator[float]:
+def _bound_rest(mpo: MPO, values: np.ndarray) -> Iterator[float]:
     """Ever tighter bounds on what lies beside `values`, in units of the Frobenius norm."""
     rest = 1 - float(values @ values)
     if rest > HOPELESS * values.max() ** 2:  # nothing is provable, and the passes below are saved
         return
-    slack = 4 * _rounding(mpo, len(values))
+    slack = 4 * _bound_rounding(mpo, len(values))
     yield (max(rest, 0.0) + slack * mpo.cancellation) ** 0.5
     if mpo.max_bond**6 * max(mpo.row_dims + mpo.col_dims) ** 3 <= LARGEST_FOURTH:
         rest = mpo.fourth_moment - float((values**4).sum())
         yield (max(rest, 0.0) + 2 * slack * mpo.cancellation**4) ** 0.25
 
 
-def _relative(mpo: MPO, numbers: Scaled) -> np.ndarray:
+def _divide_by_norm(mpo: MPO, numbers: Scaled) -> np.ndarray:
     (frobenius,), exponent = mpo.frobenius
     return abs(numbers.at(exponent)) / (float(frobenius) or 1.0)
 
@@ -51,18 +51,20 @@ def is_in_reach(mpo: MPO, s: Scaled, more: Scaled | None, deflated: Scaled | Non
 def bound_gram_rounding(mpo: MPO, count: int) -> Scaled:
     """The most that rounding can hide of a residual that is found from squares."""
     norm, exponent = mpo.frobenius
-    return Scaled(norm * _rounding(mpo, count) ** 0.5 * mpo.cancellation, exponent)
+    return Scaled(norm * _bound_rounding(mpo, count) ** 0.5 * mpo.cancellation, exponent)
 
 
 def is_dominant(mpo: MPO, s: Scaled, k: int, deflated: Scaled | None) -> bool:
     """Whether the first k Ritz values exceed all that the vectors of `s` can have missed."""
-    values = np.concatenate([_relative(mpo, s), _relative(mpo, deflated) if deflated else []])
-    return any(values[k - 1] > bound for bound in _bounds(mpo, values))
+    values = np.concatenate(
+        [_divide_by_norm(mpo, s), _divide_by_norm(mpo, deflated) if deflated else []]
+    )
+    return any(values[k - 1] > bound for bound in _bound_rest(mpo, values))
 
 
 def measure_unexplained(mpo: MPO, s: Scaled) -> float:
     """The Frobenius norm that the values `s` leave unexplained, relative to theirs."""
-    found = la.length(_relative(mpo, s))
+    found = la.length(_divide_by_norm(mpo, s))
     return max(1 - found**2, 0.0) ** 0.5 / found if found else np.inf
 
 
@@ -84,18 +86,18 @@ def count_certified(
     k = len(s.mantissas)
     if mpo.is_zero:
         return k
-    values, error = _relative(mpo, s), la.length(_relative(mpo, residuals))
+    values, error = _divide_by_norm(mpo, s), la.length(_divide_by_norm(mpo, residuals))
     if not values.any() or not error <= tol * la.length(values):
         return 0
     if k == min(mpo.shape):  # nothing is left to find
         return k
-    error += _rounding(mpo, k) * mpo.cancellation
-    others = np.sort(_relative(mpo, more))[::-1][k + 1 :] if more else np.zeros(0)
+    error += _bound_rounding(mpo, k) * mpo.cancellation
+    others = np.sort(_divide_by_norm(mpo, more))[::-1][k + 1 :] if more else np.zeros(0)
     others = np.concatenate(
-        [np.maximum(others - error, 0), _relative(mpo, deflated) if deflated else []]
+        [np.maximum(others - error, 0), _divide_by_norm(mpo, deflated) if deflated else []]
     )
     count = 0
-    for bound in _bounds(mpo, np.concatenate([values, others])):
+    for bound in _bound_rest(mpo, np.concatenate([values, others])):
         if (count := max(count, int((values - error > bound).sum()))) == k:
             break
     return count

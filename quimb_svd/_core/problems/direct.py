@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.sparse.csgraph
 
 from ..krylov import SMALLEST, Objective
-from ..networks import MPO, to_matrix, to_rows, to_sparse
+from ..networks import MPO, to_matrix, to_sparse, to_whole_vectors
 from ..sweep import Problem
 from ..tensors import linalg as la
 from ..tensors import memory
@@ -54,7 +54,7 @@ def decompose(problem: Problem, k: int) -> Exact:
     (rows, cols), eigen = problem.spaces(), problem.ranking.of_eigenvalues
     matrix, free = to_matrix(problem.mpo)[rows.members][:, cols.members], None
     if deflation := problem.deflation.rows:
-        free = scipy.linalg.qr(to_rows(deflation, cols).T)[0][:, problem.deflation.count :]
+        free = scipy.linalg.qr(to_whole_vectors(deflation, cols).T)[0][:, problem.deflation.count :]
         matrix = la.dag(free) @ matrix @ free if eigen else matrix @ free
     if eigen:
         values, V = la.eigh(matrix)
@@ -83,7 +83,7 @@ def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
     X: np.ndarray = np.zeros((n, 0))
     Y: np.ndarray | None = X
     if deflation := problem.deflation.rows:
-        X = la.orthonormalize(to_rows(deflation, cols).T)
+        X = la.orthonormalize(to_whole_vectors(deflation, cols).T)
         # The images of A·P are orthogonal to A⁻ᴴ X.
         if (Y := X if eigen else _solve_for_basis(solve, X, 2)) is None:
             return None

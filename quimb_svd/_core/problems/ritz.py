@@ -41,7 +41,7 @@ def extract_pairs(
     V, deflation_rows, compress_back = _remove_deflation(problem.deflation, V, rule)
     V = orthonormalize_vectors(V)
     applied = AppliedOperator(problem.mpo, V, V, shortcut)
-    w, mix = la.eigh(V.rows.conj() @ applied.inside(V.rows).T)
+    w, mix = la.eigh(V.rows.conj() @ applied.apply_inside(V.rows).T)
     order = problem.ranking.rank(la.to_host(w), len(w))
     W, values = V.with_rows(mix.T[order] @ V.rows), Scaled(la.to_host(w)[order], applied.exponent)
     residuals = applied.measure_residuals(W.rows, values, W.rows, deflation_rows)
@@ -64,10 +64,10 @@ def extract_triplets(
 
     forward = AppliedOperator(mpo, U, V, shortcut)
     backward = AppliedOperator(mpo.adjoint, V, U, shortcut)
-    left, s, right = la.svd(U.rows.conj() @ forward.inside(V.rows).T)
+    left, s, right = la.svd(U.rows.conj() @ forward.apply_inside(V.rows).T)
     left, s, right = left.T, la.to_host(s), right.conj()
     if problem.ranking.seeks_smallest:  # Those of UᴴAV can be too small, but those of A·V cannot.
-        s, mix = svd_ascending(forward.whole(V.rows))
+        s, mix = svd_ascending(forward.apply_whole(V.rows))
         left, right = mix @ la.dag(right) @ left, mix
     U, V = U.with_rows(left @ U.rows), V.with_rows(right @ V.rows)
     values = Scaled(abs(s), forward.exponent)

@@ -1,6 +1,6 @@
 """Starting from exact vectors, where the whole matrix is within reach."""
 
-from ..networks import from_rows
+from ..networks import from_whole_vectors
 from ..problems import Variational
 from ..sweep import Report, State
 from ..tensors import Scaled
@@ -38,7 +38,9 @@ def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
         delta = CUTOFF * precision.clip(tol) / len(problem.mpo) ** 0.5
         rule = rule._replace(delta=min(rule.delta, delta))
     sides = zip((exact.U, exact.V), problem.spaces())
-    U, V = (from_rows(rows, space, rule).like(problem.mpo.cores[0]) for rows, space in sides)
+    U, V = (
+        from_whole_vectors(rows, space, rule).like(problem.mpo.cores[0]) for rows, space in sides
+    )
     solution = problem.conclude(problem.extract(U, V, rule, problem.choose_sketch(spectrum, None)))
 
     now = now.with_adaptation(tol=tol).with_beginning(guess=problem.order_sides(U, V))

@@ -8,7 +8,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..krylov import Objective
-from ..networks import V_SIDE, Isometries, compress, densities, overlaps, shift_to_end
+from ..networks import (
+    V_SIDE,
+    Isometries,
+    compress,
+    contract_densities,
+    contract_overlaps,
+    shift_to_end,
+)
 from ..problems import Variational
 from ..sweep import Report, Settings, State, solve_within
 from ..tensors import Noise, Truncation
@@ -196,14 +203,14 @@ class Search:
         subspace = self.subspace
         rule = Truncation(ROUGH, self.choose_width(2) + subspace.k, quick=True)
         if subspace.max_bond <= rule.max_bond:
-            return State(tuple(mps.dense() for mps in subspace.vectors), subspace.values)
-        turned = (shift_to_end(mps.mirror(), rule).dense() for mps in subspace.vectors)
+            return State(tuple(mps.to_dense() for mps in subspace.vectors), subspace.values)
+        turned = (shift_to_end(mps.mirror(), rule).to_dense() for mps in subspace.vectors)
         return State(tuple(x.with_rows(la.normalize_rows(x.rows)) for x in turned), subspace.values)
 
     @cached_property
     def is_nearly_unentangled(self) -> bool:
         """It is True if the best vector is so across some cut in the bulk."""
-        bonds = densities(self.coarse.V.first(1))[1]
+        bonds = contract_densities(self.coarse.V.first(1))[1]
         edge = len(bonds) // EDGE
         bulk = bonds[edge + 1 : len(bonds) - edge]
         return any(la.norm(x) ** 2 > NEARLY_UNENTANGLED for x in bulk)
@@ -232,7 +239,7 @@ class Search:
 
 def compute_overlaps(ours: State, theirs: State) -> np.ndarray:
     """Return the overlaps of two states' right vectors, as an array (ours, theirs)."""
-    return la.to_host(overlaps(ours.V, theirs.V))
+    return la.to_host(contract_overlaps(ours.V, theirs.V))
 
 
 def weigh_in_span(ours: State, theirs: State) -> np.ndarray:

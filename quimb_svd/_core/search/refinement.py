@@ -170,18 +170,20 @@ def _wins(search: Search, scores: np.ndarray, overlaps: np.ndarray) -> bool:
     """Return whether a new vector beats the k-th, or any beats the Ritz vector of its own rank."""
     ours = search.score(search.subspace)[: search.k]
     better, count = np.flatnonzero(scores > ours[-1]), min(search.k, len(scores))
-    return _least_weight(overlaps[:, better]) < TRACE or bool((scores[:count] > ours[:count]).any())
+    return _find_least_weight(overlaps[:, better]) < TRACE or bool(
+        (scores[:count] > ours[:count]).any()
+    )
 
 
 def _is_new(search: Search, state: State, chosen: np.ndarray, overlaps: np.ndarray) -> bool:
     """Return whether the chosen vectors span a direction outside the subspace and the losers."""
     known = overlaps[:, chosen]
     for loser in search.losers[::-1]:
-        if _least_weight(known) <= 0.5:
+        if _find_least_weight(known) <= 0.5:
             known = np.vstack([known, compute_overlaps(loser, state)[:, chosen]])
-    return _least_weight(known) <= 0.5
+    return _find_least_weight(known) <= 0.5
 
 
-def _least_weight(overlaps: np.ndarray) -> float:
+def _find_least_weight(overlaps: np.ndarray) -> float:
     """Return the least weight that any mixture of the columns' vectors has on those of the rows."""
     return float(la.eigh(la.dag(overlaps) @ overlaps)[0][0]) if overlaps.size else 1.0

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..krylov import LARGEST, Objective
-from ..networks import MPO, Isometries, Sector, basis_isometries, from_rows, fuse_cores
+from ..networks import MPO, Isometries, Sector, from_whole_vectors, fuse_cores, span_basis_states
 from ..tensors import Scaled, Truncation, split_exponent
 from ..tensors import linalg as la
 
@@ -28,7 +28,7 @@ DIAGONALIZED = 1 / 3
 """The part of a population whose windows are diagonalized in each pass, at that size."""
 
 
-def window_cut(dims: list[int], window: int) -> int:
+def locate_window(dims: list[int], window: int) -> int:
     """The first site of the window."""
     return max(1, len(dims) - int((np.log2(dims[::-1]).cumsum() <= math.log2(window)).sum()))
 
@@ -50,7 +50,7 @@ class Evolution(NamedTuple):
         self, mpo: MPO, sector: Sector, count: int, size: int, straddling: bool, passes: int
     ) -> tuple[Isometries, Isometries]:
         """Isometries for the best members. `straddling` moves the windows by half their size."""
-        rng, cut = np.random.default_rng(self.seed), window_cut(mpo.row_dims, size)
+        rng, cut = np.random.default_rng(self.seed), locate_window(mpo.row_dims, size)
         cores = [*mpo.cores[:cut], fuse_cores(mpo.cores[cut:] or [np.ones((1, 1, 1, 1))])]
         size = cores[-1].shape[1]
         if offset := size // 2 * straddling:
@@ -89,14 +89,14 @@ class Evolution(NamedTuple):
         for remaining in range(passes)[::-1]:
             lefts, carries = [Halves(np.ones((1, 1)), np.zeros(1, int))], np.zeros(1, int)
             choices, exponent = list[np.ndarray](), 0
-            for n, (step, partners) in enumerate(zip(steps, rights)):
+            for n, (step, others) in enumerate(zip(steps, rights)):
                 grown = (lefts[-1].envs @ step.reshape(len(step), -1)).reshape(-1, step.shape[2])
                 new = Halves(grown, forward[n][lefts[-1].charges].ravel())
                 # How far a carry out of the window would run. Each length is a kind of its own.
                 carries = np.outer(carries + 1, np.arange(step.shape[1])[::-1] == 0).ravel()
                 most = self.width if n < cut - 1 else windows
                 choices.append(
-                    kept := self._select_survivors(new, partners, most, carries * bool(offset))
+                    kept := self._select_survivors(new, others, most, carries * bool(offset))
                 )
                 envs, shift = split_exponent(grown[kept])
                 lefts.append(Halves(envs, new.charges[kept]))
@@ -125,22 +125,22 @@ class Evolution(NamedTuple):
         return cols if U is V else _build_isometries(mpo.row_dims, digits, U[best], offset), cols
 
     def _select_survivors(
-        self, new: Halves, partners: Halves, most: int, kinds: np.ndarray
+        self, new: Halves, others: Halves, most: int, kinds: np.ndarray
     ) -> np.ndarray:
         """Those that are best with some partner, and for variety the best of each kind, the
         largest in each channel of the bond, and each partner's favourite."""
         if len(alive := np.flatnonzero(new.charges >= 0)) <= most:
             return alive
-        (ours, charges), theirs = (x[alive] for x in new), partners.envs
+        (ours, charges), theirs = (x[alive] for x in new), others.envs
         if self.objective == LARGEST:  # no constant there needs every digit
             ours, theirs = (x.astype("F" if np.iscomplexobj(x) else "f") for x in (ours, theirs))
-        charged, rows = charges.any() or partners.charges.any(), 1 + 2**18 // len(ours)
+        charged, rows = charges.any() or others.charges.any(), 1 + 2**18 // len(ours)
         best, tops, favourites = np.full(len(ours), -np.inf), [], []
         for first in range(0, len(theirs), rows):
             scores = theirs[first : first + rows] @ ours.T
             scores = self.objective.score(scores if self.objective.by_magnitude else scores.real)
             if charged:
-                scores[partners.charges[first : first + rows, None] != charges] = -np.inf
+                scores[others.charges[first : first + rows, None] != charges] = -np.inf
             best = np.maximum(best, scores.max(0))
             favourites.append(scores.argmax(1))
             tops.append(scores[np.arange(len(scores)), favourites[-1]])
@@ -193,17 +193,17 @@ def _build_isometries(
     """For vectors that lie in the windows at `digits`, from `offset` on, and in the next ones."""
     (count, size), cut = vectors.shape, digits.shape[1]
     if cut == len(dims):
-        return basis_isometries(digits, dims[:-1], vectors)[0]
+        return span_basis_states(digits, dims[:-1], vectors)[0]
     following, carry = digits.copy(), 1
     for n in range(cut)[::-1]:
         carry, following[:, n] = np.divmod(digits[:, n] + carry, dims[n])
     places = np.concatenate([digits, following][: 1 + bool(offset)])
-    left, owners = basis_isometries(places, dims[:cut], vectors)
+    left, owners = span_basis_states(places, dims[:cut], vectors)
     halves = np.pad(vectors, [(0, 0), (offset, size - offset)]).reshape(count, 2, size)
     rows = np.zeros((count, owners.max() + 1, size), vectors.dtype)
     for half, owner in enumerate(owners.reshape(-1, count)):
         rows[np.arange(count), owner] += halves[:, half]
-    return from_rows(rows, Sector(dims), Truncation(1e-3), left).left
+    return from_whole_vectors(rows, Sector(dims), Truncation(1e-3), left).left
 
 
 def _diagonalize(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from .. import tensors as tn
 from ..krylov import Objective
-from ..networks import MPO, Env, Isometries, Sector, absorb, next_axes, smallest_bonds
+from ..networks import MPO, Env, Isometries, Sector, absorb, list_smallest_bonds, next_axes
 from ..tensors import Array, SiteTensor, Truncation, find_leading_basis, split_exponent
 from ..tensors import linalg as la
 
@@ -41,7 +41,7 @@ def keep_heaviest(
     mpo = mpo if by_channel else mpo.canonical
     rule = Truncation(max(delta, resolution(mpo)), width, quick=True)
     env = Env.edge(mpo.without_charges).tensor
-    min_bonds = zip(smallest_bonds(mpo.row_dims, k), smallest_bonds(mpo.col_dims, k))
+    min_bonds = zip(list_smallest_bonds(mpo.row_dims, k), list_smallest_bonds(mpo.col_dims, k))
     for core, (min_rows, min_cols) in zip(mpo.cores, min_bonds):
         t = absorb(env, core)
         size, b, j, v = t.shape
@@ -65,7 +65,7 @@ def keep_lightest(mpo: MPO, k: int, width: int) -> Isometries:
     """Keep the columns with the least Frobenius weight, and every row."""
     mpo = mpo.canonical
     env, isometries = Env.edge(mpo.without_charges).tensor, []
-    for core, min_bond in zip(mpo.cores, smallest_bonds(mpo.col_dims, k)):
+    for core, min_bond in zip(mpo.cores, list_smallest_bonds(mpo.col_dims, k)):
         t = absorb(env, core)
         size, b, j, v = t.shape
         t = t.reshape(-1, j * v)
@@ -89,11 +89,11 @@ def keep_extremal(
         traced = sum(core[:, i, i] for i in range(core.shape[1]))
         traces.append(split_exponent(traced @ traces[-1])[0])
     env, left = Env.edge(mpo if sector.total else mpo.without_charges), Isometries()
-    each, odds = max(2, width // sector.variety), sector.odds()
+    each, odds = max(2, width // sector.variety), sector.estimate_odds()
     for n, (core, trace, site) in enumerate(zip(mpo.cores[:-1], traces[::-1], sector.sites)):
         site_tensor = SiteTensor(la.permute(core @ trace, 1, 2, 0), (site, tn.dual(site)))
         blocks = tn.as_blocks(tn.enlarge_left(env.tensor, site_tensor))
-        sizes = sector.likely_sizes(left, k, each, odds[n], labels)
+        sizes = sector.choose_sizes(left, k, each, odds[n], labels)
         bases = {q: _keep_best(blocks[q], objective, size) for q, size in sizes.items()}
         left.append(tn.from_columns(next_axes(left, sector.sites), bases, core))
         env = env.grow(mpo, n, left[-1], left[-1])

@@ -48,7 +48,7 @@ def measure_weight_outside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
     It is None if there is no memory to tell.
     """
     sector = sector.orient(V.mirrored)
-    canonical, V = mpo.orient(V.mirrored).canonical, V.dense().map(la.to_double)
+    canonical, V = mpo.orient(V.mirrored).canonical, V.to_dense().map(la.to_double)
     if (grams := contract_rests(canonical, sector)) is None:
         return None
     cores = [la.to_double(core) for core in canonical.cores]
@@ -57,7 +57,7 @@ def measure_weight_outside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
     for core, basis, crossing, rest in zip(cores, bases, sector.crossings, grams):
         t = absorb(env, core).swapaxes(2, 3)
         t = t.reshape(*t.shape[:2], -1)
-        inside, reached = t @ basis, crossing.after(charges)
+        inside, reached = t @ basis, crossing.cross(charges)
         outside = (t - inside @ la.dag(basis)).transpose(2, 0, 1)
         if square := abs(np.vdot(outside, outside @ rest.grams[reached])):
             logs.append(math.log2(square) + 2 * exponent + rest.exponent)

@@ -32,7 +32,7 @@ class Growth(NamedTuple):
 def expand(
     cut: Cut,
     op: EffectiveOperator,
-    source: Tensor,
+    vectors: Tensor,
     growth: Growth,
     noise: Noise,
     end: Objective | None = None,
@@ -45,14 +45,14 @@ def expand(
     """
     if growth.most <= 0 or cut.bond >= math.prod(map(int, cut.axes)):
         return cut
-    if len(source) > 1:
-        source = tn.with_rows(source, noise(1, len(source)) @ tn.to_rows(source))
+    if len(vectors) > 1:
+        vectors = tn.with_rows(vectors, noise(1, len(vectors)) @ tn.to_rows(vectors))
     if op.mpo.ends and op.same:
-        reached = tn.push(op.left.tensor, [find_expansion_tensors(op.mpo)[op.sites.start]], source)
+        reached = tn.push(op.left.tensor, [find_expansion_tensors(op.mpo)[op.sites.start]], vectors)
     else:
-        reached = tn.equalize_channels(tn.push(op.left.tensor, op.site_tensors[:1], source))
+        reached = tn.equalize_channels(tn.push(op.left.tensor, op.site_tensors[:1], vectors))
     blocks = tn.to_matrices(tn.unfold(reached, 2), 2)
-    rounding = ROUNDING * la.eps(source) * tn.norm(reached)
+    rounding = ROUNDING * la.eps(vectors) * tn.norm(reached)
     weights = _weigh_by_energy(op.left_half, end) if end and op.mpo.ends else {}
     bases = {q: cut.blocks.get(q, x[:, :0]) for q, x in blocks.items()}
     rooms = {q: room for q, x in bases.items() if (room := len(x) - x.shape[1])}

@@ -60,7 +60,7 @@ def draw_isometries(
 ) -> list[Isometries]:
     """Draw random isometries for each MPS, with room for k vectors beside the deflation vectors."""
     pairs, k = zip(problem.swept_spaces(mirrored), filters), k + problem.deflation.count
-    return [x.random_isometries(min(k, x.size), noise, bond, f) for x, f in pairs]
+    return [x.draw_isometries(min(k, x.size), noise, bond, f) for x, f in pairs]
 
 
 def _widen(
@@ -69,7 +69,7 @@ def _widen(
     deflation = problem.deflation
     counts = k + deflation.left_count, k + deflation.count
     needs = problem.select_sides(*map(min, problem.shape, counts))
-    rooms = map(Sector.room, problem.swept_spaces(mirrored), isometries)
+    rooms = map(Sector.count_room, problem.swept_spaces(mirrored), isometries)
     if not all(suffice := [room >= need for room, need in zip(rooms, needs)]):
         extras = draw_isometries(problem, mirrored, k, noise)
         isometries = [x if ok else unite(x, y) for x, y, ok in zip(isometries, extras, suffice)]

@@ -30,7 +30,7 @@ class Axis:
         self.size = sum(sizes.tolist())
 
     @classmethod
-    def small(cls, charges: Any, moduli: Any) -> "Axis":
+    def from_charges(cls, charges: Any, moduli: Any) -> "Axis":
         moduli = np.array(moduli, np.int64)
         return cls(reduce_charges(charges, moduli), np.ones(len(charges), np.int64), moduli)
 
@@ -116,10 +116,12 @@ def dual(axis: AnyAxis) -> AnyAxis:
 def select_indices(axis: AnyAxis, indices: np.ndarray) -> AnyAxis:
     """Some indices of a small axis."""
     return (
-        Axis.small(axis.charges[indices], axis.moduli) if isinstance(axis, Axis) else len(indices)
+        Axis.from_charges(axis.charges[indices], axis.moduli)
+        if isinstance(axis, Axis)
+        else len(indices)
     )
 
 
 def end_bond(site: AnyAxis) -> AnyAxis:
     """The bond of size one at the end of a chain of such sites."""
-    return Axis.small(0 * site.charges[:1], site.moduli) if isinstance(site, Axis) else 1
+    return Axis.from_charges(0 * site.charges[:1], site.moduli) if isinstance(site, Axis) else 1

@@ -16,29 +16,29 @@ def norm(t: Tensor) -> float:
     return la.norm(stored_entries(t))
 
 
-def _by_columns(t: Tensor) -> Matrices:
+def _to_blocks(t: Tensor) -> Matrices:
     return to_matrices(t, t.ndim - 1)
 
 
-def _with_columns(t: Tensor, blocks: Matrices) -> Tensor:
+def _from_blocks(t: Tensor, blocks: Matrices) -> Tensor:
     return from_columns(axes_of(t)[:-1], blocks, t)
 
 
 def orthonormalize(t: Tensor) -> Tensor:
     """An isometry that spans the columns, whatever their rank."""
-    return _with_columns(t, {q: la.orthonormalize(x) for q, x in _by_columns(t).items()})
+    return _from_blocks(t, {q: la.orthonormalize(x) for q, x in _to_blocks(t).items()})
 
 
 def normalize_columns(t: Tensor) -> Tensor:
-    return _with_columns(t, {q: x / la.column_norms(x) for q, x in _by_columns(t).items()})
+    return _from_blocks(t, {q: x / la.column_norms(x) for q, x in _to_blocks(t).items()})
 
 
 def reduce_columns(t: Tensor) -> Tensor:
     """With the same density matrix, and at most twice as many columns as rows."""
-    blocks = _by_columns(t)
+    blocks = _to_blocks(t)
     wide = {q: la.r_factor(x.T).T for q, x in blocks.items() if x.shape[1] > 2 * len(x)}
     idle = t.shape[-1] > sum([x.shape[1] for x in blocks.values()])  # charges that have no rows
-    return _with_columns(t, blocks | wide) if wide or idle else t
+    return _from_blocks(t, blocks | wide) if wide or idle else t
 
 
 def r_factor(applied: Tensor) -> Tensor:

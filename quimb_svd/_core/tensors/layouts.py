@@ -85,7 +85,7 @@ def as_totals(charges: np.ndarray, moduli: np.ndarray) -> Totals:
     return tuple(map(tuple, reduce_charges(charges, moduli).tolist()))
 
 
-def possible_totals(axes: tuple[Axis, ...]) -> Totals:
+def list_possible_totals(axes: tuple[Axis, ...]) -> Totals:
     left, right = fuse_axes(axes[0], axes[1:-1]), axes[-1]
     differences = (left.charges[:, None] - right.charges).reshape(-1, len(left.moduli))
     return tuple(sorted({*as_totals(differences, left.moduli)}))

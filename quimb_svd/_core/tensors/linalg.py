@@ -253,7 +253,7 @@ def normalize_rows(x: Array) -> Array:
     return x / column_norms(x.T)[:, None]
 
 
-def reduce_rows(x: Array, beside: Array | None = None) -> Array:
+def reduce_rows(x: Array, others: Array | None = None) -> Array:
     """A short matrix with the Gram matrix of `x`, to the rounding of each column.
 
     Judging each by its own norm keeps those that are tiny here and matter later. Any rows `beside`
@@ -264,7 +264,7 @@ def reduce_rows(x: Array, beside: Array | None = None) -> Array:
         x = r_factor(x)
     if not isinstance(x, np.ndarray) or cols <= UNPIVOTED or cols > WIDE * rows:
         return x
-    scales = column_norms(x if beside is None else concat([beside, x]))
+    scales = column_norms(x if others is None else concat([others, x]))
     if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > 0.9 * cols:
         return x  # it has nearly full rank, so pivoting would find little to drop
     factor, order = pivoted_r_factor(x / scales)

@@ -16,7 +16,7 @@ def qr(t: Tensor) -> tuple[Tensor, Tensor]:
     """An isometry, and the matrix that is left over on the last bond."""
     if type(t) is BlockSparse:
         return (basis := orthonormalize(t)), project(basis, t)
-    q, _, r = array_split(_matrix(t), "qr", "right", cutoff=0.0, cutoff_mode="rsum2")
+    q, _, r = array_split(_as_matrix(t), "qr", "right", cutoff=0.0, cutoff_mode="rsum2")
     return q.reshape(*t.shape[:-1], -1), r
 
 
@@ -25,7 +25,7 @@ def truncate(t: Tensor, rule: Truncation, min_bond: int) -> tuple[Tensor, Tensor
     if type(t) is BlockSparse:
         basis = find_leading_basis(t, rule, min_bond).basis
         return basis, reduce_columns(project(basis, t))
-    matrix, delta = _matrix(t), max(rule.delta, 4 * la.eps(t))
+    matrix, delta = _as_matrix(t), max(rule.delta, 4 * la.eps(t))
     mode, wanted = "rsum2", delta**2
     if not isinstance(t, np.ndarray) and wanted < 1e3 * la.eps(t):
         # There quimb sums the squares from the largest, so it cannot resolve this weight.
@@ -37,7 +37,7 @@ def truncate(t: Tensor, rule: Truncation, min_bond: int) -> tuple[Tensor, Tensor
     return u.reshape(*t.shape[:-1], -1), la.eye(len(s), u) * s
 
 
-def _matrix(t: Array) -> Array:
+def _as_matrix(t: Array) -> Array:
     """numba compiles quimb's splits anew for each memory layout."""
     matrix = t.reshape(-1, t.shape[-1])
     return np.require(matrix, requirements=["C", "W"]) if isinstance(t, np.ndarray) else matrix

@@ -81,12 +81,12 @@ def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
         bases, weights, rests, optimal = zip(*spectra)
         if min_bond > sum(map(len, weights)) and not all(optimal):
             continue
-        counts, discarded, capped = _keep_heaviest(weights, rule, min_bond, eps, sum(rests))
-        sharp = not squared or coarse or (capped and discarded > 1e3 * resolved)
-        if sharp and (rule.quick or not capped or all(optimal)):
+        counts, discarded, at_max_bond = _keep_heaviest(weights, rule, min_bond, eps, sum(rests))
+        sharp = not squared or coarse or (at_max_bond and discarded > 1e3 * resolved)
+        if sharp and (rule.quick or not at_max_bond or all(optimal)):
             break
     kept = {q: basis[:, :count] for q, basis, count in zip(blocks, bases, counts) if count}
-    return Cut(axes, kept, discarded, capped)
+    return Cut(axes, kept, discarded, at_max_bond)
 
 
 def _keep_heaviest(

@@ -13,7 +13,7 @@ import numpy as np
 from . import linalg as la
 from .axes import AnyAxis, Axis, Charge, fuse_axes
 from .block_sparse import BlockSparse
-from .layouts import Layout, Totals, add_totals, as_totals, layout, possible_totals
+from .layouts import Layout, Totals, add_totals, as_totals, layout, list_possible_totals
 from .linalg import Array
 
 Tensor = Any
@@ -60,7 +60,7 @@ def totals_of(t: Tensor) -> Totals | None:
 def space(axes: tuple[AnyAxis, ...], totals: Totals | None = None) -> Space:
     """The sectors with these totals, or all of them. Bonds without charges have none."""
     if isinstance(axes[0], Axis) and isinstance(axes[-1], Axis):
-        return layout(axes, 2, totals or possible_totals(axes))
+        return layout(axes, 2, totals or list_possible_totals(axes))
     assert not totals, "A sector needs bonds with charges."
     return tuple(map(int, axes))
 
@@ -73,7 +73,7 @@ def sectors_of(space: Space) -> Totals | None:
     return space.totals if type(space) is Layout else None
 
 
-def image_space(axes: tuple[AnyAxis, ...], domain: Space, *envs: Tensor) -> Space:
+def find_range(axes: tuple[AnyAxis, ...], domain: Space, *envs: Tensor) -> Space:
     """Where these environments take the vectors of `domain`."""
     if type(domain) is not Layout:
         return space(axes)

@@ -65,21 +65,21 @@ def find_known_zeros(
     simple = [conserved.left, flip_sites(plain, conserved), still]
     if newton.is_affordable(plain, 1):  # sums of one-site terms, such as densities
         simple.append(newton.find_lowest_tangents(plain, conserved, wanted).left)
-    start = _best_within(problem, unite(*simple), wanted, noise)
+    start = _solve_within(problem, unite(*simple), wanted, noise)
     if not (count := int((start.values.at(mpo.exponent) <= zero).sum())):
         return None
     null = compress(start.V.first(min(count, k)), Truncation(la.rounding(example)))
     values = np.minimum(start.values.at(mpo.exponent), _sweep_briefly(problem, start, noise))
     # Where several states absorb, it is the other side that shows all the zeros.
     other = sides[side is sides[0]]
-    absorbing = _best_within(replace(problem, mpo=other), still, wanted, noise)
+    absorbing = _solve_within(replace(problem, mpo=other), still, wanted, noise)
     count = max(int((x <= zero).sum()) for x in (values, absorbing.values.at(mpo.exponent)))
     following = values[count : count + 1] if count < wanted else np.zeros(1)
     left = null.like(example) if side is sides[0] else None
     return KnownZeros(count, Scaled(following, mpo.exponent), left)
 
 
-def _best_within(
+def _solve_within(
     problem: NormalEquations, isometries: Isometries, count: int, noise: Noise
 ) -> State:
     adopted = problem.spaces()[1].adopt(isometries)

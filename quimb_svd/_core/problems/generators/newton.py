@@ -49,18 +49,18 @@ def take_step(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
         problem, restart_from(problem, [V], noise), stop_after(2, settings), noise
     )
     space, gram = _form_normal_matrix(mpo, V := compress(state.V, rule))
-    x = space.coordinates(V)
-    gradients, held, mean = gram @ x, la.orthonormalize(x), abs(gram.diagonal()).mean()
+    x = space.to_coordinates(V)
+    gradients, basis, mean = gram @ x, la.orthonormalize(x), abs(gram.diagonal()).mean()
     # A penalty only mixes the columns of the solution, which does not change their span.
-    gram += mean * held @ la.dag(held)
+    gram += mean * basis @ la.dag(basis)
     inverse = la.invert_positive(gram)
     if la.norm(gradients) > SQUARES * mean:
         x -= inverse(gradients.T).T
     else:
         x -= np.array(
-            [_solve_step_exactly(mpo, space, column, mean**0.5 * held, inverse) for column in x.T]
+            [_solve_step_exactly(mpo, space, column, mean**0.5 * basis, inverse) for column in x.T]
         ).T
-    W = compress(space.vectors(la.orthonormalize(x)), rule).like(V.block)
+    W = compress(space.to_vectors(la.orthonormalize(x)), rule).like(V.block)
     return W.with_rows(la.orthonormalize(W.rows.T).T)
 
 
@@ -74,10 +74,10 @@ def _solve_step_exactly(
     """
 
     def normal(y: np.ndarray) -> np.ndarray:
-        applied = _apply(mpo, space.vectors(y[:, None]))
+        applied = _apply(mpo, space.to_vectors(y[:, None]))
         left, carry = canonicalize(applied.left)  # the terms of A·v must cancel before Aᴴ acts
         applied = MPS(left, dot_block(carry, applied.block), [])
-        return space.coordinates(_apply(mpo.adjoint, applied))[:, 0]
+        return space.to_coordinates(_apply(mpo.adjoint, applied))[:, 0]
 
     def as_operator(apply: Callable) -> Any:
         return scipy.sparse.linalg.LinearOperator((len(x), len(x)), apply, dtype=x.dtype)
@@ -106,14 +106,14 @@ def find_best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
     least = measure_residual(mpo, best)
     for _ in range(PRODUCT_STEPS):
         space, gram = _form_normal_matrix(mpo, best)
-        x = space.coordinates(best)
+        x = space.to_coordinates(best)
         # The residual on the other sites would hold back every change, so it is taken off.
         hessian = gram - least**2 * np.eye(len(x))
         gradient, mean = hessian @ x, abs(gram.diagonal()).mean()
         levels, modes = la.eigh(hessian + (mean * x - gradient) @ la.dag(x) - x @ la.dag(gradient))
         for _ in range(8):
             step = modes @ ((la.dag(modes) @ gradient)[:, 0] / (abs(levels) + damping * least**2))
-            trial = space.product(x[:, 0] - step)
+            trial = space.to_product(x[:, 0] - step)
             if (value := measure_residual(mpo, trial)) < least:
                 break
             damping *= 10
@@ -132,12 +132,12 @@ def measure_residual(mpo: MPO, V: MPS) -> float:
 def find_lowest_tangents(mpo: MPO, V: MPS, k: int) -> MPS:
     """The k vectors with the least images in the tangent space."""
     space, gram = _form_normal_matrix(mpo, V)
-    return space.vectors(la.eigh_lowest(gram, k)[1][:, :k]).like(V.block)
+    return space.to_vectors(la.eigh_lowest(gram, k)[1][:, :k]).like(V.block)
 
 
 def _form_normal_matrix(mpo: MPO, V: MPS) -> tuple[TangentSpace, np.ndarray]:
     space = TangentSpace(V.map(la.to_double))
-    lower = np.tril(space.matrix(_form_gram_operator(mpo)))
+    lower = np.tril(space.project(_form_gram_operator(mpo)))
     return space, lower + la.dag(np.tril(lower, -1))
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...krylov import SMALLEST
-from ...networks import MPO, MPS, Isometries, Sector, compress, densities, unite
+from ...networks import MPO, MPS, Isometries, Sector, compress, contract_densities, unite
 from ...subspaces import Evolution
 from ...sweep import solve_within
 from ...tensors import Noise, Scaled, Truncation, to_common_units
@@ -116,7 +116,7 @@ def _relax(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[n
 
 def flip_sites(mpo: MPO, known: MPS) -> Isometries:
     """Each site in the state that it is least often in, as for a parity beside the identity."""
-    return [la.eigh(x)[1][None, :, :1] for x in densities(known)[0][:-1]]
+    return [la.eigh(x)[1][None, :, :1] for x in contract_densities(known)[0][:-1]]
 
 
 def list_traces(dims: list[int], example: np.ndarray) -> Iterator[MPS]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...networks import densities
+from ...networks import contract_densities
 from ...sweep import draw_isometries
 from ...tensors import Array
 from ...tensors import linalg as la
@@ -49,7 +49,9 @@ def _make_avoiding_filters(search: Search, mirrored: bool) -> list[list[Array]]:
     earlier = [x.states[0].first(1) for x in search.attempts if x.kind == "random"]
     filters = []
     for mps in (earlier[-1] if earlier else search.coarse).vectors:
-        spectra = map(la.eigh, densities(mps.dense())[0][:: 1 if mps.mirrored == mirrored else -1])
+        spectra = map(
+            la.eigh, contract_densities(mps.to_dense())[0][:: 1 if mps.mirrored == mirrored else -1]
+        )
         filters.append([(u * (1 + LEFT_IN - w) ** 0.5) @ la.dag(u) for w, u in spectra])
     return filters
 

@@ -3,7 +3,7 @@
 This finds a term of low rank beside one that is vastly heavier in the Frobenius norm.
 """
 
-from ...prepare import roomy_width
+from ...prepare import choose_roomy_width
 from ...subspaces import projection
 from ..interface import ROUGH, Search, Start, TrialState
 
@@ -13,7 +13,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     if problem.mpo.reach or not search.effort:  # Terms of short range have full rank.
         return []
     mirrored = bool(search.subspace and search.subspace.mirrored) != bool(number % 2)
-    width = roomy_width(problem.mpo) + search.k if number else search.choose_width() // 2
+    width = choose_roomy_width(problem.mpo) + search.k if number else search.choose_width() // 2
     steps = projection.keep_heaviest(
         problem.mpo.orient(mirrored), 1, width, ROUGH, by_channel=True, hermitian=hermitian
     )

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...networks import MPO, Sector, basis_isometries
+from ...networks import MPO, Sector, span_basis_states
 from ...subspaces import contract_rests, find_sparse_bases
 from ...tensors import Scaled, split_exponent, to_common_units
 from ...tensors import linalg as la
@@ -46,7 +46,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     rows, cols = _choose_lines(rows, cols, values.mantissas, int(EXTRA * search.count))
     lines = rows, np.vstack([rows, cols]) if hermitian else cols
     dims = bases.mpo.row_dims, bases.mpo.col_dims
-    left = (basis_isometries(x, d[:-1], np.ones(1))[0] for x, d in zip(lines, dims))
+    left = (span_basis_states(x, d[:-1], np.ones(1))[0] for x, d in zip(lines, dims))
     isometries = problem.select_sides(*bases.rotate_back(left, search.noise.example))
     return [TrialState(search.solve_within(isometries, mirrored))]
 

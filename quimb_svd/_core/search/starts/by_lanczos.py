@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...krylov import WholeMap, improve
-from ...networks import WholeOperator, as_rows, from_rows, to_rows, to_sparse
+from ...networks import WholeOperator, as_rows, from_whole_vectors, to_sparse, to_whole_vectors
 from ...sweep import Problem
 from ...tensors import Scaled, memory
 from ...tensors import linalg as la
@@ -39,7 +39,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
         return []
 
     known = filter(None, [problem.deflation.rows, as_rows(search.subspace.V.first(k))])
-    vectors, steps = np.vstack([to_rows(x, cols) for x in known]), min(steps, whole.steps)
+    vectors, steps = np.vstack([to_whole_vectors(x, cols) for x in known]), min(steps, whole.steps)
     margin = Scaled.of(search.margin, search.subspace.values.exponent)
     better, complete, tied = improve(
         whole, vectors, k, margin.scalar_at(problem.mpo.exponent), steps, search.noise.seed()
@@ -50,7 +50,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     products = la.normalize_rows(np.array([whole.forward @ x for x in better]))
     sides = zip(problem.select_sides(products, better), problem.swept_spaces(False))
     rule, example = search.settings.truncation, search.noise.example
-    left = [from_rows(x, space, rule).like(example).left for x, space in sides]
+    left = [from_whole_vectors(x, space, rule).like(example).left for x, space in sides]
     kind: Kind = "exhaustive" if complete else "derived"
     return [TrialState(search.solve_within(left, False, k), kind, raw=True)]
 
@@ -70,7 +70,11 @@ def _build_map(problem: Problem) -> WholeMap | None:
     left = problem.deflation.left_rows
     steps = int(WORK / (cost * (1 + squared) + VECTOR_ENTRY * spaces[1].size))
     return WholeMap(
-        problem.objective, forward, backward, to_rows(left, spaces[0]) if left else None, steps
+        problem.objective,
+        forward,
+        backward,
+        to_whole_vectors(left, spaces[0]) if left else None,
+        steps,
     )
 
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...networks import MPO, unite
-from ...subspaces import WINDOW, Bases, Evolution, find_sparse_bases, window_cut
+from ...subspaces import WINDOW, Bases, Evolution, find_sparse_bases, locate_window
 from ...tensors import linalg as la
 from ..interface import MOST_GUARDS, Kind, Search, Start, TrialState
 
@@ -95,7 +95,7 @@ def _weigh_windows(mpo: MPO) -> float:
     For a differential operator that is most of it.
     """
     gram = np.ones((1, 1))
-    for core in mpo.unit_cores[: window_cut(mpo.row_dims, WINDOW)]:
+    for core in mpo.unit_cores[: locate_window(mpo.row_dims, WINDOW)]:
         steps = np.einsum("aiib->iab", core)
         gram = (steps.conj().swapaxes(1, 2) @ gram @ steps).sum(0)
     return float(gram.trace().real)

@@ -8,7 +8,7 @@ a start of its own, which is a product state, so that all can be swept at once.
 import numpy as np
 
 from ...networks import MPO, Isometries
-from ...prepare import WIDEST_TERM, roomy_width
+from ...prepare import WIDEST_TERM, choose_roomy_width
 from ...tensors import Truncation, find_leading_basis
 from ...tensors import linalg as la
 from ..interface import Search, Start, TrialState
@@ -59,7 +59,7 @@ def _apply_terms(mpo: MPO, states: Rows, rights: Rows, rng: np.random.Generator)
     that shares its channel with a trace of the identity.
     """
     count = len(states[0]) + 1
-    rule = Truncation(0.0, roomy_width(mpo) + count, quick=True)
+    rule = Truncation(0.0, choose_roomy_width(mpo) + count, quick=True)
     env, left = np.ones((count, 1, 1)), Isometries()
     for core, state, right in zip(mpo.cores[:-1], states, rights):
         state = np.vstack([state, rng.standard_normal(state.shape[1])])
