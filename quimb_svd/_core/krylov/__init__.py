@@ -1,4 +1,8 @@
-"""Solvers for the small problem on one or two sites."""
+"""Iterative solvers for a few values and vectors of a linear map.
+
+They know nothing of tensor networks. They see only a `LinearMap`, and vectors as the rows of an
+array. The sweeps use them for the small problem on one or two sites.
+"""
 
 from .arpack import (
     find_eigenpairs_by_arpack,

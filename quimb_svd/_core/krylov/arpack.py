@@ -33,7 +33,8 @@ def _run_arpack(
     noise: Noise,
     count: int,
 ) -> tuple[np.ndarray, Array] | None:
-    """The best k of `count` eigenpairs of a Hermitian map on rows."""
+    """Return the best k of `count` eigenpairs of a Hermitian map on rows, or None if ARPACK fails.
+    """
     if size <= 2 * count + 1:
         return None
     start = noise(size)
@@ -61,7 +62,8 @@ def _run_arpack(
 def _check_orthonormal(
     op: LinearMap, guess: Array, values: np.ndarray, vectors: Array, products: Array
 ) -> Solved | None:
-    """Refuse vectors that are not orthonormal, as happens at zero and repeated values."""
+    """Return the solution, or None if its vectors are not orthonormal, as happens at zero and
+    repeated values."""
     for rows in vectors, products:
         error = abs(rows @ la.dag(rows) - la.eye(len(rows), rows)).max()
         if not float(error) < ORTHONORMAL * la.eps(rows):
@@ -74,6 +76,7 @@ def _check_orthonormal(
 def find_eigenpairs_by_arpack(
     op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
+    """Return the eigenpairs that `objective` names. The guess gives only their number."""
     k, size = guess.shape
     found = _run_arpack(op, size, k, objective, noise, k)
     checked = found and _check_orthonormal(op, guess, *found, found[1])
@@ -83,7 +86,8 @@ def find_eigenpairs_by_arpack(
 def find_triplets_by_arpack(
     op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
-    """By the 2k largest eigenvalues, ±s, of [[0, M], [Mᴴ, 0]]."""
+    """Return the largest triplets of M, from the 2k outermost eigenvalues ±s of [[0, M], [Mᴴ, 0]].
+    """
     k, rows, checked = len(guess), op.shape[0], None
 
     def both(x: Array) -> Array:
@@ -98,7 +102,7 @@ def find_triplets_by_arpack(
 def find_factor_triplets_by_arpack(
     op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
-    """By the k largest eigenvalues of MᴴM."""
+    """Return the largest triplets of M, from the k largest eigenvalues of MᴴM."""
     (k, size), checked = guess.shape, None
     if found := _run_arpack(lambda x: op.adjoint(op(x)), size, k, OUTERMOST, noise, k):
         products = op(found[1])

@@ -8,7 +8,7 @@ from .linear_map import LinearMap
 
 
 class Complement:
-    """Coordinates orthogonal to the columns of an orthonormal basis.
+    """The coordinates of the space that is orthogonal to the orthonormal columns of `basis`.
 
     A block Householder reflection takes those directions to the first axes, which are dropped.
     """
@@ -22,7 +22,11 @@ class Complement:
 
     @classmethod
     def find(cls, matrix: Array, slack: float, room: int) -> "Complement | None":
-        """For any columns, down to `slack`, with `room` for so many rows. None if all are free."""
+        """Return the complement of any columns, or None if that is the whole space.
+
+        Directions weaker than `slack` are not removed, and neither are any that would leave fewer
+        than `room` dimensions.
+        """
         if len(matrix) <= room:
             return None
         basis, sizes, _ = la.svd(matrix)
@@ -30,15 +34,17 @@ class Complement:
         return cls(basis[:, :count]) if count else None
 
     def pack(self, rows: Array) -> Array:
+        """Project rows on the complement, and return their shorter coordinates there."""
         return rows[:, self.count :] - (rows @ self._axes.conj()) @ self._axes[self.count :].T
 
     def unpack(self, rows: Array) -> Array:
+        """Turn coordinates in the complement back into rows of the whole space."""
         reflected = -(rows @ self._axes[self.count :].conj()) @ self._axes.T
         return la.concat([reflected[:, : self.count], reflected[:, self.count :] + rows], 1)
 
 
 class Restricted(LinearMap):
-    """An effective operator with its rows, its columns or both in such coordinates."""
+    """A linear map whose rows, columns or both are restricted to a `Complement`."""
 
     def __init__(self, op: LinearMap, rows: Complement | None, cols: Complement | None) -> None:
         self.op, self.rows, self.cols, self.exponent = op, rows, cols, op.exponent
@@ -63,7 +69,7 @@ class Restricted(LinearMap):
         return la.dag(self.cols.pack(la.dag(products))) if self.cols else products
 
     def diagonal(self) -> Array:
-        """Roughly: the reflection mixes in only a few directions."""
+        """Return about the diagonal. The reflection mixes in only a few other directions."""
         return self.op.diagonal()[self.cols.count if self.cols else 0 :]
 
     def gram(self) -> Array:

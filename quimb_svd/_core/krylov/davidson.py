@@ -1,4 +1,4 @@
-"""A warm-started block Davidson iteration, which every tuned local solver shares.
+"""A block Davidson iteration from a warm start, which all the default local solvers share.
 
 Without a preconditioner it spans the block Krylov space of the vectors that have not converged.
 """
@@ -14,25 +14,27 @@ from .interface import SolverOptions, SolverReport
 from .linear_map import LinearMap
 
 BASIS = 20
-"""The basis size for a restart, unless 4k is larger. It trades memory for products."""
+"""The iteration restarts when its basis exceeds this size, or 4k if that is larger. A larger basis
+takes more memory and fewer products."""
 
 
 class Ritz(NamedTuple):
-    """The best vectors in a subspace."""
+    """The k best vectors x in a subspace, as rows, with their values and their products M·x."""
 
     values: np.ndarray
     vectors: Array
     products: Array
     coefficients: Array
-    """The vectors in terms of the basis."""
+    """These are the vectors in terms of the basis, shaped (k, size of the basis)."""
     scale: float = 1.0
-    """What the residuals are relative to."""
+    """The residuals are relative to this."""
 
 
 Extract = Callable[[Array, Array], Ritz]
-"""From an orthonormal basis and its images to the best vectors in it."""
+"""This takes an orthonormal basis and its products, and returns the best vectors in its span."""
 Gradient = Callable[[Ritz], tuple[Array, np.ndarray]]
-"""From Ritz vectors to directions that improve them, and the relative residual of each."""
+"""This takes Ritz vectors, and returns directions that improve them and the relative residual of
+each."""
 
 
 def run_davidson(
@@ -43,7 +45,12 @@ def run_davidson(
     options: SolverOptions,
     preconditioner: Callable[[Array, np.ndarray, np.ndarray], Array] | None = None,
 ) -> tuple[Ritz, SolverReport]:
-    """Improve `guess`. The `preconditioner` gets directions, their values and their residuals."""
+    """Improve the rows of `guess` by repeatedly adding their gradients to a subspace.
+
+    The caller defines the problem by `extract` and `gradient`. The `preconditioner` gets the
+    gradients, their values and their residuals, and returns better directions. A small problem is
+    solved in the whole space at once.
+    """
     k, size = guess.shape
     exact = size <= max(options.dense, 3 * k)
     basis = (
@@ -79,7 +86,7 @@ def run_davidson(
             break
         basis, products = la.concat([basis, new]), la.concat([products, op(new)])
         previous, ritz = ritz.coefficients, extract(basis, products)
-        if step + 1 == options.steps and k > 2:  # the last residual would cost a product
+        if step + 1 == options.steps and k > 2:  # The last residual would cost a product.
             fresh = False
             break
         directions, errors = gradient(ritz)
@@ -90,12 +97,12 @@ def run_davidson(
 
 
 def _square_residuals(ritz: Ritz, errors: np.ndarray) -> np.ndarray:
-    """Of the residuals in the operator's units, in which its norm may lie beyond floating point."""
+    """Return the squares of the residuals, in the units of the map, without overflow."""
     return (min(float(ritz.scale), HUGE) * errors.astype(float)) ** 2
 
 
 def _find_new_directions(rows: Array, basis: Array) -> Array | None:
-    """An orthonormal basis of what `rows` add to `basis`."""
+    """Return an orthonormal basis of what `rows` add to `basis`, or None if they add nothing."""
     dual = la.dag(basis)
     if len(rows) == 1:
         rows = rows - (rows @ dual) @ basis

@@ -1,4 +1,5 @@
-"""GMRES."""
+"""GMRES without restarts, as in Saad and Schultz, "GMRES: A generalized minimal residual algorithm
+for solving nonsymmetric linear systems"."""
 
 from collections.abc import Callable
 
@@ -10,7 +11,10 @@ from ..tensors import linalg as la
 def run_gmres(
     apply: Callable, target: np.ndarray, goal: float, steps: int
 ) -> tuple[np.ndarray, float]:
-    """An x with apply(x) near `target`, and the norm left. scipy's has far more overhead."""
+    """Return an x for which apply(x) is near `target`, and the norm of what is left.
+
+    It stops at the residual `goal`, or after so many `steps`. SciPy's has far more overhead.
+    """
     if (size := la.norm(target)) <= goal:
         return 0 * target, size
     basis = np.empty((steps + 1, len(target)), target.dtype)

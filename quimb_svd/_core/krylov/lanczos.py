@@ -1,4 +1,4 @@
-"""Lanczos on whole vectors."""
+"""Lanczos on whole vectors, to look for a value that is better than those already found."""
 
 import math
 from collections.abc import Iterator
@@ -20,16 +20,20 @@ EPS = float(np.finfo(float).eps)
 
 
 class WholeMap(NamedTuple):
-    """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted V."""
+    """A Hermitian map on whole vectors, whose highest eigenvectors are those that `objective`
+    wants.
+
+    It is ±A for eigenvalues, and ±AᴴA if the values count by their magnitude.
+    """
 
     objective: Objective
     forward: Any
     backward: Any
-    """The adjoint, if the map is of the squares of singular values."""
+    """This is Aᴴ if the map is ±AᴴA, and otherwise None."""
     left_deflation: np.ndarray | None
-    """Orthonormal rows, along which an image does not count."""
+    """These orthonormal rows are projected out of A·v."""
     steps: int
-    """The most that are affordable."""
+    """This many Lanczos steps are affordable."""
 
     @property
     def squared(self) -> bool:
@@ -48,7 +52,8 @@ class WholeMap(NamedTuple):
         return product if self.objective.sign > 0 else -product
 
     def extract(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The merits of the values in the span of orthonormal rows, and the vectors, best first."""
+        """Return the scores of the Ritz values in the span of orthonormal rows, and their vectors,
+        best first."""
         products = np.array([*map(self._apply, rows)])
         if self.squared:
             values, mix = svd_ascending(products)
@@ -59,25 +64,27 @@ class WholeMap(NamedTuple):
         return self.objective.score(values[order]), mix[order] @ rows
 
     def to_eigenvalue(self, score: float) -> float:
-        """The eigenvalue of this map that belongs to a merit."""
+        """Return the eigenvalue of this map that belongs to a score."""
         return score * abs(score) if self.squared else score
 
 
 class Improvement(NamedTuple):
+    """What Lanczos has found beside the given vectors."""
+
     better: np.ndarray | None
-    """The best k vectors, as rows, unless they are those that were given."""
+    """These rows are the best k vectors. It is None if they are those that were given."""
     complete: bool
-    """Whether no better one is left out now."""
+    """It is True if no better vector is left out now."""
     tied: bool = False
-    """Whether one that is left out ties with the k-th."""
+    """It is True if a vector that is left out ties with the k-th."""
 
 
 def improve(
     whole: WholeMap, rows: np.ndarray, k: int, margin: float, steps: int, seed: int
 ) -> Improvement:
-    """Look for better vectors than the last k `rows`.
+    """Look for vectors that beat the last k `rows` by more than `margin`.
 
-    Any rows before those are excluded. Each run adds one vector, so multiplets come whole.
+    Any rows before those are deflation vectors. Each run adds one vector, so multiplets come whole.
     """
     rng, better = np.random.default_rng(seed), None
     rows = la.orthonormalize(rows.T).T
@@ -107,7 +114,8 @@ def improve(
 def _find_highest(
     apply: WholeMap, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
 ) -> tuple[float, np.ndarray | None, bool]:
-    """The top Ritz value beside `known`, its vector if it exceeds `bar`, and whether that is sure.
+    """Return the top Ritz value beside `known`, its vector if it exceeds `bar`, and whether that is
+    sure.
 
     Near the bar it must be known to within `tie`, which the squares of small values may not allow.
     ARPACK would return nothing from a cluster. No basis is kept: a second pass builds the vector.
@@ -135,6 +143,7 @@ def _find_highest(
 def _iterate(
     apply: WholeMap, x: np.ndarray, known: np.ndarray
 ) -> Iterator[tuple[np.ndarray, float, float]]:
+    """Yield each Lanczos vector, orthogonal to the rows `known`, with its α and β."""
     dual = known.conj()
     x = x - (dual @ x) @ known
     x, previous, beta = x / la.norm(x), 0 * x, 0.0
@@ -143,7 +152,7 @@ def _iterate(
         alpha = float(np.vdot(x, product).real)
         product -= alpha * x
         product -= (overlaps := dual @ product) @ known
-        if (beta := la.norm(product)) < la.norm(overlaps):  # what is left may be their rounding
+        if (beta := la.norm(product)) < la.norm(overlaps):  # What is left may be their rounding.
             product -= (dual @ product) @ known
             beta = la.norm(product)
         yield x, alpha, beta

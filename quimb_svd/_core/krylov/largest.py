@@ -13,7 +13,7 @@ from .objective import Objective
 def find_largest_triplets(
     op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
-    """The largest singular triplets. `op` has at least as many rows as there are vectors."""
+    """Return the largest singular triplets. `op` has at least as many rows as there are vectors."""
     k = len(guess)
     # A Gram matrix is quicker than an SVD, but leaves residuals of eps · s[0] / s[k].
     gram_limit = max(1e-8, 100 * la.eps(guess) / options.tol) ** 2

@@ -7,7 +7,10 @@ from ..tensors import linalg as la
 
 
 class LinearMap:
-    """What a local solver sees: ``2**exponent`` times a map from rows to rows."""
+    """The matrix ``2**exponent`` times M. All methods leave out that factor.
+
+    Calling it on an array of rows x, shaped (count, columns of M), gives the rows M·x.
+    """
 
     exponent: int
 
@@ -23,17 +26,17 @@ class LinearMap:
         raise NotImplementedError
 
     def transpose_matrix(self) -> Array:
-        """The image of every unit vector: the transpose of the dense matrix."""
+        """Return Mᵀ as a dense array. Its rows are the products of M with the unit vectors."""
         raise NotImplementedError
 
     def diagonal(self) -> Array:
-        """Its real part, for a square operator."""
+        """Return the real part of the diagonal of a square M."""
         raise NotImplementedError
 
     def gram(self) -> Array:
-        """The dense MᴴM."""
+        """Return MᴴM as a dense array."""
         raise NotImplementedError
 
     def measure_typical(self, probe: Array) -> float:
-        """The size of the operator on a random row."""
+        """Return ‖M·x‖ / ‖x‖ for a random row x, which is about the rms singular value."""
         return la.norm(self(probe)) / la.norm(probe)

@@ -1,4 +1,4 @@
-"""The null vectors of an effective operator whose left null vectors are known."""
+"""The null vectors of a linear map whose left null vectors are known."""
 
 import contextlib
 
@@ -12,15 +12,16 @@ from .linear_map import LinearMap
 DENSE, LARGEST_FACTORED = 200, 1000
 """Local sizes up to which an LU is used: always, and if GMRES has failed."""
 KRYLOV = 40
-"""GMRES steps. More spare some factorizations, at the square of the cost."""
+"""GMRES takes so many steps. More would spare some factorizations, at the square of the cost."""
 
 
 def find_null_vectors(
     op: LinearMap, guess: np.ndarray, left: np.ndarray, options: SolverOptions
 ) -> tuple[np.ndarray, SolverReport]:
-    """Rows x with M x = 0. Adding `left` times the guess's conjugate makes M regular.
+    """Return orthonormal rows x with M·x = 0, given the rows `left` with Mᴴ·left = 0.
 
-    Unlike MᴴM, this has the condition of M itself. It is not variational.
+    Adding `left` times the conjugate of the guess makes M regular, so the correction to the guess
+    solves a linear system. Unlike MᴴM, that has the condition number of M itself.
     """
     guess, size = la.orthonormalize(guess.T).T, guess.shape[1]
     residuals, scale = op(guess), options.scale
@@ -46,7 +47,10 @@ def find_null_vectors(
 
 
 def _solve_dense(matrix: np.ndarray, columns: np.ndarray, tiny: float) -> np.ndarray:
-    """There may be further null vectors. A `tiny` shift serves, unless they form Jordan chains."""
+    """Solve a linear system that may still be singular, if M has further null vectors.
+
+    A `tiny` shift serves, unless those form Jordan chains. Then it takes least squares.
+    """
     with contextlib.suppress(np.linalg.LinAlgError):
         solutions = np.linalg.solve(matrix + tiny * la.eye(len(matrix), matrix), columns)
         if (abs(solutions) < 1 / la.eps(matrix)).all():

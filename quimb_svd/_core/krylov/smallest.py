@@ -1,4 +1,5 @@
-"""Singular vectors from R factors, which resolve small values, by block Davidson."""
+"""Singular vectors of an R factor M by block Davidson. Small values keep their digits, since they
+come from M·x and never from MᴴM."""
 
 from collections.abc import Callable
 
@@ -14,16 +15,21 @@ from .objective import Objective
 ALWAYS_FACTORED, LARGEST_FACTORED = 900, 2500
 """Local sizes up to which the Gram matrix is factored for a preconditioner: always, and at need."""
 PATIENCE, LAST_RESORT = 4, 16
-"""Multiples of the steps without that factor, where it can follow and where it cannot."""
+"""Without the preconditioner it takes these multiples of the usual steps: the first if the
+preconditioner can follow, and the second if it is too dear."""
 STUCK = 0.2
-"""The part of the residual left by those steps from which the factor is worth its cost."""
-LEAST_LEFT, SLOPE_SHARE = 0.03, 0.15
-"""Truncation follows what is left of the residual, but no less than the first fraction of it and
-no more than the second of the slopes. Higher ones give smaller bonds, and stall sooner."""
+"""If those steps leave this part of the residual, the preconditioner is worth its cost."""
+LEAST_LEFT, GRADIENT_SHARE = 0.03, 0.15
+"""Truncation follows what is left of the residual. That counts as no less than the first part of
+the residual, and no more than the second of the gradient. Higher numbers give smaller bonds, and
+stall sooner."""
 
 
 def svd_ascending(products: Array) -> tuple[np.ndarray, Array]:
-    """All singular values of the map that has these images, and its right vectors as rows."""
+    """Return all singular values of a map, ascending, and its right vectors as rows.
+
+    The map is given by its `products` with the vectors of an orthonormal basis.
+    """
     factor = la.r_factor(products.T)
     count = len(products)
     if len(factor) < count:
@@ -36,7 +42,7 @@ def svd_ascending(products: Array) -> tuple[np.ndarray, Array]:
 def find_factor_triplets(
     op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
-    """Right singular vectors of an R factor: smallest ("SM") or largest ("LM")."""
+    """Return the smallest or the largest singular triplets of an R factor."""
     k = len(guess)
 
     def extract(basis: Array, products: Array) -> Ritz:
@@ -53,7 +59,8 @@ def find_factor_triplets(
 def fit_left_vectors(
     op: LinearMap, guess: Array, options: SolverOptions, targets: Array, s: np.ndarray
 ) -> Solved:
-    """Left vectors for the small values `s`, where `op` is Aᴴ's R factor and `targets` is A·V.
+    """Return left vectors for the small values `s`, where `op` is Aᴴ's R factor and `targets` is
+    A·V.
 
     A·v/s magnifies the error of v by the condition number. Instead each u minimizes
     ‖Aᴴu − s v‖² + ‖Av − s u‖², which means (AAᴴ + s²) u = 2 s Av and damps that error.
@@ -69,7 +76,7 @@ def fit_left_vectors(
         solved = (targets @ la.dag(basis) @ la.dag(mix)) * la.like(2 * s[:, None] / damping, guess)
         # The largest values go first, so that the least certain vectors give way.
         paired[:] = np.flatnonzero(la.row_norms(solved) > 0.5)[::-1].tolist()
-        least = la.eye(len(basis), guess)[: 4 * k]  # null vectors lie among the first few
+        least = la.eye(len(basis), guess)[: 4 * k]  # Null vectors lie among the first few.
         isometry = la.orthonormalize(la.concat([solved[paired], least]).T).T
         rows, rest = isometry[: len(paired)], isometry[len(paired) :]
         if len(paired) < k:
@@ -102,7 +109,7 @@ def _descend(
     rhs: Callable[[Ritz], Array],
     precondition: bool,
 ) -> Solved:
-    """Iterate on MᴴM x = pull(x). Only the search directions ever see the square of M."""
+    """Iterate on MᴴM·x = rhs(x). Only the search directions ever see the square of M."""
     typical = op.measure_typical(la.like(np.cos(np.arange(op.shape[1])[None] ** 2.0), guess))
     inverse, roughness = None, []
 
@@ -111,7 +118,7 @@ def _descend(
         gradients = la.project_out_rows(gradients, ritz.vectors)
         sizes = la.row_norms(ritz.products)
         roughness.append(la.norm(gradients) / (max(typical, la.length(sizes)) ** 2 or 1.0))
-        # A vector whose image is small is nearly a null vector, whatever its slope.
+        # If M·x is small then x is nearly a null vector, whatever its gradient.
         errors = np.minimum(la.row_norms(gradients) / (sizes + (sizes == 0)), sizes)
         return gradients, errors / (max(typical, la.length(sizes)) or 1.0)
 
@@ -135,14 +142,14 @@ def _descend(
     ):
         ritz, last = run_davidson(op, ritz.vectors, extract, gradient, options, preconditioner)
         report = report._replace(after=last.after, gains=report.gains + last.gains)
-    # Slopes are blurred by rounding, and no local gain is worth more than the isometries allow.
+    # Gradients have rounding errors, and no local gain is worth more than the isometries allow.
     rounding_error = (
         la.rounding(guess) * typical / (float(la.row_norms(ritz.products).min()) or 1.0)
     )
     before = max(report.before - min(rounding_error, 30 * la.eps(guess) ** 0.5), 0.0)
     after = max(min(report.after, before), LEAST_LEFT * before)
-    # Truncation follows `after`. Cutting δ adds δ · typical² to the slopes, however small the
-    # values are, so it must stay well below what the slopes were.
-    after = min(after, SLOPE_SHARE * roughness[0]) if precondition else after
+    # Truncation follows `after`. Cutting δ adds δ · typical² to the gradients, however small the
+    # values are, so it must stay well below what the gradients were.
+    after = min(after, GRADIENT_SHARE * roughness[0]) if precondition else after
     report = SolverReport(before, after, report.rate, report.gains)
     return Solved(ritz.values, ritz.vectors, la.normalize_rows(ritz.products), report)

@@ -1,4 +1,9 @@
-"""The operator, the vectors, and what is contracted of them."""
+"""The operator, the vectors, and what is contracted of them.
+
+The vectors are a block MPS (`mps.py`), and the operator is an MPO (`mpo.py`). Between their
+environments (`environments.py`) lies the effective operator on a site (`effective.py`). An index of
+the MPO's bond is called a *channel*. Nothing here asks whether a tensor has charges.
+"""
 
 from .compression import canonicalize, compress
 from .dense import (

@@ -8,11 +8,13 @@ from .mps import MPS, Isometries
 
 
 def compress(mps: MPS, rule: Truncation) -> MPS:
+    """Truncate every bond by `rule`, but keep room for all the vectors."""
     mps = _compress_left(mps, rule)
     return _compress_left(mps.mirror(), rule).mirror() if mps.right else mps
 
 
 def _compress_left(mps: MPS, rule: Truncation) -> MPS:
+    """Truncate the bonds to the left of the block, from the block outwards."""
     if not mps.left:
         return mps
     k, _, d, r = mps.block.shape
@@ -31,7 +33,8 @@ def _compress_left(mps: MPS, rule: Truncation) -> MPS:
 
 
 def canonicalize(cores: list[Tensor]) -> tuple[Isometries, Tensor]:
-    """Left-orthogonalize cores: the isometries, and the factor left over on their last bond."""
+    """Left-orthogonalize cores. Return the isometries, and the factor left over on their last bond.
+    """
     isometries, carry = Isometries(), None
     for core in cores:
         isometry, carry = tn.qr(core if carry is None else tn.dot(carry, core))

@@ -26,7 +26,7 @@ NEGLIGIBLE = 1e-13
 
 
 def to_whole_vectors(vectors: MPO, sector: Sector) -> np.ndarray:
-    """The vectors V, from the operator Vᴴ that `as_rows` makes of them."""
+    """Return the vectors V as rows, given the operator Vᴴ that `as_rows` makes of them."""
     t = np.ones((1, 1, 1))
     for core, branches in zip(map(la.to_double, vectors.cores), sector.walk_branches()):
         t = np.tensordot(t, core, 1).swapaxes(1, 2).reshape(-1, branches.size, core.shape[3])
@@ -37,7 +37,11 @@ def to_whole_vectors(vectors: MPO, sector: Sector) -> np.ndarray:
 def from_whole_vectors(
     rows: np.ndarray, sector: Sector, rule: Truncation, left: Isometries | None = None
 ) -> MPS:
-    """An MPS with its block last, by successive SVDs. The rows may follow isometries `left`."""
+    """Split rows into an MPS with its block last, by successive SVDs.
+
+    If isometries `left` are given, the rows are coordinates on their last bond and the sites after
+    it.
+    """
     k, left = len(rows), list(left or ())
     for min_bond in list_smallest_bonds(sector.dims, k)[len(left) :]:
         bond, site = axes = next_axes(left, sector.sites)
@@ -52,7 +56,8 @@ def from_whole_vectors(
 
 
 def _unfold(rows: np.ndarray, sector: Sector, site: int) -> np.ndarray:
-    """With an axis for a site. The last runs over each charge's completions of the sector."""
+    """Split off an axis for one site. The last axis runs over each charge's completions of the
+    sector."""
     if not sector.total:
         return rows.reshape(*rows.shape[:2], sector.dims[site], -1)
     steps, counts = sector.crossings[site].steps, sector.completions[site + 1].astype(int)
@@ -65,7 +70,7 @@ def _unfold(rows: np.ndarray, sector: Sector, site: int) -> np.ndarray:
 
 
 def fuse_cores(cores: Sequence[np.ndarray]) -> np.ndarray:
-    """One core for all these sites."""
+    """Contract the cores of several sites into that of one large site."""
     if len(cores) == 1:
         return cores[0]
     x, y = fuse_cores(cores[: len(cores) // 2]), fuse_cores(cores[len(cores) // 2 :])
@@ -78,7 +83,7 @@ def to_matrix(mpo: MPO) -> np.ndarray:
 
 
 def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
-    """A CSR matrix between these spaces, or None if it has more than `most` entries.
+    """Return a CSR matrix between these spaces, or None if it has more than `most` entries.
 
     In the canonical gauge a path's norm is that of its block, whatever gauge was given. But a
     sector's chain may be so long that a term of low rank has no share in that norm.
@@ -105,7 +110,7 @@ def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
 
 
 def _bound_entries(mpo: MPO) -> list[np.ndarray]:
-    """For the channels after each site, bounds on their entries further right, up to a factor."""
+    """Bound, up to a factor, the entries to which each channel after each site leads."""
     peaks = [np.ones(1)]
     for core in mpo.cores[:0:-1]:
         peaks.append(split_exponent((abs(la.to_double(core)) @ peaks[-1]).max((1, 2)))[0])
@@ -113,7 +118,7 @@ def _bound_entries(mpo: MPO) -> list[np.ndarray]:
 
 
 class WholeOperator:
-    """The operator on a whole vector, a few sites at a time. A sector saves it nothing."""
+    """An operator that acts on a whole vector, a few sites at a time. A sector saves it no work."""
 
     def __init__(self, mpo: MPO, spaces: tuple[Sector, Sector]) -> None:
         self.spaces = spaces

@@ -23,26 +23,30 @@ from .mpo import MPO
 from .terms import Terms, sort_terms
 
 CACHED = 2**16
-"""Numbers in an intermediate array up to which vectors go together. Larger ones leave the cache,
-and cost page faults each time that they are allocated."""
+"""Vectors are multiplied together while an intermediate array stays within so many numbers. A
+larger one leaves the cache, and costs page faults each time that it is allocated."""
 MOSTLY_ZERO = 3
-"""A dense matrix is built from the environments, unless they have so many times its coordinates."""
+"""A dense matrix is built from the dense environments, unless their space is this many times larger
+than the sector."""
 
 
 class Env(NamedTuple):
+    """One environment: ``2**exponent`` times a tensor shaped (bra's bond, channel, ket's bond)."""
+
     tensor: Tensor
     exponent: int = 0
 
     @classmethod
     def edge(cls, mpo: MPO) -> "Env":
+        """Return the environment to the left of the first site."""
         return cls(tn.edge(mpo.channels[0], mpo.cores[0]))
 
     def extend_ket(self, mpo: MPO, n: int, ket: Tensor) -> Tensor:
-        """Extended over site n on the ket's side alone: (u, row, channel, v)."""
+        """Contract site n of the MPO and the ket, but no bra. This gives (u, row, channel, v)."""
         return tn.push(self.tensor, mpo.site_tensors[n : n + 1], ket[None])[0]
 
     def grow(self, mpo: MPO, n: int, bra: Tensor | None, ket: Tensor) -> "Env":
-        """Extended over site n.
+        """Return the environment after site n, given that site's isometries of the bra and the ket.
 
         Without a `bra` no row is projected away: the result is the R factor of A·V, which has the
         singular values of A on V's isometries without squaring them.
@@ -54,7 +58,7 @@ class Env(NamedTuple):
         return Env(tensor, self.exponent) if mpo.ends and bra is ket else self.rescale(tensor)
 
     def rescale(self, tensor: Tensor) -> "Env":
-        """The next environment, given in this one's units."""
+        """Return the next environment from its tensor, which is given in this one's units."""
         tensor, shift = tn.split_exponent(tensor)
         return Env(tensor, self.exponent + shift)
 
@@ -88,7 +92,7 @@ class EffectiveOperator(LinearMap):
         self._spaces: tuple[Space, Space] | None = None
 
     def within(self, totals: Totals | None) -> "EffectiveOperator":
-        """On the vectors that have these total charges."""
+        """Restrict it to the vectors that have these total charges."""
         if totals == self._totals:
             return self
         other = copy.copy(self)
@@ -97,12 +101,12 @@ class EffectiveOperator(LinearMap):
         return other
 
     def on(self, block: Tensor) -> "EffectiveOperator":
-        """On the space that holds these vectors."""
+        """Restrict it to the sectors that hold these vectors."""
         return self.within(tn.totals_of(block))
 
     @property
     def spaces(self) -> tuple[Space, Space]:
-        """Of its rows, and of its columns."""
+        """These are the spaces of its rows and of its columns."""
         if self._spaces is None:
             (u, _, v), (x, _, y) = tn.axes_of(self.left.tensor), tn.axes_of(self.right.tensor)
             mpo, sites = self.mpo, self.sites
@@ -120,11 +124,12 @@ class EffectiveOperator(LinearMap):
 
     @property
     def multiplications(self) -> float:
-        """About how many its dense products take, for each vector."""
+        """This is about the cost of its dense products, for each vector."""
         sites = math.prod(self.mpo.row_dims[self.sites])
         return 2 * len(self.left.tensor) * sites * tn.dense_size(self.right.tensor)
 
     def apply(self, block: Tensor) -> Tensor:
+        """Apply it to a block, shaped (k, left, *sites, right)."""
         applied = None
         if self._passing:
             applied = tn.close(tn.push(self._opening, self._passing, block), self._closing)
@@ -158,7 +163,8 @@ class EffectiveOperator(LinearMap):
 
     @cached_property
     def left_half(self) -> Matrices:
-        """The terms on the left bond and the first site, traced over all to their right."""
+        """This holds the terms on the left bond and the first site, traced over all to their right.
+        """
         if self._halves:
             return tn.as_blocks(self._halves[0])
         trace, (first, *others) = self._diagonals[1].sum(1), self.mpo.cores[self.sites]
@@ -178,7 +184,7 @@ class EffectiveOperator(LinearMap):
         return self._pick(t.reshape(cols * right.shape[2], -1), *self.spaces[::-1])
 
     def gram(self) -> Array:
-        """Formed without M, which may be far taller."""
+        """Form MᴴM from the environments, without M, which may be far taller."""
         if self._is_mostly_zero():
             products = self.transpose_matrix()
             return products.conj() @ products.T
@@ -199,10 +205,12 @@ class EffectiveOperator(LinearMap):
 
     @staticmethod
     def _pick(matrix: Array, rows: Space, cols: Space) -> Array:
+        """Select the entries of a dense matrix that lie between these two spaces."""
         return matrix[tn.entries(rows)][:, tn.entries(cols)]
 
     def _open_left(self) -> Array:
-        """The left environment with the cores in it: (u rows, channel, v columns)."""
+        """Return the left environment with the cores in it, as (u and rows, channel, v and
+        columns)."""
         t = tn.to_dense(self.left.tensor)
         for core in self.mpo.cores[self.sites]:
             t = absorb(t, core)
@@ -212,7 +220,7 @@ class EffectiveOperator(LinearMap):
 
 
 def absorb(left: Array, core: Array) -> Array:
-    """Take a core into a dense left environment: (u row, channel, column, v)."""
+    """Contract a core into a dense left environment. This gives (u and row, channel, column, v)."""
     a, i, j, b = core.shape
     u, _, v = left.shape
     return (la.permute(core, 1, 3, 2, 0).reshape(-1, a) @ left).reshape(u * i, b, j, v)

@@ -1,4 +1,4 @@
-"""Isometries for all sites but the last: the subspace in which a sweep begins."""
+"""Isometries for all sites but the last. They span the subspace in which a sweep begins."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from .mps import MPS, Isometries
 
 
 def list_smallest_bonds(dims: list[int], k: int) -> list[int]:
-    """The bonds that leave room for k vectors on the last site."""
+    """Return the least bonds that leave room for k vectors on the last site."""
     bonds = [k]
     for d in dims[:0:-1]:
         bonds.append(math.ceil(bonds[-1] / d))
@@ -20,12 +20,12 @@ def list_smallest_bonds(dims: list[int], k: int) -> list[int]:
 
 
 def unite(*sets: Isometries) -> Isometries:
-    """Isometries whose span holds, at every cut, the spans of all the given ones."""
+    """Return isometries whose span holds, at every cut, the spans of all the given ones."""
     return sets[0] if len(sets) == 1 else span_all(sets)[0]
 
 
 def share_isometries(*vectors: MPS) -> list[MPS]:
-    """The same vectors, with their blocks last, on isometries that they all share."""
+    """Return the same vectors on isometries that they all share. Their blocks are last."""
     assert len({mps.mirrored for mps in vectors}) == 1
     if not vectors[0].left:
         return list(vectors)
@@ -36,7 +36,10 @@ def share_isometries(*vectors: MPS) -> list[MPS]:
 def span_all(
     sets: Sequence[Isometries], sites: Sequence[AnyAxis] = ()
 ) -> tuple[Isometries, list[Tensor]]:
-    """Their union, and for each set the map from its last bond. It takes the charges of `sites`."""
+    """Return the union of several sets of isometries, and for each set the map from its last bond.
+
+    If `sites` are given, the union has their charges.
+    """
     isometries, carries = Isometries(), list[Tensor]()
     for n, cores in enumerate(zip(*sets)):
         parts = [*map(tn.dot, carries, cores)] if n else cores
@@ -49,14 +52,14 @@ def span_all(
 
 
 def next_axes(left: Isometries, sites: Sequence[AnyAxis]) -> tuple[AnyAxis, AnyAxis]:
-    """The bond and the site that follow these isometries."""
+    """Return the bond and the site that follow these isometries."""
     return tn.axes_of(left[-1])[2] if left else tn.end_bond(sites[0]), sites[len(left)]
 
 
 def span_basis_states(
     digits: np.ndarray, dims: list[int], example: Array
 ) -> tuple[Isometries, np.ndarray]:
-    """Those that span the basis states with these digits, and where each is on the last bond."""
+    """Return isometries that span the basis states with these digits, and each one's last index."""
     isometries, owners, bond = [], np.zeros(len(digits), int), 1
     for digit, d in zip(digits.T, dims):
         prefixes, owners = np.unique(owners * d + digit, return_inverse=True)

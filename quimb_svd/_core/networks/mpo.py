@@ -1,4 +1,8 @@
-"""An operator as a list of balanced cores, and what follows from the cores alone."""
+"""An operator as a list of cores, and what follows from the cores alone.
+
+An index of the bond between two cores is called a *channel*. It carries one operator on the sites
+to its left, and one on those to its right.
+"""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -21,7 +25,8 @@ from ..tensors import linalg as la
 
 
 class Charges(NamedTuple):
-    """Of an operator. A channel has minus the charge that the sites on its left add."""
+    """The charges of an MPO's sites and bonds. A channel has minus the charge that the sites on its
+    left add."""
 
     sites: list[Axis]
     channels: list[Axis]
@@ -33,7 +38,7 @@ class Charges(NamedTuple):
         return Charges(self.sites, [x.dual for x in self.channels])
 
     def shift_total(self, total: Charge) -> Charge:
-        """The total of the image of a vector."""
+        """Return the total charges of A·v, given those of v."""
         first, *_, last = self.channels
         return tuple(
             reduce_charges(total + first.charges[0] - last.charges[0], first.moduli).tolist()
@@ -41,23 +46,28 @@ class Charges(NamedTuple):
 
     @property
     def is_neutral(self) -> bool:
+        """It is True if the operator keeps each vector in its sector."""
         return self.channels[0].keys == self.channels[-1].keys
 
 
 @dataclass(eq=False, repr=False)
 class MPO:
-    """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right)."""
+    """The matrix ``2**exponent`` times a product of cores shaped (left, row, column, right).
+
+    The cores are never changed, so whatever is found out about them is cached.
+    """
 
     cores: list[Array]
     exponent: int = 0
     ends: tuple[int, int] | None = None
-    """In regular form, the channels that hold the identity on the left and on the right."""
+    """This is set only for a sum of local terms in regular form (see `prepare/regular.py`). It
+    names the channels that hold the identity on all sites to the left, and on all to the right."""
     reach: int | None = None
-    """In regular form, the most bonds that a term spans, if that is small."""
+    """If the terms of a regular form are short, this is the most bonds that one spans."""
     charges: Charges | None = None
-    """With these, vectors may have charges too."""
+    """If these are set, the vectors may have charges too."""
     operator_error: float = 0.0
-    """How far those forms have taken it from the user's matrix, relative to its size."""
+    """This is how far its preparation has taken it from the user's matrix, relative to its norm."""
 
     def __post_init__(self) -> None:
         self.row_dims = [core.shape[1] for core in self.cores]
@@ -72,7 +82,7 @@ class MPO:
         return len(self.cores)
 
     def __reduce__(self) -> tuple:
-        return MPO, tuple(getattr(self, x.name) for x in fields(self))  # without the cached views
+        return MPO, tuple(getattr(self, x.name) for x in fields(self))  # Without the cached views.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,7 +90,7 @@ class MPO:
 
     @cached_property
     def is_zero(self) -> bool:
-        """Whether it is plainly zero. Reading an operator makes it so if its terms cancel."""
+        """It is True if a core is zero. Reading an operator makes it so if its terms cancel."""
         return not all(core.any() for core in self.cores)
 
     @property
@@ -89,6 +99,7 @@ class MPO:
 
     @property
     def typical_bond(self) -> int:
+        """This is the median bond."""
         return sorted(core.shape[0] for core in self.cores)[len(self) // 2]
 
     @cached_property
@@ -100,14 +111,15 @@ class MPO:
         return replace(self, charges=None) if self.charges else self
 
     def with_charges(self, charges: Charges) -> "MPO":
-        """The same cores. What has been found out about them need not be found again."""
+        """Put charges on the same cores. What has been found out about them need not be found
+        again."""
         charged = replace(self, charges=charges)
         charged.without_charges = self.without_charges
         return charged
 
     @cached_property
     def adjoint(self) -> "MPO":
-        """The conjugate transpose, which is this very chain if every block is Hermitian."""
+        """This is the conjugate transpose. It is this very object if every block is Hermitian."""
         cores = [la.permute(core, 0, 2, 1, 3).conj() for core in self.cores]
         if (
             self.row_dims == self.col_dims
@@ -119,6 +131,7 @@ class MPO:
 
     @cached_property
     def mirror(self) -> "MPO":
+        """This is the same operator with its sites in the opposite order."""
         cores = [la.permute(core, 3, 1, 2, 0) for core in self.cores[::-1]]
         ends, charges = self.ends and self.ends[::-1], self.charges and self.charges.mirror()
         mirror = replace(self, cores=cores, ends=ends, charges=charges)
@@ -130,7 +143,7 @@ class MPO:
 
     @cached_property
     def canonical(self) -> "MPO":
-        """The same matrix, right-canonical as if it were a vector.
+        """This is the same matrix, made right-canonical as if it were a vector.
 
         Rounding here is relative to the Frobenius norm, which can dwarf the largest singular
         value. So this form may guide a search but never stands in for the operator.
@@ -148,25 +161,26 @@ class MPO:
 
     @property
     def frobenius(self) -> Scaled:
+        """This is the Frobenius norm."""
         head = self.canonical.cores[0]
         return Scaled(la.row_norms(head.reshape(1, -1)), self.canonical.exponent)
 
     @property
     def rms(self) -> Scaled:
-        """The root mean square of the singular values."""
+        """This is the root mean square of the singular values."""
         norm, exponent = self.channel_norms[-1]
         whole, part = divmod(math.log2(min(self.shape)) / 2, 1)
         return Scaled(norm * 2**-part, exponent + self.exponent - int(whole))
 
     @property
     def unit_cores(self) -> list[Array]:
-        """The canonical cores of the matrix over its Frobenius norm."""
+        """These are the canonical cores of the matrix over its Frobenius norm."""
         head, *tail = self.canonical.cores
         return [head / (float(self.frobenius.mantissas[0]) or 1.0), *tail]
 
     @cached_property
     def constant(self) -> Scaled:
-        """The trace over the size, for square sites."""
+        """This is the trace over the size. The sites must be square."""
         total, exponent = la.eye(1, self.cores[0]), self.exponent
         for core, d in zip(self.cores, self.row_dims):
             total, shift = split_exponent(total @ sum(core[:, i, i] for i in range(d)) / d)
@@ -180,7 +194,8 @@ class MPO:
 
     @cached_property
     def least_off_diagonal(self) -> float:
-        """The part of the squared Frobenius norm that changes a site's state, where it is least."""
+        """This is the part of the squared Frobenius norm that changes a site's state, where it is
+        least."""
         env, least = np.ones((1, 1)), 1.0
         for core in map(la.to_double, self.without_charges.unit_cores):
             grown = (env @ core.reshape(len(core), -1)).reshape(core.shape)
@@ -192,19 +207,19 @@ class MPO:
 
     @cached_property
     def fourth_moment(self) -> float:
-        """The sum of the singular values' fourth powers, over the Frobenius norm's."""
+        """This is the sum of the singular values' fourth powers, over the Frobenius norm's."""
         env = la.eye(1, self.cores[0])
         for core in self.unit_cores:
             a, _, j, b = core.shape
             flat = la.permute(core, 1, 0, 2, 3).reshape(-1, a * j * b)
             gram = (la.dag(flat) @ flat).reshape(a, j, b, a, j, b)
-            gram = la.permute(gram, 0, 3, 1, 4, 2, 5).reshape(a * a, -1)  # a core of AᴴA
+            gram = la.permute(gram, 0, 3, 1, 4, 2, 5).reshape(a * a, -1)  # A core of AᴴA.
             env = la.dag(gram.reshape(-1, b * b)) @ (env @ gram).reshape(-1, b * b)
         return float(env[0, 0].real)
 
     @cached_property
     def cancellation(self) -> float:
-        """How many times the channels of the worst bond outweigh their sum, in Frobenius norm.
+        """The channels of the worst bond outweigh their sum this many times, in the Frobenius norm.
 
         Rounding errors grow by this factor. It is large for a difference of close operators
         and for an ill-conditioned gauge.
@@ -220,12 +235,12 @@ class MPO:
                 return 1.0 if self.is_zero else math.inf
             return max(1.0, *(float(total.at(norm.exponent)[0] / size) for total in sums))
 
-        quick = over(sums[-1])  # from a square, which has half the digits
+        quick = over(sums[-1])  # From a square, which has half the digits.
         return quick if quick < la.eps(self.cores[0]) ** -0.25 else over(self.frobenius)
 
     @cached_property
     def channel_norms(self) -> list[Scaled]:
-        """For every cut, the Frobenius norm of each channel's operator on the sites to its left."""
+        """For every cut, these are the Frobenius norms of the channels' operators on its left."""
         gram, exponent = la.eye(1, self.cores[0]), 0
         norms = [Scaled(np.ones(1), 0)]
         for core in self.cores:
@@ -237,7 +252,7 @@ class MPO:
 
 
 def as_site_tensor(core: Array, site: AnyAxis, channels: AnyAxis) -> SiteTensor:
-    """As a map from (left, column) to (row, right)."""
+    """Lay out a core as a map from (left, column) to (row, right)."""
     return SiteTensor(la.permute(core, 1, 3, 0, 2), (site, channels))
 
 
@@ -248,5 +263,5 @@ def transfer(env: Array, bra: Array, ket: Array) -> Array:
 
 
 def noise_level(mpo: MPO) -> float:
-    """The relative size of what a change of gauge, or a compression, leaves in a core."""
+    """Return the relative size of what a change of gauge, or a compression, leaves in a core."""
     return max(1e-13, 10 * la.eps(mpo.cores[0]), 3 * mpo.operator_error)

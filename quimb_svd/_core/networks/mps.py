@@ -19,12 +19,16 @@ Isometries = list[Tensor]
 
 
 class MPS(NamedTuple):
-    """k vectors. Nothing in it is ever written in place."""
+    """k vectors in mixed canonical form. Nothing in it is ever written in place."""
 
     left: Isometries
+    """These isometries, shaped (left, site, right), are left-orthonormal."""
     block: Tensor
+    """This is shaped (k, left, site, right). Within a two-site step it has a second site."""
     right: Isometries
+    """These isometries, shaped (left, site, right), are right-orthonormal."""
     mirrored: bool = False
+    """If this is set, the tensors run from the last site of the user's operator to its first."""
 
     @property
     def tensors(self) -> list[Tensor]:
@@ -50,10 +54,11 @@ class MPS(NamedTuple):
         return self.map(tn.to_dense)
 
     def like(self, example: Array) -> "MPS":
-        """In the library and dtype of `example`."""
+        """Convert it to the library and the dtype of `example`."""
         return self.map(lambda t: tn.cast(t, example))
 
     def mirror(self) -> "MPS":
+        """Return the same vectors with their tensors in the opposite order."""
         return MPS(self.right[::-1], self.block, self.left[::-1], not self.mirrored).map(tn.mirror)
 
     def orient(self, mirrored: bool) -> "MPS":
@@ -67,6 +72,7 @@ class MPS(NamedTuple):
 
     @property
     def upright_bonds(self) -> list[int]:
+        """These are the bonds in the order of the user's operator."""
         return self.bonds[::-1] if self.mirrored else self.bonds
 
     @property
@@ -75,18 +81,21 @@ class MPS(NamedTuple):
 
     @property
     def rows(self) -> Array:
-        """The coordinates of each vector."""
+        """These are the coordinates of the vectors within the isometries, shaped (k, local size).
+        """
         return tn.to_rows(self.block)
 
     def with_rows(self, rows: Array) -> "MPS":
-        """The same isometries around other vectors."""
+        """Put other vectors within the same isometries."""
         return self._replace(block=tn.with_rows(self.block, rows))
 
     def first(self, k: int) -> "MPS":
+        """Keep only the first k vectors."""
         return self._replace(block=self.block[:k])
 
     def orthonormalize(self, least: float) -> "MPS":
-        """A basis of the vectors' span, without directions weaker than `least`."""
+        """Return a basis of the vectors' span, without the directions that are weaker than `least`.
+        """
         if not self.rows.shape[1]:
             return self.first(0)
         _, sizes, rows = la.svd(self.rows)
@@ -94,7 +103,7 @@ class MPS(NamedTuple):
 
 
 def contract_overlaps(bra: MPS, ket: MPS) -> Array:
-    """The matrix of overlaps between two sets of vectors. The block of `ket` is last."""
+    """Return the matrix of overlaps between two sets of vectors. The block of `ket` is last."""
     bra = bra.orient(ket.mirrored)
     first, *others = bra.tensors
     reached = first[None] if bra.left else first  # (bra's vectors, ket's bond, site, bra's bond)
@@ -106,9 +115,10 @@ def contract_overlaps(bra: MPS, ket: MPS) -> Array:
 
 
 def contract_densities(mps: MPS) -> tuple[list[Array], list[Array]]:
-    """The density matrix of each site, and of its left bond, in an even mixture of the vectors.
+    """Return the density matrix of each site, and of its left bond, in an even mixture of the
+    vectors.
 
-    They are dense, and their block is last.
+    The MPS must be dense, with its block last.
     """
     t, sites, bonds = la.permute(mps.block[..., 0], 1, 2, 0) / la.norm(mps.block), [], []
     for isometry in [*mps.left[::-1], None]:

@@ -1,8 +1,4 @@
-"""Keeping vectors orthogonal to given ones, with no penalty weight.
-
-The given vectors, conjugated, are the rows of an MPO. Its projection on a site says what the block
-must be orthogonal to, and the local problem is solved in coordinates of the complement.
-"""
+"""Making the vectors of an MPS orthogonal to given ones."""
 
 from .. import tensors as tn
 from ..tensors import Truncation
@@ -14,18 +10,18 @@ from .mpo import MPO
 from .mps import MPS
 
 SURVIVING = 0.01
-"""The part of a unit vector that must be left of it, for the cap to count as having room."""
+"""If less than this part of a unit vector is left, the maximum bond had no room for it."""
 
 
 def as_rows(mps: MPS) -> MPO:
-    """Vᴴ, for the vectors V of an MPS."""
+    """Return the upright operator Vᴴ, whose rows are the conjugated vectors of an MPS."""
     tensors = mps.upright.to_dense().tensors
     cores = [x[:, None] if x.ndim == 3 else la.permute(x, 1, 0, 2, 3) for x in tensors]
     return MPO([core.conj() for core in cores])
 
 
 def orthogonalize(V: MPS, deflation: MPS, rule: Truncation) -> MPS:
-    """V without what lies along `excluded`, within the cap if that has room. Both blocks are last.
+    """Project `deflation` out of V, within the maximum bond if that has room. Both blocks are last.
 
     Only rounding is cut afterwards: any overlap that came back would let a value pass its bound.
     """

@@ -26,25 +26,31 @@ from .mpo import MPO
 from .mps import MPS
 
 CHEAP, CHEAP_SITE = 2e8, 4e6
-"""Multiplications up to which the rest is kept whole: so many in all, beyond so many a site."""
+"""The rest is kept whole while that takes no more than the first number of multiplications in all,
+beyond the second on each site."""
 ROWS = 32
-"""Of a sketch. Its error falls with their number, and its cost rises."""
+"""A sketch has about so many rows. Its error falls with their number, and its cost rises."""
 
 
 class Sketch(NamedTuple):
-    """Leave for a residual that is right only to a tenth."""
+    """Options for estimating the norm of a residual by a random sketch, to about 10%."""
 
     noise: Noise
     envs: Environments | None = None
-    """Those of the very vectors, if a sweep has left them."""
+    """These are the environments of the very same vectors, if a sweep has left them."""
 
 
 Shortcut = Sketch | Literal["gram"] | None
-"""Squares are for plain NumPy arrays, and blur the residual by the root of the rounding."""
+"""A residual is exact unless it takes a shortcut. With "gram" the rest is held as its Gram matrix.
+That needs plain NumPy arrays, and errs by the square root of the rounding."""
 
 
 class AppliedOperator:
-    """A·V in orthonormal coordinates. Those outside U's space may come by a `shortcut`."""
+    """A·V in orthonormal coordinates, inside and outside the space of U's isometries.
+
+    The blocks of U and V are on the same site. All products are in units of ``2**exponent``.
+    `exact` is False if the part outside was sketched.
+    """
 
     def __init__(self, mpo: MPO, U: MPS, V: MPS, shortcut: Shortcut = None) -> None:
         assert U.mirrored == V.mirrored
@@ -65,16 +71,17 @@ class AppliedOperator:
         self.exponent = self._inside.exponent
 
     def apply_inside(self, rows: Array) -> Array:
-        """The part of each vector's image in U's space."""
+        """Return the part of A·v in U's space, for each of these rows of V's block."""
         return self._inside(rows)
 
     def measure_outside(self, rows: Array) -> np.ndarray:
-        """The norm of the rest of each."""
+        """Return the norm of the part of A·v outside U's space, for each row."""
         return np.hypot.reduce(
             [np.zeros(len(rows)), *(la.row_norms(op(rows)) for op in self._outside)]
         )
 
     def apply_whole(self, rows: Array) -> Array:
+        """Return all the coordinates of A·v for each row, with those inside first."""
         return la.concat([op(rows) for op in (self._inside, *self._outside)], 1)
 
     def measure_residuals(
@@ -90,7 +97,7 @@ class AppliedOperator:
         return Scaled(np.hypot(la.row_norms(inside), self.measure_outside(rows)), self.exponent)
 
     def _contract_sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
-        """The environments of the part inside, and of the rest, left of the block."""
+        """Return the environments of the part inside and of the rest, to the left of the block."""
         if self._shortcut == "gram":
             return _contract_squares(mpo, near, U, V)
         envs, budget = [near], CHEAP
@@ -106,24 +113,27 @@ class AppliedOperator:
 
 
 def _to_one_unit(*envs: Env) -> list[Env]:
+    """Give the environments the same exponent."""
     unit = max((env.exponent for env in envs if tn.norm(env.tensor)), default=envs[0].exponent)
     return [Env(t * 2.0 ** (own - unit) if own < unit else t, unit) for t, own in envs]
 
 
 def _count_excess_work(parts: list[Tensor]) -> float:
-    """The multiplications of their QR, beyond those that are cheap."""
+    """Return the multiplications of a QR of these parts, beyond those that count as cheap."""
     blocks = [x for t in parts for x in tn.to_matrices(t, 2).values()]
     return max(0, len(parts) * sum(min(x.shape) * math.prod(x.shape) for x in blocks) - CHEAP_SITE)
 
 
 def _factor_rest(parts: list[Tensor], inside: Tensor) -> Matrices:
-    """As few rows as hold them, to the rounding of the image that they were taken from."""
+    """Return as few rows as hold these parts, to the rounding of the product that they came from.
+    """
     kept = tn.to_matrices(inside, 1)
     return {q: la.reduce_rows(x, kept.get(q)) for q, x in tn.stack_rows(parts, 2).items()}
 
 
 def _contract_squares(mpo: MPO, env: Env, U: MPS, V: MPS) -> list[Env]:
-    """The same from the Gram matrix of the rest, whose rows are ordered (v, channel)."""
+    """Return those two environments by way of the rest's Gram matrix, whose rows are (v, channel).
+    """
     gram = 0 * env.tensor
     for n, (bra, ket) in enumerate(zip(U.left, V.left)):
         applied, core = env.extend_ket(mpo, n, ket), mpo.cores[n]
@@ -145,7 +155,7 @@ def _contract_squares(mpo: MPO, env: Env, U: MPS, V: MPS) -> list[Env]:
 def _contract_sketch(
     mpo: MPO, envs: list[Env], start: int, far: Env, U: MPS, V: MPS, sketch: Sketch
 ) -> list[Env]:
-    """The same from site `start` on, with a few rows for the rest.
+    """Go on with those two environments from site `start`, with a few rows to stand for the rest.
 
     Those go into each product first, so that only the part inside costs the cube of the bond.
     """
@@ -175,8 +185,10 @@ def _contract_sketch(
 
 
 def _sketch_far_sides(mpo: MPO, env: Env, V: MPS, noise: Noise, start: int) -> list[Tensor]:
-    """For each isometry from `start` on, a sketch of A·V from there to the far end, with its own
-    row kept apart. It tells which rows on the near side are heavy."""
+    """Sketch A·V from each isometry to the far end, from `start` on, with the site's own row apart.
+
+    That tells which rows on the near side are heavy.
+    """
     found = list[Tensor]()
     for n, t in enumerate(V.tensors[start:][::-1]):
         block = tn.mirror(t) if t.ndim == 4 else tn.mirror(t)[None]
@@ -189,7 +201,7 @@ def _sketch_far_sides(mpo: MPO, env: Env, V: MPS, noise: Noise, start: int) -> l
 
 
 def _draw_mixes(blocks: Matrices, noise: Noise) -> Matrices:
-    """Maps to a few rows, which keep any norm in the mean, and the blocks' heavy part whole.
+    """Return maps to a few rows, which keep any norm in the mean, and the blocks' heavy part whole.
 
     Random rows alone will not do: their variance compounds along the chain.
     """

@@ -16,27 +16,32 @@ from .mps import MPS, Isometries, contract_overlaps
 from .shifting import shift, shift_to_end
 
 LABELS = 3
-"""Values of each charge on a bond of a random start. With more, the first sweep drags the particles
-to one end, and many more are needed to spread them again."""
+"""A random start has this many values of each charge on a bond. With more, the first sweep drags
+the particles to one end, and many more are needed to spread them again."""
 MOST_TOTALS = 2e7
-"""On all cuts together. Counting the states of so many takes gigabytes, and half a minute."""
+"""All cuts together may have this many charges. Counting the states of so many takes gigabytes, and
+half a minute."""
 
 
 class Crossing(NamedTuple):
     """The charges left of a cut from which the total may still be reached."""
 
     hashes: np.ndarray
-    """In ascending order."""
+    """These identify the charges, in ascending order. A charge's number is its place here."""
     steps: np.ndarray
-    """For each charge on the cut before and each state of the site: which it leads to, or -1."""
+    """This array (charge on the cut before, state of the site) has the number that each pair leads
+    to, or -1 if it leaves the sector."""
 
     def cross(self, charges: np.ndarray) -> np.ndarray:
-        """Where each of these leads with each state of the site."""
+        """Return the number to which each of these charges leads with each state of the site."""
         return np.where(charges[:, None] < 0, -1, self.steps[charges]).ravel()
 
 
 class Sector:
-    """With the total () it is the whole space, whether or not the sites have charges."""
+    """The basis states of a chain of `sites` whose charges add up to `total`.
+
+    With the total () it is the whole space, whether or not the sites have charges.
+    """
 
     def __init__(self, sites: Sequence[AnyAxis], total: Charge = ()) -> None:
         self.sites, self.total, self.dims = sites, total, [*map(int, sites)]
@@ -53,21 +58,25 @@ class Sector:
 
     @property
     def size(self) -> int:
+        """This is the number of its basis states."""
         return self.completions[0][0] if self.total else math.prod(self.dims)
 
     @property
     def variety(self) -> int:
-        """About how many charges a bond of a start has."""
+        """A bond of a random start has about this many charges."""
         return LABELS ** min(len(self.total), 3)
 
     @cached_property
     def crossings(self) -> list[Crossing]:
-        """For the cut after each site. A local charge is settled once its last site is passed."""
+        """There is one for the cut after each site. A local charge is settled after its last site.
+        """
         if not self.total:
             return [Crossing(np.zeros(1, int), np.zeros((1, d), int)) for d in self.dims]
         tables, moduli = [x.charges for x in self.sites], self.sites[0].moduli
         lows, highs = (np.array([f(x, 0) for x in tables]) for f in (np.min, np.max))
-        lows, spans = (x.sum(0) - x.cumsum(0) for x in (lows, highs - lows))  # of the sites to come
+        lows, spans = (
+            x.sum(0) - x.cumsum(0) for x in (lows, highs - lows)
+        )  # Of the sites to come.
         charges, found, seen = 0 * tables[0][:1], list[Crossing](), 0
         for table, low, span in zip(tables, lows, spans):
             reached = tn.reduce_charges(charges[:, None] + table, moduli)
@@ -88,29 +97,33 @@ class Sector:
 
     @cached_property
     def completions(self) -> list[np.ndarray]:
-        """For each cut and charge, in how many ways the total is reached. Number -1 has none."""
+        """For each cut and charge, these count the ways to reach the total. Number -1 has none."""
         counts = [np.array([1] * len(self.crossings[-1].hashes) + [0], object)]
         for crossing in self.crossings[::-1]:
             counts.append(np.append(counts[-1][crossing.steps].sum(1), 0))
         return counts[::-1]
 
     def find(self, site: int, charges: Sequence[Charge]) -> np.ndarray:
-        """The numbers of these charges on the cut after a site, or -1."""
+        """Return the numbers of these charges on the cut after a site, or -1 where they have none.
+        """
         known, hashes = self.crossings[site].hashes, _hash(np.array(charges, int))
         places = np.minimum(known.searchsorted(hashes), len(known) - 1)
         return np.where(known[places] == hashes, places, -1)
 
     @cached_property
     def members(self) -> np.ndarray:
-        """Which basis states of a short chain belong to it."""
+        """This marks the basis states of a short chain that belong to the sector."""
         states = np.zeros(1, int)
         for crossing in self.crossings:
             states = crossing.cross(states)
         return states >= 0
 
     def walk_branches(self) -> Iterator[np.ndarray]:
-        """Its basis states as a tree, a site at a time: for each beginning and each state of the
-        site, the number of the longer beginning, or -1."""
+        """Walk its basis states as a tree, one site at a time.
+
+        Each step yields an array (beginning of a state, state of the site) with the number of the
+        longer beginning, or -1.
+        """
         charges = np.zeros(1, int)
         for crossing, counts in zip(self.crossings, self.completions[1:]):
             reached = crossing.steps[charges]
@@ -120,11 +133,11 @@ class Sector:
 
     @property
     def extent(self) -> int:
-        """Its size, or more where few charges on many sites make that tree dear to walk."""
+        """This is its size, or more where few charges on many sites make its tree dear to walk."""
         return max(self.size, sum(map(sum, self.completions)) // 8) if self.total else self.size
 
     def estimate_odds(self, weights: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
-        """For the cut after each site, the logarithm of how likely each charge is.
+        """Return for the cut after each site the logarithm of how likely each charge is.
 
         The states of each site are equally likely, unless they have `weights`.
         """
@@ -143,7 +156,7 @@ class Sector:
     def choose_sizes(
         self, left: Isometries, k: int, each: int, odds: np.ndarray, labels: int = 0
     ) -> dict[Charge, int]:
-        """How many states of each charge to keep on the next bond.
+        """Return how many states of each charge to keep on the bond that follows `left`.
 
         The likeliest few, or so many `labels`, get `each`. There are more or wider ones while k
         vectors need them.
@@ -164,8 +177,10 @@ class Sector:
     def draw_isometries(
         self, k: int, noise: Noise, bond: int = 1, filters: Sequence[Array] | None = None
     ) -> Isometries:
-        """With room for k vectors, and about that `bond`. Each site may have a matrix that filters
-        its states, and conserves its charges."""
+        """Draw random isometries of about this `bond`, with room for k vectors.
+
+        Each site may have a matrix that filters its states. It must conserve the site's charges.
+        """
         left, each = Isometries(), max(1, bond // self.variety)
         for n, odds in enumerate(
             self.estimate_odds(filters and [la.row_norms(x) ** 2 for x in filters])[:-1]
@@ -179,22 +194,23 @@ class Sector:
         return left
 
     def count_room(self, left: Isometries) -> int:
-        """How many vectors fit on the last site."""
+        """Return how many vectors fit on the last site, after these isometries."""
         axes = next_axes(left, self.sites)
         return tn.group_sizes(axes).get(self.total, 0) if self.total else math.prod(map(int, axes))
 
     def adopt(self, left: Isometries) -> Isometries:
-        """Isometries with definite charges that span these."""
+        """Return isometries with definite charges that span the given ones."""
         sorted_already = not left or tn.is_on(left[0], self.sites[0])
         return left if sorted_already else span_all([left], self.sites)[0]
 
     def restrict(self, left: Isometries, block: Array) -> MPS:
-        """Of vectors that have a dense block on the last site."""
+        """Return the part in this sector of vectors that have a dense block on the last site."""
         axes = *next_axes(left, self.sites), tn.end_bond(self.sites[-1])
         return MPS(left, tn.restrict(block, tn.space(axes, self.totals)), [])
 
     def project(self, mps: MPS, rule: Truncation) -> MPS:
-        """The part of any vectors that lies in it, with definite charges. The block is last."""
+        """Return the part of any vectors that lies in this sector, with charges. The block is last.
+        """
         if tn.is_on(mps.block, self.sites[-1]):
             return mps
         mps = shift_to_end(mps.mirror(), rule).mirror()
@@ -205,18 +221,21 @@ class Sector:
 
 
 def _hash(charges: np.ndarray) -> np.ndarray:
-    """One number for each row. Two rows share it with a chance of about 2^-64."""
+    """Return one number for each row. Two rows share it with a chance of about 2^-64."""
     odd = np.cumprod(np.full(charges.shape[1], 0x5851F42D4C957F2D, np.int64))
     return charges @ odd
 
 
 def check_room(room: int, k: int) -> None:
+    """Raise if fewer than k vectors fit."""
     if room < k:
-        raise ValueError(f"The bonds leave no room for {k} vectors in the sector. Raise their cap.")
+        raise ValueError(
+            f"The bonds leave no room for {k} vectors in the sector. Raise max_bond, or bond_dims."
+        )
 
 
 def find_definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) -> list[int | None]:
-    """For each dense vector, the charge on which nearly all of its weight lies, if there is one."""
+    """Return for each dense vector the charge on which nearly all of its weight lies, or None."""
 
     def mean(angle: float) -> np.ndarray:
         phases = (np.exp(1j * angle * np.array(q))[:, None] for q in onsite)

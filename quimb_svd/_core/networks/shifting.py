@@ -7,7 +7,7 @@
      ──■───<──   =   ──>──S·Vᴴ──<──   →   ──>───■──
        │   │           │        │           │   │
 
-One-site sweeps shift at once. Two-site sweeps `merge` the next isometry into the block first.
+One-site sweeps shift at once. Two-site sweeps first merge the next isometry into the block.
 """
 
 import math
@@ -26,7 +26,11 @@ def merge_next(mps: MPS) -> MPS:
 
 
 def truncate_block(mps: MPS, rule: Truncation, weights: np.ndarray | None = None) -> Cut:
-    """The leading left singular vectors of the block, as (left, site) against all else."""
+    """Return the leading left singular vectors of the block, as (left, site) against all else.
+
+    Each of the k vectors counts with its entry of `weights`. Enough columns are kept for all of
+    them.
+    """
     (k, l, d, *rest), block = mps.block.shape, mps.block
     if weights is not None:
         block = tn.with_rows(block, mps.rows * la.like(weights[:, None], tn.stored_entries(block)))

@@ -23,7 +23,7 @@ from .mps import MPS
 
 
 class TangentSpace:
-    """At the sum of some vectors. Here the block of every MPS is last."""
+    """The tangent space at the sum of some vectors. Here the block of every MPS is last."""
 
     def __init__(self, V: MPS) -> None:
         self.left, centre = V.left, V.block.sum(0)
@@ -42,7 +42,7 @@ class TangentSpace:
         self.dimension = sum(self.sizes)
 
     def to_coordinates(self, V: MPS) -> np.ndarray:
-        """Of the vectors' parts in this space, as columns."""
+        """Return the coordinates of the vectors' parts in this space, as columns."""
         centres = [V.block]
         for ours, theirs in zip(self.mirrored, V.left[::-1]):
             rest = np.einsum("klir,rib->klb", centres[0], ours.conj())
@@ -57,18 +57,20 @@ class TangentSpace:
         return np.hstack([tn.to_rows(x) for x in parts]).T
 
     def to_vectors(self, coordinates: np.ndarray) -> MPS:
-        """From such columns. Each vector has twice the bond."""
+        """Return the vectors that have these columns as coordinates. Each has twice the bond."""
         vectors = share_isometries(*map(self._to_vector, coordinates.T))
         return vectors[0].with_rows(np.vstack([x.rows for x in vectors]))
 
     def to_product(self, coordinates: np.ndarray) -> MPS:
-        """At a product state: the one in which each site has made its own change."""
+        """At a product state, return the product state in which each site has made its own change.
+        """
         *changes, last = self._split_changes(coordinates)
         sites = (x + change / carry for x, change, carry in zip(self.left, changes, self.carries))
         *left, last = (x / la.norm(x) for x in (*sites, last))
         return MPS(left, last[None], [])
 
     def _split_changes(self, coordinates: np.ndarray) -> list[np.ndarray]:
+        """Return the change of each site's tensor."""
         parts = np.split(coordinates, np.cumsum(self.sizes))
         return [
             unitary[..., kept:] @ part.reshape(-1, bond)
@@ -87,7 +89,7 @@ class TangentSpace:
         return MPS(left, tn.dot(carry, last)[None], [])
 
     def project(self, mpo: MPO) -> np.ndarray:
-        """The lower triangle of an operator in this space, in units of ``2**mpo.exponent``.
+        """Return the lower triangle of an operator in this space, in units of ``2**mpo.exponent``.
 
         Each basis vector's environment is carried to the end, so it costs the square of the length.
         """
@@ -121,6 +123,7 @@ class TangentSpace:
 
 
 def _complete(isometry: np.ndarray) -> np.ndarray:
+    """Extend an isometry to a unitary whose first columns are its own."""
     l, d, kept = isometry.shape
     columns = isometry.reshape(l * d, kept)
     others = np.linalg.qr(columns, "complete")[0][:, kept:]

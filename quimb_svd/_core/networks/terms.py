@@ -23,17 +23,20 @@ from .mpo import MPO, as_site_tensor, noise_level
 
 
 class Terms(NamedTuple):
+    """The site tensors of the terms that pass through the block's sites, end there or start there.
+    """
+
     site_tensors: list[SiteTensor]
-    """Of the passing terms. It is empty if there are none."""
+    """These are for the passing terms. The list is empty if there are none."""
     ins: SiteTensor | None = None
     outs: SiteTensor | None = None
-    """From the channels of the left and of the right environment to those that the gates use."""
+    """These two select the channels of the left and of the right environment that those use."""
     ending: SiteTensor | None = None
     starting: SiteTensor | None = None
 
 
 def sort_terms(mpo: MPO, sites: slice) -> Terms:
-    """All count as passing, unless sorting them saves multiplications."""
+    """Sort the terms on these sites. All count as passing, unless sorting saves multiplications."""
     if (key := ("terms", sites.start, sites.stop)) not in mpo.cache:
         mpo.cache[key] = (mpo.ends and _sort(mpo, sites)) or Terms(mpo.site_tensors[sites])
     return mpo.cache[key]
@@ -46,7 +49,7 @@ def _sort(mpo: MPO, sites: slice) -> Terms | None:
     noise = noise_level(mpo) * max(abs(core).max() for core in cores)
     ending, cores[0][..., last] = cores[0][..., last].transpose(1, 2, 0).copy(), 0
     starting, cores[-1][first] = cores[-1][first].transpose(1, 0, 2).copy(), 0
-    if len(cores) == 2:  # the channels of the identities lead nowhere now
+    if len(cores) == 2:  # The channels of the identities lead nowhere now.
         cores[0][..., first] = cores[1][last] = 0
 
     ins, outs = _find_used_channels(cores[0], noise), _find_used_channels(cores[-1].T, noise)
@@ -78,5 +81,5 @@ def _sort(mpo: MPO, sites: slice) -> Terms | None:
 
 
 def _find_used_channels(core: np.ndarray, noise: float) -> np.ndarray:
-    """The first channels of a core that lead anywhere."""
+    """Return the channels on the first axis of a core that lead anywhere."""
     return np.flatnonzero(abs(core).max((1, 2, 3), initial=0) > noise)

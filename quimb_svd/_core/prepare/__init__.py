@@ -1,4 +1,12 @@
-"""All that is done to an operator before the sweeps."""
+"""All that is done to an operator before the sweeps.
+
+It is added up from its terms (`sums.py`) or split from its entries (`splitting.py`), scaled
+(`balancing.py`), brought to a regular and sparse form (`regular.py`, `sparsity.py`), and given its
+charges (`charges.py`). Its norm, its Hermiticity and its precision are estimated.
+
+Each step is exact within one core. A compression would lose a term of low rank, since on a long
+chain that has next to no share in the Frobenius norm.
+"""
 
 from .balancing import balance, level_channels, spread
 from .charges import detect_charges, impose_charges, list_likely_charges

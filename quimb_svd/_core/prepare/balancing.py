@@ -11,18 +11,20 @@ from ..tensors import TINY
 from ..tensors import linalg as la
 
 WEAK, STRONG = 4, 8
-"""Bits below the largest term from which a channel needs a bound on its spectral norm, and up to
-which it is plainly no rounding."""
+"""A channel that is the first number of bits below the largest term needs a bound on its spectral
+norm. One that is within the second is plainly no rounding."""
 LOW_RANK, LOOSE = 16, 8
-"""Bits by which a channel's scale lies above its rms, and its bound above its estimated norm."""
+"""A channel has low rank if its scale lies the first number of bits above its rms. Its bound is too
+loose if that lies the second number of bits above its estimated norm."""
 TIGHT = 2
-"""Bits within which two measures of a channel's norm count as equal."""
+"""Two measures of a channel's norm count as equal if they are within this many bits."""
 ROUNDING = 40
-"""Bits below the largest term from which a channel that a compression has left is its rounding."""
+"""A channel that a compression has left this many bits below the largest term is its rounding."""
 DUST = 1e-6
-"""The part of a channel's largest link below which another does not count."""
+"""A link of a channel does not count if it is below this part of the largest one."""
 MOST_DECAY = 4
-"""Bits by which a channel may count as smaller than its largest part. It may be mere rounding."""
+"""A channel counts as at most this many bits smaller than its largest part. The difference may be
+mere rounding."""
 
 
 def balance(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
@@ -50,15 +52,16 @@ def balance(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
 
 
 def level_channels(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
-    """Cores in double precision in which a channel is weak only if it matters little.
+    """Return cores in double precision in which a channel is weak only if it matters little.
 
-    `balanced` only estimates spectral norms, and on a long chain it can be off exponentially.
-    Here each channel's operator on the right is scaled by a true bound on its spectral norm,
-    unless less will keep its operator on the left from being weak. It is None if a term of low
-    rank lies in a gauge that mixes channels, where the bound is too loose to place it.
+    They come with their exponent. `balance` only estimates spectral norms, and on a long chain it
+    can be off exponentially. Here each channel's operator on the right is scaled by a true bound on
+    its spectral norm, unless less will keep its operator on the left from being weak. It returns
+    None if a term of low rank lies in a gauge that mixes channels, where the bound is too loose to
+    place it.
     """
     cores = [la.to_double(core) for core in mpo.cores]
-    if mpo.ends:  # it was made from levelled cores
+    if mpo.ends:  # It was made from cores that were level already.
         return cores, mpo.exponent
     lefts, rights = measure_log_rms(cores), measure_log_rms(flip(cores))[::-1]
     largest = max((left + right).max() for left, right in zip(lefts, rights))
@@ -87,7 +90,7 @@ def level_channels(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
 
 
 def spread(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:
-    """The cores times ``2**exponent``, shared in whole powers, which change no digit."""
+    """Multiply an operator by ``2**exponent``, shared among its cores in whole powers of two."""
     if not exponent:
         return cores
     whole, part = divmod(exponent, 1)
@@ -97,18 +100,23 @@ def spread(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:
 
 
 def flip(cores: list[np.ndarray]) -> list[np.ndarray]:
+    """Return the cores of the mirror image of the chain."""
     return [core.transpose(3, 1, 2, 0) for core in cores[::-1]]
 
 
 def flip_regular(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """The mirror image of a regular form, as a regular form."""
+    """Return the mirror image of a regular form, with its channels reversed so that it is one too.
+    """
     return [core[::-1, :, :, ::-1] for core in flip(cores)]
 
 
 def replace_channels(
     core: np.ndarray, following: np.ndarray, inner: np.ndarray, carry: np.ndarray
 ) -> list[np.ndarray]:
-    """Two cores of a regular form, with `inner` for the inner channels `inner @ carry`."""
+    """Return two neighbouring cores of a regular form, with new channels between them.
+
+    The inner channels of the first core, which are ``inner @ carry``, become `inner`.
+    """
     return [
         np.concatenate([core[..., :1], inner, core[..., -1:]], 3),
         np.concatenate([following[:1], np.tensordot(carry, following[1:-1], 1), following[-1:]]),
@@ -116,7 +124,7 @@ def replace_channels(
 
 
 def _find_mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray:
-    """For all cuts' channels in turn, whether they link to `strong` ones on both sides.
+    """Mark the channels, of all cuts in turn, that link to `strong` ones on both sides.
 
     A term of low rank may be dusted with rounding, but that is a tiny part of where it leads.
     """
@@ -127,7 +135,7 @@ def _find_mixed(cores: list[np.ndarray], strong: list[np.ndarray]) -> np.ndarray
 
 
 def contract_right_grams(mpo: MPO) -> list[np.ndarray]:
-    """For the cut after each site, the overlaps of the channels' operators on its right.
+    """Return for the cut after each site the overlaps of the channels' operators on its right.
 
     They are in the Frobenius product, but one of low rank counts with about its spectral norm.
     """
@@ -141,12 +149,14 @@ def contract_right_grams(mpo: MPO) -> list[np.ndarray]:
 
 
 def measure_log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """For every cut, log2 of the rms singular value of each channel's operator on the left."""
+    """Return for every cut log2 of the rms singular value of each channel's operator on the left.
+    """
     return [logs for logs, _ in _contract_overlaps(cores)]
 
 
 def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Those, with the overlaps of the operators in their units.
+    """Yield for every cut log2 of each channel's rms on the left, and their overlaps in those
+    units.
 
     Each channel has a scale of its own, since one of low rank would underflow beside the identity.
     """
@@ -163,7 +173,8 @@ def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np
 
 
 def _estimate_log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """The same for about its spectral norm, as `balanced` estimates it."""
+    """Return for every cut log2 of about the spectral norm of each channel's operator on the left.
+    """
     logs = [np.zeros(1)]
     for core in cores:
         logs.append(np.logaddexp2.reduce(2 * (_estimate_log_blocks(core) + logs[-1][:, None])) / 2)
@@ -171,13 +182,19 @@ def _estimate_log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def bound_log_blocks(core: np.ndarray) -> np.ndarray:
-    """log2 of a bound on each block's spectral norm: exact for one entry in each row and column."""
+    """Return log2 of a bound on the spectral norm of each block of a core, as (left, right).
+
+    The bound is exact for a block with one entry in each row and column.
+    """
     sizes = np.ascontiguousarray(abs(core).transpose(1, 2, 0, 3))
     return (np.log2(sizes.sum(0).max(0) + TINY) + np.log2(sizes.sum(1).max(0) + TINY)) / 2
 
 
 def _estimate_log_blocks(core: np.ndarray) -> np.ndarray:
-    """log2 of about each block's spectral norm: exact if its nonzero singular values are equal."""
+    """Return log2 of about the spectral norm of each block of a core, as (left, right).
+
+    The estimate is exact if the block's nonzero singular values are equal.
+    """
     if core.shape[1] > core.shape[2]:
         core = core.swapaxes(1, 2)
     blocks = np.ascontiguousarray(core.transpose(1, 2, 0, 3))
@@ -195,6 +212,7 @@ def _estimate_log_blocks(core: np.ndarray) -> np.ndarray:
 
 
 def _ldexp(x: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    """Multiply by powers of two, as NumPy's `ldexp` does only for real numbers."""
     with np.errstate(under="ignore"):
         if np.iscomplexobj(x):
             return np.ldexp(x.real, exponents) + 1j * np.ldexp(x.imag, exponents)

@@ -1,4 +1,4 @@
-"""An operator with charges on its channels, and how far it is from conserving them."""
+"""Putting charges on an operator's channels, and finding how far it is from conserving them."""
 
 import math
 from dataclasses import replace
@@ -12,13 +12,14 @@ from .sparsity import sparsify
 from .symmetry import divide_by_charge, find_typical_change, label_channels
 
 NOISE = 1e-11
-"""The part of a core that counts as the rounding of a change of gauge."""
+"""This part of a core counts as the rounding of a change of gauge."""
 
 
 def impose_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -> MPO:
-    """Its part that changes the charges by a fixed amount, or by none if `neutral`.
+    """Return the part of the operator that changes the charges of `sites` by one fixed amount.
 
-    The `defect` says how much that leaves out. If it exceeds `allowed`, nothing else is of use.
+    If `neutral` is set, that amount is zero. The `operator_error` says how much is left out. If it
+    exceeds `allowed`, nothing else of the result is of use.
     """
     found = label_channels(mpo, sites)
     if found and found.charges and (found.charges.is_neutral or not neutral):
@@ -27,7 +28,7 @@ def impose_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -
     noise = max(0.1 * noise_level(mpo), min(NOISE, 1e-3 * allowed))
     part, breaking, breaking_norm, lost = divide_by_charge(mpo, sites, shift, noise)
     norm, root = float(estimate_norm(mpo).at(part.exponent)[0]), len(mpo) ** 0.5
-    # At worst the sites add in line. A beam tells how far they do, where that matters.
+    # At worst the sites add in line. Where that matters, a norm estimate tells if they do.
     if root * breaking_norm > 0.1 * allowed * norm:
         breaking_norm = max(breaking_norm, float(estimate_norm(breaking).at(part.exponent)[0]))
     else:
@@ -54,7 +55,10 @@ def detect_charges(mpo: MPO, allowed: float) -> MPO | None:
 
 
 def list_likely_charges(mpo: MPO, allowed: float) -> list[list[Axis]]:
-    """The sites with each set that passes a quick test. That overlooks a breach of low rank."""
+    """Return the sites with each set of charges that passes a quick test.
+
+    That test overlooks a symmetry-breaking term of low rank.
+    """
     if mpo.charges:
         return [mpo.charges.sites]
     if (key := ("likely charges", allowed)) not in mpo.cache:
@@ -63,4 +67,5 @@ def list_likely_charges(mpo: MPO, allowed: float) -> list[list[Axis]]:
 
 
 def _raise_to_noise(mpo: MPO, allowed: float) -> float:
+    """Raise the symmetry breaking that is `allowed` to what rounding can be told from."""
     return max(allowed, 100 * NOISE, 10 * noise_level(mpo))

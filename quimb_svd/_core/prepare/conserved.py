@@ -14,13 +14,15 @@ from ..tensors import Axis
 from ..tensors import linalg as la
 
 MOST_CHARGES = 3
-"""More than these make blocks too small to pay. A diagonal operator has any number."""
+"""More charges than this make the blocks too small to pay. A diagonal operator has any number."""
 MOST_UNKNOWNS, MOST_WORK = 1000, 1e10
-"""Beyond these, it looks only for charges that repeat on every second site."""
+"""Beyond these numbers of unknowns and multiplications, it looks only for charges that repeat on
+every second site."""
 
 
 def propose_charges(mpo: MPO, breaking_norm: float) -> Iterator[list[Axis]]:
-    """The sites with numbers q for which [A, Σ q] is about zero, and then with their parities."""
+    """Yield the sites with numbers q for which [A, Σ q] is about zero, and then with their
+    parities."""
     if mpo.row_dims != mpo.col_dims:
         return
     rounding_error = max(1e3 * la.eps(mpo.cores[0]), 100 * breaking_norm**2)
@@ -36,7 +38,8 @@ def propose_charges(mpo: MPO, breaking_norm: float) -> Iterator[list[Axis]]:
 
 
 def _number_unknowns(dims: list[int], period: int) -> list[np.ndarray]:
-    """For each site, which unknown is the charge of each state. The first state has none."""
+    """Return for each site a table of which unknown is each state's charge. The first state has
+    none."""
     sizes = {(n % period, d): d - 1 for n, d in enumerate(dims)}
     starts = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist()))
     count = min(sum(sizes.values()), MOST_UNKNOWNS + 1)
@@ -52,7 +55,11 @@ def _is_affordable(mpo: MPO, unknowns: list[np.ndarray]) -> bool:
 
 
 def _find_null_vectors(mpo: MPO, unknowns: list[np.ndarray], rounding_error: float) -> np.ndarray:
-    """Of the mean of x xᵀ over the squared entries, where x is what each does to the unknowns."""
+    """Return as rows the choices of the unknown charges that the operator conserves.
+
+    They are the null vectors of the mean of x xᵀ over its squared entries, where x is what an entry
+    does to the unknowns.
+    """
     if not _is_affordable(mpo, unknowns):
         return np.zeros((0, 0))
     count = unknowns[0].shape[1]
@@ -76,7 +83,7 @@ def _find_null_vectors(mpo: MPO, unknowns: list[np.ndarray], rounding_error: flo
 
 
 def _to_whole_numbers(null: np.ndarray) -> np.ndarray:
-    """Columns with the same span as these orthonormal rows, in reduced echelon form."""
+    """Return whole columns with the span of these orthonormal rows, in reduced echelon form."""
     rest, pivots = null, []
     for _ in null:
         sizes = la.row_norms(rest.T)
@@ -90,7 +97,8 @@ def _to_whole_numbers(null: np.ndarray) -> np.ndarray:
 
 
 def _weigh_odd_part(mpo: MPO) -> float:
-    """The part of the squared Frobenius norm that changes the parity of the states' positions."""
+    """Return the part of the squared Frobenius norm that changes the parity of the states' numbers.
+    """
     env = np.ones((1, 1))
     for core in map(la.to_double, mpo.unit_cores):
         signs = (-1.0) ** np.indices(core.shape[1:3]).sum(0)[:, :, None]

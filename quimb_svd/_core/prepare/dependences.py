@@ -1,4 +1,8 @@
-"""Finding the columns of a sparse matrix that are sums of its other columns."""
+"""Finding the channels of a core that are sums of its other channels, so that they can be dropped.
+
+There are two ways. An interpolation keeps some channels as they are, and so keeps a core's zeros.
+An orthonormal basis mixes them, but also finds relations that rounding has blurred.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,11 +14,12 @@ from ..tensors import linalg as la
 from .balancing import flip
 
 LARGEST_BOND = 1000
-"""Beyond this, looking for structure costs more than it is likely to save."""
+"""Beyond this bond, looking for structure costs more than it is likely to save."""
 
 
 class Relations(NamedTuple):
-    """``matrix[:, others] ≈ matrix @ weights``, and no weight is on one of the `others`."""
+    """The columns `others` of a matrix, written in the rest: ``matrix[:, others] ≈ matrix @
+    weights``."""
 
     others: np.ndarray
     weights: np.ndarray
@@ -34,7 +39,7 @@ class Interpolation(NamedTuple):
 
 
 def find_multiples(matrix: np.ndarray, noise: float) -> Relations:
-    """The multiples of an earlier column. They are the commonest, and equal ones are exact."""
+    """Find the columns that are multiples of an earlier one. Equal columns give exact weights."""
     shared = _find_shared(abs(matrix) > noise * abs(matrix).max(0))
     weights = np.zeros((matrix.shape[1], len(shared)), matrix.dtype)
     if not len(shared):
@@ -50,7 +55,8 @@ def find_multiples(matrix: np.ndarray, noise: float) -> Relations:
 
 
 def find_combinations(matrix: np.ndarray, preferred: np.ndarray, noise: float) -> Relations:
-    """The sums of other columns, but for the part `noise`. The `preferred` are kept first."""
+    """Find the columns that are sums of others but for the part `noise`. The `preferred` are kept.
+    """
     scales = (1 + preferred) / np.maximum(la.row_norms(matrix.T), TINY)
     filled = abs(scaled := matrix * scales) > noise
     shared, others = _find_shared(filled), np.zeros(0, int)
@@ -71,18 +77,22 @@ def find_combinations(matrix: np.ndarray, preferred: np.ndarray, noise: float) -
 
 
 def _find_shared(filled: np.ndarray) -> np.ndarray:
-    """The columns that may be in a relation: none that is empty, or has a row to itself."""
+    """Return the columns that may be in a relation: none that is empty, or has a row to itself."""
     return np.flatnonzero(filled.any(0) & ~filled[filled.sum(1) == 1].any(0))
 
 
 def minimize_bonds(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
-    """Without the channels that depend on others."""
+    """Drop the dependent channels on every cut, by an orthonormal basis from each end in turn.
+
+    The cores must come from `level_channels`, so that what is small in one is small in the
+    operator.
+    """
     for _ in range(2):
         cores = list(cores)
         for n in range(len(cores) - 1):
             core, size = cores[n], abs(cores[n]).max()
             basis, _ = find_row_basis(core.reshape(-1, core.shape[3]), noise * size)
-            if not len(basis):  # the operator is zero, and still needs a channel
+            if not len(basis):  # The operator is zero, and still needs a channel.
                 basis = np.eye(1, core.shape[3])
             cores[n] = np.tensordot(core, la.dag(basis), 1)
             cores[n + 1] = np.tensordot(basis, cores[n + 1], 1)
@@ -91,7 +101,7 @@ def minimize_bonds(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
 
 
 def find_row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
-    """Orthonormal rows that span those of a matrix but for `noise`, and the norm left out.
+    """Return orthonormal rows that span those of a matrix but for `noise`, and the norm left out.
 
     Columns that share no row are never mixed, which keeps a core's zeros, and so its charges.
     """

@@ -1,4 +1,4 @@
-"""Quick looks at an operator: about how large it is, and whether it is Hermitian."""
+"""Quick estimates of an operator's spectral norm, and of how much its terms cancel."""
 
 import numpy as np
 
@@ -8,22 +8,23 @@ from ..tensors import TINY, Scaled
 from ..tensors import linalg as la
 
 WIDEST_TERM = 64
-"""The bond of a hidden term of low rank that a beam still has room for. It costs the cube."""
+"""A projection has room for a hidden term of low rank up to this bond. It costs the cube."""
 NARROW, COARSE = 8, 1e-3
 """These are the bond and the cutoff of a projection that only has to give a rough size."""
 
 
 def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
-    """The operator within isometries for all sites but the last."""
+    """Return the operator within isometries for its rows and its columns, on all sites but the
+    last."""
     return Environments.build(Sandwich(mpo.without_charges, 0, 1), (rows, cols)).form_operator()
 
 
 def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:
-    """A lower bound on the largest singular value, usually within a few percent."""
+    """Return a lower bound on the largest singular value, which is usually within a few percent."""
     mpo = mpo.without_charges
     if (key := ("norm", width)) not in mpo.cache:
         found = []
-        for by_channel in [False] if mpo.reach else [False, True]:  # short terms have full rank
+        for by_channel in [False] if mpo.reach else [False, True]:  # Short terms have full rank.
             op = project_operator(
                 mpo,
                 *projection.collect(projection.keep_heaviest(mpo, 1, width, COARSE, by_channel)),
@@ -34,17 +35,18 @@ def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:
 
 
 def choose_roomy_width(mpo: MPO) -> int:
-    """A beam's width for any term of low rank, whose vectors' bonds are at most the operator's."""
+    """Return a bond that holds the vectors of any term of low rank. Theirs is at most the MPO's."""
     return min(mpo.max_bond, WIDEST_TERM) + 6
 
 
 def compare_terms_with_norm(mpo: MPO) -> float:
-    """About how many times the operator's terms outweigh it. Balanced cores have terms near 1."""
+    """Return about how many times the terms outweigh their sum. Balanced cores have terms near 1.
+    """
     return 1 / (float(estimate_norm(mpo, choose_roomy_width(mpo)).at(mpo.exponent)[0]) or TINY)
 
 
 def detect_cancellation(mpo: MPO) -> Scaled | None:
-    """The size of the terms' rounding, if they cancel to zero but for that.
+    """Return the size of the terms' rounding if they cancel to zero but for that, or else None.
 
     The Frobenius norm alone would overlook a term of low rank beside others that cancel.
     """

@@ -1,4 +1,7 @@
-"""The few channels that show best where a sum of local terms leads, in any gauge."""
+"""The few combinations of channels by which a sum of local terms best expands a bond, in any gauge.
+
+A *kind* of term is a group of channels whose operators overlap, such as all those of Sᶻ·Sᶻ.
+"""
 
 import numpy as np
 
@@ -10,14 +13,15 @@ from .balancing import contract_right_grams
 from .dependences import group_columns
 
 LIGHT = 0.03
-"""Beside the heaviest of their kind, the size below which terms share one channel."""
+"""Terms below this part of the heaviest of their kind share one channel."""
 LEAST = 0.1
-"""Beside the heaviest of all, the size that a kind of term is given at least. A large penalty would
-hide the others."""
+"""Each kind is raised to at least this part of the heaviest kind. A large penalty would hide the
+others."""
 
 
 def find_expansion_tensors(mpo: MPO) -> list[SiteTensor]:
-    """The cores with those channels: the terms that have ended, and the heaviest under way."""
+    """Return site tensors with only those channels: the terms that have ended, and the heaviest
+    under way."""
     if "reaching" not in mpo.cache:
         assert mpo.ends
         site_tensors, lefts = [], _contract_grams(mpo.mirror)[-2::-1]
@@ -39,7 +43,7 @@ def _contract_grams(mpo: MPO) -> list[np.ndarray]:
 
 
 def _find_crossing_terms(left: np.ndarray, right: np.ndarray) -> list[np.ndarray]:
-    """For each kind of term across a cut, its singular vectors as rows over the channels."""
+    """Return the singular vectors of each kind of term across a cut, as rows over the channels."""
     kinds, tops, units = [], [], np.eye(len(right))[1:-1]
     for members in group_columns(right[1:-1, 1:-1]) if len(units) else ():
         chosen = units[members]

@@ -13,25 +13,26 @@ from ..networks import transfer
 from ..tensors import linalg as la
 
 WIDTH = 8
-"""The least of the window. Its cost grows as the fourth power."""
+"""The window has at least so many states. Its cost grows as the fourth power."""
 GAIN = 0.9
 """It widens while one more state would add this much, relatively, to the square of some channel."""
 FAINT = 1e-6
-"""The square below which a channel counts as unseen."""
+"""A channel whose squared norm is below this counts as unseen."""
 MEMORY = 0.1
-"""The least part of its squared norm that a channel keeps on a site, whatever the window sees."""
+"""A channel keeps at least this part of its squared norm on a site, whatever the window sees."""
 
 
 class Metric(NamedTuple):
-    """For the channels of one cut."""
+    """The inner product for the channels of one cut."""
 
     gram: np.ndarray = np.ones((1, 1))
-    """Their Frobenius products, in which the identity has norm one."""
+    """These are their Frobenius products, in which the identity has norm one."""
     window: np.ndarray = np.ones((1, 1, 1))
-    """Their operators within it, shaped (row, channel, column)."""
+    """These are their operators within the window, shaped (row, channel, column)."""
 
     def factor(self, d: int, labels: np.ndarray) -> np.ndarray:
-        """It takes a core with sites of size `d` to one whose columns have their true lengths.
+        """Return a matrix that gives the columns of a core, with sites of size `d`, their true
+        lengths.
 
         Channels with different `labels` count as orthogonal, so it never mixes them.
         """
@@ -40,9 +41,9 @@ class Metric(NamedTuple):
         return scipy.linalg.cholesky(gram * (labels[:, None] == labels).all(2))
 
     def advance(self, core: np.ndarray) -> "Metric":
-        """One site further. The core's columns have lengths of about one."""
+        """Return the metric one site further. The core's columns must have lengths of about one."""
         squares, channels = la.eigh(transfer(self.gram, core, core) / core.shape[1])
-        squares = squares.clip(0)  # a negative one would grow from site to site
+        squares = squares.clip(0)  # A negative one would grow from site to site.
         size = len(self.window) * core.shape[1]
         wide = np.tensordot(self.window, core, (1, 0)).transpose(0, 2, 4, 1, 3)
         wide = wide.reshape(size, -1, size)
@@ -52,7 +53,8 @@ class Metric(NamedTuple):
 
 
 def _choose_window(operators: np.ndarray) -> np.ndarray:
-    """Orthonormal states, as columns: the heaviest, and then each shows most of what is unseen.
+    """Return orthonormal states as columns: the heaviest, and then each that shows most of the
+    unseen.
 
     The operators come in units of what is seen of them already, and are kept so. By weight alone,
     one projector of rank above one would fill the window, and the others would be lost.

@@ -27,18 +27,22 @@ NEARLY = 1e-4
 """A compression leaves the identity about this close to the span of the channels. It then gets a
 channel of its own, and nothing is dropped."""
 SPREAD = 0.1
-"""The least part of the weight, beside a constant, whose terms end in the middle third."""
+"""In a sum of local terms, at least this part of the weight beside a constant ends in the middle
+third of the chain."""
 MOST_CANCELLATION = 1e3
-"""Beyond this, what is dropped as the rounding of the terms may matter beside their sum."""
+"""If the terms cancel more than this, what is dropped as their rounding may matter."""
 
 
 def to_regular_form(mpo: MPO, tol: float) -> MPO:
-    """The same matrix in regular form, to far within `tol`, if it is a sum of local terms."""
+    """Return the same matrix in regular form, to far within `tol`, if it is a sum of local terms.
+
+    Any other operator is returned as it is.
+    """
     if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
         return mpo
     allowed, middle = max(0.01 * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
     loose, early = max(min(EACH_SITE * len(mpo), LOOSEST), noise_level(mpo)), min(middle, 4) + 1
-    for side in mpo, mpo.mirror:  # most operators are ruled out at once
+    for side in mpo, mpo.mirror:  # Most operators are ruled out at once.
         first = [la.to_double(core) for core in side.cores[:early]]
         if len(_put_identity_first(first, max(loose, NEARLY), False)[0][-1]) > len(first[-1]):
             return mpo
@@ -63,7 +67,7 @@ def to_regular_form(mpo: MPO, tol: float) -> MPO:
         return MPO(cores, exponent, (0, -1), reach, operator_error=math.hypot(lost, more, beyond))
 
     found = attempt(loose)
-    if found and found.operator_error > noise_level(mpo):  # that may have been a tiny term
+    if found and found.operator_error > noise_level(mpo):  # That may have been a tiny term.
         finer = attempt(noise_level(mpo))
         # Rounding may pass for a term of longer reach, which would only cost time.
         if finer and (
@@ -83,7 +87,7 @@ def to_regular_form(mpo: MPO, tol: float) -> MPO:
 
 
 def _is_nearly_local(mpo: MPO) -> bool:
-    """Whether its channels nearly span the identity on the right, and terms end everywhere.
+    """Return whether the channels nearly span the identity on the right, and terms end everywhere.
 
     A differential operator with a smooth potential has its weight on the first and last sites.
     """
@@ -123,7 +127,8 @@ def _put_identity_first(
 
 
 def _measure_reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None, float]:
-    """The most bonds that any term spans, if that is small, and the size of what goes beyond."""
+    """Return the most bonds that any term spans, or None beyond `most`, and the size of what is
+    longer."""
     passing = [la.to_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
     products = [np.eye(len(a)) for a in passing]
     for reach in range(1, most + 1):

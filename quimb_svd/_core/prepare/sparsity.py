@@ -15,14 +15,14 @@ from .balancing import bound_log_blocks, flip_regular, replace_channels
 from .dependences import choose_independent, group_columns
 
 LARGEST_NORM = 1e3
-"""Of a carried operator whose entries are near one. A larger one is spread thin, as a term of low
-rank is, and what leads on from it would pass for rounding."""
+"""An operator that a cut carries, with entries near one, may have this norm. A larger one is spread
+thin, as a term of low rank is, and what leads on from it would pass for rounding."""
 CHANNEL = 16
-"""The entries of a core that cost as much as one channel does, at a bond of 200 with charges."""
+"""This many entries of a core cost as much as one channel does, at a bond of 200 with charges."""
 
 
 def sparsify(mpo: MPO) -> MPO:
-    """In that gauge, if it is in regular form and that helps.
+    """Return the operator in that gauge, if it is in regular form and the gauge is cheaper.
 
     It drops only rounding. Without its weak terms an operator would have fewer channels, but its
     values would no longer be bounds on the true ones.
@@ -32,7 +32,7 @@ def sparsify(mpo: MPO) -> MPO:
         return mpo
     noise, lost, far = 0.1 * noise_level(mpo), 0.0, 1.0
     error = None
-    for back in False, True:  # each way finds the dependences among the operators behind it
+    for back in False, True:  # Each way finds the dependences among the operators behind it.
         cores, dropped, near = _interpolate_cores(cores, noise / far)
         lost, far = math.hypot(lost, dropped * far), near
         if near > LARGEST_NORM or lost > 3 * LARGEST_NORM * noise_level(mpo):
@@ -52,9 +52,10 @@ def sparsify(mpo: MPO) -> MPO:
 def _interpolate_cores(
     cores: list[np.ndarray], noise: float
 ) -> tuple[list[np.ndarray], float, float]:
-    """From left to right. Also the size dropped, and the largest norm of an operator carried."""
+    """Change the gauge from left to right. Also return the size dropped, and the largest norm
+    carried."""
     cores, lost, largest = list(cores), 0.0, 1.0
-    norms = np.ones(1)  # about the spectral norms of the operators that the cut carries
+    norms = np.ones(1)  # About the spectral norms of the operators that the cut carries.
     for n in range(len(cores) - 1):
         core, following = cores[n : n + 2]
         inner = core[..., 1:-1].reshape(math.prod(core.shape[:3]), -1)
@@ -73,11 +74,13 @@ def _estimate_cost(cores: list[np.ndarray]) -> int:
 
 
 def _count_passing_entries(cores: list[np.ndarray]) -> int:
+    """Count the nonzero entries by which terms pass through a site."""
     return sum(int(np.count_nonzero(core[1:-1, :, :, 1:-1])) for core in cores)
 
 
 def interpolate(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """Some of its columns, as rows, and all columns in terms of those, to within `noise`.
+    """Return some columns of a matrix, as rows, and all its columns in terms of those, but for
+    `noise`.
 
     Rows that share no column stay apart, and so do their charges.
     """
@@ -95,7 +98,10 @@ def interpolate(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarra
 
 
 def _prune(rest: np.ndarray, factor: np.ndarray, noise: float) -> np.ndarray:
-    """A column that is a multiple of one chosen column needs no other, whatever rounding says."""
+    """Set to zero the weights that are only rounding.
+
+    A column that is a multiple of one chosen column needs no other.
+    """
     columns, largest = factor @ rest, abs(rest).argmax(0)
     units = factor[:, largest]
     weights = (units.conj() * columns).sum(0) / la.squares(units).sum(0)

@@ -18,18 +18,22 @@ from ..tensors import memory
 from .balancing import bound_log_blocks
 
 NOISE = 1e-14
-"""The part of a block that counts as the rounding of its entries, in double precision."""
+"""In double precision, this part of a block counts as the rounding of its entries."""
 
 
 class Split(NamedTuple):
+    """The cores of a matrix, with their error."""
+
     cores: list[np.ndarray]
-    """Shaped (left, row, column, right)."""
+    """These are shaped (left, row, column, right)."""
     error: float
-    """The Frobenius norm of what a `tol` has dropped. It is zero if that is only rounding."""
+    """This is the Frobenius norm of what a `tol` has dropped. It is zero if that is only rounding.
+    """
 
 
 def split_dense(matrix: np.ndarray, rows: Sequence[int], cols: Sequence[int], tol: float) -> Split:
-    """With these site sizes. A `tol` above zero is the relative Frobenius error allowed."""
+    """Split a matrix into sites of these sizes. A `tol` above zero is the relative Frobenius error.
+    """
     splitter = _Splitter(matrix, len(rows), tol)
     rest = splitter.rescale(matrix)[..., None]
     for di, dj in zip(rows[::-1], cols[::-1]):
@@ -47,7 +51,7 @@ def split_sparse(
     cols: Sequence[int],
     tol: float,
 ) -> Split:
-    """The same from at least one entry. Of two in one place, the later counts."""
+    """Split a matrix that is given by at least one entry. Of two in one place, the later counts."""
     splitter = _Splitter(values, len(rows), tol)
     rest = splitter.rescale(values)[:, None]
     for di, dj in zip(rows[::-1], cols[::-1]):
@@ -67,7 +71,7 @@ def split_sparse(
 
 
 def split_diagonal(values: np.ndarray, dims: Sequence[int]) -> list[np.ndarray]:
-    """The cores (left, site, right) of a vector, to the rounding of its largest entry."""
+    """Split a vector into cores (left, site, right), to the rounding of its largest entry."""
     splitter = _Splitter(values, len(dims), 0.0)
     rest = splitter.rescale(values).reshape(-1, 1)
     for d in dims[::-1]:
@@ -100,7 +104,7 @@ class _Splitter:
         else:
             basis = _span_rows(matrix, in_line, self.noise)
         core, rest = basis.reshape(-1, *blocks.shape[1:]), matrix @ la.dag(basis)
-        if not self.delta:  # coefficients then show how much a block adds to the spectral norm
+        if not self.delta:  # Coefficients then show how much a block adds to the spectral norm.
             weights = np.linalg.norm(core, axis=3, keepdims=True)
             sizes = np.exp2(np.minimum(bound_log_blocks(weights)[:, 0], 0))
             core, rest = core / sizes[:, None, None, None], rest * sizes
@@ -108,14 +112,14 @@ class _Splitter:
         return rest
 
     def finish(self, rest: np.ndarray) -> Split:
-        """From the coefficients of the one block that is the whole matrix."""
+        """Return the cores, given the coefficients of the one block that is the whole matrix."""
         first, *others = self.cores
         cores = np.tensordot(rest * self.scale, first, 1), *others
         return Split([x.astype(self.dtype) for x in cores], self.lost * self.scale)
 
 
 def _span_rows(matrix: np.ndarray, in_line: int, noise: float) -> np.ndarray:
-    """Orthonormal rows that hold each row of a matrix but for the part `noise` of it.
+    """Return orthonormal rows that hold each row of a matrix but for the part `noise` of it.
 
     Small rows may lose more: so much that a whole line of them adds up to that part of the largest.
     A pivoted QR takes one row at a time, so unlike an SVD it sums no rounding over millions.
@@ -125,13 +129,13 @@ def _span_rows(matrix: np.ndarray, in_line: int, noise: float) -> np.ndarray:
     factor, order = la.pivoted_r_factor(columns)
     rank = max(1, int(np.count_nonzero(abs(factor.diagonal()) > noise)))
     used = np.flatnonzero(matrix.any(0))
-    if rank == len(used):  # unit vectors keep the zeros, and add no rounding
+    if rank == len(used):  # Unit vectors keep the zeros, and add no rounding.
         return (used[:, None] == np.arange(matrix.shape[1])).astype(matrix.dtype)
     return la.orthonormalize(columns[:, order[:rank]]).T
 
 
 def _find_leading_rows(tall: np.ndarray, delta: float) -> tuple[np.ndarray, float]:
-    """The same but for the part `delta` of the Frobenius norm, and the norm that they leave out.
+    """Return orthonormal rows for all but the part `delta` of a matrix, and the norm left out.
 
     One long QR or SVD, such as quimb's, adds up millions of equal terms, and its rounding then
     passes for rank. A tree of short ones errs by a few units in the last place at any height.
@@ -148,7 +152,7 @@ def _find_leading_rows(tall: np.ndarray, delta: float) -> tuple[np.ndarray, floa
 
 
 def _find_distinct(i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct pairs, and for each given pair its position among them."""
+    """Return the distinct pairs, and for each given pair its position among them."""
     order = np.lexsort((j, i))
     i, j = i[order], j[order]
     first = np.concatenate([[True], (i[1:] != i[:-1]) | (j[1:] != j[:-1])])

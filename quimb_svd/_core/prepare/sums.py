@@ -16,29 +16,31 @@ from .balancing import balance, bound_log_blocks, flip, measure_log_rms, spread
 from .dependences import Relations, find_combinations, find_multiples
 
 Term = Mapping[int, np.ndarray]
-"""Cores by their position. The identity stands on the other sites."""
+"""A term has its cores under their sites. The identity stands on all other sites."""
 Shapes = Sequence[tuple[int, int]]
 
 BATCH = 48
-"""The channels that are added at once. Wider batches are fewer, and each costs the cube."""
+"""About so many channels are added at once. Wider batches are fewer, and each costs the cube."""
 EPS = float(np.finfo(float).eps)
 NOISE = 32 * EPS
-"""The part of a channel that may be left over when it is written as a sum of others."""
+"""This part of a channel may be left over when it is written as a sum of others."""
 MARGIN = 1e3
-"""By how much that may grow if the norms of the channels are the worst that their bounds allow."""
+"""That may grow by this factor, if the channels' norms are the worst that their bounds allow."""
 COPIES = 6
-"""Of the cores, which a reduction holds at once."""
+"""A reduction holds this many copies of the cores at once."""
 
 
 class Sum(NamedTuple):
+    """The cores of a sum, with their error."""
+
     cores: list[np.ndarray]
-    """In double precision."""
+    """These are in double precision."""
     log_rounding: float
-    """log2 of about its absolute error, which is relative to its terms and not to itself."""
+    """This is log2 of about its absolute error, which follows its terms and not the sum."""
 
 
 def form_direct_sum(terms: Sequence[Term], shapes: Shapes) -> list[np.ndarray]:
-    """With the channels of all terms side by side."""
+    """Return the cores of a sum, with the channels of all its terms side by side."""
     dtype = np.result_type(*{core.dtype for term in terms for core in term.values()})
     widths = np.ones((len(shapes) + 1, len(terms)), int)
     for column, term in zip(widths.T, terms):
@@ -64,13 +66,13 @@ def form_direct_sum(terms: Sequence[Term], shapes: Shapes) -> list[np.ndarray]:
 
 
 def multiply_cores(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The cores of the product of two operators, in which `second` acts first."""
+    """Return the cores of the product of two operators, in which `second` acts first."""
     cores = (np.einsum("aimb,cmjd->acijbd", x, y) for x, y in zip(first, second))
     return [x.reshape(x.shape[0] * x.shape[1], *x.shape[2:4], -1) for x in cores]
 
 
 def add_terms(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
-    """The sum on few channels, to the rounding of terms whose precision is `eps`.
+    """Return the sum on few channels, to the rounding of terms whose precision is `eps`.
 
     Partial sums are added in pairs. One that went through every reduction would gather their
     rounding, until its channels no longer showed that they depend on each other.
@@ -105,12 +107,12 @@ def _make_batches(terms: Iterable[Term]) -> Iterator[list[Term]]:
 
 
 def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], float]:
-    """Without the channels whose operators on the left depend on those of others.
+    """Drop the channels whose operators on the left depend on those of others.
 
     Also returns log2 of about the norm of the largest term.
     """
     cores, exponent = balance(flip(cores))
-    cores = flip(cores)  # the operators on the left now have norms of about one
+    cores = flip(cores)  # The operators on the left now have norms of about one.
     sizes, rights = measure_log_rms(cores), [np.zeros(1)]
     for core in cores[::-1]:
         rights.insert(0, _bound_log_norms(core, rights[0]))
@@ -141,19 +143,22 @@ def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
 
 
 def _bound_log_norms(core: np.ndarray, beyond: np.ndarray) -> np.ndarray:
-    """log2 of bounds on the norms of the operators that begin with this core."""
+    """Return log2 of bounds on the norms of the operators that begin with this core."""
     return np.logaddexp2.reduce(bound_log_blocks(core) + beyond, axis=1)
 
 
 def _holds_identity(core: np.ndarray, before: np.ndarray, noise: float) -> np.ndarray:
-    """Which channels do. They are kept first, so that a sum of local terms still looks like one."""
+    """Mark the channels that hold the identity on the left.
+
+    They are kept first, so that a sum of local terms still looks like one.
+    """
     unit = np.multiply.outer(before, np.eye(*core.shape[1:3])).ravel()
     matrix = core.reshape(len(unit), -1)
     return abs(unit @ matrix) > (1 - noise) * la.norm(unit) * la.row_norms(matrix.T)
 
 
 def _keep_safe(core: np.ndarray, found: Relations, harmless: np.ndarray, noise: float) -> Relations:
-    """Those relations that hold whatever the true norms of the channels are.
+    """Keep only the relations that hold whatever the true norms of the channels are.
 
     The scaling only estimates the norms. Where it is far off, that costs a channel, not a term.
     """
@@ -167,8 +172,8 @@ def _keep_safe(core: np.ndarray, found: Relations, harmless: np.ndarray, noise: 
 
 
 def _pass_on(core: np.ndarray, found: Relations, noise: float) -> np.ndarray:
-    """The next core, where the channels that replace others take over their rows."""
+    """Return the next core, in which the channels that replace others take over their rows."""
     matrix = core.reshape(len(core), -1)
     total = matrix + found.weights @ matrix[found.others]
-    total[abs(total) < noise / 8 * abs(matrix)] = 0  # terms that cancel
+    total[abs(total) < noise / 8 * abs(matrix)] = 0  # Terms that cancel.
     return total.reshape(core.shape)

@@ -22,13 +22,15 @@ class Parts(NamedTuple):
     conserving: MPO
     breaking: MPO
     breaking_norm: float
+    """This is the size of the symmetry-breaking part."""
     lost: float
-    """The sizes of the breaking part and of what is in neither, in the units of the cores. The
-    sites add in quadrature."""
+    """This is the size of what is in neither part. Both sizes are in the units of the cores, with
+    the sites added in quadrature."""
 
 
 def label_channels(mpo: MPO, sites: list[Axis]) -> MPO | None:
-    """With the charges that its nonzero entries give its channels, if they all agree."""
+    """Return the operator with the charges that its nonzero entries imply, or None if they
+    disagree."""
     moduli, links = sites[0].moduli, []
     for core, site in zip(mpo.cores, sites):
         a, i, j, b = la.to_host(core).nonzero()
@@ -39,7 +41,7 @@ def label_channels(mpo: MPO, sites: list[Axis]) -> MPO | None:
         fed = known[n][a]
         labels[n + 1][b[fed]], known[n + 1][b[fed]] = (labels[n][a] + change)[fed], True
     for n, (a, change, b) in reversed([*enumerate(links)]):
-        idle = ~known[n][a]  # as the channel of the ended terms is, before the first has ended
+        idle = ~known[n][a]  # As the channel of the ended terms is, before the first has ended.
         labels[n][a[idle]] = (labels[n + 1][b] - change)[idle]
         if reduce_charges(labels[n][a] + change - labels[n + 1][b], moduli).any():
             return None
@@ -47,7 +49,7 @@ def label_channels(mpo: MPO, sites: list[Axis]) -> MPO | None:
 
 
 def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: float) -> Parts:
-    """By whether a term changes the charges by `shift`. A regular form stays one.
+    """Divide the terms by whether they change the charges by `shift`. A regular form stays one.
 
     It is made canonical from the right, and sorted by charge from the left. The way back drops
     the channels that then never end.
@@ -67,7 +69,7 @@ def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: floa
         breaking_norm = math.hypot(
             breaking_norm, la.norm(wrong[n][: len(label), :, :, -1]) / site.size**0.5
         )
-    # What is far smaller than the breach is not worth a channel.
+    # What is far smaller than the symmetry-breaking part is not worth a channel.
     noise = max(noise, 0.01 * breaking_norm / len(mpo) ** 0.5)
     kept = _canonicalize(flip_regular(right), sites[::-1], noise)
 
@@ -81,18 +83,20 @@ def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: floa
 
 
 class _Canonical(NamedTuple):
+    """The cores that `_canonicalize` gives, with the size that it has `lost`."""
+
     cores: list[np.ndarray]
     labels: list[np.ndarray]
-    """The charges of all channels but the last, on each cut."""
+    """These are the charges of all channels but the last, on each cut."""
     lost: float
     exponent: int
-    """The power of two that the cores have given up."""
+    """This is the power of two that the cores have given up."""
 
 
 def _canonicalize(
     cores: list[np.ndarray], sites: list[Axis] | None = None, noise: float = 0.0
 ) -> _Canonical:
-    """A regular form whose inner channels are orthonormal on the left, in the `Metric`.
+    """Make the inner channels of a regular form orthonormal on the left, in the `Metric`.
 
     With `sites`, each has one charge, and `noise` is dropped.
     """
@@ -105,10 +109,10 @@ def _canonicalize(
         if sites:
             basis, label = _find_charged_basis(matrix, _group_by_charge(labels[n], sites[n]), noise)
             lost = math.hypot(lost, la.norm(matrix - basis @ (carry := la.dag(basis) @ matrix)))
-        else:  # the channels may differ vastly in scale, which does not harm a QR
+        else:  # The channels may differ vastly in scale, which does not harm a QR.
             basis, carry = np.linalg.qr(matrix)
             label = [()] * len(carry)
-            if not core[..., 0].any():  # without an identity, nothing holds the scale
+            if not core[..., 0].any():  # Without an identity, nothing holds the scale.
                 carry, scale = split_exponent(carry)
                 exponent += scale
         inner = np.zeros((*core.shape[:3], len(carry)), core.dtype)
@@ -122,7 +126,7 @@ def _canonicalize(
 def _find_charged_basis(
     matrix: np.ndarray, groups: dict[tuple, list[int]], noise: float
 ) -> tuple[np.ndarray, list[tuple]]:
-    """Orthonormal columns that each lie in the rows of one charge, and their charges."""
+    """Return orthonormal columns that each lie in the rows of one charge, and their charges."""
     svds = [(q, x, *la.svd(matrix[x])[:2]) for q, x in groups.items() if matrix[x].any()]
     values = np.sort(np.concatenate([[0], *(s for *_, s in svds)]))[::-1]
     least = max([noise, *values[GROWTH[0] * matrix.shape[1] + GROWTH[1] :][:1]])
@@ -136,12 +140,12 @@ def _find_charged_basis(
 
 
 def _list_changes(labels: np.ndarray, site: Axis) -> np.ndarray:
-    """For each (left, row, column) of a core, the change of the charges that it leads to."""
+    """Return the change of the charges to which each (left, row, column) of a core leads."""
     return reduce_charges(labels[:, None, None] + site.charges[:, None] - site.charges, site.moduli)
 
 
 def _group_by_charge(labels: np.ndarray, site: Axis) -> dict[tuple, list[int]]:
-    """Each of those changes, and the rows of the core that lead to it."""
+    """Return each change of the charges, with the rows of the core that lead to it."""
     groups: dict[tuple, list[int]] = {}
     for row, q in enumerate(_list_changes(labels, site).reshape(-1, labels.shape[1]).tolist()):
         groups.setdefault(tuple(q), []).append(row)
@@ -149,7 +153,7 @@ def _group_by_charge(labels: np.ndarray, site: Axis) -> dict[tuple, list[int]]:
 
 
 def _pad(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Any operator as one long term of a regular form, with nothing in the outer channels."""
+    """Write any operator as one long term of a regular form, with nothing in the outer channels."""
     last = len(cores) - 1
     return [
         np.pad(x, [(int(n > 0),) * 2, (0, 0), (0, 0), (int(n < last),) * 2])
@@ -158,14 +162,15 @@ def _pad(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _unpad(cores: list[np.ndarray]) -> list[np.ndarray]:
-    if any(len(core) == 2 for core in cores[1:]):  # nothing is left
+    """Undo `_pad`."""
+    if any(len(core) == 2 for core in cores[1:]):  # Nothing is left.
         return [0 * core[:1, :, :, :1] for core in cores]
     cores = [cores[0], *(core[1:-1] for core in cores[1:])]
     return [*(core[..., 1:-1] for core in cores[:-1]), cores[-1]]
 
 
 def find_typical_change(mpo: MPO, sites: list[Axis]) -> np.ndarray:
-    """What one entry that is far from zero does to the charges. It is found greedily."""
+    """Return what one entry that is far from zero does to the charges. It is found greedily."""
     path, total = np.ones(1), 0 * sites[0].charges[0]
     for core, site in zip(map(la.to_double, mpo.canonical.cores), sites):
         paths = (path @ core.reshape(len(core), -1)).reshape(-1, core.shape[3])

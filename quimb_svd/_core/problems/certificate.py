@@ -13,23 +13,23 @@ from ..tensors import Scaled
 from ..tensors import linalg as la
 
 LARGEST_FOURTH = 2e6
-"""Multiplications a site up to which the fourth powers are worth summing."""
+"""The fourth powers are summed if that takes no more than so many multiplications a site."""
 
 
 HOPELESS = 50
-"""Weight left over, in squares of the largest value, from which no proof is tried."""
+"""No proof is tried if the weight left over is this many times the square of the largest value."""
 
 
 def _bound_rounding(mpo: MPO, count: int) -> float:
-    """A generous bound on the relative error of a norm, or of Ritz values beside it."""
+    """Return a generous bound on the relative error of a norm, or of Ritz values beside it."""
     size = mpo.max_bond * max(mpo.row_dims + mpo.col_dims)
     return 8 * la.eps(mpo.cores[0]) * (len(mpo) + size + count)
 
 
 def _bound_rest(mpo: MPO, values: np.ndarray) -> Iterator[float]:
-    """Ever tighter bounds on what lies beside `values`, in units of the Frobenius norm."""
+    """Yield ever tighter bounds on all other values, in units of the Frobenius norm."""
     rest = 1 - float(values @ values)
-    if rest > HOPELESS * values.max() ** 2:  # nothing is provable, and the passes below are saved
+    if rest > HOPELESS * values.max() ** 2:  # Nothing is provable, and the passes below are saved.
         return
     slack = 4 * _bound_rounding(mpo, len(values))
     yield (max(rest, 0.0) + slack * mpo.cancellation) ** 0.5
@@ -44,18 +44,18 @@ def _divide_by_norm(mpo: MPO, numbers: Scaled) -> np.ndarray:
 
 
 def is_in_reach(mpo: MPO, s: Scaled, more: Scaled | None, deflated: Scaled | None) -> bool:
-    """Whether the first of these values would be `certified` if their residuals were zero."""
+    """Return whether the first of these values would be certified if their residuals were zero."""
     return count_certified(mpo, s, Scaled(0 * s.mantissas, s.exponent), 0.0, more, deflated) > 0
 
 
 def bound_gram_rounding(mpo: MPO, count: int) -> Scaled:
-    """The most that rounding can hide of a residual that is found from squares."""
+    """Return the most that rounding can hide of a residual that is found from a Gram matrix."""
     norm, exponent = mpo.frobenius
     return Scaled(norm * _bound_rounding(mpo, count) ** 0.5 * mpo.cancellation, exponent)
 
 
 def is_dominant(mpo: MPO, s: Scaled, k: int, deflated: Scaled | None) -> bool:
-    """Whether the first k Ritz values exceed all that the vectors of `s` can have missed."""
+    """Return whether the first k Ritz values exceed all that the vectors of `s` can have missed."""
     values = np.concatenate(
         [_divide_by_norm(mpo, s), _divide_by_norm(mpo, deflated) if deflated else []]
     )
@@ -63,7 +63,7 @@ def is_dominant(mpo: MPO, s: Scaled, k: int, deflated: Scaled | None) -> bool:
 
 
 def measure_unexplained(mpo: MPO, s: Scaled) -> float:
-    """The Frobenius norm that the values `s` leave unexplained, relative to theirs."""
+    """Return the Frobenius norm that the values `s` leave unexplained, relative to theirs."""
     found = la.length(_divide_by_norm(mpo, s))
     return max(1 - found**2, 0.0) ** 0.5 / found if found else np.inf
 
@@ -71,7 +71,7 @@ def measure_unexplained(mpo: MPO, s: Scaled) -> float:
 def count_certified(
     mpo: MPO, s: Scaled, residuals: Scaled, tol: float, more: Scaled | None, deflated: Scaled | None
 ) -> int:
-    """How many leading values provably equal the largest ones, to within ``tol * ‖s‖``.
+    """Return how many leading values provably equal the largest ones, to within ``tol * ‖s‖``.
 
     In bases that begin with U and V, A is diag(s) beside a block C, plus an off-diagonal part no
     larger than the residual r. By Weyl's inequality the j-th singular value of A lies within r of
@@ -81,7 +81,7 @@ def count_certified(
     `more` holds the Ritz values of any larger subspace. By interlacing, C's second and later
     values are at least its (k + 2)-th and later ones, less r, which leaves less for ‖C‖.
 
-    `taken` holds the values of A on excluded vectors. Their powers come off the sums as well.
+    `deflated` holds the values of A on the deflation vectors. Their powers come off the sums too.
     """
     k = len(s.mantissas)
     if mpo.is_zero:
@@ -89,7 +89,7 @@ def count_certified(
     values, error = _divide_by_norm(mpo, s), la.length(_divide_by_norm(mpo, residuals))
     if not values.any() or not error <= tol * la.length(values):
         return 0
-    if k == min(mpo.shape):  # nothing is left to find
+    if k == min(mpo.shape):  # Nothing is left to find.
         return k
     error += _bound_rounding(mpo, k) * mpo.cancellation
     others = np.sort(_divide_by_norm(mpo, more))[::-1][k + 1 :] if more else np.zeros(0)

@@ -15,24 +15,26 @@ from ..tensors import linalg as la
 from ..tensors import memory
 
 ALWAYS_DENSE = 2**24
-"""Rows × columns × the lesser of them, up to which a dense SVD is quicker than any sweep."""
+"""While rows × columns × the lesser of them is within this, a dense SVD beats any sweep."""
 DENSE_FOR_SMALLEST = 2**31
-"""The same for the smallest values, whose sweeps are slower and meet local minima."""
+"""This takes its place for the smallest values, whose sweeps are slower and meet local minima."""
 PER_NUMBER = 3000
-"""What each number in the operator's cores adds to those: such an operator has no structure."""
+"""Each number in the operator's cores raises both by this, since large cores mean no structure."""
 LARGEST_SPARSE, LU_WORK = 2**18, 1.5e11
-"""The most rows for an LU, and its most multiplications: some ten seconds."""
+"""An LU may have this many rows, and take this many multiplications: some ten seconds."""
 GUARDS, MOST_STEPS = 12, 40
-"""Extra vectors and steps of inverse iteration. It gains (s[k] / s[k + guards])² a step."""
+"""Inverse iteration has so many guard vectors, and at most so many steps. It gains (s[k] / s[k +
+guards])² a step."""
 REFINEMENTS = 2
-"""The most solves for each one beside excluded vectors."""
+"""With deflation vectors, each solve is made up to so many times."""
 
 Solve = Callable[[np.ndarray, int], np.ndarray]
-"""From columns to their solutions, by A (mode 0) or by Aᴴ (mode 2)."""
+"""This takes columns to their solutions, by A for the mode 0 or by Aᴴ for the mode 2."""
 
 
 class Exact(NamedTuple):
-    """Vectors as rows, with the best first."""
+    """The best k values of the whole matrix, in units of ``2**mpo.exponent``, and their vectors as
+    rows."""
 
     U: np.ndarray
     values: np.ndarray
@@ -40,7 +42,7 @@ class Exact(NamedTuple):
 
 
 def is_small(mpo: MPO, objective: Objective) -> bool:
-    """Whether a dense decomposition beats sweeps."""
+    """Return whether a dense decomposition beats sweeps."""
     rows, cols = mpo.shape
     numbers = sum(math.prod(core.shape) for core in mpo.cores)
     limit = (
@@ -51,6 +53,7 @@ def is_small(mpo: MPO, objective: Objective) -> bool:
 
 
 def decompose(problem: Problem, k: int) -> Exact:
+    """Return the problem's best k vectors, by a dense decomposition."""
     (rows, cols), eigen = problem.spaces(), problem.ranking.of_eigenvalues
     matrix, free = to_matrix(problem.mpo)[rows.members][:, cols.members], None
     if deflation := problem.deflation.rows:
@@ -68,7 +71,7 @@ def decompose(problem: Problem, k: int) -> Exact:
 
 
 def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
-    """The values nearest zero of a square operator, unless its LU is too dear or they cluster."""
+    """Return the k values nearest to zero, or None if the LU is too dear or they cluster."""
     mpo, (n, m), (_, cols) = problem.mpo, problem.shape, problem.spaces()
     eigen, seed = problem.ranking.of_eigenvalues, problem.seed
     if n != m or max(mpo.shape) <= 256 or cols.extent > LARGEST_SPARSE:
@@ -84,14 +87,14 @@ def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
     Y: np.ndarray | None = X
     if deflation := problem.deflation.rows:
         X = la.orthonormalize(to_whole_vectors(deflation, cols).T)
-        # The images of A·P are orthogonal to A⁻ᴴ X.
+        # Where v is orthogonal to X, A·v is orthogonal to A⁻ᴴ X.
         if (Y := X if eigen else _solve_for_basis(solve, X, 2)) is None:
             return None
         solve = _add_border(matrix, solve, X, Y)
     if Y is None or not (found := _iterate(matrix, solve, X, Y, k, tol, seed)):
         return None
     U, values, V = found
-    if eigen:  # where ±s are both eigenvalues, u and v together span their vectors
+    if eigen:  # Where ±s are both eigenvalues, u and v together span their vectors.
         _, sizes, basis = la.svd(np.vstack([U, V]))
         basis = basis[sizes > 1e-6]
         values, mix = la.eigh(basis.conj() @ (matrix @ basis.T))
@@ -102,14 +105,14 @@ def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
 
 
 def _solve_for_basis(solve: Solve, columns: np.ndarray, mode: int) -> np.ndarray | None:
-    """A basis for the solutions, or None if the inverse has overflowed."""
+    """Return an orthonormal basis for the solutions, or None if the inverse has overflowed."""
     with np.errstate(over="ignore", invalid="ignore"):
         solutions = la.normalize_rows(solve(columns, mode).T).T
     return la.orthonormalize(solutions) if np.isfinite(solutions).all() else None
 
 
 def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
-    """A solver for A as a map from the complement of X to that of Y.
+    """Return a solver for A as a map from the complement of X to that of Y.
 
     Where A is singular the elimination cancels, and refining by the residual mends that.
     """
@@ -139,6 +142,7 @@ def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solv
 def _iterate(
     matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray, k: int, tol: float, seed: int
 ) -> Exact | None:
+    """Run block inverse iteration beside the columns X and Y. Return None unless it converges."""
     size, errors = float(abs(matrix).max()), [math.inf]
     V: Any = np.random.default_rng(seed).standard_normal((matrix.shape[0], k + GUARDS))
     V = V.astype(np.result_type(matrix.dtype, X))
@@ -154,7 +158,7 @@ def _iterate(
             la.project_out(la.dag(matrix) @ U[:, :k], X) - V[:, :k] * values[:k],
         )
         errors.append(math.hypot(*map(la.norm, sides)) / size)
-        needed = min(tol, 1e-8) ** 0.5 * values[0] / size  # it errs by residual² over itself
+        needed = min(tol, 1e-8) ** 0.5 * values[0] / size  # It errs by residual² over itself.
         if step and errors[-1] <= max(min(0.01 * tol, 1e-10, needed), 1e-14):
             return Exact(U.T[:k], values[:k], V.T[:k])
         if step > 3 and errors[-1] > 0.7 * errors[-2]:
@@ -165,7 +169,8 @@ def _iterate(
 
 
 def _factor(matrix: Any, tiny: float) -> Solve | None:
-    """A solver from an LU in a narrow band. Zero pivots get `tiny`.
+    """Return a solver from an LU in a narrow band, or None if that is too dear. Zero pivots get
+    `tiny`.
 
     Unlike that of SuperLU its cost is known beforehand, and it takes a singular matrix.
     """

@@ -13,9 +13,10 @@ from .request import Request
 def _count_bytes_to_sweep(
     mpo: MPO, k: int, bond: int, sites: int, factored: bool, exact: bool
 ) -> float:
-    """Bytes for sweeps at a given bond: environments, MPSs, a Krylov space and the residual.
+    """Estimate the bytes of the environments, the MPSs, a Krylov space and the residual.
 
-    That may have to be `exact`. Blocks take less than this, but the result is dense.
+    The environments may be R factors (`factored`), and the residual may have to be `exact`. Tensors
+    with charges take less than this, but the result is dense.
     """
     a = np.array([*(len(core) for core in mpo.cores), 1], float)
     d = np.maximum(mpo.row_dims, mpo.col_dims).astype(float)
@@ -37,7 +38,7 @@ def _count_bytes_to_sweep(
 
 
 def _count_bytes_to_start(mpo: MPO, k: int, search: int, factored: bool) -> float:
-    """Bytes for the operator's copies, the widest beam, the rough sweeps and the dense solves."""
+    """Estimate the bytes of the operator's copies, the widest trial state and the dense solves."""
     count, width = k + 6 * search, max(1, search) * (2 * k + 12)
     a = np.array([*(len(core) for core in mpo.cores), 1], float)
     widest = max(count, min(3 * width, max(8, 512 * max(1, search) // max(mpo.col_dims))))

@@ -24,7 +24,7 @@ class Record:
     seconds : float
     """
 
-    __module__ = "quimb_svd"  # the name under which it pickles
+    __module__ = "quimb_svd"  # The name under which it pickles.
 
     values: np.ndarray
     bonds: tuple[int, ...]

@@ -11,12 +11,15 @@ from ..tensors import linalg as la
 LARGEST_SITE = 16
 """Beyond this size a site keeps its basis. Finding another costs the sixth power."""
 GAIN = 0.5
-"""Another basis must leave at most this part of the given one's spread. That has exact zeros."""
+"""Another basis is taken only if it leaves at most this part of the weight that the given one has
+outside its largest entries. The given one is preferred, since it has exact zeros."""
 
 
 class Bases(NamedTuple):
+    """An operator in other bases of its sites, with the unitaries for its `rows` and its `cols`."""
+
     mpo: MPO
-    """In those bases, in double precision on the host."""
+    """This is in those bases, in double precision on the host."""
     rows: list[np.ndarray]
     cols: list[np.ndarray]
 
@@ -24,13 +27,17 @@ class Bases(NamedTuple):
         return Bases(self.mpo.mirror, self.rows[::-1], self.cols[::-1]) if mirrored else self
 
     def rotate_back(self, isometries: Iterable[Isometries], example: la.Array) -> list[Isometries]:
-        """Those for the rows and the columns, in the given bases and the library of `example`."""
+        """Turn isometries for the rows and the columns to the user's bases, and to `example`'s
+        library."""
         sides = zip((self.rows, self.cols), isometries)
         return [[la.like(u @ x, example) for u, x in zip(*side)] for side in sides]
 
 
 def find_sparse_bases(mpo: MPO, hermitian: bool, keep: bool) -> Bases:
-    """The same ones for the rows and columns of a `hermitian` operator. It may `keep` the given."""
+    """Return the bases in which the operator is sparsest, or the user's own if `keep` is set.
+
+    A `hermitian` operator gets the same bases for its rows and its columns.
+    """
     if (key := ("bases", hermitian, keep)) not in mpo.cache:
         pairs = [(np.eye(i), np.eye(j)) for i, j in zip(mpo.row_dims, mpo.col_dims)]
         if not keep and max(mpo.row_dims + mpo.col_dims) <= LARGEST_SITE:
@@ -44,6 +51,8 @@ def find_sparse_bases(mpo: MPO, hermitian: bool, keep: bool) -> Bases:
 
 
 def _choose_sparsest(mpo: MPO, given: list[tuple], hermitian: bool) -> list[tuple]:
+    """Return a pair of unitaries for each site, or the `given` pairs if those are nearly as good.
+    """
     env, found, gains = np.ones((1, 1)), [], []
     for core, pair in zip(map(la.to_double, mpo.unit_cores), given):
         weighed = (env @ core.reshape(len(core), -1)).reshape(core.shape)
@@ -60,7 +69,7 @@ def _choose_sparsest(mpo: MPO, given: list[tuple], hermitian: bool) -> list[tupl
 
 
 def _propose_bases(matrices: np.ndarray, hermitian: bool) -> list[tuple]:
-    """Bases that diagonalize the sum of their squares, and a mixture of the heaviest."""
+    """Return the bases that diagonalize the sum of the matrices' squares, and a mixture of them."""
     count, adjoints = min(matrices.shape[1:]), matrices.conj().swapaxes(1, 2)
     sizes = np.linalg.norm(matrices[:count], axis=(1, 2)) + 1e-7
     mixture = np.tensordot(np.cos(np.arange(count) + 0.3) / sizes**0.75, matrices[:count], 1)
@@ -73,12 +82,12 @@ def _propose_bases(matrices: np.ndarray, hermitian: bool) -> list[tuple]:
 
 
 def _complete(columns: np.ndarray) -> np.ndarray:
-    """A unitary that begins with these orthonormal columns, up to their phases."""
+    """Return a unitary that begins with these orthonormal columns, up to their phases."""
     size, count = columns.shape
     return columns if count == size else la.orthonormalize(np.hstack([columns, np.eye(size)]))
 
 
 def _measure_spread(matrices: np.ndarray) -> float:
-    """The weight outside the largest entry of each row and each column."""
+    """Return the weight outside the largest entry of each row and each column."""
     weights = la.squares(matrices).sum(0)
     return float(2 * weights.sum() - weights.max(0).sum() - weights.max(1).sum())

@@ -22,14 +22,15 @@ from ..tensors import Scaled, Truncation, split_exponent
 from ..tensors import linalg as la
 
 WINDOW = 32
-"""States in the first window. A larger one holds wider vectors, at the cube of the cost. On 60
-quasiperiodic chains, two populations at 32 both missed a level in 4, and one at 64 in none."""
+"""The first window has so many states. A larger one holds wider vectors, at the cube of the cost.
+On 60 quasiperiodic chains, two populations at 32 both missed a level in 4, and one at 64 in none.
+"""
 DIAGONALIZED = 1 / 3
-"""The part of a population whose windows are diagonalized in each pass, at that size."""
+"""At that size, the windows of this part of a population are diagonalized in each pass."""
 
 
 def locate_window(dims: list[int], window: int) -> int:
-    """The first site of the window."""
+    """Return the first site of a window of at most this size, at the end of the chain."""
     return max(1, len(dims) - int((np.log2(dims[::-1]).cumsum() <= math.log2(window)).sum()))
 
 
@@ -37,11 +38,14 @@ class Halves(NamedTuple):
     """The parts of the members on one side of a cut."""
 
     envs: np.ndarray
+    """These are their environments, shaped (member, channel)."""
     charges: np.ndarray
-    """Numbered as the sector's crossings do."""
+    """These are their charges, numbered as in the sector's crossings."""
 
 
 class Evolution(NamedTuple):
+    """A population of `width` members that evolves towards the values that `objective` wants."""
+
     objective: Objective
     width: int
     seed: int
@@ -49,7 +53,11 @@ class Evolution(NamedTuple):
     def find_best(
         self, mpo: MPO, sector: Sector, count: int, size: int, straddling: bool, passes: int
     ) -> tuple[Isometries, Isometries]:
-        """Isometries for the best members. `straddling` moves the windows by half their size."""
+        """Return isometries for the rows and the columns that hold the `count` best members.
+
+        The windows have this `size`, and are moved by half of it if `straddling` is set. It goes
+        there and back up to `passes` times.
+        """
         rng, cut = np.random.default_rng(self.seed), locate_window(mpo.row_dims, size)
         cores = [*mpo.cores[:cut], fuse_cores(mpo.cores[cut:] or [np.ones((1, 1, 1, 1))])]
         size = cores[-1].shape[1]
@@ -127,12 +135,16 @@ class Evolution(NamedTuple):
     def _select_survivors(
         self, new: Halves, others: Halves, most: int, kinds: np.ndarray
     ) -> np.ndarray:
-        """Those that are best with some partner, and for variety the best of each kind, the
-        largest in each channel of the bond, and each partner's favourite."""
+        """Return the numbers of at most `most` halves: those that score best with some of the
+        `others`.
+
+        For variety it also keeps the best of each kind, the largest in each channel, and the
+        favourite of each of the others.
+        """
         if len(alive := np.flatnonzero(new.charges >= 0)) <= most:
             return alive
         (ours, charges), theirs = (x[alive] for x in new), others.envs
-        if self.objective == LARGEST:  # no constant there needs every digit
+        if self.objective == LARGEST:  # No constant there needs every digit.
             ours, theirs = (x.astype("F" if np.iscomplexobj(x) else "f") for x in (ours, theirs))
         charged, rows = charges.any() or others.charges.any(), 1 + 2**18 // len(ours)
         best, tops, favourites = np.full(len(ours), -np.inf), [], []
@@ -155,7 +167,7 @@ class Evolution(NamedTuple):
 
 
 def _drop_dead_channels(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Without the channels that no path from end to end passes through."""
+    """Drop the channels that no path from end to end passes through."""
     links = [x.any(tuple(range(1, x.ndim - 1))) for x in cores]
     fed, feeding = [np.ones(1, bool)], [np.ones(1, bool)]
     for there, back in zip(links, links[::-1]):
@@ -168,20 +180,20 @@ def _drop_dead_channels(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _locate_largest(rows: np.ndarray, count: int) -> np.ndarray:
-    """Where the largest entries of each row are, in order."""
+    """Return where the `count` largest entries of each row are, in order."""
     places = np.argpartition(-rows, count - 1)[:, :count]
     return np.take_along_axis(places, np.take_along_axis(-rows, places, 1).argsort(), 1)
 
 
 def _locate_firsts(numbers: np.ndarray) -> np.ndarray:
-    """Where each of some small whole numbers first occurs, in order."""
+    """Return where each of some small whole numbers first occurs, in order."""
     places = np.full(numbers.max() + 1, len(numbers))
     np.minimum.at(places, numbers, np.arange(len(numbers)))
     return np.sort(places[places < len(numbers)])
 
 
 def _invert_steps(steps: np.ndarray) -> np.ndarray:
-    """For each charge after a site and each of its states, the charge before, or -1."""
+    """Return for each charge after a site, and each state of the site, the charge before or -1."""
     before = np.full((steps.max() + 2, steps.shape[1]), -1)
     before[steps, np.arange(steps.shape[1])] = np.arange(len(steps))[:, None]
     return before[:-1]
@@ -190,7 +202,8 @@ def _invert_steps(steps: np.ndarray) -> np.ndarray:
 def _build_isometries(
     dims: list[int], digits: np.ndarray, vectors: np.ndarray, offset: int
 ) -> Isometries:
-    """For vectors that lie in the windows at `digits`, from `offset` on, and in the next ones."""
+    """Span vectors that lie in the windows at `digits` from `offset` on, and in the next windows.
+    """
     (count, size), cut = vectors.shape, digits.shape[1]
     if cut == len(dims):
         return span_basis_states(digits, dims[:-1], vectors)[0]
@@ -207,7 +220,7 @@ def _build_isometries(
 
 
 def _diagonalize(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...]:
-    """Values (window, j), and left and right vectors (window, j, state)."""
+    """Return the values (window, j), and the left and the right vectors (window, j, state)."""
     if hermitian:
         values, V = la.eigh_of_each(matrices)
         return values, V.swapaxes(1, 2), V.swapaxes(1, 2)
@@ -216,13 +229,14 @@ def _diagonalize(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...
 
 
 def _keep_distinct(rows: np.ndarray, count: int) -> np.ndarray:
-    """The first rows that differ from all before them."""
+    """Keep the first `count` rows that differ from all before them."""
     keys = np.round(rows / (abs(rows).max() or 1), 3) + 0.0
     return rows[np.sort(np.unique(keys, axis=0, return_index=True)[1])[:count]]
 
 
 def _translate(cores: list[np.ndarray], offset: int) -> list[np.ndarray]:
-    """Cores of A[i + offset, j + offset]. Each bond also holds the carries of i and of j."""
+    """Return the cores of A[i + offset, j + offset]. Each bond also holds the carries of i and j.
+    """
     moved = []
     for n, core in enumerate(cores):
         (a, d, _, b), last = core.shape, n == len(cores) - 1
@@ -235,5 +249,5 @@ def _translate(cores: list[np.ndarray], offset: int) -> list[np.ndarray]:
                 1, 2, 0, 3
             )
         moved.append(new.reshape(4 * a, d, d, -1))
-    moved[0] = moved[0].sum(0, keepdims=True)  # the last window wraps round
+    moved[0] = moved[0].sum(0, keepdims=True)  # The last window wraps round.
     return moved

@@ -1,7 +1,8 @@
-"""Beam searches that pick isometries from the operator alone.
+"""Truncated projections, which pick isometries from the operator alone.
 
-Each goes from left to right holding the operator projected on the isometries so far, and at every
-cut keeps the `width` directions that look best. It returns isometries for all sites but the last.
+Each goes once from left to right, and holds the operator projected on the isometries so far. At
+every cut it keeps the `width` directions that look best, as the numerical renormalization group
+does. It gives isometries for all sites but the last, with room for k vectors.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,17 +15,18 @@ from ..tensors import linalg as la
 
 
 def resolution(mpo: MPO) -> float:
-    """The least relative norm that shows in a Gram matrix, and so to a beam."""
+    """Return the least relative norm that shows in a Gram matrix, and so in such a projection."""
     return 20 * la.eps(mpo.cores[0]) ** 0.5
 
 
 def _column_isometry(basis: Array, dim: int) -> Array:
-    """An isometry from a basis whose rows are ordered (column, v), as `absorb` leaves them."""
+    """Turn a basis whose rows are ordered (column, v), as `absorb` leaves them, into an isometry.
+    """
     return la.permute(basis.reshape(dim, -1, basis.shape[1]), 1, 0, 2)
 
 
 def collect(steps: Iterable[tuple[Array, Array, float]]) -> tuple[Isometries, Isometries]:
-    """The isometries of the rows and of the columns, from the steps of `heaviest`."""
+    """Return the isometries of the rows and of the columns, from the steps of `keep_heaviest`."""
     steps = [*steps]
     return [row for row, _, _ in steps], [col for _, col, _ in steps]
 
@@ -32,7 +34,8 @@ def collect(steps: Iterable[tuple[Array, Array, float]]) -> tuple[Isometries, Is
 def keep_heaviest(
     mpo: MPO, k: int, width: int, delta: float, by_channel: bool = False, hermitian: bool = False
 ) -> Iterator[tuple[Array, Array, float]]:
-    """Keep the rows, and then the columns, with the most weight. Each step says what it loses.
+    """Keep the rows, and then the columns, with the most weight. Yield each site's two isometries
+    and the weight lost.
 
     The weight is the Frobenius norm, or with `by_channel` an equal share for every channel of the
     operator's bond. The second sees a low-rank term beside a vastly heavier one of full rank.

@@ -25,7 +25,7 @@ class Rest(NamedTuple):
 
 
 def contract_rests(mpo: MPO, sector: Sector) -> list[Rest] | None:
-    """For the cut after each site, unless there is no memory for them."""
+    """Return the `Rest` for the cut after each site, or None if there is no memory for them."""
     size = sum(len(x.hashes) * core.shape[3] ** 2 for x, core in zip(sector.crossings, mpo.cores))
     if not memory.fits(64 * size):
         return None
@@ -42,7 +42,7 @@ def contract_rests(mpo: MPO, sector: Sector) -> list[Rest] | None:
 
 
 def measure_weight_outside(mpo: MPO, V: MPS, sector: Sector) -> Scaled | None:
-    """The Frobenius norm of A on all that is orthogonal to V, whose block is last.
+    """Return the Frobenius norm of A on all that is orthogonal to V, whose block is last.
 
     Each site gives what its isometry leaves out. No squares are subtracted, so it has every digit.
     It is None if there is no memory to tell.

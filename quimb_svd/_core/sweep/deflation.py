@@ -61,8 +61,7 @@ class Deflation:
 
     @cached_property
     def isometries(self) -> dict[bool, Isometries]:
-        """These span the `vectors`: under False on the chain, and under True on its mirror image.
-        """
+        """These span the `vectors`. The key says whether the chain is mirrored."""
         assert self.vectors
         exact = Truncation(la.rounding(self.vectors.block))
         return {x: shift_to_end(self.vectors.orient(x), exact).left for x in (False, True)}

@@ -1,4 +1,9 @@
-"""Subspace expansion, which lets a bond grow where the block shift alone cannot."""
+"""Subspace expansion, which lets a bond grow where the block shift alone cannot.
+
+The idea is that of AMEn (Dolgov and Savostyanov, "Alternating minimal energy methods for linear
+systems in higher dimensions") and of DMRG3S (Hubig, McCulloch, Schollwöck and Wolf, "Strictly
+single-site DMRG algorithm with subspace expansion").
+"""
 
 import itertools
 import math
@@ -14,8 +19,8 @@ from ..tensors import Array, Charge, Cut, Matrices, Noise, Tensor, Truncation
 from ..tensors import linalg as la
 
 GAP = 0.1
-"""What the other side adds to an excitation, over the mean on this side. Weighing by the sum makes
-a half sweep on a chain gain three times as much."""
+"""The far side of a cut is taken to add this part of the mean excitation energy on the near side.
+Weighing by their sum makes a half sweep on a chain gain three times as much."""
 ROUNDING = 1e3
 """In units of ε times the norm of all that is reached, a weaker direction is mere rounding."""
 
@@ -26,7 +31,7 @@ class Growth(NamedTuple):
     least: int
     most: int
     delta: float = 0.0
-    """Between those, the part of what is reached that may be left out."""
+    """Between those two counts, it adds directions until only this part of the norm is left out."""
 
 
 def expand(
@@ -37,7 +42,7 @@ def expand(
     noise: Noise,
     end: Objective | None = None,
 ) -> Cut:
-    """Add to a new isometry the heaviest directions that `op` reaches from `source`.
+    """Add to a new isometry the heaviest directions that `op` reaches from the block `vectors`.
 
     As in DMRG3S, only the left half of the operator acts, so terms that the isometries on the right
     cannot see yet still count. For a sum of local terms, the directions are weighed towards the
@@ -76,7 +81,7 @@ def expand(
 
 
 def widen_to_span(cut: Cut, overlap: EffectiveOperator) -> Cut:
-    """A new isometry, widened to span the vectors of `overlap`."""
+    """Widen a new isometry until it spans the vectors that are the rows of `overlap`."""
     reached = absorb(overlap.left.tensor, overlap.mpo.cores[overlap.sites.start])
     columns = la.permute(reached, 3, 2, 0, 1).reshape(*map(int, cut.axes), -1).conj()
     blocks = _project_out(tn.to_matrices(tn.sort_by_charge(columns, cut.axes), 2), cut)
@@ -89,7 +94,7 @@ def widen_to_span(cut: Cut, overlap: EffectiveOperator) -> Cut:
 
 
 def diagonalize_left(cut: Cut, op: EffectiveOperator) -> Cut:
-    """The isometry turned so that the terms on its left are diagonal, for the preconditioner."""
+    """Rotate a new isometry so that the terms on its left are diagonal, for the preconditioner."""
     half = op.left_half
 
     def turned(q: Charge) -> Array:
@@ -102,7 +107,8 @@ def diagonalize_left(cut: Cut, op: EffectiveOperator) -> Cut:
 
 
 def _weigh_by_energy(half: Matrices, end: Objective) -> Matrices:
-    """The denominators of perturbation theory, roughly, from the energies left of the cut."""
+    """Return weights like the denominators of perturbation theory, from the energies left of the
+    cut."""
     diagonals = [x.diagonal() for x in half.values()]
     energies = la.to_host(la.concat(diagonals)).real
     above = energies - energies.min() if end.sign < 0 else energies.max() - energies
@@ -113,17 +119,18 @@ def _weigh_by_energy(half: Matrices, end: Objective) -> Matrices:
 
 
 def _project_out(blocks: Matrices, cut: Cut) -> Matrices:
+    """Remove from the columns of each charge their parts within the isometry."""
     return {
         q: la.project_out(x, cut.blocks[q]) if q in cut.blocks else x for q, x in blocks.items()
     }
 
 
 def _extend(cut: Cut, news: Matrices) -> Cut:
-    """With further columns, which are about orthogonal to it."""
+    """Append further columns to an isometry. They must be about orthogonal to it already."""
     blocks = dict(cut.blocks)
     for q, new in news.items():
         basis, new = cut.blocks.get(q, new[:, :0]), la.orthonormalize(new)
-        overlaps = la.dag(basis) @ new  # a weak direction keeps some of the basis
+        overlaps = la.dag(basis) @ new  # A weak direction keeps some of the basis.
         new = new - basis @ overlaps
         if la.norm(overlaps) ** 2 > 0.01 * la.eps(new):
             new = la.orthonormalize(new)

@@ -1,6 +1,9 @@
 """Tensors with and without charges: their contractions, factorizations and truncation.
 
-Only this folder knows which kind a tensor is.
+Every tensor has two bonds, with *small axes* between them: the sites, or the bond of an MPO. A
+*block* has one more axis in front, for its k vectors. A tensor without charges is a plain array of
+any library that autoray knows, and one with charges is a `BlockSparse`. Only this folder knows
+which kind a tensor is.
 """
 
 from .axes import AnyAxis, Axis, Charge, dual, end_bond, reduce_charges, select_indices

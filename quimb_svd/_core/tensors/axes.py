@@ -13,16 +13,17 @@ import numpy as np
 from . import kernels
 
 Charge = tuple[int, ...]
-"""One whole number for each conserved quantity."""
+"""A charge has one whole number for each conserved quantity."""
 AnyAxis = Any
-"""An `Axis`, or a size."""
+"""This is an `Axis`, or else the size of an axis without charges."""
 
 
 class Axis:
-    """Groups of consecutive indices, each with a charge. A modulus of zero stands for none.
+    """An axis whose indices come in consecutive groups, each with a charge.
 
-    On a bond the groups differ in their charges. A site, or a bond of an MPO, is a small axis:
-    each of its indices is a group.
+    `charges` is shaped (group, quantity), `sizes` (group,) and `moduli` (quantity,). A modulus of
+    zero stands for none. On a bond the groups differ in their charges. On a small axis, which is a
+    site or the bond of an MPO, each index is a group of its own.
     """
 
     def __init__(self, charges: np.ndarray, sizes: np.ndarray, moduli: np.ndarray) -> None:
@@ -31,6 +32,7 @@ class Axis:
 
     @classmethod
     def from_charges(cls, charges: Any, moduli: Any) -> "Axis":
+        """Make a small axis from the charge of each index."""
         moduli = np.array(moduli, np.int64)
         return cls(reduce_charges(charges, moduli), np.ones(len(charges), np.int64), moduli)
 
@@ -39,34 +41,36 @@ class Axis:
 
     @cached_property
     def dual(self) -> "Axis":
-        """With the opposite charges, in the same order."""
+        """This axis has the opposite charges, in the same order."""
         other = Axis(reduce_charges(-self.charges, self.moduli), self.sizes, self.moduli)
         other.dual = self
         return other
 
     @cached_property
     def keys(self) -> list[Charge]:
+        """These are the charges of the groups, as keys for a dict."""
         return [*map(tuple, self.charges.tolist())]
 
     @cached_property
     def starts(self) -> np.ndarray:
+        """These are the first index of each group."""
         return self.sizes.cumsum() - self.sizes
 
     @cached_property
     def indices(self) -> tuple[np.ndarray, np.ndarray]:
-        """The group of each index, and its place in that."""
+        """These two arrays give the group of each index, and its place within that."""
         groups = np.arange(len(self.sizes)).repeat(self.sizes)
         return groups, np.arange(self.size) - self.starts[groups]
 
     def with_sizes(self, sizes: Sequence[int]) -> "Axis":
-        """The same charges in other sizes. Empty groups are left out."""
+        """Return an axis with the same charges and other sizes. Empty groups are left out."""
         lengths = np.array(sizes, np.int64)
         kept = lengths.nonzero()[0]
         return Axis(self.charges.take(kept, 0), lengths[kept], self.moduli)
 
 
 class Fused(Axis):
-    """A bond together with small axes. Within a group, the small index varies slowest."""
+    """A bond fused with some small axes. Within a group, the small index varies slowest."""
 
     def __init__(self, bond: Axis, small: np.ndarray) -> None:
         self.bond, shape = bond, (len(small), len(bond.sizes))
@@ -82,7 +86,7 @@ class Fused(Axis):
 
     @cached_property
     def positions(self) -> list[np.ndarray]:
-        """For each group, where its indices lie in a dense array (bond, small)."""
+        """These say for each group where its indices lie in a dense array (bond, small)."""
         groups, within = self.bond.indices
         fused, offsets = self.table[:, groups].T
         order = (self.starts[fused] + offsets + within[:, None]).argsort(None)
@@ -96,6 +100,7 @@ def fuse_axes(bond: Axis, smalls: tuple[Axis, ...]) -> Fused:
 
 @functools.lru_cache(maxsize=4096)
 def _sums(smalls: tuple[Axis, ...], count: int) -> np.ndarray:
+    """Return the total charge of each combination of indices on these small axes."""
     sums = np.zeros((1, count), np.int64)
     for axis in smalls:
         sums = (sums[:, None] + axis.charges).reshape(-1, count)
@@ -103,6 +108,7 @@ def _sums(smalls: tuple[Axis, ...], count: int) -> np.ndarray:
 
 
 def reduce_charges(charges: Any, moduli: np.ndarray) -> np.ndarray:
+    """Return the charges as whole numbers, each reduced by its modulus if it has one."""
     charges = np.ascontiguousarray(charges, np.int64)
     if not any(moduli.tolist()):
         return charges
@@ -114,7 +120,7 @@ def dual(axis: AnyAxis) -> AnyAxis:
 
 
 def select_indices(axis: AnyAxis, indices: np.ndarray) -> AnyAxis:
-    """Some indices of a small axis."""
+    """Return a small axis with only some of its indices."""
     return (
         Axis.from_charges(axis.charges[indices], axis.moduli)
         if isinstance(axis, Axis)
@@ -123,5 +129,5 @@ def select_indices(axis: AnyAxis, indices: np.ndarray) -> AnyAxis:
 
 
 def end_bond(site: AnyAxis) -> AnyAxis:
-    """The bond of size one at the end of a chain of such sites."""
+    """Return the bond of size one at the end of a chain of such sites."""
     return Axis.from_charges(0 * site.charges[:1], site.moduli) if isinstance(site, Axis) else 1

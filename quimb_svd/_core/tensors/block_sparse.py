@@ -15,11 +15,15 @@ from .layouts import Layout, as_totals, layout, product_layout
 from .threads import run_in_parts
 
 Moves = tuple[np.ndarray, np.ndarray]
-"""A sparse map on small axes: pairs of flat indices (from, to), and their weights."""
+"""A sparse map on small axes has pairs of flat indices (from, to), and a weight for each."""
 
 
 class BlockSparse:
-    """`data` holds the blocks, or a row of them for each of k vectors. It is never changed."""
+    """A tensor with charges, which is never changed.
+
+    Its `data` holds all entries that the `layout` allows in one flat array, or in a row for each of
+    k vectors.
+    """
 
     __slots__ = "data", "layout"
     __array_ufunc__ = None
@@ -30,7 +34,7 @@ class BlockSparse:
 
     @classmethod
     def from_dense(cls, layout: Layout, array: np.ndarray) -> "BlockSparse":
-        """Those entries of an array that the layout has."""
+        """Take those entries of a dense array that the layout has, and drop the others."""
         count = array.shape[: array.ndim - len(layout.axes)]
         flat = np.ascontiguousarray(array).reshape(*count, -1)
         return cls(layout, _scatter(flat, layout, layout.dense_pieces, layout.pieces, layout.size))
@@ -55,7 +59,7 @@ class BlockSparse:
         return self.shape[0]
 
     def __getitem__(self, vectors: Any) -> "BlockSparse":
-        """Some of the k vectors. With None, a single tensor counts as one."""
+        """Select some of the k vectors. An index of None makes a single tensor a block of one."""
         assert (vectors is None) == (self.data.ndim == 1)
         return BlockSparse(self.layout, self.data[vectors])
 
@@ -72,11 +76,12 @@ class BlockSparse:
         return BlockSparse(self.layout, self.data - self._align(other))
 
     def _align(self, other: "BlockSparse") -> np.ndarray:
+        """Return the other tensor's entries in the order of this one's."""
         assert self.layout.totals == other.layout.totals
         return other.split_at(self.layout.split).data
 
     def __matmul__(self, other: "BlockSparse") -> "BlockSparse":
-        """As matrices, each split as it is."""
+        """Multiply the two as matrices, each with its axes split as they are."""
         a, b, result = self.data, other.data, product_layout(self.layout, other.layout)
         if a.dtype != b.dtype:
             a, b = (x.astype(np.result_type(a, b)) for x in (a, b))
@@ -86,18 +91,18 @@ class BlockSparse:
         return BlockSparse(result, c)
 
     def split_at(self, split: int) -> "BlockSparse":
-        """The same tensor, with so many of its axes as the rows."""
+        """Return the same tensor, stored as a matrix whose rows are its first `split` axes."""
         return self if split == self.layout.split else self.map_small_axes(self.layout.axes, split)
 
     def map_small_axes(
         self, axes: tuple[Axis, ...], split: int, moves: Moves | None = None
     ) -> "BlockSparse":
-        """After a map from its small axes to those of `axes`."""
+        """Apply `moves`, or else the identity, from its small axes to those of `axes`."""
         old, new = self.layout, layout(axes, split, self.layout.totals)
         return BlockSparse(new, _scatter(self.data, old, old.pieces, new.pieces, new.size, moves))
 
     def transpose_bonds(self, split: int, mirror: bool = False) -> "BlockSparse":
-        """With its two bonds exchanged, around at most one small axis.
+        """Exchange the two bonds, around at most one small axis.
 
         That reverses the flow of charge. To make up for it the small axis and the totals change
         their signs, or in a `mirror` image the bonds do.
@@ -129,6 +134,8 @@ def _scatter(
     moves: Moves | None = None,
     transposed: bool = False,
 ) -> np.ndarray:
+    """Return a new flat array, in which the pieces of `source` have moved from `origins` to
+    `places`."""
     pairs, weights = moves or _identity(origins.shape[1], source.dtype)
     target = np.zeros((*source.shape[:-1], size), source.dtype)
     tables = origins, places, bonds.axes[0].sizes, bonds.axes[-1].sizes, pairs, weights

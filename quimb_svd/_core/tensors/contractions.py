@@ -17,11 +17,14 @@ from .linalg import Array
 from .views import Matrices, Tensor, match_kinds, to_dense, to_matrices
 
 Matrix = Any
-"""A tensor that is prepared for many products."""
+"""This is a tensor that has been laid out for many products."""
 
 
 class SiteTensor:
-    """A linear map on small axes: the array (*outputs, inputs), and the axes of its outputs."""
+    """A linear map on small axes, such as one site of an MPO.
+
+    It is made from an array shaped (*outputs, inputs), and the axes of its outputs.
+    """
 
     def __init__(self, array: Array, axes: tuple[AnyAxis, ...]) -> None:
         self.axes, self.dims = axes, tuple(map(int, axes))
@@ -29,7 +32,8 @@ class SiteTensor:
         self._moves: dict[tuple[int, int], Moves] = {}
 
     def moves(self, before: int = 1, after: int = 1) -> Moves:
-        """Its nonzero entries, between idle axes of these sizes."""
+        """Return its nonzero entries, for a tensor with further small axes of these sizes around
+        it."""
         if (before, after) not in self._moves:
             outputs, inputs = self.matrix.nonzero()
             x, y = np.arange(before)[:, None, None], np.arange(after)[:, None]
@@ -43,7 +47,7 @@ class SiteTensor:
 
 
 def edge(channel: AnyAxis, example: Array) -> Tensor:
-    """The environment at the end of a chain."""
+    """Return the environment at an end of a chain, where the MPO's bond is `channel`."""
     if not isinstance(channel, Axis):
         return la.eye(1, example).reshape(1, 1, 1)
     bond = end_bond(channel)
@@ -53,14 +57,14 @@ def edge(channel: AnyAxis, example: Array) -> Tensor:
 
 
 def mirror(t: Tensor) -> Tensor:
-    """An isometry or a block, on the mirror image of the chain."""
+    """Exchange the two bonds of an isometry or a block, for the mirror image of the chain."""
     if type(t) is BlockSparse:
         return t.transpose_bonds(2, mirror=True)
     return la.permute(t, 2, 1, 0) if t.ndim == 3 else la.permute(t, 0, 3, 2, 1)
 
 
 def adjoint(env: Tensor) -> Tensor:
-    """An environment with its bra and its ket exchanged."""
+    """Exchange the bra and the ket of an environment."""
     if type(env) is BlockSparse:
         return env.transpose_bonds(1).conj()
     view = la.permute(env, 2, 1, 0).conj()
@@ -68,7 +72,7 @@ def adjoint(env: Tensor) -> Tensor:
 
 
 def dot(a: Tensor, b: Tensor) -> Tensor:
-    """Over the last bond of `a`, which may be a block, and the first of `b`."""
+    """Contract the last bond of `a`, which may be a block, with the first bond of `b`."""
     if type(a) is not type(b):
         a, b = match_kinds(a, b)
     if type(a) is BlockSparse:
@@ -78,7 +82,7 @@ def dot(a: Tensor, b: Tensor) -> Tensor:
 
 
 def dot_block(matrix: Tensor, block: Tensor) -> Tensor:
-    """A matrix on the left bond of each vector."""
+    """Multiply the left bond of each vector in a block by a matrix."""
     matrix, block = match_kinds(matrix, block)
     if type(block) is BlockSparse:
         return dot(matrix, block)
@@ -87,7 +91,7 @@ def dot_block(matrix: Tensor, block: Tensor) -> Tensor:
 
 
 def project(basis: Tensor, t: Tensor) -> Tensor:
-    """The coordinates of the first axes of `t` in the columns of `basis`."""
+    """Return the coordinates of the first axes of `t` in the columns of the isometry `basis`."""
     if type(basis) is not type(t):
         basis, t = match_kinds(basis, t)
     if type(t) is BlockSparse:
@@ -97,7 +101,7 @@ def project(basis: Tensor, t: Tensor) -> Tensor:
 
 
 def project_block(basis: Tensor, block: Tensor) -> Tensor:
-    """The same for each vector."""
+    """Return the coordinates of each vector's first axes in the columns of the isometry `basis`."""
     if type(basis) is not type(block):
         basis, block = match_kinds(basis, block)
     if type(block) is BlockSparse:
@@ -108,7 +112,7 @@ def project_block(basis: Tensor, block: Tensor) -> Tensor:
 
 
 def prepare_left(env: Tensor, site_tensor: SiteTensor | None = None) -> Tensor:
-    """A left environment, ready for `push`, after a map on its channels if there is one."""
+    """Lay out a left environment for `push`, after any map on its channels."""
     if type(env) is BlockSparse:
         bra, _, ket = env.layout.axes
         return (
@@ -120,7 +124,8 @@ def prepare_left(env: Tensor, site_tensor: SiteTensor | None = None) -> Tensor:
 
 
 def push(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor) -> Tensor:
-    """Apply a left environment, and gates from (channel, column) to (row, channel).
+    """Apply to a block a left environment, and site tensors from (channel, column) to (row,
+    channel).
 
     ::
 
@@ -147,7 +152,7 @@ def push(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor) -> Tens
 
 
 def prepare_right(env: Tensor, site_tensor: SiteTensor | None = None) -> Matrix:
-    """A right environment, ready for `close`, after a map on its channels if there is one."""
+    """Lay out a right environment for `close`, after any map on its channels."""
     if type(env) is BlockSparse:
         return (prepare_left(env, site_tensor) if site_tensor else env).transpose_bonds(
             2, mirror=True
@@ -163,7 +168,8 @@ def close(t: Tensor, matrix: Matrix) -> Tensor:
 
 
 def enlarge_left(env: Tensor, site_tensor: SiteTensor) -> Matrix:
-    """An operator on the left bond and a site. The gate maps a channel to (row, column)."""
+    """Return an operator on the left bond and a site. The site tensor maps a channel to (row,
+    column)."""
     if type(env) is BlockSparse:
         bra, _, ket = env.layout.axes
         return env.map_small_axes((bra, *site_tensor.axes, ket), 2, site_tensor.moves())
@@ -174,7 +180,8 @@ def enlarge_left(env: Tensor, site_tensor: SiteTensor) -> Matrix:
 
 
 def enlarge_right(env: Tensor, site_tensor: SiteTensor) -> Matrix:
-    """An operator on a site and the right bond. The gate maps a channel to (column, row)."""
+    """Return an operator on a site and the right bond. The site tensor maps a channel to (column,
+    row)."""
     if type(env) is BlockSparse:
         return enlarge_left(env.transpose_bonds(2, mirror=True), site_tensor)
     u, (j, i) = len(env), site_tensor.dims
@@ -184,19 +191,22 @@ def enlarge_right(env: Tensor, site_tensor: SiteTensor) -> Matrix:
 
 
 def act_left(matrix: Matrix, block: Tensor) -> Tensor:
+    """Apply an operator from `enlarge_left` to each vector of a block."""
     if type(block) is BlockSparse:
         return matrix @ block.split_at(2)
     return (matrix @ block.reshape(len(block), len(matrix), -1)).reshape(block.shape)
 
 
 def act_right(block: Tensor, matrix: Matrix) -> Tensor:
+    """Apply an operator from `enlarge_right` to each vector of a block."""
     if type(block) is BlockSparse:
         return close(block, matrix)
     return (block.reshape(-1, len(matrix)) @ matrix).reshape(block.shape)
 
 
 def diagonals(env: Tensor) -> Array:
-    """Of each channel of an environment between equal bonds: an array (channel, bond)."""
+    """Return the diagonal of each channel of an environment between equal bonds, as (channel,
+    bond)."""
     if type(env) is not BlockSparse:
         return env.diagonal(0, 0, 2)
     groups, within = env.layout.axes[0].indices
@@ -207,7 +217,7 @@ def diagonals(env: Tensor) -> Array:
 
 
 def equalize_channels(t: Tensor) -> Tensor:
-    """What `push` gives for one gate, with the same norm in every channel."""
+    """Scale what `push` gives for one site, so that every channel has the same norm."""
     array = to_dense(t).reshape(math.prod(t.shape[:3]), t.shape[3], -1)
     sizes = la.squares(array).sum((0, 2))
     array = (array * ((sizes + (sizes < la.eps(t) ** 4)) ** -0.5)[:, None]).reshape(t.shape)
@@ -215,5 +225,5 @@ def equalize_channels(t: Tensor) -> Tensor:
 
 
 def as_blocks(matrix: Matrix) -> Matrices:
-    """Of an operator on the left bond and a site."""
+    """Return the matrix for each charge of an operator from `enlarge_left`."""
     return to_matrices(matrix, matrix.ndim // 2)

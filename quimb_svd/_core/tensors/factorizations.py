@@ -25,23 +25,25 @@ def _from_blocks(t: Tensor, blocks: Matrices) -> Tensor:
 
 
 def orthonormalize(t: Tensor) -> Tensor:
-    """An isometry that spans the columns, whatever their rank."""
+    """Return an isometry that spans the tensor's columns, whatever their rank."""
     return _from_blocks(t, {q: la.orthonormalize(x) for q, x in _to_blocks(t).items()})
 
 
 def normalize_columns(t: Tensor) -> Tensor:
+    """Scale each index of the last bond to norm one, unless it is zero."""
     return _from_blocks(t, {q: x / la.column_norms(x) for q, x in _to_blocks(t).items()})
 
 
 def reduce_columns(t: Tensor) -> Tensor:
-    """With the same density matrix, and at most twice as many columns as rows."""
+    """Return a tensor with the same density matrix, and at most twice as many columns as rows."""
     blocks = _to_blocks(t)
     wide = {q: la.r_factor(x.T).T for q, x in blocks.items() if x.shape[1] > 2 * len(x)}
-    idle = t.shape[-1] > sum([x.shape[1] for x in blocks.values()])  # charges that have no rows
+    idle = t.shape[-1] > sum([x.shape[1] for x in blocks.values()])  # Charges that have no rows.
     return _from_blocks(t, blocks | wide) if wide or idle else t
 
 
 def r_factor(applied: Tensor) -> Tensor:
-    """With the same Gram matrix on its channel and last bond, and as few rows as that takes."""
+    """Return an environment with the same Gram matrix on its channel and last bond, and the fewest
+    rows."""
     blocks = {q: la.reduce_rows(x) for q, x in to_matrices(applied, 2).items()}
     return from_row_blocks(blocks, applied)

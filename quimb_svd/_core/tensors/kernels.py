@@ -14,7 +14,8 @@ _compiled: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
 @_compiled
 def _find(charges: np.ndarray, count: int, wanted: np.ndarray, moduli: np.ndarray) -> int:
-    """Which of the first `count` charges is the `wanted` one, or -1. That is reduced in place."""
+    """Return which of the first `count` charges is the `wanted` one, or -1. That is reduced in
+    place."""
     for c in range(len(moduli)):
         if moduli[c]:
             wanted[c] %= moduli[c]
@@ -37,8 +38,11 @@ def fuse(
     table: np.ndarray,
     lengths: np.ndarray,
 ) -> int:
-    """Fill in the last three: the sums of two axes' charges, in the order in which they appear,
-    the group and offset of each pair, and the length of each group. Returns how many there are."""
+    """Fuse a bond with a small axis, and return the number of groups.
+
+    It fills in its last three arguments: the sums of the charges in the order in which they appear,
+    the group and the offset of each pair, and the length of each group.
+    """
     count = np.int64(0)
     for s in range(len(small)):
         for g in range(len(bond)):
@@ -63,7 +67,7 @@ def place(
     totals: np.ndarray,
     moduli: np.ndarray,
 ) -> tuple[int, np.ndarray, np.ndarray]:
-    """The size, the `blocks` and the `pieces` of a layout."""
+    """Return the size, the `blocks` and the `pieces` of a layout."""
     (us, lefts, _), (vs, rights, _) = row_table.shape, col_table.shape
     blocks = np.empty((len(totals), len(heights), 4), np.int64)
     pieces = np.empty((len(totals), us * vs, lefts, 3), np.int64)
@@ -104,7 +108,7 @@ def multiply(
     first: int,
     step: int,
 ) -> None:
-    """c = a @ b on every `step`-th group of rows. A lone vector or total serves for all."""
+    """Set c = a @ b on every `step`-th group of rows. A lone vector or total serves for all."""
     for k in range(len(c)):
         x, y, z = a[k % len(a)], b[k % len(b)], c[k]
         for t in range(len(c_blocks)):

@@ -46,7 +46,7 @@ class Layout:
 
     @cached_property
     def dense_pieces(self) -> np.ndarray:
-        """Where the same pieces lie in a dense array."""
+        """This table says where the `pieces` lie in a dense array."""
         (left, *_, right), pieces = self.axes, self.pieces.copy()
         count = pieces.shape[1]
         rows = left.starts * count + np.arange(count)[:, None]
@@ -56,7 +56,7 @@ class Layout:
 
     @property
     def bounds(self) -> list[int]:
-        """Where the entries of each total begin, and where the last end."""
+        """These say where the entries of each total begin, and where those of the last end."""
         return [*self.blocks[:, 0, 0].tolist(), self.size]
 
 
@@ -66,6 +66,7 @@ layout = functools.lru_cache(maxsize=256)(Layout)
 
 @functools.lru_cache(maxsize=256)
 def product_layout(a: Layout, b: Layout) -> Layout:
+    """Return the layout of the matrix product of two tensors."""
     assert a.cols is b.rows or a.cols.keys == b.rows.keys, "The charges of two bonds differ."
     assert a.cols.sizes.tolist() == b.rows.sizes.tolist(), "The sizes of two bonds differ."
     totals = add_totals(a.totals, b.totals, a.rows.moduli)
@@ -73,7 +74,7 @@ def product_layout(a: Layout, b: Layout) -> Layout:
 
 
 def add_totals(ours: Totals, theirs: Totals, moduli: np.ndarray) -> Totals:
-    """Sums of totals, where one side has only one."""
+    """Add the total charges of two tensors, one of which has only a single total."""
     if len(theirs) == 1 and not any(theirs[0]):
         return ours
     if len(ours) == 1 and not any(ours[0]):
@@ -86,6 +87,7 @@ def as_totals(charges: np.ndarray, moduli: np.ndarray) -> Totals:
 
 
 def list_possible_totals(axes: tuple[Axis, ...]) -> Totals:
+    """Return every total charge that a tensor on these axes can have."""
     left, right = fuse_axes(axes[0], axes[1:-1]), axes[-1]
     differences = (left.charges[:, None] - right.charges).reshape(-1, len(left.moduli))
     return tuple(sorted({*as_totals(differences, left.moduli)}))

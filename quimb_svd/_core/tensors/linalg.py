@@ -13,17 +13,17 @@ import numpy as np
 import scipy.linalg
 
 Array = Any
-"""An array of any library that autoray knows."""
+"""This is an array of any library that autoray knows."""
 
 TINY = 1e-300
 """This stands for zero as a divisor."""
 HUGE = 1e100
 """This stands for infinity where it may be squared."""
 UNPIVOTED, WIDE = 48, 4
-"""A pivoted QR costs more than the rows that it saves: up to so many columns, and from so many for
-each row."""
+"""A pivoted QR costs more than the rows that it saves if a matrix has at most the first number of
+columns, or more than the second for each row."""
 RECURSIVE = 96
-"""The size from which the recursive QR is the quicker one."""
+"""From this size on, the recursive QR is the quicker one."""
 
 
 def to_host(x: Array) -> np.ndarray:
@@ -32,6 +32,7 @@ def to_host(x: Array) -> np.ndarray:
 
 
 def to_double(x: Array) -> np.ndarray:
+    """Return a NumPy copy in double precision, which is complex only if `x` is."""
     x = to_host(x)
     return x.astype(np.result_type(x, float))
 
@@ -48,6 +49,7 @@ def eye(n: int, example: Array) -> Array:
 
 
 def eps(x: Array) -> float:
+    """Return the machine epsilon of an array's precision."""
     return _eps(x.dtype)
 
 
@@ -80,26 +82,29 @@ def concat(arrays: list[Array], axis: int = 0) -> Array:
 
 
 def dag(x: Array) -> Array:
+    """Return the conjugate transpose."""
     return x.conj().T
 
 
 def squares(x: Array) -> Array:
+    """Return the squared magnitude of each entry."""
     return (x * x.conj()).real
 
 
 def row_norms(x: Array) -> np.ndarray:
+    """Return the norm of each row, in a NumPy array."""
     if isinstance(x, np.ndarray):
         return np.sqrt(np.einsum("ij,ij->i", x, x.conj()).real)
     return to_host(squares(x).sum(1) ** 0.5)
 
 
 def norm(x: Array) -> float:
-    """The Frobenius norm."""
+    """Return the Frobenius norm."""
     return math.sqrt(np.vdot(x, x).real if isinstance(x, np.ndarray) else squares(x).sum())
 
 
 def length(values: np.ndarray) -> float:
-    """The 2-norm of a few numbers, safe from overflow."""
+    """Return the 2-norm of a few numbers, safe from overflow."""
     return math.hypot(*values.tolist())
 
 
@@ -111,7 +116,8 @@ def _lapack(name: str, dtype: np.dtype) -> Any:
 
 
 def svd(x: Array) -> tuple[Array, Array, Array]:
-    """Thin SVD. Divide and conquer sometimes fails, and then the slower QR iteration runs."""
+    """Return the thin SVD. Divide and conquer sometimes fails, and then the slower QR iteration
+    runs."""
     if isinstance(x, np.ndarray):
         u, s, vh, failed = _lapack("gesdd", x.dtype)(x, full_matrices=False)
         if not failed:
@@ -126,10 +132,10 @@ def svd(x: Array) -> tuple[Array, Array, Array]:
 
 
 def eigh(x: Array) -> tuple[Array, Array]:
-    """Eigenvalues, ascending, and eigenvectors of the lower triangle."""
+    """Return the eigenvalues, ascending, and the eigenvectors. Only the lower triangle is read."""
     if not isinstance(x, np.ndarray):
         return tuple(ar.do("linalg.eigh", x))
-    if len(x) > 48:  # unlike SciPy's, NumPy's lets other threads run
+    if len(x) > 48:  # Unlike SciPy's, NumPy's lets other threads run.
         with contextlib.suppress(np.linalg.LinAlgError):
             return np.linalg.eigh(x)
     w, v, failed = _lapack("syevd", x.dtype)(x, lower=True)
@@ -137,7 +143,7 @@ def eigh(x: Array) -> tuple[Array, Array]:
 
 
 def svd_of_each(matrices: np.ndarray) -> tuple[np.ndarray, ...]:
-    """`svd` of a stack of matrices."""
+    """Return the `svd` of each matrix in a stack."""
     try:
         return np.linalg.svd(matrices, full_matrices=False)
     except np.linalg.LinAlgError:
@@ -145,7 +151,7 @@ def svd_of_each(matrices: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def eigh_of_each(matrices: np.ndarray) -> tuple[np.ndarray, ...]:
-    """`eigh` of a stack of matrices."""
+    """Return the `eigh` of each matrix in a stack."""
     try:
         return np.linalg.eigh(matrices)
     except np.linalg.LinAlgError:
@@ -153,19 +159,20 @@ def eigh_of_each(matrices: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def singular_values(x: np.ndarray) -> np.ndarray:
-    """Those of `svd`, in less than half its time."""
+    """Return only the values of `svd`, in less than half its time."""
     _, values, _, failed = _lapack("gesdd", x.dtype)(x, compute_uv=False)
     return svd(x)[1] if failed else values
 
 
 def pseudoinverse(x: np.ndarray) -> np.ndarray:
-    """Of a small matrix, in which only values below 1e-30 of the largest count as zero."""
+    """Invert a small matrix. Only values below 1e-30 of the largest count as zero."""
     left, values, right = svd(x)
     return dag(right) / np.where(values > 1e-30 * values[0], values, np.inf) @ dag(left)
 
 
 def eigh_lowest(x: Array, k: int) -> tuple[Array, Array]:
-    """At least the k lowest eigenpairs. Of a large matrix, those alone take a third of the time."""
+    """Return at least the k lowest eigenpairs. Of a large matrix, those alone take a third of the
+    time."""
     if isinstance(x, np.ndarray) and len(x) > 40 + 8 * k:
         w, v, count, _, failed = _lapack("syevr", x.dtype)(x, range="I", lower=True, iu=k)
         if not failed and count == k:
@@ -174,7 +181,7 @@ def eigh_lowest(x: Array, k: int) -> tuple[Array, Array]:
 
 
 def orthonormalize(x: Array) -> Array:
-    """The Q of a thin QR. It has orthonormal columns whatever the rank of `x`."""
+    """Return the Q of a thin QR. It has orthonormal columns whatever the rank of `x`."""
     if not isinstance(x, np.ndarray):
         return ar.do("linalg.qr", x)[0]
     work = 64 * x.shape[1]
@@ -183,7 +190,7 @@ def orthonormalize(x: Array) -> Array:
 
 
 def r_factor(x: Array) -> Array:
-    """The R of a thin QR."""
+    """Return the R of a thin QR."""
     if not isinstance(x, np.ndarray):
         return ar.do("linalg.qr", x)[1]
     if not (size := min(x.shape)):
@@ -197,13 +204,14 @@ def r_factor(x: Array) -> Array:
 
 @functools.lru_cache(maxsize=512)
 def _upper(rows: int, cols: int) -> np.ndarray:
-    """A mask for the upper triangle: a view of one short array, so that it is cheap to keep."""
+    """Return a mask for the upper triangle. It is a view of one short array, and so cheap to keep.
+    """
     steps = np.arange(-rows, cols) >= 0
     return np.lib.stride_tricks.sliding_window_view(steps, cols)[:0:-1]
 
 
 def pivoted_r_factor(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The R of a QR with column pivoting, whose rows decay, and the order of its columns."""
+    """Return the R of a QR with column pivoting, whose rows decay, and the order of its columns."""
     size = min(x.shape)
     work = (64 if size > 64 else 3) * (x.shape[1] + 1)  # LAPACK blocks only large problems
     packed, order, *_ = _lapack("geqp3", x.dtype)(x, lwork=work)
@@ -211,13 +219,14 @@ def pivoted_r_factor(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def pivoted_cholesky(gram: np.ndarray, tol: float) -> np.ndarray:
-    """F with F Fᴴ near `gram`, up to pivots of size `tol`."""
+    """Return an F for which F Fᴴ is `gram`, but for pivots below `tol`."""
     packed, order, rank, _ = _lapack("pstrf", gram.dtype)(gram, tol=tol)
     return dag(packed[:rank] * _upper(rank, len(gram)))[order.argsort()]
 
 
 def find_heavy_columns(x: Array, least: float) -> Array:
-    """Combinations of the columns, about the heaviest first. It may omit those below `least`."""
+    """Return combinations of the columns, about the heaviest first. It may omit those below
+    `least`."""
     if not isinstance(x, np.ndarray) or len(x) > 4 * x.shape[1]:
         basis, values, _ = svd(r_factor(x.T).T if x.shape[1] > 2 * len(x) else x)
         return basis * values
@@ -226,7 +235,7 @@ def find_heavy_columns(x: Array, least: float) -> Array:
 
 
 def grade_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An orthonormal basis for the columns of a tall `x`, and the weight of `x` along each.
+    """Return an orthonormal basis for the columns of a tall `x`, and the weight of `x` along each.
 
     After a pivoted factorization from the other side, this is Stewart's QLP decomposition, whose
     weights follow the squared singular values closely.
@@ -238,13 +247,17 @@ def grade_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def find_leading_span(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The same for so many columns of a pivoted factor, after one step of subspace iteration."""
+    """Return a basis for about the `count` heaviest directions of a pivoted factor, and their
+    weights.
+
+    It takes one step of subspace iteration from the factor's first columns.
+    """
     basis = orthonormalize(x @ (dag(x) @ x[:, :count]))
     return basis, row_norms(dag(basis) @ x).astype(float) ** 2
 
 
 def column_norms(x: Array) -> Array:
-    """Norms of the columns, with ones for zeros, to divide by."""
+    """Return the norms of the columns, with ones in place of zeros, to divide by."""
     norms = row_norms(x.T) if isinstance(x, np.ndarray) else squares(x).sum(0) ** 0.5
     return norms + (norms == 0)
 
@@ -254,10 +267,10 @@ def normalize_rows(x: Array) -> Array:
 
 
 def reduce_rows(x: Array, others: Array | None = None) -> Array:
-    """A short matrix with the Gram matrix of `x`, to the rounding of each column.
+    """Return a short matrix with the Gram matrix of `x`, to the rounding of each column.
 
-    Judging each by its own norm keeps those that are tiny here and matter later. Any rows `beside`
-    count toward that.
+    Judging each column by its own norm keeps those that are tiny here and matter later. Any rows
+    `others` count toward that norm.
     """
     rows, cols = x.shape
     if rows > cols:
@@ -266,14 +279,15 @@ def reduce_rows(x: Array, others: Array | None = None) -> Array:
         return x
     scales = column_norms(x if others is None else concat([others, x]))
     if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > 0.9 * cols:
-        return x  # it has nearly full rank, so pivoting would find little to drop
+        return x  # It has nearly full rank, so pivoting would find little to drop.
     factor, order = pivoted_r_factor(x / scales)
     rank = max(1, np.count_nonzero(abs(factor.diagonal()) > 8 * eps(x)))
     return factor[:rank, order.argsort()] * scales
 
 
 def invert_positive(x: Array) -> Any:
-    """The map from rows r to rows t with ``x t = r``, for a nearly singular Gram matrix `x`."""
+    """Return the map from rows r to rows t with ``x t = r``, for a nearly singular Gram matrix `x`.
+    """
     shift = 16 * eps(x) * float(abs(x.diagonal()).max()) or 1.0
     if not isinstance(x, np.ndarray):
         w, v = eigh(x)

@@ -14,11 +14,13 @@ CGROUP_FILES = [
     ("memory.max", "memory.current", "{}_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
 ]
-"""In versions 2 and 1: the limit, the usage, and the file cache that the kernel can give back."""
+"""For cgroups 2 and 1, these name the limit, the usage, and the file cache that can be given back.
+"""
 
 
 def available() -> int:
-    """Bytes that this process may still take: the least of free RAM, ulimit and cgroup limits."""
+    """Return the bytes that this process may still take, under free RAM, ulimit and cgroup limits.
+    """
     limits = [psutil.virtual_memory().available]
     process = psutil.Process()
     if hasattr(psutil, "RLIMIT_AS"):
@@ -30,12 +32,12 @@ def available() -> int:
 
 
 def fits(size: float) -> bool:
-    """Whether `size` more bytes may be taken."""
+    """Return whether `size` more bytes may be taken."""
     return size <= SMALL or size < available()
 
 
 def require(size: float, what: str, cure: str) -> None:
-    """Refuse before any of `size` bytes is taken."""
+    """Raise a MemoryError that names `what` and its `cure`, unless `size` more bytes fit."""
     if not fits(size):
         raise MemoryError(
             f"{what} needs about {min(size, 1e300) / 2**30:.3g} GiB, and "
@@ -54,10 +56,11 @@ def keep_freed_memory() -> None:
 
 
 def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
-    """What each control group around this process has left. Slurm sets its limit on a parent."""
+    """Yield what each control group around this process has left. Slurm sets its limit on a parent.
+    """
     for folder in _cgroup_folders(proc):
         for limit, usage, cache in CGROUP_FILES:
-            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+            with contextlib.suppress(OSError, ValueError):  # No such file, or "max".
                 room = int((folder / limit).read_text())
                 with contextlib.suppress(OSError, ValueError):
                     room -= int((folder / usage).read_text())
@@ -67,10 +70,11 @@ def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
 
 
 def _cgroup_folders(proc: Path) -> Iterator[Path]:
+    """Yield the folder of each memory control group of this process, and of its parents."""
     try:
         groups = [line.split(":", 2) for line in (proc / "cgroup").read_text().splitlines()]
         mounts = [x.split() for x in (proc / "mountinfo").read_text().splitlines() if "cgroup" in x]
-    except OSError:  # not Linux
+    except OSError:  # Not Linux.
         return
     for _, controllers, group in groups:
         for _, _, _, root, point, *_, kind, _, options in mounts:

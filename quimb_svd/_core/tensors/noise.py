@@ -10,7 +10,10 @@ from .linalg import Array
 
 
 class Noise:
-    """Seeded normal numbers, cut from a pool that is sent to the device once."""
+    """A source of seeded normal numbers. Calling it with a shape gives an array like `example`.
+
+    The arrays are cut from one long one, which is sent to the device only once.
+    """
 
     def __init__(self, seed: tuple[int, ...], example: Array) -> None:
         self._rng = np.random.default_rng(seed)
@@ -19,10 +22,11 @@ class Noise:
 
     @property
     def example(self) -> Array:
+        """This array has the library, the device and the dtype of the numbers."""
         return self._pool
 
     def seed(self) -> int:
-        """A seed for another library's generator."""
+        """Draw a seed for another library's generator."""
         return int(self._rng.integers(2**62))
 
     def __call__(self, *shape: int) -> Array:

@@ -29,12 +29,12 @@ class Scaled(NamedTuple):
 
     @classmethod
     def from_log2(cls, log: float, exponent: int = 0) -> "Scaled":
-        """The one number ``2**(log + exponent)``."""
+        """Hold the one number ``2**(log + exponent)``."""
         whole, fraction = divmod(log, 1)
         return cls(np.array([2**fraction]), exponent + int(whole))
 
     def at(self, exponent: int) -> np.ndarray:
-        """The numbers in units of ``2**exponent``."""
+        """Return the numbers in units of ``2**exponent``."""
         if exponent == self.exponent:
             return self.mantissas.astype(float)
         with np.errstate(over="ignore", under="ignore"):
@@ -59,11 +59,12 @@ class Scaled(NamedTuple):
         return Scaled(self.mantissas[:k], self.exponent)
 
     def log(self) -> np.ndarray:
-        """Natural logarithms of the magnitudes."""
+        """Return the natural logarithms of the magnitudes."""
         with np.errstate(divide="ignore"):
             return np.log(abs(self.mantissas.astype(float))) + self.exponent * math.log(2)
 
 
 def to_common_units(*numbers: Scaled) -> list[np.ndarray]:
+    """Return each set of numbers as an array, all in the units of the largest exponent."""
     exponent = max((x.exponent for x in numbers if any(x.mantissas.tolist())), default=0)
     return [x.at(exponent) for x in numbers]

@@ -13,7 +13,7 @@ from .views import Tensor
 
 
 def qr(t: Tensor) -> tuple[Tensor, Tensor]:
-    """An isometry, and the matrix that is left over on the last bond."""
+    """Split a tensor into an isometry, and the matrix that is left over on its last bond."""
     if type(t) is BlockSparse:
         return (basis := orthonormalize(t)), project(basis, t)
     q, _, r = array_split(_as_matrix(t), "qr", "right", cutoff=0.0, cutoff_mode="rsum2")
@@ -21,7 +21,8 @@ def qr(t: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def truncate(t: Tensor, rule: Truncation, min_bond: int) -> tuple[Tensor, Tensor]:
-    """At least `floor` left singular vectors, and a matrix with the weight of `t` along them."""
+    """Return at least `min_bond` left singular vectors, and a matrix with the weight of `t` on
+    them."""
     if type(t) is BlockSparse:
         basis = find_leading_basis(t, rule, min_bond).basis
         return basis, reduce_columns(project(basis, t))
@@ -38,6 +39,7 @@ def truncate(t: Tensor, rule: Truncation, min_bond: int) -> tuple[Tensor, Tensor
 
 
 def _as_matrix(t: Array) -> Array:
-    """numba compiles quimb's splits anew for each memory layout."""
+    """Return a matrix in C order, since numba compiles quimb's splits anew for each memory layout.
+    """
     matrix = t.reshape(-1, t.shape[-1])
     return np.require(matrix, requirements=["C", "W"]) if isinstance(t, np.ndarray) else matrix

@@ -13,11 +13,11 @@ from typing import Any
 import threadpoolctl
 
 WORTH_THREADS = 2e7
-"""Multiplications in a dense product from which more threads are quicker."""
+"""From this many multiplications in a dense product, more threads are quicker."""
 WORTH_SHARING = 40_000
-"""Entries of a tensor from which handing some of its blocks to another thread pays."""
+"""From this many entries in a tensor, it pays to hand some of its blocks to another thread."""
 MOST_THREADS = 4
-"""A few blocks hold most of the work."""
+"""More threads than this would idle, since a few blocks hold most of the work."""
 
 
 class _Owner:
@@ -30,10 +30,8 @@ class _Owner:
     def __init__(self) -> None:
         self.thread, self.threaded = threading.current_thread(), False
         self.allowed: dict[Any, int] = {}
-        self.count, self.pool = (
-            1,
-            ThreadPoolExecutor(MOST_THREADS),
-        )  # it starts them only at need
+        self.count = 1
+        self.pool = ThreadPoolExecutor(MOST_THREADS)  # It starts them only at need.
 
 
 _slot: dict[str, _Owner] = {}
@@ -49,7 +47,7 @@ def manage_threads() -> Iterator[None]:
     """Start on one thread, and restore the user's setting on leaving."""
     me = _Owner()
     try:
-        if _slot.setdefault("owner", me) is me:  # atomic
+        if _slot.setdefault("owner", me) is me:  # Atomic.
             me.allowed = {library: library.num_threads for library in _blas().lib_controllers}
             me.count = min([MOST_THREADS, *me.allowed.values()]) if me.allowed else 1
             with _blas().limit(limits=1), me.pool:
@@ -84,7 +82,8 @@ def run_in_parts(kernel: Callable, entries: int, *arguments: Any) -> None:
 
 
 def map_blocks(function: Callable[[Any], Any], sizes: dict[Any, int]) -> dict:
-    """A function of each charge, whose block has that many entries. Large ones go to threads."""
+    """Call a function on each charge, whose block has that many entries. Large ones go to threads.
+    """
     if len(sizes) < 2 or (total := 4 * sum(sizes.values())) <= WORTH_SHARING:
         return {q: function(q) for q in sizes}
     queue, found = iter(sorted(sizes, key=sizes.__getitem__, reverse=True)), dict.fromkeys(sizes)

@@ -18,29 +18,32 @@ class Truncation(NamedTuple):
     """How to cut a bond."""
 
     delta: float
-    """The norm that may be discarded, relative to the whole."""
+    """This is the norm that may be discarded, relative to the whole. Its square is the weight."""
     max_bond: int = 2**62
-    """The largest bond allowed."""
+    """No more columns than this are kept, unless the vectors need them for room."""
     quick: bool = False
-    """Whether a basis that is only close to the best will do at the cap."""
+    """If this is set, a basis that is only close to the best will do at the maximum bond."""
 
 
 EXACT = Truncation(0.0)
 PLAIN_SVD = 10
-"""The size up to which one SVD is quicker than two pivoted factorizations."""
+"""Up to this size, one SVD is quicker than two pivoted factorizations."""
 
 
 class Cut(NamedTuple):
-    """A new isometry, as the blocks that it has on a bond and any small axes."""
+    """The outcome of a truncation: an isometry from a bond and any small axes to a new bond."""
 
     axes: tuple[AnyAxis, ...]
     blocks: Matrices
+    """These hold its columns, as one matrix for each charge."""
     discarded: float
-    """The discarded weight: a squared norm, relative to the whole."""
+    """This is the discarded weight, which is a squared norm relative to the whole."""
     at_max_bond: bool
+    """It is True if the maximum bond, and not the cutoff, decided how much to keep."""
 
     @property
     def basis(self) -> Tensor:
+        """This is the isometry as one tensor."""
         return from_columns(self.axes, self.blocks, next(iter(self.blocks.values())))
 
     @property
@@ -49,17 +52,18 @@ class Cut(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """Of one block."""
+    """A basis for the columns of one block, with the block's weight along each."""
 
     basis: Array
     weights: np.ndarray
     rest: float = 0.0
-    """The weight outside the basis."""
+    """This is the weight outside the basis."""
     optimal: bool = True
+    """It is True if the basis is that of the SVD."""
 
 
 def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
-    """An isometry, of at least `floor` columns, for most of the weight of `t` along its last bond.
+    """Return an isometry of at least `min_bond` columns that holds most of the weight of `t`.
 
     The discarded weight is exact whichever way it is found. Pivoted factorizations need a column
     or so more than the SVD does, and a third of its time. Gram matrices are quicker again, but
@@ -92,9 +96,10 @@ def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
 def _keep_heaviest(
     weights: Sequence[np.ndarray], rule: Truncation, min_bond: int, eps: float, rest: float
 ) -> tuple[list[int], float, bool]:
-    """How many columns each block keeps, the weight discarded, and whether the cap decided that."""
+    """Return how many columns each block keeps, the weight lost, and whether the maximum bond
+    decided."""
     order, pooled = rank_columns(weights)
-    tails = pooled[::-1].cumsum()  # ascending
+    tails = pooled[::-1].cumsum()  # Ascending.
     total = float(tails[-1]) + rest or 1.0
     limit = max(4 * eps, rule.delta) ** 2 * total - rest
     wanted = len(tails) - int(tails.searchsorted(limit, "right"))
@@ -104,8 +109,11 @@ def _keep_heaviest(
 
 
 def rank_columns(weights: Sequence[np.ndarray]) -> tuple[np.ndarray | None, np.ndarray]:
-    """The columns of all blocks, heaviest first: the block of each, if there are several, and its
-    weight. Within a block they keep their order, in which the weights need not fall strictly."""
+    """Rank the columns of all blocks, heaviest first. Return the block and the weight of each.
+
+    With a single block the first array is None. Within a block the columns keep their order, in
+    which the weights need not fall strictly.
+    """
     if len(weights) == 1:
         return None, weights[0]
     order = (-np.concatenate([*map(np.minimum.accumulate, weights)])).argsort(kind="stable")
@@ -114,12 +122,15 @@ def rank_columns(weights: Sequence[np.ndarray]) -> tuple[np.ndarray | None, np.n
 
 
 def count_per_block(owners: np.ndarray | None, count: int) -> list[int]:
-    """How many of the first `count` ranked columns each block has. Trailing zeros are left out."""
+    """Count the first `count` ranked columns that each block has. Trailing zeros are left out."""
     return [count] if owners is None else np.bincount(owners[:count]).tolist()
 
 
 def _decompose(x: Array, squared: bool, pivoting: bool, least: float, rule: Truncation) -> Spectrum:
-    """From the Gram matrix if `squared`, where `pivoting` leaves out weights below `least`."""
+    """Decompose one block: by its Gram matrix if `squared`, and by pivoted factors if `pivoting`.
+
+    With both, weights below `least` are left out.
+    """
     pivoting = pivoting and _can_pivot(x)
     if squared and len(x) <= 2 * x.shape[1]:
         gram = x @ la.dag(x)
@@ -128,7 +139,8 @@ def _decompose(x: Array, squared: bool, pivoting: bool, least: float, rule: Trun
             weights, basis = la.eigh(-gram)
             return Spectrum(basis, abs(la.to_host(weights)))
         if factor.shape[1] > rule.max_bond + 1:
-            basis, weights = la.find_leading_span(factor, rule.max_bond + 1)  # one more shows a cap
+            # One more column shows whether the maximum bond has cut anything.
+            basis, weights = la.find_leading_span(factor, rule.max_bond + 1)
         else:
             basis, weights = la.grade_columns(factor if factor.size else 0 * x[:, :1])
         return Spectrum(basis, weights, max(0.0, float(gram.trace().real) - weights.sum()), False)
@@ -142,7 +154,7 @@ def _decompose(x: Array, squared: bool, pivoting: bool, least: float, rule: Trun
 
 
 def _bound_rank(x: Array, least: float) -> int:
-    """A quick bound on how many of its weights exceed `least`."""
+    """Return a quick bound on how many of a block's weights exceed `least`."""
     if _can_pivot(x) and len(x) <= 2 * x.shape[1]:
         return la.pivoted_cholesky(x @ la.dag(x), least).shape[1]
     return min(x.shape)
@@ -153,7 +165,7 @@ def _can_pivot(x: Array) -> bool:
 
 
 def _pad(blocks: Matrices, heights: dict[Charge, int], width: int, example: Array) -> Matrices:
-    """With further columns of zeros. The charges that have weight come first."""
+    """Add columns of zeros to every charge. The charges that have weight come first."""
     zeros = {q: la.like(np.zeros((height, width)), example) for q, height in heights.items()}
     padded = {q: la.concat([x, zeros.pop(q)], 1) for q, x in blocks.items()}
     return padded | zeros

@@ -18,9 +18,9 @@ from .linalg import Array
 
 Tensor = Any
 Space = Any
-"""Of k vectors on some sites and their two bonds: a `Layout`, or a shape."""
+"""A space holds vectors on some sites and their two bonds. It is a `Layout`, or else a shape."""
 Matrices = dict[Charge, Array]
-"""The blocks of a tensor, by charge."""
+"""These are the blocks of a tensor, by charge."""
 
 
 def to_dense(t: Tensor) -> Array:
@@ -28,17 +28,17 @@ def to_dense(t: Tensor) -> Array:
 
 
 def stored_entries(t: Tensor) -> Array:
-    """The entries that it holds, in no special order."""
+    """Return the entries that a tensor stores, in no special order."""
     return t.data if type(t) is BlockSparse else t
 
 
 def dense_size(t: Tensor) -> int:
-    """How many entries it has in one dense array."""
+    """Return the number of entries of a plain array, and zero for a tensor with charges."""
     return 0 if type(t) is BlockSparse else math.prod(t.shape)
 
 
 def cast(t: Tensor, example: Array) -> Tensor:
-    """In the library and dtype of `example`."""
+    """Convert a tensor on the host to the library and the dtype of `example`."""
     if type(t) is BlockSparse:
         return BlockSparse(t.layout, la.like(t.data, example))
     return la.like(np.ascontiguousarray(t), example) if isinstance(t, np.ndarray) else t
@@ -49,16 +49,18 @@ def axes_of(t: Tensor) -> tuple[AnyAxis, ...]:
 
 
 def is_on(t: Tensor, site: AnyAxis) -> bool:
-    """Whether it has the charges of such a site, if that has any."""
+    """Return whether a tensor has charges, or else need not have any on a chain of such sites."""
     return type(t) is BlockSparse or not isinstance(site, Axis)
 
 
 def totals_of(t: Tensor) -> Totals | None:
+    """Return the total charges that a tensor may have, or None if it has no charges."""
     return t.layout.totals if type(t) is BlockSparse else None
 
 
 def space(axes: tuple[AnyAxis, ...], totals: Totals | None = None) -> Space:
-    """The sectors with these totals, or all of them. Bonds without charges have none."""
+    """Return the space on these axes with these totals, or with all. Without charges it is a shape.
+    """
     if isinstance(axes[0], Axis) and isinstance(axes[-1], Axis):
         return layout(axes, 2, totals or list_possible_totals(axes))
     assert not totals, "A sector needs bonds with charges."
@@ -66,15 +68,17 @@ def space(axes: tuple[AnyAxis, ...], totals: Totals | None = None) -> Space:
 
 
 def space_of(block: Tensor) -> Space:
+    """Return the space in which the vectors of a block lie."""
     return space(axes_of(block)[1:], totals_of(block))
 
 
 def sectors_of(space: Space) -> Totals | None:
+    """Return the total charges of a space, or None if it has no charges."""
     return space.totals if type(space) is Layout else None
 
 
 def find_range(axes: tuple[AnyAxis, ...], domain: Space, *envs: Tensor) -> Space:
-    """Where these environments take the vectors of `domain`."""
+    """Return the space on `axes` to which these environments take the vectors of `domain`."""
     if type(domain) is not Layout:
         return space(axes)
     totals = domain.totals
@@ -88,41 +92,44 @@ def dimension(space: Space) -> int:
 
 
 def entries(space: Space) -> Any:
-    """Where its coordinates lie among those of a dense array."""
+    """Return where the coordinates of a space lie among the entries of a dense array."""
     if type(space) is not Layout:
         return slice(None)
     return coordinates(np.arange(float(math.prod(space.shape))), space).astype(int)
 
 
 def coordinates(array: Array, space: Space) -> Array:
-    """Of the part of one dense vector that lies in the space."""
+    """Return the coordinates of the part of one dense vector that lies in the space."""
     if type(space) is not Layout:
         return array.reshape(-1)
     return BlockSparse.from_dense(space, array.reshape(space.shape)).data
 
 
 def to_rows(block: Tensor) -> Array:
+    """Return the coordinates of a block's vectors, shaped (k, dimension of its space)."""
     return block.split_at(2).data if type(block) is BlockSparse else block.reshape(len(block), -1)
 
 
 def from_rows(rows: Array, space: Space) -> Tensor:
+    """Return the block whose vectors have these coordinates in the space."""
     return BlockSparse(space, rows) if type(space) is Layout else rows.reshape(len(rows), *space)
 
 
 def with_rows(block: Tensor, rows: Array) -> Tensor:
-    """Other vectors in the same space."""
+    """Return a block of other vectors in the same space."""
     if type(block) is BlockSparse:
         return BlockSparse(layout(block.layout.axes, 2, block.layout.totals), rows)
     return rows.reshape(len(rows), *block.shape[1:])
 
 
 def restrict(array: Array, space: Space) -> Tensor:
-    """The part of dense vectors that lies in the space."""
+    """Return the block for the part of some dense vectors that lies in the space."""
     return BlockSparse.from_dense(space, array) if type(space) is Layout else array
 
 
 def split_sectors(block: Tensor) -> list[Tensor]:
-    """For each total, the vectors that have weight there. One that has none is in every list."""
+    """Return for each total a block of the vectors that have weight there. A zero vector is in all.
+    """
     if type(block) is not BlockSparse or len(block.layout.totals) == 1:
         return [block]
     (axes, split, totals), found = (block.layout.axes, block.layout.split, block.layout.totals), []
@@ -136,12 +143,12 @@ def split_sectors(block: Tensor) -> list[Tensor]:
 
 
 def split_vectors(block: Tensor) -> list[Tensor]:
-    """Each vector's part in each sector."""
+    """Return each vector's part in each sector, as a tensor of its own."""
     return [part[n] for part in split_sectors(block) for n in range(len(part))]
 
 
 def gather(blocks: Sequence[BlockSparse], order: list[int]) -> BlockSparse:
-    """The vectors number `order` among those of several sectors, in one block."""
+    """Join the blocks of several sectors into one, which holds only the vectors number `order`."""
     owners = np.repeat(np.arange(len(blocks)), [*map(len, blocks)])[order]
     given, used = [row for block in blocks for row in to_rows(block)], np.unique(owners).tolist()
     whole = layout(blocks[0].layout.axes, 2, tuple(blocks[n].layout.totals[0] for n in used))
@@ -153,7 +160,7 @@ def gather(blocks: Sequence[BlockSparse], order: list[int]) -> BlockSparse:
 
 
 def group_sizes(axes: Sequence[AnyAxis]) -> dict[Charge, int]:
-    """How many indices of a bond, with any small axes, have each charge."""
+    """Return how many indices of a bond, together with any small axes, have each charge."""
     if not isinstance(axes[0], Axis):
         return {(): math.prod(axes)}
     rows = fuse_axes(axes[0], tuple(axes[1:])) if axes[1:] else axes[0]
@@ -161,7 +168,7 @@ def group_sizes(axes: Sequence[AnyAxis]) -> dict[Charge, int]:
 
 
 def to_matrices(t: Tensor, split: int) -> Matrices:
-    """The blocks, with the first `split` axes as their rows."""
+    """Return the matrix for each charge, with the first `split` axes as its rows."""
     if type(t) is not BlockSparse:
         return {(): t.reshape(math.prod(t.shape[:split]), -1)}
     t = t.split_at(split)
@@ -174,7 +181,7 @@ def to_matrices(t: Tensor, split: int) -> Matrices:
 
 
 def from_columns(axes: Sequence[AnyAxis], blocks: Matrices, example: Tensor) -> Tensor:
-    """The tensor on these `axes` whose last bond is made of the blocks' columns."""
+    """Return the tensor on these `axes` whose last bond is made of the columns of the blocks."""
     if not isinstance(axes[0], Axis):
         return blocks[()].reshape(*axes, blocks[()].shape[1])
     rows = fuse_axes(axes[0], tuple(axes[1:]))
@@ -185,7 +192,7 @@ def from_columns(axes: Sequence[AnyAxis], blocks: Matrices, example: Tensor) -> 
 
 
 def from_row_blocks(blocks: Matrices, like: Tensor) -> Tensor:
-    """An environment with these rows, and with the last channel and bond of `like`."""
+    """Return an environment with these rows, and with the last channel and bond of `like`."""
     if type(like) is not BlockSparse:
         return blocks[()].reshape(len(blocks[()]), *like.shape[-2:])
     moduli = like.layout.rows.moduli
@@ -200,13 +207,13 @@ def _join(blocks: list[np.ndarray], example: Tensor) -> np.ndarray:
 
 
 def unfold(block: Tensor, split: int) -> Tensor:
-    """k vectors as one tensor: their first `split` axes, against a bond for all the rest and k."""
+    """Turn a block into one tensor: its first `split` axes, and one bond for all the rest and k."""
     if type(block) is not BlockSparse:
         k, *axes = block.shape[: split + 1]
         return la.permute(block.reshape(k, math.prod(axes), -1), 1, 0, 2).reshape(*axes, -1)
     block = block.split_at(split)
     old = block.layout
-    if len(block) == len(old.totals) == 1:  # the entries stay where they are
+    if len(block) == len(old.totals) == 1:  # The entries stay where they are.
         bond = old.rows.with_sizes(old.blocks[0, :, 2])
         new = layout((*old.axes[:split], bond), split, ((0,) * len(bond.moduli),))
         return BlockSparse(new, block.data[0])
@@ -214,14 +221,15 @@ def unfold(block: Tensor, split: int) -> Tensor:
 
 
 def stack_columns(tensors: Sequence[Tensor], split: int) -> Tensor:
-    """The columns of several tensors that share their first `split` axes."""
+    """Put side by side the columns of several tensors that share their first `split` axes."""
     tensors = match_kinds(*tensors)
     blocks = _concatenate([to_matrices(t, split) for t in tensors], 1)
     return from_columns(axes_of(tensors[0])[:split], blocks, tensors[0])
 
 
 def stack_rows(tensors: Sequence[Tensor], split: int) -> Matrices:
-    """The rows of tensors that agree from axis `split` on, as if all had the first's total."""
+    """Stack the rows of tensors that agree from axis `split` on, as if all had the first's total.
+    """
     sets = [to_matrices(t, split) for t in tensors]
     for n, t in enumerate(tensors):
         if sets[n] and totals_of(t) != totals_of(tensors[0]):
@@ -241,7 +249,7 @@ def _concatenate(sets: list[Matrices], axis: int) -> Matrices:
 
 
 def sort_by_charge(t: Tensor, axes: Sequence[AnyAxis]) -> Tensor:
-    """Columns on these `axes`, each cut into its parts of definite charge."""
+    """Cut each column of a dense tensor on these `axes` into its parts of definite charge."""
     if type(t) is BlockSparse or not isinstance(axes[0], Axis):
         return t
     rows, matrix = fuse_axes(axes[0], tuple(axes[1:])), t.reshape(-1, t.shape[-1])
@@ -250,5 +258,5 @@ def sort_by_charge(t: Tensor, axes: Sequence[AnyAxis]) -> Tensor:
 
 
 def match_kinds(*tensors: Tensor) -> Sequence[Tensor]:
-    """What is made of tensors with and without charges has none."""
+    """Make all the tensors dense, unless they are all of one kind already."""
     return tensors if len({*map(type, tensors)}) == 1 else [*map(to_dense, tensors)]

@@ -29,17 +29,18 @@ class KnownZeros(NamedTuple):
     """What is known of a generator's smallest singular values before its steady states are."""
 
     number: int
-    """How many are zero but for rounding. It may exceed k."""
+    """This many values are zero but for rounding. It may exceed k."""
     next_value: Scaled
-    """An estimate, from above, of the next one. It is zero if all that were looked at vanish."""
+    """This estimates the next value from above. It is zero if all that were looked at vanish."""
     left: MPS | None
-    """Left null vectors, with their block last, if those are the simple ones."""
+    """If the left null vectors are the simple ones, these are they, with their block last."""
 
 
 def find_known_zeros(
     mpo: MPO, sector: Charge | None, k: int, level: Scaled, seed: int
 ) -> KnownZeros | None:
-    """For a run that asks for k values. Up to `level` a value counts as zero.
+    """Return the zeros of a generator, for a run that asks for k values. Up to `level` a value is
+    zero.
 
     It is None unless a sum or a trace is a null vector on one side, and has a part in the sector.
     """
@@ -63,7 +64,7 @@ def find_known_zeros(
     wanted = min(k + 2, problem.room)
     still = find_absorbing_states(plain, wanted, noise)
     simple = [conserved.left, flip_sites(plain, conserved), still]
-    if newton.is_affordable(plain, 1):  # sums of one-site terms, such as densities
+    if newton.is_affordable(plain, 1):  # Sums of one-site terms, such as densities.
         simple.append(newton.find_lowest_tangents(plain, conserved, wanted).left)
     start = _solve_within(problem, unite(*simple), wanted, noise)
     if not (count := int((start.values.at(mpo.exponent) <= zero).sum())):

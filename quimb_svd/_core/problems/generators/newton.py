@@ -19,18 +19,21 @@ from ...tensors import linalg as la
 from ..normal_equations import NormalEquations
 
 LARGEST_SPACE, WORK = 4500, 2e11
-"""The most coordinates, and the most multiplications for their matrix: some ten seconds a step."""
+"""A step may have this many coordinates, and their matrix this many multiplications: some ten
+seconds."""
 PRODUCT_STEPS, SETTLED = 20, 0.99
-"""Towards a product state: at most so many, and until one leaves this part of the residual."""
+"""Towards a product state it takes at most so many steps, until one leaves this part of the
+residual."""
 SQUARES, GRADIENT_STEPS = 1e-7, 8
 """Below this relative gradient the matrix of AᴴA has too few digits, and so many conjugate
 gradients refine a step. It takes about one for each mode that the matrix hides."""
 
 
 def is_affordable(mpo: MPO, bond: int) -> bool:
+    """Return whether a step at this bond fits in the time and the memory."""
     dims, channels = np.array([(core.shape[2], len(core) ** 2) for core in mpo.cores], float).T
     sizes = (dims * bond**2).cumsum()
-    work = sizes @ (bond * channels * dims) ** 2 + 10 * dims**2 @ channels**3  # the last forms AᴴA
+    work = sizes @ (bond * channels * dims) ** 2 + 10 * dims**2 @ channels**3  # The last forms AᴴA.
     numbers = 5 * sizes[-1] * (sizes[-1] + bond**2 * max(dims * channels))
     return bool(sizes[-1] <= LARGEST_SPACE and work <= WORK and memory.fits(16 * numbers))
 
@@ -67,7 +70,7 @@ def take_step(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
 def _solve_step_exactly(
     mpo: MPO, space: TangentSpace, x: np.ndarray, penalty: np.ndarray, inverse: Callable
 ) -> np.ndarray:
-    """The step from the coordinates x, by conjugate gradients in which A and Aᴴ act in turn.
+    """Return the step from the coordinates x, by conjugate gradients in which A and Aᴴ act in turn.
 
     In the matrix of AᴴA, rounding hides the modes that are slower than 1e-8 of the fastest. So its
     `inverse` serves only as the preconditioner.
@@ -75,7 +78,7 @@ def _solve_step_exactly(
 
     def normal(y: np.ndarray) -> np.ndarray:
         applied = _apply(mpo, space.to_vectors(y[:, None]))
-        left, carry = canonicalize(applied.left)  # the terms of A·v must cancel before Aᴴ acts
+        left, carry = canonicalize(applied.left)  # The terms of A·v must cancel before Aᴴ acts.
         applied = MPS(left, dot_block(carry, applied.block), [])
         return space.to_coordinates(_apply(mpo.adjoint, applied))[:, 0]
 
@@ -90,14 +93,16 @@ def _solve_step_exactly(
 
 
 def _apply(mpo: MPO, V: MPS) -> MPS:
-    """A·v for one vector, in units of ``2**mpo.exponent``. Its tensors are not isometries."""
+    """Return A·v for one vector, in units of ``2**mpo.exponent``. Its tensors are not isometries.
+    """
     column = [x[:, :, None] for x in (*V.left, V.block[0])]
     *left, last = (x[:, :, 0] for x in multiply_cores([*map(la.to_double, mpo.cores)], column))
     return MPS(left, last[None], [])
 
 
 def find_best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
-    """A product state near V at which ‖Av‖ is least, by the method of Levenberg and Marquardt.
+    """Return a product state near V at which ‖Av‖ is least, by the method of Levenberg and
+    Marquardt.
 
     `enough` is in units of ``2**mpo.exponent``.
     """
@@ -124,25 +129,26 @@ def find_best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
 
 
 def measure_residual(mpo: MPO, V: MPS) -> float:
-    """‖AV‖, in units of ``2**mpo.exponent``."""
+    """Return ‖AV‖, in units of ``2**mpo.exponent``."""
     op = build_operator(mpo, None, V)
     return la.length(Scaled(la.row_norms(op(V.rows)), op.exponent).at(mpo.exponent))
 
 
 def find_lowest_tangents(mpo: MPO, V: MPS, k: int) -> MPS:
-    """The k vectors with the least images in the tangent space."""
+    """Return the k vectors in the tangent space at V for which ‖Av‖ is least."""
     space, gram = _form_normal_matrix(mpo, V)
     return space.to_vectors(la.eigh_lowest(gram, k)[1][:, :k]).like(V.block)
 
 
 def _form_normal_matrix(mpo: MPO, V: MPS) -> tuple[TangentSpace, np.ndarray]:
+    """Return the tangent space at V, and the dense matrix of AᴴA in it."""
     space = TangentSpace(V.map(la.to_double))
     lower = np.tril(space.project(_form_gram_operator(mpo)))
     return space, lower + la.dag(np.tril(lower, -1))
 
 
 def _form_gram_operator(mpo: MPO) -> MPO:
-    """AᴴA, in double precision. It has only half the digits of A's small values."""
+    """Return AᴴA in double precision. It has only half the digits of A's small values."""
     if "gram" not in mpo.cache:
         cores = [np.einsum("amib,cmjd->acijbd", x.conj(), x) for x in map(la.to_double, mpo.cores)]
         cores = [x.reshape(len(x) ** 2, *x.shape[2:4], -1) for x in cores]

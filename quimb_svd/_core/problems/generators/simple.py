@@ -19,13 +19,15 @@ from ..normal_equations import NormalEquations
 from . import newton
 
 WIDTH = 32
-"""Of the population that looks for states which nothing leaves."""
+"""The population that looks for absorbing states has so many members."""
 MEAN_FIELD_SWEEPS = 1, 4, 16
-"""After each of these, Newton steps have a try. One in ten stops at a front in the bulk."""
+"""After each of these numbers of sweeps, Newton steps have a try. One in ten stops at a front in
+the bulk."""
 
 
 class NullSearch(NamedTuple):
-    """For up to k vectors that an operator takes to less than `enough` times the `scale`."""
+    """A search for up to k vectors that an operator takes to less than `enough` times the `scale`.
+    """
 
     k: int
     scale: Scaled
@@ -33,7 +35,11 @@ class NullSearch(NamedTuple):
     noise: Noise
 
     def find_both_sides(self, mpo: MPO) -> list[MPS | None]:
-        """Left ones and right ones. It looks further only if a side has one of the usual forms."""
+        """Return the left and the right null vectors that it finds, or None for a side that has
+        none.
+
+        It looks further only if one side has a sum or a trace among them.
+        """
         sides, usual = (mpo.adjoint, mpo), [x.left for x in list_traces(mpo.col_dims, mpo.cores[0])]
         found = [self._find_within(A, *usual) for A in sides]
         if not any(found):
@@ -50,18 +56,24 @@ class NullSearch(NamedTuple):
         return found
 
     def _extend(self, mpo: MPO, known: MPS | None, more: Isometries) -> MPS | None:
+        """Return the `known` null vectors, with any more that lie within further isometries."""
         if known and len(known.block) == self.k:
             return known
         return self._find_within(mpo, more, *([known.left] if known else []))
 
     def _find_within(self, mpo: MPO, *isometries: Isometries) -> MPS | None:
+        """Return the null vectors within the union of some sets of isometries, if there are any."""
         state = solve_within(NormalEquations(mpo), [unite(*isometries)], False, self.k, self.noise)
         values, (norm,) = to_common_units(state.values, self.scale)
         count, V = int((values <= self.enough * norm).sum()), state.V
         return compress(V.first(count), Truncation(self.enough)) if count else None
 
     def _find_product(self, mpo: MPO, conserved: MPS) -> MPS | None:
-        """Newton steps lose digits with the length of the chain, so it need not be so exact."""
+        """Return a null vector that is a product state, if there is one.
+
+        Newton steps lose digits with the length of the chain, so it need not be as exact as the
+        others.
+        """
         aim = 0.01 * self.enough * self.scale.at(mpo.exponent)[0]
         products = (
             newton.find_best_product(mpo, x, aim) for x in _relax_mean_field(mpo, conserved)
@@ -70,14 +82,16 @@ class NullSearch(NamedTuple):
         return next(filter(None, (looser._find_within(mpo, x.left) for x in products)), None)
 
     def _span_tangents(self, mpo: MPO, known: MPS) -> Isometries:
-        """Beside the identity, these hold any conserved sum of one-site terms."""
+        """Return isometries for tangent vectors. Beside the identity, those hold any conserved
+        density."""
         if not newton.is_affordable(mpo, max(known.bonds)):
             return known.left
         return newton.find_lowest_tangents(mpo, known, self.k).left
 
 
 def find_absorbing_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
-    """Isometries for the basis states with the least diagonal entries: absorbing and dark ones."""
+    """Return isometries for the basis states with the least diagonal entries: absorbing and dark
+    ones."""
     double = MPO([*map(la.to_double, mpo.cores)], mpo.exponent)
     evolution = Evolution(SMALLEST, WIDTH, noise.seed())
     states = evolution.find_best(double, Sector(mpo.col_dims), count, 1, False, 2)[1]
@@ -85,7 +99,7 @@ def find_absorbing_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
 
 
 def _relax_mean_field(mpo: MPO, conserved: MPS) -> Iterator[MPS]:
-    """Product states in which each site is ever more steady, if the others are summed over.
+    """Yield product states in which each site is ever more steady, if the others are summed over.
 
     From a flat state, Newton steps would stop with layers at the ends and the bulk unchanged.
     """
@@ -99,7 +113,8 @@ def _relax_mean_field(mpo: MPO, conserved: MPS) -> Iterator[MPS]:
 
 
 def _relax(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[np.ndarray]:
-    """After a half sweep of inverse iteration, which leaves alone a site that feels nothing."""
+    """Do a half sweep of inverse iteration on a product state. A site that feels nothing stays as
+    it is."""
     cores = [*map(la.to_double, mpo.cores)]
     summed = [np.einsum("i,aijb->ajb", x.conj(), core) for x, core in zip(sums, cores)]
     left, rights, new = np.ones((1, 1)), [np.ones((1, 1))], []
@@ -115,20 +130,20 @@ def _relax(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[n
 
 
 def flip_sites(mpo: MPO, known: MPS) -> Isometries:
-    """Each site in the state that it is least often in, as for a parity beside the identity."""
+    """Put each site in the state that it is least often in, as for a parity beside the identity."""
     return [la.eigh(x)[1][None, :, :1] for x in contract_densities(known)[0][:-1]]
 
 
 def list_traces(dims: list[int], example: np.ndarray) -> Iterator[MPS]:
-    """Unit vectors for the sum of probabilities, and for the trace of a density matrix."""
+    """Yield unit vectors for the sum of probabilities, and for the trace of a density matrix."""
 
     def vector(cores: Iterable[np.ndarray]) -> MPS:
         *left, last = (la.like(x, example) for x in cores)
         return MPS(left, last[None], [])
 
     yield vector(np.full((1, d, 1), d**-0.5) for d in dims)
-    yield vector(np.eye(d, 1)[None] for d in dims)  # in a basis of operators that begins with 1
+    yield vector(np.eye(d, 1)[None] for d in dims)  # In a basis of operators that begins with 1.
     if all(math.isqrt(d) ** 2 == d for d in dims):
         yield vector(np.eye(math.isqrt(d)).reshape(1, d, 1) / d**0.25 for d in dims)
-    if dims[::2] == dims[1::2]:  # kets and bras on sites of their own
+    if dims[::2] == dims[1::2]:  # Kets and bras on sites of their own.
         yield vector(x for d in dims[::2] for x in (np.eye(d)[None], np.eye(d)[..., None] / d**0.5))

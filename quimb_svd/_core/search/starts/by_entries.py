@@ -1,7 +1,9 @@
-"""Candidates from the operator's largest entries.
+"""Trial states on the operator's largest entries.
 
 Where singular vectors are localized, as for disordered or nearly diagonal operators, they sit on
-large entries. A beam over single entries needs no factorization, so it can be hundreds wide.
+large entries. Those are found by a beam search: it fixes the row and the column digit of one site
+after another, and keeps only the heaviest choices so far. That needs no factorization, so it can
+keep hundreds.
 """
 
 import math
@@ -15,7 +17,7 @@ from ...tensors import linalg as la
 from ..interface import Search, Start, TrialState
 
 WIDTH = 768
-"""Of the beam. Its cost is linear in it."""
+"""The beam search keeps so many choices. Its cost is linear in this."""
 COMPARABLE = 0.2
 """Entries below this fraction of the known values are not worth a start."""
 EXTRA = 1.75
@@ -24,7 +26,7 @@ than alone."""
 LEAST_WEIGHT = 0.05
 """A row or a column is kept if those vectors have this amplitude on it."""
 MOST_NUMBERS = 2**22
-"""The beam narrows so that one step of it holds no more numbers than this."""
+"""It keeps fewer if one step would otherwise hold more numbers than this."""
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
@@ -54,7 +56,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
 def _find_largest_entries(
     mpo: MPO, width: int, sector: Sector
 ) -> tuple[np.ndarray, np.ndarray, Scaled] | None:
-    """The row digits, column digits and values of large entries in a sector, largest first.
+    """Return the row digits, column digits and values of large entries in a sector, largest first.
 
     The mpo is canonical, so that in the whole space a path's norm is that of its block.
     """
@@ -90,7 +92,7 @@ def _find_largest_entries(
 def _choose_lines(
     rows: np.ndarray, cols: np.ndarray, values: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and columns on which the leading singular vectors of these entries lie."""
+    """Return the rows and columns on which the leading singular vectors of these entries lie."""
     (rows, i), (cols, j) = _find_distinct(rows), _find_distinct(cols)
     # A cluster of middling entries can beat a large one, so rank them by their lines' sums too.
     sums = np.bincount(i, abs(values))[i] * np.bincount(j, abs(values))[j]
@@ -106,7 +108,7 @@ def _choose_lines(
 
 
 def _find_distinct(digits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows of `digits`, and for each row its position among them."""
+    """Return the distinct rows of `digits`, and for each row its position among them."""
     digits = np.ascontiguousarray(digits, np.int32)
     keys = digits.view(f"V{digits[0].nbytes}").ravel()
     _, firsts, positions = np.unique(keys, return_index=True, return_inverse=True)

@@ -1,8 +1,8 @@
-"""Candidates from random starts on single terms of the operator.
+"""Trial states from random starts on single terms of the operator.
 
 A term is what passes through one channel of the widest bond. A random start on the whole operator
-feels only the term that is heaviest on most states, and a beam chooses greedily. Here each term has
-a start of its own, which is a product state, so that all can be swept at once.
+feels only the term that is heaviest on most states, and the guided starts choose greedily. Here
+each term has a start of its own, which is a product state, so that all can be swept at once.
 """
 
 import numpy as np
@@ -14,10 +14,11 @@ from ...tensors import linalg as la
 from ..interface import Search, Start, TrialState
 
 HALF_SWEEPS = 4
-"""The first is blind to the sites ahead. An even number ends where the isometries begin."""
+"""The first half sweep sees nothing of the sites ahead. An even number ends where the isometries
+begin."""
 
 Rows = list[np.ndarray]
-"""For each site, an array with a row for each term."""
+"""This has an array for each site, with a row for each term."""
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
@@ -34,7 +35,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
 def _sweep_product_states(
     cores: list[np.ndarray], rng: np.random.Generator
 ) -> tuple[Rows, Rows, Rows]:
-    """The leading left and right vector of each term, and their right environments."""
+    """Return the leading left and right vector of each term, and their right environments."""
     cut = max(range(1, len(cores)), key=lambda n: (len(cores[n]), min(n, len(cores) - n)))
     channels = np.eye(len(cores[cut]))[rng.permutation(len(cores[cut]))[:WIDEST_TERM]]
     rights = [rng.standard_normal((len(channels), core.shape[3])) for core in cores]
@@ -53,7 +54,8 @@ def _sweep_product_states(
 
 
 def _apply_terms(mpo: MPO, states: Rows, rights: Rows, rng: np.random.Generator) -> Isometries:
-    """Of the terms applied to their states. That gives a term of low rank its entanglement back.
+    """Return isometries for each term times its state, which gives a low-rank term its
+    entanglement.
 
     The whole operator is also applied to a random state, since sweeps can miss a term of low rank
     that shares its channel with a trace of the identity.
