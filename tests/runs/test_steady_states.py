@@ -95,7 +95,7 @@ def test_a_generator_that_acts_on_rows_has_true_residuals():
 
 
 def test_the_singular_gap_beside_a_steady_state(monkeypatch):
-    monkeypatch.setattr(iteration, "SMALL", 0)
+    monkeypatch.setattr(iteration, "FEW_ROWS", 0)
     A = matrices.tasep(10)
     with as_if_large():
         check(qs.svds(A, 2, which="SM", tol=1e-7), dense(A))
@@ -105,7 +105,7 @@ def test_the_singular_gap_beside_a_steady_state(monkeypatch):
 @pytest.mark.parametrize("k", [1, 3, 7])
 @pytest.mark.parametrize("offset", [1, 2, 3])
 def test_a_nilpotent_matrix_passes_for_a_generator(monkeypatch, offset, k):
-    monkeypatch.setattr(iteration, "SMALL", 0)
+    monkeypatch.setattr(iteration, "FEW_ROWS", 0)
     A = qs.operators.shift(6, offset)
     check(qs.svds(A, k, which="SM"), dense(A))
 

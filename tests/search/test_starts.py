@@ -158,7 +158,9 @@ def test_starts_on_single_terms_find_a_bound_state_alone(option, monkeypatch):
         "orthogonal_to": {"orthogonal_to": qtn.MPS_computational_state("01" * 20)},
         "sigma": {"sigma": -55, "sector": qs.Charge([0, 1], 20)},
     }
-    with pytest.warns(qs.ConvergenceWarning, match="only starts on single terms"):
+    with pytest.warns(
+        qs.ConvergenceWarning, match="only 2 starts on single terms|only 3 starts on single terms"
+    ):
         result = qs.eigsh(parts.summed(40, terms), 1, tol=1e-3, **options[option])
     assert result.w[0] == pytest.approx(-60 - 1 / 60, abs=1e-4)  # one hop leaves the domain wall
 

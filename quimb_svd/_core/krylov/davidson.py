@@ -16,6 +16,8 @@ from .linear_map import LinearMap
 BASIS = 20
 """The iteration restarts when its basis exceeds this size, or 4k if that is larger. A larger basis
 takes more memory and fewer products."""
+SURVIVING = 0.1
+"""A new direction is dropped if less than this part of its weight lies outside the basis."""
 
 
 class Ritz(NamedTuple):
@@ -117,5 +119,5 @@ def _find_new_directions(rows: Array, basis: Array) -> Array | None:
     if float(abs(overlaps).max()) < 0.1 * la.eps(rows) ** 0.5:
         return rows
     weights, mix = la.eigh(rows @ la.dag(rows))
-    lost = int((la.to_host(weights) < 0.1).sum())
+    lost = int((la.to_host(weights) < SURVIVING).sum())
     return la.dag(mix[:, lost:] / weights[lost:] ** 0.5) @ rows if lost < len(rows) else None

@@ -9,6 +9,10 @@ from ..tensors import Array, Noise
 from .linear_map import LinearMap
 from .objective import Objective
 
+LEAST_LEFT = 0.03
+"""An exact solve reports this part of its residual as left. Truncation follows that, and no sweep
+gains more than its isometries allow."""
+
 
 class SolverOptions(NamedTuple):
     """How hard a solver tries. It stops at `tol`, `reduction` or `steps`, whichever comes first."""

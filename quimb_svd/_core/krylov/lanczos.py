@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
+from ..tensors import EPS
 from ..tensors import linalg as la
 from .objective import Objective
 from .smallest import svd_ascending
@@ -14,9 +15,11 @@ from .smallest import svd_ascending
 CLEAR = 1e-3
 """A Ritz value is clear of the k-th once its error bound is this part of their distance. A better
 value can then hide only if the random start missed it by about as much."""
-
-
-EPS = float(np.finfo(float).eps)
+CONVERGED, EXHAUSTED = 1e-9, 1e-10
+"""Relative to the norm, a Ritz value has converged at the first error, and the Krylov space is
+complete at the second β."""
+CHECK_EVERY = 10
+"""The top Ritz value is computed once in so many steps."""
 
 
 class WholeMap(NamedTuple):
@@ -125,13 +128,13 @@ def _find_highest(
         alphas.append(alpha)
         betas.append(beta)
         size = max(betas[0], abs(alphas[0]))
-        exhausted = beta <= 1e-10 * size
-        if step % 10 and step < steps and not exhausted:
+        exhausted = beta <= EXHAUSTED * size
+        if step % CHECK_EVERY and step < steps and not exhausted:
             continue
         last = step - 1, step - 1
         (top,), mix = scipy.linalg.eigh_tridiagonal(alphas, betas[:-1], False, "i", last)
         error, rounding_error = beta * abs(mix[-1, 0]), 10 * EPS * size
-        converged = error <= max(CLEAR * (bar - top), min(1e-9 * size, tie), rounding_error)
+        converged = error <= max(CLEAR * (bar - top), min(CONVERGED * size, tie), rounding_error)
         if converged or step >= steps or exhausted:
             break
     if top <= bar + rounding_error:

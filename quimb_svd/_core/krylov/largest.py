@@ -9,6 +9,10 @@ from .interface import Solved, SolverOptions
 from .linear_map import LinearMap
 from .objective import Objective
 
+GRAM_ROUNDING, GRAM_RANGE = 100, 1e6
+"""A Gram matrix may stand for the SVD while the first of these times its rounding is within the
+tolerance, and its least value is above the second times ε."""
+
 
 def find_largest_triplets(
     op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
@@ -16,12 +20,12 @@ def find_largest_triplets(
     """Return the largest singular triplets. `op` has at least as many rows as there are vectors."""
     k = len(guess)
     # A Gram matrix is quicker than an SVD, but leaves residuals of eps · s[0] / s[k].
-    gram_limit = max(1e-8, 100 * la.eps(guess) / options.tol) ** 2
+    gram_limit = max(1e-8, GRAM_ROUNDING * la.eps(guess) / options.tol) ** 2
 
     def extract(basis: Array, products: Array) -> Ritz:
         weights, mix = la.eigh(-(products.conj() @ products.T))
         values = -la.to_host(weights)[:k]
-        if values[-1] > max(gram_limit, 1e6 * la.eps(guess)) * values[0]:
+        if values[-1] > max(gram_limit, GRAM_RANGE * la.eps(guess)) * values[0]:
             mix, values = mix.T[:k], values**0.5
             left = mix @ products / la.like(values[:, None], guess)
         else:

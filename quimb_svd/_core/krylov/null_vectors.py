@@ -5,14 +5,15 @@ import contextlib
 import numpy as np
 
 from ..tensors import linalg as la
+from .dense_limits import CHEAP_LU, LARGEST_LU, STUCK
 from .gmres import run_gmres
-from .interface import SolverOptions, SolverReport
+from .interface import LEAST_LEFT, SolverOptions, SolverReport
 from .linear_map import LinearMap
 
-DENSE, LARGEST_FACTORED = 200, 1000
-"""Local sizes up to which an LU is used: always, and if GMRES has failed."""
 KRYLOV = 40
 """GMRES takes so many steps. More would spare some factorizations, at the square of the cost."""
+BORDER = 0.1
+"""The term that makes the map regular has this part of its norm."""
 
 
 def find_null_vectors(
@@ -31,19 +32,21 @@ def find_null_vectors(
         return guess, SolverReport(before, before)
 
     def regular(rows: np.ndarray) -> np.ndarray:
-        return op(rows) + (rows @ la.dag(guess)) @ (0.1 * scale * left)
+        return op(rows) + (rows @ la.dag(guess)) @ (BORDER * scale * left)
 
-    if size > DENSE:
-        most, each = KRYLOV * (1 if size <= LARGEST_FACTORED else 4), goal / len(guess) ** 0.5
+    if size > CHEAP_LU:
+        most, each = KRYLOV * (1 if size <= LARGEST_LU else 4), goal / len(guess) ** 0.5
         steps, rests = zip(*(run_gmres(regular, x, each * scale, most) for x in residuals))
         after = la.length(np.array(rests)) / scale
-    if size <= DENSE or (after > max(goal, 0.2 * before) and size <= LARGEST_FACTORED):
-        matrix = op.transpose_matrix().T + 0.1 * scale * left.T @ guess.conj()
+    if size <= CHEAP_LU or (after > max(goal, STUCK * before) and size <= LARGEST_LU):
+        matrix = op.transpose_matrix().T + BORDER * scale * left.T @ guess.conj()
         steps, after = (
             _solve_dense(matrix, residuals.T, 10 * la.eps(guess) * scale).T,
-            0.03 * before,
+            LEAST_LEFT * before,
         )
-    return la.orthonormalize((guess - steps).T).T, SolverReport(before, max(after, 0.03 * before))
+    return la.orthonormalize((guess - steps).T).T, SolverReport(
+        before, max(after, LEAST_LEFT * before)
+    )
 
 
 def _solve_dense(matrix: np.ndarray, columns: np.ndarray, tiny: float) -> np.ndarray:

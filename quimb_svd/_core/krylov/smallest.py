@@ -8,21 +8,17 @@ import numpy as np
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
 from .davidson import Ritz, run_davidson
-from .interface import Solved, SolverOptions, SolverReport
+from .dense_limits import CHEAP_CHOLESKY, LARGEST_CHOLESKY, STUCK
+from .interface import LEAST_LEFT, Solved, SolverOptions, SolverReport
 from .linear_map import LinearMap
 from .objective import Objective
 
-ALWAYS_FACTORED, LARGEST_FACTORED = 900, 2500
-"""Local sizes up to which the Gram matrix is factored for a preconditioner: always, and at need."""
 PATIENCE, LAST_RESORT = 4, 16
 """Without the preconditioner it takes these multiples of the usual steps: the first if the
 preconditioner can follow, and the second if it is too dear."""
-STUCK = 0.2
-"""If those steps leave this part of the residual, the preconditioner is worth its cost."""
-LEAST_LEFT, GRADIENT_SHARE = 0.03, 0.15
-"""Truncation follows what is left of the residual. That counts as no less than the first part of
-the residual, and no more than the second of the gradient. Higher numbers give smaller bonds, and
-stall sooner."""
+GRADIENT_SHARE = 0.15
+"""The residual that is reported as left is at most this part of the gradient. Truncation follows
+it, so a higher number gives smaller bonds, and stalls sooner."""
 
 
 def svd_ascending(products: Array) -> tuple[np.ndarray, Array]:
@@ -129,15 +125,15 @@ def _descend(
 
     # Factoring costs the cube of the size, so a large problem first tries to do without.
     size, report = op.shape[1], None
-    if not precondition or size > ALWAYS_FACTORED:
-        patience = LAST_RESORT if size > LARGEST_FACTORED else PATIENCE
+    if not precondition or size > CHEAP_CHOLESKY:
+        patience = LAST_RESORT if size > LARGEST_CHOLESKY else PATIENCE
         steps = options.steps * (patience if precondition else 1)
         ritz, report = run_davidson(op, guess, extract, gradient, options._replace(steps=steps))
     if report is None:
         ritz, report = run_davidson(op, guess, extract, gradient, options, preconditioner)
     elif (
         precondition
-        and size <= LARGEST_FACTORED
+        and size <= LARGEST_CHOLESKY
         and report.after > max(options.tol, STUCK * report.before)
     ):
         ritz, last = run_davidson(op, ritz.vectors, extract, gradient, options, preconditioner)

@@ -27,7 +27,7 @@ from .environments import (
     make_edges,
 )
 from .isometries import list_smallest_bonds, next_axes, share_isometries, span_basis_states, unite
-from .mpo import MPO, Charges, as_site_tensor, noise_level, transfer
+from .mpo import CORE_ROUNDING, MPO, Charges, as_site_tensor, noise_level, transfer
 from .mps import MPS, Isometries, contract_densities, contract_overlaps
 from .orthogonality import as_rows, orthogonalize
 from .residuals import AppliedOperator, Shortcut, Sketch

@@ -15,14 +15,12 @@ from .. import tensors as tn
 from ..tensors import Truncation, split_exponent
 from ..tensors import linalg as la
 from .isometries import list_smallest_bonds, next_axes
-from .mpo import MPO, as_site_tensor
+from .mpo import CORE_ROUNDING, MPO, as_site_tensor
 from .mps import MPS, Isometries
 from .sectors import Sector
 
 FUSED = 8
 """Sites are joined up to this size, so that each product is large enough for BLAS."""
-NEGLIGIBLE = 1e-13
-"""A block this much lighter than the heaviest is the rounding of a zero."""
 
 
 def to_whole_vectors(vectors: MPO, sector: Sector) -> np.ndarray:
@@ -98,7 +96,7 @@ def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
         paths = (paths @ la.to_double(core).reshape(a, -1)).reshape(len(paths) * i * j, b)
         inside = (down[rows] >= 0)[:, :, None] & (across[cols] >= 0)[:, None]
         sizes = la.row_norms(paths * peak) * inside.ravel()
-        kept = np.flatnonzero(sizes > max(NEGLIGIBLE, 10 * la.eps(core)) * sizes.max(initial=0))
+        kept = np.flatnonzero(sizes > max(CORE_ROUNDING, 10 * la.eps(core)) * sizes.max(initial=0))
         if len(kept) > most:
             return None
         parents, digits = np.divmod(kept, i * j)

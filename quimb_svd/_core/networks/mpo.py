@@ -23,6 +23,9 @@ from ..tensors import (
 )
 from ..tensors import linalg as la
 
+CORE_ROUNDING = 1e-13
+"""In double precision, what is below this part of a core is taken for the rounding of its gauge."""
+
 
 class Charges(NamedTuple):
     """The charges of an MPO's sites and bonds. A channel has minus the charge that the sites on its
@@ -264,4 +267,4 @@ def transfer(env: Array, bra: Array, ket: Array) -> Array:
 
 def noise_level(mpo: MPO) -> float:
     """Return the relative size of what a change of gauge, or a compression, leaves in a core."""
-    return max(1e-13, 10 * la.eps(mpo.cores[0]), 3 * mpo.operator_error)
+    return max(CORE_ROUNDING, 10 * la.eps(mpo.cores[0]), 3 * mpo.operator_error)

@@ -21,6 +21,8 @@ the particles to one end, and many more are needed to spread them again."""
 MOST_TOTALS = 2e7
 """All cuts together may have this many charges. Counting the states of so many takes gigabytes, and
 half a minute."""
+DEFINITE = 1e-4
+"""A vector has a definite charge if no more than about this weight lies on others."""
 
 
 class Crossing(NamedTuple):
@@ -251,7 +253,7 @@ def find_definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) 
     totals = np.rint(np.angle(mean(step)) / step).astype(int)
     totals = totals % modulo if modulo else totals
     test = step if modulo else 1.0
-    sure = abs(mean(test) - np.exp(1j * test * totals)) < 1e-4
+    sure = abs(mean(test) - np.exp(1j * test * totals)) < DEFINITE
     return [int(total) if definite else None for total, definite in zip(totals, sure)]
 
 

@@ -18,6 +18,10 @@ MOST_CHARGES = 3
 MOST_UNKNOWNS, MOST_WORK = 1000, 1e10
 """Beyond these numbers of unknowns and multiplications, it looks only for charges that repeat on
 every second site."""
+FEW_UNKNOWNS, FEW_FACTOR = 10, 11
+"""With fewer unknowns than the first, it may take the second times as many multiplications."""
+LARGEST_DENOMINATOR = 64
+"""The ratios of a site's charges are taken for fractions with at most this denominator."""
 
 
 def propose_charges(mpo: MPO, breaking_norm: float) -> Iterator[list[Axis]]:
@@ -51,7 +55,9 @@ def _number_unknowns(dims: list[int], period: int) -> list[np.ndarray]:
 
 def _is_affordable(mpo: MPO, unknowns: list[np.ndarray]) -> bool:
     count, work = unknowns[0].shape[1], sum(math.prod(x.shape) * len(x) for x in mpo.cores)
-    return 0 < count <= MOST_UNKNOWNS and count * work <= MOST_WORK * (11 if count < 10 else 1)
+    return 0 < count <= MOST_UNKNOWNS and count * work <= MOST_WORK * (
+        FEW_FACTOR if count < FEW_UNKNOWNS else 1
+    )
 
 
 def _find_null_vectors(mpo: MPO, unknowns: list[np.ndarray], rounding_error: float) -> np.ndarray:
@@ -91,7 +97,9 @@ def _to_whole_numbers(null: np.ndarray) -> np.ndarray:
         rest = rest - np.outer(rest[:, n], rest[:, n] @ rest) / sizes[n] ** 2
     columns = []
     for row in np.linalg.solve(null[:, pivots], null):
-        ratios = [Fraction(x).limit_denominator(64) for x in np.unique(row.round(6))]
+        ratios = [
+            Fraction(x).limit_denominator(LARGEST_DENOMINATOR) for x in np.unique(row.round(6))
+        ]
         columns.append(row * min(math.lcm(*(x.denominator for x in ratios)), 2**20))
     return np.rint(columns).astype(int).T
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..networks import MPO, EffectiveOperator, Environments, Isometries, Sandwich
-from ..subspaces import projection
+from ..subspaces import NARROW, ROUGH, projection
 from ..tensors import TINY, Scaled
 from ..tensors import linalg as la
 
 WIDEST_TERM = 64
 """A projection has room for a hidden term of low rank up to this bond. It costs the cube."""
-NARROW, COARSE = 8, 1e-3
-"""These are the bond and the cutoff of a projection that only has to give a rough size."""
+EXTRA_ROOM = 6
+"""It keeps so many more states, for the other terms."""
 
 
 def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
@@ -27,7 +27,7 @@ def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:
         for by_channel in [False] if mpo.reach else [False, True]:  # Short terms have full rank.
             op = project_operator(
                 mpo,
-                *projection.collect(projection.keep_heaviest(mpo, 1, width, COARSE, by_channel)),
+                *projection.collect(projection.keep_heaviest(mpo, 1, width, ROUGH, by_channel)),
             )
             found.append(Scaled(la.to_host(la.svd(op.transpose_matrix())[1][:1]), op.exponent))
         mpo.cache[key] = max(found, key=lambda value: value.log()[0])
@@ -36,7 +36,7 @@ def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:
 
 def choose_roomy_width(mpo: MPO) -> int:
     """Return a bond that holds the vectors of any term of low rank. Theirs is at most the MPO's."""
-    return min(mpo.max_bond, WIDEST_TERM) + 6
+    return min(mpo.max_bond, WIDEST_TERM) + EXTRA_ROOM
 
 
 def compare_terms_with_norm(mpo: MPO) -> float:

@@ -17,6 +17,8 @@ LIGHT = 0.03
 LEAST = 0.1
 """Each kind is raised to at least this part of the heaviest kind. A large penalty would hide the
 others."""
+MOST_RAISED = 1e6
+"""No kind is raised by more than this factor, since it may be mere rounding."""
 
 
 def find_expansion_tensors(mpo: MPO) -> list[SiteTensor]:
@@ -54,5 +56,6 @@ def _find_crossing_terms(left: np.ndarray, right: np.ndarray) -> list[np.ndarray
         kinds.append(np.vstack([mixes[light:], mixes[:light].sum(0)]) if light else mixes)
         tops.append(abs(weights[-1]) ** 0.5)
     return [
-        x * min(1e6, max(1, LEAST * max(tops) / (top or np.inf))) for x, top in zip(kinds, tops)
+        x * min(MOST_RAISED, max(1, LEAST * max(tops) / (top or np.inf)))
+        for x, top in zip(kinds, tops)
     ]

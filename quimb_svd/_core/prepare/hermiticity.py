@@ -10,14 +10,12 @@ import math
 import numpy as np
 
 from ..networks import MPO, noise_level, transfer, unite
-from ..subspaces import projection
+from ..subspaces import NARROW, ROUGH, projection
 from ..tensors import linalg as la
 from ..tensors import split_exponent
 from .balancing import level_channels
 from .dependences import LARGEST_BOND, find_row_basis
 from .estimates import (
-    COARSE,
-    NARROW,
     choose_roomy_width,
     compare_terms_with_norm,
     estimate_norm,
@@ -132,7 +130,7 @@ def _agrees_with_adjoint(mpo: MPO) -> bool:
 def _measure_in_projection(mpo: MPO, limit: float) -> float:
     """Return the relative asymmetry within isometries that give each channel an equal share."""
     width = choose_roomy_width(mpo) if _bound_by_frobenius(mpo) > HARMLESS else NARROW
-    steps = projection.keep_heaviest(mpo, 1, width, COARSE, by_channel=True)
+    steps = projection.keep_heaviest(mpo, 1, width, ROUGH, by_channel=True)
     isometries = unite(*projection.collect(steps))
     window = project_operator(mpo, isometries, isometries)
     dense = window.transpose_matrix()

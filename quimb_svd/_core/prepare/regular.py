@@ -31,6 +31,11 @@ SPREAD = 0.1
 third of the chain."""
 MOST_CANCELLATION = 1e3
 """If the terms cancel more than this, what is dropped as their rounding may matter."""
+FEWEST_SITES, LONGEST_REACH = 6, 6
+"""A shorter chain than the first gains nothing by this form. Terms count as short up to the second
+number of bonds."""
+TOL_SHARE = 0.01
+"""The form may drop this part of the tolerance."""
 
 
 def to_regular_form(mpo: MPO, tol: float) -> MPO:
@@ -38,9 +43,9 @@ def to_regular_form(mpo: MPO, tol: float) -> MPO:
 
     Any other operator is returned as it is.
     """
-    if mpo.row_dims != mpo.col_dims or len(mpo) < 6 or mpo.max_bond > LARGEST_BOND:
+    if mpo.row_dims != mpo.col_dims or len(mpo) < FEWEST_SITES or mpo.max_bond > LARGEST_BOND:
         return mpo
-    allowed, middle = max(0.01 * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
+    allowed, middle = max(TOL_SHARE * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
     loose, early = max(min(EACH_SITE * len(mpo), LOOSEST), noise_level(mpo)), min(middle, 4) + 1
     for side in mpo, mpo.mirror:  # Most operators are ruled out at once.
         first = [la.to_double(core) for core in side.cores[:early]]
@@ -126,12 +131,12 @@ def _put_identity_first(
     return [*done, np.tensordot(carry, cores[-1], 1)], lost
 
 
-def _measure_reach(cores: list[Array], noise: float, most: int = 6) -> tuple[int | None, float]:
-    """Return the most bonds that any term spans, or None beyond `most`, and the size of what is
+def _measure_reach(cores: list[Array], noise: float) -> tuple[int | None, float]:
+    """Return the most bonds that any term spans, or None if it is long, and the size of what is
     longer."""
     passing = [la.to_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
     products = [np.eye(len(a)) for a in passing]
-    for reach in range(1, most + 1):
+    for reach in range(1, LONGEST_REACH + 1):
         products = [
             np.tensordot(x, a, 1).reshape(len(x) * a.shape[1] ** 2, a.shape[3])
             for x, a in zip(products, passing[reach - 1 :])

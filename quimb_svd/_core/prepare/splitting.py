@@ -13,12 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..tensors import EPS, memory
 from ..tensors import linalg as la
-from ..tensors import memory
 from .balancing import bound_log_blocks
 
 NOISE = 1e-14
 """In double precision, this part of a block counts as the rounding of its entries."""
+LEAF_ROWS, LEAF_SHAPE = 32, 8
+"""A tall matrix is factored in pieces of at least the first number of rows, or the second for each
+column."""
 
 
 class Split(NamedTuple):
@@ -86,7 +89,7 @@ class _Splitter:
     def __init__(self, entries: np.ndarray, sites: int, tol: float) -> None:
         self.dtype, self.scale = entries.dtype, float(abs(entries).max()) or 1.0
         self.noise = max(NOISE, 2 * la.eps(entries))
-        self.delta = tol and max(tol / sites**0.5, la.eps(entries), 12 * np.finfo(float).eps)
+        self.delta = tol and max(tol / sites**0.5, la.eps(entries), 12 * EPS)
         self.cores, self.lost = list[np.ndarray](), 0.0
 
     def rescale(self, entries: np.ndarray) -> np.ndarray:
@@ -141,7 +144,7 @@ def _find_leading_rows(tall: np.ndarray, delta: float) -> tuple[np.ndarray, floa
     passes for rank. A tree of short ones errs by a few units in the last place at any height.
     """
     cols = tall.shape[1]
-    while len(tall) > (leaf := max(32, 8 * cols)):
+    while len(tall) > (leaf := max(LEAF_ROWS, LEAF_SHAPE * cols)):
         full = len(tall) // leaf * leaf
         factors = np.linalg.qr(tall[:full].reshape(-1, leaf, cols), mode="r")
         tall = np.concatenate([np.reshape(factors, (-1, cols)), tall[full:]])

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..tensors import EPS, memory
 from ..tensors import linalg as la
-from ..tensors import memory
 from .balancing import balance, bound_log_blocks, flip, measure_log_rms, spread
 from .dependences import Relations, find_combinations, find_multiples
 
@@ -21,7 +21,6 @@ Shapes = Sequence[tuple[int, int]]
 
 BATCH = 48
 """About so many channels are added at once. Wider batches are fewer, and each costs the cube."""
-EPS = float(np.finfo(float).eps)
 NOISE = 32 * EPS
 """This part of a channel may be left over when it is written as a sum of others."""
 MARGIN = 1e3

@@ -10,9 +10,9 @@ import scipy.sparse.csgraph
 
 from ..krylov import SMALLEST, Objective
 from ..networks import MPO, to_matrix, to_sparse, to_whole_vectors
-from ..sweep import Problem
+from ..sweep import Problem, has_stalled
+from ..tensors import EPS, memory
 from ..tensors import linalg as la
-from ..tensors import memory
 
 ALWAYS_DENSE = 2**24
 """While rows × columns × the lesser of them is within this, a dense SVD beats any sweep."""
@@ -27,6 +27,18 @@ GUARDS, MOST_STEPS = 12, 40
 guards])² a step."""
 REFINEMENTS = 2
 """With deflation vectors, each solve is made up to so many times."""
+MOST_ENTRIES = 2**22
+"""A matrix that is written out may have this many entries. A dense one may have more if the cores
+are large, and a sparse one four times as many if it has few rows."""
+FEWEST_ROWS, FEW_ROWS, MOST_VECTORS = 256, 2**12, 100
+"""Inverse iteration needs more rows than the first, and at most the last number of vectors. Up to
+the second number of rows, its LU may be dense."""
+TOL_SHARE, LOOSEST, STALLED = 0.01, 1e-10, 0.7
+"""It aims at the first part of the tolerance, and at least at the second residual. It gives up
+after a step that leaves the third part of its residual."""
+NEAR_ROUNDING = 1e-14, 3e-14, 1e-12
+"""No smaller residual than the first is sought. After a stall, one between the other two will do.
+"""
 
 Solve = Callable[[np.ndarray, int], np.ndarray]
 """This takes columns to their solutions, by A for the mode 0 or by Aᴴ for the mode 2."""
@@ -49,7 +61,11 @@ def is_small(mpo: MPO, objective: Objective) -> bool:
         DENSE_FOR_SMALLEST if objective.seeks_smallest else ALWAYS_DENSE
     ) + PER_NUMBER * numbers
     fits = memory.fits(64 * rows * cols)
-    return rows * cols * min(rows, cols) <= limit and rows * cols <= 64 * numbers + 2**22 and fits
+    return (
+        rows * cols * min(rows, cols) <= limit
+        and rows * cols <= 64 * numbers + MOST_ENTRIES
+        and fits
+    )
 
 
 def decompose(problem: Problem, k: int) -> Exact:
@@ -74,14 +90,16 @@ def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
     """Return the k values nearest to zero, or None if the LU is too dear or they cluster."""
     mpo, (n, m), (_, cols) = problem.mpo, problem.shape, problem.spaces()
     eigen, seed = problem.ranking.of_eigenvalues, problem.seed
-    if n != m or max(mpo.shape) <= 256 or cols.extent > LARGEST_SPARSE:
+    if n != m or max(mpo.shape) <= FEWEST_ROWS or cols.extent > LARGEST_SPARSE:
         return None
-    if k > min(100, problem.room - GUARDS):
+    if k > min(MOST_VECTORS, problem.room - GUARDS):
         return None
-    if (matrix := to_sparse(mpo, problem.spaces(), 2**24 if n <= 2**12 else 2**22)) is None:
+    if (
+        matrix := to_sparse(mpo, problem.spaces(), MOST_ENTRIES * (4 if n <= FEW_ROWS else 1))
+    ) is None:
         return None
     size = float(abs(matrix).max()) if matrix.nnz else 0.0
-    if not size or (solve := _factor(matrix, np.finfo(float).eps * size)) is None:
+    if not size or (solve := _factor(matrix, EPS * size)) is None:
         return None
     X: np.ndarray = np.zeros((n, 0))
     Y: np.ndarray | None = X
@@ -117,7 +135,7 @@ def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solv
     Where A is singular the elimination cancels, and refining by the residual mends that.
     """
     sides = {0: (matrix, X, Y), 2: (la.dag(matrix), Y, X)}
-    rounding = 1e-14 * abs(matrix).max()
+    rounding = NEAR_ROUNDING[0] * abs(matrix).max()
     borders = {mode: _solve_for_basis(solve, y, mode) for mode, (_, _, y) in sides.items()}
 
     def solved(columns: np.ndarray, mode: int) -> np.ndarray:
@@ -159,12 +177,14 @@ def _iterate(
         )
         errors.append(math.hypot(*map(la.norm, sides)) / size)
         needed = min(tol, 1e-8) ** 0.5 * values[0] / size  # It errs by residual² over itself.
-        if step and errors[-1] <= max(min(0.01 * tol, 1e-10, needed), 1e-14):
+        if step and errors[-1] <= max(min(TOL_SHARE * tol, LOOSEST, needed), NEAR_ROUNDING[0]):
             return Exact(U.T[:k], values[:k], V.T[:k])
-        if step > 3 and errors[-1] > 0.7 * errors[-2]:
+        if step > 3 and has_stalled(errors[-2:], 1, STALLED):
             break
     return (
-        Exact(U.T[:k], values[:k], V.T[:k]) if errors[-1] <= np.clip(needed, 3e-14, 1e-12) else None
+        Exact(U.T[:k], values[:k], V.T[:k])
+        if errors[-1] <= np.clip(needed, *NEAR_ROUNDING[1:])
+        else None
     )
 
 

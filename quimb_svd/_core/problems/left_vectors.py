@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import tensors as tn
-from ..krylov import SMALLEST, LinearMap, Solved, SolverOptions, fit_left_vectors
+from ..krylov import LARGEST_DENSE, SMALLEST, LinearMap, Solved, SolverOptions, fit_left_vectors
 from ..networks import (
     MPS,
     U_SIDE,
@@ -27,10 +27,9 @@ from ..networks import (
     shift_to_end,
     unite,
 )
-from ..subspaces import projection
+from ..subspaces import NARROW, projection
 from ..sweep import (
     DEFLATION,
-    LARGEST_DENSE,
     SMALL_VALUES,
     Expansion,
     LocalSolution,
@@ -64,9 +63,8 @@ WIDEST = 26
 TOO_NARROW = 3
 """Suppose that the fit stalls although U has the bond of V. If its residual exceeds this many times
 the values, U needs a larger bond. Otherwise V has not converged, and the fit stops."""
-COARSEST, EXTRA_BOND = 0.01, 8
-"""The fit begins at A·V, which is cut by at most the first. Its bond may be twice that of V, and
-the second more."""
+COARSEST = 0.01
+"""The fit begins at A·V, which is truncated by at most this, and to about twice the bond of V."""
 NEAR_ZERO = 10
 """For values below this many times the tolerance, the start also holds null vectors of Aᴴ."""
 PARTED = 20
@@ -182,14 +180,14 @@ class _Fit:
         mpo, V, rule = self.problem.mpo, self.V, self.how.settings.truncation
         # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
         delta = min(COARSEST, rule.delta / (la.length(self.relative_values) or rule.delta))
-        rough = rule._replace(delta=delta, max_bond=min(rule.max_bond, 2 * V.max_bond + EXTRA_BOND))
+        rough = rule._replace(delta=delta, max_bond=min(rule.max_bond, 2 * V.max_bond + NARROW))
         parts = [apply_operator(mpo, V, rough, equalize=False).left]
         if guess := self.how.left_guess:
             parts.append(shift_to_end(guess.orient(V.mirrored), rule).left)
         zeros = int((self.relative_values < NEAR_ZERO * self.how.tol).sum())
         if zeros and not self.problem.sector:
             adjoint = mpo.orient(V.mirrored).adjoint
-            parts.append(projection.keep_lightest(adjoint, zeros, 2 * zeros + EXTRA_BOND))
+            parts.append(projection.keep_lightest(adjoint, zeros, 2 * zeros + NARROW))
         return unite(*parts)
 
     def restart(self, isometries: Isometries) -> State:

@@ -12,10 +12,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-from ..krylov import LARGEST, LocalSolver, Objective, SolverOptions, find_factor_triplets
+from ..krylov import (
+    LARGEST,
+    LARGEST_DENSE,
+    LocalSolver,
+    Objective,
+    SolverOptions,
+    find_factor_triplets,
+)
 from ..networks import MPS, V_SIDE, Operators, Sandwich, Shortcut, shift_to_nearest_end
 from ..sweep import (
-    LARGEST_DENSE,
     SMALL_VALUES,
     Expansion,
     LocalSolution,

@@ -2,8 +2,8 @@
 
 import math
 
-from ..krylov import SolverOptions
-from ..sweep import EXPANSION, LARGEST_DENSE, Settings, first_bond_limit, is_slow, widen_bond_limit
+from ..krylov import LARGEST_DENSE, SolverOptions
+from ..sweep import EXPANSION, Settings, first_bond_limit, is_slow, widen_bond_limit
 from ..tensors import Truncation
 from .errors import compare_with_target, estimate_accuracy, meets_target
 from .progress import Adaptation, Progress

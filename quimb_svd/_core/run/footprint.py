@@ -5,9 +5,16 @@ import math
 
 import numpy as np
 
+from ..krylov import BASIS, LARGEST_DENSE
 from ..networks import MPO
+from ..search import BEAM_WIDTH, EXTRA_WIDTH, MOST_GUARDS, MOST_NUMBERS, WIDEST_TRIAL
+from ..subspaces import NARROW
 from ..tensors import memory
 from .request import Request
+
+OPERATOR_COPIES, WORKSPACE = 10, 5
+"""A run holds about the first number of forms of the operator. A truncated projection needs the
+second number of copies of its largest tensor."""
 
 
 def _count_bytes_to_sweep(
@@ -32,16 +39,18 @@ def _count_bytes_to_sweep(
 
     environments = ((rows[0] + rows[1]) * a * bonds).sum()
     vectors = 4 * (bonds[:-1] * d * bonds[1:]).sum()
-    krylov = 2 * max(4 * k, 20) * (local(bonds, bonds) + local(*rows))
+    krylov = 2 * max(4 * k, BASIS) * (local(bonds, bonds) + local(*rows))
     residual = 3 * d * ((np.maximum(*factors) if exact else bonds) + bonds)[:-1] * (a * bonds)[1:]
     return (environments + vectors + max(krylov.max(), residual.max())) * mpo.cores[0].itemsize
 
 
 def _count_bytes_to_start(mpo: MPO, k: int, search: int, factored: bool) -> float:
     """Estimate the bytes of the operator's copies, the widest trial state and the dense solves."""
-    count, width = k + 6 * search, max(1, search) * (2 * k + 12)
+    count, width = k + MOST_GUARDS * search, max(1, search) * (2 * k + EXTRA_WIDTH)
     a = np.array([*(len(core) for core in mpo.cores), 1], float)
-    widest = max(count, min(3 * width, max(8, 512 * max(1, search) // max(mpo.col_dims))))
+    widest = max(
+        count, min(3 * width, max(NARROW, WIDEST_TRIAL * max(1, search) // max(mpo.col_dims)))
+    )
 
     def kept(dims: list[int], bond: np.ndarray | float) -> np.ndarray:
         """The size of each site together with the bond on its left."""
@@ -51,11 +60,11 @@ def _count_bytes_to_start(mpo: MPO, k: int, search: int, factored: bool) -> floa
     peaks = []
     for side, bonds in (mpo, a), (mpo.mirror, a[::-1]):
         rows = kept(side.row_dims, widest * bonds[:-1] if factored else widest)
-        peaks.append(5 * (rows * bonds[1:] * kept(side.col_dims, widest)).max())
+        peaks.append(WORKSPACE * (rows * bonds[1:] * kept(side.col_dims, widest)).max())
     sizes = [math.prod(core.shape) for core in mpo.cores]
-    entries = 3 * min(2**22, 768 * max(1, search) * max(sizes))
-    dense = 4 * min(min(mpo.shape), 1500 if factored else 750) ** 2
-    numbers = 10 * sum(sizes) + max(*peaks, entries, dense)
+    entries = 3 * min(MOST_NUMBERS, BEAM_WIDTH * max(1, search) * max(sizes))
+    dense = 4 * min(min(mpo.shape), LARGEST_DENSE // (1 if factored else 2)) ** 2
+    numbers = OPERATOR_COPIES * sum(sizes) + max(*peaks, entries, dense)
     return numbers * mpo.cores[0].itemsize + _count_bytes_to_sweep(
         mpo, count, width, 1, factored, True
     )

@@ -15,6 +15,15 @@ The search knows a problem only by its operator and its objective.
 from .evidence import Evidence
 from .findings import ORIGIN
 from .initialization import initialize
-from .interface import Attempt, Resolution, Search, weigh_in_span
+from .interface import (
+    EXTRA_WIDTH,
+    MOST_GUARDS,
+    WIDEST_TRIAL,
+    Attempt,
+    Resolution,
+    Search,
+    weigh_in_span,
+)
 from .refinement import FLAT
+from .starts.by_entries import BEAM_WIDTH, MOST_NUMBERS
 from .verification import verify

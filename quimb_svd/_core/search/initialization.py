@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..subspaces import projection
+from ..subspaces import ROUGH, projection
 from ..sweep import BRIEF, EXPANSION, Report, Settings, State, stop_after, sweep_until
 from ..tensors import Scaled
-from .interface import ROUGH, ROUGH_TOL, Search, Start, TrialState, weigh_in_span
+from .interface import ROUGH_TOL, Search, Start, TrialState, weigh_in_span
 from .merging import SAME, merge_roughly
 from .starts.by_channel import BY_CHANNEL
 from .starts.by_energy import BY_ENERGY

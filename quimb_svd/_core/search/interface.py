@@ -17,6 +17,7 @@ from ..networks import (
     shift_to_end,
 )
 from ..problems import Variational
+from ..subspaces import NARROW, ROUGH
 from ..sweep import Report, Settings, State, solve_within
 from ..tensors import Noise, Truncation
 from ..tensors import linalg as la
@@ -24,15 +25,13 @@ from ..tensors import linalg as la
 MOST_GUARDS = 6
 """A block holds up to this many guard vectors beyond the k. More of them catch values that overtake
 late, and widen every bond."""
-WIDTH, MANY_VECTORS = 12, 15
+EXTRA_WIDTH, MANY_VECTORS = 12, 15
 """A truncated projection keeps the first number of states beyond 2k, or for large k beyond the
 second number plus k/2. Its cost grows with the cube."""
-NARROWEST, WIDEST = 8, 512
-"""It keeps at least the first number of states, and at most the second over the site size."""
-ROUGH = 1e-3
-"""This is the cutoff for trial states. A finer one ranks close values better, on larger bonds."""
+WIDEST_TRIAL = 512
+"""Its bond times the site size is at most this, for each unit of effort."""
 ROUGH_TOL = 0.3
-"""Their local solves aim at this part of their cutoff."""
+"""The local solves of a rough trial state aim at this part of their cutoff."""
 SLACK = 1.25
 """A state is compressed only if its bond exceeds the wanted one by this factor."""
 NEARLY_UNENTANGLED, EDGE = 0.75, 5
@@ -146,8 +145,8 @@ class Search:
         """Return the bond for a trial state, or that many `times` as much."""
         mpo, scale = self.problem.mpo, max(1, self.effort)
         k = self.k + self.problem.deflation.count
-        widest = max(NARROWEST, WIDEST * scale // max(mpo.row_dims + mpo.col_dims))
-        return min(widest, times * scale * (WIDTH + min(2 * k, MANY_VECTORS + k // 2)))
+        widest = max(NARROW, WIDEST_TRIAL * scale // max(mpo.row_dims + mpo.col_dims))
+        return min(widest, times * scale * (EXTRA_WIDTH + min(2 * k, MANY_VECTORS + k // 2)))
 
     def choose_rough_rule(self, max_bond: int) -> Truncation:
         """Return the truncation for a trial state. Small singular values need every digit."""

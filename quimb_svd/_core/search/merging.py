@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..networks import V_SIDE, Sector, compress, shift_to_end, unite
+from ..subspaces import ROUGH
 from ..sweep import EXPANSION, State, solve_within
 from ..tensors import Truncation
 from ..tensors import linalg as la
-from .interface import ROUGH, Search, weigh_in_span
+from .interface import Search, weigh_in_span
 
 SAME = 0.9
 """A rough vector counts as lying in a span if it has this much weight there."""

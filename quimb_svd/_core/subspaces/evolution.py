@@ -20,6 +20,7 @@ from ..krylov import LARGEST, Objective
 from ..networks import MPO, Isometries, Sector, from_whole_vectors, fuse_cores, span_basis_states
 from ..tensors import Scaled, Truncation, split_exponent
 from ..tensors import linalg as la
+from .projection import ROUGH
 
 WINDOW = 32
 """The first window has so many states. A larger one holds wider vectors, at the cube of the cost.
@@ -27,6 +28,10 @@ On 60 quasiperiodic chains, two populations at 32 both missed a level in 4, and 
 """
 DIAGONALIZED = 1 / 3
 """At that size, the windows of this part of a population are diagonalized in each pass."""
+RANDOM_WINDOWS = 8
+"""The first population has so many random vectors in its window, beside the basis states."""
+SCORES_AT_ONCE = 2**18
+"""Pairs are scored in batches of about this size, which stay in the cache."""
 
 
 def locate_window(dims: list[int], window: int) -> int:
@@ -91,7 +96,7 @@ class Evolution(NamedTuple):
         part = DIAGONALIZED * min(1, WINDOW / size)
         windows = min(self.width, max(count, int(part * self.width)))
         V = la.normalize_rows(
-            np.vstack([np.eye(size), rng.standard_normal((8 * (size > 1), size))])
+            np.vstack([np.eye(size), rng.standard_normal((RANDOM_WINDOWS * (size > 1), size))])
         )
         rights, tops = backwards(closings(V, V), None), np.zeros(0)
         for remaining in range(passes)[::-1]:
@@ -146,7 +151,7 @@ class Evolution(NamedTuple):
         (ours, charges), theirs = (x[alive] for x in new), others.envs
         if self.objective == LARGEST:  # No constant there needs every digit.
             ours, theirs = (x.astype("F" if np.iscomplexobj(x) else "f") for x in (ours, theirs))
-        charged, rows = charges.any() or others.charges.any(), 1 + 2**18 // len(ours)
+        charged, rows = charges.any() or others.charges.any(), 1 + SCORES_AT_ONCE // len(ours)
         best, tops, favourites = np.full(len(ours), -np.inf), [], []
         for first in range(0, len(theirs), rows):
             scores = theirs[first : first + rows] @ ours.T
@@ -216,7 +221,7 @@ def _build_isometries(
     rows = np.zeros((count, owners.max() + 1, size), vectors.dtype)
     for half, owner in enumerate(owners.reshape(-1, count)):
         rows[np.arange(count), owner] += halves[:, half]
-    return from_whole_vectors(rows, Sector(dims), Truncation(1e-3), left).left
+    return from_whole_vectors(rows, Sector(dims), Truncation(ROUGH), left).left
 
 
 def _diagonalize(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...]:

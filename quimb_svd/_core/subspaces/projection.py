@@ -13,6 +13,12 @@ from ..networks import MPO, Env, Isometries, Sector, absorb, list_smallest_bonds
 from ..tensors import Array, SiteTensor, Truncation, find_leading_basis, split_exponent
 from ..tensors import linalg as la
 
+ROUGH = 1e-3
+"""This is the cutoff for vectors that only have to be roughly right, as trial states and estimates
+do. A finer one ranks close values better, on larger bonds."""
+NARROW = 8
+"""A projection that only has to give a rough size keeps this bond. No trial state has less."""
+
 
 def resolution(mpo: MPO) -> float:
     """Return the least relative norm that shows in a Gram matrix, and so in such a projection."""

@@ -18,7 +18,7 @@ from .loop import PROGRESS, Rule, has_stalled, stop_after, sweep_until
 from .paper import PaperPolicy
 from .problem import Expansion, Iteration, LocalSolution, Problem, T
 from .report import Report, extrapolate
-from .settings import BRIEF, EXPANSION, LARGEST_DENSE, LOCAL_TERMS, SMALL_VALUES, Settings, Tuning
+from .settings import BRIEF, EXPANSION, LOCAL_TERMS, SMALL_VALUES, Settings, Tuning
 from .solution import Measuring, Solution
 from .state import State
 from .streams import Stream

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 from .. import tensors as tn
-from ..krylov import SolverOptions
+from ..krylov import LARGEST_DENSE, SolverOptions
 from ..networks import MPS, U_SIDE, V_SIDE, Environments, Isometries, Sector, form_operators, unite
 from ..tensors import Noise
 from ..tensors import linalg as la
 from .problem import Problem
-from .settings import LARGEST_DENSE
 from .state import State
 
 

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-from ..krylov import SolverOptions
+from ..krylov import LARGEST_DENSE, SolverOptions
 from ..tensors import Truncation
 
 EXPANSION = 4
 """Expansion adds at least this many directions to each bond, unless the settings say otherwise.
 More find new terms sooner, and bring noise."""
-LARGEST_DENSE = 1500
-"""Up to this size a local problem can be solved exactly, which costs the cube of the size."""
 BRIEF = SolverOptions(tol=0.0, reduction=0.1, steps=2)
 """These are the local solves of sweeps that only have to give a rough value."""
 

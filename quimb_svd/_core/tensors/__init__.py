@@ -30,7 +30,7 @@ from .contractions import (
 )
 from .factorizations import norm, normalize_columns, r_factor
 from .layouts import Totals
-from .linalg import HUGE, TINY, Array, to_host
+from .linalg import EPS, HUGE, TINY, Array, to_host
 from .memory import keep_freed_memory
 from .noise import Noise
 from .scaled import Scaled, split_exponent, to_common_units

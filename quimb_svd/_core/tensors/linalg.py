@@ -15,6 +15,8 @@ import scipy.linalg
 Array = Any
 """This is an array of any library that autoray knows."""
 
+EPS = float(np.finfo(float).eps)
+"""This is the machine epsilon of double precision."""
 TINY = 1e-300
 """This stands for zero as a divisor."""
 HUGE = 1e100
@@ -24,6 +26,15 @@ UNPIVOTED, WIDE = 48, 4
 columns, or more than the second for each row."""
 RECURSIVE = 96
 """From this size on, the recursive QR is the quicker one."""
+BLOCK = 64
+"""LAPACK gets a workspace for blocks of this many columns."""
+THREADED_EIGH = 48
+"""Beyond this size NumPy's `eigh` is used, since unlike SciPy's it lets other threads run."""
+PARTIAL_EIGH = 40, 8
+"""Only the lowest k eigenpairs are computed if the size exceeds the first plus k times the second.
+"""
+FULL_RANK = 0.9
+"""Pivoting is skipped if this part of the columns are plainly independent."""
 
 
 def to_host(x: Array) -> np.ndarray:
@@ -135,7 +146,7 @@ def eigh(x: Array) -> tuple[Array, Array]:
     """Return the eigenvalues, ascending, and the eigenvectors. Only the lower triangle is read."""
     if not isinstance(x, np.ndarray):
         return tuple(ar.do("linalg.eigh", x))
-    if len(x) > 48:  # Unlike SciPy's, NumPy's lets other threads run.
+    if len(x) > THREADED_EIGH:
         with contextlib.suppress(np.linalg.LinAlgError):
             return np.linalg.eigh(x)
     w, v, failed = _lapack("syevd", x.dtype)(x, lower=True)
@@ -173,7 +184,7 @@ def pseudoinverse(x: np.ndarray) -> np.ndarray:
 def eigh_lowest(x: Array, k: int) -> tuple[Array, Array]:
     """Return at least the k lowest eigenpairs. Of a large matrix, those alone take a third of the
     time."""
-    if isinstance(x, np.ndarray) and len(x) > 40 + 8 * k:
+    if isinstance(x, np.ndarray) and len(x) > PARTIAL_EIGH[0] + PARTIAL_EIGH[1] * k:
         w, v, count, _, failed = _lapack("syevr", x.dtype)(x, range="I", lower=True, iu=k)
         if not failed and count == k:
             return w[:k], v
@@ -184,7 +195,7 @@ def orthonormalize(x: Array) -> Array:
     """Return the Q of a thin QR. It has orthonormal columns whatever the rank of `x`."""
     if not isinstance(x, np.ndarray):
         return ar.do("linalg.qr", x)[0]
-    work = 64 * x.shape[1]
+    work = BLOCK * x.shape[1]
     packed, tau, *_ = _lapack("geqrf", x.dtype)(x, work)
     return _lapack("orgqr", x.dtype)(packed[:, : len(tau)], tau, work, True)[0]
 
@@ -196,7 +207,7 @@ def r_factor(x: Array) -> Array:
     if not (size := min(x.shape)):
         return x[:0]
     if size < RECURSIVE:
-        packed = _lapack("geqrf", x.dtype)(x, 64 * x.shape[1])[0]
+        packed = _lapack("geqrf", x.dtype)(x, BLOCK * x.shape[1])[0]
     else:
         packed = _lapack("geqrt", x.dtype)(32, x)[0]
     return packed[:size] * _upper(size, x.shape[1])
@@ -213,7 +224,7 @@ def _upper(rows: int, cols: int) -> np.ndarray:
 def pivoted_r_factor(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the R of a QR with column pivoting, whose rows decay, and the order of its columns."""
     size = min(x.shape)
-    work = (64 if size > 64 else 3) * (x.shape[1] + 1)  # LAPACK blocks only large problems
+    work = (BLOCK if size > BLOCK else 3) * (x.shape[1] + 1)  # LAPACK blocks only large problems
     packed, order, *_ = _lapack("geqp3", x.dtype)(x, lwork=work)
     return packed[:size] * _upper(size, x.shape[1]), order - 1
 
@@ -241,9 +252,9 @@ def grade_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     weights follow the squared singular values closely.
     """
     size = x.shape[1]
-    packed, _, tau, *_ = _lapack("geqp3", x.dtype)(x, lwork=64 * (size + 1))
+    packed, _, tau, *_ = _lapack("geqp3", x.dtype)(x, lwork=BLOCK * (size + 1))
     weights = row_norms(packed[:size] * _upper(size, size)).astype(float) ** 2
-    return _lapack("orgqr", x.dtype)(packed, tau, lwork=64 * size, overwrite_a=True)[0], weights
+    return _lapack("orgqr", x.dtype)(packed, tau, lwork=BLOCK * size, overwrite_a=True)[0], weights
 
 
 def find_leading_span(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -278,7 +289,7 @@ def reduce_rows(x: Array, others: Array | None = None) -> Array:
     if not isinstance(x, np.ndarray) or cols <= UNPIVOTED or cols > WIDE * rows:
         return x
     scales = column_norms(x if others is None else concat([others, x]))
-    if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > 0.9 * cols:
+    if rows > cols and np.count_nonzero(abs(x.diagonal()) > 8 * eps(x) * scales) > FULL_RANK * cols:
         return x  # It has nearly full rank, so pivoting would find little to drop.
     factor, order = pivoted_r_factor(x / scales)
     rank = max(1, np.count_nonzero(abs(factor.diagonal()) > 8 * eps(x)))

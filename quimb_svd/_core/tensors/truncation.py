@@ -13,6 +13,10 @@ from .axes import AnyAxis, Charge
 from .linalg import Array
 from .views import Matrices, Tensor, axes_of, from_columns, group_sizes, stored_entries, to_matrices
 
+GRAM_RESOLUTION, SHARP = 200, 1e3
+"""A Gram matrix resolves weights down to the first of these times ε. At the maximum bond it will do
+if the discarded weight is the second times that."""
+
 
 class Truncation(NamedTuple):
     """How to cut a bond."""
@@ -72,7 +76,7 @@ def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
     axes, blocks, eps = axes_of(t)[:-1], to_matrices(t, t.ndim - 1), la.eps(t)
     if min_bond > sum([min(x.shape) for x in blocks.values()]):
         blocks = _pad(blocks, group_sizes(axes), min_bond, stored_entries(t))
-    resolved, rows = 200 * eps, sum(map(len, blocks.values()))
+    resolved, rows = GRAM_RESOLUTION * eps, sum(map(len, blocks.values()))
     coarse = rule.delta**2 > resolved
     least = max(rule.delta**2, resolved) * la.norm(stored_entries(t)) ** 2 / (4 * rows)
     ways = [(True, True)] if coarse else []
@@ -86,7 +90,7 @@ def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
         if min_bond > sum(map(len, weights)) and not all(optimal):
             continue
         counts, discarded, at_max_bond = _keep_heaviest(weights, rule, min_bond, eps, sum(rests))
-        sharp = not squared or coarse or (at_max_bond and discarded > 1e3 * resolved)
+        sharp = not squared or coarse or (at_max_bond and discarded > SHARP * resolved)
         if sharp and (rule.quick or not at_max_bond or all(optimal)):
             break
     kept = {q: basis[:, :count] for q, basis, count in zip(blocks, bases, counts) if count}

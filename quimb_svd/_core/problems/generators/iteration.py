@@ -29,6 +29,7 @@ from ...sweep import (
 )
 from ...tensors import Noise, Truncation
 from ...tensors import linalg as la
+from ..direct import FEW_ROWS
 from ..steady_state import SteadyState
 from . import newton
 from .simple import NullSearch
@@ -45,8 +46,6 @@ The vector is then cut: twice to a product state, and after that by one on each 
 PATIENCE = 6
 """Either method gives up once it has stalled for so many steps. Newton's has a further `ROUND` for
 each cut to a product state."""
-SMALL = 2**12
-"""Up to this size an LU of the whole matrix is quicker."""
 EXACT_ENOUGH = 1e-3
 """A simple vector counts as null if its residual is this part of the tolerance."""
 
@@ -144,8 +143,8 @@ def begin_steady_iteration(
     Its residual is zero if the null vectors of both sides are simple, and are known already.
     """
     mpo, norm, precision = problem.mpo, problem.norm, problem.precision
-    if not norm or mpo.row_dims != mpo.col_dims or len(mpo) < 3 or mpo.shape[0] <= SMALL:
-        return None
+    if not norm or mpo.row_dims != mpo.col_dims or len(mpo) < 3 or mpo.shape[0] <= FEW_ROWS:
+        return None  # Up to that size, an LU of the whole matrix is quicker.
     if not isinstance(mpo.cores[0], np.ndarray) or hermiticity.is_hermitian(mpo):
         return None
     noise = problem.make_noise(Stream.ITERATION)

@@ -11,7 +11,15 @@ import numpy as np
 import scipy.sparse.linalg
 
 from ...krylov import SolverOptions
-from ...networks import MPO, MPS, TangentSpace, build_operator, canonicalize, compress
+from ...networks import (
+    CORE_ROUNDING,
+    MPO,
+    MPS,
+    TangentSpace,
+    build_operator,
+    canonicalize,
+    compress,
+)
 from ...prepare import minimize_bonds, multiply_cores
 from ...sweep import BEST_GAIN, Settings, restart_from, stop_after, sweep_until
 from ...tensors import Noise, Scaled, Truncation, dot_block, memory
@@ -27,6 +35,9 @@ residual."""
 SQUARES, GRADIENT_STEPS = 1e-7, 8
 """Below this relative gradient the matrix of AᴴA has too few digits, and so many conjugate
 gradients refine a step. It takes about one for each mode that the matrix hides."""
+DAMPING_FACTOR, DAMPING_TRIES = 10, 8
+"""The damping rises by this factor until a step helps, up to so many times, and then falls by it.
+"""
 
 
 def is_affordable(mpo: MPO, bond: int) -> bool:
@@ -116,13 +127,13 @@ def find_best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
         hessian = gram - least**2 * np.eye(len(x))
         gradient, mean = hessian @ x, abs(gram.diagonal()).mean()
         levels, modes = la.eigh(hessian + (mean * x - gradient) @ la.dag(x) - x @ la.dag(gradient))
-        for _ in range(8):
+        for _ in range(DAMPING_TRIES):
             step = modes @ ((la.dag(modes) @ gradient)[:, 0] / (abs(levels) + damping * least**2))
             trial = space.to_product(x[:, 0] - step)
             if (value := measure_residual(mpo, trial)) < least:
                 break
-            damping *= 10
-        best, least, before, damping = trial, value, least, 0.1 * damping
+            damping *= DAMPING_FACTOR
+        best, least, before, damping = trial, value, least, damping / DAMPING_FACTOR
         if not enough < least < SETTLED * before:
             break
     return best.like(V.block)
@@ -152,5 +163,5 @@ def _form_gram_operator(mpo: MPO) -> MPO:
     if "gram" not in mpo.cache:
         cores = [np.einsum("amib,cmjd->acijbd", x.conj(), x) for x in map(la.to_double, mpo.cores)]
         cores = [x.reshape(len(x) ** 2, *x.shape[2:4], -1) for x in cores]
-        mpo.cache["gram"] = MPO(minimize_bonds(cores, 1e-13), 2 * mpo.exponent)
+        mpo.cache["gram"] = MPO(minimize_bonds(cores, CORE_ROUNDING), 2 * mpo.exponent)
     return mpo.cache["gram"]

@@ -23,6 +23,11 @@ WIDTH = 32
 MEAN_FIELD_SWEEPS = 1, 4, 16
 """After each of these numbers of sweeps, Newton steps have a try. One in ten stops at a front in
 the bulk."""
+PRODUCT_AIM, PRODUCT_SLACK = 0.01, 10
+"""A product state aims at the first of these times the residual that is enough, and passes at the
+second."""
+MEAN_FIELD_SHIFT = 1e-6
+"""Inverse iteration on a site is shifted by this part of the core's norm."""
 
 
 class NullSearch(NamedTuple):
@@ -74,11 +79,11 @@ class NullSearch(NamedTuple):
         Newton steps lose digits with the length of the chain, so it need not be as exact as the
         others.
         """
-        aim = 0.01 * self.enough * self.scale.at(mpo.exponent)[0]
+        aim = PRODUCT_AIM * self.enough * self.scale.at(mpo.exponent)[0]
         products = (
             newton.find_best_product(mpo, x, aim) for x in _relax_mean_field(mpo, conserved)
         )
-        looser = self._replace(enough=10 * self.enough)
+        looser = self._replace(enough=PRODUCT_SLACK * self.enough)
         return next(filter(None, (looser._find_within(mpo, x.left) for x in products)), None)
 
     def _span_tangents(self, mpo: MPO, known: MPS) -> Isometries:
@@ -122,7 +127,7 @@ def _relax(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[n
         rights.append(la.normalize_rows(rights[-1] @ (x @ step).T))
     for core, step, right, x in zip(cores, summed, rights[::-1], states):
         local = np.einsum("a,aij->ij", left[0], core @ right[0])
-        shift = (1e-6 * la.norm(core)) ** 2 * np.eye(len(local))
+        shift = (MEAN_FIELD_SHIFT * la.norm(core)) ** 2 * np.eye(len(local))
         x = np.linalg.solve(la.dag(local) @ local + shift, x)
         new.append(x / la.norm(x))
         left = la.normalize_rows(left @ (new[-1] @ step))

@@ -4,8 +4,8 @@ This finds a term of low rank beside one that is vastly heavier in the Frobenius
 """
 
 from ...prepare import choose_roomy_width
-from ...subspaces import projection
-from ..interface import ROUGH, Search, Start, TrialState
+from ...subspaces import ROUGH, projection
+from ..interface import Search, Start, TrialState
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:

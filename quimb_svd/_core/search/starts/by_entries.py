@@ -16,7 +16,7 @@ from ...tensors import Scaled, split_exponent, to_common_units
 from ...tensors import linalg as la
 from ..interface import Search, Start, TrialState
 
-WIDTH = 768
+BEAM_WIDTH = 768
 """The beam search keeps so many choices. Its cost is linear in this."""
 COMPARABLE = 0.2
 """Entries below this fraction of the known values are not worth a start."""
@@ -38,7 +38,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     mirrored, hermitian = search.subspace.mirrored != bool(number % 2), objective.of_eigenvalues
     bases = find_sparse_bases(problem.mpo.without_charges, hermitian, bool(problem.sector))
     bases, sector = bases.orient(mirrored), problem.spaces(mirrored)[1]
-    width = WIDTH * max(1, search.effort)
+    width = BEAM_WIDTH * max(1, search.effort)
     if not (found := _find_largest_entries(bases.mpo.canonical, width, sector)):
         return []
     rows, cols, values = found

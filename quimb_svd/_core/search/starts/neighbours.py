@@ -10,15 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from ... import tensors as tn
-from ...krylov import Objective
+from ...krylov import CHEAP_DENSE, Objective
 from ...networks import compress
 from ...sweep import BRIEF, Report, Settings, State, restart_from, sweep_until
 from ..interface import ROUGH_TOL, Search
 
 BOND = 16
 """This is for one vector and its neighbours. Where charges are localized, few states matter."""
-DENSE = 400
-"""Up to this local size it solves exactly. Iterating would never feel a distant place."""
 HALF_SWEEPS = 8
 """It takes at most so many. One finds each place, and the next joins them."""
 
@@ -33,7 +31,8 @@ def move_charges(search: Search, state: State, end: Objective | None) -> State:
     count, free = sum(map(len, blocks)), replace(search.problem.toward(end), sector=None)
     rule = search.choose_rough_rule(BOND + 2 * count)
     V = compress(V._replace(block=tn.gather(blocks, [*range(count)])), rule)
-    solver = BRIEF._replace(tol=ROUGH_TOL * rule.delta, steps=3, dense=DENSE)
+    # Iterating would never feel a distant place, so it solves exactly where it can.
+    solver = BRIEF._replace(tol=ROUGH_TOL * rule.delta, steps=3, dense=CHEAP_DENSE)
 
     def stop_at_rest(wide: State, reports: Sequence[Report]) -> Settings | None:
         if len(reports) > 1:
