@@ -242,7 +242,7 @@ def scipy_svds(args):
 
 
 def length(args):
-    print(f"\n{'From 50 to 500 sites':<44}{'× time':>9}{'× memory':>10}")
+    print(f"\n{'From 50 to 500 sites':<44}{'seconds':>9}{'× time':>9}{'× memory':>10}")
     for name, build, k in [
         ("prescribed, k = 10", matrices.prescribed, 10),
         ("summation, k = 10", matrices.summation, 10),
@@ -251,7 +251,8 @@ def length(args):
     ]:
         calls = [functools.partial(qs.svds, build(n), k, tol=1e-8) for n in (50, 500)]
         times, peaks = [timed(call)[1] for call in calls], [peak_memory(call) for call in calls]
-        print(f"  {name:<42}{times[1] / times[0]:9.1f}{peaks[1] / peaks[0]:10.1f}", flush=True)
+        ratios = f"{times[1] / times[0]:9.1f}{peaks[1] / peaks[0]:10.1f}"
+        print(f"  {name:<42}{times[0]:9.2f}{ratios}", flush=True)
 
 
 def threads(args):
@@ -263,13 +264,13 @@ def threads(args):
     fields = [0.2 * models.X + 0.1 * n % 0.3 * models.Z for n in range(24)]
     H = models.pairwise_sum(fields, models.EXCHANGE, (1, 0.6))
     calls["no symmetry, at bond 256"] = lambda: qs.eigsh(H, 1, tol=1e-10, max_sweeps=4)
-    print(f"\n{'Default threads over one thread':<44}{'× time':>9}")
+    print(f"\n{'Default threads over one thread':<44}{'seconds':>9}{'× time':>9}")
     for name, call in calls.items():
         times = {1: math.inf, None: math.inf}
         for limit in [1, None] * 2:
             with threadpool_limits(limit):
                 times[limit] = min(times[limit], timed(call, 1.5)[1])
-        print(f"  {name:<42}{times[None] / times[1]:9.2f}", flush=True)
+        print(f"  {name:<42}{times[1]:9.2f}{times[None] / times[1]:9.2f}", flush=True)
 
 
 def product(args):
