@@ -7,15 +7,15 @@ from typing import Any
 import quimb.tensor as qtn
 
 from .._core.run import Record
-from .._input.checks import choice, fraction, whole
+from .._input.checks import check_choice, check_number, check_whole
 from .._input.given import OperatorLike, read_given
 from .._input.options import Schedule
-from .._output.progress import summary
+from .._output.progress import summarize
 from .._solver import warn_unless_converged
 from . import dmrg_opts
 from .dmrg_networks import Networks
 from .dmrg_solver import QuimbSolver
-from .sweeper import Sweeper, checked_directions
+from .sweeper import Sweeper, check_directions
 
 
 class DMRG(Sweeper, Networks):
@@ -142,8 +142,8 @@ class DMRG(Sweeper, Networks):
         bool
             Whether it converged.
         """
-        tol, count = fraction(tol, "tol"), whole(max_sweeps, "max_sweeps", 1)
-        directions = checked_directions(sweep_sequence or self.opts["default_sweep_sequence"])
+        tol, count = check_number(tol, "tol"), check_whole(max_sweeps, "max_sweeps", 1)
+        directions = check_directions(sweep_sequence or self.opts["default_sweep_sequence"])
         self._reschedule(bond_dims, cutoffs, self._solver.sweeps_done)
         self._prepare(tol)
 
@@ -179,19 +179,19 @@ class DMRG(Sweeper, Networks):
             The energy after it.
         """
         direction, widest = (
-            choice(direction, "direction", ("R", "L")),
+            check_choice(direction, "direction", ("R", "L")),
             self._solver.max_bonds.entries,
         )
-        cap = update_opts.pop("max_bond", None) or -1
-        cap = max(widest) if cap == -1 else whole(cap, "max_bond", 1)
-        cutoff = fraction(update_opts.pop("cutoff", 1e-10), "cutoff", 1)
+        max_bond = update_opts.pop("max_bond", None) or -1
+        max_bond = max(widest) if max_bond == -1 else check_whole(max_bond, "max_bond", 1)
+        cutoff = check_number(update_opts.pop("cutoff", 1e-10), "cutoff", 1)
         power = dmrg_opts.cutoff_power(update_opts.pop("cutoff_mode", "sum2"), "cutoff_mode")
         dmrg_opts.warn_ignored(update_opts, stacklevel=2)
         self._prepare(0.0)
-        record = self._solver.sweep(direction, cap, cutoff**power)
+        record = self._solver.sweep(direction, max_bond, cutoff**power)
         self.local_energies.append(self._solver.site_values)
         if verbosity:
-            print(summary(record), flush=True)
+            print(summarize(record), flush=True)
         return float(record.values[0])
 
     def sweep_right(self, canonize: bool = True, verbosity: int = 0, **update_opts: Any) -> float:
@@ -208,13 +208,15 @@ class DMRG(Sweeper, Networks):
     def _prepare(self, tol: float) -> None:
         """Take up the options. The start stands for quimb's random state, and is no sweep."""
         self._solver.target = dmrg_opts.make_target(self.opts, tol)
-        dmrg_opts.warn_ignored(dmrg_opts.changed_in_vain(self.opts, self._seen_opts), stacklevel=3)
+        dmrg_opts.warn_ignored(
+            dmrg_opts.list_vain_changes(self.opts, self._seen_opts), stacklevel=3
+        )
         self._seen_opts = dict(self.opts)
         self._solver.start()
 
 
-def _open_ended(caps: Iterable[int]) -> Schedule:
-    return Schedule(tuple(caps), is_given=False)
+def _open_ended(bonds: Iterable[int]) -> Schedule:
+    return Schedule(tuple(bonds), is_given=False)
 
 
 class DMRG1(DMRG):
@@ -229,8 +231,8 @@ class DMRG1(DMRG):
         p0: Any = None,
         **options: Any,
     ) -> None:
-        caps = _open_ended(range(10, 1001, 10)) if bond_dims is None else bond_dims
-        super().__init__(ham, caps, cutoffs, 1, which, p0, **options)
+        bonds = _open_ended(range(10, 1001, 10)) if bond_dims is None else bond_dims
+        super().__init__(ham, bonds, cutoffs, 1, which, p0, **options)
 
 
 class DMRG2(DMRG):
@@ -245,5 +247,5 @@ class DMRG2(DMRG):
         p0: Any = None,
         **options: Any,
     ) -> None:
-        caps = _open_ended(2**n for n in range(3, 11)) if bond_dims is None else bond_dims
-        super().__init__(ham, caps, cutoffs, 2, which, p0, **options)
+        bonds = _open_ended(2**n for n in range(3, 11)) if bond_dims is None else bond_dims
+        super().__init__(ham, bonds, cutoffs, 2, which, p0, **options)

@@ -34,7 +34,7 @@ class Networks:
 
     @property
     def _k(self) -> qtn.MatrixProductState:
-        return _tagged(self.state, "_KET")
+        return _tag(self.state, "_KET")
 
     @property
     def TN_energy(self) -> qtn.TensorNetwork:
@@ -47,11 +47,11 @@ class Networks:
         return self._around()
 
     def _around(self, *operators: qtn.MatrixProductOperator) -> qtn.TensorNetwork:
-        layers = _tagged(self.state.H, "_BRA"), *operators, self._k
+        layers = _tag(self.state.H, "_BRA"), *operators, self._k
         layers[0].align_(*layers[1:])
         return qtn.TensorNetwork(layers)
 
 
-def _tagged(tn: Any, tag: str) -> Any:
+def _tag(tn: Any, tag: str) -> Any:
     tn.add_tag(tag)
     return tn

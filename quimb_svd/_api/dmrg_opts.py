@@ -9,7 +9,7 @@ from typing import Any
 import quimb.tensor as qtn
 
 from .._core.run import Target
-from .._input.checks import choice, fraction, whole
+from .._input.checks import check_choice, check_number, check_whole
 from .dmrg_solver import EnergyChangeRule
 
 MEANINGFUL = {
@@ -28,7 +28,7 @@ def default_opts(cyclic: bool) -> dict[str, Any]:
 
 
 def cutoff_power(mode: Any, name: str) -> int:
-    return CUTOFF_POWERS[choice(mode, name, CUTOFF_POWERS)]
+    return CUTOFF_POWERS[check_choice(mode, name, CUTOFF_POWERS)]
 
 
 def make_target(opts: dict[str, Any], tol: float) -> Target:
@@ -36,13 +36,13 @@ def make_target(opts: dict[str, Any], tol: float) -> Target:
     reduction, steps = opts["local_eig_tol"], opts["local_eig_maxiter"]
     rule = EnergyChangeRule(
         cutoff_power(opts["bond_compress_cutoff_mode"], "bond_compress_cutoff_mode"),
-        reduction and fraction(reduction, "local_eig_tol", 1),
-        steps and whole(steps, "local_eig_maxiter", 1),
+        reduction and check_number(reduction, "local_eig_tol", 1),
+        steps and check_whole(steps, "local_eig_maxiter", 1),
     )
     return Target(rule, math.inf, value_tol=tol)
 
 
-def changed_in_vain(opts: dict[str, Any], before: dict[str, Any]) -> list[str]:
+def list_vain_changes(opts: dict[str, Any], before: dict[str, Any]) -> list[str]:
     return [key for key in opts.keys() - MEANINGFUL.keys() if opts[key] != before.get(key, ...)]
 
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from .._input.checks import whole
+from .._input.checks import check_whole
 from .._input.given import OperatorLike
-from .._input.options import tolerances
+from .._input.options import check_tolerances
 from .._output.block_mps import BlockMPS
 from .._output.result import SVDResult
 from .._solver import warn_unless_converged
-from .sweeper import Sweeper, checked_directions
+from .sweeper import Sweeper, check_directions
 
 
 class DMRGSVD(Sweeper):
@@ -100,8 +100,11 @@ class DMRGSVD(Sweeper):
         bool
             Whether it converged.
         """
-        tol, value_tol = tolerances(tol, value_tol)
-        count, directions = whole(max_sweeps, "max_sweeps", 1), checked_directions(sweep_sequence)
+        tol, value_tol = check_tolerances(tol, value_tol)
+        count, directions = (
+            check_whole(max_sweeps, "max_sweeps", 1),
+            check_directions(sweep_sequence),
+        )
         self._reschedule(bond_dims, cutoffs, self._solver.sweeps_done)
         self._solver.target = self._solver.target._replace(value_tol=value_tol)
         result = self._sweep(tol, count, directions, verbosity, suppress_warnings)

@@ -7,7 +7,7 @@ from typing import Any
 from .._core.run import Record
 from .._input.charge import Charge
 from .._input.given import OperatorLike
-from .._input.options import Options, checked_options
+from .._input.options import Options, check_options
 from .._output.result import EigenResult, SVDResult
 from .._solver import solve_once, warn_unless_converged
 
@@ -106,7 +106,7 @@ def svds(
     """
     options = dict(locals())
     del options["A"]
-    return warn_unless_converged(solve_once(A, checked_options(options)))
+    return warn_unless_converged(solve_once(A, check_options(options)))
 
 
 def eigsh(
@@ -165,4 +165,4 @@ def eigsh(
     """
     options = dict(locals())
     del options["H"]
-    return warn_unless_converged(solve_once(H, checked_options(options, eigen=True)))
+    return warn_unless_converged(solve_once(H, check_options(options, eigen=True)))

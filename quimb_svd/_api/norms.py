@@ -11,7 +11,7 @@ from .._core.run import Record
 from .._core.sweep import LEAST_ERROR
 from .._input.charge import Charge
 from .._input.given import OperatorLike, read_given
-from .._input.options import Options, checked_options, for_values_only
+from .._input.options import Options, check_options, for_values_only
 from .._output.result import ConvergenceWarning
 from .._solver import Solver, solve_once, warn_unless_converged
 
@@ -64,7 +64,7 @@ def norm(
     """
     options = dict(locals())
     del options["A"]
-    result = warn_unless_converged(solve_once(A, for_values_only(checked_options(options))))
+    result = warn_unless_converged(solve_once(A, for_values_only(check_options(options))))
     log = float(result.log_s[0])
     value = float(result.s[0])
     return value if 1e-30 < value < math.inf else _exp(log, "The norm")
@@ -124,7 +124,7 @@ def cond(
     """
     options = dict(locals())
     del options["A"]
-    o, given = for_values_only(checked_options(options)), read_given(A)
+    o, given = for_values_only(check_options(options)), read_given(A)
     solver = Solver(given, replace(o, which="SM", local_solver="auto", value_tol=None))
     top = warn_unless_converged(solve_once(given, replace(o, p0=None, checkpoint=None)))
     # A quotient needs the digits of its divisor, so here `value_tol` only adds to the usual rule.

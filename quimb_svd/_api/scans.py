@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from .._core.tensors import manage_threads, memory
-from .._input.checks import whole
+from .._input.checks import check_whole
 from .._input.given import Given, OperatorLike, read_given
-from .._input.options import Options, checked_options, for_values_only
+from .._input.options import Options, check_options, for_values_only
 from .._output.progress import progress_bar
 from .._output.result import ConvergenceWarning, Result
 from .._output.scans import Outcome, Pseudospectrum, Scan, picklable
@@ -69,9 +69,9 @@ def scan(
     if not callable(build):
         raise TypeError("build must be a function from a parameter to an MPO.")
     eigen = options.get("which") in ("SA", "LA") or options.get("sigma") is not None
-    checked, parameters = checked_options(options, eigen), list(parameters)
+    checked, parameters = check_options(options, eigen), list(parameters)
     outcomes = _run(build, parameters, range(len(parameters)), executor, chunksize, checked)
-    return _warned(Scan(parameters, outcomes, checked.k, eigen))
+    return _warn(Scan(parameters, outcomes, checked.k, eigen))
 
 
 def pseudospectrum(
@@ -106,7 +106,7 @@ def pseudospectrum(
     """
     if options.get("which", "SM") != "SM":
         raise ValueError("A pseudospectrum is of the smallest values. Leave which out.")
-    checked = for_values_only(checked_options({"k": 1, "which": "SM"} | options))
+    checked = for_values_only(check_options({"k": 1, "which": "SM"} | options))
     points = np.array(points, complex)
     if not np.isfinite(points).all():
         raise ValueError("The points hold NaN or infinity. Give finite complex numbers.")
@@ -114,9 +114,9 @@ def pseudospectrum(
         raise ValueError("z − A needs an operator with square sites. Use scan for any other.")
     order = np.arange(points.size).reshape(-1, max((*points.shape[-1:], 1)))
     order[1::2] = order[1::2, ::-1]  # back and forth, so that each point follows a neighbour
-    build, flat = functools.partial(given.shifted, -1), points.ravel().tolist()
+    build, flat = functools.partial(given.shift, -1), points.ravel().tolist()
     outcomes = _run(build, flat, order.ravel().tolist(), executor, chunksize, checked)
-    return _warned(Pseudospectrum(points, outcomes))
+    return _warn(Pseudospectrum(points, outcomes))
 
 
 class _Parcel:
@@ -130,7 +130,7 @@ class _Parcel:
         return _Parcel, (picklable(self.outcome),)
 
 
-def _point(build: Build, parameter: Any, options: Options, neighbour: Any) -> _Parcel:
+def _solve_point(build: Build, parameter: Any, options: Options, neighbour: Any) -> _Parcel:
     try:
         A = read_given(build(parameter))
         if isinstance(neighbour, Result) and _fits(neighbour, A):
@@ -164,7 +164,7 @@ def _fits(result: Any, A: Given) -> bool:
 def _run(
     build: Build, parameters: list, order: Sequence[int], executor: Any, size: int, o: Options
 ) -> list[Outcome]:
-    size = whole(size, "chunksize", 1)
+    size = check_whole(size, "chunksize", 1)
     # Whatever the operator, k orthonormal vectors have k² numbers on the site of their block.
     memory.require(8 * o.k * (o.k + 2 * len(order)), f"k={o.k}", "Lower k")
     if hasattr(executor, "get_executor"):  # a Dask client
@@ -177,10 +177,14 @@ def _run(
     def job(n: int, neighbour: Outcome | None) -> Callable[[], _Parcel]:
         path = None if o.checkpoint is None else Path(o.checkpoint).resolve() / f"{n}.npz"
         options = replace(o, progbar=False, checkpoint=path)
-        return functools.partial(_point, build, parameters[n], options, neighbour)
+        return functools.partial(_solve_point, build, parameters[n], options, neighbour)
 
     outcomes: dict[int, Outcome] = {}
-    finished = _in_turn(job, order) if executor is None else _spread(job, order, executor, size)
+    finished = (
+        _run_in_turn(job, order)
+        if executor is None
+        else _run_on_executor(job, order, executor, size)
+    )
     # Threads share one BLAS setting, so it is held here for them all.
     shared = isinstance(executor, concurrent.futures.ThreadPoolExecutor)
     limit = manage_threads() if shared else contextlib.nullcontext()
@@ -191,14 +195,14 @@ def _run(
     return [outcomes[n] for n in range(len(order))]
 
 
-def _in_turn(job: Callable, order: Sequence[int]) -> Iterator[tuple[int, Outcome]]:
+def _run_in_turn(job: Callable, order: Sequence[int]) -> Iterator[tuple[int, Outcome]]:
     outcome = None
     for n in order:
         outcome = job(n, outcome)().outcome
         yield n, outcome
 
 
-def _spread(
+def _run_on_executor(
     job: Callable, order: Sequence[int], executor: Any, size: int
 ) -> Iterator[tuple[int, Outcome]]:
     """One task for each point, so that a dead worker costs no other. Chunks run side by side."""
@@ -233,7 +237,7 @@ def _spread(
             future.cancel()
 
 
-def _warned(result: Any) -> Any:
+def _warn(result: Any) -> Any:
     for n, error in list(result.errors.items())[:1]:
         warnings.warn(
             f"Of {len(result)} points, {len(result.errors)} failed and hold NaN (see .errors). "

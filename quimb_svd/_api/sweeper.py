@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._core.run import Record
-from .._input.checks import fraction, whole
-from .._input.options import Options, Schedule, checked_options
-from .._output.progress import summary
+from .._input.checks import check_number, check_whole
+from .._input.options import Options, Schedule, check_options
+from .._output.progress import summarize
 from .._solver import Solver
 
 _ELSEWHERE = {
@@ -28,20 +28,23 @@ class Sweeper:
     ) -> None:
         for name in sorted(options.keys() & _ELSEWHERE):
             raise TypeError(f"{type(self).__name__} has no option {name!r}. {_ELSEWHERE[name]}")
-        if whole(bsz, "bsz", 1) > 2:
+        if check_whole(bsz, "bsz", 1) > 2:
             raise ValueError(f"bsz must be 1 or 2, not {bsz}.")
-        caps = _caps(Options.max_bond if bond_dims is None else bond_dims, 0)
-        options = options | {"method": "als" if bsz == 1 else "mals", "max_bond": max(caps.entries)}
-        checked = checked_options(options, eigen)
+        bonds = _read_bonds(Options.max_bond if bond_dims is None else bond_dims, 0)
+        options = options | {
+            "method": "als" if bsz == 1 else "mals",
+            "max_bond": max(bonds.entries),
+        }
+        checked = check_options(options, eigen)
         self._progbar, self._callback = checked.progbar, checked.callback
         self._solver = self._solver_type(A, checked, "bond_dims")
-        self._reschedule(caps, cutoffs, 0)
+        self._reschedule(bonds, cutoffs, 0)
 
     def _reschedule(self, bond_dims: Any, cutoffs: Any, first: int) -> None:
         """Replace those schedules that are given, or neither if one is bad."""
-        new = self._solver.cutoffs if cutoffs is None else _cutoffs(cutoffs, first)
+        new = self._solver.cutoffs if cutoffs is None else _read_cutoffs(cutoffs, first)
         if bond_dims is not None:
-            self._solver.set_max_bonds(_caps(bond_dims, first))
+            self._solver.set_max_bonds(_read_bonds(bond_dims, first))
         self._solver.cutoffs = new
 
     def _count_sweeps(self) -> int:
@@ -61,7 +64,7 @@ class Sweeper:
         def callback(record: Record) -> Any:
             hook(record)
             if verbosity:
-                print(f"Sweep {self._count_sweeps()}: {summary(record)}", flush=True)
+                print(f"Sweep {self._count_sweeps()}: {summarize(record)}", flush=True)
             return self._callback and self._callback(record)
 
         # Unlike the warning filters, NumPy's error state belongs to one thread.
@@ -72,17 +75,17 @@ class Sweeper:
         return result
 
 
-def checked_directions(sequence: Any) -> Any:
+def check_directions(sequence: Any) -> Any:
     if sequence is not None and not set() < set(sequence) <= {"L", "R"}:
         raise ValueError(f"sweep_sequence must be made of L and R, not {sequence!r}.")
     return sequence
 
 
-def _caps(values: Any, first: int) -> Schedule:
+def _read_bonds(values: Any, first: int) -> Schedule:
     if isinstance(values, Schedule):
         return values
-    return Schedule.of(values, "bond_dims", lambda x: whole(x, "Each of bond_dims", 1), first)
+    return Schedule.of(values, "bond_dims", lambda x: check_whole(x, "Each of bond_dims", 1), first)
 
 
-def _cutoffs(values: Any, first: int) -> Schedule:
-    return Schedule.of(values, "cutoffs", lambda x: fraction(x, "Each of cutoffs", 1), first)
+def _read_cutoffs(values: Any, first: int) -> Schedule:
+    return Schedule.of(values, "cutoffs", lambda x: check_number(x, "Each of cutoffs", 1), first)

@@ -27,12 +27,12 @@ def to_library_of(x: np.ndarray, example: Array) -> Array:
     return ar.do("asarray", converted, dtype=converted.dtype, device=example.device, like=example)
 
 
-def numbers_of(values: Any, name: str) -> np.ndarray:
+def read_numbers(values: Any, name: str) -> np.ndarray:
     """A NumPy array of booleans, integers, or floats that LAPACK takes. It may share memory."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries. Fill them, as with .filled(0).")
     try:
-        array = np.asarray(_on_host(values))
+        array = np.asarray(_copy_to_host(values))
     except (TypeError, ValueError, RuntimeError) as error:
         raise TypeError(
             f"{name} cannot be read as a dense array of numbers ({error}). Convert it to a NumPy "
@@ -49,15 +49,15 @@ def numbers_of(values: Any, name: str) -> np.ndarray:
     return array
 
 
-def finite_array(values: Any, name: str) -> np.ndarray:
+def read_finite(values: Any, name: str) -> np.ndarray:
     """A NumPy array of finite floats."""
-    array = numbers_of(values, name)
+    array = read_numbers(values, name)
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity. Replace those entries.")
     return array.astype(float) if array.dtype.kind in "biu" else array
 
 
-def _on_host(values: Any) -> Any:
+def _copy_to_host(values: Any) -> Any:
     if ar.infer_backend(values) == "torch":  # NumPy knows neither its lazy views nor its halves
         values = values.detach().resolve_conj().resolve_neg()
         if values.element_size() < (8 if values.is_complex() else 4 * values.is_floating_point()):

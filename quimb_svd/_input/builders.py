@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from quimb.operator import HilbertSpace, SparseOperatorBuilder, get_mat
 
-from .arrays import finite_array
+from .arrays import read_finite
 from .charge import BySite, Charge
 from .checks import check_length
 
@@ -38,7 +38,7 @@ class Built(NamedTuple):
 
 def read(builder: SparseOperatorBuilder) -> Built:
     """Its sites, the charges of its sector, and its terms."""
-    space = _space(builder)
+    space = _get_space(builder)
     _check_coefficients(builder)
     if not space.nsites or any(space.site_size(site) != 2 for site in space.sites):
         raise ValueError(
@@ -61,7 +61,7 @@ def read(builder: SparseOperatorBuilder) -> Built:
             cores = {n: np.reshape(x, (1, 2, 2, 1)) for n, x in product or [(0, ONE)]}
             cores[min(cores)] = (weight if is_complex else weight.real) * cores[min(cores)]
             products.append({n: core.astype(dtype) for n, core in cores.items()})
-    return Built(tuple(space.sites), _sector(space), products)
+    return Built(tuple(space.sites), _read_sector(space), products)
 
 
 def _multiply_out(factors: list[tuple[str, int]], fermions: bool) -> tuple[complex, Factors]:
@@ -89,7 +89,7 @@ def _multiply_out(factors: list[tuple[str, int]], fermions: bool) -> tuple[compl
 
 def _check_coefficients(builder: SparseOperatorBuilder) -> None:
     """quimb drops those below `atol` as they are added, and leaves no trace of them."""
-    sizes = abs(finite_array([weight for weight, _ in builder.terms_raw], "The builder"))
+    sizes = abs(read_finite([weight for weight, _ in builder.terms_raw], "The builder"))
     cause = f"quimb drops terms below the builder's atol, {builder._atol:g}, as they are added"
     cure = "build it with atol=0, or in larger units"
     if not len(sizes) and not builder.sites_used:
@@ -99,14 +99,14 @@ def _check_coefficients(builder: SparseOperatorBuilder) -> None:
         warnings.warn(text, stacklevel=2)
 
 
-def _space(builder: SparseOperatorBuilder) -> HilbertSpace:
+def _get_space(builder: SparseOperatorBuilder) -> HilbertSpace:
     """Asking the builder itself would fix its Hilbert space, and it would then refuse new sites."""
     space = copy.copy(builder).hilbert_space
     check_length(space.nsites, "The builder")
     return space
 
 
-def _sector(space: HilbertSpace) -> tuple[Charge, ...]:
+def _read_sector(space: HilbertSpace) -> tuple[Charge, ...]:
     if space.sector is None:
         return ()
     if space.symmetry != "U1U1":

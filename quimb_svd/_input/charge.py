@@ -12,8 +12,8 @@ import numpy as np
 from .._core.networks import MPO, Sector, noise_level
 from .._core.prepare import impose_charges
 from .._core.tensors import Axis
-from .arrays import finite_array
-from .checks import whole
+from .arrays import read_finite
+from .checks import check_whole
 from .names import public
 
 LARGEST_DENOMINATOR = 60
@@ -54,9 +54,9 @@ class Charge:
         if not isinstance(self.total, numbers.Real) or not math.isfinite(self.total):
             raise ValueError(f"A charge's total must be a real number, not {self.total!r}.")
         if self.modulo is not None:
-            whole(self.modulo, "modulo", 2)
+            check_whole(self.modulo, "modulo", 2)
         if not callable(self.onsite):
-            _diagonal(self.onsite)
+            _read_diagonal(self.onsite)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Charge) or (self.total, self.modulo) != (
@@ -66,14 +66,14 @@ class Charge:
             return False
         if callable(self.onsite) or callable(other.onsite):
             return self.onsite == other.onsite
-        return _diagonal(self.onsite) == _diagonal(other.onsite)
+        return _read_diagonal(self.onsite) == _read_diagonal(other.onsite)
 
     def __hash__(self) -> int:
         return hash((self.total, self.modulo))
 
 
-def _diagonal(onsite: Any) -> list[float]:
-    array = finite_array(onsite, "A charge's onsite")
+def _read_diagonal(onsite: Any) -> list[float]:
+    array = read_finite(onsite, "A charge's onsite")
     if array.ndim == 2 and len(array) == len(array.T):
         if abs(array - np.diag(array.diagonal())).max(initial=0) > 1e-12:
             raise ValueError("A charge must be diagonal. Turn the operator to a basis where it is.")
@@ -83,21 +83,22 @@ def _diagonal(onsite: Any) -> list[float]:
     return array.real.tolist()
 
 
-def checked_sector(sector: Any) -> tuple[Charge, ...]:
+def check_sector(sector: Any) -> tuple[Charge, ...]:
     charges = () if sector is None else sector if isinstance(sector, list | tuple) else (sector,)
     if not all(isinstance(charge, Charge) for charge in charges):
         raise TypeError(f"sector must be a quimb_svd.Charge or a list of them, not {sector!r}.")
     return tuple(charges)
 
 
-def listed(sector: Sequence[Charge], sites: Sequence[int], mpo: MPO) -> list[dict[str, Any]]:
+def list_charges(sector: Sequence[Charge], sites: Sequence[int], mpo: MPO) -> list[dict[str, Any]]:
     """Each charge with its diagonal on every site, in types that JSON holds."""
     if sector and mpo.row_dims != mpo.col_dims:
         raise ValueError("A sector needs an operator with square sites. Leave it out.")
     entries = []
     for charge in sector:
         onsite = [
-            _diagonal(charge.onsite(n) if callable(charge.onsite) else charge.onsite) for n in sites
+            _read_diagonal(charge.onsite(n) if callable(charge.onsite) else charge.onsite)
+            for n in sites
         ]
         for site, values, d in zip(sites, onsite, mpo.row_dims):
             if len(values) != d:
@@ -127,18 +128,18 @@ def as_charge(entry: dict[str, Any], sites: Sequence[int]) -> Charge:
     return Charge(given, entry["total"], entry["modulo"])
 
 
-def in_sector_form(
+def impose_sector(
     mpo: MPO, entries: list[dict[str, Any]], eigen: bool, accuracy: float
 ) -> tuple[MPO, tuple[int, ...]]:
     """The operator with these charges on its channels, and their totals in whole numbers."""
-    columns, totals, moduli = zip(*map(_in_whole_numbers, entries))
+    columns, totals, moduli = zip(*map(_to_whole_numbers, entries))
     sites = [Axis.from_charges(np.array(site).T, moduli) for site in zip(*columns)]
     total = tuple(int(x) for x in totals if x.denominator == 1 and abs(x) <= 2**53)
     empty = len(total) < len(totals) or not Sector(sites, total).size
 
     allowed = max(accuracy, 10 * noise_level(mpo), ROUNDING)
     if (charged := impose_charges(mpo, sites, allowed, eigen)).operator_error > allowed:
-        number, size = _first_broken(mpo, sites, allowed, eigen) or (0, charged.operator_error)
+        number, size = _find_first_broken(mpo, sites, allowed, eigen) or (0, charged.operator_error)
         also = "" if eigen else ", nor change it by a fixed amount"
         cure = "Check its onsite against the order of the site's states, give it a modulo"
         if size < 0.01:
@@ -154,7 +155,7 @@ def in_sector_form(
     return charged, total
 
 
-def _first_broken(
+def _find_first_broken(
     mpo: MPO, sites: list[Axis], allowed: float, eigen: bool
 ) -> tuple[int, float] | None:
     """Among several charges, the first that is broken on its own, and by how much."""
@@ -167,7 +168,7 @@ def _first_broken(
     return None
 
 
-def _in_whole_numbers(entry: dict[str, Any]) -> tuple[list[list[int]], Fraction, int]:
+def _to_whole_numbers(entry: dict[str, Any]) -> tuple[list[list[int]], Fraction, int]:
     def exact(x: float) -> Fraction:
         return Fraction(x).limit_denominator(LARGEST_DENOMINATOR)
 

@@ -9,15 +9,15 @@ from typing import Any
 MOST_SITES = 50_000
 
 
-def whole(value: Any, name: str, least: int) -> int:
+def check_whole(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
     return operator.index(value)
 
 
-def bits(value: Any, name: str, least: int) -> int:
+def check_bits(value: Any, name: str, least: int) -> int:
     """A number of sites of size two, which is easily mistaken for the size of the matrix."""
-    if (count := whole(value, name, least)) > MOST_SITES:
+    if (count := check_whole(value, name, least)) > MOST_SITES:
         raise ValueError(
             f"{name} counts bits, and asks for a size of 2^{name}. Its limit is {MOST_SITES}: "
             f"for a size of about 2^{count.bit_length() - 1}, pass {count.bit_length() - 1}."
@@ -34,14 +34,14 @@ def check_length(sites: int, name: str) -> None:
         )
 
 
-def fraction(value: Any, name: str, below: float = math.inf) -> float:
+def check_number(value: Any, name: str, below: float = math.inf) -> float:
     if not isinstance(value, numbers.Real) or not 0 <= float(value) < below:
         limit = f" and below {below:g}" if below < math.inf else ""
         raise ValueError(f"{name} must be a finite number of at least 0{limit}, not {value!r}.")
     return float(value)
 
 
-def choice(value: Any, name: str, allowed: Collection[str], hint: str = "") -> str:
+def check_choice(value: Any, name: str, allowed: Collection[str], hint: str = "") -> str:
     if not isinstance(value, str) or value not in allowed:
         listed = ", ".join(map(repr, allowed))
         raise ValueError(f"{name} must be one of {listed}, not {value!r}.{hint}")

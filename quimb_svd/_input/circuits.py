@@ -22,7 +22,7 @@ from .._core.prepare import (
 )
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
-from .arrays import finite_array
+from .arrays import read_finite
 from .checks import check_length
 
 FREE_BOND, GROWTH = 16, 4
@@ -43,7 +43,7 @@ def read(circuit: Any) -> tuple[list[np.ndarray], float]:
     check_length(circuit.N, "The circuit")
     cores, bond = [ONE] * circuit.N, 1
     for gate in circuit.gates:
-        first, factor = _gate_cores(gate)
+        first, factor = _split_gate(gate)
         span = slice(first, first + len(factor))
         memory.require(
             2 * sum(16 * x.size * y.size // 4 for x, y in zip(factor, cores[span])),
@@ -64,10 +64,10 @@ def _reduce(cores: list[np.ndarray]) -> list[np.ndarray]:
     return spread(minimize_bonds(level[0], NOISE), level[1]) if level else cores
 
 
-def _gate_cores(gate: Any) -> tuple[int, list[np.ndarray]]:
+def _split_gate(gate: Any) -> tuple[int, list[np.ndarray]]:
     """The first qubit of a gate, and its cores from there to its last."""
     targets, controls, array = gate.qubits, gate.controls or (), gate.array
-    array = finite_array(array.data if isinstance(array, qtn.array_ops.PArray) else array, "A gate")
+    array = read_finite(array.data if isinstance(array, qtn.array_ops.PArray) else array, "A gate")
     count, order = len(targets), np.argsort(targets)
     matrix = (
         array.reshape([2] * 2 * count).transpose(*order, *(order + count)).reshape(2**count, -1)

@@ -13,11 +13,11 @@ def not_an_operator(x: Any, position: int | None) -> TypeError:
     found = type(x).__name__ + ("" if position is None else f" as term {position} of a list")
     return TypeError(
         "Expected a quimb MatrixProductOperator, a SparseOperatorBuilder, a Circuit or a list of "
-        f"them, not {found}. {_cure(x, position is not None)}."
+        f"them, not {found}. {_suggest_cure(x, position is not None)}."
     )
 
 
-def _cure(x: Any, listed: bool) -> str:
+def _suggest_cure(x: Any, listed: bool) -> str:
     if isinstance(x, qtn.SpinHam1D):
         return "For L sites, pass H.build_mpo(L)"
     if isinstance(x, qtn.LocalHam1D):

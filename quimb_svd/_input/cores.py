@@ -10,7 +10,7 @@ import quimb.tensor as qtn
 from .._core.networks import MPO
 from .._core.prepare import balance, estimates
 from .._core.tensors import memory
-from .arrays import numbers_of
+from .arrays import read_numbers
 from .checks import check_length
 
 LARGEST_EXPONENT = 1e8
@@ -74,7 +74,7 @@ def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
             f"within ±{LARGEST_EXPONENT:g}."
         )
     position = {tn.site_tag(site): n for n, site in enumerate(sites)}
-    arrays = [numbers_of(x, "A tensor of the network") for x in tn.arrays]
+    arrays = [read_numbers(x, "A tensor of the network") for x in tn.arrays]
     dtype = np.result_type(
         *([x.dtype for x in arrays if x.dtype.kind in "fc"] or [np.dtype(float)])
     )

@@ -49,7 +49,7 @@ def allowance(mpo: MPO) -> float:
     return max(ROUNDING, 30 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5) * mpo.cancellation
 
 
-def alike(ours: np.ndarray, theirs: np.ndarray, allowed: float) -> bool:
+def are_alike(ours: np.ndarray, theirs: np.ndarray, allowed: float) -> bool:
     """Whether most probes agree. One that cancels by chance magnifies rounding."""
     with np.errstate(over="ignore", invalid="ignore"):
         return bool(np.median(abs(np.expm1(ours - theirs))) <= allowed)

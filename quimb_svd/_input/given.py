@@ -84,7 +84,7 @@ class Given(NamedTuple):
         write_marks(A, Marks(None if kept == (rows, cols) else kept, error, self.sector))
         return A
 
-    def shifted(self, sign: int, z: complex) -> "Given":
+    def shift(self, sign: int, z: complex) -> "Given":
         """z + sign · A, exactly."""
         if not self.is_square:
             raise ValueError("A shift needs an operator with square sites. Use svds for any other.")
@@ -111,24 +111,24 @@ def read_given(A: Any) -> Given:
     """Check an operator, and add up its terms if it has several. `A` is left as it is."""
     if isinstance(A, Given):
         return A
-    summands = [*_flattened(A)]
+    summands = [*_flatten(A)]
     if not summands:
         raise ValueError("The list of terms is empty. Give at least one MPO.")
     for number, x in enumerate(summands):
         if not isinstance(x, Summand):
             raise not_an_operator(x, None if x is A else number)
-    return added([term for x in summands for term in _terms(x)])
+    return add_given([term for x in summands for term in _read_terms(x)])
 
 
-def _flattened(A: Any) -> Iterator[Any]:
+def _flatten(A: Any) -> Iterator[Any]:
     if isinstance(A, list | tuple):
         for x in A:
-            yield from _flattened(x)
+            yield from _flatten(x)
     else:
         yield A
 
 
-def _terms(A: Summand) -> list[Given]:
+def _read_terms(A: Summand) -> list[Given]:
     if isinstance(A, SparseOperatorBuilder):
         names, sector, products = builders.read(A)
         first = Given([], Layout((), len(names), "I{}"), sector=sector, site_names=names)
@@ -146,7 +146,7 @@ def _terms(A: Summand) -> list[Given]:
     return [given._replace(padding=padding, log_error=log_error)]
 
 
-def added(terms: Sequence[Given]) -> Given:
+def add_given(terms: Sequence[Given]) -> Given:
     """Their sum, with the names of the first. A term is the identity on the sites that it lacks."""
     first, *others = terms
     if not others:

@@ -46,7 +46,7 @@ def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
     mpo = MPO(cores, exponent)
     cancelled = estimates.detect_cancellation(mpo)
     if not cancelled and given.log_rounding > -math.inf:
-        mpo, cancelled = _with_rounding(mpo, given.log_rounding)
+        mpo, cancelled = _allow_for_rounding(mpo, given.log_rounding)
     if cancelled:
         mpo = MPO([0 * core[:1, :, :, :1] for core in cores])
     mpo = to_regular_form(mpo, tol)
@@ -57,7 +57,7 @@ def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
     return operator._replace(conversion_error=math.exp(min(log_part, 100)))
 
 
-def _with_rounding(mpo: MPO, log_rounding: float) -> tuple[MPO, Scaled | None]:
+def _allow_for_rounding(mpo: MPO, log_rounding: float) -> tuple[MPO, Scaled | None]:
     """Allow for the rounding of terms that were added up. Return it too, if that is all."""
     rounding = Scaled.from_log2(log_rounding)
     log_part = float(rounding.log()[0] - estimates.estimate_norm(mpo).log()[0])

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.run import Record
-from .charge import checked_sector
-from .checks import choice, fraction, whole
+from .charge import check_sector
+from .checks import check_choice, check_number, check_whole
 
 METHODS = ("auto", "als", "mals", "als-eig", "mals-eig")
 NO_CAP = 2**62
@@ -48,7 +48,7 @@ class Options:
     """It is read once in the caller's thread, and so reaches the workers of a scan."""
 
 
-def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
+def check_options(given: dict[str, Any], eigen: bool = False) -> Options:
     names = [x.name for x in fields(Options) if not x.name.startswith("_")]
     for name in sorted(given.keys() - names):
         close = difflib.get_close_matches(name, names, 1)
@@ -64,50 +64,50 @@ def checked_options(given: dict[str, Any], eigen: bool = False) -> Options:
             raise ValueError("sigma gives the nearest eigenvalues on both sides. Leave which out.")
         which = "SM"
     elif eigen:
-        which = choice(
+        which = check_choice(
             given.get("which") or "SA", "which", ("SA", "LA"), " For magnitudes, use svds."
         )
     else:
-        which = choice(raw.which, "which", ("LM", "SM"), " For eigenvalues, use eigsh.")
+        which = check_choice(raw.which, "which", ("LM", "SM"), " For eigenvalues, use eigsh.")
     if raw.local_solver == "arpack" and which == "SM":
         raise ValueError("ARPACK would square the condition number. Use local_solver='auto'.")
     if raw.callback is not None and not callable(raw.callback):
         raise TypeError("callback must be a function that takes one history record.")
     if not isinstance(raw.checkpoint, str | os.PathLike | None):
         raise TypeError(f"checkpoint must be a path, not {raw.checkpoint!r}.")
-    tol, value_tol = tolerances(given.get("tol"), raw.value_tol)
+    tol, value_tol = check_tolerances(given.get("tol"), raw.value_tol)
     seed = raw.seed
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(np.random.default_rng(seed).integers(2**62))
     return Options(
-        k=whole(raw.k, "k", 1),
+        k=check_whole(raw.k, "k", 1),
         which=which,
         tol=tol,
         value_tol=value_tol,
-        method=choice(raw.method, "method", METHODS[:3] if eigen else METHODS),
-        max_bond=NO_CAP if raw.max_bond is None else whole(raw.max_bond, "max_bond", 1),
-        max_sweeps=whole(raw.max_sweeps, "max_sweeps", 1),
-        init=choice(raw.init, "init", ("auto", "random")),
-        local_solver=choice(raw.local_solver, "local_solver", ("auto", "arpack")),
-        search=whole(raw.search, "search", 0),
+        method=check_choice(raw.method, "method", METHODS[:3] if eigen else METHODS),
+        max_bond=NO_CAP if raw.max_bond is None else check_whole(raw.max_bond, "max_bond", 1),
+        max_sweeps=check_whole(raw.max_sweeps, "max_sweeps", 1),
+        init=check_choice(raw.init, "init", ("auto", "random")),
+        local_solver=check_choice(raw.local_solver, "local_solver", ("auto", "arpack")),
+        search=check_whole(raw.search, "search", 0),
         sigma=None if raw.sigma is None else float(raw.sigma),
-        sector=checked_sector(raw.sector),
+        sector=check_sector(raw.sector),
         orthogonal_to=raw.orthogonal_to,
         p0=raw.p0,
-        seed=whole(seed, "seed", 0),
+        seed=check_whole(seed, "seed", 0),
         progbar=bool(raw.progbar),
         callback=raw.callback,
         checkpoint=raw.checkpoint,
     )
 
 
-def tolerances(tol: Any, value_tol: Any) -> tuple[float | None, float | None]:
+def check_tolerances(tol: Any, value_tol: Any) -> tuple[float | None, float | None]:
     """A `value_tol` that stands alone replaces the test on the residual."""
     if value_tol is not None:
-        value_tol = fraction(value_tol, "value_tol")
+        value_tol = check_number(value_tol, "value_tol")
     if tol is None:
         return None if value_tol is None else math.inf, value_tol
-    return fraction(tol, "tol"), value_tol
+    return check_number(tol, "tol"), value_tol
 
 
 def for_values_only(options: Options) -> Options:

@@ -32,7 +32,10 @@ def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]
     noise = max(SEPARATE, 100 * eps) * norm + 2.0**given.log_error
     value = _entry(cores, m, n) if m < rows and n < cols else 0.0
     transposed = [core.swapaxes(1, 2) for core in cores]
-    if max(_coupling(cores, m, n, value), _coupling(transposed, n, m, value)) > noise:
+    if (
+        max(_measure_coupling(cores, m, n, value), _measure_coupling(transposed, n, m, value))
+        > noise
+    ):
         raise ValueError(
             f"The operator was padded from {m} × {n}, and its other terms act on the padding, so "
             "its values would not be those of the matrix. Add the matrices before converting them."
@@ -47,7 +50,7 @@ def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]
         return given, float(abs(value))
 
     change = FAR[which] * norm - value
-    first, *others = _beyond([x for x, _ in given.shapes], m, cores[0].dtype)
+    first, *others = _project_beyond([x for x, _ in given.shapes], m, cores[0].dtype)
     terms = [dict(enumerate(x)) for x in (cores, [first * first.dtype.type(change), *others])]
     return given._replace(cores=form_direct_sum(terms, given.shapes), exponent=0.0), None
 
@@ -67,7 +70,7 @@ def _digits(index: int, dims: Sequence[int]) -> list[int]:
     return digits
 
 
-def _coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -> float:
+def _measure_coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -> float:
     """Return how far the padded rows, from m on, are from being `value` times unit vectors.
 
     Row m + i should have its one entry in column n + i. The first and the last padded row are
@@ -80,7 +83,7 @@ def _coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -> float:
         row = multiply_cores(_unit_row(row_dims, i), cores)
         misses.append(_distance(row, _unit_row(col_dims, min(j, cols - 1)), value * (j < cols)))
     if m == n < rows and row_dims == col_dims:
-        ones = [x.sum(1, keepdims=True) for x in _beyond(row_dims, m, cores[0].dtype)]
+        ones = [x.sum(1, keepdims=True) for x in _project_beyond(row_dims, m, cores[0].dtype)]
         misses.append(_distance(multiply_cores(ones, cores), ones, value) / math.sqrt(rows - m))
     return max(misses)
 
@@ -102,7 +105,7 @@ def _entry(cores: list[np.ndarray], i: int, j: int) -> complex:
     return functools.reduce(np.matmul, matrices)[0, 0]
 
 
-def _beyond(dims: list[int], first: int, dtype: np.dtype) -> list[np.ndarray]:
+def _project_beyond(dims: list[int], first: int, dtype: np.dtype) -> list[np.ndarray]:
     """The cores of the projector on the indices from `first` on.
 
     Channel 0 says that the digits so far equal those of `first`, and channel 1 that they exceed it.

@@ -14,7 +14,7 @@ from .._core.networks import MPS, compress
 from .._core.tensors import EXACT, split_exponent, to_dense
 from .._core.tensors import linalg as la
 from .._input.arrays import example_array, to_library_of
-from .._input.checks import fraction, whole
+from .._input.checks import check_number, check_whole
 from .._input.cores import Layout, read_cores
 from .._input.names import new_bonds, public
 from . import plots
@@ -174,8 +174,8 @@ class BlockMPS(qtn.MatrixProductState):
         sites = list(self.gen_sites_present())
         if (site := site + self.L if site < 0 else site) not in sites:
             raise ValueError(f"There is no site {site}. Choose from {sites[0]} to {sites[-1]}.")
-        cutoff = max(fraction(cutoff, "cutoff", 1), (4 * la.eps(self.arrays[0])) ** 2)
-        cap = None if max_bond is None else whole(max_bond, "max_bond", 1)
+        cutoff = max(check_number(cutoff, "cutoff", 1), (4 * la.eps(self.arrays[0])) ** 2)
+        cap = None if max_bond is None else check_whole(max_bond, "max_bond", 1)
         start, end = sites.index(self.block_site), sites.index(site)
         path = sites[start : end + 1] if start < end else sites[end : start + 1][::-1]
 

@@ -102,14 +102,14 @@ def _question(result: Any) -> Iterator[str]:
         yield f"Orthogonal to {result._excluded} given."
 
 
-def _shortened(table: list[list[str]]) -> list[list[str]]:
+def _shorten(table: list[list[str]]) -> list[list[str]]:
     if len(table) <= MOST_ROWS + 1:
         return table
     return [*table[: MOST_ROWS - 2], ["…"] * len(table[0]), *table[-2:]]
 
 
 def as_text(view: View) -> str:
-    table = _shortened(view.table)
+    table = _shorten(view.table)
     widths = [max(map(len, column)) for column in zip(*table)]
     lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
     return "\n".join([view.title, *lines, *view.notes])
@@ -119,7 +119,7 @@ def as_html(view: View) -> str:
     def tagged(tag: str, texts: list[str]) -> str:
         return "".join(f'<{tag} style="text-align:left">{html.escape(x)}</{tag}>' for x in texts)
 
-    head, *rows = _shortened(view.table)
+    head, *rows = _shorten(view.table)
     body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
     table = f"<table><thead><tr>{tagged('th', head)}</tr></thead><tbody>{body}</tbody></table>"
     return f"<div>{tagged('b', [view.title])}{table}{tagged('div', view.notes)}</div>"

@@ -50,22 +50,22 @@ def to_bytes(contents: Contents) -> bytes:
 
 
 def _write_archive(file: BinaryIO, contents: Contents) -> None:
-    header = _spelt({"format": FORMAT, "version": VERSION, **contents.header})
+    header = _spell({"format": FORMAT, "version": VERSION, **contents.header})
     arrays: dict[str, Any] = contents.arrays
     np.savez(file, header=np.array(json.dumps(header, allow_nan=False)), **arrays)
 
 
-def _spelt(x: Any) -> Any:
+def _spell(x: Any) -> Any:
     """JSON has no infinity or NaN, so they are written as {"float": "inf"} and the like."""
     if isinstance(x, dict):
-        return {key: _spelt(value) for key, value in x.items()}
+        return {key: _spell(value) for key, value in x.items()}
     if isinstance(x, list | tuple):
-        return [_spelt(value) for value in x]
+        return [_spell(value) for value in x]
     x = x.item() if isinstance(x, np.generic) else x
     return {"float": str(x)} if isinstance(x, float) and not math.isfinite(x) else x
 
 
-def _unspelt(x: dict) -> Any:
+def _unspell(x: dict) -> Any:
     return float(x["float"]) if x.keys() == {"float"} else x
 
 
@@ -115,7 +115,7 @@ def read(path: str | os.PathLike | bytes) -> Contents:
                 for entry in entries.infolist():
                     _check_length(entries, entry)
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                header = json.loads(str(archive["header"]), object_hook=_unspelt)
+                header = json.loads(str(archive["header"]), object_hook=_unspell)
                 known = header["format"] == FORMAT and header["version"] <= VERSION
                 arrays = {name: archive[name] for name in archive.files if known}
                 arrays.pop("header", None)

@@ -30,7 +30,7 @@ def encode_result(result: Any) -> Contents:
             if not (isinstance(value, BlockMPS) and value.block_ind in value.ind_map):
                 raise ValueError(f"{CHANGED} {name} has lost its block index. Change a copy.")
             mps = block_cores(value)
-            arrays |= numbered(name, mps.tensors)
+            arrays |= number_tensors(name, mps.tensors)
             header["blocks"][name] = Layout.of(value)._asdict() | {
                 "position": len(mps.left),
                 "site_ind_id": value.site_ind_id,
@@ -68,7 +68,7 @@ def decode_result(contents: Contents) -> dict[str, Any]:
     return _fill_in_version_1(found) if header["version"] == 1 else found
 
 
-def numbered(name: str, tensors: Sequence[Any]) -> dict[str, Any]:
+def number_tensors(name: str, tensors: Sequence[Any]) -> dict[str, Any]:
     """The tensors of a chain, under the names that they have in a file."""
     return {f"{name}.{n}": x for n, x in enumerate(tensors)}
 

@@ -14,7 +14,7 @@ def refusal(name: str) -> TypeError:
     )
 
 
-def _refusing(name: str) -> Callable:
+def _make_refusal(name: str) -> Callable:
     def method(self: Any, *args: Any, **kwargs: Any) -> Any:
         if self.block_ind in self.ind_map:
             raise refusal(name)
@@ -38,7 +38,7 @@ def _single_state_methods(cls: type) -> set[str]:
     return (names | set(general.split())) - {"gate", "gate_", *vars(cls)}
 
 
-def _guarded(name: str, argument: str, for_one_state: Callable[[Any, dict], bool]) -> Callable:
+def _guard(name: str, argument: str, for_one_state: Callable[[Any, dict], bool]) -> Callable:
     """An inherited method that refuses those arguments that would mix the vectors."""
     inherited = getattr(qtn.MatrixProductState, name)
 
@@ -52,7 +52,7 @@ def _guarded(name: str, argument: str, for_one_state: Callable[[Any, dict], bool
     return method
 
 
-def _reducing(name: str) -> Callable:
+def _wrap_reduction(name: str) -> Callable:
     """An inherited method that gives a plain state if it removes the block index."""
     inherited = getattr(qtn.MatrixProductState, name)
 
@@ -74,13 +74,13 @@ def _sums_the_block(block: Any, given: dict) -> bool:
 
 
 def adapt_inherited(cls: type) -> None:
-    methods = {name: _refusing(name) for name in _single_state_methods(cls)}
+    methods = {name: _make_refusal(name) for name in _single_state_methods(cls)}
     for name in "aslinearoperator", "split":
-        methods[name] = _guarded(name, "without the block index", _sums_the_block)
+        methods[name] = _guard(name, "without the block index", _sums_the_block)
     for name in "left_canonicalize", "right_canonicalize":
-        methods[name] = _guarded(name, "with normalize=True", _normalizes)
+        methods[name] = _guard(name, "with normalize=True", _normalizes)
     for name in "isel", "sum_reduce", "vector_reduce":
-        methods[name] = _reducing(name)
+        methods[name] = _wrap_reduction(name)
     for name, method in methods.items():
         setattr(cls, name, method)
         for alias in name + "_", name.replace("canonicalize", "canonize"):

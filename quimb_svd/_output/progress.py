@@ -28,7 +28,7 @@ def progress_bar(shown: bool, **options: Any) -> Any:
     return tqdm(**options) if shown else _NoBar()
 
 
-def summary(record: Record) -> str:
+def summarize(record: Record) -> str:
     relation = "=" if record.measured else "≈"
     return (
         f"value={record.values[0]:.12g}, bond={max(record.bonds, default=1)}, "

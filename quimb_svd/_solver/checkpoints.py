@@ -61,7 +61,7 @@ class Checkpoint:
         """The values decide. Where they tie, the residual does, and then the evidence."""
         if old is None:
             return False
-        gain, _ = self._gain(new, old)
+        gain, _ = self._compare(new, old)
         if abs(gain) > UNRESOLVED * self.question.precision.value_rounding * self.question.k:
             return gain < 0
         ours, theirs = (
@@ -72,7 +72,7 @@ class Checkpoint:
         ranks = [(x.converged, EVIDENCE.index(x.evidence)) for x in (new, old)]
         return (ranks[0], -ours) < (ranks[1], -theirs)
 
-    def _gain(self, new: Any, old: Any) -> tuple[float, float]:
+    def _compare(self, new: Any, old: Any) -> tuple[float, float]:
         """How much better the new values are, and the old ones' residuals, over the norm."""
         question = self.question
         logs = [_log_sizes(x, question.sigma) for x in (new, old)]
@@ -85,7 +85,7 @@ class Checkpoint:
 
     def _check_unbeaten(self, result: Any) -> None:
         """A term of low rank can escape the witnesses of such a file, and show only now."""
-        gain, room = self._gain(result, self.saved)
+        gain, room = self._compare(result, self.saved)
         if (
             _is_checked(self.saved)
             and gain > room + UNRESOLVED * self.question.precision.attainable

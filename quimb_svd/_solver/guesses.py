@@ -40,11 +40,11 @@ def fit_to_operator(psi: Any, name: str, dims: list[int], mpo: MPO, argument: st
             f"operator needs {dims}. Give vectors on the same sites, or none."
         )
     if np.iscomplexobj(mps.block) and "complex" not in str(example.dtype):
-        mps, _ = canonical_mps(block_mps(_real_span(mps), Layout.of(psi)))
+        mps, _ = canonical_mps(block_mps(_span_real_parts(mps), Layout.of(psi)))
     return mps.like(example)
 
 
-def _real_span(mps: MPS) -> MPS:
+def _span_real_parts(mps: MPS) -> MPS:
     """The real and imaginary parts of complex vectors, which serve a real operator as well."""
 
     def doubled(x: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from .._core.tensors import linalg as la
 from .._input import fingerprint
 from .._input.operator import Operator
 from .._output import files
-from .._output.formats import numbered
+from .._output.formats import number_tensors
 from .guesses import read_guess
 
 SAME_SPAN = 1e-3
@@ -31,9 +31,9 @@ def add_witnesses(
     contents: files.Contents, operator: Operator, question: Question
 ) -> files.Contents:
     """Add the operator and the `orthogonal_to` vectors, which identify a checkpoint's problem."""
-    arrays = contents.arrays | numbered("operator", [*map(la.to_host, operator.mpo.cores)])
-    if (excluded := _given_vectors(question)) is not None:
-        arrays |= numbered("orthogonal_to", excluded.tensors)
+    arrays = contents.arrays | number_tensors("operator", [*map(la.to_host, operator.mpo.cores)])
+    if (excluded := _find_given_vectors(question)) is not None:
+        arrays |= number_tensors("orthogonal_to", excluded.tensors)
     return files.Contents(contents.header | {"operator_exponent": operator.mpo.exponent}, arrays)
 
 
@@ -81,10 +81,10 @@ def check(
     ):
         more = " To build on it, pass p0=quimb_svd.load(path)."
         raise refusal(path, f"is for k={saved.V.k} and which={saved.which!r}", more)
-    return is_whole or (same_bits and _given_vectors(question) is None)
+    return is_whole or (same_bits and _find_given_vectors(question) is None)
 
 
-def _stored(contents: files.Contents, name: str) -> list[np.ndarray]:
+def _read_stored(contents: files.Contents, name: str) -> list[np.ndarray]:
     count = sum(key.startswith(f"{name}.") for key in contents.arrays)
     return [la.to_double(contents.arrays[f"{name}.{n}"]) for n in range(count)]
 
@@ -92,11 +92,11 @@ def _stored(contents: files.Contents, name: str) -> list[np.ndarray]:
 def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> bool:
     """Whether the operator differs from the file's by rounding alone, in the spectral norm."""
     mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
-    ours, theirs = [*map(la.to_double, mpo.cores)], _stored(contents, "operator")
+    ours, theirs = [*map(la.to_double, mpo.cores)], _read_stored(contents, "operator")
     shapes = [x.shape[1:3] for x in ours]
     if shapes != [x.shape[1:3] for x in theirs]:
         return False
-    if not fingerprint.alike(operator.fingerprint.probes, saved._probes, allowed):
+    if not fingerprint.are_alike(operator.fingerprint.probes, saved._probes, allowed):
         return False
     theirs = spread([-theirs[0], *theirs[1:]], contents.header["operator_exponent"] - mpo.exponent)
     cores, exponent = balance(form_direct_sum([dict(enumerate(x)) for x in (ours, theirs)], shapes))
@@ -106,7 +106,7 @@ def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> 
     return bool(apart[0] <= allowed * size[0])
 
 
-def _given_vectors(question: Question) -> MPS | None:
+def _find_given_vectors(question: Question) -> MPS | None:
     """An orthonormal basis of the `orthogonal_to` vectors, on the host and with its block last."""
     deflation = question.deflation
     given = deflation.left_vectors if question.is_transposed else deflation.vectors
@@ -114,7 +114,7 @@ def _given_vectors(question: Question) -> MPS | None:
 
 
 def _excludes_the_same(contents: files.Contents, saved: Any, question: Question) -> bool:
-    ours, theirs = _given_vectors(question), _stored(contents, "orthogonal_to")
+    ours, theirs = _find_given_vectors(question), _read_stored(contents, "orthogonal_to")
     if ours is None:
         return not theirs
     if not theirs:  # all that can be asked is that the saved vectors avoid ours
@@ -161,4 +161,4 @@ def _is_rebuilt(saved: Any, operator: Operator, question: Question) -> bool:
         return False
     if not len(saved._probes):
         return bool(abs(values).max() > 1e4 * allowed * scale)  # zeros would witness nothing
-    return fingerprint.alike(operator.fingerprint.probes, saved._probes, allowed)
+    return fingerprint.are_alike(operator.fingerprint.probes, saved._probes, allowed)

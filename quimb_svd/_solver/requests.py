@@ -12,7 +12,7 @@ from .._core.prepare import DEFAULT_TOL, estimates, hermiticity, sparsify
 from .._core.problems import Question
 from .._core.run import Method, Request
 from .._core.tensors import linalg as la
-from .._input.charge import in_sector_form, listed
+from .._input.charge import impose_sector, list_charges
 from .._input.given import Given
 from .._input.operator import read_operator
 from .._input.options import Options
@@ -40,7 +40,7 @@ def pose_question(given: Given, o: Options, lenient: bool) -> Posed:
         given = given._replace(cores=[core.astype(dtype) for core in given.cores])
     asked_tol = None if o.tol == math.inf and o.value_tol is None else o.tol
     tol = DEFAULT_TOL if asked_tol is None else asked_tol
-    given = given if o.sigma is None else given.shifted(1, -o.sigma)
+    given = given if o.sigma is None else given.shift(1, -o.sigma)
     given, padding_value = move_padding(given, o.which, o.k)
     operator = read_operator(given, tol, on_host)._replace(padding_value=padding_value)
 
@@ -50,8 +50,8 @@ def pose_question(given: Given, o: Options, lenient: bool) -> Posed:
     if question.is_eigen:
         operator = operator._replace(asymmetry=_check_hermitian(operator.mpo, allowed))
     mpo, total = sparsify(operator.mpo), None
-    if sector := listed(charges, operator.layout.sites, mpo):
-        mpo, total = in_sector_form(mpo, sector, question.is_eigen, allowed)
+    if sector := list_charges(charges, operator.layout.sites, mpo):
+        mpo, total = impose_sector(mpo, sector, question.is_eigen, allowed)
     question = replace(question, mpo=mpo, sector=total)
     if o.orthogonal_to is not None:
         question = replace(question, deflation=read_deflation(question, o.orthogonal_to, tol))

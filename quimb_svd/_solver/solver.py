@@ -21,7 +21,7 @@ from .._core.tensors import keep_freed_memory, manage_threads
 from .._input.given import read_given
 from .._input.options import Options, Schedule
 from .._output.outcome import Circumstances, Outcome
-from .._output.progress import progress_bar, summary
+from .._output.progress import progress_bar, summarize
 from .._output.report import report
 from .._output.result import ConvergenceWarning
 from .checkpoints import Checkpoint
@@ -118,7 +118,7 @@ class Solver:
                 record = run.advance(self.make_target(self.sweeps_done), direction)
                 if self.checkpoint is not None:
                     self.checkpoint.offer(self.result)
-                bar.set_postfix_str(summary(record), refresh=False)
+                bar.set_postfix_str(summarize(record), refresh=False)
                 bar.update()
                 if callback is not None and _asks_to_stop(callback(record)):
                     ending = STOPPED

@@ -10,8 +10,8 @@ import scipy.sparse
 
 from .._core.prepare import Split, split_dense, split_sparse
 from .._core.tensors import memory
-from .._input.arrays import finite_array, to_library_of
-from .._input.checks import check_length, fraction, whole
+from .._input.arrays import read_finite, to_library_of
+from .._input.checks import check_length, check_number, check_whole
 from .._input.cores import Layout
 from .._input.given import Given
 from ._cores import from_cores
@@ -31,10 +31,10 @@ def site_sizes(
 
 
 def _axis(given: Dims, name: str, size: int, pad: bool) -> list[int]:
-    size = whole(size, "Each size of the matrix", 1)
+    size = check_whole(size, "Each size of the matrix", 1)
     if isinstance(given, Sequence | np.ndarray):
         check_length(len(given), name)
-        dims = [whole(d, f"Each of {name}", 1) for d in given]
+        dims = [check_whole(d, f"Each of {name}", 1) for d in given]
     elif given is None and not pad:
         dims = []
         for prime in SMALL_PRIMES:
@@ -43,7 +43,7 @@ def _axis(given: Dims, name: str, size: int, pad: bool) -> list[int]:
         if (rest := size // math.prod(dims)) > 1:
             dims.append(rest)
     else:
-        dims, d = [], 2 if given is None else whole(given, name, 2)
+        dims, d = [], 2 if given is None else check_whole(given, name, 2)
         while math.prod(dims) < size:
             dims.append(d)
     if math.prod(dims) < size or (math.prod(dims) > size and not pad):
@@ -54,11 +54,11 @@ def _axis(given: Dims, name: str, size: int, pad: bool) -> list[int]:
     return dims
 
 
-def _padded(
+def _plan_padding(
     shape: tuple[int, int], row_dims: Dims, col_dims: Dims, pad: bool, value: Any
 ) -> tuple[list[int], list[int], tuple[np.ndarray, np.ndarray], np.ndarray]:
     """The site sizes, and the places and value of the padding's diagonal."""
-    value, (m, n) = finite_array(value, "pad_value"), shape
+    value, (m, n) = read_finite(value, "pad_value"), shape
     if value.ndim or (value and not pad):
         raise ValueError("pad_value must be one number, and needs pad=True.")
     rows, cols = site_sizes(row_dims, col_dims, shape, pad)
@@ -75,7 +75,7 @@ def _padded(
     return rows, cols, (m + np.arange(count), n + np.arange(count)), value
 
 
-def _holding(array: np.ndarray, value: np.ndarray) -> np.ndarray:
+def _widen_dtype(array: np.ndarray, value: np.ndarray) -> np.ndarray:
     """The array in a dtype of the same precision that holds the value."""
     return array.astype(np.result_type(array, np.complex64), copy=False) if value.imag else array
 
@@ -120,17 +120,17 @@ def from_dense(
     """
     if scipy.sparse.issparse(M):
         raise TypeError("M is sparse. Use from_sparse, which never makes it dense.")
-    matrix = finite_array(M, "M")
+    matrix = read_finite(M, "M")
     if matrix.ndim != 2:
         raise ValueError(f"M has shape {matrix.shape}. Reshape it to (rows, columns).")
     shape = len(matrix), matrix.shape[1]
-    rows, cols, diagonal, value = _padded(shape, row_dims, col_dims, pad, pad_value)
+    rows, cols, diagonal, value = _plan_padding(shape, row_dims, col_dims, pad, pad_value)
     size = 4 * matrix.itemsize * (math.prod(rows + cols) - matrix.size)
     memory.require(size, "The padding", "Give smaller row_dims and col_dims")
     widths = [(0, math.prod(d) - n) for d, n in zip((rows, cols), matrix.shape)]
-    matrix = np.pad(_holding(matrix, value), widths)
+    matrix = np.pad(_widen_dtype(matrix, value), widths)
     matrix[diagonal] = value if value.imag else value.real
-    split = split_dense(matrix, rows, cols, fraction(tol, "tol", 1))
+    split = split_dense(matrix, rows, cols, check_number(tol, "tol", 1))
     return _to_quimb(split, shape, M)
 
 
@@ -171,12 +171,14 @@ def from_sparse(
     """
     if not scipy.sparse.issparse(M) or M.ndim != 2:
         raise TypeError(f"M must be a scipy sparse matrix, not {type(M).__name__}. Use from_dense.")
-    rows, cols, diagonal, value = _padded(M.shape, row_dims, col_dims, pad, pad_value)
+    rows, cols, diagonal, value = _plan_padding(M.shape, row_dims, col_dims, pad, pad_value)
     entries = M.tocoo(copy=True)
     entries.sum_duplicates()
-    data = _holding(finite_array(entries.data, "M"), value)
+    data = _widen_dtype(read_finite(entries.data, "M"), value)
     # An explicit zero keeps the arrays from being empty.
     padding = [value if value.imag else value.real] * len(diagonal[0])
     values = np.concatenate([[0.0], data, padding]).astype(data.dtype)
     i, j = (np.concatenate([[0], *x]) for x in zip((entries.row, entries.col), diagonal))
-    return _to_quimb(split_sparse(i, j, values, rows, cols, fraction(tol, "tol", 1)), M.shape, None)
+    return _to_quimb(
+        split_sparse(i, j, values, rows, cols, check_number(tol, "tol", 1)), M.shape, None
+    )

@@ -8,8 +8,8 @@ import quimb.tensor as qtn
 
 from .._core.prepare import split_dense, split_diagonal
 from .._core.tensors import linalg as la
-from .._input.arrays import finite_array, is_foreign, numbers_of
-from .._input.checks import check_length, whole
+from .._input.arrays import is_foreign, read_finite, read_numbers
+from .._input.checks import check_length, check_whole
 from .._input.cores import state_cores, with_exponent
 from .._input.given import Given, OperatorLike, read_given
 
@@ -34,7 +34,7 @@ def from_cores(cores: Sequence[Any]) -> qtn.MatrixProductOperator:
     (10, 3)
     """
     check_length(len(cores := list(cores)), "cores")
-    cores = [x if is_foreign(x) else numbers_of(x, f"Core {n}") for n, x in enumerate(cores)]
+    cores = [x if is_foreign(x) else read_numbers(x, f"Core {n}") for n, x in enumerate(cores)]
     if not cores:
         raise ValueError("There are no cores. Give at least one.")
     left = 1
@@ -108,7 +108,7 @@ def submatrix(
     cores, corner = given.cores, A.copy()
     for axis, size, name in [(1, rows, A.upper_ind), (2, cols, A.lower_ind)]:
         if size is not None:
-            kept = _corner([core.shape[axis] for core in cores], whole(size, "The size", 1))
+            kept = _corner([core.shape[axis] for core in cores], check_whole(size, "The size", 1))
             cores = [core.take(range(d), axis) for core, d in zip(cores, kept)]
             # The isel of quimb 1.13 takes no slices.
             limits = dict(zip(map(name, A.gen_sites_present()), kept))
@@ -150,7 +150,7 @@ def vector_cores(
             raise TypeError(f"{name} is a BlockMPS. Take one of its vectors with vector(j).")
         cores = with_exponent(state_cores(x), float(x.exponent))
     else:
-        array = finite_array(x, name)
+        array = read_finite(x, name)
         bits = array.size.bit_length() - 1
         if array.ndim > 2 or array.size not in array.shape or array.size != 2 ** max(bits, 1):
             raise ValueError(

@@ -15,7 +15,7 @@ import quimb.tensor as qtn
 from .._core.networks import MPO
 from .._core.prepare import balance, estimates
 from .._core.tensors import Truncation, find_leading_basis, manage_threads
-from .._input.checks import check_length, fraction, whole
+from .._input.checks import check_length, check_number, check_whole
 from .._input.extras import require
 from .._input.marks import Marks, drop_if_rounding, write_marks
 from .._output.result import ConvergenceWarning
@@ -89,12 +89,14 @@ def from_function(
     >>> from_function(lambda i, j: i + 10 * j, [2, 2], [2]).to_dense().round().astype(int)[3]
     array([ 3, 13])
     """
-    tol, max_bond = fraction(tol, "tol", 1), whole(max_bond, "max_bond", 1)
+    tol, max_bond = check_number(tol, "tol", 1), check_whole(max_bond, "max_bond", 1)
     col_dims = row_dims if col_dims is None else col_dims
     if not np.ndim(row_dims) == np.ndim(col_dims) == 1:
         raise TypeError("row_dims and col_dims must be lists of site sizes, such as [2] * 30.")
     check_length(max(len(row_dims), len(col_dims)), "The matrix")
-    shape = [math.prod(whole(d, "Each site size", 1) for d in x) for x in (row_dims, col_dims)]
+    shape = [
+        math.prod(check_whole(d, "Each site size", 1) for d in x) for x in (row_dims, col_dims)
+    ]
     if max(shape) > 2**62:
         raise ValueError("Indices beyond 2^62 do not fit in int64. Use from_cores for such sizes.")
     rows, cols = site_sizes(row_dims, col_dims, shape, False)
@@ -121,7 +123,7 @@ def from_function(
 
 
 def _approximate(
-    f: Formula, tol: float, cap: int, rng: np.random.Generator, *suspects: np.ndarray
+    f: Formula, tol: float, max_bond: int, rng: np.random.Generator, *suspects: np.ndarray
 ) -> Attempt:
     """Sweep back and forth, each time trying the entries that were most wrong as pivots.
 
@@ -139,7 +141,7 @@ def _approximate(
         worst = np.argsort(-errors)[: 40 * SAMPLES : 4 * SAMPLES]
         fresh = np.concatenate([worst, rng.integers(len(errors), size=40)])
         hints = np.concatenate([hints, sample.places[fresh]])
-        rule = Truncation(max(tol * 0.01 * 0.5**sweep, 1e-15), cap)
+        rule = Truncation(max(tol * 0.01 * 0.5**sweep, 1e-15), max_bond)
         cores, pivots = _sweep(f, sites, pivots[::-1], hints, rule, floor)
         if sweep % 2:
             cores = [core.T for core in cores[::-1]]

@@ -14,9 +14,9 @@ from .._core.networks import MPO
 from .._core.prepare import hermiticity, multiply_cores, spread
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
-from .._input.arrays import example_array, finite_array
+from .._input.arrays import example_array, read_finite
 from .._input.cores import Layout, state_cores
-from .._input.given import Given, OperatorLike, Summand, added, common_site_names, read_given
+from .._input.given import Given, OperatorLike, Summand, add_given, common_site_names, read_given
 from .._input.operator import read_operator
 
 CLEARLY = 0.01
@@ -54,10 +54,10 @@ def lindbladian(H: OperatorLike | None, jumps: Iterable[Any]) -> qtn.MatrixProdu
     extended = [_square(_jump(x), "A jump") for x in jumps if not _is_local(x)]
     if not (chains := hamiltonian + extended):
         raise ValueError("With H=None nothing gives the sites. Give H, or a jump as an MPO.")
-    local = [_placed(x[0], x[1], chains) for x in jumps if _is_local(x)]
+    local = [_place(x[0], x[1], chains) for x in jumps if _is_local(x)]
     terms = [term for x in hamiltonian for term in _commutator(x)]
     terms += [term for x in extended + local for term in _dissipator(x)]
-    total = added(terms)
+    total = add_given(terms)
     if not any(core.imag.any() for core in total.cores):
         total = total._replace(cores=[core.real for core in total.cores])
     return total.to_quimb()
@@ -105,7 +105,7 @@ def _hamiltonian(H: Any) -> Given:
     return given
 
 
-def _placed(site: Any, matrix: Any, chains: list[Given]) -> Given:
+def _place(site: Any, matrix: Any, chains: list[Given]) -> Given:
     """A jump on one site, as a term that lacks the others."""
     shapes = {n: shape for x in chains for n, shape in zip(x.layout.sites, x.shapes)}
     if names := common_site_names(chains):
@@ -121,7 +121,7 @@ def _placed(site: Any, matrix: Any, chains: list[Given]) -> Given:
             f"{min(shapes)} to {max(shapes)}. Give a matrix on one site, or an MPO on several."
         )
     name, shape = f"The jump on site {site}", shapes[int(site)]
-    matrix = finite_array(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix, name)
+    matrix = read_finite(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix, name)
     if matrix.shape != shape:
         raise ValueError(
             f"{name} has the shape {matrix.shape}. Give a matrix of shape {shape}, or an MPO for "

@@ -12,8 +12,8 @@ from quimb.tensor import MatrixProductOperator as MPO
 from .._core.networks import canonicalize, list_smallest_bonds
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
-from .._input.arrays import finite_array
-from .._input.checks import bits, whole
+from .._input.arrays import read_finite
+from .._input.checks import check_bits, check_whole
 from ._cores import from_cores, submatrix, vector_cores
 
 
@@ -43,7 +43,7 @@ def _generator(x: Any, triangle: str | None, halves: tuple[str, str]) -> list[np
         cores = vector_cores(x, "x", is_diagonal=False)
         return [np.eye(2, dtype=cores[0].dtype)[halves.index(triangle)].reshape(1, 2, 1), *cores]
     if not isinstance(x, qtn.MatrixProductState) and np.ndim(x) == 1 and len(x) % 2:
-        x = np.pad(finite_array(x, "x"), (0, 1))
+        x = np.pad(read_finite(x, "x"), (0, 1))
     cores = vector_cores(x, "x", is_diagonal=False)
     if len(cores) < 2 or cores[0].shape[1] != 2:
         raise ValueError(
@@ -140,8 +140,8 @@ def shift(n: int, offset: int = 1) -> MPO:
     -------
     MatrixProductOperator
     """
-    n = bits(n, "n", 1)
-    distance = whole(abs(offset), "The offset's size", 0)
+    n = check_bits(n, "n", 1)
+    distance = check_whole(abs(offset), "The offset's size", 0)
     cores = [_adder(2)[:, :, (distance >> bit) & 1].astype(float) for bit in range(n)][::-1]
     cores[0] = cores[0][:1] * (distance < 2**n)
     cores[-1] = cores[-1][..., :1]
@@ -189,7 +189,7 @@ def tridiagonal(a: Any, b: Any, c: Any) -> MPO:
 
     def side(x: Any, name: str, padding: tuple[int, int]) -> list[np.ndarray]:
         if not isinstance(x, qtn.MatrixProductState) and np.shape(x) == (2 ** len(dims) - 1,):
-            x = np.pad(finite_array(x, name), padding)
+            x = np.pad(read_finite(x, name), padding)
         return vector_cores(x, name, dims)
 
     below = _below_diagonal(side(a, "a", (0, 1)))
@@ -226,8 +226,8 @@ def hilbert(n: int, col_bits: int | None = None) -> MPO:
            [0.33, 0.25],
            [0.25, 0.2 ]])
     """
-    n = bits(n, "n", 1)
-    col_bits = n if col_bits is None else bits(col_bits, "col_bits", 0)
+    n = check_bits(n, "n", 1)
+    col_bits = n if col_bits is None else check_bits(col_bits, "col_bits", 0)
     sites = max(n, col_bits)
     # Functions of t are held by their values on a grid, in a basis that spans every 1 / (p + t).
     t = 1 - np.cos(np.pi * (np.arange(32) + 0.5) / 32)
@@ -273,7 +273,7 @@ def prescribed(
     MatrixProductOperator
         Whose bonds are the squares of the vectors' bonds.
     """
-    n, bond, values = bits(n, "n", 1), whole(bond, "bond", 1), finite_array(s, "s")
+    n, bond, values = check_bits(n, "n", 1), check_whole(bond, "bond", 1), read_finite(s, "s")
     if values.ndim != 1 or np.iscomplexobj(values) or (values < 0).any():
         raise ValueError("s must be a list of real numbers, none of them negative.")
     if not 1 <= len(values) <= 2**n:
