@@ -9,7 +9,10 @@ from .._solver import Solver
 
 
 class Networks:
-    """Each is made from the best result when it is read, so later sweeps do not change it."""
+    """The attributes of `DMRG` that hold its results.
+
+    Each is made from the best result when it is read, so later sweeps do not change it.
+    """
 
     ham: qtn.MatrixProductOperator
     _site_ind_id: str

@@ -23,11 +23,12 @@ CUTOFF_POWERS = {"sum2": 1, "rsum2": 1, "abs": 2, "rel": 2, "sum1": 2, "rsum1": 
 
 
 def default_opts(cyclic: bool) -> dict[str, Any]:
-    """With all of quimb's entries, so that a script can read any."""
+    """Return all of quimb's entries, so that a script can read any, with our own defaults."""
     return sys.modules[qtn.DMRG.__module__].get_default_opts(cyclic) | MEANINGFUL
 
 
 def cutoff_power(mode: Any, name: str) -> int:
+    """Return the power that turns a cutoff in one of quimb's modes into a discarded weight."""
     return CUTOFF_POWERS[check_choice(mode, name, CUTOFF_POWERS)]
 
 
@@ -43,6 +44,7 @@ def make_target(opts: dict[str, Any], tol: float) -> Target:
 
 
 def list_vain_changes(opts: dict[str, Any], before: dict[str, Any]) -> list[str]:
+    """Return the entries that were changed since `before`, although they have no effect here."""
     return [key for key in opts.keys() - MEANINGFUL.keys() if opts[key] != before.get(key, ...)]
 
 

@@ -10,9 +10,13 @@ from .._core.tensors import TINY, manage_threads
 from .._output.outcome import Circumstances
 from .._solver import Solver
 
-COARSEST_TOL, CUTOFF_SHARE, FINEST_TOL = 1e-5, 0.1, 1e-10
-"""As in quimb, the local solves are as exact as the cutoff allows: to the second of these times the
-norm that it discards, and at least to the first. With a cutoff of zero they aim at the third."""
+CUTOFF_SHARE = 0.1
+"""As in quimb, the local solves are as exact as the cutoff allows: to this part of the norm
+that it discards."""
+COARSEST_TOL = 1e-5
+"""They aim at no larger residual than this, however large the cutoff is."""
+FINEST_TOL = 1e-10
+"""With a cutoff of zero they aim at this."""
 
 
 @dataclass(frozen=True)

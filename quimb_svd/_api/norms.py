@@ -16,7 +16,7 @@ from .._output.result import ConvergenceWarning
 from .._solver import Solver, solve_once, warn_unless_converged
 
 BLURRED = 2e-3
-"""The relative error from which `cond`, which has no result to mark as unresolved, warns."""
+"""From this relative error on `cond` warns, since it has no result to mark as unresolved."""
 
 
 def norm(

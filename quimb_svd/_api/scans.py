@@ -120,8 +120,11 @@ def pseudospectrum(
 
 
 class _Parcel:
-    """An outcome on its way back from a task. An exception that fails to unpickle would break a
-    whole process pool, so one is replaced if it has to be, and only then."""
+    """An outcome on its way back from a task.
+
+    An exception that fails to unpickle would break a whole process pool, so one is replaced if it
+    has to be, and only then.
+    """
 
     def __init__(self, outcome: Outcome) -> None:
         self.outcome = outcome
@@ -153,7 +156,7 @@ def _without_frames(error: BaseException) -> BaseException:
 
 
 def _fits(result: Any, A: Given) -> bool:
-    """Whether a result can be a guess for `A`. A scan may be over the size itself."""
+    """Return whether a result can be a guess for `A`. A scan may be over the size itself."""
     sizes = [
         [x.phys_dim(site) for site in x.gen_sites_present()]
         for x in (getattr(result, "U", result.V), result.V)
@@ -205,7 +208,10 @@ def _run_in_turn(job: Callable, order: Sequence[int]) -> Iterator[tuple[int, Out
 def _run_on_executor(
     job: Callable, order: Sequence[int], executor: Any, size: int
 ) -> Iterator[tuple[int, Outcome]]:
-    """One task for each point, so that a dead worker costs no other. Chunks run side by side."""
+    """Submit one task for each point, so that a dead worker costs no other.
+
+    Chunks run side by side.
+    """
     running: dict[concurrent.futures.Future, Sequence[int]] = {}
     # `concurrent.futures.wait` never hears of a future that the executor's shutdown has cancelled.
     done: queue.SimpleQueue[concurrent.futures.Future] = queue.SimpleQueue()

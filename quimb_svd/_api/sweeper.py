@@ -21,6 +21,8 @@ _ELSEWHERE = {
 
 
 class Sweeper:
+    """A `Solver` behind the arguments of quimb's classes."""
+
     _solver_type = Solver
 
     def __init__(
@@ -48,6 +50,7 @@ class Sweeper:
         self._solver.cutoffs = new
 
     def _count_sweeps(self) -> int:
+        """Return the number of sweeps so far, as the printed lines count them."""
         return self._solver.sweeps_done
 
     def _sweep(
@@ -59,6 +62,7 @@ class Sweeper:
         suppress_warnings: bool,
         hook: Callable[[Record], Any] = lambda _: None,
     ) -> Any:
+        """Run up to `count` half sweeps, and return the result. `hook` sees the record of each."""
         solver = self._solver
 
         def callback(record: Record) -> Any:

@@ -10,12 +10,12 @@ from .._core.tensors import Array
 
 
 def is_foreign(x: Any) -> bool:
-    """Whether results for `x` belong in its own library. A table or a list has none."""
+    """Return whether results for `x` belong in a library other than NumPy. A list has none."""
     return hasattr(x, "__dlpack__") and not isinstance(x, np.ndarray)
 
 
 def example_array(tn: Any) -> Array:
-    """An array that shows which library and device the results belong on."""
+    """Return an array that shows which library and device the results belong on."""
     return max(tn.arrays, key=is_foreign)
 
 
@@ -28,7 +28,10 @@ def to_library_of(x: np.ndarray, example: Array) -> Array:
 
 
 def read_numbers(values: Any, name: str) -> np.ndarray:
-    """A NumPy array of booleans, integers, or floats that LAPACK takes. It may share memory."""
+    """Return a NumPy array of booleans, integers, or floats that LAPACK takes.
+
+    It may share memory.
+    """
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries. Fill them, as with .filled(0).")
     try:
@@ -50,7 +53,7 @@ def read_numbers(values: Any, name: str) -> np.ndarray:
 
 
 def read_finite(values: Any, name: str) -> np.ndarray:
-    """A NumPy array of finite floats."""
+    """Return a NumPy array of finite floats, or raise an error that calls it `name`."""
     array = read_numbers(values, name)
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity. Replace those entries.")

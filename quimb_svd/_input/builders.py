@@ -18,26 +18,29 @@ from .arrays import read_finite
 from .charge import BySite, Charge
 from .checks import check_length
 
-NEAR_ATOL, BELOW_ATOL = 100, 1e-6
-"""Terms may have been lost if some coefficient is within the first factor of the builder's `atol`.
-That matters if `atol` is more than the second part of the largest."""
+NEAR_ATOL = 100
+"""Terms may have been lost if some coefficient is within this factor of the builder's `atol`."""
+BELOW_ATOL = 1e-6
+"""That matters if `atol` is more than this part of the largest coefficient."""
 
 Product = dict[int, np.ndarray]
-"""Cores of bond one, by register and in order."""
+"""A product has cores of bond one, in the order of their registers."""
 Factors = tuple[tuple[int, tuple[float, ...]], ...]
-"""The same, as the four entries of real matrices whose first nonzero entry is one."""
+"""These hold a product as the four entries of real matrices, whose first nonzero entry is one."""
 ONE, Z = (1.0, 0.0, 0.0, 1.0), (1.0, 0.0, 0.0, -1.0)
 
 
 class Built(NamedTuple):
+    """What is read off a builder."""
+
     sites: tuple[Hashable, ...]
-    """The builder's name for each register."""
+    """These are the builder's names for its registers."""
     sector: tuple[Charge, ...]
     products: list[Product]
 
 
 def read(builder: SparseOperatorBuilder) -> Built:
-    """Its sites, the charges of its sector, and its terms."""
+    """Return a builder's sites, the charges of its sector, and its terms."""
     space = _get_space(builder)
     _check_coefficients(builder)
     if not space.nsites or any(space.site_size(site) != 2 for site in space.sites):
@@ -65,7 +68,7 @@ def read(builder: SparseOperatorBuilder) -> Built:
 
 
 def _multiply_out(factors: list[tuple[str, int]], fermions: bool) -> tuple[complex, Factors]:
-    """A product of named operators on registers, as a number and one matrix on each register.
+    """Turn a product of named operators into a number and one matrix on each register.
 
     For `fermions`, each "+" and "-" brings a string of Z on all the registers before its own.
     """
@@ -88,7 +91,7 @@ def _multiply_out(factors: list[tuple[str, int]], fermions: bool) -> tuple[compl
 
 
 def _check_coefficients(builder: SparseOperatorBuilder) -> None:
-    """quimb drops those below `atol` as they are added, and leaves no trace of them."""
+    """Object to coefficients near `atol`, since quimb drops smaller ones and leaves no trace."""
     sizes = abs(read_finite([weight for weight, _ in builder.terms_raw], "The builder"))
     cause = f"quimb drops terms below the builder's atol, {builder._atol:g}, as they are added"
     cure = "build it with atol=0, or in larger units"
@@ -100,7 +103,7 @@ def _check_coefficients(builder: SparseOperatorBuilder) -> None:
 
 
 def _get_space(builder: SparseOperatorBuilder) -> HilbertSpace:
-    """Asking the builder itself would fix its Hilbert space, and it would then refuse new sites."""
+    """Return the Hilbert space without asking the builder, which would then refuse new sites."""
     space = copy.copy(builder).hilbert_space
     check_length(space.nsites, "The builder")
     return space

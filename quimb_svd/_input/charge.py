@@ -18,7 +18,8 @@ from .names import public
 
 LARGEST_DENOMINATOR = 60
 ROUNDING = 1e-10
-"""A breach of a charge that is let pass at any accuracy, and counts toward the residual."""
+"""A charge may be broken by this part of the norm at any accuracy. That counts
+toward the residual."""
 
 
 @public
@@ -91,7 +92,7 @@ def check_sector(sector: Any) -> tuple[Charge, ...]:
 
 
 def list_charges(sector: Sequence[Charge], sites: Sequence[int], mpo: MPO) -> list[dict[str, Any]]:
-    """Each charge with its diagonal on every site, in types that JSON holds."""
+    """Return each charge with its diagonal on every site, in types that JSON holds."""
     if sector and mpo.row_dims != mpo.col_dims:
         raise ValueError("A sector needs an operator with square sites. Leave it out.")
     entries = []
@@ -123,6 +124,7 @@ class BySite(dict):
 
 
 def as_charge(entry: dict[str, Any], sites: Sequence[int]) -> Charge:
+    """Turn an entry of `list_charges` back into a `Charge`."""
     first, *others = onsite = entry["onsite"]
     given = first if all(x == first for x in others) else BySite(zip(sites, onsite))
     return Charge(given, entry["total"], entry["modulo"])
@@ -131,7 +133,7 @@ def as_charge(entry: dict[str, Any], sites: Sequence[int]) -> Charge:
 def impose_sector(
     mpo: MPO, entries: list[dict[str, Any]], eigen: bool, accuracy: float
 ) -> tuple[MPO, tuple[int, ...]]:
-    """The operator with these charges on its channels, and their totals in whole numbers."""
+    """Return the operator with these charges on its channels, and their totals in whole numbers."""
     columns, totals, moduli = zip(*map(_to_whole_numbers, entries))
     sites = [Axis.from_charges(np.array(site).T, moduli) for site in zip(*columns)]
     total = tuple(int(x) for x in totals if x.denominator == 1 and abs(x) <= 2**53)
@@ -158,7 +160,7 @@ def impose_sector(
 def _find_first_broken(
     mpo: MPO, sites: list[Axis], allowed: float, eigen: bool
 ) -> tuple[int, float] | None:
-    """Among several charges, the first that is broken on its own, and by how much."""
+    """Return the first of several charges that is broken on its own, and by how much."""
     if len(moduli := sites[0].moduli) == 1:
         return None
     for n, modulo in enumerate(moduli.tolist()):
@@ -169,6 +171,8 @@ def _find_first_broken(
 
 
 def _to_whole_numbers(entry: dict[str, Any]) -> tuple[list[list[int]], Fraction, int]:
+    """Scale a charge so that its entries are whole. Return those, its total and its modulus."""
+
     def exact(x: float) -> Fraction:
         return Fraction(x).limit_denominator(LARGEST_DENOMINATOR)
 

@@ -10,13 +10,15 @@ MOST_SITES = 50_000
 
 
 def check_whole(value: Any, name: str, least: int) -> int:
+    """Require an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
     return operator.index(value)
 
 
 def check_bits(value: Any, name: str, least: int) -> int:
-    """A number of sites of size two, which is easily mistaken for the size of the matrix."""
+    """Require a number of sites of size two, which is easily mistaken for the size
+    of the matrix."""
     if (count := check_whole(value, name, least)) > MOST_SITES:
         raise ValueError(
             f"{name} counts bits, and asks for a size of 2^{name}. Its limit is {MOST_SITES}: "
@@ -35,6 +37,7 @@ def check_length(sites: int, name: str) -> None:
 
 
 def check_number(value: Any, name: str, below: float = math.inf) -> float:
+    """Require a real number from zero up to `below`."""
     if not isinstance(value, numbers.Real) or not 0 <= float(value) < below:
         limit = f" and below {below:g}" if below < math.inf else ""
         raise ValueError(f"{name} must be a finite number of at least 0{limit}, not {value!r}.")
@@ -42,6 +45,7 @@ def check_number(value: Any, name: str, below: float = math.inf) -> float:
 
 
 def check_choice(value: Any, name: str, allowed: Collection[str], hint: str = "") -> str:
+    """Require one of the `allowed` strings."""
     if not isinstance(value, str) or value not in allowed:
         listed = ", ".join(map(repr, allowed))
         raise ValueError(f"{name} must be one of {listed}, not {value!r}.{hint}")

@@ -25,16 +25,19 @@ from .._core.tensors import memory
 from .arrays import read_finite
 from .checks import check_length
 
-FREE_BOND, GROWTH = 16, 4
-"""Dependent channels are dropped once a bond is beyond the first, and has grown by the second
-factor. Doing it more often takes more passes, and less often dearer ones."""
+FREE_BOND = 16
+"""Dependent channels are dropped only once a bond is beyond this."""
+GROWTH = 4
+"""It must also have grown by this factor. A smaller one takes more passes, and a larger
+one dearer ones."""
 NOISE = 1e-13
-"""The part of a core that counts as rounding. With less, a circuit and its inverse leave bonds."""
+"""This part of a core counts as rounding. With less, a circuit and its inverse
+would leave bonds."""
 ONE, CONTROL = np.eye(2)[None, :, :, None], np.diag([0.0, 1])[None, :, :, None]
 
 
 def read(circuit: Any) -> tuple[list[np.ndarray], float]:
-    """The cores of the product of its gates, and log2 of about their rounding."""
+    """Return the cores of the product of a circuit's gates, and log2 of about their rounding."""
     if isinstance(circuit, qtn.CircuitPermMPS):
         raise TypeError(
             "A CircuitPermMPS records its gates on qubits that it has moved. Apply them to a plain "
@@ -57,7 +60,7 @@ def read(circuit: Any) -> tuple[list[np.ndarray], float]:
 
 
 def _reduce(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Without dependent channels. A compression would lose a gate that has many controls."""
+    """Drop the dependent channels. A compression would lose a gate that has many controls."""
     # The first step finds exact relations in any gauge, and the second those that rounding blurs.
     cores = add_terms([dict(enumerate(cores))], [(2, 2)] * len(cores), la.eps(ONE)).cores
     level = level_channels(MPO(*balance(cores)))
@@ -65,7 +68,7 @@ def _reduce(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _split_gate(gate: Any) -> tuple[int, list[np.ndarray]]:
-    """The first qubit of a gate, and its cores from there to its last."""
+    """Return the first qubit of a gate, and its cores from there to its last."""
     targets, controls, array = gate.qubits, gate.controls or (), gate.array
     array = read_finite(array.data if isinstance(array, qtn.array_ops.PArray) else array, "A gate")
     count, order = len(targets), np.argsort(targets)

@@ -1,4 +1,4 @@
-"""For what is not an MPO, the call that makes it one."""
+"""The error for an input that is no operator, which names the call that would convert it."""
 
 import numbers
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import scipy.sparse
 
 
 def not_an_operator(x: Any, position: int | None) -> TypeError:
-    """`position` is that in a list of terms."""
+    """Return the error for `x`. If it came in a list of terms, `position` is its place there."""
     found = type(x).__name__ + ("" if position is None else f" as term {position} of a list")
     return TypeError(
         "Expected a quimb MatrixProductOperator, a SparseOperatorBuilder, a Circuit or a list of "

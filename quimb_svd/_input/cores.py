@@ -16,7 +16,7 @@ from .checks import check_length
 LARGEST_EXPONENT = 1e8
 """Sums of a few such exponents, as powers of two, still fit the integers that NumPy takes."""
 COPIES = 10
-"""Of the cores, which a run holds at once."""
+"""A run holds about this many copies of the cores at once."""
 
 
 class Layout(NamedTuple):
@@ -32,25 +32,25 @@ class Layout(NamedTuple):
 
 
 def operator_cores(A: qtn.MatrixProductOperator) -> list[np.ndarray]:
-    """The NumPy cores (left, row, column, right) of an MPO, without its exponent."""
+    """Return the NumPy cores (left, row, column, right) of an MPO, without its exponent."""
     check_length(A.L, "The operator")
     return read_cores(A, {site: (A.upper_ind(site), A.lower_ind(site)) for site in A.sites})
 
 
 def state_cores(psi: Any) -> list[np.ndarray]:
-    """The NumPy cores (left, site, right) of an MPS, without its exponent."""
+    """Return the NumPy cores (left, site, right) of an MPS, without its exponent."""
     check_length(psi.L, "The state")
     return read_cores(psi, {site: (psi.site_ind(site),) for site in psi.sites})
 
 
 def estimate_log_norm(cores: list[np.ndarray], exponent: float) -> float:
-    """log2 of about the largest singular value of these cores times ``10**exponent``."""
+    """Return log2 of about the largest singular value of these cores times ``10**exponent``."""
     log = estimates.estimate_norm(MPO(*balance(cores))).log()[0]
     return float(log / math.log(2) + exponent * math.log2(10))
 
 
 def with_exponent(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:
-    """The cores, each with its share of a network's exponent."""
+    """Return the cores, each multiplied by its share of a network's exponent."""
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         share = float(np.power(10.0, exponent / len(cores)))
         scaled = [core * share for core in cores]
@@ -60,7 +60,7 @@ def with_exponent(cores: list[np.ndarray], exponent: float) -> list[np.ndarray]:
 
 
 def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
-    """One array (left, *outer, right) for each site that is present.
+    """Return one array (left, *outer, right) for each site that is present.
 
     A bond is whatever crosses a cut. So several bonds fuse, none is a bond of size one, and a
     long one, such as a cyclic MPO's, rides along exactly through the sites that it passes.

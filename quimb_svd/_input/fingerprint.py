@@ -11,15 +11,17 @@ from .._core.tensors import linalg as la
 
 PROBES = 9
 ROUNDING = 3e-11
-"""The relative change that counts as rounding in double precision. It covers conversions from
-dense and sparse matrices, and refuses a change in the ninth digit."""
+"""In double precision, this relative change counts as rounding. It covers conversions from dense
+and sparse matrices, and refuses a change in the ninth digit."""
 
 
 class Fingerprint(NamedTuple):
+    """The few numbers by which a saved result recognizes its operator."""
+
     digest: str
-    """Of the very bits."""
+    """This is a hash of the very bits."""
     probes: np.ndarray
-    """Logarithms of xᵀAy for fixed product vectors, which no gauge changes."""
+    """These are the logarithms of xᵀAy for fixed product vectors, which no gauge changes."""
 
 
 def digest(cores: list[np.ndarray], exponent: float) -> str:
@@ -30,7 +32,7 @@ def digest(cores: list[np.ndarray], exponent: float) -> str:
 
 
 def probes(cores: list[np.ndarray], exponent: int) -> np.ndarray:
-    """These numbers are part of the file format, so they use no random generator."""
+    """Compute the probes. They are part of the file format, so they use no random generator."""
     paths, logs, used = np.ones((PROBES, 1, 1)), np.full(PROBES, exponent * math.log(2)), 0
     for core in cores:
         a, i, j, b = core.shape
@@ -45,11 +47,11 @@ def probes(cores: list[np.ndarray], exponent: int) -> np.ndarray:
 
 
 def allowance(mpo: MPO) -> float:
-    """The relative change of the operator that counts as rounding."""
+    """Return the relative change of the operator that counts as rounding."""
     return max(ROUNDING, 30 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5) * mpo.cancellation
 
 
 def are_alike(ours: np.ndarray, theirs: np.ndarray, allowed: float) -> bool:
-    """Whether most probes agree. One that cancels by chance magnifies rounding."""
+    """Return whether most probes agree. One that cancels by chance magnifies rounding."""
     with np.errstate(over="ignore", invalid="ignore"):
         return bool(np.median(abs(np.expm1(ours - theirs))) <= allowed)

@@ -37,19 +37,19 @@ class Given(NamedTuple):
     exponent: float = 0.0
     index_names: tuple[str, str] = ("k{}", "b{}")
     example: Array = np.zeros(1)
-    """An array of the library and device that the results belong on."""
+    """This array has the library and the device that the results belong on."""
     cyclic: bool = False
-    """Whether it was, before it was opened."""
+    """It is True if the operator was a ring before it was opened."""
     sector: tuple[Charge, ...] = ()
-    """That of a builder's Hilbert space."""
+    """This is the sector of a builder's Hilbert space."""
     log_rounding: float = -math.inf
-    """log2 of the absolute error that adding up its terms may have left."""
+    """This is log2 of the absolute error that adding up its terms may have left."""
     log_error: float = -math.inf
-    """log2 of the absolute error of the conversions that made its terms."""
+    """This is log2 of the absolute error of the conversions that made its terms."""
     padding: tuple[int, int] | None = None
-    """The shape of the matrix before it was padded."""
+    """If the matrix was padded, this is the shape that it had before."""
     site_names: tuple[Hashable, ...] = ()
-    """A builder's name for each site."""
+    """These are a builder's names for the sites."""
 
     @property
     def shapes(self) -> list[tuple[int, int]]:
@@ -60,7 +60,7 @@ class Given(NamedTuple):
         return all(rows == cols for rows, cols in self.shapes)
 
     def log_norm(self) -> float:
-        """log2 of an estimate of its largest singular value."""
+        """Return log2 of an estimate of its largest singular value."""
         return estimate_log_norm(self.cores, self.exponent)
 
     def with_marks_of(self, terms: Sequence["Given"]) -> "Given":
@@ -85,7 +85,7 @@ class Given(NamedTuple):
         return A
 
     def shift(self, sign: int, z: complex) -> "Given":
-        """z + sign · A, exactly."""
+        """Return z + sign · A, exactly."""
         if not self.is_square:
             raise ValueError("A shift needs an operator with square sites. Use svds for any other.")
         first, *others = with_exponent(self.cores, self.exponent)
@@ -94,7 +94,7 @@ class Given(NamedTuple):
         return self._replace(cores=form_direct_sum(terms, self.shapes), exponent=0.0)
 
     def to_quimb(self) -> qtn.MatrixProductOperator:
-        """An open MPO that shares no array with this."""
+        """Return an open MPO that shares no array with this."""
         (upper, lower), (sites, L, tag) = self.index_names, self.layout
         bonds, tensors = new_bonds(len(sites) + 1), []
         for n, (site, core) in enumerate(zip(sites, self.cores)):
@@ -147,7 +147,10 @@ def _read_terms(A: Summand) -> list[Given]:
 
 
 def add_given(terms: Sequence[Given]) -> Given:
-    """Their sum, with the names of the first. A term is the identity on the sites that it lacks."""
+    """Return the sum, with the names of the first term.
+
+    A term is the identity on sites that it lacks.
+    """
     first, *others = terms
     if not others:
         return first
@@ -175,7 +178,7 @@ def add_given(terms: Sequence[Given]) -> Given:
 
 
 def common_site_names(terms: Sequence[Given]) -> tuple[Hashable, ...]:
-    """Those of the builders among them, if there are any."""
+    """Return the names that the builders among the terms give the sites, if there are any."""
     names = {id(x.site_names): x.site_names for x in terms if x.site_names}.values()
     if len(set(names)) > 1:
         raise ValueError(
@@ -186,7 +189,7 @@ def common_site_names(terms: Sequence[Given]) -> tuple[Hashable, ...]:
 
 
 def _common_shapes(terms: Sequence[Given]) -> dict[int, tuple[int, int]]:
-    """The rows and columns of every site that any term has, in order."""
+    """Return the rows and columns of every site that any term has, in order."""
     if len(lengths := sorted({x.layout.L for x in terms})) > 1:
         raise ValueError(
             f"The terms lie on chains of {lengths[0]} and {lengths[-1]} sites. Build each with the "

@@ -22,12 +22,14 @@ NEGLIGIBLE = 2e-13
 
 
 class Marks(NamedTuple):
+    """What the tags of an MPO say of its matrix."""
+
     padding: tuple[int, int] | None = None
-    """The shape of the matrix before it was padded."""
+    """If the matrix was padded, this is the shape that it had before."""
     error: float = 0.0
-    """How far the MPO is from the matrix that it was made from, relative to its norm."""
+    """This is how far the MPO is from the matrix that it was made from, relative to its norm."""
     sector: tuple[Charge, ...] = ()
-    """The charges of a builder, each of which counts the particles on some sites."""
+    """These are the charges of a builder, each of which counts the particles on some sites."""
 
 
 def drop_if_rounding(error: float, eps: float) -> float:
@@ -51,7 +53,7 @@ def read_marks(A: qtn.MatrixProductOperator) -> Marks:
 
 
 def write_marks(A: qtn.MatrixProductOperator, marks: Marks) -> None:
-    """Put them in the place of any that it has."""
+    """Write marks in the tags of an MPO, in the place of any that it has."""
     if old := _mark_tags(A):
         A.drop_tags(old)
     if marks.padding:
@@ -66,7 +68,7 @@ def write_marks(A: qtn.MatrixProductOperator, marks: Marks) -> None:
 
 
 def common_padding(shapes: Sequence[tuple[int, int]]) -> tuple[int, int] | None:
-    """Of several padded operators that make up one."""
+    """Return the padding of an operator that is made up of several padded ones."""
     if len(set(shapes)) > 1:
         raise ValueError(
             f"The terms were padded from different shapes, {min(shapes)} and {max(shapes)}. "

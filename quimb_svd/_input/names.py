@@ -13,6 +13,6 @@ def public(thing: T) -> T:
 
 
 def new_bonds(count: int) -> list[str]:
-    """Names for indices. quimb's come from a counter, which a forked process repeats."""
+    """Return new names for indices. quimb's come from a counter, which a forked process repeats."""
     prefix = uuid.uuid4().hex[:12]
     return [f"_{prefix}_{n}" for n in range(count)]

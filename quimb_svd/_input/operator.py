@@ -16,20 +16,22 @@ from .given import read_given
 
 
 class Operator(NamedTuple):
+    """The user's operator as the core takes it, with what the result needs to know of it."""
+
     mpo: MPO
     layout: Layout
     example: Array
-    """An array of the library and device that the results belong on."""
+    """This array has the library and the device that the results belong on."""
     fingerprint: Fingerprint
     cancelled: Scaled | None
-    """If its terms left only rounding, so that `mpo` is zero: the size of that rounding."""
+    """If its terms left only rounding, then `mpo` is zero and this is the size of that rounding."""
     cyclic: bool
     asymmetry: float = 0.0
-    """The size of H − Hᴴ relative to H, if it is taken for Hermitian all the same."""
+    """This is the size of H − Hᴴ relative to H, if it is taken for Hermitian all the same."""
     padding_value: float | None = None
-    """The singular value of a padding that could not be moved out of the way."""
+    """This is the singular value of any padding that could not be moved out of the way."""
     conversion_error: float = 0.0
-    """How far it is from the matrix that it was made from, relative to its norm."""
+    """This is how far it is from the matrix that it was made from, relative to its norm."""
 
 
 def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:

@@ -49,6 +49,7 @@ class Options:
 
 
 def check_options(given: dict[str, Any], eigen: bool = False) -> Options:
+    """Check the keyword arguments of a call for singular values, or for eigenvalues if `eigen`."""
     names = [x.name for x in fields(Options) if not x.name.startswith("_")]
     for name in sorted(given.keys() - names):
         close = difflib.get_close_matches(name, names, 1)
@@ -102,7 +103,7 @@ def check_options(given: dict[str, Any], eigen: bool = False) -> Options:
 
 
 def check_tolerances(tol: Any, value_tol: Any) -> tuple[float | None, float | None]:
-    """A `value_tol` that stands alone replaces the test on the residual."""
+    """Check both tolerances. A `value_tol` that stands alone replaces the test on the residual."""
     if value_tol is not None:
         value_tol = check_number(value_tol, "value_tol")
     if tol is None:
@@ -111,7 +112,8 @@ def check_tolerances(tol: Any, value_tol: Any) -> tuple[float | None, float | No
 
 
 def for_values_only(options: Options) -> Options:
-    """For a call that returns no vectors: the residual is tested only if `tol` was given."""
+    """Adapt the options to a call that returns no vectors: it tests the residual only
+    if given `tol`."""
     return replace(options, tol=math.inf) if options.tol is None else options
 
 
@@ -121,14 +123,17 @@ class Schedule(NamedTuple):
     entries: tuple
     first: int = 0
     is_given: bool = True
-    """False for the default caps of quimb's classes, which rise for as long as a run lasts."""
+    """It is False for the default bonds of quimb's classes, which rise for as long
+    as a run lasts."""
 
     @classmethod
     def of(cls, values: Any, name: str, check: Callable[[Any], Any], first: int) -> "Schedule":
+        """Make a schedule from one value or several, each of which must pass `check`."""
         entries = tuple(map(check, values if isinstance(values, Iterable) else [values]))
         if not entries:
             raise ValueError(f"{name} is empty. Give a number, or one for each sweep.")
         return cls(entries, first)
 
     def from_sweep(self, number: int) -> tuple:
+        """Return the entries for this half sweep and all later ones."""
         return self.entries[max(0, number - self.first) :] or self.entries[-1:]

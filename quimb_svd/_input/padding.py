@@ -12,13 +12,14 @@ from .cores import with_exponent
 from .given import Given
 
 FAR = {"SM": 2, "SA": 2, "LA": -2, "LM": 0}
-"""For each end of the spectrum, where the padding's value goes, in units of the norm."""
+"""For each end of the spectrum, this is where the padding's value goes, in units of the norm."""
 SEPARATE = 1e-7
-"""The part of the norm up to which a padded line counts as uncoupled from the others."""
+"""A padded line counts as uncoupled from the others if its coupling is below this part
+of the norm."""
 
 
 def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]:
-    """The operator with its padding far from the values that `which` asks for.
+    """Return the operator with its padding far from the values that `which` asks for.
 
     The padding of a matrix that is not square stays. Its singular value is then returned too.
     """
@@ -106,7 +107,7 @@ def _entry(cores: list[np.ndarray], i: int, j: int) -> complex:
 
 
 def _project_beyond(dims: list[int], first: int, dtype: np.dtype) -> list[np.ndarray]:
-    """The cores of the projector on the indices from `first` on.
+    """Return the cores of the projector on the indices from `first` on.
 
     Channel 0 says that the digits so far equal those of `first`, and channel 1 that they exceed it.
     """

@@ -299,7 +299,7 @@ adapt_inherited(BlockMPS)
 
 
 def block_mps(mps: MPS, layout: Layout) -> BlockMPS:
-    """An MPS as a quimb network. It shares no array with the MPS."""
+    """Return an upright MPS as a quimb network, which shares no array with it."""
     bonds = new_bonds(len(layout.sites) + 1)
     tensors = []
     for n, (site, tensor) in enumerate(zip(layout.sites, mps.tensors)):
@@ -323,7 +323,10 @@ def block_mps(mps: MPS, layout: Layout) -> BlockMPS:
 
 
 def block_cores(psi: qtn.MatrixProductState) -> MPS:
-    """The NumPy cores as they are, with no exponent. A plain state's block is its last site."""
+    """Return the NumPy cores as they are, with no exponent.
+
+    A plain state's block is its last site.
+    """
     outer: dict[int, tuple[str, ...]] = {site: (psi.site_ind(site),) for site in psi.sites}
     if not isinstance(psi, BlockMPS):
         cores = read_cores(psi, outer)
@@ -334,7 +337,7 @@ def block_cores(psi: qtn.MatrixProductState) -> MPS:
 
 
 def canonical_mps(psi: qtn.MatrixProductState) -> tuple[MPS, float]:
-    """A canonical NumPy MPS of order one, and log10 of the factor taken out."""
+    """Return a canonical NumPy MPS of order one, and log10 of the factor taken out."""
     tn = block_mps(block_cores(psi), Layout.of(psi))
     tensors, n = list(tn), Layout.of(tn).sites.index(tn.block_site)
 

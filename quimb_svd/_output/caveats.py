@@ -42,7 +42,9 @@ def _warn_of_rounding(outcome: Outcome) -> Iterator[str]:
 
 
 def _warn_of_broken_symmetry(outcome: Outcome) -> Iterator[str]:
-    """Warn if what was dropped of the operator may move an energy. Its change does not show that.
+    """Warn if what was dropped of the operator may move an energy.
+
+    Its change does not show that.
     """
     operator, question, _, _ = outcome.posed
     broken = {"Hermiticity": operator.asymmetry / 2}
@@ -61,7 +63,9 @@ def _warn_of_broken_symmetry(outcome: Outcome) -> Iterator[str]:
 
 
 def _warn_of_ring(outcome: Outcome) -> Iterator[str]:
-    """Warn of a ring at the maximum bond. One cut of an open state stands for two of a cyclic one.
+    """Warn of a ring at the maximum bond.
+
+    One cut of an open state stands for two of a cyclic one.
     """
     (operator, question, _, _), target, told = outcome.posed, outcome.now.target, outcome.told
     if not operator.cyclic or told.by_memory or (outcome.converged and not told.measure_change):

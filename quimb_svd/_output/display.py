@@ -15,14 +15,16 @@ ENDS = {"LM": "largest", "SM": "smallest", "SA": "lowest", "LA": "highest", "nea
 
 
 class View(NamedTuple):
+    """What is shown of a result, whether as text or as HTML."""
+
     title: str
     table: list[list[str]]
-    """A row of headings, and then the entries."""
+    """This has a row of headings, and then the entries."""
     notes: list[str]
 
 
 def _number(value: float, log: float) -> str:
-    """A singular value, from its logarithm where it has left the floating-point range."""
+    """Format a singular value, from its logarithm if it has left the floating-point range."""
     if 0 < value < math.inf or log == -math.inf:
         return f"{value:.12g}"
     power, rest = divmod(log / math.log(10), 1)
@@ -36,7 +38,7 @@ def _charge(total: float | None, entry: dict[str, Any]) -> str:
 
 
 def charge_labels(result: Any) -> list[str]:
-    """For each vector. Those of a multiplet may be mixtures of several charges."""
+    """Return a label for each vector. Those of a multiplet may be mixtures of several charges."""
     entries = result._sector or result._conserved
 
     def label(totals: list[float | None]) -> str:
@@ -49,7 +51,7 @@ def charge_labels(result: Any) -> list[str]:
 
 
 def may_be_zero(result: Any) -> np.ndarray:
-    """Which values are not resolved, and lack even their first digit."""
+    """Mark the values that are not resolved, and lack even their first digit."""
     sizes = abs(to_host(result.s if result.kind == "svd" else result.w))
     return ~to_host(result.resolved) & (sizes <= UNRESOLVED * to_host(result.value_errors))
 

@@ -56,7 +56,7 @@ def _write_archive(file: BinaryIO, contents: Contents) -> None:
 
 
 def _spell(x: Any) -> Any:
-    """JSON has no infinity or NaN, so they are written as {"float": "inf"} and the like."""
+    """Write infinity and NaN as {"float": "inf"} and the like, since JSON has neither."""
     if isinstance(x, dict):
         return {key: _spell(value) for key, value in x.items()}
     if isinstance(x, list | tuple):
@@ -93,12 +93,15 @@ def prepare_folder(path: Path) -> None:
 
 
 def _draft_prefix(path: Path) -> str:
-    """It is short, since the file's own name may be as long as a name can be."""
+    """Return how a draft's name begins.
+
+    It is short, since the file's own may be as long as any can be.
+    """
     return f".quimb_svd-{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
 def _is_abandoned(draft: Path) -> bool:
-    """Whether its writer has ended. After a restart, a younger process may have the same number."""
+    """Return whether a draft's writer has ended. A younger process may have the same number."""
     try:
         return (
             psutil.Process(int(draft.name.split(".")[2])).create_time() > draft.stat().st_ctime + 1
@@ -108,7 +111,7 @@ def _is_abandoned(draft: Path) -> bool:
 
 
 def read(path: str | os.PathLike | bytes) -> Contents:
-    """From a file, or from its bytes."""
+    """Read the contents from a file, or from its bytes."""
     with io.BytesIO(path) if isinstance(path, bytes) else open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as entries:
@@ -132,7 +135,10 @@ def read(path: str | os.PathLike | bytes) -> Contents:
 
 
 def _check_length(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> None:
-    """NumPy would take the memory for the shape that an entry claims, before reading any of it."""
+    """Raise if an entry is shorter than its shape claims.
+
+    NumPy would first take all that memory.
+    """
     with archive.open(entry) as file:
         formats = np.lib.format
         old = formats.read_magic(file) == (1, 0)
@@ -150,7 +156,7 @@ DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError),
     *(ValueError, LookupError, TypeError),
 )
-"""What reading a corrupt or foreign file can raise."""
+"""Reading a corrupt or foreign file can raise any of these."""
 
 
 def _name(path: str | os.PathLike | bytes) -> str:

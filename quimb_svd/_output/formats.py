@@ -16,12 +16,12 @@ from .block_mps import BlockMPS, block_cores, block_mps
 from .files import Contents
 
 LONGEST = 10**7
-"""The length of a saved chain. quimb visits every site of it, even those with no tensor."""
+"""A saved chain may be this long. quimb visits every site of it, even those with no tensor."""
 CHANGED = "This result cannot be saved, since it was changed in place."
 
 
 def encode_result(result: Any) -> Contents:
-    """What a file holds of it. It raises if its vectors were changed so that `load` would."""
+    """Return what a file holds of a result. It raises if changed vectors would make `load` fail."""
     header: dict[str, Any] = {"kind": result.kind, "plain": {}, "blocks": {}}
     arrays: dict[str, Any] = {}
     for name in (x.name for x in fields(result)):
@@ -52,7 +52,7 @@ def encode_result(result: Any) -> Contents:
 
 
 def decode_result(contents: Contents) -> dict[str, Any]:
-    """The fields of the result, in their present form."""
+    """Return the fields of a result, in their present form."""
     header, arrays = contents
     # Version 2 wrote some scalars as arrays.
     found = {n: x if x.ndim else x.item() for n, x in arrays.items() if "." not in n}
@@ -69,12 +69,12 @@ def decode_result(contents: Contents) -> dict[str, Any]:
 
 
 def number_tensors(name: str, tensors: Sequence[Any]) -> dict[str, Any]:
-    """The tensors of a chain, under the names that they have in a file."""
+    """Return the tensors of a chain, under the names that they have in a file."""
     return {f"{name}.{n}": x for n, x in enumerate(tensors)}
 
 
 def _read_blocks(contents: Contents) -> dict[str, tuple[MPS, Layout]]:
-    """U and V, once all shapes are seen to fit together."""
+    """Return U and V, once all their shapes are seen to fit together."""
     (header, arrays), blocks = contents, {}
     shapes = {x.shape for n, x in arrays.items() if "." not in n and n != "_probes" and x.ndim}
     for name, info in header["blocks"].items():

@@ -25,7 +25,7 @@ def _make_refusal(name: str) -> Callable:
 
 
 def _single_state_methods(cls: type) -> set[str]:
-    """All that quimb defines for states, so that its future methods are refused too."""
+    """Return all that quimb defines for states, so that its future methods are refused too."""
     safe = ("site_ind", "reindex", "reset_cached", "gen_inds", "phys_dim", "gate_with_op_lazy")
     general = """norm make_norm overlap make_overlap amplitude singular_values distance item
         distance_normalized fit fit_ normalize_simple largest_element
@@ -39,7 +39,7 @@ def _single_state_methods(cls: type) -> set[str]:
 
 
 def _guard(name: str, argument: str, for_one_state: Callable[[Any, dict], bool]) -> Callable:
-    """An inherited method that refuses those arguments that would mix the vectors."""
+    """Wrap an inherited method so that it refuses those arguments that would mix the vectors."""
     inherited = getattr(qtn.MatrixProductState, name)
 
     @functools.wraps(inherited)
@@ -53,7 +53,7 @@ def _guard(name: str, argument: str, for_one_state: Callable[[Any, dict], bool])
 
 
 def _wrap_reduction(name: str) -> Callable:
-    """An inherited method that gives a plain state if it removes the block index."""
+    """Wrap an inherited method so that it gives a plain state if it removes the block index."""
     inherited = getattr(qtn.MatrixProductState, name)
 
     @functools.wraps(inherited)

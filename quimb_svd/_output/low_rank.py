@@ -17,11 +17,11 @@ from .block_mps import block_cores
 from .display import may_be_zero
 
 Pair = tuple[np.ndarray, np.ndarray]
-"""A site's tensors of U and of V's conjugate, each shaped (k or 1, left, site, right)."""
+"""These are a site's tensors of U and of V's conjugate, each shaped (k or 1, left, site, right)."""
 
 
 def low_rank(result: Any, inverse: bool) -> qtn.MatrixProductOperator:
-    """U diag(s) Vᴴ, or V diag(1 / s) Uᴴ."""
+    """Return the MPO of U diag(s) Vᴴ, or if `inverse` that of V diag(1 / s) Uᴴ."""
     if not isinstance(inverse, bool | np.bool_):
         raise TypeError(f"inverse must be True or False, not {inverse!r}.")
     if inverse and len(zeros := np.flatnonzero(may_be_zero(result))):
@@ -81,7 +81,8 @@ def _outer_product(pairs: list[Pair]) -> list[np.ndarray]:
 
 
 def _gather(pairs: list[Pair]) -> tuple[list[np.ndarray], np.ndarray | None]:
-    """Cores that only number the entries on these sites, and the tensor (entry, u's bond, v's)."""
+    """Return cores that only number the entries on these sites, and a tensor (entry,
+    u's bond, v's)."""
     cores, carried = [], None
     for u, v in pairs:
         core = _core(u, v, carried, None)
@@ -92,7 +93,7 @@ def _gather(pairs: list[Pair]) -> tuple[list[np.ndarray], np.ndarray | None]:
 
 
 def _core(u: np.ndarray, v: np.ndarray, left: Any, right: Any) -> np.ndarray:
-    """One site of the product, with whatever has been gathered on either side of it."""
+    """Return one site of the product, with whatever has been gathered on either side of it."""
     arrays, inputs, output = [u, v], ["kaib", "kcjd"], ["ac", "ij", "bd"]
     for side, gathered, inds in (0, left, "lac"), (2, right, "rbd"):
         if gathered is not None:

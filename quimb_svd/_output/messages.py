@@ -25,7 +25,9 @@ class Condition(NamedTuple):
 
 
 def write_message(outcome: Outcome, caveats: list[str], shown: np.ndarray) -> str:
-    """Join all the sentences. `shown` are the values in the precision in which the user gets them.
+    """Join all the sentences.
+
+    `shown` are the values in the precision in which the user gets them.
     """
     notes = [_describe_convergence(outcome)]
     if outcome.converged and outcome.told.measure_change and not caveats:

@@ -82,7 +82,9 @@ class Outcome:
 
     @cached_property
     def conversion_error(self) -> float:
-        """The conversion that made the operator may move a value by this much. No sweep mends it.
+        """The conversion that made the operator may move a value by this much.
+
+        No sweep mends it.
         """
         if not (part := self.posed.operator.conversion_error):
             return 0.0

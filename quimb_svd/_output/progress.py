@@ -29,6 +29,7 @@ def progress_bar(shown: bool, **options: Any) -> Any:
 
 
 def summarize(record: Record) -> str:
+    """Return one line on a half sweep, for a progress bar or a printout."""
     relation = "=" if record.measured else "≈"
     return (
         f"value={record.values[0]:.12g}, bond={max(record.bonds, default=1)}, "

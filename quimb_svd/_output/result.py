@@ -44,7 +44,7 @@ class Result:
     value_errors: Array
     resolved: Array
     _blurred: bool
-    """Whether the values may have far fewer digits than the tolerance suggests."""
+    """It is True if the values may have far fewer digits than the tolerance suggests."""
     _fingerprint: str
     _probes: np.ndarray
     _searched: bool
@@ -73,7 +73,7 @@ class Result:
 
     @property
     def _totals(self) -> list[list[float | None]]:
-        """For each vector and each charge, its total if that is definite."""
+        """Return for each vector and each charge its total, if that is definite."""
         if self._sector or not self._conserved:
             return [[x["total"] for x in self._sector]] * self.V.k
         mps, _ = canonical_mps(self.V)
@@ -245,7 +245,7 @@ def load(path: str | os.PathLike | bytes) -> Any:
 
 
 def build_result(contents: files.Contents, path: str | os.PathLike | bytes) -> Any:
-    """The result that a file holds. `path` is for the error, if its contents do not fit."""
+    """Return the result that a file holds. `path` is for the error, if its contents do not fit."""
     try:
         kinds = {cls.kind: cls for cls in (SVDResult, EigenResult)}
         return kinds[contents.header["kind"]](**decode_result(contents))

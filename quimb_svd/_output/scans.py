@@ -16,7 +16,8 @@ Outcome = Result | BaseException
 
 
 def picklable(outcome: Outcome) -> Outcome:
-    """The outcome, or in place of an exception that would not unpickle, one with its text."""
+    """Return the outcome, or in place of an exception that would not unpickle, one
+    with its text."""
     if not isinstance(outcome, BaseException):
         return outcome
     try:

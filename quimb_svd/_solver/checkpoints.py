@@ -15,7 +15,7 @@ from .._output.result import build_result
 from . import identity
 
 EVIDENCE = "doubtful", "unchecked", "confirmed", "proven"
-"""From the weakest to the strongest."""
+"""These run from the weakest to the strongest."""
 
 
 class Checkpoint:
@@ -42,7 +42,7 @@ class Checkpoint:
             self._write(result)
 
     def finish(self, result: Any, first: Any) -> None:
-        """The same at the end of a call, which found the result `first` in the file.
+        """Offer the result at the end of a call, which had found the result `first` in the file.
 
         The last cuts may take back a little of what the call's own sweeps had gained. A result
         that has met its target replaces those all the same.
@@ -58,7 +58,8 @@ class Checkpoint:
         self.saved, self._is_sure = result, True
 
     def _is_worse(self, new: Any, old: Any) -> bool:
-        """The values decide. Where they tie, the residual does, and then the evidence."""
+        """Return whether `new` is worse than `old`: by its values, else its residual,
+        else its evidence."""
         if old is None:
             return False
         gain, _ = self._compare(new, old)
@@ -73,7 +74,7 @@ class Checkpoint:
         return (ranks[0], -ours) < (ranks[1], -theirs)
 
     def _compare(self, new: Any, old: Any) -> tuple[float, float]:
-        """How much better the new values are, and the old ones' residuals, over the norm."""
+        """Return how much better the new values are, and the old ones' residuals, over the norm."""
         question = self.question
         logs = [_log_sizes(x, question.sigma) for x in (new, old)]
         unit = max(*(x.max() for x in logs), *(question.norm.log() if question.norm else ()))
@@ -84,7 +85,10 @@ class Checkpoint:
         return float((ours - theirs).sum()), old.residual * question.k
 
     def _check_unbeaten(self, result: Any) -> None:
-        """A term of low rank can escape the witnesses of such a file, and show only now."""
+        """Raise if the result beats a verified one in a file that may be of another problem.
+
+        A term of low rank can escape the few numbers that identify such a file, and show only now.
+        """
         gain, room = self._compare(result, self.saved)
         if (
             _is_checked(self.saved)
@@ -98,7 +102,7 @@ def _is_checked(result: Any) -> bool:
 
 
 def _log_sizes(result: Any, sigma: float | None) -> np.ndarray:
-    """The logarithms of the values' magnitudes, or of their distances from σ.
+    """Return the logarithms of the values' magnitudes, or of their distances from σ.
 
     A poor vector may have a mean energy close to σ, so there its residual counts too.
     """

@@ -28,9 +28,10 @@ from .._core.tensors import EXACT, Truncation, to_common_units
 from .._core.tensors import linalg as la
 from .guesses import fit_to_operator
 
-INVARIANT, CHEAP_BOND = 1e-3, 8
-"""Vectors with a smaller relative residual than the first count as the operator's own, as those of
-a rough run are. Up to the second bond it must be within `tol`, since spanning them costs little."""
+INVARIANT = 1e-3
+"""Vectors with a smaller relative residual count as the operator's own, as a rough run's do."""
+CHEAP_BOND = 8
+"""Up to this bond the residual must be within `tol`, since spanning the vectors costs little."""
 DEPENDENT = 100
 """A direction that is weaker than this many times the attainable residual is only rounding."""
 
@@ -63,8 +64,8 @@ def read_deflation(question: Question, given: Any, tol: float) -> Deflation:
 
 
 def _find_basis(question: Question, vectors: list[MPS]) -> MPS | None:
-    """Return a basis, with its block last, for what lies of the vectors in the question's sector.
-    """
+    """Return a basis, with its block last, for what lies of the vectors in the
+    question's sector."""
     first, attainable = shift_to_nearest_end(vectors[0]), question.precision.attainable
     others = (shift_to_end(x.orient(first.mirrored)) for x in vectors[1:])
     vectors, least = share_isometries(first, *others), DEPENDENT * attainable

@@ -13,7 +13,7 @@ from .._output.result import Result
 
 
 def read_guess(p0: Any, mpo: MPO) -> tuple[MPS | None, MPS]:
-    """Guesses for U, if there is one, and V. They may hold any number of vectors."""
+    """Return guesses for U, if there is one, and for V. They may hold any number of vectors."""
     if isinstance(p0, Result):
         pair = getattr(p0, "U", None), p0.V
     else:
@@ -26,6 +26,7 @@ def read_guess(p0: Any, mpo: MPO) -> tuple[MPS | None, MPS]:
 
 
 def fit_to_operator(psi: Any, name: str, dims: list[int], mpo: MPO, argument: str = "p0") -> MPS:
+    """Check that a user's state has these `dims`, and return it in the operator's dtype."""
     if not isinstance(psi, qtn.MatrixProductState):
         raise TypeError(
             "p0 must be an earlier result, a (U, V) pair, a BlockMPS or a MatrixProductState, "
@@ -45,7 +46,8 @@ def fit_to_operator(psi: Any, name: str, dims: list[int], mpo: MPO, argument: st
 
 
 def _span_real_parts(mps: MPS) -> MPS:
-    """The real and imaginary parts of complex vectors, which serve a real operator as well."""
+    """Return the real and imaginary parts of complex vectors, which serve a real
+    operator as well."""
 
     def doubled(x: np.ndarray) -> np.ndarray:
         rows = [np.concatenate(parts, -1) for parts in ((x.real, x.imag), (-x.imag, x.real))]

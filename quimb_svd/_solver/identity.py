@@ -23,8 +23,8 @@ from .._output.formats import number_tensors
 from .guesses import read_guess
 
 SAME_SPAN = 1e-3
-"""The sine of the angle up to which two sets of `orthogonal_to` vectors count as the same. They
-often come from a run that is repeated too."""
+"""Two sets of `orthogonal_to` vectors count as the same if the sine of their angle is below this.
+They often come from a run that is repeated too."""
 
 
 def add_witnesses(
@@ -90,7 +90,8 @@ def _read_stored(contents: files.Contents, name: str) -> list[np.ndarray]:
 
 
 def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> bool:
-    """Whether the operator differs from the file's by rounding alone, in the spectral norm."""
+    """Return whether the operator differs from the file's by rounding alone, in
+    the spectral norm."""
     mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
     ours, theirs = [*map(la.to_double, mpo.cores)], _read_stored(contents, "operator")
     shapes = [x.shape[1:3] for x in ours]
@@ -107,7 +108,8 @@ def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> 
 
 
 def _find_given_vectors(question: Question) -> MPS | None:
-    """An orthonormal basis of the `orthogonal_to` vectors, on the host and with its block last."""
+    """Return an orthonormal basis of the `orthogonal_to` vectors, on the host and with
+    its block last."""
     deflation = question.deflation
     given = deflation.left_vectors if question.is_transposed else deflation.vectors
     return None if given is None else shift_to_end(given.upright.to_dense().map(la.to_double))
@@ -128,7 +130,7 @@ def _excludes_the_same(contents: files.Contents, saved: Any, question: Question)
 
 
 def _is_rebuilt(saved: Any, operator: Operator, question: Question) -> bool:
-    """Whether the operator differs by rounding alone from that of a file which lacks it.
+    """Return whether the operator differs by rounding alone from that of a file which lacks it.
 
     The probes see every term of high rank. The saved vectors see the terms of low rank that
     shaped them, and in format 1 they are the only witness.

@@ -21,11 +21,11 @@ from .._output.outcome import Posed
 from .deflation import read_deflation
 
 LOOSEST = 0.01
-"""A larger breach of a charge or of Hermiticity is refused at any tolerance."""
+"""An operator that breaks a charge or Hermiticity by more than this is refused at any tolerance."""
 COMPRESSED = 1e-3
-"""The breach that quimb's default compression may leave, on up to some thousand sites."""
+"""quimb's default compression may break them by this much, on up to some thousand sites."""
 UNASKED = 0.1
-"""The part of the accuracy that may go into using charges that the user did not name."""
+"""This part of the accuracy may go into using charges that the user did not name."""
 
 
 def pose_question(given: Given, o: Options, lenient: bool) -> Posed:
@@ -90,7 +90,7 @@ def _is_complex(states: Any) -> bool:
 
 
 def _find_harmless_change(mpo: MPO, tol: float, value_tol: float | None) -> float:
-    """The change of the operator, relative to its norm, that the tolerances let pass."""
+    """Return the change of the operator, relative to its norm, that the tolerances let pass."""
     if value_tol is not None:
         with np.errstate(divide="ignore", invalid="ignore"):
             tol = min(tol, value_tol / estimates.estimate_norm(mpo).at(0)[0])
@@ -98,7 +98,7 @@ def _find_harmless_change(mpo: MPO, tol: float, value_tol: float | None) -> floa
 
 
 def _check_hermitian(mpo: MPO, allowed: float) -> float:
-    """The size of H − Hᴴ relative to H."""
+    """Return the size of H − Hᴴ relative to H. It raises if that is more than `allowed`."""
     limit = max(la.eps(mpo.cores[0]) ** 0.5, allowed)
     if (size := hermiticity.measure_asymmetry(mpo, limit)) <= limit:
         return size

@@ -77,7 +77,9 @@ class Solver:
         return len(self.run.progress.records)
 
     def set_max_bonds(self, max_bonds: Schedule) -> None:
-        """Replace the schedule of bonds. It raises if k vectors do not fit in them, or in memory.
+        """Replace the schedule of bonds.
+
+        It raises if k vectors do not fit in them, or in memory.
         """
         mpo, k = self.run.request.mpo, self.run.request.k
         self.affordable = find_affordable_bond(self.run.request, max(max_bonds.entries))

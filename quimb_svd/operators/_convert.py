@@ -23,7 +23,7 @@ SMALL_PRIMES = 2, 3, 5, 7, 11, 13
 def site_sizes(
     row_dims: Dims, col_dims: Dims, shape: Any, pad: bool
 ) -> tuple[list[int], list[int]]:
-    """Site sizes for both axes, the shorter list led by sites of size one."""
+    """Return the site sizes for both axes. Sites of size one lead the shorter list."""
     rows = _axis(row_dims, "row_dims", shape[0], pad)
     cols = _axis(col_dims, "col_dims", shape[1], pad)
     n = max(len(rows), len(cols), 1)
@@ -57,7 +57,7 @@ def _axis(given: Dims, name: str, size: int, pad: bool) -> list[int]:
 def _plan_padding(
     shape: tuple[int, int], row_dims: Dims, col_dims: Dims, pad: bool, value: Any
 ) -> tuple[list[int], list[int], tuple[np.ndarray, np.ndarray], np.ndarray]:
-    """The site sizes, and the places and value of the padding's diagonal."""
+    """Return the site sizes, and the places and the value of the padding's diagonal."""
     value, (m, n) = read_finite(value, "pad_value"), shape
     if value.ndim or (value and not pad):
         raise ValueError("pad_value must be one number, and needs pad=True.")
@@ -76,7 +76,7 @@ def _plan_padding(
 
 
 def _widen_dtype(array: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """The array in a dtype of the same precision that holds the value."""
+    """Return the array in a dtype of the same precision that holds the value."""
     return array.astype(np.result_type(array, np.complex64), copy=False) if value.imag else array
 
 
@@ -135,7 +135,7 @@ def from_dense(
 
 
 def _to_quimb(split: Split, shape: tuple[int, int], example: Any) -> qtn.MatrixProductOperator:
-    """With tags for any padding beyond `shape`, and for any error above rounding."""
+    """Return the MPO, with tags for any padding beyond `shape` and for any error above rounding."""
     A = from_cores([to_library_of(core, example) for core in split.cores])
     log_error = math.log2(split.error) if split.error else -math.inf
     return Given(split.cores, Layout.of(A), padding=shape, log_error=log_error).mark(A)

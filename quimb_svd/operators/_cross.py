@@ -167,7 +167,8 @@ def _approximate(
 def _sweep(
     f: Formula, sites: list[int], ahead: list, hints: np.ndarray, rule: Truncation, floor: float
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Interpolating cores, and the pivots behind each site, from the pivots `ahead` of each."""
+    """Return interpolating cores, and the pivots behind each site, from the pivots
+    `ahead` of each."""
     maxvol = require("teneva", "cross").maxvol
     cores, behind = [], [np.zeros((1, 2), np.int64)]
     for site, following, beyond in zip(sites, sites[1:], ahead[1:]):

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 SAMPLES = 6
-"""Entries checked in each region."""
-WHOLE, ALONG_DIAGONAL = 2**22, 2**21
-"""Entries up to which a matrix is checked whole, and how many are checked along a larger one's
-diagonal."""
+"""This many entries are checked in each region."""
+WHOLE = 2**22
+"""A matrix with up to this many entries is checked whole."""
+ALONG_DIAGONAL = 2**21
+"""Of a larger one, this many entries along its diagonal are checked."""
 
 
 class Sample(NamedTuple):
@@ -23,7 +24,7 @@ class Sample(NamedTuple):
 
     @property
     def largest_region(self) -> float:
-        """About the Frobenius norm of the heaviest."""
+        """This is about the Frobenius norm of the heaviest region."""
         return float((abs(self.values) * self.areas**0.5).max())
 
 
@@ -48,7 +49,7 @@ class Formula:
         return values.reshape(places.shape[:-1])
 
     def digits(self, places: np.ndarray, site: int) -> np.ndarray:
-        """Which of the site's parts each place has."""
+        """Return which of the site's parts each place has."""
         i, j = (places // self.strides[site] % self.dims[site]).T
         return i * self.dims[site, 1] + j
 
@@ -100,7 +101,7 @@ def check_sample(
 def multiply_along(
     f: Formula, cores: list[np.ndarray], sites: range, places: np.ndarray
 ) -> np.ndarray:
-    """For each place, the product of these cores at its digits on their `sites`."""
+    """Return for each place the product of these cores at its digits on their `sites`."""
     found = np.ones((len(places), 1))
     for site, core in zip(sites, cores):
         digits = f.digits(places, site)
@@ -112,7 +113,7 @@ def multiply_along(
 
 
 def draw_grid(f: Formula, rng: np.random.Generator) -> Grid:
-    """All entries of a small matrix, or else evenly spaced blocks along its diagonal."""
+    """Return all entries of a small matrix, or else evenly spaced blocks along its diagonal."""
     choices, count = f.parts, math.prod(f.shape)
     if count > WHOLE:
         choices = [x[:: dj + 1][: min(di, dj)] for x, (di, dj) in zip(f.parts, f.dims)]
@@ -135,7 +136,7 @@ def draw_grid(f: Formula, rng: np.random.Generator) -> Grid:
 
 
 def check_grid(f: Formula, cores: list[np.ndarray], grid: Grid) -> tuple[float, np.ndarray]:
-    """The worst absolute error, and some places that are most wrong."""
+    """Return the worst absolute error, and some places that are most wrong."""
     left = multiply_along(f, cores, range(grid.cut), grid.heads)
     backwards = [core.T for core in cores[::-1]]
     right = multiply_along(f, backwards, range(grid.cut, len(cores))[::-1], grid.tails)
@@ -143,7 +144,7 @@ def check_grid(f: Formula, cores: list[np.ndarray], grid: Grid) -> tuple[float, 
 
 
 def worst_on_grid(grid: Grid, errors: np.ndarray) -> tuple[float, np.ndarray]:
-    """The largest, and its place on each of the worst few heads."""
+    """Return the largest error, and where it is on each of the worst few heads."""
     tails, peaks = errors.argmax(1), errors.max(1)
     heads = np.argsort(-peaks)[: 2 * SAMPLES]
     return float(peaks.max()), grid.heads[heads] + grid.tails[tails[heads]]

@@ -20,7 +20,7 @@ from .._input.given import Given, OperatorLike, Summand, add_given, common_site_
 from .._input.operator import read_operator
 
 CLEARLY = 0.01
-"""The relative error from which a Hamiltonian is not Hermitian, or a matrix is no state."""
+"""From this relative error on, a Hamiltonian is not Hermitian, and a matrix is no state."""
 LIST_OF_JUMPS = "Give a list of jumps, each (site, matrix) or an MPO: [jump] for a single one."
 
 
@@ -64,7 +64,10 @@ def lindbladian(H: OperatorLike | None, jumps: Iterable[Any]) -> qtn.MatrixProdu
 
 
 def _is_local(jump: Any) -> bool:
-    """Whether it is (site, matrix). A builder may name its sites by strings or tuples."""
+    """Return whether a jump is (site, matrix).
+
+    A builder may name its sites by strings or tuples.
+    """
     return isinstance(jump, tuple | list) and len(jump) == 2 and _is_name(jump[0])
 
 
@@ -106,7 +109,7 @@ def _hamiltonian(H: Any) -> Given:
 
 
 def _place(site: Any, matrix: Any, chains: list[Given]) -> Given:
-    """A jump on one site, as a term that lacks the others."""
+    """Return a jump on one site, as a term that lacks the other sites."""
     shapes = {n: shape for x in chains for n, shape in zip(x.layout.sites, x.shapes)}
     if names := common_site_names(chains):
         if site not in names:
@@ -160,7 +163,7 @@ def _units(given: Given) -> list[np.ndarray]:
 
 
 def _sandwich(weight: complex, A: list[np.ndarray], B: list[np.ndarray]) -> list[np.ndarray]:
-    """The cores of ρ → weight · A ρ B."""
+    """Return the cores of ρ → weight · A ρ B."""
     first, *others = (np.kron(a, b.swapaxes(1, 2)) for a, b in zip(A, B))
     return [weight * first, *others]
 

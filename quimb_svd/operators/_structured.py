@@ -1,5 +1,8 @@
-"""Matrices with explicit cores. None is compressed in the Frobenius norm, which would lose
-entries that are few but matter as much as any other."""
+"""Matrices with explicit cores.
+
+None is compressed in the Frobenius norm, which would lose entries that are few but matter as much
+as any other.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -18,13 +21,16 @@ from ._cores import from_cores, submatrix, vector_cores
 
 
 def _adder(d: int) -> np.ndarray:
-    """One digit of x + y = z, as (carry out, x, y, z, carry in)."""
+    """Return the tensor for one digit of x + y = z, as (carry out, x, y, z, carry in)."""
     out, x, y, z, carry = np.ogrid[:2, :d, :d, :d, :2]
     return x + y + carry == z + d * out
 
 
 def _sum_indexed(x: list[np.ndarray], carry: int, flip: bool) -> list[np.ndarray]:
-    """Cores of M[i, j] = x[i + j + carry], with j reversed if `flip`. x has one more site."""
+    """Return the cores of M[i, j] = x[i + j + carry], with j reversed if `flip`.
+
+    x has one more site.
+    """
     cores = []
     for core in x[1:]:
         l, d, r = core.shape
@@ -36,7 +42,7 @@ def _sum_indexed(x: list[np.ndarray], carry: int, flip: bool) -> list[np.ndarray
 
 
 def _generator(x: Any, triangle: str | None, halves: tuple[str, str]) -> list[np.ndarray]:
-    """A generating vector with the leading site of size two that tells the triangles apart."""
+    """Return a generating vector whose leading site, of size two, tells the triangles apart."""
     if triangle not in (None, *halves):
         raise ValueError(f"triangle must be None, 'upper' or 'lower', not {triangle!r}.")
     if triangle is not None:

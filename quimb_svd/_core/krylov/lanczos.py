@@ -15,16 +15,17 @@ from .smallest import svd_ascending
 CLEAR = 1e-3
 """A Ritz value is clear of the k-th once its error bound is this part of their distance. A better
 value can then hide only if the random start missed it by about as much."""
-CONVERGED, EXHAUSTED = 1e-9, 1e-10
-"""Relative to the norm, a Ritz value has converged at the first error, and the Krylov space is
-complete at the second β."""
+CONVERGED = 1e-9
+"""A Ritz value has converged once its error is this part of the norm."""
+EXHAUSTED = 1e-10
+"""The Krylov space is complete once β is this part of the norm."""
 CHECK_EVERY = 10
 """The top Ritz value is computed once in so many steps."""
 
 
 class WholeMap(NamedTuple):
-    """A Hermitian map on whole vectors, whose highest eigenvectors are those that `objective`
-    wants.
+    """A Hermitian map on whole vectors, whose highest eigenvectors are those
+    that `objective` wants.
 
     It is ±A for eigenvalues, and ±AᴴA if the values count by their magnitude.
     """
@@ -55,8 +56,8 @@ class WholeMap(NamedTuple):
         return product if self.objective.sign > 0 else -product
 
     def extract(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the scores of the Ritz values in the span of orthonormal rows, and their vectors,
-        best first."""
+        """Return the scores of the Ritz values in the span of orthonormal rows, and their
+        vectors, best first."""
         products = np.array([*map(self._apply, rows)])
         if self.squared:
             values, mix = svd_ascending(products)
@@ -117,8 +118,8 @@ def improve(
 def _find_highest(
     apply: WholeMap, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
 ) -> tuple[float, np.ndarray | None, bool]:
-    """Return the top Ritz value beside `known`, its vector if it exceeds `bar`, and whether that is
-    sure.
+    """Return the top Ritz value beside `known`, its vector if it exceeds `bar`, and whether
+    that is sure.
 
     Near the bar it must be known to within `tie`, which the squares of small values may not allow.
     ARPACK would return nothing from a cluster. No basis is kept: a second pass builds the vector.

@@ -9,9 +9,11 @@ from .interface import Solved, SolverOptions
 from .linear_map import LinearMap
 from .objective import Objective
 
-GRAM_ROUNDING, GRAM_RANGE = 100, 1e6
-"""A Gram matrix may stand for the SVD while the first of these times its rounding is within the
-tolerance, and its least value is above the second times ε."""
+GRAM_ROUNDING = 100
+"""A Gram matrix may stand for the SVD only if this many times its rounding is
+within the tolerance."""
+GRAM_RANGE = 1e6
+"""Its least eigenvalue must also exceed this many times ε of its largest."""
 
 
 def find_largest_triplets(

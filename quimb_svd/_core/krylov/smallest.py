@@ -1,5 +1,7 @@
-"""Singular vectors of an R factor M by block Davidson. Small values keep their digits, since they
-come from M·x and never from MᴴM."""
+"""Singular vectors of an R factor M by block Davidson.
+
+Small values keep their digits, since they come from M·x and never from MᴴM.
+"""
 
 from collections.abc import Callable
 
@@ -13,9 +15,10 @@ from .interface import LEAST_LEFT, Solved, SolverOptions, SolverReport
 from .linear_map import LinearMap
 from .objective import Objective
 
-PATIENCE, LAST_RESORT = 4, 16
-"""Without the preconditioner it takes these multiples of the usual steps: the first if the
-preconditioner can follow, and the second if it is too dear."""
+PATIENCE = 4
+"""It takes this many times the usual steps before it turns to the preconditioner."""
+LAST_RESORT = 16
+"""It takes this many times the usual steps if the preconditioner is too dear."""
 GRADIENT_SHARE = 0.15
 """The residual that is reported as left is at most this part of the gradient. Truncation follows
 it, so a higher number gives smaller bonds, and stalls sooner."""
@@ -55,8 +58,8 @@ def find_factor_triplets(
 def fit_left_vectors(
     op: LinearMap, guess: Array, options: SolverOptions, targets: Array, s: np.ndarray
 ) -> Solved:
-    """Return left vectors for the small values `s`, where `op` is Aᴴ's R factor and `targets` is
-    A·V.
+    """Return left vectors for the small values `s`, where `op` is Aᴴ's R factor and
+    `targets` is A·V.
 
     A·v/s magnifies the error of v by the condition number. Instead each u minimizes
     ‖Aᴴu − s v‖² + ‖Av − s u‖², which means (AAᴴ + s²) u = 2 s Av and damps that error.

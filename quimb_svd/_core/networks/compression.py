@@ -33,7 +33,9 @@ def _compress_left(mps: MPS, rule: Truncation) -> MPS:
 
 
 def canonicalize(cores: list[Tensor]) -> tuple[Isometries, Tensor]:
-    """Left-orthogonalize cores. Return the isometries, and the factor left over on their last bond.
+    """Left-orthogonalize cores.
+
+    Return the isometries, and the factor left over on their last bond.
     """
     isometries, carry = Isometries(), None
     for core in cores:

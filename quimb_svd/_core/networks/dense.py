@@ -54,8 +54,10 @@ def from_whole_vectors(
 
 
 def _unfold(rows: np.ndarray, sector: Sector, site: int) -> np.ndarray:
-    """Split off an axis for one site. The last axis runs over each charge's completions of the
-    sector."""
+    """Split off an axis for one site.
+
+    The last axis runs over each charge's completions of the sector.
+    """
     if not sector.total:
         return rows.reshape(*rows.shape[:2], sector.dims[site], -1)
     steps, counts = sector.crossings[site].steps, sector.completions[site + 1].astype(int)

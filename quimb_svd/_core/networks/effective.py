@@ -163,8 +163,8 @@ class EffectiveOperator(LinearMap):
 
     @cached_property
     def left_half(self) -> Matrices:
-        """This holds the terms on the left bond and the first site, traced over all to their right.
-        """
+        """This holds the terms on the left bond and the first site, traced over all
+        to their right."""
         if self._halves:
             return tn.as_blocks(self._halves[0])
         trace, (first, *others) = self._diagonals[1].sum(1), self.mpo.cores[self.sites]
@@ -209,8 +209,8 @@ class EffectiveOperator(LinearMap):
         return matrix[tn.entries(rows)][:, tn.entries(cols)]
 
     def _open_left(self) -> Array:
-        """Return the left environment with the cores in it, as (u and rows, channel, v and
-        columns)."""
+        """Return the left environment with the cores in it, as (u and rows,
+        channel, v and columns)."""
         t = tn.to_dense(self.left.tensor)
         for core in self.mpo.cores[self.sites]:
             t = absorb(t, core)

@@ -28,8 +28,10 @@ CORE_ROUNDING = 1e-13
 
 
 class Charges(NamedTuple):
-    """The charges of an MPO's sites and bonds. A channel has minus the charge that the sites on its
-    left add."""
+    """The charges of an MPO's sites and bonds.
+
+    A channel has minus the charge that the sites on its left add.
+    """
 
     sites: list[Axis]
     channels: list[Axis]
@@ -114,8 +116,10 @@ class MPO:
         return replace(self, charges=None) if self.charges else self
 
     def with_charges(self, charges: Charges) -> "MPO":
-        """Put charges on the same cores. What has been found out about them need not be found
-        again."""
+        """Put charges on the same cores.
+
+        What has been found out about them need not be found again.
+        """
         charged = replace(self, charges=charges)
         charged.without_charges = self.without_charges
         return charged
@@ -197,8 +201,8 @@ class MPO:
 
     @cached_property
     def least_off_diagonal(self) -> float:
-        """This is the part of the squared Frobenius norm that changes a site's state, where it is
-        least."""
+        """This is the part of the squared Frobenius norm that changes a site's state, where
+        it is least."""
         env, least = np.ones((1, 1)), 1.0
         for core in map(la.to_double, self.without_charges.unit_cores):
             grown = (env @ core.reshape(len(core), -1)).reshape(core.shape)

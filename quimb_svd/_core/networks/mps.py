@@ -81,8 +81,8 @@ class MPS(NamedTuple):
 
     @property
     def rows(self) -> Array:
-        """These are the coordinates of the vectors within the isometries, shaped (k, local size).
-        """
+        """These are the coordinates of the vectors within the isometries, shaped
+        (k, local size)."""
         return tn.to_rows(self.block)
 
     def with_rows(self, rows: Array) -> "MPS":
@@ -94,8 +94,8 @@ class MPS(NamedTuple):
         return self._replace(block=self.block[:k])
 
     def orthonormalize(self, least: float) -> "MPS":
-        """Return a basis of the vectors' span, without the directions that are weaker than `least`.
-        """
+        """Return a basis of the vectors' span, without the directions that are
+        weaker than `least`."""
         if not self.rows.shape[1]:
             return self.first(0)
         _, sizes, rows = la.svd(self.rows)
@@ -115,8 +115,8 @@ def contract_overlaps(bra: MPS, ket: MPS) -> Array:
 
 
 def contract_densities(mps: MPS) -> tuple[list[Array], list[Array]]:
-    """Return the density matrix of each site, and of its left bond, in an even mixture of the
-    vectors.
+    """Return the density matrix of each site, and of its left bond, in an even mixture
+    of the vectors.
 
     The MPS must be dense, with its block last.
     """

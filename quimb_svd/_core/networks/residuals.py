@@ -25,9 +25,10 @@ from .environments import Environments, make_edges
 from .mpo import MPO
 from .mps import MPS
 
-CHEAP, CHEAP_SITE = 2e8, 4e6
-"""The rest is kept whole while that takes no more than the first number of multiplications in all,
-beyond the second on each site."""
+CHEAP_SITE = 4e6
+"""On each site, this many multiplications for the rest count as free."""
+CHEAP = 2e8
+"""The rest is kept whole while it takes no more than so many further multiplications in all."""
 ROWS = 32
 """A sketch has about so many rows. Its error falls with their number, and its cost rises."""
 
@@ -125,14 +126,16 @@ def _count_excess_work(parts: list[Tensor]) -> float:
 
 
 def _factor_rest(parts: list[Tensor], inside: Tensor) -> Matrices:
-    """Return as few rows as hold these parts, to the rounding of the product that they came from.
-    """
+    """Return as few rows as hold these parts, to the rounding of the product that
+    they came from."""
     kept = tn.to_matrices(inside, 1)
     return {q: la.reduce_rows(x, kept.get(q)) for q, x in tn.stack_rows(parts, 2).items()}
 
 
 def _contract_squares(mpo: MPO, env: Env, U: MPS, V: MPS) -> list[Env]:
-    """Return those two environments by way of the rest's Gram matrix, whose rows are (v, channel).
+    """Return the environments of the part inside and of the rest, by the rest's Gram matrix.
+
+    The rows of that matrix are ordered (v, channel).
     """
     gram = 0 * env.tensor
     for n, (bra, ket) in enumerate(zip(U.left, V.left)):
@@ -155,7 +158,7 @@ def _contract_squares(mpo: MPO, env: Env, U: MPS, V: MPS) -> list[Env]:
 def _contract_sketch(
     mpo: MPO, envs: list[Env], start: int, far: Env, U: MPS, V: MPS, sketch: Sketch
 ) -> list[Env]:
-    """Go on with those two environments from site `start`, with a few rows to stand for the rest.
+    """Continue the environments `envs` from site `start`, with a sketch for the rest.
 
     Those go into each product first, so that only the part inside costs the cube of the bond.
     """

@@ -70,7 +70,9 @@ class Sector:
 
     @cached_property
     def crossings(self) -> list[Crossing]:
-        """There is one for the cut after each site. A local charge is settled after its last site.
+        """There is one for the cut after each site.
+
+        A local charge is settled after its last site.
         """
         if not self.total:
             return [Crossing(np.zeros(1, int), np.zeros((1, d), int)) for d in self.dims]
@@ -106,8 +108,8 @@ class Sector:
         return counts[::-1]
 
     def find(self, site: int, charges: Sequence[Charge]) -> np.ndarray:
-        """Return the numbers of these charges on the cut after a site, or -1 where they have none.
-        """
+        """Return the numbers of these charges on the cut after a site, or -1 where
+        they have none."""
         known, hashes = self.crossings[site].hashes, _hash(np.array(charges, int))
         places = np.minimum(known.searchsorted(hashes), len(known) - 1)
         return np.where(known[places] == hashes, places, -1)
@@ -211,7 +213,9 @@ class Sector:
         return MPS(left, tn.restrict(block, tn.space(axes, self.totals)), [])
 
     def project(self, mps: MPS, rule: Truncation) -> MPS:
-        """Return the part of any vectors that lies in this sector, with charges. The block is last.
+        """Return the part of any vectors that lies in this sector, with charges.
+
+        The block is last.
         """
         if tn.is_on(mps.block, self.sites[-1]):
             return mps

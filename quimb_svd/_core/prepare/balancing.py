@@ -10,12 +10,14 @@ from ..networks import MPO, transfer
 from ..tensors import TINY
 from ..tensors import linalg as la
 
-WEAK, STRONG = 4, 8
-"""A channel that is the first number of bits below the largest term needs a bound on its spectral
-norm. One that is within the second is plainly no rounding."""
-LOW_RANK, LOOSE = 16, 8
-"""A channel has low rank if its scale lies the first number of bits above its rms. Its bound is too
-loose if that lies the second number of bits above its estimated norm."""
+WEAK = 4
+"""A channel that is this many bits below the largest term needs a bound on its spectral norm."""
+STRONG = 8
+"""A channel that is within this many bits of the largest term is plainly no rounding."""
+LOW_RANK = 16
+"""A channel has low rank if its scale lies this many bits above its rms."""
+LOOSE = 8
+"""Its bound is too loose if that lies this many bits above its estimated norm."""
 TIGHT = 2
 """Two measures of a channel's norm count as equal if they are within this many bits."""
 ROUNDING = 40
@@ -23,8 +25,8 @@ ROUNDING = 40
 DUST = 1e-6
 """A link of a channel does not count if it is below this part of the largest one."""
 MOST_DECAY = 4
-"""A channel counts as at most this many bits smaller than its largest part. The difference may be
-mere rounding."""
+"""A channel counts as at most this many bits smaller than its largest part. The difference may
+be mere rounding."""
 
 
 def balance(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
@@ -105,8 +107,8 @@ def flip(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def flip_regular(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Return the mirror image of a regular form, with its channels reversed so that it is one too.
-    """
+    """Return the mirror image of a regular form, with its channels reversed so that it
+    is one too."""
     return [core[::-1, :, :, ::-1] for core in flip(cores)]
 
 
@@ -149,14 +151,14 @@ def contract_right_grams(mpo: MPO) -> list[np.ndarray]:
 
 
 def measure_log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Return for every cut log2 of the rms singular value of each channel's operator on the left.
-    """
+    """Return for every cut log2 of the rms singular value of each channel's
+    operator on the left."""
     return [logs for logs, _ in _contract_overlaps(cores)]
 
 
 def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield for every cut log2 of each channel's rms on the left, and their overlaps in those
-    units.
+    """Yield for every cut log2 of each channel's rms on the left, and their
+    overlaps in those units.
 
     Each channel has a scale of its own, since one of low rank would underflow beside the identity.
     """
@@ -173,8 +175,8 @@ def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np
 
 
 def _estimate_log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Return for every cut log2 of about the spectral norm of each channel's operator on the left.
-    """
+    """Return for every cut log2 of about the spectral norm of each channel's operator
+    on the left."""
     logs = [np.zeros(1)]
     for core in cores:
         logs.append(np.logaddexp2.reduce(2 * (_estimate_log_blocks(core) + logs[-1][:, None])) / 2)

@@ -18,15 +18,17 @@ MOST_CHARGES = 3
 MOST_UNKNOWNS, MOST_WORK = 1000, 1e10
 """Beyond these numbers of unknowns and multiplications, it looks only for charges that repeat on
 every second site."""
-FEW_UNKNOWNS, FEW_FACTOR = 10, 11
-"""With fewer unknowns than the first, it may take the second times as many multiplications."""
+FEW_UNKNOWNS = 10
+"""Fewer unknowns than this are worth more work."""
+FEW_FACTOR = 11
+"""They may take this many times as many multiplications."""
 LARGEST_DENOMINATOR = 64
 """The ratios of a site's charges are taken for fractions with at most this denominator."""
 
 
 def propose_charges(mpo: MPO, breaking_norm: float) -> Iterator[list[Axis]]:
-    """Yield the sites with numbers q for which [A, Σ q] is about zero, and then with their
-    parities."""
+    """Yield the sites with numbers q for which [A, Σ q] is about zero, and then
+    with their parities."""
     if mpo.row_dims != mpo.col_dims:
         return
     rounding_error = max(1e3 * la.eps(mpo.cores[0]), 100 * breaking_norm**2)
@@ -42,8 +44,10 @@ def propose_charges(mpo: MPO, breaking_norm: float) -> Iterator[list[Axis]]:
 
 
 def _number_unknowns(dims: list[int], period: int) -> list[np.ndarray]:
-    """Return for each site a table of which unknown is each state's charge. The first state has
-    none."""
+    """Return for each site a table of which unknown is each state's charge.
+
+    The first state has none.
+    """
     sizes = {(n % period, d): d - 1 for n, d in enumerate(dims)}
     starts = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist()))
     count = min(sum(sizes.values()), MOST_UNKNOWNS + 1)
@@ -105,8 +109,8 @@ def _to_whole_numbers(null: np.ndarray) -> np.ndarray:
 
 
 def _weigh_odd_part(mpo: MPO) -> float:
-    """Return the part of the squared Frobenius norm that changes the parity of the states' numbers.
-    """
+    """Return the part of the squared Frobenius norm that changes the parity of
+    the states' numbers."""
     env = np.ones((1, 1))
     for core in map(la.to_double, mpo.unit_cores):
         signs = (-1.0) ** np.indices(core.shape[1:3]).sum(0)[:, :, None]

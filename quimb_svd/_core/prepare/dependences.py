@@ -18,8 +18,8 @@ LARGEST_BOND = 1000
 
 
 class Relations(NamedTuple):
-    """The columns `others` of a matrix, written in the rest: ``matrix[:, others] ≈ matrix @
-    weights``."""
+    """The columns `others` of a matrix, written in the rest: ``matrix[:, others] ≈
+    matrix @ weights``."""
 
     others: np.ndarray
     weights: np.ndarray
@@ -55,7 +55,9 @@ def find_multiples(matrix: np.ndarray, noise: float) -> Relations:
 
 
 def find_combinations(matrix: np.ndarray, preferred: np.ndarray, noise: float) -> Relations:
-    """Find the columns that are sums of others but for the part `noise`. The `preferred` are kept.
+    """Find the columns that are sums of others but for the part `noise`.
+
+    The `preferred` are kept.
     """
     scales = (1 + preferred) / np.maximum(la.row_norms(matrix.T), TINY)
     filled = abs(scaled := matrix * scales) > noise

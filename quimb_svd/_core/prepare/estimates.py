@@ -14,8 +14,8 @@ EXTRA_ROOM = 6
 
 
 def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
-    """Return the operator within isometries for its rows and its columns, on all sites but the
-    last."""
+    """Return the operator within isometries for its rows and its columns, on all sites
+    but the last."""
     return Environments.build(Sandwich(mpo.without_charges, 0, 1), (rows, cols)).form_operator()
 
 
@@ -40,7 +40,9 @@ def choose_roomy_width(mpo: MPO) -> int:
 
 
 def compare_terms_with_norm(mpo: MPO) -> float:
-    """Return about how many times the terms outweigh their sum. Balanced cores have terms near 1.
+    """Return about how many times the terms outweigh their sum.
+
+    Balanced cores have terms near 1.
     """
     return 1 / (float(estimate_norm(mpo, choose_roomy_width(mpo)).at(mpo.exponent)[0]) or TINY)
 

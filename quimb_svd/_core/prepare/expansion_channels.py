@@ -15,15 +15,15 @@ from .dependences import group_columns
 LIGHT = 0.03
 """Terms below this part of the heaviest of their kind share one channel."""
 LEAST = 0.1
-"""Each kind is raised to at least this part of the heaviest kind. A large penalty would hide the
-others."""
+"""Each kind is raised to at least this part of the heaviest kind. A large penalty would
+hide the others."""
 MOST_RAISED = 1e6
 """No kind is raised by more than this factor, since it may be mere rounding."""
 
 
 def find_expansion_tensors(mpo: MPO) -> list[SiteTensor]:
-    """Return site tensors with only those channels: the terms that have ended, and the heaviest
-    under way."""
+    """Return site tensors with only those channels: the terms that have ended, and the
+    heaviest under way."""
     if "reaching" not in mpo.cache:
         assert mpo.ends
         site_tensors, lefts = [], _contract_grams(mpo.mirror)[-2::-1]

@@ -25,8 +25,8 @@ from .estimates import (
 from .precision import Precision
 
 HARMLESS = 1e-3
-"""A term of low rank that can have at most this part of the norm is sought with a narrow
-projection only."""
+"""A term of low rank that can have at most this part of the norm is sought with a
+narrow projection only."""
 
 
 def is_hermitian(mpo: MPO) -> bool:

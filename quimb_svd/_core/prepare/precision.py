@@ -10,9 +10,10 @@ UNRESOLVED = 10
 """A value that is within this many times its rounding error may be zero."""
 RESIDUAL_ROUNDING, VALUE_ROUNDING = 5, 2
 """In units of ε·√sites, these are the rounding errors of a residual and of a value."""
-ERROR_MARGIN, DEFAULT_MARGIN = 1.1, 4
-"""A residual is attainable from the first of these times the operator error. The default `tol` is
-at least the second times what is attainable."""
+ERROR_MARGIN = 1.1
+"""A residual is attainable only from this many times the operator error."""
+DEFAULT_MARGIN = 4
+"""The default `tol` is at least this many times what is attainable."""
 
 
 class Precision(NamedTuple):

@@ -20,9 +20,10 @@ from ..tensors import linalg as la
 from .balancing import flip, flip_regular, level_channels
 from .dependences import LARGEST_BOND, find_row_basis, minimize_bonds
 
-EACH_SITE, LOOSEST = 3e-14, 1e-11
-"""A gauge that mixes channels leaves rounding. The first may be dropped for each site of the chain,
-but never more than the second in all."""
+EACH_SITE = 3e-14
+"""A gauge that mixes channels leaves rounding. This much may be dropped for each site."""
+LOOSEST = 1e-11
+"""No more than this is dropped in all."""
 NEARLY = 1e-4
 """A compression leaves the identity about this close to the span of the channels. It then gets a
 channel of its own, and nothing is dropped."""
@@ -31,9 +32,10 @@ SPREAD = 0.1
 third of the chain."""
 MOST_CANCELLATION = 1e3
 """If the terms cancel more than this, what is dropped as their rounding may matter."""
-FEWEST_SITES, LONGEST_REACH = 6, 6
-"""A shorter chain than the first gains nothing by this form. Terms count as short up to the second
-number of bonds."""
+FEWEST_SITES = 6
+"""A shorter chain gains nothing by this form."""
+LONGEST_REACH = 6
+"""Terms count as short if they span no more than this many bonds."""
 TOL_SHARE = 0.01
 """The form may drop this part of the tolerance."""
 
@@ -132,8 +134,8 @@ def _put_identity_first(
 
 
 def _measure_reach(cores: list[Array], noise: float) -> tuple[int | None, float]:
-    """Return the most bonds that any term spans, or None if it is long, and the size of what is
-    longer."""
+    """Return the most bonds that any term spans, or None if it is long, and the size of
+    what is longer."""
     passing = [la.to_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
     products = [np.eye(len(a)) for a in passing]
     for reach in range(1, LONGEST_REACH + 1):

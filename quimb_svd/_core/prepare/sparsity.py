@@ -52,8 +52,10 @@ def sparsify(mpo: MPO) -> MPO:
 def _interpolate_cores(
     cores: list[np.ndarray], noise: float
 ) -> tuple[list[np.ndarray], float, float]:
-    """Change the gauge from left to right. Also return the size dropped, and the largest norm
-    carried."""
+    """Change the gauge from left to right.
+
+    Also return the size dropped, and the largest norm carried.
+    """
     cores, lost, largest = list(cores), 0.0, 1.0
     norms = np.ones(1)  # About the spectral norms of the operators that the cut carries.
     for n in range(len(cores) - 1):
@@ -79,8 +81,8 @@ def _count_passing_entries(cores: list[np.ndarray]) -> int:
 
 
 def interpolate(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return some columns of a matrix, as rows, and all its columns in terms of those, but for
-    `noise`.
+    """Return some columns of a matrix, as rows, and all its columns in terms of those,
+    but for `noise`.
 
     Rows that share no column stay apart, and so do their charges.
     """

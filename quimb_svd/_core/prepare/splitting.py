@@ -19,9 +19,10 @@ from .balancing import bound_log_blocks
 
 NOISE = 1e-14
 """In double precision, this part of a block counts as the rounding of its entries."""
-LEAF_ROWS, LEAF_SHAPE = 32, 8
-"""A tall matrix is factored in pieces of at least the first number of rows, or the second for each
-column."""
+LEAF_ROWS = 32
+"""A tall matrix is factored in pieces of at least this many rows."""
+LEAF_SHAPE = 8
+"""The pieces also have at least this many rows for each column."""
 
 
 class Split(NamedTuple):
@@ -30,12 +31,14 @@ class Split(NamedTuple):
     cores: list[np.ndarray]
     """These are shaped (left, row, column, right)."""
     error: float
-    """This is the Frobenius norm of what a `tol` has dropped. It is zero if that is only rounding.
-    """
+    """This is the Frobenius norm of what a `tol` has dropped. It is zero if
+    that is only rounding."""
 
 
 def split_dense(matrix: np.ndarray, rows: Sequence[int], cols: Sequence[int], tol: float) -> Split:
-    """Split a matrix into sites of these sizes. A `tol` above zero is the relative Frobenius error.
+    """Split a matrix into sites of these sizes.
+
+    A `tol` above zero is the relative Frobenius error.
     """
     splitter = _Splitter(matrix, len(rows), tol)
     rest = splitter.rescale(matrix)[..., None]

@@ -29,8 +29,8 @@ class Parts(NamedTuple):
 
 
 def label_channels(mpo: MPO, sites: list[Axis]) -> MPO | None:
-    """Return the operator with the charges that its nonzero entries imply, or None if they
-    disagree."""
+    """Return the operator with the charges that its nonzero entries imply, or None
+    if they disagree."""
     moduli, links = sites[0].moduli, []
     for core, site in zip(mpo.cores, sites):
         a, i, j, b = la.to_host(core).nonzero()

@@ -30,23 +30,30 @@ REFINEMENTS = 2
 MOST_ENTRIES = 2**22
 """A matrix that is written out may have this many entries. A dense one may have more if the cores
 are large, and a sparse one four times as many if it has few rows."""
-FEWEST_ROWS, FEW_ROWS, MOST_VECTORS = 256, 2**12, 100
-"""Inverse iteration needs more rows than the first, and at most the last number of vectors. Up to
-the second number of rows, its LU may be dense."""
-TOL_SHARE, LOOSEST, STALLED = 0.01, 1e-10, 0.7
-"""It aims at the first part of the tolerance, and at least at the second residual. It gives up
-after a step that leaves the third part of its residual."""
-NEAR_ROUNDING = 1e-14, 3e-14, 1e-12
-"""No smaller residual than the first is sought. After a stall, one between the other two will do.
-"""
+FEWEST_ROWS = 256
+"""With no more rows than this, a dense decomposition beats inverse iteration."""
+FEW_ROWS = 2**12
+"""Up to this many rows, an LU is affordable even if it is dense."""
+MOST_VECTORS = 100
+"""Inverse iteration finds at most this many vectors."""
+TOL_SHARE = 0.01
+"""It aims at this part of the tolerance."""
+LOOSEST = 1e-10
+"""It aims at no larger residual than this."""
+STALLED = 0.7
+"""It gives up after a step that leaves this part of the residual."""
+FINEST = 1e-14
+"""It aims at no smaller residual than this."""
+AFTER_STALL = 3e-14, 1e-12
+"""After a stall, what the values need is taken to lie between these two residuals."""
 
 Solve = Callable[[np.ndarray, int], np.ndarray]
 """This takes columns to their solutions, by A for the mode 0 or by Aᴴ for the mode 2."""
 
 
 class Exact(NamedTuple):
-    """The best k values of the whole matrix, in units of ``2**mpo.exponent``, and their vectors as
-    rows."""
+    """The best k values of the whole matrix, in units of ``2**mpo.exponent``, and their
+    vectors as rows."""
 
     U: np.ndarray
     values: np.ndarray
@@ -135,7 +142,7 @@ def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solv
     Where A is singular the elimination cancels, and refining by the residual mends that.
     """
     sides = {0: (matrix, X, Y), 2: (la.dag(matrix), Y, X)}
-    rounding = NEAR_ROUNDING[0] * abs(matrix).max()
+    rounding = FINEST * abs(matrix).max()
     borders = {mode: _solve_for_basis(solve, y, mode) for mode, (_, _, y) in sides.items()}
 
     def solved(columns: np.ndarray, mode: int) -> np.ndarray:
@@ -177,20 +184,19 @@ def _iterate(
         )
         errors.append(math.hypot(*map(la.norm, sides)) / size)
         needed = min(tol, 1e-8) ** 0.5 * values[0] / size  # It errs by residual² over itself.
-        if step and errors[-1] <= max(min(TOL_SHARE * tol, LOOSEST, needed), NEAR_ROUNDING[0]):
+        if step and errors[-1] <= max(min(TOL_SHARE * tol, LOOSEST, needed), FINEST):
             return Exact(U.T[:k], values[:k], V.T[:k])
         if step > 3 and has_stalled(errors[-2:], 1, STALLED):
             break
     return (
-        Exact(U.T[:k], values[:k], V.T[:k])
-        if errors[-1] <= np.clip(needed, *NEAR_ROUNDING[1:])
-        else None
+        Exact(U.T[:k], values[:k], V.T[:k]) if errors[-1] <= np.clip(needed, *AFTER_STALL) else None
     )
 
 
 def _factor(matrix: Any, tiny: float) -> Solve | None:
-    """Return a solver from an LU in a narrow band, or None if that is too dear. Zero pivots get
-    `tiny`.
+    """Return a solver from an LU in a narrow band, or None if that is too dear.
+
+    Zero pivots get `tiny`.
 
     Unlike that of SuperLU its cost is known beforehand, and it takes a singular matrix.
     """

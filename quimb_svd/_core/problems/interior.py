@@ -33,11 +33,12 @@ from .ritz import extract_pairs, finish_solution
 from .variational import FINER, Variational
 
 NEAREST = 0.01
-"""No value may err by more than this part of the largest distance, or "nearest" would mean
-nothing."""
-DISTINCT, FINEST = 0.1, 1e-8
-"""The vector u adds to the span of v if it leaves it by the first of these times √tol. A tolerance
-below the second counts as the second."""
+"""No value may err by more than this part of the largest distance, or "nearest"
+would mean nothing."""
+DISTINCT = 0.1
+"""The vector u adds to the span of v if it leaves that by this many times √tol."""
+FINEST = 1e-8
+"""A smaller tolerance counts as this one there."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,9 +65,10 @@ from .ritz import (
 )
 from .variational import Variational, weigh_by_size
 
-LOOSE, SHARP = 300, 25
-"""A Gram matrix may give the residual if the tolerance is the first of these times its rounding
-error. It counts only if it comes out above the second, and is then right to a thousandth."""
+LOOSE = 300
+"""A Gram matrix may give the residual if the tolerance is this many times its rounding error."""
+SHARP = 25
+"""That residual counts if it is this many times the error, and so right to a thousandth."""
 NOISE = 3
 """A value is mere noise unless it is this many times its residual."""
 
@@ -91,8 +92,8 @@ class LargestValues(Variational):
         return self.bound_missed(quick or self.extract(U, V, rule))
 
     def _extract_by_gram(self, U: MPS, V: MPS, values: Scaled, how: Measuring) -> Solution | None:
-        """Bound the residuals by a Gram matrix, if they stand so far above its rounding as to be
-        sharp too."""
+        """Bound the residuals by a Gram matrix, if they stand so far above its rounding as to
+        be sharp too."""
         if self.mpo.charges or not all(isinstance(x.block, np.ndarray) for x in (U, V)):
             return None
         hidden = certificate.bound_gram_rounding(self.mpo, len(V.block))

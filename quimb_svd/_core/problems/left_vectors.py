@@ -151,8 +151,8 @@ def fit_left(
 
 
 class _Fit:
-    """The problem for U, the state from which its sweeps `start`, and the `best` solution so far.
-    """
+    """The problem for U, the state from which its sweeps `start`, and the `best`
+    solution so far."""
 
     def __init__(
         self,

@@ -46,9 +46,11 @@ FINER = 3
 """Before they are measured, the vectors are compressed this much more finely than in a sweep."""
 ALIKE = 0.3
 """Values that are all within this ratio of each other weigh the same in a truncation."""
-WIDTH, ONE_SITE = 0.25, 10
-"""A gap that is safe in a cluster is a part of the spectrum's width: at most the first, and at most
-the second times the part of the operator that changes a site. Lower numbers raise the errors."""
+WIDTH = 0.25
+"""A gap that is safe in a cluster is at most this part of the spectrum's width."""
+ONE_SITE = 10
+"""That part is also at most this many times the part of the operator that changes a site. Lower
+numbers raise the errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +74,8 @@ class Variational(Problem):
     def run_solver(
         self, operators: Operators, guess: Tensor, options: SolverOptions, noise: Noise
     ) -> Solved:
-        """Call the `solver` on the operator "A", in each sector and beside the deflation vectors.
-        """
+        """Call the `solver` on the operator "A", in each sector and beside the
+        deflation vectors."""
 
         def solve(op: LinearMap, rows: Array) -> Solved:
             return self.solver(op, rows, self.objective, options, noise)
@@ -126,8 +128,8 @@ class Variational(Problem):
         return None
 
     def is_dominant(self, values: Scaled, k: int) -> bool:
-        """Return whether the first k Ritz values surely exceed all that their vectors have missed.
-        """
+        """Return whether the first k Ritz values surely exceed all that their
+        vectors have missed."""
         return False
 
     @property

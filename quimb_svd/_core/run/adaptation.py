@@ -14,9 +14,10 @@ CUTOFF, LOCAL_TOL = 0.5, 0.7
 Larger ones make a sweep cheaper, and a further one likelier."""
 MOST_LOCAL_TOL = 0.2
 """On a short chain, one local solve still gets no more than this share."""
-LOOSEST, FINEST = 0.01, 0.2
-"""The sweeps aim at no looser residual than the first, and at no finer one than the second times
-what is attainable."""
+LOOSEST = 0.01
+"""The sweeps aim at no larger residual than this."""
+FINEST = 0.2
+"""They aim at no less than this part of the attainable residual."""
 STEPS = 10
 """A local solve stops after so many products."""
 EXPANSIONS = EXPANSION, 32, 128
@@ -25,12 +26,13 @@ EXPLAINED = 3
 """A residual is taken for explained by an estimate that comes within this factor of it."""
 STILL_GROWING = 1.5
 """Bonds that grow by more than this factor are what limits the residual, and not the cutoff."""
-MOST_TIGHTENING, UNDERSHOOT = 0.1, 0.9
-"""In one half sweep the cutoff falls by at most the first factor. A residual that the values need
-is aimed at with the second."""
+MOST_TIGHTENING = 0.1
+"""In one half sweep the cutoff falls to no less than this part of itself."""
+UNDERSHOOT = 0.9
+"""If the values need a smaller residual, the sweeps aim at this part of that."""
 EXACT_WORK = 5e10
-"""A half sweep with exact local solves may cost this: the sites times the cube of the local size.
-"""
+"""A half sweep with exact local solves may cost this: the sites times the cube of
+the local size."""
 
 
 def choose_settings(request: Request, now: Progress) -> Settings:

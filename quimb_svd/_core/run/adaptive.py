@@ -1,5 +1,5 @@
-"""The default schedule: a search, half sweeps that tighten until the target is met, and evidence.
-"""
+"""The default schedule: a search, half sweeps that tighten until the target is
+met, and evidence."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -12,9 +12,10 @@ from ..subspaces import NARROW
 from ..tensors import memory
 from .request import Request
 
-OPERATOR_COPIES, WORKSPACE = 10, 5
-"""A run holds about the first number of forms of the operator. A truncated projection needs the
-second number of copies of its largest tensor."""
+OPERATOR_COPIES = 10
+"""A run holds about this many forms of the operator."""
+WORKSPACE = 5
+"""A truncated projection needs this many copies of its largest tensor."""
 
 
 def _count_bytes_to_sweep(

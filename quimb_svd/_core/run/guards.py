@@ -1,5 +1,5 @@
-"""Which guard vectors the sweeps carry beyond the k-th: those that may overtake it, or mix with it.
-"""
+"""Which guard vectors the sweeps carry beyond the k-th: those that may overtake it, or
+mix with it."""
 
 import numpy as np
 

@@ -19,8 +19,10 @@ from .request import Request
 from .states import adopt_guess, draw_state, fit_to_max_bond
 from .stopping import is_at_rounding, is_stalled
 
-FIRST_SWEEP, COARSEST = 100, 0.1
-"""The first half sweep truncates this many times more, but never by more than the second."""
+FIRST_SWEEP = 100
+"""The first half sweep truncates this many times more."""
+COARSEST = 0.1
+"""No δ is larger than this."""
 RESTART_AFTER, RESTART_CUTOFF = 10, 0.1
 """After so many half sweeps it starts afresh, with this part of its δ."""
 
@@ -36,7 +38,9 @@ def choose_published_settings(request: Request, now: Progress) -> Settings:
 
 
 def advance_as_published(request: Request, now: Progress) -> Progress:
-    """Do one half sweep, or take up a guess. The true residual is measured after each whole sweep.
+    """Do one half sweep, or take up a guess.
+
+    The true residual is measured after each whole sweep.
     """
     problem, settings = request.problem, choose_published_settings(request, now)
     if now.state is None and (guess := now.beginning.guess):

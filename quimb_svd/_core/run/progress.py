@@ -22,8 +22,11 @@ class StoppingRule(Protocol):
 
     @property
     def bounds_errors(self) -> bool:
-        """It is True if the rule judges the errors of the values. The schedule then tightens its
-        cutoffs until they are met, and a converged run need not sweep again."""
+        """It is True if the rule judges the errors of the values.
+
+        The schedule then tightens its cutoffs until they are met, and a converged run need
+        not sweep again.
+        """
 
     def choose_first_tol(self, target: "Target") -> float:
         """Return the residual to aim at, before anything is known of the values."""

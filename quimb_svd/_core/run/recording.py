@@ -13,7 +13,9 @@ from .request import Request
 
 
 def measure_best(request: Request, now: Progress, best: Best, hurried: bool = False) -> Best:
-    """Return the same vectors with their true residuals. If `hurried`, any fit of U is cut short.
+    """Return the same vectors with their true residuals.
+
+    If `hurried`, any fit of U is cut short.
     """
     if best.solution:
         return best

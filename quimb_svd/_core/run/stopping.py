@@ -29,9 +29,11 @@ FIRST_RATE, SOFTNESS = 0.003, 1.5
 power. A lower rate measures sooner, and more often in vain."""
 DRIFT = 0.8
 """Measuring is of use only if the values will drift by less than this part of the allowed error."""
-NEAR, FAR = 10, 100
-"""At the maximum bond, the residual is measured only if its estimate is within the first of these
-times the aim. The run gives up if truncation alone causes the second times the aim."""
+NEAR = 10
+"""At the maximum bond, the residual is measured only if its estimate is within this many
+times the aim."""
+FAR = 100
+"""The run gives up there if truncation alone causes this many times the aim."""
 WINDOW = 4
 """A run gives up if it has stalled for so many half sweeps, or half as many at the maximum bond.
 More patience rescues slow runs, and prolongs hopeless ones."""
@@ -147,6 +149,6 @@ def is_stalled(request: Request, now: Progress) -> bool:
 
 
 def is_at_rounding(request: Request, now: Progress) -> bool:
-    """Return whether the half sweep before the last left mere rounding, so only noise can follow.
-    """
+    """Return whether the half sweep before the last left mere rounding, so only
+    noise can follow."""
     return len(now.recent) > 1 and now.recent[-2].measured <= request.precision.attainable

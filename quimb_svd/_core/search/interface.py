@@ -25,18 +25,20 @@ from ..tensors import linalg as la
 MOST_GUARDS = 6
 """A block holds up to this many guard vectors beyond the k. More of them catch values that overtake
 late, and widen every bond."""
-EXTRA_WIDTH, MANY_VECTORS = 12, 15
-"""A truncated projection keeps the first number of states beyond 2k, or for large k beyond the
-second number plus k/2. Its cost grows with the cube."""
+EXTRA_WIDTH = 12
+"""A trial state's bond is this much more than 2k. Its cost grows with the cube."""
+MANY_VECTORS = 15
+"""For large k, this number plus k/2 takes the place of 2k."""
 WIDEST_TRIAL = 512
 """Its bond times the site size is at most this, for each unit of effort."""
 ROUGH_TOL = 0.3
 """The local solves of a rough trial state aim at this part of their cutoff."""
 SLACK = 1.25
 """A state is compressed only if its bond exceeds the wanted one by this factor."""
-NEARLY_UNENTANGLED, EDGE = 0.75, 5
-"""Sweeps may carry nothing across a cut whose purity exceeds the first; gapless chains stay below
-0.65. One in so many cuts at each end of the chain does not count."""
+NEARLY_UNENTANGLED = 0.75
+"""Sweeps may carry nothing across a cut of higher purity. Gapless chains stay below 0.65."""
+EDGE = 5
+"""At each end of the chain, one in this many of all cuts does not count as the bulk."""
 
 Kind = Literal["guided", "random", "ranking", "exhaustive", "derived"]
 """The kind of a trial state decides its vote. Guided ones share the bias of a greedy choice, and

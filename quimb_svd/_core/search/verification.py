@@ -24,9 +24,12 @@ from .starts.by_ranking import BY_RANKING, WIDTHS
 from .starts.by_terms import BY_TERMS
 from .starts.by_weight import BY_WEIGHT
 
-FEW_RESTARTS, SOME_RESTARTS, RESTARTS = 3, 8, 16
-"""These count the random starts since the subspace last changed. The first is enough where two
-guided starts agree on a Hamiltonian, and the second where they agree on another operator."""
+FEW_RESTARTS = 3
+"""This many random starts are enough where two guided starts agree on a Hamiltonian."""
+SOME_RESTARTS = 8
+"""This many are enough where they agree on another operator."""
+RESTARTS = 16
+"""No more than this many are made. All three count since the subspace last changed."""
 REPEATS = 3
 """Otherwise they go on until so many have found each vector. One that is as easy to find is then
 missed one time in 2^3 at worst, and seldom by the guided starts too."""
@@ -98,7 +101,9 @@ def _take_in(search: Search, news: list[State]) -> bool:
 
 
 def _schedule(search: Search, findings: list[Finding]) -> Schedule:
-    """Order the attempts by what they can tell for their cost. `findings` grows as they are made.
+    """Order the attempts by what they can tell for their cost.
+
+    `findings` grows as they are made.
     """
     effort, few = search.effort, FEW_RESTARTS if search.is_hamiltonian else SOME_RESTARTS
     earlier = len(findings)

@@ -23,9 +23,9 @@ from ..tensors import linalg as la
 from .projection import ROUGH
 
 WINDOW = 32
-"""The first window has so many states. A larger one holds wider vectors, at the cube of the cost.
-On 60 quasiperiodic chains, two populations at 32 both missed a level in 4, and one at 64 in none.
-"""
+"""The first window has so many states. A larger one holds wider vectors, at the cube of the
+cost. On 60 quasiperiodic chains, two populations at 32 both missed a level in 4, and one at
+64 in none."""
 DIAGONALIZED = 1 / 3
 """At that size, the windows of this part of a population are diagonalized in each pass."""
 RANDOM_WINDOWS = 8
@@ -140,8 +140,8 @@ class Evolution(NamedTuple):
     def _select_survivors(
         self, new: Halves, others: Halves, most: int, kinds: np.ndarray
     ) -> np.ndarray:
-        """Return the numbers of at most `most` halves: those that score best with some of the
-        `others`.
+        """Return the numbers of at most `most` halves: those that score best with some
+        of the `others`.
 
         For variety it also keeps the best of each kind, the largest in each channel, and the
         favourite of each of the others.
@@ -207,8 +207,8 @@ def _invert_steps(steps: np.ndarray) -> np.ndarray:
 def _build_isometries(
     dims: list[int], digits: np.ndarray, vectors: np.ndarray, offset: int
 ) -> Isometries:
-    """Span vectors that lie in the windows at `digits` from `offset` on, and in the next windows.
-    """
+    """Span vectors that lie in the windows at `digits` from `offset` on, and in
+    the next windows."""
     (count, size), cut = vectors.shape, digits.shape[1]
     if cut == len(dims):
         return span_basis_states(digits, dims[:-1], vectors)[0]
@@ -240,7 +240,9 @@ def _keep_distinct(rows: np.ndarray, count: int) -> np.ndarray:
 
 
 def _translate(cores: list[np.ndarray], offset: int) -> list[np.ndarray]:
-    """Return the cores of A[i + offset, j + offset]. Each bond also holds the carries of i and j.
+    """Return the cores of A[i + offset, j + offset].
+
+    Each bond also holds the carries of i and j.
     """
     moved = []
     for n, core in enumerate(cores):

@@ -26,8 +26,8 @@ def resolution(mpo: MPO) -> float:
 
 
 def _column_isometry(basis: Array, dim: int) -> Array:
-    """Turn a basis whose rows are ordered (column, v), as `absorb` leaves them, into an isometry.
-    """
+    """Turn a basis whose rows are ordered (column, v), as `absorb` leaves them,
+    into an isometry."""
     return la.permute(basis.reshape(dim, -1, basis.shape[1]), 1, 0, 2)
 
 
@@ -40,8 +40,9 @@ def collect(steps: Iterable[tuple[Array, Array, float]]) -> tuple[Isometries, Is
 def keep_heaviest(
     mpo: MPO, k: int, width: int, delta: float, by_channel: bool = False, hermitian: bool = False
 ) -> Iterator[tuple[Array, Array, float]]:
-    """Keep the rows, and then the columns, with the most weight. Yield each site's two isometries
-    and the weight lost.
+    """Keep the rows, and then the columns, with the most weight.
+
+    Yield each site's two isometries and the weight lost.
 
     The weight is the Frobenius norm, or with `by_channel` an equal share for every channel of the
     operator's bond. The second sees a low-rank term beside a vastly heavier one of full rank.

@@ -26,9 +26,11 @@ the default `tol`, so that the sixth digit is right."""
 IN_CLUSTER = 0.5
 """In a continuum of levels, a value errs by up to this part of its residual, if it is as large as
 the norm. Up to 0.22 has been seen."""
-LEAST_ERROR, STALLED_ERROR = 3, 75
-"""In units of its rounding, no value is asked for a smaller error than the first. Once the sweeps
-have stalled below their maximum bond, an error up to the second is put down to rounding."""
+LEAST_ERROR = 3
+"""No value is asked for a smaller error than this many times its rounding."""
+STALLED_ERROR = 75
+"""Once the sweeps have stalled below their maximum bond, an error of up to this many times the
+rounding is put down to that."""
 SURE = 3
 """Two values surely differ if they are further apart than this many times their error."""
 TIE = 0.1
@@ -59,8 +61,8 @@ class ErrorModel(NamedTuple):
     widest_gaps: np.ndarray
     """The gap Δ of each value is taken to be at most this. With zero, its error is its residual."""
     cluster_gaps: np.ndarray
-    """Each gap is at least this, even if the value lies in a cluster that the sweeps cannot feel.
-    """
+    """Each gap is at least this, even if the value lies in a cluster that the
+    sweeps cannot feel."""
     shift: float = 0.0
     """This is added to the values before they are reported."""
     tie_size: float | None = None

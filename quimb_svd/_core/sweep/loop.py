@@ -1,5 +1,5 @@
-"""The one loop around the driver: it sweeps any problem until the rule that it is handed says stop.
-"""
+"""The one loop around the driver: it sweeps any problem until the rule that it is
+handed says stop."""
 
 from collections.abc import Callable, Sequence
 

@@ -31,13 +31,13 @@ class Report(NamedTuple):
     at_max_bond: bool = False
     """It is True if the maximum bond held back the truncation or the expansion on some site."""
     peak: State | None = None
-    """These are the vectors at the site with the best values. At the maximum bond, that need not
-    be the last site."""
+    """These are the vectors at the site with the best values. At the maximum bond, that need not be
+    the last site."""
     moves: Scaled = NO_VALUES
     """This is how far each value moved."""
     gains: Scaled = NO_VALUES
-    """This is how much all the local solves improved each value. Truncation took back the part
-    that exceeds its move."""
+    """This is how much all the local solves improved each value. Truncation took back the part that
+    exceeds its move."""
     gaps: Scaled = NO_VALUES
     """For each value, this is the fall of the squared local residuals over its gain, or else zero.
     It estimates the gap between the value and the levels in its error."""

@@ -27,8 +27,8 @@ class Settings(NamedTuple):
     stiffness: float = 1.0
     """This is roughly the relative residual that an error of norm one in the vectors causes."""
     overshoot: bool = False
-    """If this is set, expansion may exceed the maximum bond, so that a full bond can take in new
-    directions."""
+    """If this is set, expansion may exceed the maximum bond, so that a full bond can take
+    in new directions."""
     earlier_bond: int = 0
     """This is the largest bond after the last half sweep that ran the same way. With the block at
     that end, k vectors may need k times the bond that they do at the other."""
@@ -43,8 +43,8 @@ class Tuning(NamedTuple):
     """Where iterating fails, the bonds are limited so that local problems of at most this size can
     be solved exactly. With 0 they never are."""
     stuck_rate: float = 0.4
-    """Iterating has failed if it leaves this part of a local residual. Gapless spin chains reach
-    about 0.25."""
+    """Iterating has failed if it leaves this part of a local residual. Gapless spin chains
+    reach about 0.25."""
     reduction: float = 0.05
     """A local solve stops at this part of its first residual."""
     noise_share: float = 0.7

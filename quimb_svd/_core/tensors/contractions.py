@@ -32,8 +32,8 @@ class SiteTensor:
         self._moves: dict[tuple[int, int], Moves] = {}
 
     def moves(self, before: int = 1, after: int = 1) -> Moves:
-        """Return its nonzero entries, for a tensor with further small axes of these sizes around
-        it."""
+        """Return its nonzero entries, for a tensor with further small axes of these
+        sizes around it."""
         if (before, after) not in self._moves:
             outputs, inputs = self.matrix.nonzero()
             x, y = np.arange(before)[:, None, None], np.arange(after)[:, None]
@@ -124,8 +124,8 @@ def prepare_left(env: Tensor, site_tensor: SiteTensor | None = None) -> Tensor:
 
 
 def push(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor) -> Tensor:
-    """Apply to a block a left environment, and site tensors from (channel, column) to (row,
-    channel).
+    """Apply to a block a left environment, and site tensors from (channel, column)
+    to (row, channel).
 
     ::
 
@@ -168,8 +168,10 @@ def close(t: Tensor, matrix: Matrix) -> Tensor:
 
 
 def enlarge_left(env: Tensor, site_tensor: SiteTensor) -> Matrix:
-    """Return an operator on the left bond and a site. The site tensor maps a channel to (row,
-    column)."""
+    """Return an operator on the left bond and a site.
+
+    The site tensor maps a channel to (row, column).
+    """
     if type(env) is BlockSparse:
         bra, _, ket = env.layout.axes
         return env.map_small_axes((bra, *site_tensor.axes, ket), 2, site_tensor.moves())
@@ -180,8 +182,10 @@ def enlarge_left(env: Tensor, site_tensor: SiteTensor) -> Matrix:
 
 
 def enlarge_right(env: Tensor, site_tensor: SiteTensor) -> Matrix:
-    """Return an operator on a site and the right bond. The site tensor maps a channel to (column,
-    row)."""
+    """Return an operator on a site and the right bond.
+
+    The site tensor maps a channel to (column, row).
+    """
     if type(env) is BlockSparse:
         return enlarge_left(env.transpose_bonds(2, mirror=True), site_tensor)
     u, (j, i) = len(env), site_tensor.dims
@@ -205,8 +209,8 @@ def act_right(block: Tensor, matrix: Matrix) -> Tensor:
 
 
 def diagonals(env: Tensor) -> Array:
-    """Return the diagonal of each channel of an environment between equal bonds, as (channel,
-    bond)."""
+    """Return the diagonal of each channel of an environment between equal
+    bonds, as (channel, bond)."""
     if type(env) is not BlockSparse:
         return env.diagonal(0, 0, 2)
     groups, within = env.layout.axes[0].indices

@@ -43,7 +43,7 @@ def reduce_columns(t: Tensor) -> Tensor:
 
 
 def r_factor(applied: Tensor) -> Tensor:
-    """Return an environment with the same Gram matrix on its channel and last bond, and the fewest
-    rows."""
+    """Return an environment with the same Gram matrix on its channel and last bond, and
+    the fewest rows."""
     blocks = {q: la.reduce_rows(x) for q, x in to_matrices(applied, 2).items()}
     return from_row_blocks(blocks, applied)

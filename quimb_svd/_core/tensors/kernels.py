@@ -14,8 +14,10 @@ _compiled: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
 @_compiled
 def _find(charges: np.ndarray, count: int, wanted: np.ndarray, moduli: np.ndarray) -> int:
-    """Return which of the first `count` charges is the `wanted` one, or -1. That is reduced in
-    place."""
+    """Return which of the first `count` charges is the `wanted` one, or -1.
+
+    That is reduced in place.
+    """
     for c in range(len(moduli)):
         if moduli[c]:
             wanted[c] %= moduli[c]

@@ -21,18 +21,18 @@ TINY = 1e-300
 """This stands for zero as a divisor."""
 HUGE = 1e100
 """This stands for infinity where it may be squared."""
-UNPIVOTED, WIDE = 48, 4
-"""A pivoted QR costs more than the rows that it saves if a matrix has at most the first number of
-columns, or more than the second for each row."""
+UNPIVOTED = 48
+"""Up to this many columns, a pivoted QR costs more than the rows that it saves."""
+WIDE = 4
+"""So it does if there are more than this many columns for each row."""
 RECURSIVE = 96
 """From this size on, the recursive QR is the quicker one."""
 BLOCK = 64
 """LAPACK gets a workspace for blocks of this many columns."""
 THREADED_EIGH = 48
 """Beyond this size NumPy's `eigh` is used, since unlike SciPy's it lets other threads run."""
-PARTIAL_EIGH = 40, 8
-"""Only the lowest k eigenpairs are computed if the size exceeds the first plus k times the second.
-"""
+PARTIAL_EIGH, FOR_EACH_PAIR = 40, 8
+"""Beyond this size, and so much more for each wanted eigenpair, only those are computed."""
 FULL_RANK = 0.9
 """Pivoting is skipped if this part of the columns are plainly independent."""
 
@@ -127,8 +127,10 @@ def _lapack(name: str, dtype: np.dtype) -> Any:
 
 
 def svd(x: Array) -> tuple[Array, Array, Array]:
-    """Return the thin SVD. Divide and conquer sometimes fails, and then the slower QR iteration
-    runs."""
+    """Return the thin SVD.
+
+    Divide and conquer sometimes fails, and then the slower QR iteration runs.
+    """
     if isinstance(x, np.ndarray):
         u, s, vh, failed = _lapack("gesdd", x.dtype)(x, full_matrices=False)
         if not failed:
@@ -182,9 +184,11 @@ def pseudoinverse(x: np.ndarray) -> np.ndarray:
 
 
 def eigh_lowest(x: Array, k: int) -> tuple[Array, Array]:
-    """Return at least the k lowest eigenpairs. Of a large matrix, those alone take a third of the
-    time."""
-    if isinstance(x, np.ndarray) and len(x) > PARTIAL_EIGH[0] + PARTIAL_EIGH[1] * k:
+    """Return at least the k lowest eigenpairs.
+
+    Of a large matrix, those alone take a third of the time.
+    """
+    if isinstance(x, np.ndarray) and len(x) > PARTIAL_EIGH + FOR_EACH_PAIR * k:
         w, v, count, _, failed = _lapack("syevr", x.dtype)(x, range="I", lower=True, iu=k)
         if not failed and count == k:
             return w[:k], v
@@ -215,7 +219,9 @@ def r_factor(x: Array) -> Array:
 
 @functools.lru_cache(maxsize=512)
 def _upper(rows: int, cols: int) -> np.ndarray:
-    """Return a mask for the upper triangle. It is a view of one short array, and so cheap to keep.
+    """Return a mask for the upper triangle.
+
+    It is a view of one short array, and so cheap to keep.
     """
     steps = np.arange(-rows, cols) >= 0
     return np.lib.stride_tricks.sliding_window_view(steps, cols)[:0:-1]
@@ -236,8 +242,10 @@ def pivoted_cholesky(gram: np.ndarray, tol: float) -> np.ndarray:
 
 
 def find_heavy_columns(x: Array, least: float) -> Array:
-    """Return combinations of the columns, about the heaviest first. It may omit those below
-    `least`."""
+    """Return combinations of the columns, about the heaviest first.
+
+    It may omit those below `least`.
+    """
     if not isinstance(x, np.ndarray) or len(x) > 4 * x.shape[1]:
         basis, values, _ = svd(r_factor(x.T).T if x.shape[1] > 2 * len(x) else x)
         return basis * values
@@ -258,8 +266,8 @@ def grade_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def find_leading_span(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a basis for about the `count` heaviest directions of a pivoted factor, and their
-    weights.
+    """Return a basis for about the `count` heaviest directions of a pivoted factor,
+    and their weights.
 
     It takes one step of subspace iteration from the factor's first columns.
     """
@@ -297,8 +305,8 @@ def reduce_rows(x: Array, others: Array | None = None) -> Array:
 
 
 def invert_positive(x: Array) -> Any:
-    """Return the map from rows r to rows t with ``x t = r``, for a nearly singular Gram matrix `x`.
-    """
+    """Return the map from rows r to rows t with ``x t = r``, for a nearly singular
+    Gram matrix `x`."""
     shift = 16 * eps(x) * float(abs(x.diagonal()).max()) or 1.0
     if not isinstance(x, np.ndarray):
         w, v = eigh(x)

@@ -14,13 +14,13 @@ CGROUP_FILES = [
     ("memory.max", "memory.current", "{}_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
 ]
-"""For cgroups 2 and 1, these name the limit, the usage, and the file cache that can be given back.
-"""
+"""For cgroups 2 and 1, these name the limit, the usage, and the file cache that can
+be given back."""
 
 
 def available() -> int:
-    """Return the bytes that this process may still take, under free RAM, ulimit and cgroup limits.
-    """
+    """Return the bytes that this process may still take, under free RAM, ulimit
+    and cgroup limits."""
     limits = [psutil.virtual_memory().available]
     process = psutil.Process()
     if hasattr(psutil, "RLIMIT_AS"):
@@ -56,7 +56,9 @@ def keep_freed_memory() -> None:
 
 
 def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
-    """Yield what each control group around this process has left. Slurm sets its limit on a parent.
+    """Yield what each control group around this process has left.
+
+    Slurm sets its limit on a parent.
     """
     for folder in _cgroup_folders(proc):
         for limit, usage, cache in CGROUP_FILES:

@@ -82,7 +82,9 @@ def run_in_parts(kernel: Callable, entries: int, *arguments: Any) -> None:
 
 
 def map_blocks(function: Callable[[Any], Any], sizes: dict[Any, int]) -> dict:
-    """Call a function on each charge, whose block has that many entries. Large ones go to threads.
+    """Call a function on each charge, whose block has that many entries.
+
+    Large ones go to threads.
     """
     if len(sizes) < 2 or (total := 4 * sum(sizes.values())) <= WORTH_SHARING:
         return {q: function(q) for q in sizes}

@@ -13,9 +13,10 @@ from .axes import AnyAxis, Charge
 from .linalg import Array
 from .views import Matrices, Tensor, axes_of, from_columns, group_sizes, stored_entries, to_matrices
 
-GRAM_RESOLUTION, SHARP = 200, 1e3
-"""A Gram matrix resolves weights down to the first of these times ε. At the maximum bond it will do
-if the discarded weight is the second times that."""
+GRAM_RESOLUTION = 200
+"""A Gram matrix resolves weights down to this many times ε."""
+SHARP = 1e3
+"""At the maximum bond it will do if the discarded weight is this many times that."""
 
 
 class Truncation(NamedTuple):
@@ -100,8 +101,8 @@ def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
 def _keep_heaviest(
     weights: Sequence[np.ndarray], rule: Truncation, min_bond: int, eps: float, rest: float
 ) -> tuple[list[int], float, bool]:
-    """Return how many columns each block keeps, the weight lost, and whether the maximum bond
-    decided."""
+    """Return how many columns each block keeps, the weight lost, and whether the
+    maximum bond decided."""
     order, pooled = rank_columns(weights)
     tails = pooled[::-1].cumsum()  # Ascending.
     total = float(tails[-1]) + rest or 1.0

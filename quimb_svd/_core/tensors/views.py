@@ -59,7 +59,9 @@ def totals_of(t: Tensor) -> Totals | None:
 
 
 def space(axes: tuple[AnyAxis, ...], totals: Totals | None = None) -> Space:
-    """Return the space on these axes with these totals, or with all. Without charges it is a shape.
+    """Return the space on these axes with these totals, or with all.
+
+    Without charges it is a shape.
     """
     if isinstance(axes[0], Axis) and isinstance(axes[-1], Axis):
         return layout(axes, 2, totals or list_possible_totals(axes))
@@ -128,7 +130,9 @@ def restrict(array: Array, space: Space) -> Tensor:
 
 
 def split_sectors(block: Tensor) -> list[Tensor]:
-    """Return for each total a block of the vectors that have weight there. A zero vector is in all.
+    """Return for each total a block of the vectors that have weight there.
+
+    A zero vector is in all.
     """
     if type(block) is not BlockSparse or len(block.layout.totals) == 1:
         return [block]
@@ -228,8 +232,8 @@ def stack_columns(tensors: Sequence[Tensor], split: int) -> Tensor:
 
 
 def stack_rows(tensors: Sequence[Tensor], split: int) -> Matrices:
-    """Stack the rows of tensors that agree from axis `split` on, as if all had the first's total.
-    """
+    """Stack the rows of tensors that agree from axis `split` on, as if all had
+    the first's total."""
     sets = [to_matrices(t, split) for t in tensors]
     for n, t in enumerate(tensors):
         if sets[n] and totals_of(t) != totals_of(tensors[0]):

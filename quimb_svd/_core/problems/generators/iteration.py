@@ -34,12 +34,13 @@ from ..steady_state import SteadyState
 from . import newton
 from .simple import NullSearch
 
-CRAWL, FAR = 0.25, 1e-4
-"""Newton steps take over once three half sweeps leave the first part of the residual, and more than
-the second in all. Below that a wider bond mostly helps, so they come only if the sweeps give up."""
+CRAWL = 0.25
+"""Newton steps take over once three half sweeps leave this part of the residual."""
+FAR = 1e-4
+"""Below this residual a wider bond mostly helps, so they come only if the sweeps give up."""
 BOND = 5
-"""Newton steps on one vector have this bond. They cost its sixth power, and at 3 they meet more
-false minima."""
+"""Newton steps on one vector have this bond. They cost its sixth power, and at 3 they meet
+more false minima."""
 ROUND, STALL = 4, 0.3
 """If after so many Newton steps one leaves this part of the residual, errors have filled the bond.
 The vector is then cut: twice to a product state, and after that by one on each bond."""

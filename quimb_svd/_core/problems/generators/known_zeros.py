@@ -39,8 +39,9 @@ class KnownZeros(NamedTuple):
 def find_known_zeros(
     mpo: MPO, sector: Charge | None, k: int, level: Scaled, seed: int
 ) -> KnownZeros | None:
-    """Return the zeros of a generator, for a run that asks for k values. Up to `level` a value is
-    zero.
+    """Return the zeros of a generator, for a run that asks for k values.
+
+    Up to `level` a value is zero.
 
     It is None unless a sum or a trace is a null vector on one side, and has a part in the sector.
     """

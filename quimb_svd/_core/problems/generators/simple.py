@@ -21,18 +21,19 @@ from . import newton
 WIDTH = 32
 """The population that looks for absorbing states has so many members."""
 MEAN_FIELD_SWEEPS = 1, 4, 16
-"""After each of these numbers of sweeps, Newton steps have a try. One in ten stops at a front in
-the bulk."""
-PRODUCT_AIM, PRODUCT_SLACK = 0.01, 10
-"""A product state aims at the first of these times the residual that is enough, and passes at the
-second."""
+"""After each of these numbers of sweeps, Newton steps have a try. One in ten stops at a front
+in the bulk."""
+PRODUCT_AIM = 0.01
+"""A product state aims at this part of the residual that is enough for other vectors."""
+PRODUCT_SLACK = 10
+"""It passes with this many times that residual."""
 MEAN_FIELD_SHIFT = 1e-6
 """Inverse iteration on a site is shifted by this part of the core's norm."""
 
 
 class NullSearch(NamedTuple):
-    """A search for up to k vectors that an operator takes to less than `enough` times the `scale`.
-    """
+    """A search for up to k vectors that an operator takes to less than `enough`
+    times the `scale`."""
 
     k: int
     scale: Scaled
@@ -40,8 +41,8 @@ class NullSearch(NamedTuple):
     noise: Noise
 
     def find_both_sides(self, mpo: MPO) -> list[MPS | None]:
-        """Return the left and the right null vectors that it finds, or None for a side that has
-        none.
+        """Return the left and the right null vectors that it finds, or None for a side
+        that has none.
 
         It looks further only if one side has a sum or a trace among them.
         """
@@ -87,16 +88,18 @@ class NullSearch(NamedTuple):
         return next(filter(None, (looser._find_within(mpo, x.left) for x in products)), None)
 
     def _span_tangents(self, mpo: MPO, known: MPS) -> Isometries:
-        """Return isometries for tangent vectors. Beside the identity, those hold any conserved
-        density."""
+        """Return isometries for tangent vectors.
+
+        Beside the identity, those hold any conserved density.
+        """
         if not newton.is_affordable(mpo, max(known.bonds)):
             return known.left
         return newton.find_lowest_tangents(mpo, known, self.k).left
 
 
 def find_absorbing_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
-    """Return isometries for the basis states with the least diagonal entries: absorbing and dark
-    ones."""
+    """Return isometries for the basis states with the least diagonal entries: absorbing
+    and dark ones."""
     double = MPO([*map(la.to_double, mpo.cores)], mpo.exponent)
     evolution = Evolution(SMALLEST, WIDTH, noise.seed())
     states = evolution.find_best(double, Sector(mpo.col_dims), count, 1, False, 2)[1]
@@ -118,8 +121,10 @@ def _relax_mean_field(mpo: MPO, conserved: MPS) -> Iterator[MPS]:
 
 
 def _relax(mpo: MPO, sums: list[np.ndarray], states: list[np.ndarray]) -> list[np.ndarray]:
-    """Do a half sweep of inverse iteration on a product state. A site that feels nothing stays as
-    it is."""
+    """Do a half sweep of inverse iteration on a product state.
+
+    A site that feels nothing stays as it is.
+    """
     cores = [*map(la.to_double, mpo.cores)]
     summed = [np.einsum("i,aijb->ajb", x.conj(), core) for x, core in zip(sums, cores)]
     left, rights, new = np.ones((1, 1)), [np.ones((1, 1))], []

@@ -21,8 +21,8 @@ BEAM_WIDTH = 768
 COMPARABLE = 0.2
 """Entries below this fraction of the known values are not worth a start."""
 EXTRA = 1.75
-"""It keeps this many times more vectors than a trial state has, since together they rank otherwise
-than alone."""
+"""It keeps this many times more vectors than a trial state has, since together they rank
+otherwise than alone."""
 LEAST_WEIGHT = 0.05
 """A row or a column is kept if those vectors have this amplitude on it."""
 MOST_NUMBERS = 2**22

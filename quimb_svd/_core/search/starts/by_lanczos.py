@@ -1,4 +1,6 @@
-"""Trial states from Lanczos on whole vectors, beside those already found. It has no local optima.
+"""Trial states from Lanczos on whole vectors, beside those already found.
+
+It has no local optima.
 """
 
 from typing import Any
@@ -19,9 +21,12 @@ TINY_SPACE, GLANCE, SMALL_SPACE, LARGE_SPACE = range(4)
 LIMITS = (2**11, MOST_STEPS), (2**16, 150), (2**16, MOST_STEPS), (2**20, MOST_STEPS)
 """Each attempt has a largest size of a whole vector, and a largest number of steps. The glance is
 short, since a cluster would take thousands of steps and show nothing."""
-WORK, SPARSE_ENTRY, VECTOR_ENTRY = 3e10, 10, 100
-"""One Lanczos run may take the first number of multiplications, which is a few seconds. An entry of
-a sparse matrix counts as the second, and an entry of the vector as the third."""
+WORK = 3e10
+"""One Lanczos run may take this many multiplications, which is a few seconds."""
+SPARSE_ENTRY = 10
+"""An entry of a sparse matrix costs as much as this many multiplications."""
+VECTOR_ENTRY = 100
+"""An entry of the vector costs this many in each step."""
 MOST_ENTRIES = 2**24
 """A sparse matrix with more entries than this is not built."""
 

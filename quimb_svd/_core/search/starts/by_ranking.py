@@ -13,8 +13,8 @@ from ...tensors import linalg as la
 from ..interface import MOST_GUARDS, Kind, Search, Start, TrialState
 
 WIDTHS, PAIRINGS = (256, 1024, 4096, 16384), 2e9
-"""Each attempt has a wider population, while it scores no more pairs than this: some ten seconds.
-A population of 64 misses a level of a Hopfield network one time in ten."""
+"""Each attempt has a wider population, while it scores no more pairs than this: some ten seconds. A
+population of 64 misses a level of a Hopfield network one time in ten."""
 SITES = 32
 """On a longer chain that budget grows with the length, as the cost of every other start does."""
 WIDEST_EXHAUSTIVE = 2**17
