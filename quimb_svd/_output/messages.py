@@ -144,15 +144,10 @@ def _describe_range(outcome: Outcome, shown: np.ndarray) -> Iterator[str]:
 
 def _describe_unresolved(outcome: Outcome) -> Iterator[str]:
     """Yield a sentence for each reason why values are not resolved."""
-    accuracy, rounded, (attainable, rounding, _) = (
-        outcome.accuracy,
-        outcome.rounded,
-        outcome.request.precision,
-    )
+    accuracy, rounded, error = outcome.accuracy, outcome.rounded, outcome.conversion_error
+    attainable, rounding, _ = outcome.request.precision
     exact = accuracy.zeros & (np.arange(outcome.request.k) < accuracy.model.null_count)
-    is_rough = (
-        outcome.conversion_error > accuracy.rounding or attainable > ROUGH_OPERATOR * rounding
-    )
+    is_rough = error > accuracy.rounding or attainable > ROUGH_OPERATOR * rounding
     limit = "the error of the operator itself" if is_rough else "rounding"
     for chosen, reason in [
         (exact, "zero but for rounding, since the operator conserves a sum or a trace"),

@@ -65,9 +65,8 @@ class Checkpoint:
         gain, _ = self._compare(new, old)
         if abs(gain) > UNRESOLVED * self.question.precision.value_rounding * self.question.k:
             return gain < 0
-        ours, theirs = (
-            max(x.residual, UNRESOLVED * self.question.precision.attainable) for x in (new, old)
-        )
+        least = UNRESOLVED * self.question.precision.attainable
+        ours, theirs = (max(x.residual, least) for x in (new, old))
         if not 0.5 * theirs <= ours <= 2 * theirs:
             return ours > theirs
         ranks = [(x.converged, EVIDENCE.index(x.evidence)) for x in (new, old)]
@@ -90,10 +89,8 @@ class Checkpoint:
         A term of low rank can escape the few numbers that identify such a file, and show only now.
         """
         gain, room = self._compare(result, self.saved)
-        if (
-            _is_checked(self.saved)
-            and gain > room + UNRESOLVED * self.question.precision.attainable
-        ):
+        margin = room + UNRESOLVED * self.question.precision.attainable
+        if _is_checked(self.saved) and gain > margin:
             raise identity.refusal(self.path, "has other values, so it belongs to another problem")
 
 

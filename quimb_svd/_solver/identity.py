@@ -75,10 +75,8 @@ def check(
         raise refusal(path, "belongs to another operator")
     if not same_vectors:
         raise refusal(path, "is for another orthogonal_to")
-    if (saved.V.k, saved.which) != (
-        question.k,
-        question.which if question.sigma is None else "nearest",
-    ):
+    which = question.which if question.sigma is None else "nearest"
+    if (saved.V.k, saved.which) != (question.k, which):
         more = " To build on it, pass p0=quimb_svd.load(path)."
         raise refusal(path, f"is for k={saved.V.k} and which={saved.which!r}", more)
     return is_whole or (same_bits and _find_given_vectors(question) is None)

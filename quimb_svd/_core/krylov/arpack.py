@@ -90,10 +90,10 @@ def find_triplets_by_arpack(
     M], [Mᴴ, 0]]."""
     k, rows, checked = len(guess), op.shape[0], None
 
-    def both(x: Array) -> Array:
+    def apply_both(x: Array) -> Array:
         return la.concat([op(x[:, rows:]), op.adjoint(x[:, :rows])], 1)
 
-    if found := _run_arpack(both, sum(op.shape), k, OUTERMOST, noise, 2 * k):
+    if found := _run_arpack(apply_both, sum(op.shape), k, OUTERMOST, noise, 2 * k):
         z = found[1] * 2**0.5
         checked = _check_orthonormal(op, guess, found[0], z[:, rows:], z[:, :rows])
     return checked or find_largest_triplets(op, guess, objective, options, noise)

@@ -63,9 +63,8 @@ class Restricted(LinearMap):
         return Restricted(self.op.adjoint, self.cols, self.rows)
 
     def transpose_matrix(self) -> Array:
-        products = (
-            self.rows.pack(self.op.transpose_matrix()) if self.rows else self.op.transpose_matrix()
-        )
+        products = self.op.transpose_matrix()
+        products = self.rows.pack(products) if self.rows else products
         return la.dag(self.cols.pack(la.dag(products))) if self.cols else products
 
     def diagonal(self) -> Array:

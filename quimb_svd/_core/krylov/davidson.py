@@ -55,9 +55,8 @@ def run_davidson(
     """
     k, size = guess.shape
     exact = size <= max(options.dense, 3 * k)
-    basis = (
-        la.orthonormalize(guess.T).T if k > 1 or not (length := la.norm(guess)) else guess / length
-    )
+    length = la.norm(guess) if k == 1 else 0.0
+    basis = guess / length if length else la.orthonormalize(guess.T).T
     products = op(basis)
     ritz = extract(basis, products)
     directions, errors = gradient(ritz)

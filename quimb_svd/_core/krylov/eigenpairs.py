@@ -23,16 +23,16 @@ def find_eigenpairs(
     def extract(basis: Array, products: Array) -> Ritz:
         nonlocal scale
         small = basis.conj() @ products.T
-        values, mix = (
-            la.eigh_lowest(small, k) if objective == LOWEST and options.scale else la.eigh(small)
-        )
+        # Without a given scale, the other end of the spectrum is needed for one.
+        lowest_only = objective == LOWEST and options.scale
+        values, mix = la.eigh_lowest(small, k) if lowest_only else la.eigh(small)
         values = la.to_host(values)
         order: Any = slice(k) if objective == LOWEST else objective.rank(values, k)
         best, mix = values[order], mix.T[order]
         scale = max(scale, la.length(best), -values[0], values[-1])
         return Ritz(best, mix @ basis, mix @ products, mix, scale)
 
-    def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
+    def find_gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         residuals = ritz.products - la.like(ritz.values[:, None], guess) * ritz.vectors
         return residuals, la.row_norms(residuals) / (scale or 1.0)
 
@@ -46,5 +46,5 @@ def find_eigenpairs(
             end = float(values[0])
         return rows / (abs(diagonal() - end) + float(residuals.max()))
 
-    ritz, report = run_davidson(op, guess, extract, gradient, options, preconditioner)
+    ritz, report = run_davidson(op, guess, extract, find_gradient, options, preconditioner)
     return Solved(ritz.values, ritz.vectors, ritz.vectors, report)

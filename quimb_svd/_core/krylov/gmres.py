@@ -30,7 +30,6 @@ def run_gmres(
         if (left_over := size / la.norm(normal[: n + 1])) <= goal or not length:
             break
         basis[n] = new / length
-    mix = np.linalg.lstsq(
-        hessenberg[: n + 1, :n], np.eye(n + 1, dtype=target.dtype)[0], rcond=None
-    )[0]
+    first = np.eye(n + 1, dtype=target.dtype)[0]
+    mix = np.linalg.lstsq(hessenberg[: n + 1, :n], first, rcond=None)[0]
     return size * mix @ basis[:n], left_over

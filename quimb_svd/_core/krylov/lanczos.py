@@ -45,11 +45,8 @@ class WholeMap(NamedTuple):
 
     def _apply(self, x: np.ndarray) -> np.ndarray:
         product = self.forward @ x
-        return (
-            product
-            if self.left_deflation is None
-            else product - self.left_deflation.conj() @ product @ self.left_deflation
-        )
+        rows = self.left_deflation
+        return product if rows is None else product - rows.conj() @ product @ rows
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         product = self.backward @ self._apply(x) if self.squared else self._apply(x)

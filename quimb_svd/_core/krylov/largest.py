@@ -35,9 +35,9 @@ def find_largest_triplets(
             mix, values, left = la.dag(mix[:, :k]), la.to_host(values[:k]), left[:k]
         return Ritz(values, mix @ basis, left, mix, la.length(values))
 
-    def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
+    def find_gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         residuals = op.adjoint(ritz.products) - la.like(ritz.values[:, None], guess) * ritz.vectors
         return residuals, la.row_norms(residuals) / (ritz.scale or 1.0)
 
-    ritz, report = run_davidson(op, guess, extract, gradient, options)
+    ritz, report = run_davidson(op, guess, extract, find_gradient, options)
     return Solved(ritz.values, ritz.vectors, ritz.products, report)

@@ -31,22 +31,18 @@ def find_null_vectors(
     if before <= goal:
         return guess, SolverReport(before, before)
 
-    def regular(rows: np.ndarray) -> np.ndarray:
+    def apply_regular(rows: np.ndarray) -> np.ndarray:
         return op(rows) + (rows @ la.dag(guess)) @ (BORDER * scale * left)
 
     if size > CHEAP_LU:
         most, each = KRYLOV * (1 if size <= LARGEST_LU else 4), goal / len(guess) ** 0.5
-        steps, rests = zip(*(run_gmres(regular, x, each * scale, most) for x in residuals))
+        steps, rests = zip(*(run_gmres(apply_regular, x, each * scale, most) for x in residuals))
         after = la.length(np.array(rests)) / scale
     if size <= CHEAP_LU or (after > max(goal, STUCK * before) and size <= LARGEST_LU):
         matrix = op.transpose_matrix().T + BORDER * scale * left.T @ guess.conj()
-        steps, after = (
-            _solve_dense(matrix, residuals.T, 10 * la.eps(guess) * scale).T,
-            LEAST_LEFT * before,
-        )
-    return la.orthonormalize((guess - steps).T).T, SolverReport(
-        before, max(after, LEAST_LEFT * before)
-    )
+        steps, after = _solve_dense(matrix, residuals.T, 10 * la.eps(guess) * scale).T, 0.0
+    report = SolverReport(before, max(after, LEAST_LEFT * before))
+    return la.orthonormalize((guess - steps).T).T, report
 
 
 def _solve_dense(matrix: np.ndarray, columns: np.ndarray, tiny: float) -> np.ndarray:

@@ -112,7 +112,7 @@ def _descend(
     typical = op.measure_typical(la.like(np.cos(np.arange(op.shape[1])[None] ** 2.0), guess))
     inverse, roughness = None, []
 
-    def gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
+    def find_gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         gradients = op.adjoint(ritz.products) - rhs(ritz)
         gradients = la.project_out_rows(gradients, ritz.vectors)
         sizes = la.row_norms(ritz.products)
@@ -131,20 +131,21 @@ def _descend(
     if not precondition or size > CHEAP_CHOLESKY:
         patience = LAST_RESORT if size > LARGEST_CHOLESKY else PATIENCE
         steps = options.steps * (patience if precondition else 1)
-        ritz, report = run_davidson(op, guess, extract, gradient, options._replace(steps=steps))
+        ritz, report = run_davidson(
+            op, guess, extract, find_gradient, options._replace(steps=steps)
+        )
     if report is None:
-        ritz, report = run_davidson(op, guess, extract, gradient, options, preconditioner)
+        ritz, report = run_davidson(op, guess, extract, find_gradient, options, preconditioner)
     elif (
         precondition
         and size <= LARGEST_CHOLESKY
         and report.after > max(options.tol, STUCK * report.before)
     ):
-        ritz, last = run_davidson(op, ritz.vectors, extract, gradient, options, preconditioner)
+        ritz, last = run_davidson(op, ritz.vectors, extract, find_gradient, options, preconditioner)
         report = report._replace(after=last.after, gains=report.gains + last.gains)
     # Gradients have rounding errors, and no local gain is worth more than the isometries allow.
-    rounding_error = (
-        la.rounding(guess) * typical / (float(la.row_norms(ritz.products).min()) or 1.0)
-    )
+    least = float(la.row_norms(ritz.products).min())
+    rounding_error = la.rounding(guess) * typical / (least or 1.0)
     before = max(report.before - min(rounding_error, 30 * la.eps(guess) ** 0.5), 0.0)
     after = max(min(report.after, before), LEAST_LEFT * before)
     # Truncation follows `after`. Cutting δ adds δ · typical² to the gradients, however small the

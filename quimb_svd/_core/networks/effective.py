@@ -74,10 +74,8 @@ class EffectiveOperator(LinearMap):
 
     def __init__(self, mpo: MPO, sites: slice, left: Env, right: Env, same: bool = False) -> None:
         self.mpo, self.sites, self.left, self.right, self.same = mpo, sites, left, right, same
-        self.site_tensors, self.exponent = (
-            mpo.site_tensors[sites],
-            mpo.exponent + left.exponent + right.exponent,
-        )
+        self.site_tensors = mpo.site_tensors[sites]
+        self.exponent = mpo.exponent + left.exponent + right.exponent
         terms = sort_terms(mpo, sites) if same else Terms(self.site_tensors)
         self._passing, self._halves = terms.site_tensors, None
         if terms.site_tensors:

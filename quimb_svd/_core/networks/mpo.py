@@ -237,13 +237,13 @@ class MPO:
             for x, y in zip(lefts, rights)
         ]
 
-        def over(norm: Scaled) -> float:
+        def divide_by(norm: Scaled) -> float:
             if not (size := norm.mantissas[0]):
                 return 1.0 if self.is_zero else math.inf
             return max(1.0, *(float(total.at(norm.exponent)[0] / size) for total in sums))
 
-        quick = over(sums[-1])  # From a square, which has half the digits.
-        return quick if quick < la.eps(self.cores[0]) ** -0.25 else over(self.frobenius)
+        quick = divide_by(sums[-1])  # From a square, which has half the digits.
+        return quick if quick < la.eps(self.cores[0]) ** -0.25 else divide_by(self.frobenius)
 
     @cached_property
     def channel_norms(self) -> list[Scaled]:

@@ -81,8 +81,7 @@ class MPS(NamedTuple):
 
     @property
     def rows(self) -> Array:
-        """These are the coordinates of the vectors within the isometries, shaped
-        (k, local size)."""
+        """These are the vectors within the isometries, shaped (k, local size)."""
         return tn.to_rows(self.block)
 
     def with_rows(self, rows: Array) -> "MPS":
@@ -94,8 +93,7 @@ class MPS(NamedTuple):
         return self._replace(block=self.block[:k])
 
     def orthonormalize(self, least: float) -> "MPS":
-        """Return a basis of the vectors' span, without the directions that are
-        weaker than `least`."""
+        """Return a basis of the vectors' span, less the directions weaker than `least`."""
         if not self.rows.shape[1]:
             return self.first(0)
         _, sizes, rows = la.svd(self.rows)
@@ -122,10 +120,8 @@ def contract_densities(mps: MPS) -> tuple[list[Array], list[Array]]:
     """
     t, sites, bonds = la.permute(mps.block[..., 0], 1, 2, 0) / la.norm(mps.block), [], []
     for isometry in [*mps.left[::-1], None]:
-        rows, factor = (
-            la.permute(t, 1, 0, 2).reshape(t.shape[1], -1),
-            la.r_factor(t.reshape(len(t), -1).T).T,
-        )
+        rows = la.permute(t, 1, 0, 2).reshape(t.shape[1], -1)
+        factor = la.r_factor(t.reshape(len(t), -1).T).T
         sites.append(rows @ la.dag(rows))
         bonds.append(factor @ la.dag(factor))
         t = None if isometry is None else isometry @ factor

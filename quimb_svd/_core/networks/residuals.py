@@ -98,7 +98,7 @@ class AppliedOperator:
         return Scaled(np.hypot(la.row_norms(inside), self.measure_outside(rows)), self.exponent)
 
     def _contract_sides(self, mpo: MPO, near: Env, far: Env, U: MPS, V: MPS) -> list[Env]:
-        """Return the environments of the part inside and of the rest, to the left of the block."""
+        """Return the environments, left of the block, of the part inside and of the rest."""
         if self._shortcut == "gram":
             return _contract_squares(mpo, near, U, V)
         envs, budget = [near], CHEAP

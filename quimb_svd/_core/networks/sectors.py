@@ -78,9 +78,8 @@ class Sector:
             return [Crossing(np.zeros(1, int), np.zeros((1, d), int)) for d in self.dims]
         tables, moduli = [x.charges for x in self.sites], self.sites[0].moduli
         lows, highs = (np.array([f(x, 0) for x in tables]) for f in (np.min, np.max))
-        lows, spans = (
-            x.sum(0) - x.cumsum(0) for x in (lows, highs - lows)
-        )  # Of the sites to come.
+        # These are the least charge that the sites to come can add, and the range above that.
+        lows, spans = (x.sum(0) - x.cumsum(0) for x in (lows, highs - lows))
         charges, found, seen = 0 * tables[0][:1], list[Crossing](), 0
         for table, low, span in zip(tables, lows, spans):
             reached = tn.reduce_charges(charges[:, None] + table, moduli)
@@ -243,21 +242,19 @@ def check_room(room: int, k: int) -> None:
 def find_definite_totals(mps: MPS, onsite: list[list[int]], modulo: int | None) -> list[int | None]:
     """Return for each dense vector the charge on which nearly all of its weight lies, or None."""
 
-    def mean(angle: float) -> np.ndarray:
+    def average_phase(angle: float) -> np.ndarray:
         phases = (np.exp(1j * angle * np.array(q))[:, None] for q in onsite)
         *left, block = (x * phase for x, phase in zip(mps.tensors, phases))
-        return (
-            contract_overlaps(mps, mps._replace(left=left, block=block)).diagonal()
-            / la.row_norms(mps.rows) ** 2
-        )
+        turned = mps._replace(left=left, block=block)
+        return contract_overlaps(mps, turned).diagonal() / la.row_norms(mps.rows) ** 2
 
     mps = shift_to_end(mps)
     reach = sum(max(map(abs, q)) for q in onsite)
     step = 2 * math.pi / (modulo or 2 * reach + 2)
-    totals = np.rint(np.angle(mean(step)) / step).astype(int)
+    totals = np.rint(np.angle(average_phase(step)) / step).astype(int)
     totals = totals % modulo if modulo else totals
     test = step if modulo else 1.0
-    sure = abs(mean(test) - np.exp(1j * test * totals)) < DEFINITE
+    sure = abs(average_phase(test) - np.exp(1j * test * totals)) < DEFINITE
     return [int(total) if definite else None for total, definite in zip(totals, sure)]
 
 

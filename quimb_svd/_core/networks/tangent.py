@@ -78,6 +78,7 @@ class TangentSpace:
         ]
 
     def _to_vector(self, coordinates: np.ndarray) -> MPS:
+        """Return the sum of all one-site changes as an MPS of one vector."""
         changes = self._split_changes(coordinates)
         # The first half of each bond is for the terms whose change is still to come.
         rights = [changes[0][:0], *map(tn.mirror, self.mirrored[::-1])]

@@ -43,6 +43,7 @@ def sort_terms(mpo: MPO, sites: slice) -> Terms:
 
 
 def _sort(mpo: MPO, sites: slice) -> Terms | None:
+    """Split off the ending and the starting terms, or return None if that would save nothing."""
     assert mpo.ends
     (first, last), given, axes = mpo.ends, mpo.cores[sites], mpo.row_axes[sites]
     cores = [la.to_double(core) for core in given]
@@ -57,12 +58,12 @@ def _sort(mpo: MPO, sites: slice) -> Terms | None:
     if int(axes[0]) + int(axes[-1]) + len(ins) + len(outs) > sum(widths):
         return None
 
-    def site_tensor(array: np.ndarray, *axes: AnyAxis) -> SiteTensor:
+    def convert(array: np.ndarray, *axes: AnyAxis) -> SiteTensor:
         return SiteTensor(la.like(array, given[0]), axes)
 
     halves = (
-        site_tensor(ending, axes[0], tn.dual(axes[0])),
-        site_tensor(starting, tn.dual(axes[-1]), axes[-1]),
+        convert(ending, axes[0], tn.dual(axes[0])),
+        convert(starting, tn.dual(axes[-1]), axes[-1]),
     )
     if not (len(ins) and len(outs)):
         return Terms([], None, None, *halves)
@@ -74,8 +75,8 @@ def _sort(mpo: MPO, sites: slice) -> Terms | None:
         *map(as_site_tensor, (la.like(x, given[0]) for x in cores), axes, [*middle, after])
     ]
     picks = (
-        site_tensor(np.eye(widths[0])[ins], before),
-        site_tensor(np.eye(widths[1])[outs], tn.dual(after)),
+        convert(np.eye(widths[0])[ins], before),
+        convert(np.eye(widths[1])[outs], tn.dual(after)),
     )
     return Terms(site_tensors, *picks, *halves)
 

@@ -33,9 +33,8 @@ def impose_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -
         breaking_norm = max(breaking_norm, float(estimate_norm(breaking).at(part.exponent)[0]))
     else:
         breaking_norm *= root
-    if (
-        error := math.hypot(mpo.operator_error, breaking_norm / norm, root * lost / norm)
-    ) > allowed:
+    error = math.hypot(mpo.operator_error, breaking_norm / norm, root * lost / norm)
+    if error > allowed:
         return replace(part, operator_error=min(error, 1.0))
     form = sparsify(part if part.ends else to_regular_form(part, allowed))
     found = label_channels(form, sites) or label_channels(part, sites)

@@ -67,11 +67,8 @@ def find_combinations(matrix: np.ndarray, preferred: np.ndarray, noise: float) -
         part = scaled[:, members := shared[group]]
         found = choose_independent(part[part.any(1)], noise)
         if len(found.others):
-            basis, rest, solved = (
-                members[found.chosen],
-                members[found.others],
-                found.solve_weights(),
-            )
+            basis, rest = members[found.chosen], members[found.others]
+            solved = found.solve_weights()
             solved[abs(solved) < noise / 8] = 0
             weights[np.ix_(basis, rest)] = solved * scales[basis, None] / scales[rest]
             others = np.concatenate([others, rest])

@@ -82,6 +82,7 @@ def measure_frobenius_asymmetry(mpo: MPO) -> float:
 
 
 def _contract_difference(mpo: MPO) -> float:
+    """Return ‖A − Aᴴ‖ / ‖A‖ in the Frobenius norm, to full precision even if it is tiny."""
     unit = mpo.unit_cores
     overlap = la.eye(1, unit[0])
     for core in unit:

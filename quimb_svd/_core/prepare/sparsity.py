@@ -38,10 +38,8 @@ def sparsify(mpo: MPO) -> MPO:
         if near > LARGEST_NORM or lost > 3 * LARGEST_NORM * noise_level(mpo):
             break
         if _estimate_cost(cores) < _estimate_cost(best):
-            best, error = (
-                flip_regular(cores) if back else cores,
-                math.hypot(mpo.operator_error, lost),
-            )
+            best = flip_regular(cores) if back else cores
+            error = math.hypot(mpo.operator_error, lost)
         cores = flip_regular(cores)
     if error is None:
         return mpo

@@ -78,7 +78,7 @@ def add_terms(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
     """
     noise, log_largest = max(NOISE, 2 * eps), -math.inf
 
-    def reduced(parts: Sequence[Term]) -> Term:
+    def add_up(parts: Sequence[Term]) -> Term:
         nonlocal log_largest
         cores, log_size = _reduce(form_direct_sum(parts, shapes), noise)
         log_largest = max(log_largest, log_size)
@@ -86,15 +86,16 @@ def add_terms(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
 
     partial: list[Term] = []
     for number, batch in enumerate(_make_batches(terms), 1):
-        partial.append(reduced(batch))
+        partial.append(add_up(batch))
         while number % 2 == 0:
-            partial[-2:], number = [reduced(partial[-2:])], number // 2
+            partial[-2:], number = [add_up(partial[-2:])], number // 2
     while len(partial) > 1:
-        partial[-2:] = [reduced(partial[-2:])]
+        partial[-2:] = [add_up(partial[-2:])]
     return Sum([*partial[0].values()], log_largest + math.log2(2 * eps * len(shapes) ** 0.5))
 
 
 def _make_batches(terms: Iterable[Term]) -> Iterator[list[Term]]:
+    """Group the terms, in double precision, into batches of about `BATCH` channels."""
     batch, width = list[Term](), 0
     for term in terms:
         if width >= BATCH:
@@ -122,11 +123,10 @@ def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
         identity, size = _holds_identity(core, identity, noise), sizes[n + 1]
         for exact in True, False:
             matrix = core.reshape(-1, core.shape[3])
-            found = (
-                find_multiples(matrix, noise)
-                if exact
-                else find_combinations(matrix, identity, noise)
-            )
+            if exact:
+                found = find_multiples(matrix, noise)
+            else:
+                found = find_combinations(matrix, identity, noise)
             if not len(found.others):
                 continue
             strengths = np.minimum(_bound_log_norms(following, rights[n + 2]) - largest, 0)

@@ -57,11 +57,8 @@ def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: floa
     cores = [la.to_double(core) for core in mpo.cores]
     start = _canonicalize(flip_regular(cores if mpo.ends else _pad(cores)))
     whole = _canonicalize(flip_regular(start.cores), sites, noise)
-    right, wrong, breaking_norm = (
-        [x.copy() for x in whole.cores],
-        [x.copy() for x in whole.cores],
-        0.0,
-    )
+    right, wrong = [x.copy() for x in whole.cores], [x.copy() for x in whole.cores]
+    breaking_norm = 0.0
     for n, (label, site) in enumerate(zip(whole.labels, sites)):
         breaks = (_list_changes(label, site) != shift).any(-1)
         right[n][: len(label), :, :, -1] *= ~breaks
@@ -73,13 +70,13 @@ def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: floa
     noise = max(noise, 0.01 * breaking_norm / len(mpo) ** 0.5)
     kept = _canonicalize(flip_regular(right), sites[::-1], noise)
 
-    def operator(cores: list[np.ndarray]) -> MPO:
+    def assemble(cores: list[np.ndarray]) -> MPO:
         cores = cores if mpo.ends else _unpad(cores)
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
         return replace(mpo, cores=cores, exponent=mpo.exponent + start.exponent, operator_error=0.0)
 
     lost = math.hypot(whole.lost, kept.lost)
-    return Parts(operator(flip_regular(kept.cores)), operator(wrong), breaking_norm, lost)
+    return Parts(assemble(flip_regular(kept.cores)), assemble(wrong), breaking_norm, lost)
 
 
 class _Canonical(NamedTuple):

@@ -23,8 +23,7 @@ PER_NUMBER = 3000
 LARGEST_SPARSE, LU_WORK = 2**18, 1.5e11
 """An LU may have this many rows, and take this many multiplications: some ten seconds."""
 GUARDS, MOST_STEPS = 12, 40
-"""Inverse iteration has so many guard vectors, and at most so many steps. It gains (s[k] / s[k +
-guards])² a step."""
+"""Inverse iteration has so many guard vectors, and takes at most so many steps."""
 REFINEMENTS = 2
 """With deflation vectors, each solve is made up to so many times."""
 MOST_ENTRIES = 2**22
@@ -52,8 +51,10 @@ Solve = Callable[[np.ndarray, int], np.ndarray]
 
 
 class Exact(NamedTuple):
-    """The best k values of the whole matrix, in units of ``2**mpo.exponent``, and their
-    vectors as rows."""
+    """The best k values of the whole matrix, and their vectors as rows.
+
+    The values are in units of ``2**mpo.exponent``.
+    """
 
     U: np.ndarray
     values: np.ndarray
@@ -64,15 +65,9 @@ def is_small(mpo: MPO, objective: Objective) -> bool:
     """Return whether a dense decomposition beats sweeps."""
     rows, cols = mpo.shape
     numbers = sum(math.prod(core.shape) for core in mpo.cores)
-    limit = (
-        DENSE_FOR_SMALLEST if objective.seeks_smallest else ALWAYS_DENSE
-    ) + PER_NUMBER * numbers
-    fits = memory.fits(64 * rows * cols)
-    return (
-        rows * cols * min(rows, cols) <= limit
-        and rows * cols <= 64 * numbers + MOST_ENTRIES
-        and fits
-    )
+    limit = DENSE_FOR_SMALLEST if objective.seeks_smallest else ALWAYS_DENSE
+    is_quick = rows * cols * min(rows, cols) <= limit + PER_NUMBER * numbers
+    return is_quick and rows * cols <= 64 * numbers + MOST_ENTRIES and memory.fits(64 * rows * cols)
 
 
 def decompose(problem: Problem, k: int) -> Exact:
@@ -101,9 +96,8 @@ def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
         return None
     if k > min(MOST_VECTORS, problem.room - GUARDS):
         return None
-    if (
-        matrix := to_sparse(mpo, problem.spaces(), MOST_ENTRIES * (4 if n <= FEW_ROWS else 1))
-    ) is None:
+    most = MOST_ENTRIES * (4 if n <= FEW_ROWS else 1)
+    if (matrix := to_sparse(mpo, problem.spaces(), most)) is None:
         return None
     size = float(abs(matrix).max()) if matrix.nnz else 0.0
     if not size or (solve := _factor(matrix, EPS * size)) is None:
@@ -145,7 +139,7 @@ def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solv
     rounding = FINEST * abs(matrix).max()
     borders = {mode: _solve_for_basis(solve, y, mode) for mode, (_, _, y) in sides.items()}
 
-    def solved(columns: np.ndarray, mode: int) -> np.ndarray:
+    def solve_columns(columns: np.ndarray, mode: int) -> np.ndarray:
         (A, x, y), border, total = sides[mode], borders[mode], 0 * columns
         if border is None:
             return total * np.nan
@@ -161,7 +155,7 @@ def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solv
             total = total + la.project_out(step - border @ (inverse @ (la.dag(x) @ step)), x)
         return total
 
-    return solved
+    return solve_columns
 
 
 def _iterate(
@@ -188,17 +182,15 @@ def _iterate(
             return Exact(U.T[:k], values[:k], V.T[:k])
         if step > 3 and has_stalled(errors[-2:], 1, STALLED):
             break
-    return (
-        Exact(U.T[:k], values[:k], V.T[:k]) if errors[-1] <= np.clip(needed, *AFTER_STALL) else None
-    )
+    will_do = errors[-1] <= np.clip(needed, *AFTER_STALL)
+    return Exact(U.T[:k], values[:k], V.T[:k]) if will_do else None
 
 
 def _factor(matrix: Any, tiny: float) -> Solve | None:
     """Return a solver from an LU in a narrow band, or None if that is too dear.
 
-    Zero pivots get `tiny`.
-
-    Unlike that of SuperLU its cost is known beforehand, and it takes a singular matrix.
+    Zero pivots become `tiny`. Unlike with SuperLU the cost is known beforehand, and the matrix may
+    be singular.
     """
     n, pattern = matrix.shape[0], abs(matrix)
     order = scipy.sparse.csgraph.reverse_cuthill_mckee((pattern + pattern.T).tocsr(), True)
@@ -217,8 +209,8 @@ def _factor(matrix: Any, tiny: float) -> Solve | None:
     diagonal = (np.full(n, 2 * width) if banded else np.arange(n)), np.arange(n)
     lu[diagonal] = np.where(abs(lu[diagonal]) < tiny, tiny, lu[diagonal])
 
-    def solved(columns: np.ndarray, mode: int) -> np.ndarray:
+    def solve_columns(columns: np.ndarray, mode: int) -> np.ndarray:
         arguments = (*shape, columns[order], pivots) if banded else (pivots, columns[order])
         return solve(lu, *arguments, trans=mode)[0][place]
 
-    return solved
+    return solve_columns

@@ -54,6 +54,7 @@ class Hermitian(Variational):
     def solve_local(
         self, operators: Operators, guesses: list[Tensor], options: SolverOptions, noise: Noise
     ) -> LocalSolution:
+        """Find the extreme eigenpairs of the projected H, with residuals relative to its norm."""
         exponent = operators["A"].exponent
         if self.norm is not None:
             options = options._replace(scale=float(self.norm.scalar_at(exponent)))

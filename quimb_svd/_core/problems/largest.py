@@ -83,6 +83,7 @@ class LargestValues(Variational):
     may_need_exact_residual: ClassVar[bool] = True
 
     def measure(self, state: State, how: Measuring) -> Solution:
+        """Measure by a sketch if one is allowed, else by a Gram matrix, and else exactly."""
         if how.sketch:
             return self.bound_missed(super().measure(state, how))
         rule = how.settings.truncation
@@ -211,6 +212,7 @@ class Largest(LargestValues):
     def solve_local(
         self, operators: Operators, guesses: list[Tensor], options: SolverOptions, noise: Noise
     ) -> LocalSolution:
+        """Find the largest triplets of the projected A."""
         s, v, u, report = self.run_solver(operators, guesses[V_SIDE], options, noise)
         return LocalSolution(Scaled(s, operators["A"].exponent), (u, v), report)
 

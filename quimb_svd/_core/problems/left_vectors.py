@@ -89,6 +89,7 @@ class LeftVectors(Problem):
     def solve_local(
         self, operators: Operators, guesses: list[Tensor], options: SolverOptions, noise: Noise
     ) -> LocalSolution:
+        """Solve (A Aᴴ + s²) u = 2 s A·v within U's isometries, in the R factor's units."""
         guess, v = guesses
         mixed, factor = operators["A"], operators["adjoint"].on(guess)
         ratio = 2.0 ** max(-1000, min(mixed.exponent - factor.exponent, PARTED))

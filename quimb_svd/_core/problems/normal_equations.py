@@ -63,6 +63,7 @@ class NormalEquations(Variational):
     def solve_local(
         self, operators: Operators, guesses: list[Tensor], options: SolverOptions, noise: Noise
     ) -> LocalSolution:
+        """Find the extreme singular triplets of the operator between the R factors."""
         s, v, u, report = self.run_solver(operators, guesses[V_SIDE], options, noise)
         return LocalSolution(Scaled(s, operators["A"].exponent), (v,), report, u)
 

@@ -171,6 +171,7 @@ def _measure_both_sides(
     s: Scaled,
     deflation_rows: Array | None = None,
 ) -> Solution:
+    """Add the residuals of A·V and of Aᴴ·U in quadrature."""
     there = forward.measure_residuals(V.rows, s, U.rows)
     back = backward.measure_residuals(U.rows, s, V.rows, deflation_rows)
     return Solution(U, V, s, _add_in_quadrature(there, back), forward.exact and backward.exact)

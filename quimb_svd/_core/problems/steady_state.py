@@ -47,6 +47,7 @@ class SteadyState(Problem):
     def solve_local(
         self, operators: Operators, guesses: list[Tensor], options: SolverOptions, noise: Noise
     ) -> LocalSolution:
+        """Find the null vectors of the projected A, whose left ones are the projected L."""
         assert self.norm
         op, guess = operators["A"], guesses[V_SIDE]
         scale = float(self.norm.scalar_at(op.exponent))

@@ -122,11 +122,8 @@ def _choose_exact_bond(request: Request, now: Progress) -> int | None:
     widest = math.isqrt(int(size) // max(mpo.row_dims + mpo.col_dims) ** request.method.sites)
     if bond is None:
         first = min(first_bond_limit(request.k), widest)
-        return (
-            first
-            if first >= request.k + EXPANSION and _has_iterating_failed(request, now)
-            else None
-        )
+        has_room = first >= request.k + EXPANSION
+        return first if has_room and _has_iterating_failed(request, now) else None
     # Once the target is met the bond stays, since the verification sweeps in the same way.
     if bond and is_slow([x.residual for x in now.recent]) and not meets_target(request, now):
         return min(widen_bond_limit(bond), widest) if bond < widest else 0

@@ -178,6 +178,7 @@ def _sweep(request: Request, now: Progress, old: State) -> Progress:
 def _do_half_sweep(
     request: Request, now: Progress, state: State, settings: Settings
 ) -> tuple[State, Report]:
+    """Sweep once. For exact local solves, first compress the state to their small bond."""
     problem, rule = request.problem, settings.truncation
     if now.adaptation.exact_bond:
         state = fit_to_max_bond(request, state, rule, max(request.k, count_vectors(rule.max_bond)))

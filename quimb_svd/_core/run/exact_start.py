@@ -20,27 +20,21 @@ def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
 
     After one, sweeps are needed only if the maximum bond has cut the vectors.
     """
-    problem, method, precision = request.problem, request.method, request.precision
+    problem, k, method, precision = request.problem, request.k, request.method, request.precision
     if not (method.exact_start and method.searches) or (now.search.has_run and now.recent):
         return now, False
-    if not isinstance(problem, Variational) or not (
-        exact := problem.solve_exactly(request.k, now.tol)
-    ):
+    if not (isinstance(problem, Variational) and (exact := problem.solve_exactly(k, now.tol))):
         return now, False
 
     spectrum, settings = Scaled(exact.values, problem.mpo.exponent), choose_settings(request, now)
     accuracy = estimate_accuracy(request, now, spectrum)
-    rule, tol = (
-        settings.truncation,
-        min(now.tol, accuracy.allow_errors().min() / (accuracy.scale or 1)),
-    )
+    tol = min(now.tol, accuracy.allow_errors().min() / (accuracy.scale or 1))
+    rule = settings.truncation
     if now.target.cutoff is None:
         delta = CUTOFF * precision.clip(tol) / len(problem.mpo) ** 0.5
         rule = rule._replace(delta=min(rule.delta, delta))
-    sides = zip((exact.U, exact.V), problem.spaces())
-    U, V = (
-        from_whole_vectors(rows, space, rule).like(problem.mpo.cores[0]) for rows, space in sides
-    )
+    sides, example = zip((exact.U, exact.V), problem.spaces()), problem.mpo.cores[0]
+    U, V = (from_whole_vectors(rows, space, rule).like(example) for rows, space in sides)
     solution = problem.conclude(problem.extract(U, V, rule, problem.choose_sketch(spectrum, None)))
 
     now = now.with_adaptation(tol=tol).with_beginning(guess=problem.order_sides(U, V))

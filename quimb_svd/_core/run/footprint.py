@@ -35,12 +35,12 @@ def _count_bytes_to_sweep(
     factors = [np.minimum(a * bonds, side) for side in (left, right)]
     rows = factors if factored else [bonds, bonds]
 
-    def local(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    def count_local(before: np.ndarray, after: np.ndarray) -> np.ndarray:
         return np.minimum(before, left)[:-1] * d**sites * np.minimum(after, right)[1:]
 
     environments = ((rows[0] + rows[1]) * a * bonds).sum()
     vectors = 4 * (bonds[:-1] * d * bonds[1:]).sum()
-    krylov = 2 * max(4 * k, BASIS) * (local(bonds, bonds) + local(*rows))
+    krylov = 2 * max(4 * k, BASIS) * (count_local(bonds, bonds) + count_local(*rows))
     residual = 3 * d * ((np.maximum(*factors) if exact else bonds) + bonds)[:-1] * (a * bonds)[1:]
     return (environments + vectors + max(krylov.max(), residual.max())) * mpo.cores[0].itemsize
 
@@ -53,15 +53,15 @@ def _count_bytes_to_start(mpo: MPO, k: int, search: int, factored: bool) -> floa
         count, min(3 * width, max(NARROW, WIDEST_TRIAL * max(1, search) // max(mpo.col_dims)))
     )
 
-    def kept(dims: list[int], bond: np.ndarray | float) -> np.ndarray:
+    def count_kept(dims: list[int], bond: np.ndarray | float) -> np.ndarray:
         """The size of each site together with the bond on its left."""
         reached = np.exp(np.minimum(np.log([1, *dims[:-1]]).cumsum(), 100))
         return np.minimum(reached, bond) * dims
 
     peaks = []
     for side, bonds in (mpo, a), (mpo.mirror, a[::-1]):
-        rows = kept(side.row_dims, widest * bonds[:-1] if factored else widest)
-        peaks.append(WORKSPACE * (rows * bonds[1:] * kept(side.col_dims, widest)).max())
+        rows = count_kept(side.row_dims, widest * bonds[:-1] if factored else widest)
+        peaks.append(WORKSPACE * (rows * bonds[1:] * count_kept(side.col_dims, widest)).max())
     sizes = [math.prod(core.shape) for core in mpo.cores]
     entries = 3 * min(MOST_NUMBERS, BEAM_WIDTH * max(1, search) * max(sizes))
     dense = 4 * min(min(mpo.shape), LARGEST_DENSE // (1 if factored else 2)) ** 2
@@ -79,26 +79,26 @@ def find_affordable_bond(request: Request, max_bond: int) -> int:
     problem, mpo, k, method = request.problem, request.mpo, request.k, request.method
     free, least = memory.available(), math.ceil(k / max(mpo.row_dims + mpo.col_dims))
 
-    def to_start(search: int) -> float:
+    def count_start(search: int) -> float:
         if method.random_start:
             return 0.0
         return _count_bytes_to_start(mpo, k, min(search, 10**12), request.cheapest.keeps_r_factors)
 
-    def to_sweep(bond: int) -> float:
+    def count_sweep(bond: int) -> float:
         factored, exact = problem.keeps_r_factors, problem.may_need_exact_residual
         return _count_bytes_to_sweep(mpo, k, bond, method.sites, factored, exact)
 
-    if (unavoidable := max(to_start(method.search), to_sweep(least))) > free:
+    if (unavoidable := max(count_start(method.search), count_sweep(least))) > free:
         cause, cure = f"k={k}", "Lower k or the operator's bond"
-        if max(to_start(1), to_sweep(least)) <= free:
+        if max(count_start(1), count_sweep(least)) <= free:
             cause, cure = f"search={method.search}", "Lower search"
-        elif to_sweep(least) <= free:
+        elif count_sweep(least) <= free:
             cure += ", or skip the search with init='random'"
         raise MemoryError(
             f"{cause} on this operator (bond {mpo.max_bond}) needs about "
             f"{unavoidable / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB are available. {cure}."
         )
-    if to_sweep(max_bond) <= free:
+    if count_sweep(max_bond) <= free:
         return max_bond
     bonds = range(least, min(max(max_bond, least), 2**31) + 1)
-    return bonds[bisect.bisect_right(bonds, float(free), key=to_sweep) - 1]
+    return bonds[bisect.bisect_right(bonds, float(free), key=count_sweep) - 1]

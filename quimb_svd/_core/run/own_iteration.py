@@ -57,8 +57,7 @@ def iterate(request: Request, now: Progress) -> tuple[Progress, bool]:
         return now._replace(evidence=PROVEN), True
     if is_close:
         now = now.with_adaptation(tol=now.tol / min(max(1, error), MOST_TIGHTENING))
-    if (
-        is_close and accuracy.model.null_count < k
-    ):  # It is small but no zero: others may be smaller.
+    if is_close and accuracy.model.null_count < k:
+        # The value is small but is no zero, so others may be smaller.
         now = now.with_beginning(iteration=None)
     return now.reset_stall(), True

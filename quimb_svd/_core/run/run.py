@@ -63,11 +63,8 @@ class Run:
         if (best := now.best) is None:
             aimed = now._replace(target=target).with_adaptation(tol=first_tol)
             settings, guess = self._choose_settings(aimed), now.beginning.guess
-            state = (
-                adopt_guess(request, guess, settings.truncation)
-                if guess
-                else draw_state(request, 0)
-            )
+            rule = settings.truncation
+            state = adopt_guess(request, guess, rule) if guess else draw_state(request, 0)
             best = Best(state.drop_environments(), settings)
         best = measure_best(request, now.with_adaptation(tol=now.tol or first_tol), best, hurried)
         self.progress = now._replace(best=best)

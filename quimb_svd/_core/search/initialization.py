@@ -98,6 +98,7 @@ class _Filling:
 
 
 def _sweep_roughly(search: Search, trial: TrialState) -> tuple[State, list[Report]]:
+    """Do one half sweep with brief local solves, at a bond that is little above the trial's."""
     width, count = search.choose_width(), search.count
     bond = max(min(width, 3 * search.settings.truncation.max_bond // 2), count + EXPANSION)
     state = search.narrow(trial.state, max(width, 2 * count), trial.end)

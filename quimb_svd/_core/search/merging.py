@@ -44,6 +44,7 @@ def merge_converged(search: Search, news: Sequence[State]) -> State:
 
 
 def _merge(search: Search, news: Sequence[State], rule: Truncation, count: int) -> State:
+    """Return the best `count` vectors in the union of the subspace's isometries and the news'."""
     subspace, isometries = search.subspace, search.subspace.isometries
     for state in news:
         if state.mirrored == subspace.mirrored:

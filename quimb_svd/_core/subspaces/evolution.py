@@ -75,10 +75,10 @@ class Evolution(NamedTuple):
         turned = [x.T.reshape(x.shape[2], -1) for x in steps]
         forward = [x.steps for x in sector.crossings[:cut]]
 
-        def closings(U: np.ndarray, V: np.ndarray) -> np.ndarray:
+        def close_windows(U: np.ndarray, V: np.ndarray) -> np.ndarray:
             return np.einsum("awj,wj->wa", U.conj() @ window, V)
 
-        def backwards(last: np.ndarray, lefts: list[Halves] | None) -> list[Halves]:
+        def grow_backwards(last: np.ndarray, lefts: list[Halves] | None) -> list[Halves]:
             rights = [Halves(last, np.zeros(len(last), int))]
             carried = (1 + np.arange(len(last))) * bool(offset)
             for n in range(cut - 1, 0, -1):
@@ -98,7 +98,7 @@ class Evolution(NamedTuple):
         V = la.normalize_rows(
             np.vstack([np.eye(size), rng.standard_normal((RANDOM_WINDOWS * (size > 1), size))])
         )
-        rights, tops = backwards(closings(V, V), None), np.zeros(0)
+        rights, tops = grow_backwards(close_windows(V, V), None), np.zeros(0)
         for remaining in range(passes)[::-1]:
             lefts, carries = [Halves(np.ones((1, 1)), np.zeros(1, int))], np.zeros(1, int)
             choices, exponent = list[np.ndarray](), 0
@@ -128,7 +128,9 @@ class Evolution(NamedTuple):
             best = np.unravel_index(
                 order[np.union1d(firsts, range(WINDOW)[: len(order)])], values.shape
             )
-            rights = backwards(_keep_distinct(closings(U[best], V[best]), self.width), lefts)
+            rights = grow_backwards(
+                _keep_distinct(close_windows(U[best], V[best]), self.width), lefts
+            )
 
         best = np.unravel_index(order[:count], values.shape)
         current, digits = best[0], np.zeros((len(best[0]), cut), int)

@@ -62,13 +62,13 @@ def expand(
     bases = {q: cut.blocks.get(q, x[:, :0]) for q, x in blocks.items()}
     rooms = {q: room for q, x in bases.items() if (room := len(x) - x.shape[1])}
 
-    def candidates(q: Charge) -> Array:
+    def find_directions(q: Charge) -> Array:
         rest = la.project_out(blocks[q], bases[q])
         return la.find_heavy_columns(rest * weights[q] if weights else rest, rounding)[
             :, : rooms[q]
         ]
 
-    if not (found := tn.map_blocks(candidates, {q: len(bases[q]) ** 2 for q in rooms})):
+    if not (found := tn.map_blocks(find_directions, {q: len(bases[q]) ** 2 for q in rooms})):
         return cut
     owners, sizes = tn.rank_columns([la.row_norms(x.T) for x in found.values()])
     tails = np.hypot.accumulate(sizes[::-1])
@@ -97,12 +97,12 @@ def diagonalize_left(cut: Cut, op: EffectiveOperator) -> Cut:
     """Rotate a new isometry so that the terms on its left are diagonal, for the preconditioner."""
     half = op.left_half
 
-    def turned(q: Charge) -> Array:
+    def rotate(q: Charge) -> Array:
         basis = cut.blocks[q]
         return basis @ la.eigh(la.dag(basis) @ half[q] @ basis)[1] if basis.shape[1] > 1 else basis
 
     return cut._replace(
-        blocks=tn.map_blocks(turned, {q: len(x) ** 2 for q, x in cut.blocks.items()})
+        blocks=tn.map_blocks(rotate, {q: len(x) ** 2 for q, x in cut.blocks.items()})
     )
 
 

@@ -121,11 +121,9 @@ def dual(axis: AnyAxis) -> AnyAxis:
 
 def select_indices(axis: AnyAxis, indices: np.ndarray) -> AnyAxis:
     """Return a small axis with only some of its indices."""
-    return (
-        Axis.from_charges(axis.charges[indices], axis.moduli)
-        if isinstance(axis, Axis)
-        else len(indices)
-    )
+    if not isinstance(axis, Axis):
+        return len(indices)
+    return Axis.from_charges(axis.charges[indices], axis.moduli)
 
 
 def end_bond(site: AnyAxis) -> AnyAxis:

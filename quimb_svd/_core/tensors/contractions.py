@@ -115,11 +115,9 @@ def prepare_left(env: Tensor, site_tensor: SiteTensor | None = None) -> Tensor:
     """Lay out a left environment for `push`, after any map on its channels."""
     if type(env) is BlockSparse:
         bra, _, ket = env.layout.axes
-        return (
-            env.map_small_axes((bra, *site_tensor.axes, ket), 2, site_tensor.moves())
-            if site_tensor
-            else env.split_at(2)
-        )
+        if not site_tensor:
+            return env.split_at(2)
+        return env.map_small_axes((bra, *site_tensor.axes, ket), 2, site_tensor.moves())
     return site_tensor.matrix @ env if site_tensor else env
 
 

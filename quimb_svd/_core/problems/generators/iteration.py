@@ -113,12 +113,8 @@ class SteadyIteration(NamedTuple):
 
     def _take_newton_steps(self, rule: Truncation, noise: Noise) -> "SteadyIteration":
         """Take two Newton steps. The first ones begin at the best product state."""
-        mpo, norm, seen, cuts = (
-            self.problem.mpo,
-            self.problem.norm,
-            self.newton_residuals,
-            self.cuts,
-        )
+        mpo, norm = self.problem.mpo, self.problem.norm
+        seen, cuts = self.newton_residuals, self.cuts
         assert norm
         V, k = self.found if seen else self.simple, len(self.simple.block)
         since_cut = len(seen) - max(cuts, default=0)

@@ -71,9 +71,8 @@ def take_step(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
     if la.norm(gradients) > SQUARES * mean:
         x -= inverse(gradients.T).T
     else:
-        x -= np.array(
-            [_solve_step_exactly(mpo, space, column, mean**0.5 * basis, inverse) for column in x.T]
-        ).T
+        penalty = mean**0.5 * basis
+        x -= np.transpose([_solve_step_exactly(mpo, space, y, penalty, inverse) for y in x.T])
     W = compress(space.to_vectors(la.orthonormalize(x)), rule).like(V.block)
     return W.with_rows(la.orthonormalize(W.rows.T).T)
 
@@ -87,7 +86,7 @@ def _solve_step_exactly(
     `inverse` serves only as the preconditioner.
     """
 
-    def normal(y: np.ndarray) -> np.ndarray:
+    def apply_normal(y: np.ndarray) -> np.ndarray:
         applied = _apply(mpo, space.to_vectors(y[:, None]))
         left, carry = canonicalize(applied.left)  # The terms of A·v must cancel before Aᴴ acts.
         applied = MPS(left, dot_block(carry, applied.block), [])
@@ -96,11 +95,12 @@ def _solve_step_exactly(
     def as_operator(apply: Callable) -> Any:
         return scipy.sparse.linalg.LinearOperator((len(x), len(x)), apply, dtype=x.dtype)
 
-    matrix = as_operator(lambda y: normal(y) + penalty @ (la.dag(penalty) @ y))
+    matrix = as_operator(lambda y: apply_normal(y) + penalty @ (la.dag(penalty) @ y))
     preconditioner = as_operator(lambda y: inverse(y[None])[0])
-    return scipy.sparse.linalg.cg(
-        matrix, normal(x), rtol=1e-14, maxiter=GRADIENT_STEPS, M=preconditioner
-    )[0]
+    step, _ = scipy.sparse.linalg.cg(
+        matrix, apply_normal(x), rtol=1e-14, maxiter=GRADIENT_STEPS, M=preconditioner
+    )
+    return step
 
 
 def _apply(mpo: MPO, V: MPS) -> MPS:

@@ -147,13 +147,15 @@ def flip_sites(mpo: MPO, known: MPS) -> Isometries:
 def list_traces(dims: list[int], example: np.ndarray) -> Iterator[MPS]:
     """Yield unit vectors for the sum of probabilities, and for the trace of a density matrix."""
 
-    def vector(cores: Iterable[np.ndarray]) -> MPS:
+    def assemble(cores: Iterable[np.ndarray]) -> MPS:
         *left, last = (la.like(x, example) for x in cores)
         return MPS(left, last[None], [])
 
-    yield vector(np.full((1, d, 1), d**-0.5) for d in dims)
-    yield vector(np.eye(d, 1)[None] for d in dims)  # In a basis of operators that begins with 1.
+    yield assemble(np.full((1, d, 1), d**-0.5) for d in dims)
+    yield assemble(np.eye(d, 1)[None] for d in dims)  # In a basis of operators that begins with 1.
     if all(math.isqrt(d) ** 2 == d for d in dims):
-        yield vector(np.eye(math.isqrt(d)).reshape(1, d, 1) / d**0.25 for d in dims)
+        yield assemble(np.eye(math.isqrt(d)).reshape(1, d, 1) / d**0.25 for d in dims)
     if dims[::2] == dims[1::2]:  # Kets and bras on sites of their own.
-        yield vector(x for d in dims[::2] for x in (np.eye(d)[None], np.eye(d)[..., None] / d**0.5))
+        yield assemble(
+            x for d in dims[::2] for x in (np.eye(d)[None], np.eye(d)[..., None] / d**0.5)
+        )

@@ -21,6 +21,7 @@ UNEVEN = 1.5
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
+    """Draw one trial state for each end of the spectrum that counts."""
     mirrored, count, trials = number % 4 in (1, 2), _count_vectors(search, number), []
     filters = (_draw_uneven_filters if number % 2 else _make_avoiding_filters)(search, mirrored)
     for end in list_ends(search):

@@ -9,6 +9,7 @@ from ..interface import Search, Start, TrialState
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
+    """Project once. Later attempts are wide enough for any term, and change the end."""
     problem, hermitian = search.problem, search.objective.of_eigenvalues
     if problem.mpo.reach or not search.effort:  # Terms of short range have full rank.
         return []

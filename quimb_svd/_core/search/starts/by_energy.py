@@ -20,6 +20,7 @@ ALL_CHARGES = 64
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
+    """Propose a state for each end of the spectrum. The first attempt rules out a weak end."""
     problem, mirrored = search.problem, bool(number % 2)
     if not search.objective.of_eigenvalues:
         return []

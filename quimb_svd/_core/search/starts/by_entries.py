@@ -30,6 +30,7 @@ MOST_NUMBERS = 2**22
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
+    """Span the rows and columns of the largest entries, if those can rival the known values."""
     problem, objective = search.problem, search.objective
     # Large entries say nothing of small values, and only a little of the ends of a spectrum.
     is_guide = objective.seeks_largest or not (number or objective.by_magnitude)

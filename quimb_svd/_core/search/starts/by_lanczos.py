@@ -32,6 +32,10 @@ MOST_ENTRIES = 2**24
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
+    """Run Lanczos, if whole vectors are within this attempt's limit and beyond the earlier ones'.
+
+    If it is sure that no better vector exists, it proposes the known ones as exhaustive.
+    """
     problem, k, (rows, cols) = search.problem, search.k, search.problem.spaces()
     size, (largest, steps) = max(rows.extent, cols.extent), LIMITS[number]
     if not max([0, *(x for x, _ in LIMITS[:number] if x < largest)]) < size <= largest:

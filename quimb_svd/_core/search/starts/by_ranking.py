@@ -28,6 +28,10 @@ DIAGONAL = 1e-9
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
+    """Evolve a population, if the operator is diagonal, or banded with localized vectors.
+
+    Each attempt is wider. One that is wide enough to try every basis state is exhaustive.
+    """
     if not (bases := find_bases(search)):
         return []
     mpo, diagonal, mirrored, window = bases.mpo, is_diagonal(bases.mpo), bool(number % 2), 1

@@ -22,6 +22,7 @@ Rows = list[np.ndarray]
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
+    """Propose the span of all the terms' own best vectors."""
     problem, mirrored = search.problem, bool(number % 2)
     if problem.mpo.reach or problem.mpo.max_bond == 1:  # Terms of short range have full rank.
         return []

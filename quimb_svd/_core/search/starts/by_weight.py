@@ -18,6 +18,7 @@ Steps = Iterator[tuple[Array, Array, float]]
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
+    """Project on the lightest columns for the smallest values, and otherwise on the heaviest."""
     problem, objective = search.problem, search.objective
     if search.is_hamiltonian or (number and not objective.by_magnitude):
         return []
