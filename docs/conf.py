@@ -9,3 +9,4 @@ autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
