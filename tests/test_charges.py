@@ -1,4 +1,4 @@
-"""Charges are found whenever they are there, and a breach is solved or refused by its size."""
+"""Charges are found whenever they are there, and a part that breaks one is judged by its size."""
 
 import itertools
 import pickle
@@ -57,7 +57,7 @@ def test_haldane_shastry(gauge, sector):
 def test_long_terms_get_identity_channels_and_sparse_cores(gauge):
     H = GAUGES[gauge](models.coupled(models.couplings("power3", 40)))
     mpo = sparsify(read_operator(H).mpo)
-    assert mpo.ends
+    assert mpo.identity_channels
     # Rounding picks the pivots, and so moves the fill of any one core by a fifth.
     assert sum(map(np.count_nonzero, mpo.cores)) < 0.4 * sum(x.size for x in mpo.cores)
 
@@ -72,7 +72,7 @@ def test_a_roughly_compressed_ring_is_solved_to_a_rough_tolerance(sector):
 
 
 @pytest.mark.parametrize("field", [1e-8, 1e-5])
-def test_a_breach_counts_toward_the_residual_or_is_refused_with_its_size(field):
+def test_a_breaking_part_counts_toward_the_residual_or_is_refused_with_its_size(field):
     H, sector = models.pairwise_sum([field * X] * 10, models.EXCHANGE), qs.Charge(COUNT, 5)
     result = qs.eigsh(H, 1, sector=sector, tol=10 * field)
     v = dense(result.V)
@@ -84,7 +84,7 @@ def test_a_breach_counts_toward_the_residual_or_is_refused_with_its_size(field):
     assert qs.eigsh(H, 1, tol=0.1 * field).charges == [[]]
 
 
-def test_a_term_of_low_rank_is_not_lost_with_a_breach():
+def test_a_term_of_low_rank_is_not_lost_with_a_breaking_part():
     """Dropping the field in the Frobenius norm would drop the well too."""
     H = models.pairwise_sum([1e-7 * X] * 120, models.EXCHANGE)
     well = product([-200 * np.diag([1.0, 0]), *[np.diag([1.0, 0])] * 119])
@@ -161,7 +161,7 @@ def test_a_projector_on_an_entangled_state_in_a_mixed_gauge():
     assert result.w[0] == pytest.approx(-37.5 - 2)
 
 
-def test_a_breach_of_low_rank_in_a_mixed_gauge_is_refused():
+def test_a_breaking_part_of_low_rank_in_a_mixed_gauge_is_refused():
     plus = product([np.full((2, 2), 0.5)] * 100)
     H = regauged(direct_sum(cores_of(models.heisenberg(100)), [0.1 * plus[0], *plus[1:]]))
     with pytest.raises(ValueError, match=r"does not conserve.*about \d.\de-0[34] of"):
@@ -169,7 +169,7 @@ def test_a_breach_of_low_rank_in_a_mixed_gauge_is_refused():
 
 
 @pytest.mark.parametrize("tilted", [20, 50, 80])
-def test_a_breach_on_one_site_of_one_projector_is_refused(tilted):
+def test_a_breaking_part_on_one_site_of_one_projector_is_refused(tilted):
     patterns = np.random.default_rng(tilted).choice(3, size=(4, 100), p=[0.45, 0.45, 0.1])
     patterns[0, :10], patterns[0, tilted] = 2, 3
     H = beside_projectors(models.couplings("chain", 100), patterns, [0.01, 1, 1, 1])
@@ -181,7 +181,7 @@ def test_a_projected_operator_is_still_a_sum_of_local_terms():
     H = models.coupled(models.couplings("power2", 32))
     H.compress(cutoff=1e-20, cutoff_mode="rsum2")
     charged = detect_charges(read_operator(H).mpo, 0.0)
-    assert charged.charges and charged.ends and 0 < charged.operator_error < 1e-9
+    assert charged.charges and charged.is_local_sum and 0 < charged.operator_error < 1e-9
 
 
 def test_charges_that_no_sweep_used_are_found_for_a_file_or_a_pickle(tmp_path):

@@ -76,7 +76,7 @@ class QuimbSolver(Solver):
 
     def make_target(self, sweep: int) -> Target:
         target = super().make_target(sweep)
-        if not isinstance(rule := target.rule, EnergyChangeRule):  # Nothing has been swept yet.
+        if not isinstance(rule := target.stopping, EnergyChangeRule):  # Nothing has been swept yet.
             return target
         bonds, cutoffs = self.max_bonds.from_sweep(sweep), self.cutoffs.from_sweep(sweep)
         rule = replace(
@@ -84,11 +84,13 @@ class QuimbSolver(Solver):
             bond_will_rise=self.max_bonds.is_given and max(bonds) > max(bonds[0], self._saved_bond),
             cutoff_will_fall=cutoffs[0] is not None and min(cutoffs) < cutoffs[0],
         )
-        return target._replace(rule=rule, cutoff=cutoffs[0] and cutoffs[0] ** rule.cutoff_power)
+        return target._replace(stopping=rule, cutoff=cutoffs[0] and cutoffs[0] ** rule.cutoff_power)
 
     def describe_run(self, target: Target) -> Circumstances:
         told = super().describe_run(target)
-        return told if target.rule.bounds_errors else told._replace(measure_change=measure_change)
+        return (
+            told if target.stopping.bounds_errors else told._replace(measure_change=measure_change)
+        )
 
     def start(self) -> None:
         """Run the search, or whatever else comes before the first sweep, unless that is done."""

@@ -93,7 +93,7 @@ class Outcome:
     @cached_property
     def converged(self) -> bool:
         target, (_, error) = self.now.target, compare_with_target(self.request, self.now)
-        bounds_errors = target.value_tol is not None and target.rule.bounds_errors
+        bounds_errors = target.value_tol is not None and target.stopping.bounds_errors
         if self.posed.operator.cancelled and bounds_errors:
             error = self.worst_error / (target.value_tol or TINY)
         return bool(self.residual <= target.tol and error <= 1)

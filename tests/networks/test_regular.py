@@ -32,7 +32,7 @@ def test_sums_of_local_terms(name, method):
     build, reach = SUMS[name]
     H = regauged(build(), seed=1)
     mpo = read_operator(H).mpo
-    assert (mpo.ends, mpo.reach) == ((0, -1), reach)
+    assert (mpo.identity_channels, mpo.reach) == ((0, -1), reach)
     assert_allclose(to_matrix(mpo) * 2.0**mpo.exponent, dense(H), atol=1e-12)
     check(qs.eigsh(H, 2, method=method), dense(H))
     with pytest.warns(qs.ConvergenceWarning, match="cap of 7"):  # so that the residual is large
@@ -44,7 +44,7 @@ def test_sums_of_local_terms(name, method):
 def test_a_gauge_that_magnifies_rounding_costs_no_digits_and_keeps_the_form(seed):
     H = regauged(models.heisenberg(9, 0.4), seed)  # to show a reach of 2, it must drop up to 2e-12
     mpo = read_operator(H).mpo
-    assert mpo.operator_error < 3e-13 and mpo.ends == (0, -1) and mpo.reach >= 2
+    assert mpo.operator_error < 3e-13 and mpo.identity_channels == (0, -1) and mpo.reach >= 2
     check(qs.eigsh(H, 2), dense(H))
 
 
@@ -56,14 +56,14 @@ def test_a_long_compressed_chain_is_recognized():
 
 @pytest.mark.parametrize("build", [qs.operators.hilbert, matrices.laplacian, matrices.tridiagonal])
 def test_other_operators_are_left_as_they_are(build):
-    assert read_operator(build(30)).mpo.ends is None
+    assert read_operator(build(30)).mpo.identity_channels is None
 
 
 @pytest.mark.parametrize("bits", [12, 36])
 def test_a_smooth_potential_is_no_sum_of_local_terms(bits):
     turns = [np.diag([1, np.exp(7j / 2**n)]) for n in range(1, bits + 1)]
     wave = qs.operators.from_cores(product(turns))
-    assert read_operator(matrices.laplacian(bits) + wave + wave.H).mpo.ends is None
+    assert read_operator(matrices.laplacian(bits) + wave + wave.H).mpo.identity_channels is None
 
 
 def test_a_term_of_low_rank_survives_beside_a_hamiltonian():

@@ -34,7 +34,7 @@ def wells(bits, count, tilt, rng):
 def test_wells_whose_depths_differ_by_less_than_tol(seed):
     A, known = wells(9, 8, 1e-7, np.random.default_rng(seed))
     check_errors(qs.svds(1j * A, 1), known)
-    rough = qs.svds(1j * A, 1, tol=1e-4)  # a run from there has no spare vectors
+    rough = qs.svds(1j * A, 1, tol=1e-4)  # a run from there has no guard vectors
     check_errors(qs.svds(1j * A, 1, p0=rough), known)
 
 

@@ -35,7 +35,7 @@ def test_a_sector_in_which_it_vanishes():
     assert qs.norm(FIRST_EIGHT, sector=qs.Charge([0, 1], 7)) == 0
 
 
-def test_a_beam_alone_finds_a_projector_in_a_sector(monkeypatch):
+def test_the_start_by_weight_alone_finds_a_projector_in_a_sector(monkeypatch):
     """Its isometries have many charges without weight, which compression must not keep."""
     monkeypatch.setattr(by_entries, "_find_largest_entries", lambda *_: None)
     A = mpo(product([NUMBER] * 20 + [ONE] * 20))
@@ -43,7 +43,7 @@ def test_a_beam_alone_finds_a_projector_in_a_sector(monkeypatch):
 
 
 def test_a_zero_beside_unfound_weight_is_doubtful(monkeypatch):
-    def blind(operator, *arguments, **options):
+    def keep_the_wrong_states(operator, *arguments, **options):
         return heaviest(
             replace(operator, cores=[x[:, ::-1, ::-1] for x in operator.cores]),
             *arguments,
@@ -51,7 +51,7 @@ def test_a_zero_beside_unfound_weight_is_doubtful(monkeypatch):
         )
 
     heaviest = projection.keep_heaviest
-    monkeypatch.setattr(projection, "keep_heaviest", blind)
+    monkeypatch.setattr(projection, "keep_heaviest", keep_the_wrong_states)
     monkeypatch.setattr(by_entries, "_find_largest_entries", lambda *_: None)
     monkeypatch.setattr(verification, "WIDTHS", ())
     A = mpo(product([NUMBER] * 20 + [ONE] * 20))
@@ -99,7 +99,7 @@ def two_terms(sites, small):
     [("float64", 1e-7, 1e-12), ("float64", 1e-10, 1e-12), ("float32", 1e-3, 2e-5)],
 )
 @pytest.mark.parametrize("rotated", [False, True])
-def test_a_value_that_no_beam_resolves(sites, dtype, small, tol, rotated):
+def test_a_value_that_no_guided_start_resolves(sites, dtype, small, tol, rotated):
     A = two_terms(sites, small)
     A = (matrices.rotated(A) if rotated else A).astype(dtype)
     assert_allclose(qs.svds(A, 2, tol=tol).s, [1, small], rtol=0, atol=2 * tol)

@@ -1,4 +1,4 @@
-"""Each source finds what misleads the others, and the one rule says when they agree."""
+"""Each start finds what misleads the others, and the one rule says when they agree."""
 
 import itertools
 
@@ -73,7 +73,7 @@ def test_a_particle_is_moved_a_long_way():
     ("n", "particles", "dtype"), [(25, 2, float), (20, 3, complex), (70, 1, float)]
 )
 def test_levels_inside_a_small_sector_of_a_long_chain(n, particles, dtype):
-    """Every level is a local optimum here, and a beam and a random start may agree on any."""
+    """Every level is a local optimum here, and a guided and a random start may agree on any."""
     rng = np.random.default_rng(n)
     terms, modes = parts.free_fermions(np.ones(n - 1), rng.uniform(-4, 4, n))
     H, sector = parts.summed(n, terms), qs.Charge([0, 1], particles)
@@ -88,7 +88,7 @@ def test_levels_inside_a_small_sector_of_a_long_chain(n, particles, dtype):
 
 
 def test_a_level_just_inside_a_large_sector():
-    """A beam and the first random start agree on a level that is not the nearest."""
+    """A guided start and the first random start agree on a level that is not the nearest."""
     rng = np.random.default_rng(0)
     terms, modes = parts.free_fermions([0.15] * 29, 3 * rng.uniform(-1, 1, 30))
     levels = parts.lowest_fillings(modes, 9, 6)
@@ -137,8 +137,8 @@ def test_a_population_keeps_a_term_that_is_weak_on_most_states():
 
 
 @pytest.mark.parametrize(("family", "seed"), [(hard.rival_blocks, 1), (hard.scar, 5)])
-def test_a_light_term_has_a_second_source(family, seed):
-    """No random start on the whole operator feels it, and one beam has only one vote."""
+def test_a_light_term_has_a_second_start(family, seed):
+    """No random start on the whole operator feels it, and one guided start has only one vote."""
     draw = family(seed, 30)
     result, warned = draw.solved()
     assert draw.is_right(result) and not warned
@@ -147,7 +147,7 @@ def test_a_light_term_has_a_second_source(family, seed):
 
 @pytest.mark.parametrize("option", ["sector", "orthogonal_to", "sigma"])
 def test_starts_on_single_terms_find_a_bound_state_alone(option, monkeypatch):
-    """One source, however often it finds a vector, leaves it in doubt."""
+    """One kind of start, however often it finds a vector, leaves it in doubt."""
     for name in "BY_CHANNEL", "BY_ENTRIES":
         monkeypatch.setattr(initialization, name, Start(name, lambda *_: []))
     monkeypatch.setattr(verification, "_schedule", lambda *_: [(BY_TERMS, 1), (BY_TERMS, 2)])
@@ -158,20 +158,18 @@ def test_starts_on_single_terms_find_a_bound_state_alone(option, monkeypatch):
         "orthogonal_to": {"orthogonal_to": qtn.MPS_computational_state("01" * 20)},
         "sigma": {"sigma": -55, "sector": qs.Charge([0, 1], 20)},
     }
-    with pytest.warns(
-        qs.ConvergenceWarning, match="only 2 starts on single terms|only 3 starts on single terms"
-    ):
+    with pytest.warns(qs.ConvergenceWarning, match="only [23] starts on single terms"):
         result = qs.eigsh(parts.summed(40, terms), 1, tol=1e-3, **options[option])
     assert result.w[0] == pytest.approx(-60 - 1 / 60, abs=1e-4)  # one hop leaves the domain wall
 
 
 def test_a_long_banded_matrix_gets_a_second_population():
-    """No other source finds its vectors."""
+    """No other start finds its vectors."""
     result = qs.svds(matrices.tridiagonal(100, 2), 10)
     assert result.message.endswith("these came from 2 rankings of many basis states.")
 
 
-def test_a_beam_begins_at_the_better_end():
+def test_the_start_by_weight_begins_at_the_better_end():
     cores = matrices.cores_of(matrices.prescribed(50))
     A = qs.operators.from_cores([core.transpose(3, 1, 2, 0) for core in cores[::-1]])
     result = qs.svds(A, 10, tol=1e-8)
@@ -185,7 +183,7 @@ def test_the_message_says_what_agreed():
 
 def findings(text):
     """Each word is a kind, with a minus if it missed the second of two vectors. A prime marks
-    another source of that kind."""
+    another start of that kind."""
     return [
         Finding(Attempt(x.strip("-"), 0, x.strip("-'"), (), thorough=True), np.r_[1.0, x[0] != "-"])
         for x in text.split()
@@ -221,6 +219,6 @@ def test_more_effort_takes_more_random_starts():
     assert is_confirmed(findings("guided random random random"), 2, False)
 
 
-def test_doubt_names_the_value_and_its_only_source():
+def test_doubt_names_the_value_and_its_only_start():
     reason = describe(findings("guided -random -random"), False).reason
     assert reason.endswith("Of 3 searches, only a guided found value 1")

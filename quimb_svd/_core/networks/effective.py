@@ -55,7 +55,8 @@ class Env(NamedTuple):
         # Opened here, since both expansion and the next growth push with it.
         tensor = tn.prepare_left(tn.r_factor(applied) if bra is None else tn.project(bra, applied))
         # An identity channel keeps the scale as it is.
-        return Env(tensor, self.exponent) if mpo.ends and bra is ket else self.rescale(tensor)
+        keeps_scale = mpo.is_local_sum and bra is ket
+        return Env(tensor, self.exponent) if keeps_scale else self.rescale(tensor)
 
     def rescale(self, tensor: Tensor) -> "Env":
         """Return the next environment from its tensor, which is given in this one's units."""

@@ -64,7 +64,7 @@ class MPO:
 
     cores: list[Array]
     exponent: int = 0
-    ends: tuple[int, int] | None = None
+    identity_channels: tuple[int, int] | None = None
     """This is set only for a sum of local terms in regular form (see `prepare/regular.py`). It
     names the channels that hold the identity on all sites to the left, and on all to the right."""
     reach: int | None = None
@@ -97,6 +97,16 @@ class MPO:
     def is_zero(self) -> bool:
         """It is True if a core is zero. Reading an operator makes it so if its terms cancel."""
         return not all(core.any() for core in self.cores)
+
+    @property
+    def is_local_sum(self) -> bool:
+        """It is True if the operator was seen to be a sum of local terms, of any range."""
+        return self.identity_channels is not None
+
+    @property
+    def has_short_terms(self) -> bool:
+        """It is True if, moreover, each term spans only a few bonds."""
+        return bool(self.reach)
 
     @property
     def max_bond(self) -> int:
@@ -140,8 +150,9 @@ class MPO:
     def mirror(self) -> "MPO":
         """This is the same operator with its sites in the opposite order."""
         cores = [la.permute(core, 3, 1, 2, 0) for core in self.cores[::-1]]
-        ends, charges = self.ends and self.ends[::-1], self.charges and self.charges.mirror()
-        mirror = replace(self, cores=cores, ends=ends, charges=charges)
+        ends = self.identity_channels and self.identity_channels[::-1]
+        charges = self.charges and self.charges.mirror()
+        mirror = replace(self, cores=cores, identity_channels=ends, charges=charges)
         mirror.mirror = self
         return mirror
 

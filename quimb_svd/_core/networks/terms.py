@@ -38,14 +38,16 @@ class Terms(NamedTuple):
 def sort_terms(mpo: MPO, sites: slice) -> Terms:
     """Sort the terms on these sites. All count as passing, unless sorting saves multiplications."""
     if (key := ("terms", sites.start, sites.stop)) not in mpo.cache:
-        mpo.cache[key] = (mpo.ends and _sort(mpo, sites)) or Terms(mpo.site_tensors[sites])
+        terms = _sort(mpo, sites) if mpo.is_local_sum else None
+        mpo.cache[key] = terms or Terms(mpo.site_tensors[sites])
     return mpo.cache[key]
 
 
 def _sort(mpo: MPO, sites: slice) -> Terms | None:
     """Split off the ending and the starting terms, or return None if that would save nothing."""
-    assert mpo.ends
-    (first, last), given, axes = mpo.ends, mpo.cores[sites], mpo.row_axes[sites]
+    assert mpo.identity_channels
+    first, last = mpo.identity_channels
+    given, axes = mpo.cores[sites], mpo.row_axes[sites]
     cores = [la.to_double(core) for core in given]
     noise = noise_level(mpo) * max(abs(core).max() for core in cores)
     ending, cores[0][..., last] = cores[0][..., last].transpose(1, 2, 0).copy(), 0

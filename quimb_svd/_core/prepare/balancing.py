@@ -63,7 +63,7 @@ def level_channels(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     place it.
     """
     cores = [la.to_double(core) for core in mpo.cores]
-    if mpo.ends:  # It was made from cores that were level already.
+    if mpo.is_local_sum:  # It was made from cores that were level already.
         return cores, mpo.exponent
     lefts, rights = measure_log_rms(cores), measure_log_rms(flip(cores))[::-1]
     largest = max((left + right).max() for left, right in zip(lefts, rights))
@@ -143,7 +143,7 @@ def contract_right_grams(mpo: MPO) -> list[np.ndarray]:
     """
     cores, grams = flip([la.to_double(core) for core in mpo.cores[1:]]), []
     # Short terms have full rank.
-    estimates: list = [-np.inf] * len(mpo) if mpo.reach else _estimate_log_norms(cores)
+    estimates: list = [-np.inf] * len(mpo) if mpo.has_short_terms else _estimate_log_norms(cores)
     for (rms, overlaps), estimate in zip(_contract_overlaps(cores), estimates):
         sizes = np.exp2((logs := np.maximum(rms, estimate - WEAK)) - logs.max())
         grams.append(overlaps.conj() * np.outer(sizes, sizes))

@@ -36,7 +36,7 @@ def impose_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -
     error = math.hypot(mpo.operator_error, breaking_norm / norm, root * lost / norm)
     if error > allowed:
         return replace(part, operator_error=min(error, 1.0))
-    form = sparsify(part if part.ends else to_regular_form(part, allowed))
+    form = sparsify(part if part.is_local_sum else to_regular_form(part, allowed))
     found = label_channels(form, sites) or label_channels(part, sites)
     assert found
     return replace(found, operator_error=math.hypot(found.operator_error, error))

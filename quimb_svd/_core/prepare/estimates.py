@@ -24,7 +24,8 @@ def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:
     mpo = mpo.without_charges
     if (key := ("norm", width)) not in mpo.cache:
         found = []
-        for by_channel in [False] if mpo.reach else [False, True]:  # Short terms have full rank.
+        # Short terms have full rank, so the Frobenius weight alone shows them.
+        for by_channel in [False] if mpo.has_short_terms else [False, True]:
             op = project_operator(
                 mpo,
                 *projection.collect(projection.keep_heaviest(mpo, 1, width, ROUGH, by_channel)),

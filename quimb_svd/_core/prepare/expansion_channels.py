@@ -24,18 +24,19 @@ MOST_RAISED = 1e6
 def find_expansion_tensors(mpo: MPO) -> list[SiteTensor]:
     """Return site tensors with only those channels: the terms that have ended, and the
     heaviest under way."""
-    if "reaching" not in mpo.cache:
-        assert mpo.ends
+    if "expansion" not in mpo.cache:
+        assert mpo.identity_channels
+        last = mpo.identity_channels[1]
         site_tensors, lefts = [], _contract_grams(mpo.mirror)[-2::-1]
         for n, (core, left, right) in enumerate(zip(mpo.cores, lefts, _contract_grams(mpo))):
-            ended = np.eye(len(right))[[mpo.ends[1]]] * abs(right.diagonal()[mpo.ends[1]]) ** 0.5
+            ended = np.eye(len(right))[[last]] * abs(right.diagonal()[last]) ** 0.5
             mixes = np.vstack([ended, *_find_crossing_terms(left.conj(), right)])
             channels = tn.select_indices(mpo.channels[n + 1], abs(mixes).argmax(1))
             site_tensors.append(
                 as_site_tensor(core @ la.like(mixes.T, core), mpo.row_axes[n], channels)
             )
-        mpo.cache["reaching"] = site_tensors
-    return mpo.cache["reaching"]
+        mpo.cache["expansion"] = site_tensors
+    return mpo.cache["expansion"]
 
 
 def _contract_grams(mpo: MPO) -> list[np.ndarray]:

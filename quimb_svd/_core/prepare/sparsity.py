@@ -28,7 +28,9 @@ def sparsify(mpo: MPO) -> MPO:
     values would no longer be bounds on the true ones.
     """
     best = cores = [la.to_double(core) for core in mpo.cores]
-    if not mpo.ends or _count_passing_entries(cores) <= sum(len(x) * x.shape[1] for x in cores):
+    if not mpo.is_local_sum or _count_passing_entries(cores) <= sum(
+        len(x) * x.shape[1] for x in cores
+    ):
         return mpo
     noise, lost, far = 0.1 * noise_level(mpo), 0.0, 1.0
     error = None

@@ -55,7 +55,7 @@ def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: floa
     the channels that then never end.
     """
     cores = [la.to_double(core) for core in mpo.cores]
-    start = _canonicalize(flip_regular(cores if mpo.ends else _pad(cores)))
+    start = _canonicalize(flip_regular(cores if mpo.is_local_sum else _pad(cores)))
     whole = _canonicalize(flip_regular(start.cores), sites, noise)
     right, wrong = [x.copy() for x in whole.cores], [x.copy() for x in whole.cores]
     breaking_norm = 0.0
@@ -71,7 +71,7 @@ def divide_by_charge(mpo: MPO, sites: list[Axis], shift: np.ndarray, noise: floa
     kept = _canonicalize(flip_regular(right), sites[::-1], noise)
 
     def assemble(cores: list[np.ndarray]) -> MPO:
-        cores = cores if mpo.ends else _unpad(cores)
+        cores = cores if mpo.is_local_sum else _unpad(cores)
         cores = [la.like(np.ascontiguousarray(core), mpo.cores[0]) for core in cores]
         return replace(mpo, cores=cores, exponent=mpo.exponent + start.exponent, operator_error=0.0)
 

@@ -88,14 +88,14 @@ class Hermitian(Variational):
     @cached_property
     def tuning(self) -> Tuning:
         # On a sum of local terms, the preconditioner does better than exact solves on small bonds.
-        return LOCAL_TERMS._replace(largest_exact=0) if self.mpo.ends else Tuning()
+        return LOCAL_TERMS._replace(largest_exact=0) if self.mpo.is_local_sum else Tuning()
 
     def weigh_vectors(self, values: Scaled, delta: float) -> np.ndarray | None:
         """Weigh the vectors by their values only if those lead a spectrum that decays."""
         sizes = abs(values.mantissas)
         if self.objective.by_magnitude:
             return weigh_by_size(sizes, delta)
-        if self.mpo.ends or not self.norm:
+        if self.mpo.is_local_sum or not self.norm:
             return None
         norm, typical = (x.scalar_at(values.exponent) for x in (self.norm, self.mpo.rms))
         if sizes.max() < ALIKE * norm or typical > DECAYING * sizes.max():
@@ -110,7 +110,7 @@ class Hermitian(Variational):
         """A constant that shifts the whole spectrum does not add to the sizes of the values."""
         sizes = np.minimum(abs(values), self.measure_from_middle(values, exponent).max())
         widest = abs(values) if self.objective.by_magnitude else np.full(len(values), scale)
-        if self.mpo.ends:  # Every site feels its terms, so the sweeps feel every level.
+        if self.mpo.is_local_sum:  # Every site feels its terms, so sweeps feel every level.
             return ErrorModel(sizes, widest, np.full(len(values), HUGE), are_bounds=True)
         model = super().model_errors(values, exponent, scale)
         return model._replace(sizes=sizes, widest_gaps=widest)

@@ -36,10 +36,10 @@ from ..sweep import (
     Measuring,
     Problem,
     Report,
-    Rule,
     Settings,
     Solution,
     State,
+    StopRule,
     T,
     Tuning,
     deflate,
@@ -143,7 +143,7 @@ def fit_left(
     if stages:
         state = fit.restart(compress(state.vectors[U_SIDE], stages[0].truncation).left)
     for settings in *stages, how.settings:
-        state, _ = sweep_until(fit.problem, state, fit.make_rule(settings), noise)
+        state, _ = sweep_until(fit.problem, state, fit.make_stop_rule(settings), noise)
         is_as_wide = settings.truncation.max_bond >= bond
         v_is_rough = is_as_wide and fit.residual < TOO_NARROW * la.length(fit.relative_values)
         if fit.residual <= how.tol or v_is_rough:
@@ -206,10 +206,10 @@ class _Fit:
             return self._measure(U, self.V)
         return self.problem.measure(State((U, self.V), state.values), self.how)
 
-    def make_rule(self, settings: Settings) -> Rule:
+    def make_stop_rule(self, settings: Settings) -> StopRule:
         """Return a rule that measures after each whole sweep, and stops unless that has helped."""
 
-        def rule(state: State, reports: Sequence[Report]) -> Settings | None:
+        def stop_at_stall(state: State, reports: Sequence[Report]) -> Settings | None:
             if not reports or len(reports) % 2:
                 return settings
             before, norm = self.residual, self.problem.norm
@@ -217,7 +217,7 @@ class _Fit:
             is_done = self.residual <= self.how.tol or len(reports) == 2 * MOST_SWEEPS
             return None if is_done or has_stalled([before, self.residual], 1, STALLED) else settings
 
-        return rule
+        return stop_at_stall
 
 
 def _list_exact_stages(settings: Settings, k: int, bond: int) -> list[Settings]:

@@ -105,7 +105,7 @@ class NormalEquations(Variational):
         if not self.norm:
             return False
         mpo, attainable = self.mpo, self.precision.attainable
-        is_grid = not mpo.ends and mpo.least_off_diagonal < GRID
+        is_grid = not mpo.is_local_sum and mpo.least_off_diagonal < GRID
         limit = max(attainable**0.5, SMALL_ON_A_GRID * is_grid)
         return bool(attainable < abs(values.over(self.norm)).max() < limit)
 

@@ -84,7 +84,7 @@ class Question:
     def seeks_charges(self) -> bool:
         """It is True if any conserved charges are to be read off the operator."""
         is_free = self.sector is None and len(self.mpo) > 1
-        return is_free and bool(self.is_eigen or (self.mpo.ends and self.is_hermitian))
+        return is_free and bool(self.is_eigen or (self.mpo.is_local_sum and self.is_hermitian))
 
     def choose_cheapest(self, trust_sign: bool) -> Variational:
         """Return the cheapest problem that has the wanted vectors.

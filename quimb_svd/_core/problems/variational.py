@@ -69,7 +69,7 @@ class Variational(Problem):
 
     @cached_property
     def tuning(self) -> Tuning:
-        return LOCAL_TERMS if self.mpo.ends else Tuning()
+        return LOCAL_TERMS if self.mpo.is_local_sum else Tuning()
 
     def run_solver(
         self, operators: Operators, guess: Tensor, options: SolverOptions, noise: Noise

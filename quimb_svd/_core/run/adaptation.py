@@ -45,7 +45,9 @@ def choose_settings(request: Request, now: Progress) -> Settings:
     if target.cutoff is not None:
         # In quimb a cutoff below `tol` is fine enough, since there `tol` bounds the value. Where it
         # bounds the residual, less than the cutoff is discarded once the schedule has run out.
-        may_be_finer = target.cutoff <= target.tol and target.final and target.rule.bounds_errors
+        may_be_finer = (
+            target.cutoff <= target.tol and target.final and target.stopping.bounds_errors
+        )
         delta = min(target.cutoff**0.5, delta if may_be_finer else 1.0)
     solver = SolverOptions(
         min(MOST_LOCAL_TOL, LOCAL_TOL / root) * aim,
@@ -55,7 +57,7 @@ def choose_settings(request: Request, now: Progress) -> Settings:
     )
     return Settings(
         Truncation(delta, min(learned.exact_bond or target.max_bond, target.max_bond)),
-        target.rule.adjust(solver),
+        target.stopping.adjust(solver),
         expansion=EXPANSIONS[min(learned.expansion_level, len(EXPANSIONS) - 1)],
         sites=request.method.sites,
         follow=target.cutoff is None,
@@ -73,7 +75,7 @@ def adapt(request: Request, now: Progress) -> Adaptation:
     report, old, tol = now.recent[-1], now.adaptation, request.precision.clip(now.tol)
     *earlier, bond = (max(record.bonds, default=1) for record in now.records[-3:])
     has_settled = (
-        now.target.rule.bounds_errors
+        now.target.stopping.bounds_errors
         and tol < report.measured < math.inf
         and report.residual < EXPLAINED * report.measured
         and bool(earlier)
@@ -102,7 +104,7 @@ def _choose_tol(request: Request, now: Progress) -> float:
     assert now.best
     accuracy = estimate_accuracy(request, now, now.best.state.values)
     tol = min(now.target.tol, float(accuracy.require_residuals().min()))
-    if not now.target.rule.bounds_errors:
+    if not now.target.stopping.bounds_errors:
         return min(tol, now.tol)
     # The last aim came from rougher values, so this one may be looser.
     if 1 < (error := compare_with_target(request, now)[1]) < math.inf:

@@ -166,7 +166,7 @@ def _sweep(request: Request, now: Progress, old: State) -> Progress:
     assert new.state
     if is_exact:  # Measuring may have to fit U, which needs the full bond.
         settings = choose_settings(request, at_full_bond)
-    measure = now.target.rule.is_worth_measuring(request, new, report)
+    measure = now.target.stopping.is_worth_measuring(request, new, report)
     new = append_half_sweep(request, new, new.state, report, settings, measure)
     if now.best and is_at_rounding(request, new):  # This half sweep may have added only noise.
         assert new.best

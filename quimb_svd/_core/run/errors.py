@@ -74,7 +74,7 @@ def compare_with_target(request: Request, now: Progress) -> tuple[float, float]:
     if not (solution := now.solution):
         return math.inf, math.inf
     residual = solution.relative_residual(request.problem.norm) / (now.target.tol or TINY)
-    return residual, now.target.rule.judge_values(request, now, solution)
+    return residual, now.target.stopping.judge_values(request, now, solution)
 
 
 def meets_target(request: Request, now: Progress) -> bool:
@@ -122,7 +122,7 @@ def _guess_gaps(
     If it saw no more than k levels of a sum of local terms, Δ is the energy of one site.
     """
     k = len(scores)
-    if len(seen) <= k and mpo.ends:
+    if len(seen) <= k and mpo.is_local_sum:
         return np.full(k, scale / len(mpo))
     apart = abs(scores[:, None] - seen[k:])
     return np.where(apart > DEGENERATE * rounding, apart, np.inf).min(1, initial=np.inf)

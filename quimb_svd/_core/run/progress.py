@@ -44,7 +44,7 @@ class StoppingRule(Protocol):
 class Target(NamedTuple):
     """What the next half sweep aims for. The user's schedules may change it for each one."""
 
-    rule: StoppingRule
+    stopping: StoppingRule
     tol: float = 0.0
     """This bounds the residual, and the relative error of each value. It is infinite if only the
     values are wanted: to within `value_tol`, or else to the digits of the default."""

@@ -88,7 +88,7 @@ def keep_better(request: Request, now: Progress, old: Best | None) -> Progress:
     assert now.best is not None
     if old is None or now.recent[-1].measured <= request.precision.clip(now.tol):
         return now
-    if now.target.rule.bounds_errors and meets_target(request, now):
+    if now.target.stopping.bounds_errors and meets_target(request, now):
         return now
     is_worse = request.problem.compare(old.state.values, now.best.state.values) < 0
     return now._replace(best=old) if is_worse and old.state.max_bond <= now.target.max_bond else now

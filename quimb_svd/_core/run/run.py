@@ -41,7 +41,7 @@ class Run:
         if other:  # The run begins again, and keeps only its guess and the user's history.
             request = replace(request, problem=other, cheapest=other)
             new = Progress(
-                Target(target.rule), Beginning(new.beginning.guess), History(new.records)
+                Target(target.stopping), Beginning(new.beginning.guess), History(new.records)
             )
         self.request, self.progress = request, new
         return record
@@ -49,7 +49,7 @@ class Run:
     def is_converged(self, target: Target) -> bool:
         """Return whether the best vectors have been verified, and meet this target too."""
         now = self.progress.with_target(target)
-        is_verified = now.evidence is not None and target.rule.bounds_errors
+        is_verified = now.evidence is not None and target.stopping.bounds_errors
         return is_verified and meets_target(self.request, now)
 
     @property
@@ -59,7 +59,11 @@ class Run:
 
     def measure(self, target: Target, hurried: bool) -> Solution:
         """Return the best vectors so far with their true residuals, even before any sweep."""
-        request, now, first_tol = self.request, self.progress, target.rule.choose_first_tol(target)
+        request, now, first_tol = (
+            self.request,
+            self.progress,
+            target.stopping.choose_first_tol(target),
+        )
         if (best := now.best) is None:
             aimed = now._replace(target=target).with_adaptation(tol=first_tol)
             settings, guess = self._choose_settings(aimed), now.beginning.guess
@@ -81,8 +85,8 @@ class Run:
         if target == now.target:
             return now
         is_same = (target.tol, target.value_tol) == (now.target.tol, now.target.value_tol)
-        keeps_aim = is_same and now.tol and target.rule.bounds_errors
-        tol = now.tol if keeps_aim else target.rule.choose_first_tol(target)
+        keeps_aim = is_same and now.tol and target.stopping.bounds_errors
+        tol = now.tol if keeps_aim else target.stopping.choose_first_tol(target)
         return now.with_target(target).with_adaptation(tol=tol).reset_stall()
 
     def _turn(self, now: Progress, direction: str | None) -> Progress:

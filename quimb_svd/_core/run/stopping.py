@@ -94,7 +94,7 @@ def _estimate_rate(now: Progress, report: Report) -> float:
 def _may_meet_residual(request: Request, now: Progress, report: Report) -> bool:
     """Predict the residual after a half sweep from its local residuals, which are from before."""
     tol, estimate = request.precision.clip(now.tol), report.residual
-    rate = max(_estimate_rate(now, report), BEST_GAIN if request.mpo.ends else 0.0)
+    rate = max(_estimate_rate(now, report), BEST_GAIN if request.mpo.is_local_sum else 0.0)
     if now.recent and now.recent[-1].measured < math.inf:
         estimate = max(estimate, min(now.recent[-1].measured, EXPLAINED * estimate))
     is_promising = estimate * rate <= max(1, EXPLAINED * report.stiffness) * tol

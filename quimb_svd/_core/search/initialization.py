@@ -88,7 +88,7 @@ class _Filling:
         """Merge a trial state into the subspace, after a half sweep if it needs one."""
         search = self.search
         self.watch(state := trial.state)
-        if search.effort and not trial.raw:
+        if search.effort and not trial.needs_no_sweep:
             state, (report,) = _sweep_roughly(search, trial)
             self.watch(state)
             self.proposed.append(trial.state)
@@ -102,7 +102,7 @@ def _sweep_roughly(search: Search, trial: TrialState) -> tuple[State, list[Repor
     width, count = search.choose_width(), search.count
     bond = max(min(width, 3 * search.settings.truncation.max_bond // 2), count + EXPANSION)
     state = search.narrow(trial.state, max(width, 2 * count), trial.end)
-    rule = search.choose_rough_rule(bond + state.k - count)
+    rule = search.choose_rough_truncation(bond + state.k - count)
     solver = BRIEF._replace(tol=ROUGH_TOL * rule.delta)
     once = stop_after(1, Settings(rule, solver, EXPANSION * search.effort))
     return sweep_until(search.problem.toward(trial.end), state, once, search.noise)

@@ -53,8 +53,8 @@ class TrialState(NamedTuple):
     kind: Kind = "guided"
     end: Objective | None = None
     """If both ends of a Hermitian spectrum count, this is the one that the vectors seek."""
-    raw: bool = False
-    """If this is set, their values can be judged without a sweep."""
+    needs_no_sweep: bool = False
+    """If this is set, their values can be judged as they are."""
 
 
 class Attempt(NamedTuple):
@@ -141,7 +141,7 @@ class Search:
     @property
     def is_hamiltonian(self) -> bool:
         """It is True for the energies of a sum of local terms, whose Frobenius norm is no guide."""
-        return self.objective.of_eigenvalues and bool(self.problem.mpo.ends)
+        return self.objective.of_eigenvalues and self.problem.mpo.is_local_sum
 
     def choose_width(self, times: int = 1) -> int:
         """Return the bond for a trial state, or that many `times` as much."""
@@ -150,7 +150,7 @@ class Search:
         widest = max(NARROW, WIDEST_TRIAL * scale // max(mpo.row_dims + mpo.col_dims))
         return min(widest, times * scale * (EXTRA_WIDTH + min(2 * k, MANY_VECTORS + k // 2)))
 
-    def choose_rough_rule(self, max_bond: int) -> Truncation:
+    def choose_rough_truncation(self, max_bond: int) -> Truncation:
         """Return the truncation for a trial state. Small singular values need every digit."""
         coarse = 0.0 if self.problem.tuning.seeks_small_values else ROUGH / max(1, self.effort)
         return Truncation(max(self.settings.truncation.delta, coarse), max_bond, quick=True)
@@ -174,7 +174,7 @@ class Search:
         """Return the vectors of a wide state within isometries of about this bond."""
         if state.max_bond <= SLACK * bond:
             return state
-        problem, rule = self.problem.toward(end), self.choose_rough_rule(bond)
+        problem, rule = self.problem.toward(end), self.choose_rough_truncation(bond)
         isometries = [compress(mps, rule).left for mps in state.vectors]
         return solve_within(problem, isometries, state.mirrored, state.k, self.noise)
 

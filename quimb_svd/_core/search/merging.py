@@ -30,23 +30,23 @@ def merge_roughly(search: Search, state: State) -> None:
     if good.any():
         good &= (weigh_in_span(other, search.subspace) < SAME) | (theirs > ours + ROUGH * size)
     if good.any():
-        rule = search.choose_rough_rule(max(search.choose_width(), search.count + EXPANSION))
+        rule = search.choose_rough_truncation(max(search.choose_width(), search.count + EXPANSION))
         search.subspace = _merge(search, [other.select(np.flatnonzero(good))], rule, search.count)
 
 
-def merge_converged(search: Search, news: Sequence[State]) -> State:
+def merge_converged(search: Search, states: Sequence[State]) -> State:
     """Return the converged subspace with new vectors. Any that do not win become guard vectors."""
     rule = search.settings.truncation
     most = min(search.most, max(search.k, rule.max_bond // 2))
-    count = min(search.subspace.k + sum(x.k for x in news), most, search.problem.room)
-    rule = rule._replace(max_bond=min(rule.max_bond, max(2 * x.max_bond + x.k for x in news)))
-    return _merge(search, news, rule, count)
+    count = min(search.subspace.k + sum(x.k for x in states), most, search.problem.room)
+    rule = rule._replace(max_bond=min(rule.max_bond, max(2 * x.max_bond + x.k for x in states)))
+    return _merge(search, states, rule, count)
 
 
-def _merge(search: Search, news: Sequence[State], rule: Truncation, count: int) -> State:
-    """Return the best `count` vectors in the union of the subspace's isometries and the news'."""
+def _merge(search: Search, states: Sequence[State], rule: Truncation, count: int) -> State:
+    """Return the best `count` vectors in the union of the subspace's and the states' isometries."""
     subspace, isometries = search.subspace, search.subspace.isometries
-    for state in news:
+    for state in states:
         if state.mirrored == subspace.mirrored:
             vectors = [compress(mps, rule) for mps in state.vectors]
         else:

@@ -41,7 +41,7 @@ class Refined(NamedTuple):
     """A trial state after its sweeps."""
 
     state: State
-    news: np.ndarray
+    admitted: np.ndarray
     """These are the numbers of the vectors that the subspace must take in."""
     thorough: bool = False
     """It is True if the last vector is a clear loser, so that no close level was left out."""
@@ -101,7 +101,7 @@ class _Contest:
         apart = abs(scores - self.kth)
         tied = (apart <= margins) | (apart + moving + lost <= self.tie)
         self.contenders = contenders = np.flatnonzero((scores + moving + lost >= bar) & ~tied)
-        is_unrelated = trial.raw and trial.kind == "guided" and moving[0] == np.inf
+        is_unrelated = trial.needs_no_sweep and trial.kind == "guided" and moving[0] == np.inf
         if is_unrelated or not _is_new(search, state, contenders, overlaps):
             return Refined(state, contenders[:0], scores[-1] < bar and not tied[-1])
         if trial.kind == "exhaustive":

@@ -63,8 +63,8 @@ def verify(search: Search, doubt: Evidence | None) -> Evidence | None:
         outcomes = [refine(search, trial) for trial in trials]
         attempt = start.record(number, trials, [x.state for x in outcomes])
         search.attempts.append(attempt._replace(thorough=all(x.thorough for x in outcomes)))
-        news = [x.state.select(x.news) for x in outcomes if len(x.news)]
-        if news and _take_in(search, news):
+        states = [x.state.select(x.admitted) for x in outcomes if len(x.admitted)]
+        if states and _take_in(search, states):
             return None
         if trials:
             findings.append(assess(search, search.attempts[-1]))
@@ -77,16 +77,16 @@ def _has_many_optima(search: Search) -> bool:
 
     That is so once they have done so, and inside a many-body spectrum, where each level is one.
     """
-    is_interior = search.objective.seeks_smallest and bool(search.problem.mpo.ends)
+    is_interior = search.objective.seeks_smallest and search.problem.mpo.is_local_sum
     return is_interior or any(x.won for x in search.attempts)
 
 
-def _take_in(search: Search, news: list[State]) -> bool:
+def _take_in(search: Search, states: list[State]) -> bool:
     """Merge new vectors into the subspace, and return True, if they are of any use there.
 
     They are if they improve it, or add guard vectors that only its sweeps can tell from the k-th.
     """
-    merged, k = merge_converged(search, news), search.k
+    merged, k = merge_converged(search, states), search.k
     ours, theirs = search.score(search.subspace), search.score(merged)
     has_won = (theirs[:k] - ours[:k]).max() > search.margin
     has_more = merged.k >= max(search.subspace.k + 1, search.known_count)

@@ -46,7 +46,9 @@ def find_sparse_bases(mpo: MPO, hermitian: bool, keep: bool) -> Bases:
             (la.dag(u) @ la.to_double(core).transpose(0, 3, 1, 2) @ v).transpose(0, 2, 3, 1)
             for core, (u, v) in zip(mpo.cores, pairs)
         ]
-        mpo.cache[key] = Bases(MPO(cores, mpo.exponent, mpo.ends), *map(list, zip(*pairs)))
+        mpo.cache[key] = Bases(
+            MPO(cores, mpo.exponent, mpo.identity_channels), *map(list, zip(*pairs))
+        )
     return mpo.cache[key]
 
 

@@ -14,7 +14,7 @@ from .bond_limits import count_vectors, first_bond_limit, is_slow, widen_bond_li
 from .by_sector import solve_by_sector
 from .deflation import DEFLATION, NO_DEFLATION, Deflation, deflate
 from .first_state import draw_isometries, restart_from, solve_within
-from .loop import PROGRESS, Rule, has_stalled, stop_after, sweep_until
+from .loop import PROGRESS, StopRule, has_stalled, stop_after, sweep_until
 from .paper import PaperPolicy
 from .problem import Expansion, Iteration, LocalSolution, Problem, T
 from .report import Report, extrapolate

@@ -52,13 +52,13 @@ def expand(
         return cut
     if len(vectors) > 1:
         vectors = tn.with_rows(vectors, noise(1, len(vectors)) @ tn.to_rows(vectors))
-    if op.mpo.ends and op.same:
+    if op.mpo.is_local_sum and op.same:
         reached = tn.push(op.left.tensor, [find_expansion_tensors(op.mpo)[op.sites.start]], vectors)
     else:
         reached = tn.equalize_channels(tn.push(op.left.tensor, op.site_tensors[:1], vectors))
     blocks = tn.to_matrices(tn.unfold(reached, 2), 2)
     rounding = ROUNDING * la.eps(vectors) * tn.norm(reached)
-    weights = _weigh_by_energy(op.left_half, end) if end and op.mpo.ends else {}
+    weights = _weigh_by_energy(op.left_half, end) if end and op.mpo.is_local_sum else {}
     bases = {q: cut.blocks.get(q, x[:, :0]) for q, x in blocks.items()}
     rooms = {q: room for q, x in bases.items() if (room := len(x) - x.shape[1])}
 
@@ -76,8 +76,8 @@ def expand(
     counts = tn.count_per_block(
         owners, min(wanted, growth.most, int(np.count_nonzero(sizes > rounding)))
     )
-    news = {q: x[:, :n] for (q, x), n in zip(found.items(), counts) if n}
-    return _extend(cut, _project_out(news, cut) if weights else news)
+    directions = {q: x[:, :n] for (q, x), n in zip(found.items(), counts) if n}
+    return _extend(cut, _project_out(directions, cut) if weights else directions)
 
 
 def widen_to_span(cut: Cut, overlap: EffectiveOperator) -> Cut:
@@ -125,10 +125,10 @@ def _project_out(blocks: Matrices, cut: Cut) -> Matrices:
     }
 
 
-def _extend(cut: Cut, news: Matrices) -> Cut:
+def _extend(cut: Cut, directions: Matrices) -> Cut:
     """Append further columns to an isometry. They must be about orthogonal to it already."""
     blocks = dict(cut.blocks)
-    for q, new in news.items():
+    for q, new in directions.items():
         basis, new = cut.blocks.get(q, new[:, :0]), la.orthonormalize(new)
         overlaps = la.dag(basis) @ new  # A weak direction keeps some of the basis.
         new = new - basis @ overlaps

@@ -11,7 +11,7 @@ from .report import Report
 from .settings import Settings
 from .state import State
 
-Rule = Callable[[State, Sequence[Report]], Settings | None]
+StopRule = Callable[[State, Sequence[Report]], Settings | None]
 """A rule sees the state, and the reports of the half sweeps so far. It returns the settings for the
 next half sweep, or None to stop."""
 PROGRESS = 0.8
@@ -19,18 +19,23 @@ PROGRESS = 0.8
 
 
 def sweep_until(
-    problem: Problem, state: State, rule: Rule, noise: Noise, policy: type[Policy] = AdaptivePolicy
+    problem: Problem,
+    state: State,
+    stopping: StopRule,
+    noise: Noise,
+    policy: type[Policy] = AdaptivePolicy,
 ) -> tuple[State, list[Report]]:
-    """Sweep until `rule` returns None. Return the last state, and a report of each half sweep."""
+    """Sweep until `stopping` returns None. Return the last state, and a report of each half sweep.
+    """
     reports: list[Report] = []
-    while settings := rule(state, reports):
+    while settings := stopping(state, reports):
         choices = policy(problem, state, settings, noise)
         state, report = half_sweep(problem, state, choices, settings.sites)
         reports.append(report)
     return state, reports
 
 
-def stop_after(half_sweeps: int, settings: Settings) -> Rule:
+def stop_after(half_sweeps: int, settings: Settings) -> StopRule:
     """Return the rule for a fixed number of half sweeps with the same settings."""
     return lambda _, reports: settings if len(reports) < half_sweeps else None
 

@@ -11,7 +11,7 @@ from ..interface import Search, Start, TrialState
 def _propose(search: Search, number: int) -> list[TrialState]:
     """Project once. Later attempts are wide enough for any term, and change the end."""
     problem, hermitian = search.problem, search.objective.of_eigenvalues
-    if problem.mpo.reach or not search.effort:  # Terms of short range have full rank.
+    if problem.mpo.has_short_terms or not search.effort:  # Short terms have full rank.
         return []
     mirrored = bool(search.subspace and search.subspace.mirrored) != bool(number % 2)
     width = choose_roomy_width(problem.mpo) + search.k if number else search.choose_width() // 2
@@ -19,7 +19,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
         problem.mpo.orient(mirrored), 1, width, ROUGH, by_channel=True, hermitian=hermitian
     )
     isometries = problem.select_sides(*projection.collect(steps))
-    return [TrialState(search.solve_within(isometries, mirrored), raw=True)]
+    return [TrialState(search.solve_within(isometries, mirrored), needs_no_sweep=True)]
 
 
 BY_CHANNEL = Start("start guided by terms of low rank", _propose)

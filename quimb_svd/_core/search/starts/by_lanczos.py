@@ -55,13 +55,17 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     )
     search.saw_a_tie |= tied
     if better is None:
-        return [TrialState(search.coarse.first(k), "exhaustive", raw=True)] if complete else []
+        return (
+            [TrialState(search.coarse.first(k), "exhaustive", needs_no_sweep=True)]
+            if complete
+            else []
+        )
     products = la.normalize_rows(np.array([whole.forward @ x for x in better]))
     sides = zip(problem.select_sides(products, better), problem.swept_spaces(False))
     rule, example = search.settings.truncation, search.noise.example
     left = [from_whole_vectors(x, space, rule).like(example).left for x, space in sides]
     kind: Kind = "exhaustive" if complete else "derived"
-    return [TrialState(search.solve_within(left, False, k), kind, raw=True)]
+    return [TrialState(search.solve_within(left, False, k), kind, needs_no_sweep=True)]
 
 
 def _build_map(problem: Problem) -> WholeMap | None:

@@ -36,7 +36,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
         return []
     mpo, diagonal, mirrored, window = bases.mpo, is_diagonal(bases.mpo), bool(number % 2), 1
     if not diagonal:
-        if search.problem.sector or mpo.ends:
+        if search.problem.sector or mpo.is_local_sum:
             return []
         weights = [_weigh_windows(x) for x in (mpo, mpo.mirror)]
         if max(weights) < 0.5 or not _is_localized(search, bases):
@@ -85,7 +85,7 @@ def evolve(
     if window == 1 and kind == "guided":
         count = max(search.count, search.known_count + 1)
     state = search.solve_within(problem.select_sides(*left), mirrored, count)
-    return TrialState(state, kind, raw=kind != "guided")
+    return TrialState(state, kind, needs_no_sweep=kind != "guided")
 
 
 def is_diagonal(mpo: MPO) -> bool:

@@ -24,8 +24,8 @@ Rows = list[np.ndarray]
 def _propose(search: Search, number: int) -> list[TrialState]:
     """Propose the span of all the terms' own best vectors."""
     problem, mirrored = search.problem, bool(number % 2)
-    if problem.mpo.reach or problem.mpo.max_bond == 1:  # Terms of short range have full rank.
-        return []
+    if problem.mpo.has_short_terms or problem.mpo.max_bond == 1:
+        return []  # Short terms have full rank, and a single term needs no start of its own.
     mpo, rng = problem.mpo.orient(mirrored), np.random.default_rng(search.noise.seed())
     U, V, rights = _sweep_product_states([*map(la.to_double, mpo.cores)], rng)
     sides = problem.select_sides((mpo, V), (mpo.adjoint, U))

@@ -35,7 +35,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
         if BETTER * far_lost < lost:
             mirrored, steps = True, far_steps
     isometries = problem.select_sides(*projection.collect(steps))
-    return [TrialState(search.solve_within(isometries, mirrored), raw=not number)]
+    return [TrialState(search.solve_within(isometries, mirrored), needs_no_sweep=not number)]
 
 
 def _begin(search: Search, width: int, mirrored: bool) -> tuple[float, Steps]:

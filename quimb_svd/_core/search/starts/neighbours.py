@@ -29,7 +29,7 @@ def move_charges(search: Search, state: State, end: Objective | None) -> State:
     parts.sort(key=lambda x: abs(np.subtract(x.layout.totals, total)).sum())
     blocks = [V.block, *parts[1 : 1 + 2 * len(total)]]
     count, free = sum(map(len, blocks)), replace(search.problem.toward(end), sector=None)
-    rule = search.choose_rough_rule(BOND + 2 * count)
+    rule = search.choose_rough_truncation(BOND + 2 * count)
     V = compress(V._replace(block=tn.gather(blocks, [*range(count)])), rule)
     # Iterating would never feel a distant place, so it solves exactly where it can.
     solver = BRIEF._replace(tol=ROUGH_TOL * rule.delta, steps=3, dense=CHEAP_DENSE)
