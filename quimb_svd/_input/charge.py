@@ -18,8 +18,7 @@ from .names import public
 
 LARGEST_DENOMINATOR = 60
 ROUNDING = 1e-10
-"""A charge may be broken by this part of the norm at any accuracy. That counts
-toward the residual."""
+"""A charge may be broken by this part of the norm at any accuracy. It adds to the residual."""
 
 
 @public

@@ -17,8 +17,7 @@ def check_whole(value: Any, name: str, least: int) -> int:
 
 
 def check_bits(value: Any, name: str, least: int) -> int:
-    """Require a number of sites of size two, which is easily mistaken for the size
-    of the matrix."""
+    """Require a number of sites of size two, which is easily mistaken for a matrix's size."""
     if (count := check_whole(value, name, least)) > MOST_SITES:
         raise ValueError(
             f"{name} counts bits, and asks for a size of 2^{name}. Its limit is {MOST_SITES}: "

@@ -31,8 +31,7 @@ GROWTH = 4
 """It must also have grown by this factor. A smaller one takes more passes, and a larger
 one dearer ones."""
 NOISE = 1e-13
-"""This part of a core counts as rounding. With less, a circuit and its inverse
-would leave bonds."""
+"""This part of a core counts as rounding. With less, a circuit times its inverse keeps bonds."""
 ONE, CONTROL = np.eye(2)[None, :, :, None], np.diag([0.0, 1])[None, :, :, None]
 
 

@@ -112,8 +112,7 @@ def check_tolerances(tol: Any, value_tol: Any) -> tuple[float | None, float | No
 
 
 def for_values_only(options: Options) -> Options:
-    """Adapt the options to a call that returns no vectors: it tests the residual only
-    if given `tol`."""
+    """Adapt the options to a call without vectors, which tests a residual only if given `tol`."""
     return replace(options, tol=math.inf) if options.tol is None else options
 
 
@@ -123,8 +122,7 @@ class Schedule(NamedTuple):
     entries: tuple
     first: int = 0
     is_given: bool = True
-    """It is False for the default bonds of quimb's classes, which rise for as long
-    as a run lasts."""
+    """It is False for the default bonds of quimb's classes, which rise as long as a run lasts."""
 
     @classmethod
     def of(cls, values: Any, name: str, check: Callable[[Any], Any], first: int) -> "Schedule":

@@ -14,8 +14,7 @@ from .given import Given
 FAR = {"SM": 2, "SA": 2, "LA": -2, "LM": 0}
 """For each end of the spectrum, this is where the padding's value goes, in units of the norm."""
 SEPARATE = 1e-7
-"""A padded line counts as uncoupled from the others if its coupling is below this part
-of the norm."""
+"""A padded line counts as uncoupled if its coupling is below this part of the norm."""
 
 
 def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]:

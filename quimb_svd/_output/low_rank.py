@@ -81,8 +81,10 @@ def _outer_product(pairs: list[Pair]) -> list[np.ndarray]:
 
 
 def _gather(pairs: list[Pair]) -> tuple[list[np.ndarray], np.ndarray | None]:
-    """Return cores that only number the entries on these sites, and a tensor (entry,
-    u's bond, v's)."""
+    """Return cores that only number the entries on these sites, and the entries' tensor.
+
+    That is shaped (entry, u's bond, v's bond).
+    """
     cores, carried = [], None
     for u, v in pairs:
         core = _core(u, v, carried, None)

@@ -16,8 +16,7 @@ Outcome = Result | BaseException
 
 
 def picklable(outcome: Outcome) -> Outcome:
-    """Return the outcome, or in place of an exception that would not unpickle, one
-    with its text."""
+    """Return the outcome. An exception that would not unpickle is replaced by its text."""
     if not isinstance(outcome, BaseException):
         return outcome
     try:

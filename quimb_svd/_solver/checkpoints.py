@@ -58,8 +58,7 @@ class Checkpoint:
         self.saved, self._is_sure = result, True
 
     def _is_worse(self, new: Any, old: Any) -> bool:
-        """Return whether `new` is worse than `old`: by its values, else its residual,
-        else its evidence."""
+        """Return whether `new` is worse than `old`: by values, else residual, else evidence."""
         if old is None:
             return False
         gain, _ = self._compare(new, old)

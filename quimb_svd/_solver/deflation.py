@@ -64,8 +64,7 @@ def read_deflation(question: Question, given: Any, tol: float) -> Deflation:
 
 
 def _find_basis(question: Question, vectors: list[MPS]) -> MPS | None:
-    """Return a basis, with its block last, for what lies of the vectors in the
-    question's sector."""
+    """Return a basis for the vectors' part in the question's sector, with its block last."""
     first, attainable = shift_to_nearest_end(vectors[0]), question.precision.attainable
     others = (shift_to_end(x.orient(first.mirrored)) for x in vectors[1:])
     vectors, least = share_isometries(first, *others), DEPENDENT * attainable

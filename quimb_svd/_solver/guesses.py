@@ -46,8 +46,7 @@ def fit_to_operator(psi: Any, name: str, dims: list[int], mpo: MPO, argument: st
 
 
 def _span_real_parts(mps: MPS) -> MPS:
-    """Return the real and imaginary parts of complex vectors, which serve a real
-    operator as well."""
+    """Split complex vectors into real and imaginary parts, which serve a real operator."""
 
     def doubled(x: np.ndarray) -> np.ndarray:
         rows = [np.concatenate(parts, -1) for parts in ((x.real, x.imag), (-x.imag, x.real))]

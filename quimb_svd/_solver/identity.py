@@ -88,8 +88,7 @@ def _read_stored(contents: files.Contents, name: str) -> list[np.ndarray]:
 
 
 def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> bool:
-    """Return whether the operator differs from the file's by rounding alone, in
-    the spectral norm."""
+    """Return whether the operator is the file's but for rounding, in the spectral norm."""
     mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
     ours, theirs = [*map(la.to_double, mpo.cores)], _read_stored(contents, "operator")
     shapes = [x.shape[1:3] for x in ours]
@@ -106,8 +105,7 @@ def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> 
 
 
 def _find_given_vectors(question: Question) -> MPS | None:
-    """Return an orthonormal basis of the `orthogonal_to` vectors, on the host and with
-    its block last."""
+    """Return an orthonormal basis of the `orthogonal_to` vectors, on the host, block last."""
     deflation = question.deflation
     given = deflation.left_vectors if question.is_transposed else deflation.vectors
     return None if given is None else shift_to_end(given.upright.to_dense().map(la.to_double))

@@ -77,8 +77,7 @@ def adjoint(A: OperatorLike) -> qtn.MatrixProductOperator:
 
 
 def _read(A: OperatorLike) -> tuple[qtn.MatrixProductOperator, Given]:
-    """Return an operator as a quimb MPO, which is `A` itself if that is one,
-    and as checked cores."""
+    """Return an operator as a quimb MPO, which may be `A` itself, and as checked cores."""
     given = read_given(A)
     return A if isinstance(A, qtn.MatrixProductOperator) else given.to_quimb(), given
 

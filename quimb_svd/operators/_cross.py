@@ -167,8 +167,7 @@ def _approximate(
 def _sweep(
     f: Formula, sites: list[int], ahead: list, hints: np.ndarray, rule: Truncation, floor: float
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Return interpolating cores, and the pivots behind each site, from the pivots
-    `ahead` of each."""
+    """Given the pivots `ahead` of each site, return interpolating cores and the pivots behind."""
     maxvol = require("teneva", "cross").maxvol
     cores, behind = [], [np.zeros((1, 2), np.int64)]
     for site, following, beyond in zip(sites, sites[1:], ahead[1:]):

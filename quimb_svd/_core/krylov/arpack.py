@@ -33,8 +33,7 @@ def _run_arpack(
     noise: Noise,
     count: int,
 ) -> tuple[np.ndarray, Array] | None:
-    """Return the best k of `count` eigenpairs of a Hermitian map on rows, or None
-    if ARPACK fails."""
+    """Return the best k of `count` eigenpairs of a Hermitian map, or None if ARPACK fails."""
     if size <= 2 * count + 1:
         return None
     start = noise(size)
@@ -62,8 +61,10 @@ def _run_arpack(
 def _check_orthonormal(
     op: LinearMap, guess: Array, values: np.ndarray, vectors: Array, products: Array
 ) -> Solved | None:
-    """Return the solution, or None if its vectors are not orthonormal, as happens at zero
-    and repeated values."""
+    """Return the solution, or None if its vectors are not orthonormal.
+
+    That happens at zero and at repeated values.
+    """
     for rows in vectors, products:
         error = abs(rows @ la.dag(rows) - la.eye(len(rows), rows)).max()
         if not float(error) < ORTHONORMAL * la.eps(rows):
@@ -86,8 +87,10 @@ def find_eigenpairs_by_arpack(
 def find_triplets_by_arpack(
     op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
-    """Return the largest triplets of M, from the 2k outermost eigenvalues ±s of [[0,
-    M], [Mᴴ, 0]]."""
+    """Return the largest triplets of M, by way of a Hermitian matrix.
+
+    They come from the 2k outermost eigenvalues ±s of [[0, M], [Mᴴ, 0]].
+    """
     k, rows, checked = len(guess), op.shape[0], None
 
     def apply_both(x: Array) -> Array:

@@ -35,8 +35,7 @@ class Ritz(NamedTuple):
 Extract = Callable[[Array, Array], Ritz]
 """This takes an orthonormal basis and its products, and returns the best vectors in its span."""
 Gradient = Callable[[Ritz], tuple[Array, np.ndarray]]
-"""This takes Ritz vectors, and returns directions that improve them and the relative
-residual of each."""
+"""This takes Ritz vectors, and returns directions that improve them and their residuals."""
 
 
 def run_davidson(

@@ -16,8 +16,7 @@ from .objective import LOWEST, Objective
 def find_eigenpairs(
     op: LinearMap, guess: Array, objective: Objective, options: SolverOptions, noise: Noise
 ) -> Solved:
-    """Return the eigenpairs of a Hermitian map that `objective` names, as many as
-    `guess` has rows."""
+    """Return the best eigenpairs of a Hermitian map, as many as `guess` has rows."""
     k, scale = len(guess), options.scale
 
     def extract(basis: Array, products: Array) -> Ritz:

@@ -1,5 +1,8 @@
-"""GMRES without restarts, as in Saad and Schultz, "GMRES: A generalized minimal residual algorithm
-for solving nonsymmetric linear systems"."""
+"""GMRES without restarts.
+
+The source is Saad and Schultz, "GMRES: A generalized minimal residual algorithm for solving
+nonsymmetric linear systems".
+"""
 
 from collections.abc import Callable
 

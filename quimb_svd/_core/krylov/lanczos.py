@@ -24,8 +24,7 @@ CHECK_EVERY = 10
 
 
 class WholeMap(NamedTuple):
-    """A Hermitian map on whole vectors, whose highest eigenvectors are those
-    that `objective` wants.
+    """A Hermitian map on whole vectors, whose highest eigenvectors are the wanted ones.
 
     It is ±A for eigenvalues, and ±AᴴA if the values count by their magnitude.
     """
@@ -53,8 +52,7 @@ class WholeMap(NamedTuple):
         return product if self.objective.sign > 0 else -product
 
     def extract(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the scores of the Ritz values in the span of orthonormal rows, and their
-        vectors, best first."""
+        """Return the Ritz scores and vectors in the span of orthonormal rows, best first."""
         products = np.array([*map(self._apply, rows)])
         if self.squared:
             values, mix = svd_ascending(products)
@@ -115,8 +113,9 @@ def improve(
 def _find_highest(
     apply: WholeMap, start: np.ndarray, known: np.ndarray, bar: float, tie: float, steps: int
 ) -> tuple[float, np.ndarray | None, bool]:
-    """Return the top Ritz value beside `known`, its vector if it exceeds `bar`, and whether
-    that is sure.
+    """Find the top Ritz value beside the vectors `known`.
+
+    Return that value, its vector if it exceeds `bar`, and whether that outcome is sure.
 
     Near the bar it must be known to within `tie`, which the squares of small values may not allow.
     ARPACK would return nothing from a cluster. No basis is kept: a second pass builds the vector.

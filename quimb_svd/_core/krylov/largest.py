@@ -10,8 +10,7 @@ from .linear_map import LinearMap
 from .objective import Objective
 
 GRAM_ROUNDING = 100
-"""A Gram matrix may stand for the SVD only if this many times its rounding is
-within the tolerance."""
+"""A Gram matrix may stand for the SVD only if this many times its rounding is within `tol`."""
 GRAM_RANGE = 1e6
 """Its least eigenvalue must also exceed this many times ε of its largest."""
 

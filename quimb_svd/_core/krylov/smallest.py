@@ -58,8 +58,9 @@ def find_factor_triplets(
 def fit_left_vectors(
     op: LinearMap, guess: Array, options: SolverOptions, targets: Array, s: np.ndarray
 ) -> Solved:
-    """Return left vectors for the small values `s`, where `op` is Aᴴ's R factor and
-    `targets` is A·V.
+    """Return left vectors for the small values `s`.
+
+    Here `op` is the R factor of Aᴴ, and `targets` is A·V.
 
     A·v/s magnifies the error of v by the condition number. Instead each u minimizes
     ‖Aᴴu − s v‖² + ‖Av − s u‖², which means (AAᴴ + s²) u = 2 s Av and damps that error.

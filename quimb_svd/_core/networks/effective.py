@@ -162,8 +162,7 @@ class EffectiveOperator(LinearMap):
 
     @cached_property
     def left_half(self) -> Matrices:
-        """This holds the terms on the left bond and the first site, traced over all
-        to their right."""
+        """This holds the terms on the left bond and the first site. The rest is traced out."""
         if self._halves:
             return tn.as_blocks(self._halves[0])
         trace, (first, *others) = self._diagonals[1].sum(1), self.mpo.cores[self.sites]
@@ -208,8 +207,10 @@ class EffectiveOperator(LinearMap):
         return matrix[tn.entries(rows)][:, tn.entries(cols)]
 
     def _open_left(self) -> Array:
-        """Return the left environment with the cores in it, as (u and rows,
-        channel, v and columns)."""
+        """Contract the cores into the left environment.
+
+        The result is shaped (u and rows, channel, v and columns).
+        """
         t = tn.to_dense(self.left.tensor)
         for core in self.mpo.cores[self.sites]:
             t = absorb(t, core)

@@ -212,8 +212,7 @@ class MPO:
 
     @cached_property
     def least_off_diagonal(self) -> float:
-        """This is the part of the squared Frobenius norm that changes a site's state, where
-        it is least."""
+        """This is the least part of the squared Frobenius norm that changes any one site."""
         env, least = np.ones((1, 1)), 1.0
         for core in map(la.to_double, self.without_charges.unit_cores):
             grown = (env @ core.reshape(len(core), -1)).reshape(core.shape)

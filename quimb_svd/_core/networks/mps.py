@@ -113,8 +113,7 @@ def contract_overlaps(bra: MPS, ket: MPS) -> Array:
 
 
 def contract_densities(mps: MPS) -> tuple[list[Array], list[Array]]:
-    """Return the density matrix of each site, and of its left bond, in an even mixture
-    of the vectors.
+    """Return the density matrices of each site and of its left bond, mixed over the vectors.
 
     The MPS must be dense, with its block last.
     """

@@ -126,8 +126,7 @@ def _count_excess_work(parts: list[Tensor]) -> float:
 
 
 def _factor_rest(parts: list[Tensor], inside: Tensor) -> Matrices:
-    """Return as few rows as hold these parts, to the rounding of the product that
-    they came from."""
+    """Return the fewest rows that hold these parts, to the rounding of their product."""
     kept = tn.to_matrices(inside, 1)
     return {q: la.reduce_rows(x, kept.get(q)) for q, x in tn.stack_rows(parts, 2).items()}
 

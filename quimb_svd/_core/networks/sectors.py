@@ -107,8 +107,7 @@ class Sector:
         return counts[::-1]
 
     def find(self, site: int, charges: Sequence[Charge]) -> np.ndarray:
-        """Return the numbers of these charges on the cut after a site, or -1 where
-        they have none."""
+        """Return the numbers of these charges on the cut after a site, or -1 if absent."""
         known, hashes = self.crossings[site].hashes, _hash(np.array(charges, int))
         places = np.minimum(known.searchsorted(hashes), len(known) - 1)
         return np.where(known[places] == hashes, places, -1)

@@ -62,8 +62,7 @@ class TangentSpace:
         return vectors[0].with_rows(np.vstack([x.rows for x in vectors]))
 
     def to_product(self, coordinates: np.ndarray) -> MPS:
-        """At a product state, return the product state in which each site has made
-        its own change."""
+        """At a product state, return the one in which each site has made its own change."""
         *changes, last = self._split_changes(coordinates)
         sites = (x + change / carry for x, change, carry in zip(self.left, changes, self.carries))
         *left, last = (x / la.norm(x) for x in (*sites, last))

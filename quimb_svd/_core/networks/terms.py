@@ -23,8 +23,7 @@ from .mpo import MPO, as_site_tensor, noise_level
 
 
 class Terms(NamedTuple):
-    """The site tensors of the terms that pass through the block's sites, end there
-    or start there."""
+    """The site tensors of the terms that pass the block's sites, end there or start there."""
 
     site_tensors: list[SiteTensor]
     """These are for the passing terms. The list is empty if there are none."""

@@ -107,8 +107,7 @@ def flip(cores: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def flip_regular(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Return the mirror image of a regular form, with its channels reversed so that it
-    is one too."""
+    """Mirror a regular form, and reverse its channels so that it remains one."""
     return [core[::-1, :, :, ::-1] for core in flip(cores)]
 
 
@@ -151,14 +150,12 @@ def contract_right_grams(mpo: MPO) -> list[np.ndarray]:
 
 
 def measure_log_rms(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Return for every cut log2 of the rms singular value of each channel's
-    operator on the left."""
+    """Return for every cut log2 of the rms singular value of each channel's left operator."""
     return [logs for logs, _ in _contract_overlaps(cores)]
 
 
 def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield for every cut log2 of each channel's rms on the left, and their
-    overlaps in those units.
+    """Yield for every cut log2 of each channel's rms on the left, and the scaled overlaps.
 
     Each channel has a scale of its own, since one of low rank would underflow beside the identity.
     """
@@ -175,8 +172,7 @@ def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np
 
 
 def _estimate_log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
-    """Return for every cut log2 of about the spectral norm of each channel's operator
-    on the left."""
+    """Estimate for every cut log2 of the spectral norm of each channel's left operator."""
     logs = [np.zeros(1)]
     for core in cores:
         logs.append(np.logaddexp2.reduce(2 * (_estimate_log_blocks(core) + logs[-1][:, None])) / 2)

@@ -27,8 +27,7 @@ LARGEST_DENOMINATOR = 64
 
 
 def propose_charges(mpo: MPO, breaking_norm: float) -> Iterator[list[Axis]]:
-    """Yield the sites with numbers q for which [A, Σ q] is about zero, and then
-    with their parities."""
+    """Yield the sites with numbers q for which [A, Σ q] is about zero, and then parities."""
     if mpo.row_dims != mpo.col_dims:
         return
     rounding_error = max(1e3 * la.eps(mpo.cores[0]), 100 * breaking_norm**2)
@@ -109,8 +108,7 @@ def _to_whole_numbers(null: np.ndarray) -> np.ndarray:
 
 
 def _weigh_odd_part(mpo: MPO) -> float:
-    """Return the part of the squared Frobenius norm that changes the parity of
-    the states' numbers."""
+    """Return the part of the squared Frobenius norm that changes the parity of the numbers."""
     env = np.ones((1, 1))
     for core in map(la.to_double, mpo.unit_cores):
         signs = (-1.0) ** np.indices(core.shape[1:3]).sum(0)[:, :, None]

@@ -18,8 +18,7 @@ LARGEST_BOND = 1000
 
 
 class Relations(NamedTuple):
-    """The columns `others` of a matrix, written in the rest: ``matrix[:, others] ≈
-    matrix @ weights``."""
+    """Some columns of a matrix in terms of the rest: ``matrix[:, others] ≈ matrix @ weights``."""
 
     others: np.ndarray
     weights: np.ndarray

@@ -14,8 +14,7 @@ EXTRA_ROOM = 6
 
 
 def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
-    """Return the operator within isometries for its rows and its columns, on all sites
-    but the last."""
+    """Project the operator on isometries for its rows and columns, on all sites but the last."""
     return Environments.build(Sandwich(mpo.without_charges, 0, 1), (rows, cols)).form_operator()
 
 

@@ -22,8 +22,7 @@ MOST_RAISED = 1e6
 
 
 def find_expansion_tensors(mpo: MPO) -> list[SiteTensor]:
-    """Return site tensors with only those channels: the terms that have ended, and the
-    heaviest under way."""
+    """Return site tensors for only the terms that have ended, and the heaviest under way."""
     if "expansion" not in mpo.cache:
         assert mpo.identity_channels
         last = mpo.identity_channels[1]

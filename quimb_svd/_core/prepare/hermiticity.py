@@ -25,8 +25,7 @@ from .estimates import (
 from .precision import Precision
 
 HARMLESS = 1e-3
-"""A term of low rank that can have at most this part of the norm is sought with a
-narrow projection only."""
+"""A narrow projection is enough to seek a term of low rank below this part of the norm."""
 
 
 def is_hermitian(mpo: MPO) -> bool:

@@ -31,8 +31,7 @@ class Metric(NamedTuple):
     """These are their operators within the window, shaped (row, channel, column)."""
 
     def factor(self, d: int, labels: np.ndarray) -> np.ndarray:
-        """Return a matrix that gives the columns of a core, with sites of size `d`,
-        their true lengths.
+        """Return a matrix that gives a core's columns their true lengths. Sites have size d.
 
         Channels with different `labels` count as orthogonal, so it never mixes them.
         """
@@ -53,8 +52,9 @@ class Metric(NamedTuple):
 
 
 def _choose_window(operators: np.ndarray) -> np.ndarray:
-    """Return orthonormal states as columns: the heaviest, and then each that shows most
-    of the unseen.
+    """Return orthonormal states as columns.
+
+    The first is the heaviest. Each further one shows the most of what the earlier ones do not.
 
     The operators come in units of what is seen of them already, and are kept so. By weight alone,
     one projector of rank above one would fill the window, and the others would be lost.

@@ -134,8 +134,10 @@ def _put_identity_first(
 
 
 def _measure_reach(cores: list[Array], noise: float) -> tuple[int | None, float]:
-    """Return the most bonds that any term spans, or None if it is long, and the size of
-    what is longer."""
+    """Return the most bonds that any term spans, and the size of what reaches further.
+
+    The first is None if the terms are long.
+    """
     passing = [la.to_double(core)[1:-1, :, :, 1:-1] for core in cores[1:-1]]
     products = [np.eye(len(a)) for a in passing]
     for reach in range(1, LONGEST_REACH + 1):

@@ -81,8 +81,9 @@ def _count_passing_entries(cores: list[np.ndarray]) -> int:
 
 
 def interpolate(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return some columns of a matrix, as rows, and all its columns in terms of those,
-    but for `noise`.
+    """Return some columns of a matrix, as rows, and all its columns in terms of those.
+
+    What is below `noise` is left out.
 
     Rows that share no column stay apart, and so do their charges.
     """

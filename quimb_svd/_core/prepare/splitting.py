@@ -31,8 +31,7 @@ class Split(NamedTuple):
     cores: list[np.ndarray]
     """These are shaped (left, row, column, right)."""
     error: float
-    """This is the Frobenius norm of what a `tol` has dropped. It is zero if
-    that is only rounding."""
+    """This is the Frobenius norm of what a `tol` has dropped, or zero if that is rounding."""
 
 
 def split_dense(matrix: np.ndarray, rows: Sequence[int], cols: Sequence[int], tol: float) -> Split:

@@ -29,8 +29,7 @@ class Parts(NamedTuple):
 
 
 def label_channels(mpo: MPO, sites: list[Axis]) -> MPO | None:
-    """Return the operator with the charges that its nonzero entries imply, or None
-    if they disagree."""
+    """Give the operator the charges that its nonzero entries imply. If they clash, return None."""
     moduli, links = sites[0].moduli, []
     for core, site in zip(mpo.cores, sites):
         a, i, j, b = la.to_host(core).nonzero()

@@ -33,8 +33,7 @@ from .ritz import extract_pairs, finish_solution
 from .variational import ALIKE, Variational, weigh_by_size
 
 AS_SWEPT = 48
-"""Beyond this bond, compressing the vectors costs more than it saves in a
-sketch of the residual."""
+"""Beyond this bond, compressing the vectors costs more than it saves in sketching a residual."""
 DECAYING = 0.03
 """A spectrum decays, as a kernel's does, if its rms is below this part of its largest value."""
 

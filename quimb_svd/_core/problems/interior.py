@@ -33,8 +33,8 @@ from .ritz import extract_pairs, finish_solution
 from .variational import FINER, Variational
 
 NEAREST = 0.01
-"""No value may err by more than this part of the largest distance, or "nearest"
-would mean nothing."""
+"""No value may err by more than this part of the largest distance. Otherwise "nearest" would mean
+nothing."""
 DISTINCT = 0.1
 """The vector u adds to the span of v if it leaves that by this many times √tol."""
 FINEST = 1e-8

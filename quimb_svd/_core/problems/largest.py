@@ -93,8 +93,7 @@ class LargestValues(Variational):
         return self.bound_missed(quick or self.extract(U, V, rule))
 
     def _extract_by_gram(self, U: MPS, V: MPS, values: Scaled, how: Measuring) -> Solution | None:
-        """Bound the residuals by a Gram matrix, if they stand so far above its rounding as to
-        be sharp too."""
+        """Bound the residuals by a Gram matrix, if they stand far above its rounding."""
         if self.mpo.charges or not all(isinstance(x.block, np.ndarray) for x in (U, V)):
             return None
         hidden = certificate.bound_gram_rounding(self.mpo, len(V.block))

@@ -152,8 +152,7 @@ def fit_left(
 
 
 class _Fit:
-    """The problem for U, the state from which its sweeps `start`, and the `best`
-    solution so far."""
+    """The problem for U, the state from which its sweeps `start`, and the `best` solution."""
 
     def __init__(
         self,

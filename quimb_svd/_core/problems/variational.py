@@ -74,8 +74,7 @@ class Variational(Problem):
     def run_solver(
         self, operators: Operators, guess: Tensor, options: SolverOptions, noise: Noise
     ) -> Solved:
-        """Call the `solver` on the operator "A", in each sector and beside the
-        deflation vectors."""
+        """Call the `solver` on the operator "A", in each sector and with deflation."""
 
         def solve(op: LinearMap, rows: Array) -> Solved:
             return self.solver(op, rows, self.objective, options, noise)
@@ -128,8 +127,7 @@ class Variational(Problem):
         return None
 
     def is_dominant(self, values: Scaled, k: int) -> bool:
-        """Return whether the first k Ritz values surely exceed all that their
-        vectors have missed."""
+        """Return whether the first k Ritz values surely exceed all that was missed."""
         return False
 
     @property

@@ -31,8 +31,8 @@ MOST_TIGHTENING = 0.1
 UNDERSHOOT = 0.9
 """If the values need a smaller residual, the sweeps aim at this part of that."""
 EXACT_WORK = 5e10
-"""A half sweep with exact local solves may cost this: the sites times the cube of
-the local size."""
+"""A half sweep with exact local solves may cost this much, counted as the number of sites times the
+cube of the local size."""
 
 
 def choose_settings(request: Request, now: Progress) -> Settings:

@@ -1,5 +1,4 @@
-"""The default schedule: a search, half sweeps that tighten until the target is
-met, and evidence."""
+"""The default schedule: a start, half sweeps that tighten until they converge, and evidence."""
 
 from collections.abc import Callable
 from typing import NamedTuple

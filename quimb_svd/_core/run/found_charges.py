@@ -25,8 +25,7 @@ SORTED_BOND = 1.25
 
 
 def conserves_a_number(request: Request) -> bool:
-    """Return whether the operator seems to conserve a number that the vectors are
-    free to choose."""
+    """Return whether the operator seems to conserve a number that the user has left free."""
     if request.charge_tolerance is None:
         return False
     likely = list_likely_charges(request.mpo, request.charge_tolerance)

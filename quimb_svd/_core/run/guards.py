@@ -1,5 +1,4 @@
-"""Which guard vectors the sweeps carry beyond the k-th: those that may overtake it, or
-mix with it."""
+"""The choice of guard vectors: those beyond the k-th that may overtake it, or mix with it."""
 
 import numpy as np
 

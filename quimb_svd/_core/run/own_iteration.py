@@ -16,8 +16,7 @@ from .recording import append_best, measure_best
 from .request import Request
 
 MARGIN = 0.2
-"""The steps aim at this part of the residual that is needed, so that measuring is
-seldom in vain."""
+"""The steps aim at this part of the residual that is needed, so measuring is seldom in vain."""
 MOST_TIGHTENING = 10
 """After a measurement that fails, the aim falls by at most this factor."""
 

@@ -149,6 +149,5 @@ def is_stalled(request: Request, now: Progress) -> bool:
 
 
 def is_at_rounding(request: Request, now: Progress) -> bool:
-    """Return whether the half sweep before the last left mere rounding, so only
-    noise can follow."""
+    """Return whether the last half sweep but one left mere rounding. Only noise can follow."""
     return len(now.recent) > 1 and now.recent[-2].measured <= request.precision.attainable

@@ -22,8 +22,8 @@ BOND = 8
 """One vector without charges begins with this bond. A larger one can follow entangled vectors, at
 the cube of the cost."""
 MOST_WIDER = 4
-"""If a value comes to rest too near the k-th to tell, its bond doubles, up to so many
-times the first."""
+"""If a value comes to rest too near the k-th to tell, its bond doubles. It stays within so many
+times the first bond."""
 HALF_SWEEPS = 16
 """After so many half sweeps, whatever is still in doubt joins the Ritz subspace."""
 TO_COME = 3

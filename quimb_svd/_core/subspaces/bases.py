@@ -27,8 +27,7 @@ class Bases(NamedTuple):
         return Bases(self.mpo.mirror, self.rows[::-1], self.cols[::-1]) if mirrored else self
 
     def rotate_back(self, isometries: Iterable[Isometries], example: la.Array) -> list[Isometries]:
-        """Turn isometries for the rows and the columns to the user's bases, and
-        to `example`'s library."""
+        """Convert row and column isometries to the user's bases and `example`'s library."""
         sides = zip((self.rows, self.cols), isometries)
         return [[la.like(u @ x, example) for u, x in zip(*side)] for side in sides]
 
@@ -53,8 +52,7 @@ def find_sparse_bases(mpo: MPO, hermitian: bool, keep: bool) -> Bases:
 
 
 def _choose_sparsest(mpo: MPO, given: list[tuple], hermitian: bool) -> list[tuple]:
-    """Return a pair of unitaries for each site, or the `given` pairs if those are
-    nearly as good."""
+    """Return a pair of unitaries for each site, or the `given` ones if nearly as good."""
     env, found, gains = np.ones((1, 1)), [], []
     for core, pair in zip(map(la.to_double, mpo.unit_cores), given):
         weighed = (env @ core.reshape(len(core), -1)).reshape(core.shape)

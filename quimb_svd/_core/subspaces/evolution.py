@@ -142,8 +142,7 @@ class Evolution(NamedTuple):
     def _select_survivors(
         self, new: Halves, others: Halves, most: int, kinds: np.ndarray
     ) -> np.ndarray:
-        """Return the numbers of at most `most` halves: those that score best with some
-        of the `others`.
+        """Return the numbers of the `most` halves that score best with one of the `others`.
 
         For variety it also keeps the best of each kind, the largest in each channel, and the
         favourite of each of the others.
@@ -209,8 +208,7 @@ def _invert_steps(steps: np.ndarray) -> np.ndarray:
 def _build_isometries(
     dims: list[int], digits: np.ndarray, vectors: np.ndarray, offset: int
 ) -> Isometries:
-    """Span vectors that lie in the windows at `digits` from `offset` on, and in
-    the next windows."""
+    """Span vectors in the windows at `digits` from `offset` on, and in the next windows."""
     (count, size), cut = vectors.shape, digits.shape[1]
     if cut == len(dims):
         return span_basis_states(digits, dims[:-1], vectors)[0]

@@ -26,8 +26,7 @@ def resolution(mpo: MPO) -> float:
 
 
 def _column_isometry(basis: Array, dim: int) -> Array:
-    """Turn a basis whose rows are ordered (column, v), as `absorb` leaves them,
-    into an isometry."""
+    """Make an isometry of a basis whose rows are ordered (column, v), as `absorb` gives them."""
     return la.permute(basis.reshape(dim, -1, basis.shape[1]), 1, 0, 2)
 
 

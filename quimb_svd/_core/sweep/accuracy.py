@@ -61,8 +61,7 @@ class ErrorModel(NamedTuple):
     widest_gaps: np.ndarray
     """The gap Δ of each value is taken to be at most this. With zero, its error is its residual."""
     cluster_gaps: np.ndarray
-    """Each gap is at least this, even if the value lies in a cluster that the
-    sweeps cannot feel."""
+    """Each gap is at least this, even in a cluster of levels that the sweeps cannot feel."""
     shift: float = 0.0
     """This is added to the values before they are reported."""
     tie_size: float | None = None

@@ -107,8 +107,7 @@ def diagonalize_left(cut: Cut, op: EffectiveOperator) -> Cut:
 
 
 def _weigh_by_energy(half: Matrices, end: Objective) -> Matrices:
-    """Return weights like the denominators of perturbation theory, from the energies left
-    of the cut."""
+    """Weigh states by their energies left of the cut, as perturbation theory would."""
     diagonals = [x.diagonal() for x in half.values()]
     energies = la.to_host(la.concat(diagonals)).real
     above = energies - energies.min() if end.sign < 0 else energies.max() - energies

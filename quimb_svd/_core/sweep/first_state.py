@@ -65,8 +65,7 @@ def draw_isometries(
 def _widen(
     problem: Problem, isometries: Sequence[Isometries], mirrored: bool, k: int, noise: Noise
 ) -> Sequence[Isometries]:
-    """Add random directions where k vectors have no room, and any deflation vectors that must fit.
-    """
+    """Add random directions where k vectors lack room, and deflation vectors that must fit."""
     deflation = problem.deflation
     counts = k + deflation.left_count, k + deflation.count
     needs = problem.select_sides(*map(min, problem.shape, counts))

@@ -1,5 +1,4 @@
-"""The one loop around the driver: it sweeps any problem until the rule that it is
-handed says stop."""
+"""The one loop around the driver. It sweeps any problem until a stopping rule says so."""
 
 from collections.abc import Callable, Sequence
 
@@ -25,8 +24,7 @@ def sweep_until(
     noise: Noise,
     policy: type[Policy] = AdaptivePolicy,
 ) -> tuple[State, list[Report]]:
-    """Sweep until `stopping` returns None. Return the last state, and a report of each half sweep.
-    """
+    """Sweep until `stopping` returns None. Return the last state and all the reports."""
     reports: list[Report] = []
     while settings := stopping(state, reports):
         choices = policy(problem, state, settings, noise)

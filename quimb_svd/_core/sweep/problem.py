@@ -120,8 +120,7 @@ class Problem(ABC):
     # The MPSs and their spaces.
 
     def select_sides(self, rows: T, cols: T) -> tuple[T, ...]:
-        """Of something for U and something for V, return what belongs to the MPSs
-        that are swept."""
+        """Given one item for U and one for V, return those of the MPSs that are swept."""
         return (cols,)
 
     def order_sides(self, U: T, V: T) -> tuple[T, T]:

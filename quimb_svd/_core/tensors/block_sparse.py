@@ -134,8 +134,7 @@ def _scatter(
     moves: Moves | None = None,
     transposed: bool = False,
 ) -> np.ndarray:
-    """Return a new flat array, in which the pieces of `source` have moved from
-    `origins` to `places`."""
+    """Return a new flat array, with the pieces of `source` moved from `origins` to `places`."""
     pairs, weights = moves or _identity(origins.shape[1], source.dtype)
     target = np.zeros((*source.shape[:-1], size), source.dtype)
     tables = origins, places, bonds.axes[0].sizes, bonds.axes[-1].sizes, pairs, weights

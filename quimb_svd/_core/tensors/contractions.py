@@ -32,8 +32,7 @@ class SiteTensor:
         self._moves: dict[tuple[int, int], Moves] = {}
 
     def moves(self, before: int = 1, after: int = 1) -> Moves:
-        """Return its nonzero entries, for a tensor with further small axes of these
-        sizes around it."""
+        """Return its nonzero entries, for a tensor with small axes of these sizes around it."""
         if (before, after) not in self._moves:
             outputs, inputs = self.matrix.nonzero()
             x, y = np.arange(before)[:, None, None], np.arange(after)[:, None]
@@ -122,8 +121,7 @@ def prepare_left(env: Tensor, site_tensor: SiteTensor | None = None) -> Tensor:
 
 
 def push(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor) -> Tensor:
-    """Apply to a block a left environment, and site tensors from (channel, column)
-    to (row, channel).
+    """Contract a block with a left environment, and then with the MPO's site tensors.
 
     ::
 
@@ -207,8 +205,7 @@ def act_right(block: Tensor, matrix: Matrix) -> Tensor:
 
 
 def diagonals(env: Tensor) -> Array:
-    """Return the diagonal of each channel of an environment between equal
-    bonds, as (channel, bond)."""
+    """Return the diagonals of an environment between equal bonds, as (channel, bond)."""
     if type(env) is not BlockSparse:
         return env.diagonal(0, 0, 2)
     groups, within = env.layout.axes[0].indices

@@ -43,7 +43,9 @@ def reduce_columns(t: Tensor) -> Tensor:
 
 
 def r_factor(applied: Tensor) -> Tensor:
-    """Return an environment with the same Gram matrix on its channel and last bond, and
-    the fewest rows."""
+    """Return the environment with the fewest rows that has the same Gram matrix.
+
+    That matrix is over its channel and its last bond.
+    """
     blocks = {q: la.reduce_rows(x) for q, x in to_matrices(applied, 2).items()}
     return from_row_blocks(blocks, applied)

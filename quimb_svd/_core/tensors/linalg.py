@@ -266,8 +266,7 @@ def grade_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def find_leading_span(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a basis for about the `count` heaviest directions of a pivoted factor,
-    and their weights.
+    """Return about the `count` heaviest directions of a pivoted factor, and their weights.
 
     It takes one step of subspace iteration from the factor's first columns.
     """
@@ -305,8 +304,7 @@ def reduce_rows(x: Array, others: Array | None = None) -> Array:
 
 
 def invert_positive(x: Array) -> Any:
-    """Return the map from rows r to rows t with ``x t = r``, for a nearly singular
-    Gram matrix `x`."""
+    """Return the map from rows r to rows t with ``x t = r``, for a nearly singular Gram `x`."""
     shift = 16 * eps(x) * float(abs(x.diagonal()).max()) or 1.0
     if not isinstance(x, np.ndarray):
         w, v = eigh(x)

@@ -14,13 +14,11 @@ CGROUP_FILES = [
     ("memory.max", "memory.current", "{}_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
 ]
-"""For cgroups 2 and 1, these name the limit, the usage, and the file cache that can
-be given back."""
+"""For cgroups 2 and 1, these name the limit, the usage, and the file cache that can be freed."""
 
 
 def available() -> int:
-    """Return the bytes that this process may still take, under free RAM, ulimit
-    and cgroup limits."""
+    """Return the bytes that this process may still take, under RAM, ulimit and cgroup limits."""
     limits = [psutil.virtual_memory().available]
     process = psutil.Process()
     if hasattr(psutil, "RLIMIT_AS"):

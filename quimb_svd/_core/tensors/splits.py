@@ -21,8 +21,10 @@ def qr(t: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def truncate(t: Tensor, rule: Truncation, min_bond: int) -> tuple[Tensor, Tensor]:
-    """Return at least `min_bond` left singular vectors, and a matrix with the weight of
-    `t` on them."""
+    """Return at least `min_bond` left singular vectors, and the weight of `t` on them.
+
+    That weight is a matrix.
+    """
     if type(t) is BlockSparse:
         basis = find_leading_basis(t, rule, min_bond).basis
         return basis, reduce_columns(project(basis, t))
@@ -39,7 +41,6 @@ def truncate(t: Tensor, rule: Truncation, min_bond: int) -> tuple[Tensor, Tensor
 
 
 def _as_matrix(t: Array) -> Array:
-    """Return a matrix in C order, since numba compiles quimb's splits anew for
-    each memory layout."""
+    """Return a matrix in C order, since numba compiles quimb's splits anew for each layout."""
     matrix = t.reshape(-1, t.shape[-1])
     return np.require(matrix, requirements=["C", "W"]) if isinstance(t, np.ndarray) else matrix

@@ -101,8 +101,7 @@ def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
 def _keep_heaviest(
     weights: Sequence[np.ndarray], rule: Truncation, min_bond: int, eps: float, rest: float
 ) -> tuple[list[int], float, bool]:
-    """Return how many columns each block keeps, the weight lost, and whether the
-    maximum bond decided."""
+    """Return each block's count of columns, the weight lost, and whether `max_bond` decided."""
     order, pooled = rank_columns(weights)
     tails = pooled[::-1].cumsum()  # Ascending.
     total = float(tails[-1]) + rest or 1.0

@@ -232,8 +232,10 @@ def stack_columns(tensors: Sequence[Tensor], split: int) -> Tensor:
 
 
 def stack_rows(tensors: Sequence[Tensor], split: int) -> Matrices:
-    """Stack the rows of tensors that agree from axis `split` on, as if all had
-    the first's total."""
+    """Stack the rows of tensors that agree from axis `split` on.
+
+    All are treated as if they had the total charges of the first.
+    """
     sets = [to_matrices(t, split) for t in tensors]
     for n, t in enumerate(tensors):
         if sets[n] and totals_of(t) != totals_of(tensors[0]):

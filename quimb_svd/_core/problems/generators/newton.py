@@ -27,17 +27,17 @@ from ...tensors import linalg as la
 from ..normal_equations import NormalEquations
 
 LARGEST_SPACE, WORK = 4500, 2e11
-"""A step may have this many coordinates, and their matrix this many multiplications:
+"""A step may have this many coordinates, and their matrix this many multiplications. That takes
 some ten seconds."""
 PRODUCT_STEPS, SETTLED = 20, 0.99
-"""Towards a product state it takes at most so many steps, until one leaves this
-part of the residual."""
+"""Towards a product state it takes at most so many steps. It stops once a step leaves this part of
+the residual."""
 SQUARES, GRADIENT_STEPS = 1e-7, 8
 """Below this relative gradient the matrix of AᴴA has too few digits, and so many conjugate
 gradients refine a step. It takes about one for each mode that the matrix hides."""
 DAMPING_FACTOR, DAMPING_TRIES = 10, 8
-"""The damping rises by this factor until a step helps, up to so many times, and then
-falls by it."""
+"""The damping rises by this factor until a step helps, but at most so many times. Then it falls by
+the same factor."""
 
 
 def is_affordable(mpo: MPO, bond: int) -> bool:
@@ -114,8 +114,7 @@ def _apply(mpo: MPO, V: MPS) -> MPS:
 
 
 def find_best_product(mpo: MPO, V: MPS, enough: float) -> MPS:
-    """Return a product state near V at which ‖Av‖ is least, by the method of
-    Levenberg and Marquardt.
+    """Return a product state near V at which ‖Av‖ is least, by Levenberg–Marquardt steps.
 
     `enough` is in units of ``2**mpo.exponent``.
     """

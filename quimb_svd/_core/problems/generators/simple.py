@@ -32,8 +32,7 @@ MEAN_FIELD_SHIFT = 1e-6
 
 
 class NullSearch(NamedTuple):
-    """A search for up to k vectors that an operator takes to less than `enough`
-    times the `scale`."""
+    """A search for up to k vectors v for which ‖Av‖ is below `enough` times the `scale`."""
 
     k: int
     scale: Scaled
@@ -41,8 +40,7 @@ class NullSearch(NamedTuple):
     noise: Noise
 
     def find_both_sides(self, mpo: MPO) -> list[MPS | None]:
-        """Return the left and the right null vectors that it finds, or None for a side
-        that has none.
+        """Return the left and the right null vectors, or None for a side that shows none.
 
         It looks further only if one side has a sum or a trace among them.
         """
@@ -98,8 +96,7 @@ class NullSearch(NamedTuple):
 
 
 def find_absorbing_states(mpo: MPO, count: int, noise: Noise) -> Isometries:
-    """Return isometries for the basis states with the least diagonal entries: absorbing
-    and dark ones."""
+    """Span the basis states with the least diagonal entries, such as absorbing and dark ones."""
     double = MPO([*map(la.to_double, mpo.cores)], mpo.exponent)
     evolution = Evolution(SMALLEST, WIDTH, noise.seed())
     states = evolution.find_best(double, Sector(mpo.col_dims), count, 1, False, 2)[1]

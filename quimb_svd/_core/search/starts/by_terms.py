@@ -14,8 +14,8 @@ from ...tensors import linalg as la
 from ..interface import Search, Start, TrialState
 
 HALF_SWEEPS = 4
-"""The first half sweep sees nothing of the sites ahead. An even number ends where
-the isometries begin."""
+"""The first half sweep sees nothing of the sites ahead. An even number of them ends where the
+isometries begin."""
 
 Rows = list[np.ndarray]
 """This has an array for each site, with a row for each term."""
@@ -55,8 +55,9 @@ def _sweep_product_states(
 
 
 def _apply_terms(mpo: MPO, states: Rows, rights: Rows, rng: np.random.Generator) -> Isometries:
-    """Return isometries for each term times its state, which gives a low-rank
-    term its entanglement.
+    """Return isometries for each term times its state.
+
+    The product gives a term of low rank its entanglement.
 
     The whole operator is also applied to a random state, since sweeps can miss a term of low rank
     that shares its channel with a trace of the identity.

@@ -11,8 +11,8 @@ from ...tensors import Array
 from ..interface import Search, Start, TrialState
 
 PILOT, BETTER = 8, 100
-"""The first attempt begins at the far end if, on so many sites there, it loses so
-many times less."""
+"""The first attempt tries so many sites at each end of the chain. It begins at the far end if it
+loses so many times less there."""
 
 Steps = Iterator[tuple[Array, Array, float]]
 
