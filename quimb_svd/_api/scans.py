@@ -19,7 +19,7 @@ from .._input.given import Given, OperatorLike, read_given
 from .._input.options import Options, check_options, for_values_only
 from .._output.progress import progress_bar
 from .._output.result import ConvergenceWarning, Result
-from .._output.scans import Outcome, Pseudospectrum, Scan, picklable
+from .._output.scans import Outcome, Pseudospectrum, Scan, make_picklable
 from .._solver import solve_once
 
 Build = Callable[[Any], OperatorLike | Given]
@@ -130,7 +130,7 @@ class _Parcel:
         self.outcome = outcome
 
     def __reduce__(self) -> tuple:
-        return _Parcel, (picklable(self.outcome),)
+        return _Parcel, (make_picklable(self.outcome),)
 
 
 def _solve_point(build: Build, parameter: Any, options: Options, neighbour: Any) -> _Parcel:
@@ -140,10 +140,10 @@ def _solve_point(build: Build, parameter: Any, options: Options, neighbour: Any)
             options = replace(options, p0=neighbour)
         return _Parcel(solve_once(A, options))
     except Exception as error:
-        return _Parcel(_without_frames(error))
+        return _Parcel(_drop_frames(error))
 
 
-def _without_frames(error: BaseException) -> BaseException:
+def _drop_frames(error: BaseException) -> BaseException:
     """Turn the tracebacks into a note: their frames would keep the run's arrays alive."""
     if error.__traceback__ is not None:
         with contextlib.suppress(AttributeError):  # a frozen dataclass takes no note
@@ -151,7 +151,7 @@ def _without_frames(error: BaseException) -> BaseException:
         error.with_traceback(None)
         for other in error.__cause__, error.__context__, *getattr(error, "exceptions", ()):
             if isinstance(other, BaseException):
-                _without_frames(other)
+                _drop_frames(other)
     return error
 
 
@@ -233,7 +233,7 @@ def _run_on_executor(
             try:
                 outcome = future.result().outcome
             except Exception as error:
-                outcome = _without_frames(error)
+                outcome = _drop_frames(error)
             n, *rest = running.pop(future)
             if rest:
                 start(rest, outcome if isinstance(outcome, Result) else None)

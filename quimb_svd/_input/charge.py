@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.networks import MPO, Sector, noise_level
+from .._core.networks import MPO, Sector, estimate_core_noise
 from .._core.prepare import impose_charges
 from .._core.tensors import Axis
 from .arrays import read_finite
@@ -138,7 +138,7 @@ def impose_sector(
     total = tuple(int(x) for x in totals if x.denominator == 1 and abs(x) <= 2**53)
     empty = len(total) < len(totals) or not Sector(sites, total).size
 
-    allowed = max(accuracy, 10 * noise_level(mpo), ROUNDING)
+    allowed = max(accuracy, 10 * estimate_core_noise(mpo), ROUNDING)
     if (charged := impose_charges(mpo, sites, allowed, eigen)).operator_error > allowed:
         number, size = _find_first_broken(mpo, sites, allowed, eigen) or (0, charged.operator_error)
         also = "" if eigen else ", nor change it by a fixed amount"

@@ -8,7 +8,7 @@ import quimb.tensor as qtn
 import scipy.sparse
 
 
-def not_an_operator(x: Any, position: int | None) -> TypeError:
+def make_type_error(x: Any, position: int | None) -> TypeError:
     """Return the error for `x`. If it came in a list of terms, `position` is its place there."""
     found = type(x).__name__ + ("" if position is None else f" as term {position} of a list")
     return TypeError(

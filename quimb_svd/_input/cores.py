@@ -31,13 +31,13 @@ class Layout(NamedTuple):
         return cls(tuple(map(int, tn.gen_sites_present())), int(tn.L), tn.site_tag_id)
 
 
-def operator_cores(A: qtn.MatrixProductOperator) -> list[np.ndarray]:
+def read_operator_cores(A: qtn.MatrixProductOperator) -> list[np.ndarray]:
     """Return the NumPy cores (left, row, column, right) of an MPO, without its exponent."""
     check_length(A.L, "The operator")
     return read_cores(A, {site: (A.upper_ind(site), A.lower_ind(site)) for site in A.sites})
 
 
-def state_cores(psi: Any) -> list[np.ndarray]:
+def read_state_cores(psi: Any) -> list[np.ndarray]:
     """Return the NumPy cores (left, site, right) of an MPS, without its exponent."""
     check_length(psi.L, "The state")
     return read_cores(psi, {site: (psi.site_ind(site),) for site in psi.sites})

@@ -46,7 +46,7 @@ def probes(cores: list[np.ndarray], exponent: int) -> np.ndarray:
     return logs + np.log(paths[:, 0, 0] + 0j + 1e-300)
 
 
-def allowance(mpo: MPO) -> float:
+def allow_difference(mpo: MPO) -> float:
     """Return the relative change of the operator that counts as rounding."""
     return max(ROUNDING, 30 * la.eps(mpo.cores[0]) * len(mpo) ** 0.5) * mpo.cancellation
 

@@ -13,10 +13,10 @@ from .._core.tensors import Array
 from . import builders, circuits
 from .arrays import example_array, is_foreign, to_library_of
 from .charge import Charge
-from .conversions import not_an_operator
-from .cores import Layout, estimate_log_norm, operator_cores, with_exponent
+from .conversions import make_type_error
+from .cores import Layout, estimate_log_norm, read_operator_cores, with_exponent
 from .marks import Marks, common_padding, drop_if_rounding, read_marks, write_marks
-from .names import new_bonds
+from .names import name_new_bonds
 
 Summand: TypeAlias = (
     qtn.MatrixProductOperator | SparseOperatorBuilder | qtn.Circuit | qtn.CircuitMPS
@@ -96,7 +96,7 @@ class Given(NamedTuple):
     def to_quimb(self) -> qtn.MatrixProductOperator:
         """Return an open MPO that shares no array with this."""
         (upper, lower), (sites, L, tag) = self.index_names, self.layout
-        bonds, tensors = new_bonds(len(sites) + 1), []
+        bonds, tensors = name_new_bonds(len(sites) + 1), []
         for n, (site, core) in enumerate(zip(sites, self.cores)):
             inds = bonds[n], bonds[n + 1], upper.format(site), lower.format(site)
             array = to_library_of(core.transpose(0, 3, 1, 2).copy(), self.example)
@@ -116,7 +116,7 @@ def read_given(A: Any) -> Given:
         raise ValueError("The list of terms is empty. Give at least one MPO.")
     for number, x in enumerate(summands):
         if not isinstance(x, Summand):
-            raise not_an_operator(x, None if x is A else number)
+            raise make_type_error(x, None if x is A else number)
     return add_given([term for x in summands for term in _read_terms(x)])
 
 
@@ -139,7 +139,7 @@ def _read_terms(A: Summand) -> list[Given]:
     if not isinstance(A, qtn.MatrixProductOperator):
         cores, log_rounding = circuits.read(A)
         return [Given(cores, Layout((*range(A.N),), A.N, "I{}"), log_rounding=log_rounding)]
-    cores, example = operator_cores(A), to_library_of(np.zeros(1), example_array(A))
+    cores, example = read_operator_cores(A), to_library_of(np.zeros(1), example_array(A))
     ids, (padding, error, sector) = (A.upper_ind_id, A.lower_ind_id), read_marks(A)
     given = Given(cores, Layout.of(A), float(A.exponent), ids, example, bool(A.cyclic), sector)
     log_error = math.log2(error) + given.log_norm() if error else -math.inf

@@ -12,7 +12,7 @@ def public(thing: T) -> T:
     return thing
 
 
-def new_bonds(count: int) -> list[str]:
+def name_new_bonds(count: int) -> list[str]:
     """Return new names for indices. quimb's come from a counter, which a forked process repeats."""
     prefix = uuid.uuid4().hex[:12]
     return [f"_{prefix}_{n}" for n in range(count)]

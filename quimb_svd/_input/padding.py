@@ -30,7 +30,7 @@ def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]
         raise ValueError(f"k={k} is too many for a {m} × {n} matrix, before its padding. Lower k.")
     norm, eps = 2.0 ** given.log_norm(), float(np.finfo(cores[0].dtype).eps)
     noise = max(SEPARATE, 100 * eps) * norm + 2.0**given.log_error
-    value = _entry(cores, m, n) if m < rows and n < cols else 0.0
+    value = _read_entry(cores, m, n) if m < rows and n < cols else 0.0
     transposed = [core.swapaxes(1, 2) for core in cores]
     if (
         max(_measure_coupling(cores, m, n, value), _measure_coupling(transposed, n, m, value))
@@ -46,7 +46,7 @@ def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]
         return given, None
     if m != n or not given.is_square:
         if abs(value) <= noise:
-            raise refusal(0.0)
+            raise make_refusal(0.0)
         return given, float(abs(value))
 
     change = FAR[which] * norm - value
@@ -55,14 +55,14 @@ def move_padding(given: Given, which: str, k: int) -> tuple[Given, float | None]
     return given._replace(cores=form_direct_sum(terms, given.shapes), exponent=0.0), None
 
 
-def refusal(value: float) -> ValueError:
+def make_refusal(value: float) -> ValueError:
     return ValueError(
         f"The padding of this matrix has the singular value {value:g}, which lies among those "
         "asked for. Convert it with a pad_value far from them, or without pad=True."
     )
 
 
-def _digits(index: int, dims: Sequence[int]) -> list[int]:
+def _list_digits(index: int, dims: Sequence[int]) -> list[int]:
     digits: list[int] = []
     for d in dims[::-1]:
         index, digit = divmod(index, d)
@@ -80,27 +80,35 @@ def _measure_coupling(cores: list[np.ndarray], m: int, n: int, value: complex) -
     rows, cols, misses = math.prod(row_dims), math.prod(col_dims), [0.0]
     for i in (m, rows - 1) if m < rows else ():
         j = n + i - m  # the diagonal may have left the matrix
-        row = multiply_cores(_unit_row(row_dims, i), cores)
-        misses.append(_distance(row, _unit_row(col_dims, min(j, cols - 1)), value * (j < cols)))
+        row = multiply_cores(_make_unit_row(row_dims, i), cores)
+        misses.append(
+            _measure_distance(row, _make_unit_row(col_dims, min(j, cols - 1)), value * (j < cols))
+        )
     if m == n < rows and row_dims == col_dims:
         ones = [x.sum(1, keepdims=True) for x in _project_beyond(row_dims, m, cores[0].dtype)]
-        misses.append(_distance(multiply_cores(ones, cores), ones, value) / math.sqrt(rows - m))
+        misses.append(
+            _measure_distance(multiply_cores(ones, cores), ones, value) / math.sqrt(rows - m)
+        )
     return max(misses)
 
 
-def _distance(x: list[np.ndarray], y: list[np.ndarray], factor: complex) -> float:
+def _measure_distance(x: list[np.ndarray], y: list[np.ndarray], factor: complex) -> float:
     """Return ‖x − factor · y‖, where x and y are the MPO cores of two row vectors."""
     terms = [dict(enumerate(cores)) for cores in (x, [-factor * y[0], *y[1:]])]
     return float(MPO(form_direct_sum(terms, [core.shape[1:3] for core in x])).frobenius.at(0)[0])
 
 
-def _unit_row(dims: list[int], index: int) -> list[np.ndarray]:
+def _make_unit_row(dims: list[int], index: int) -> list[np.ndarray]:
     """Return the MPO cores of the row vector that has a one at `index`, and zeros elsewhere."""
-    return [np.eye(1, d, digit)[None, :, :, None] for d, digit in zip(dims, _digits(index, dims))]
+    return [
+        np.eye(1, d, digit)[None, :, :, None] for d, digit in zip(dims, _list_digits(index, dims))
+    ]
 
 
-def _entry(cores: list[np.ndarray], i: int, j: int) -> complex:
-    rows, cols = (_digits(x, [core.shape[axis] for core in cores]) for x, axis in ((i, 1), (j, 2)))
+def _read_entry(cores: list[np.ndarray], i: int, j: int) -> complex:
+    rows, cols = (
+        _list_digits(x, [core.shape[axis] for core in cores]) for x, axis in ((i, 1), (j, 2))
+    )
     matrices = (core[:, row, col] for core, row, col in zip(cores, rows, cols))
     return functools.reduce(np.matmul, matrices)[0, 0]
 
@@ -111,7 +119,7 @@ def _project_beyond(dims: list[int], first: int, dtype: np.dtype) -> list[np.nda
     Channel 0 says that the digits so far equal those of `first`, and channel 1 that they exceed it.
     """
     cores = []
-    for d, digit in zip(dims, _digits(first, dims)):
+    for d, digit in zip(dims, _list_digits(first, dims)):
         core, steps = np.zeros((2, d, d, 2), dtype), np.arange(d)
         core[0, :, :, 0], core[0, :, :, 1] = np.diag(steps == digit), np.diag(steps > digit)
         core[1, :, :, 1] = np.eye(d)

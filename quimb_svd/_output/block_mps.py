@@ -16,9 +16,9 @@ from .._core.tensors import linalg as la
 from .._input.arrays import example_array, to_library_of
 from .._input.checks import check_number, check_whole
 from .._input.cores import Layout, read_cores
-from .._input.names import new_bonds, public
+from .._input.names import name_new_bonds, public
 from . import plots
-from .inherited import adapt_inherited, refusal
+from .inherited import adapt_inherited, make_refusal
 
 BLOCK_IND = "block"
 
@@ -80,22 +80,22 @@ class BlockMPS(qtn.MatrixProductState):
             not isinstance(v, qtn.MatrixProductState) or isinstance(v, BlockMPS) for v in vectors
         ):
             raise TypeError("Give a list of one or more plain MatrixProductState objects.")
-        parts, logs = zip(*map(canonical_mps, vectors))
+        parts, logs = zip(*map(to_canonical_mps, vectors))
         if len({(Layout.of(v).sites, tuple(t.dims)) for v, t in zip(vectors, parts)}) > 1:
             raise ValueError("The vectors differ in their sites or site sizes. Make them agree.")
         # The vectors have one size here, so that a short one is not lost beside a long one.
         layout = Layout.of(vectors[0])
-        total, *others = (block_mps(mps, layout) for mps in parts)
+        total, *others = (make_block_mps(mps, layout) for mps in parts)
         for site, other in itertools.product(layout.sites, others):
             term = qtn.Tensor(other[site].data, total[site].inds)
             total[site].direct_product_(term, [total.site_ind(site)])
-        mps, log = canonical_mps(total)
+        mps, log = to_canonical_mps(total)
         mps = compress(mps, EXACT)
         exponent = max(logs) if abs(max(logs)) > 15 else 0.0
         scales = la.like(10.0 ** (np.array(logs) + log - exponent), mps.block)
         mps = mps.with_rows(mps.rows * scales[:, None])
         example = example_array(vectors[0])
-        gathered = block_mps(mps.map(lambda x: to_library_of(x, example)), layout)
+        gathered = make_block_mps(mps.map(lambda x: to_library_of(x, example)), layout)
         gathered.site_ind_id, gathered.exponent = vectors[0].site_ind_id, exponent
         return gathered
 
@@ -181,7 +181,7 @@ class BlockMPS(qtn.MatrixProductState):
 
         moved = self.copy()
         moved.canonize_around_(self.site_tag(path[0]))
-        for (here, there), bond in zip(pairwise(path), new_bonds(len(path))):
+        for (here, there), bond in zip(pairwise(path), name_new_bonds(len(path))):
             old, new = moved[here], moved[there]
             stay = [ind for ind in old.inds if ind != self.block_ind and ind not in new.inds]
             isometry, rest = old.split(
@@ -224,7 +224,7 @@ class BlockMPS(qtn.MatrixProductState):
         if not inds_seq:
             inds_seq = ([self.site_ind(s) for s in self.gen_sites_present()], [self.block_ind])
         elif self.block_ind in self.ind_map and not any(self.block_ind in x for x in inds_seq):
-            raise refusal("to_dense without the block index")
+            raise make_refusal("to_dense without the block index")
         return qtn.TensorNetwork.to_dense(self, *inds_seq, **options)
 
     to_qarray = functools.partialmethod(to_dense, to_qarray=True)
@@ -298,9 +298,9 @@ class BlockMPS(qtn.MatrixProductState):
 adapt_inherited(BlockMPS)
 
 
-def block_mps(mps: MPS, layout: Layout) -> BlockMPS:
+def make_block_mps(mps: MPS, layout: Layout) -> BlockMPS:
     """Return an upright MPS as a quimb network, which shares no array with it."""
-    bonds = new_bonds(len(layout.sites) + 1)
+    bonds = name_new_bonds(len(layout.sites) + 1)
     tensors = []
     for n, (site, tensor) in enumerate(zip(layout.sites, mps.tensors)):
         inds, array = [bonds[n], bonds[n + 1], f"k{site}"], to_dense(tensor)
@@ -322,7 +322,7 @@ def block_mps(mps: MPS, layout: Layout) -> BlockMPS:
     )
 
 
-def block_cores(psi: qtn.MatrixProductState) -> MPS:
+def read_block_cores(psi: qtn.MatrixProductState) -> MPS:
     """Return the NumPy cores as they are, with no exponent.
 
     A plain state's block is its last site.
@@ -336,9 +336,9 @@ def block_cores(psi: qtn.MatrixProductState) -> MPS:
     return MPS(cores[:n], cores[n].transpose(2, 0, 1, 3), cores[n + 1 :])
 
 
-def canonical_mps(psi: qtn.MatrixProductState) -> tuple[MPS, float]:
+def to_canonical_mps(psi: qtn.MatrixProductState) -> tuple[MPS, float]:
     """Return a canonical NumPy MPS of order one, and log10 of the factor taken out."""
-    tn = block_mps(block_cores(psi), Layout.of(psi))
+    tn = make_block_mps(read_block_cores(psi), Layout.of(psi))
     tensors, n = list(tn), Layout.of(tn).sites.index(tn.block_site)
 
     def rescale(tensor: qtn.Tensor) -> int:
@@ -350,4 +350,4 @@ def canonical_mps(psi: qtn.MatrixProductState) -> tuple[MPS, float]:
     for outer, inner in *pairwise(tensors[: n + 1]), *pairwise(tensors[n:][::-1]):
         qtn.tensor_canonize_bond(outer, inner)
         exponent += rescale(inner)
-    return block_cores(tn), float(psi.exponent) + exponent * np.log10(2)
+    return read_block_cores(tn), float(psi.exponent) + exponent * np.log10(2)

@@ -51,7 +51,7 @@ def _warn_of_broken_symmetry(outcome: Outcome) -> Iterator[str]:
     if question.sector is not None:
         broken["its charges"] = question.mpo.operator_error
     name, part = max(broken.items(), key=lambda x: x[1])
-    if not outcome.told.measure_change or part <= 100 * question.precision.rounding:
+    if not outcome.caller.measure_change or part <= 100 * question.precision.rounding:
         return
     size, allowed = part * estimate_norm(question.mpo).scalar_at(0), outcome.now.target.value_tol
     if allowed and size > allowed:
@@ -67,8 +67,8 @@ def _warn_of_ring(outcome: Outcome) -> Iterator[str]:
 
     One cut of an open state stands for two of a cyclic one.
     """
-    (operator, question, _, _), target, told = outcome.posed, outcome.now.target, outcome.told
-    if not operator.cyclic or told.by_memory or (outcome.converged and not told.measure_change):
+    (operator, question, _, _), target, caller = outcome.posed, outcome.now.target, outcome.caller
+    if not operator.cyclic or caller.by_memory or (outcome.converged and not caller.measure_change):
         return
     has_digits = (outcome.errors.mantissas <= DEFAULT_TOL * outcome.accuracy.model.sizes).all()
     is_harmless = has_digits and (
@@ -83,5 +83,5 @@ def _warn_of_ring(outcome: Outcome) -> Iterator[str]:
         yield (
             f"On this ring the bonds reached their cap of {bond}, and the values may be off by "
             f"{outcome.worst_error:.1e}. The states here are open, and need up to the square of "
-            f"the bond of quimb's cyclic ones: {told.bond_name}={enough} would do to match those."
+            f"the bond of quimb's cyclic ones: {caller.bond_name}={enough} would do to match those."
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.prepare import UNRESOLVED
+from .._core.prepare import ROUNDING_MARGIN
 from .._core.tensors import to_host
 
 MOST_ROWS, MOST_CHARGES = 20, 3
@@ -53,7 +53,7 @@ def charge_labels(result: Any) -> list[str]:
 def may_be_zero(result: Any) -> np.ndarray:
     """Mark the values that are not resolved, and lack even their first digit."""
     sizes = abs(to_host(result.s if result.kind == "svd" else result.w))
-    return ~to_host(result.resolved) & (sizes <= UNRESOLVED * to_host(result.value_errors))
+    return ~to_host(result.resolved) & (sizes <= ROUNDING_MARGIN * to_host(result.value_errors))
 
 
 def result_view(result: Any) -> View:

@@ -123,9 +123,9 @@ def read(path: str | os.PathLike | bytes) -> Contents:
                 arrays = {name: archive[name] for name in archive.files if known}
                 arrays.pop("header", None)
         except DAMAGE as error:
-            raise damaged(path) from error
+            raise report_damage(path) from error
     if header["format"] != FORMAT:
-        raise damaged(path)
+        raise report_damage(path)
     if not known:
         raise ValueError(
             f"{_name(path)} has format version {header['version']}, newer than the {VERSION} "
@@ -163,7 +163,7 @@ def _name(path: str | os.PathLike | bytes) -> str:
     return "The data" if isinstance(path, bytes) else str(path)
 
 
-def damaged(path: str | os.PathLike | bytes) -> ValueError:
+def report_damage(path: str | os.PathLike | bytes) -> ValueError:
     return ValueError(
         f"{_name(path)} is damaged, or is not a quimb_svd file. It was left as it is: restore it "
         "from a copy, or choose another path."

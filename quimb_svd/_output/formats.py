@@ -12,7 +12,7 @@ from .._core.run import Record
 from .._core.tensors import linalg as la
 from .._input.cores import Layout
 from .._input.fingerprint import PROBES
-from .block_mps import BlockMPS, block_cores, block_mps
+from .block_mps import BlockMPS, make_block_mps, read_block_cores
 from .files import Contents
 
 LONGEST = 10**7
@@ -29,7 +29,7 @@ def encode_result(result: Any) -> Contents:
         if name in ("U", "V"):
             if not (isinstance(value, BlockMPS) and value.block_ind in value.ind_map):
                 raise ValueError(f"{CHANGED} {name} has lost its block index. Change a copy.")
-            mps = block_cores(value)
+            mps = read_block_cores(value)
             arrays |= number_tensors(name, mps.tensors)
             header["blocks"][name] = Layout.of(value)._asdict() | {
                 "position": len(mps.left),
@@ -57,7 +57,7 @@ def decode_result(contents: Contents) -> dict[str, Any]:
     # Version 2 wrote some scalars as arrays.
     found = {n: x if x.ndim else x.item() for n, x in arrays.items() if "." not in n}
     for name, (mps, layout) in _read_blocks(contents).items():
-        block = found[name] = block_mps(mps, layout)
+        block = found[name] = make_block_mps(mps, layout)
         info = header["blocks"][name]
         block.site_ind_id, block.exponent = info["site_ind_id"], info["exponent"]
     found["history"] = [

@@ -8,7 +8,7 @@ from typing import Any
 import quimb.tensor as qtn
 
 
-def refusal(name: str) -> TypeError:
+def make_refusal(name: str) -> TypeError:
     return TypeError(
         f"{name} is for a single state, and a BlockMPS holds k of them. Use it on vector(j)."
     )
@@ -17,7 +17,7 @@ def refusal(name: str) -> TypeError:
 def _make_refusal(name: str) -> Callable:
     def method(self: Any, *args: Any, **kwargs: Any) -> Any:
         if self.block_ind in self.ind_map:
-            raise refusal(name)
+            raise make_refusal(name)
         return getattr(qtn.MatrixProductState, name)(self, *args, **kwargs)  # no block in it
 
     method.__doc__ = "Not available on a block. Use it on ``vector(j)``."
@@ -46,7 +46,7 @@ def _guard(name: str, argument: str, for_one_state: Callable[[Any, dict], bool])
     def method(self: Any, *args: Any, **kwargs: Any) -> Any:
         given = inspect.signature(inherited).bind(self, *args, **kwargs).arguments | kwargs
         if self.block_ind in self.ind_map and for_one_state(self, given):
-            raise refusal(f"{name} {argument}")
+            raise make_refusal(f"{name} {argument}")
         return inherited(self, *args, **kwargs)
 
     return method

@@ -13,7 +13,7 @@ from .._core.tensors import memory
 from .._input.arrays import example_array
 from .._input.cores import Layout
 from .._input.given import Given
-from .block_mps import block_cores
+from .block_mps import read_block_cores
 from .display import may_be_zero
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -39,7 +39,7 @@ def low_rank(result: Any, inverse: bool) -> qtn.MatrixProductOperator:
     exponent = logs.max() if limit < abs(logs.max()) < np.inf else 0.0
 
     cols = V.move_block(U.block_site) if V.block_site != U.block_site else V
-    kets, bras = (block_cores(x) for x in (U, cols))
+    kets, bras = (read_block_cores(x) for x in (U, cols))
     weights = (np.sign(values) * np.exp(logs - exponent)).astype(kets.block.dtype)
     kets = kets._replace(block=kets.block * weights[:, None, None, None])
     pairs = [

@@ -30,7 +30,7 @@ def write_message(outcome: Outcome, caveats: list[str], shown: np.ndarray) -> st
     `shown` are the values in the precision in which the user gets them.
     """
     notes = [_describe_convergence(outcome)]
-    if outcome.converged and outcome.told.measure_change and not caveats:
+    if outcome.converged and outcome.caller.measure_change and not caveats:
         notes += _describe_held_back(outcome)
     if outcome.evidence.reason:
         notes.append(f"{outcome.evidence.reason}{_suggest_cure(outcome)}.")
@@ -42,7 +42,7 @@ def write_message(outcome: Outcome, caveats: list[str], shown: np.ndarray) -> st
 
 def _list_conditions(outcome: Outcome) -> list[Condition]:
     target, accuracy = outcome.now.target, outcome.accuracy
-    if measure_change := outcome.told.measure_change:
+    if measure_change := outcome.caller.measure_change:
         change = measure_change(outcome.now)
         return [Condition("the last change in energy", change, "tol", target.value_tol or 0.0)]
     first = [Condition("the residual", outcome.residual, "tol", target.tol)] * (
@@ -53,7 +53,7 @@ def _list_conditions(outcome: Outcome) -> list[Condition]:
             *first,
             Condition("the value error", outcome.worst_error, "value_tol", target.value_tol),
         ]
-    errors = accuracy.read(outcome.errors)
+    errors = accuracy.from_scaled(outcome.errors)
     worst = int(divide_errors(errors, accuracy.allow_errors()).argmax())
     is_null = worst < accuracy.model.null_count
     what = "the error of a null vector" if is_null else "the relative error of a value"
@@ -64,12 +64,12 @@ def _list_conditions(outcome: Outcome) -> list[Condition]:
 
 
 def _describe_convergence(outcome: Outcome) -> str:
-    conditions, told = _list_conditions(outcome), outcome.told
+    conditions, caller = _list_conditions(outcome), outcome.caller
     met = ["{} {:.1e} is within {}={:g}".format(*x) for x in conditions if x.size <= x.limit]
     if outcome.converged:
         return f"Converged: {', and '.join(met) or 'the values are right to rounding'}."
-    if told.measure_change and met:
-        return f"Not converged: the schedule of bonds and cutoffs has not run out. {told.ending}"
+    if caller.measure_change and met:
+        return f"Not converged: the schedule of bonds and cutoffs has not run out. {caller.ending}"
     failed = next((x for x in conditions if x.size > x.limit), conditions[-1])
     causes = [*_list_causes(outcome, failed)] or [
         "The sweeps stopped improving. Values may cluster around the k-th, or the operator's "
@@ -80,10 +80,10 @@ def _describe_convergence(outcome: Outcome) -> str:
 
 def _list_causes(outcome: Outcome, failed: Condition) -> Iterator[str]:
     """Yield a sentence for each known reason why the condition has failed, with its cure."""
-    now, told, residual, name = outcome.now, outcome.told, outcome.residual, failed.name
+    now, caller, residual, name = outcome.now, outcome.caller, outcome.residual, failed.name
     target, (attainable, rounding, _) = now.target, outcome.request.precision
     if not now.stalled and residual > attainable:
-        yield told.ending
+        yield caller.ending
     if target.tol < attainable or (now.stalled and residual < 30 * attainable and failed.size < 1):
         least = attainable if target.tol < attainable else failed.size
         dtype = la.real_dtype(outcome.request.mpo.cores[0]).name
@@ -95,10 +95,10 @@ def _list_causes(outcome: Outcome, failed: Condition) -> Iterator[str]:
             f"{cause} does not allow that: raise {name} to "
             f"{10.0 ** np.ceil(np.log10(least)):g}{double}."
         )
-    if outcome.is_held_by_max_bond and told.by_memory:
+    if outcome.is_held_by_max_bond and caller.by_memory:
         yield f"Memory limits the bonds to {target.max_bond}: lower k, or raise {name}."
     elif outcome.is_held_by_max_bond:
-        cure = f"raise {told.bond_name}, or {name}"
+        cure = f"raise {caller.bond_name}, or {name}"
         yield f"The bonds reached their cap of {target.max_bond}: {cure}."
     elif target.cutoff and target.cutoff**0.5 > 0.01 * residual:
         yield f"cutoffs={target.cutoff:g} may discard too much: lower it, or pass None."
@@ -106,11 +106,11 @@ def _list_causes(outcome: Outcome, failed: Condition) -> Iterator[str]:
 
 def _describe_held_back(outcome: Outcome) -> Iterator[str]:
     """Say so if the energies have stopped changing, as quimb asks, while they are still off."""
-    target, told, worst = outcome.now.target, outcome.told, outcome.worst_error
+    target, caller, worst = outcome.now.target, outcome.caller, outcome.worst_error
     if worst <= (target.value_tol or 0.0):
         return
     if outcome.is_held_by_max_bond:
-        cure = "lower k" if told.by_memory else f"raise {told.bond_name}"
+        cure = "lower k" if caller.by_memory else f"raise {caller.bond_name}"
         yield (
             f"The bonds reached their cap of {target.max_bond}, and hold the energy back by about "
             f"{worst:.0e}: {cure}."
@@ -128,7 +128,7 @@ def _suggest_cure(outcome: Outcome) -> str:
         "": "",
         "sweeps": ": raise max_sweeps, or call solve()",
         "guess": ": give a guess as p0, or try a smaller size",
-        "max_bond": f": raise {outcome.told.bond_name}, or else search",
+        "max_bond": f": raise {outcome.caller.bond_name}, or else search",
         "search": f": try search={search} with p0=result, another seed, or a smaller size",
     }[outcome.evidence.cure]
 

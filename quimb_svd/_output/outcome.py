@@ -51,10 +51,10 @@ class Circumstances(NamedTuple):
 class Outcome:
     """The measured best vectors of a run, with their errors. Arrays are in `accuracy`'s units."""
 
-    def __init__(self, run: Run, target: Target, posed: Posed, told: Circumstances) -> None:
-        self.solution = run.measure(target, told.hurried)
+    def __init__(self, run: Run, target: Target, posed: Posed, caller: Circumstances) -> None:
+        self.solution = run.measure(target, caller.hurried)
         self.request, self.now = run.request, run.progress.with_target(target)
-        self.posed, self.told = posed, told
+        self.posed, self.caller = posed, caller
         self.accuracy = estimate_accuracy(self.request, self.now, self.solution.values)
 
     @cached_property
@@ -88,7 +88,7 @@ class Outcome:
         """
         if not (part := self.posed.operator.conversion_error):
             return 0.0
-        return part * self.accuracy.read(estimate_norm(self.posed.question.mpo))[0]
+        return part * self.accuracy.from_scaled(estimate_norm(self.posed.question.mpo))[0]
 
     @cached_property
     def converged(self) -> bool:
@@ -101,12 +101,14 @@ class Outcome:
     @cached_property
     def rounded(self) -> np.ndarray:
         """This marks the values that lack digits because of rounding or of the conversion."""
-        return self.accuracy.mark_rounded(self.accuracy.read(self.errors), self.conversion_error)
+        return self.accuracy.mark_rounded(
+            self.accuracy.from_scaled(self.errors), self.conversion_error
+        )
 
     @cached_property
     def resolved(self) -> np.ndarray:
         """This marks the other values, if they exceed their errors."""
-        errors = self.accuracy.read(self.errors) + self.conversion_error
+        errors = self.accuracy.from_scaled(self.errors) + self.conversion_error
         return ~self.rounded & (abs(self.accuracy.reported) > errors)
 
     @property

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._core.networks import MPS
-from .._core.prepare import DEFAULT_TOL, UNRESOLVED
+from .._core.prepare import DEFAULT_TOL, ROUNDING_MARGIN
 from .._core.run import Request, count_proven
 from .._core.tensors import Scaled
 from .._core.tensors import linalg as la
 from .._input import padding
 from .._input.arrays import is_foreign, to_library_of
-from .block_mps import block_mps
+from .block_mps import make_block_mps
 from .caveats import list_caveats
 from .conserved import Conserved
 from .messages import write_message
@@ -28,7 +28,7 @@ def report(outcome: Outcome) -> Any:
     def export_vectors(mps: MPS) -> Any:
         if is_foreign(example) and not is_foreign(mps.block):
             mps = mps.to_dense().map(lambda x: to_library_of(x, example))
-        return block_mps(mps.upright, operator.layout)
+        return make_block_mps(mps.upright, operator.layout)
 
     def export(numbers: Scaled) -> Any:
         with np.errstate(over="ignore", under="ignore"):
@@ -37,7 +37,7 @@ def report(outcome: Outcome) -> Any:
     sigma, errors, caveats = question.sigma, outcome.errors, list_caveats(outcome)
     values = export(solution.values if sigma is None else accuracy.to_scaled(accuracy.reported))
     if outcome.conversion_error:
-        errors = accuracy.to_scaled(accuracy.read(errors) + outcome.conversion_error)
+        errors = accuracy.to_scaled(accuracy.from_scaled(errors) + outcome.conversion_error)
     common: dict[str, Any] = {
         "V": export_vectors(solution.V),
         "residuals": export(outcome.residuals),
@@ -77,10 +77,10 @@ def _check_padding(outcome: Outcome) -> None:
     """Raise if a value belongs to the padding of the operator, and not to the user's matrix."""
     if (value := outcome.posed.operator.padding_value) is not None:
         accuracy = outcome.accuracy
-        apart = abs(accuracy.reported - accuracy.read(Scaled.of(value)))
-        errors = np.minimum(accuracy.read(outcome.errors), DEFAULT_TOL * accuracy.scale)
-        if (apart <= errors + UNRESOLVED * accuracy.rounding).any():
-            raise padding.refusal(value)
+        apart = abs(accuracy.reported - accuracy.from_scaled(Scaled.of(value)))
+        errors = np.minimum(accuracy.from_scaled(outcome.errors), DEFAULT_TOL * accuracy.scale)
+        if (apart <= errors + ROUNDING_MARGIN * accuracy.rounding).any():
+            raise padding.make_refusal(value)
 
 
 def _list_conserved(request: Request) -> Conserved | list:

@@ -16,7 +16,7 @@ from .._input.charge import Charge, as_charge
 from .._input.cores import Layout
 from .._input.names import public
 from . import display, files, plots
-from .block_mps import BlockMPS, canonical_mps
+from .block_mps import BlockMPS, to_canonical_mps
 from .formats import decode_result, encode_result
 from .low_rank import low_rank
 
@@ -76,7 +76,7 @@ class Result:
         """Return for each vector and each charge its total, if that is definite."""
         if self._sector or not self._conserved:
             return [[x["total"] for x in self._sector]] * self.V.k
-        mps, _ = canonical_mps(self.V)
+        mps, _ = to_canonical_mps(self.V)
         columns = [find_definite_totals(mps, x["onsite"], x["modulo"]) for x in self._conserved]
         return [[*row] for row in zip(*columns)]
 
@@ -250,4 +250,4 @@ def build_result(contents: files.Contents, path: str | os.PathLike | bytes) -> A
         kinds = {cls.kind: cls for cls in (SVDResult, EigenResult)}
         return kinds[contents.header["kind"]](**decode_result(contents))
     except files.DAMAGE as error:
-        raise files.damaged(path) from error
+        raise files.report_damage(path) from error

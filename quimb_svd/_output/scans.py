@@ -15,7 +15,7 @@ from .result import Result
 Outcome = Result | BaseException
 
 
-def picklable(outcome: Outcome) -> Outcome:
+def make_picklable(outcome: Outcome) -> Outcome:
     """Return the outcome. An exception that would not unpickle is replaced by its text."""
     if not isinstance(outcome, BaseException):
         return outcome
@@ -65,7 +65,7 @@ class Scan(Sequence):
         return table
 
     def __reduce__(self) -> tuple:
-        outcomes = [*map(picklable, self._outcomes)]
+        outcomes = [*map(make_picklable, self._outcomes)]
         return Scan, (self.parameters, outcomes, self.value_errors.shape[1], self._name == "w")
 
     @property
@@ -125,7 +125,7 @@ class Pseudospectrum(Scan):
         )
 
     def __reduce__(self) -> tuple:
-        return Pseudospectrum, (self.points, [*map(picklable, self._outcomes)])
+        return Pseudospectrum, (self.points, [*map(make_picklable, self._outcomes)])
 
     def plot(self, levels: Any = 12) -> Any:
         """Draw contours of log₁₀ `s`.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.prepare import UNRESOLVED
+from .._core.prepare import ROUNDING_MARGIN
 from .._core.tensors import linalg as la
 from .._output import files
 from .._output.formats import encode_result
@@ -62,9 +62,9 @@ class Checkpoint:
         if old is None:
             return False
         gain, _ = self._compare(new, old)
-        if abs(gain) > UNRESOLVED * self.question.precision.value_rounding * self.question.k:
+        if abs(gain) > ROUNDING_MARGIN * self.question.precision.value_rounding * self.question.k:
             return gain < 0
-        least = UNRESOLVED * self.question.precision.attainable
+        least = ROUNDING_MARGIN * self.question.precision.attainable
         ours, theirs = (max(x.residual, least) for x in (new, old))
         if not 0.5 * theirs <= ours <= 2 * theirs:
             return ours > theirs
@@ -88,9 +88,11 @@ class Checkpoint:
         A term of low rank can escape the few numbers that identify such a file, and show only now.
         """
         gain, room = self._compare(result, self.saved)
-        margin = room + UNRESOLVED * self.question.precision.attainable
+        margin = room + ROUNDING_MARGIN * self.question.precision.attainable
         if _is_checked(self.saved) and gain > margin:
-            raise identity.refusal(self.path, "has other values, so it belongs to another problem")
+            raise identity.make_refusal(
+                self.path, "has other values, so it belongs to another problem"
+            )
 
 
 def _is_checked(result: Any) -> bool:

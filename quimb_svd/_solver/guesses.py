@@ -8,7 +8,7 @@ import quimb.tensor as qtn
 from .._core.networks import MPO, MPS, shift_to_end
 from .._input.checks import check_length
 from .._input.cores import Layout
-from .._output.block_mps import block_mps, canonical_mps
+from .._output.block_mps import make_block_mps, to_canonical_mps
 from .._output.result import Result
 
 
@@ -34,14 +34,14 @@ def fit_to_operator(psi: Any, name: str, dims: list[int], mpo: MPO, argument: st
         )
     check_length(psi.L, argument)
     example = mpo.cores[0]
-    mps, _ = canonical_mps(psi)
+    mps, _ = to_canonical_mps(psi)
     if mps.dims != dims:
         raise ValueError(
             f"{argument} has the wrong shape: its {name} has site sizes {mps.dims}, and the "
             f"operator needs {dims}. Give vectors on the same sites, or none."
         )
     if np.iscomplexobj(mps.block) and "complex" not in str(example.dtype):
-        mps, _ = canonical_mps(block_mps(_span_real_parts(mps), Layout.of(psi)))
+        mps, _ = to_canonical_mps(make_block_mps(_span_real_parts(mps), Layout.of(psi)))
     return mps.like(example)
 
 

@@ -37,7 +37,7 @@ def add_witnesses(
     return files.Contents(contents.header | {"operator_exponent": operator.mpo.exponent}, arrays)
 
 
-def refusal(path: Path, reason: str, more: str = "") -> ValueError:
+def make_refusal(path: Path, reason: str, more: str = "") -> ValueError:
     return ValueError(
         f"The checkpoint {path} {reason}. It was left as it is: choose another path, or delete "
         f"it.{more}"
@@ -59,7 +59,7 @@ def check(
         ("orthogonal_to", saved._excluded, fields["_excluded"]),
     ]
     for name in (name for name, theirs, ours in asked if theirs != ours):
-        raise refusal(path, f"is for another {name}")
+        raise make_refusal(path, f"is for another {name}")
     is_whole = "operator_exponent" in contents.header
     same_bits = saved._fingerprint == operator.fingerprint.digest
     try:
@@ -70,15 +70,15 @@ def check(
         )
         same_vectors = same and _excludes_the_same(contents, saved, question)
     except files.DAMAGE as error:
-        raise files.damaged(path) from error
+        raise files.report_damage(path) from error
     if not same:
-        raise refusal(path, "belongs to another operator")
+        raise make_refusal(path, "belongs to another operator")
     if not same_vectors:
-        raise refusal(path, "is for another orthogonal_to")
+        raise make_refusal(path, "is for another orthogonal_to")
     which = question.which if question.sigma is None else "nearest"
     if (saved.V.k, saved.which) != (question.k, which):
         more = " To build on it, pass p0=quimb_svd.load(path)."
-        raise refusal(path, f"is for k={saved.V.k} and which={saved.which!r}", more)
+        raise make_refusal(path, f"is for k={saved.V.k} and which={saved.which!r}", more)
     return is_whole or (same_bits and _find_given_vectors(question) is None)
 
 
@@ -89,7 +89,7 @@ def _read_stored(contents: files.Contents, name: str) -> list[np.ndarray]:
 
 def _equals_stored(contents: files.Contents, saved: Any, operator: Operator) -> bool:
     """Return whether the operator is the file's but for rounding, in the spectral norm."""
-    mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
+    mpo, allowed = operator.mpo, fingerprint.allow_difference(operator.mpo)
     ours, theirs = [*map(la.to_double, mpo.cores)], _read_stored(contents, "operator")
     shapes = [x.shape[1:3] for x in ours]
     if shapes != [x.shape[1:3] for x in theirs]:
@@ -131,7 +131,7 @@ def _is_rebuilt(saved: Any, operator: Operator, question: Question) -> bool:
     The probes see every term of high rank. The saved vectors see the terms of low rank that
     shaped them, and in format 1 they are the only witness.
     """
-    mpo, allowed = operator.mpo, fingerprint.allowance(operator.mpo)
+    mpo, allowed = operator.mpo, fingerprint.allow_difference(operator.mpo)
     try:
         U, V = read_guess((getattr(saved, "U", saved.V), saved.V), mpo)
     except ValueError:  # other sites

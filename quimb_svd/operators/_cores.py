@@ -10,7 +10,7 @@ from .._core.prepare import split_dense, split_diagonal
 from .._core.tensors import linalg as la
 from .._input.arrays import is_foreign, read_finite, read_numbers
 from .._input.checks import check_length, check_whole
-from .._input.cores import state_cores, with_exponent
+from .._input.cores import read_state_cores, with_exponent
 from .._input.given import Given, OperatorLike, read_given
 
 
@@ -148,7 +148,7 @@ def vector_cores(
     if isinstance(x, qtn.MatrixProductState):
         if hasattr(x, "block_ind"):
             raise TypeError(f"{name} is a BlockMPS. Take one of its vectors with vector(j).")
-        cores = with_exponent(state_cores(x), float(x.exponent))
+        cores = with_exponent(read_state_cores(x), float(x.exponent))
     else:
         array = read_finite(x, name)
         bits = array.size.bit_length() - 1

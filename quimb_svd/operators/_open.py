@@ -15,7 +15,7 @@ from .._core.prepare import hermiticity, multiply_cores, spread
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import example_array, read_finite
-from .._input.cores import Layout, state_cores
+from .._input.cores import Layout, read_state_cores
 from .._input.given import Given, OperatorLike, Summand, add_given, common_site_names, read_given
 from .._input.operator import read_operator
 
@@ -197,7 +197,7 @@ def density_matrix(vector: qtn.MatrixProductState) -> qtn.MatrixProductOperator:
             f"Expected one MatrixProductState, not {type(vector).__name__}. From a result, pass "
             "result.V.vector(0)."
         )
-    cores = state_cores(vector)
+    cores = read_state_cores(vector)
     if any(math.isqrt(size := core.shape[1]) ** 2 != size for core in cores):
         raise ValueError(
             f"The vector has a site of size {size}, which is no square. Give a vector on the sites "

@@ -95,7 +95,7 @@ def test_the_norm_of_a_spin_glass_may_lie_at_either_end():
 
 
 def test_remaining_doubt_warns_shows_and_is_saved(monkeypatch, tmp_path):
-    monkeypatch.setattr(by_ranking, "WIDTHS", (2,))
+    monkeypatch.setattr(by_ranking, "POPULATIONS", (2,))
     monkeypatch.setattr(by_ranking, "PAIRINGS", 0)
     H = rugged.spin_glass(100, 1, 0)[0]
     with pytest.warns(qs.ConvergenceWarning, match="Independent searches.*search=2"):

@@ -53,7 +53,7 @@ def test_a_zero_beside_unfound_weight_is_doubtful(monkeypatch):
     heaviest = projection.keep_heaviest
     monkeypatch.setattr(projection, "keep_heaviest", keep_the_wrong_states)
     monkeypatch.setattr(by_entries, "_find_largest_entries", lambda *_: None)
-    monkeypatch.setattr(verification, "WIDTHS", ())
+    monkeypatch.setattr(verification, "POPULATIONS", ())
     A = mpo(product([NUMBER] * 20 + [ONE] * 20))
     with pytest.warns(qs.ConvergenceWarning, match="weight that no search has found"):
         assert qs.svds(A, 1, sector=qs.Charge([0, 1], 20)).s[0] == 0

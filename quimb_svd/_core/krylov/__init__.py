@@ -10,7 +10,7 @@ from .arpack import (
     find_triplets_by_arpack,
 )
 from .complement import Complement, Restricted
-from .davidson import BASIS
+from .davidson import DAVIDSON_BASIS
 from .dense_limits import CHEAP_DENSE, LARGEST_DENSE
 from .eigenpairs import find_eigenpairs
 from .interface import LocalSolver, Solved, SolverOptions, SolverReport

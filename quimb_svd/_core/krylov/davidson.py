@@ -13,7 +13,7 @@ from ..tensors import linalg as la
 from .interface import SolverOptions, SolverReport
 from .linear_map import LinearMap
 
-BASIS = 20
+DAVIDSON_BASIS = 20
 """The iteration restarts when its basis exceeds this size, or 4k if that is larger. A larger basis
 takes more memory and fewer products."""
 SURVIVING = 0.1
@@ -71,7 +71,7 @@ def run_davidson(
     for step in range(options.steps):
         if after <= goal:
             break
-        if previous is not None and len(basis) + k > max(4 * k, BASIS):
+        if previous is not None and len(basis) + k > max(4 * k, DAVIDSON_BASIS):
             # Restart as LOBPCG does, from the last two sets of Ritz vectors.
             padding = 0 * ritz.coefficients[:, previous.shape[1] :]
             both = la.concat([ritz.coefficients, la.concat([previous, padding], 1)])

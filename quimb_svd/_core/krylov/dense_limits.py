@@ -11,5 +11,5 @@ CHEAP_CHOLESKY, LARGEST_CHOLESKY = 900, 2500
 CHEAP_LU, LARGEST_LU = 200, 1000
 """These are for the LU that gives null vectors. GMRES is a closer rival here: with the limits of an
 SVD, steady states take 10% to 35% longer."""
-STUCK = 0.2
+STUCK_RATE = 0.2
 """Iterating has failed if it leaves this part of the residual."""

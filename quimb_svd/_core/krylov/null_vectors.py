@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from ..tensors import linalg as la
-from .dense_limits import CHEAP_LU, LARGEST_LU, STUCK
+from .dense_limits import CHEAP_LU, LARGEST_LU, STUCK_RATE
 from .gmres import run_gmres
 from .interface import LEAST_LEFT, SolverOptions, SolverReport
 from .linear_map import LinearMap
@@ -38,7 +38,7 @@ def find_null_vectors(
         most, each = KRYLOV * (1 if size <= LARGEST_LU else 4), goal / len(guess) ** 0.5
         steps, rests = zip(*(run_gmres(apply_regular, x, each * scale, most) for x in residuals))
         after = la.length(np.array(rests)) / scale
-    if size <= CHEAP_LU or (after > max(goal, STUCK * before) and size <= LARGEST_LU):
+    if size <= CHEAP_LU or (after > max(goal, STUCK_RATE * before) and size <= LARGEST_LU):
         matrix = op.transpose_matrix().T + BORDER * scale * left.T @ guess.conj()
         steps, after = _solve_dense(matrix, residuals.T, 10 * la.eps(guess) * scale).T, 0.0
     report = SolverReport(before, max(after, LEAST_LEFT * before))

@@ -10,7 +10,7 @@ import numpy as np
 from ..tensors import Array, Noise
 from ..tensors import linalg as la
 from .davidson import Ritz, run_davidson
-from .dense_limits import CHEAP_CHOLESKY, LARGEST_CHOLESKY, STUCK
+from .dense_limits import CHEAP_CHOLESKY, LARGEST_CHOLESKY, STUCK_RATE
 from .interface import LEAST_LEFT, Solved, SolverOptions, SolverReport
 from .linear_map import LinearMap
 from .objective import Objective
@@ -140,7 +140,7 @@ def _descend(
     elif (
         precondition
         and size <= LARGEST_CHOLESKY
-        and report.after > max(options.tol, STUCK * report.before)
+        and report.after > max(options.tol, STUCK_RATE * report.before)
     ):
         ritz, last = run_davidson(op, ritz.vectors, extract, find_gradient, options, preconditioner)
         report = report._replace(after=last.after, gains=report.gains + last.gains)

@@ -26,8 +26,14 @@ from .environments import (
     form_operators,
     make_edges,
 )
-from .isometries import list_smallest_bonds, next_axes, share_isometries, span_basis_states, unite
-from .mpo import CORE_ROUNDING, MPO, Charges, as_site_tensor, noise_level, transfer
+from .isometries import (
+    list_next_axes,
+    list_smallest_bonds,
+    share_isometries,
+    span_basis_states,
+    unite,
+)
+from .mpo import CORE_ROUNDING, MPO, Charges, as_site_tensor, estimate_core_noise, grow_overlap
 from .mps import MPS, Isometries, contract_densities, contract_overlaps
 from .orthogonality import as_rows, orthogonalize
 from .residuals import AppliedOperator, Shortcut, Sketch

@@ -14,7 +14,7 @@ import scipy.sparse
 from .. import tensors as tn
 from ..tensors import Truncation, split_exponent
 from ..tensors import linalg as la
-from .isometries import list_smallest_bonds, next_axes
+from .isometries import list_next_axes, list_smallest_bonds
 from .mpo import CORE_ROUNDING, MPO, as_site_tensor
 from .mps import MPS, Isometries
 from .sectors import Sector
@@ -42,14 +42,14 @@ def from_whole_vectors(
     """
     k, left = len(rows), list(left or ())
     for min_bond in list_smallest_bonds(sector.dims, k)[len(left) :]:
-        bond, site = axes = next_axes(left, sector.sites)
+        bond, site = axes = list_next_axes(left, sector.sites)
         block = _unfold(rows.reshape(k, bond, -1), sector, len(left))
         columns = tn.sort_by_charge(tn.unfold(block, 2), axes)
         left.append(
             tn.find_leading_basis(columns, rule, min(min_bond, int(bond) * int(site))).basis
         )
         rows = tn.project_block(left[-1], block)
-    bond, _ = next_axes(left, sector.sites)
+    bond, _ = list_next_axes(left, sector.sites)
     return sector.restrict(left, _unfold(rows.reshape(k, bond, -1), sector, len(left)))
 
 
@@ -138,5 +138,5 @@ class WholeOperator:
         t = np.zeros(len(cols.members), x.dtype)
         t[cols.members] = x
         t = t.reshape(1, 1, *self.dims)
-        t = tn.push(np.ones((1, 1, 1)), site_tensors, t) if site_tensors else t
+        t = tn.contract_left(np.ones((1, 1, 1)), site_tensors, t) if site_tensors else t
         return (t.reshape(-1, last.matrix.shape[1]) @ last.matrix.T).ravel()[rows.members]

@@ -39,11 +39,11 @@ class Env(NamedTuple):
     @classmethod
     def edge(cls, mpo: MPO) -> "Env":
         """Return the environment to the left of the first site."""
-        return cls(tn.edge(mpo.channels[0], mpo.cores[0]))
+        return cls(tn.make_edge(mpo.channels[0], mpo.cores[0]))
 
     def extend_ket(self, mpo: MPO, n: int, ket: Tensor) -> Tensor:
         """Contract site n of the MPO and the ket, but no bra. This gives (u, row, channel, v)."""
-        return tn.push(self.tensor, mpo.site_tensors[n : n + 1], ket[None])[0]
+        return tn.contract_left(self.tensor, mpo.site_tensors[n : n + 1], ket[None])[0]
 
     def grow(self, mpo: MPO, n: int, bra: Tensor | None, ket: Tensor) -> "Env":
         """Return the environment after site n, given that site's isometries of the bra and the ket.
@@ -70,18 +70,26 @@ class Env(NamedTuple):
 class EffectiveOperator(LinearMap):
     """The operator on one or two sites. It acts on all sectors, unless `within` picks some.
 
-    `same` says that the environments have the same isometries on both sides.
+    `same_sides` says that the environments have the same isometries on both sides.
     """
 
-    def __init__(self, mpo: MPO, sites: slice, left: Env, right: Env, same: bool = False) -> None:
-        self.mpo, self.sites, self.left, self.right, self.same = mpo, sites, left, right, same
+    def __init__(
+        self, mpo: MPO, sites: slice, left: Env, right: Env, same_sides: bool = False
+    ) -> None:
+        self.mpo, self.sites, self.left, self.right, self.same_sides = (
+            mpo,
+            sites,
+            left,
+            right,
+            same_sides,
+        )
         self.site_tensors = mpo.site_tensors[sites]
         self.exponent = mpo.exponent + left.exponent + right.exponent
-        terms = sort_terms(mpo, sites) if same else Terms(self.site_tensors)
+        terms = sort_terms(mpo, sites) if same_sides else Terms(self.site_tensors)
         self._passing, self._halves = terms.site_tensors, None
         if terms.site_tensors:
-            self._opening = tn.prepare_left(left.tensor, terms.ins)
-            self._closing = tn.prepare_right(right.tensor, terms.outs)
+            self._passing_left = tn.prepare_left(left.tensor, terms.ins)
+            self._passing_right = tn.prepare_right(right.tensor, terms.outs)
         if terms.ending and terms.starting:
             self._halves = (
                 tn.enlarge_left(left.tensor, terms.ending),
@@ -131,7 +139,9 @@ class EffectiveOperator(LinearMap):
         """Apply it to a block, shaped (k, left, *sites, right)."""
         applied = None
         if self._passing:
-            applied = tn.close(tn.push(self._opening, self._passing, block), self._closing)
+            applied = tn.contract_right(
+                tn.contract_left(self._passing_left, self._passing, block), self._passing_right
+            )
         if self._halves:
             rest = tn.act_left(self._halves[0], block) + tn.act_right(block, self._halves[1])
             applied = rest if applied is None else rest + applied
@@ -146,7 +156,7 @@ class EffectiveOperator(LinearMap):
     @cached_property
     def adjoint(self) -> "EffectiveOperator":
         envs = self.left.adjoint(), self.right.adjoint()
-        whole = EffectiveOperator(self.mpo.adjoint, self.sites, *envs, self.same)
+        whole = EffectiveOperator(self.mpo.adjoint, self.sites, *envs, self.same_sides)
         return whole.within(tn.sectors_of(self.spaces[0]))
 
     def diagonal(self) -> Array:
@@ -158,7 +168,7 @@ class EffectiveOperator(LinearMap):
 
     @cached_property
     def _diagonals(self) -> list[Array]:
-        return [tn.diagonals(env.tensor) for env in (self.left, self.right)]
+        return [tn.read_diagonals(env.tensor) for env in (self.left, self.right)]
 
     @cached_property
     def left_half(self) -> Matrices:
@@ -175,7 +185,7 @@ class EffectiveOperator(LinearMap):
     def transpose_matrix(self) -> Array:
         if self._is_mostly_zero():
             return self(la.eye(self.shape[1], self.mpo.cores[0]))
-        t, right = self._open_left(), tn.to_dense(self.right.tensor)
+        t, right = self._absorb_cores(), tn.to_dense(self.right.tensor)
         rows, b, cols = t.shape
         t = la.permute(t, 2, 0, 1).reshape(-1, b) @ la.permute(right, 1, 2, 0).reshape(b, -1)
         t = la.permute(t.reshape(cols, rows, right.shape[2], -1), 0, 2, 1, 3)
@@ -187,7 +197,7 @@ class EffectiveOperator(LinearMap):
             products = self.transpose_matrix()
             return products.conj() @ products.T
         sides = []
-        for t in self._open_left(), tn.to_dense(self.right.tensor):
+        for t in self._absorb_cores(), tn.to_dense(self.right.tensor):
             rows, b, cols = t.shape
             square = la.dag(t.reshape(rows, -1)) @ t.reshape(rows, -1)
             sides.append(la.permute(square.reshape(b, cols, b, cols), 0, 2, 1, 3))
@@ -206,7 +216,7 @@ class EffectiveOperator(LinearMap):
         """Select the entries of a dense matrix that lie between these two spaces."""
         return matrix[tn.entries(rows)][:, tn.entries(cols)]
 
-    def _open_left(self) -> Array:
+    def _absorb_cores(self) -> Array:
         """Contract the cores into the left environment.
 
         The result is shaped (u and rows, channel, v and columns).

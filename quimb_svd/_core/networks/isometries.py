@@ -45,13 +45,13 @@ def span_all(
         parts = [*map(tn.dot, carries, cores)] if n else cores
         columns = tn.stack_columns(parts, 2)
         if sites:
-            columns = tn.sort_by_charge(columns, next_axes(isometries, sites))
+            columns = tn.sort_by_charge(columns, list_next_axes(isometries, sites))
         isometries.append(tn.find_leading_basis(columns, Truncation(la.rounding(columns))).basis)
         carries = [tn.project(isometries[-1], part) for part in parts]
     return isometries, carries
 
 
-def next_axes(left: Isometries, sites: Sequence[AnyAxis]) -> tuple[AnyAxis, AnyAxis]:
+def list_next_axes(left: Isometries, sites: Sequence[AnyAxis]) -> tuple[AnyAxis, AnyAxis]:
     """Return the bond and the site that follow these isometries."""
     return tn.axes_of(left[-1])[2] if left else tn.end_bond(sites[0]), sites[len(left)]
 

@@ -261,7 +261,7 @@ class MPO:
         gram, exponent = la.eye(1, self.cores[0]), 0
         norms = [Scaled(np.ones(1), 0)]
         for core in self.cores:
-            gram, shift = split_exponent(transfer(gram, core, core))
+            gram, shift = split_exponent(grow_overlap(gram, core, core))
             exponent += shift
             squares = abs(la.to_host(gram.diagonal())).astype(float) * 2 ** (exponent % 2)
             norms.append(Scaled(squares**0.5, exponent // 2))
@@ -273,12 +273,12 @@ def as_site_tensor(core: Array, site: AnyAxis, channels: AnyAxis) -> SiteTensor:
     return SiteTensor(la.permute(core, 1, 3, 0, 2), (site, channels))
 
 
-def transfer(env: Array, bra: Array, ket: Array) -> Array:
+def grow_overlap(env: Array, bra: Array, ket: Array) -> Array:
     """Take the Frobenius inner product of two operators one site further."""
     grown = (env @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
     return la.dag(bra.reshape(len(grown), -1)) @ grown
 
 
-def noise_level(mpo: MPO) -> float:
+def estimate_core_noise(mpo: MPO) -> float:
     """Return the relative size of what a change of gauge, or a compression, leaves in a core."""
     return max(CORE_ROUNDING, 10 * la.eps(mpo.cores[0]), 3 * mpo.operator_error)

@@ -164,7 +164,9 @@ def _contract_sketch(
     noise, known = sketch
     for n, beyond in enumerate(_sketch_far_sides(mpo, far, V, noise, start), start):
         bra, ket, (inside, *earlier) = U.left[n], V.left[n], envs
-        new, *old = (tn.mirror(tn.close(beyond, tn.prepare_right(env.tensor))) for env in envs)
+        new, *old = (
+            tn.mirror(tn.contract_right(beyond, tn.prepare_right(env.tensor))) for env in envs
+        )
         mixes = _draw_mixes(
             tn.stack_rows([new - tn.dot(bra, tn.project(bra, new)), *old], 2), noise
         )
@@ -194,7 +196,9 @@ def _sketch_far_sides(mpo: MPO, env: Env, V: MPS, noise: Noise, start: int) -> l
     found = list[Tensor]()
     for n, t in enumerate(V.tensors[start:][::-1]):
         block = tn.mirror(t) if t.ndim == 4 else tn.mirror(t)[None]
-        products = tn.split_vectors(tn.push(env.tensor, mpo.mirror.site_tensors[n : n + 1], block))
+        products = tn.split_vectors(
+            tn.contract_left(env.tensor, mpo.mirror.site_tensors[n : n + 1], block)
+        )
         blocks = tn.stack_rows(products, 2)
         rows = {q: mix @ blocks[q] for q, mix in _draw_mixes(blocks, noise).items()}
         env = env.rescale(tn.from_row_blocks(rows, products[0]))

@@ -10,7 +10,7 @@ import numpy as np
 from .. import tensors as tn
 from ..tensors import AnyAxis, Array, Charge, Noise, Totals, Truncation
 from ..tensors import linalg as la
-from .isometries import next_axes, span_all
+from .isometries import list_next_axes, span_all
 from .mpo import MPO
 from .mps import MPS, Isometries, contract_overlaps
 from .shifting import shift, shift_to_end
@@ -163,7 +163,7 @@ class Sector:
         The likeliest few, or so many `labels`, get `each`. There are more or wider ones while k
         vectors need them.
         """
-        site, heights = len(left), tn.group_sizes(next_axes(left, self.sites))
+        site, heights = len(left), tn.group_sizes(list_next_axes(left, self.sites))
         numbers = self.find(site, charges := [*heights])
         rights = self.completions[site + 1][numbers].tolist()
         order = [n for n in (-odds[numbers]).argsort(kind="stable").tolist() if rights[n]]
@@ -187,7 +187,7 @@ class Sector:
         for n, odds in enumerate(
             self.estimate_odds(filters and [la.row_norms(x) ** 2 for x in filters])[:-1]
         ):
-            axes, sizes = next_axes(left, self.sites), self.choose_sizes(left, k, each, odds)
+            axes, sizes = list_next_axes(left, self.sites), self.choose_sizes(left, k, each, odds)
             columns = noise(*map(int, axes), max(sizes.values()))
             columns = tn.sort_by_charge(filters[n] @ columns if filters else columns, axes)
             blocks = tn.to_matrices(columns, 2)
@@ -197,7 +197,7 @@ class Sector:
 
     def count_room(self, left: Isometries) -> int:
         """Return how many vectors fit on the last site, after these isometries."""
-        axes = next_axes(left, self.sites)
+        axes = list_next_axes(left, self.sites)
         return tn.group_sizes(axes).get(self.total, 0) if self.total else math.prod(map(int, axes))
 
     def adopt(self, left: Isometries) -> Isometries:
@@ -207,7 +207,7 @@ class Sector:
 
     def restrict(self, left: Isometries, block: Array) -> MPS:
         """Return the part in this sector of vectors that have a dense block on the last site."""
-        axes = *next_axes(left, self.sites), tn.end_bond(self.sites[-1])
+        axes = *list_next_axes(left, self.sites), tn.end_bond(self.sites[-1])
         return MPS(left, tn.restrict(block, tn.space(axes, self.totals)), [])
 
     def project(self, mps: MPS, rule: Truncation) -> MPS:
@@ -219,7 +219,9 @@ class Sector:
             return mps
         mps = shift_to_end(mps.mirror(), rule).mirror()
         while mps.right:
-            columns = tn.sort_by_charge(tn.unfold(mps.block, 2), next_axes(mps.left, self.sites))
+            columns = tn.sort_by_charge(
+                tn.unfold(mps.block, 2), list_next_axes(mps.left, self.sites)
+            )
             mps = shift(mps, tn.find_leading_basis(columns, rule).basis)
         return self.restrict(mps.left, mps.block)._replace(mirrored=mps.mirrored)
 

@@ -95,7 +95,7 @@ class TangentSpace:
         """
         rights = [Env.edge(mpo.mirror).tensor]
         for site_tensor, x in zip(mpo.mirror.site_tensors, self.mirrored):
-            rights.insert(0, tn.project(x, tn.push(rights[0], [site_tensor], x[None])[0]))
+            rights.insert(0, tn.project(x, tn.contract_left(rights[0], [site_tensor], x[None])[0]))
         matrix = np.zeros((self.dimension, self.dimension), self.left[0].dtype)
         env = Env.edge(mpo).tensor
         carried = env[..., None, :0]  # (bra, channel, ket, basis vector)
@@ -104,7 +104,7 @@ class TangentSpace:
         )
         for site_tensor, unitary, kept, right, ket in sites:
             (u, d, _), first = unitary.shape, carried.shape[3]
-            applied = tn.push(env, [site_tensor], unitary[None])[0]
+            applied = tn.contract_left(env, [site_tensor], unitary[None])[0]
             products = np.einsum("uiwo,bc->uiwcob", applied[..., kept:], la.eye(len(right), env))
             products = products.reshape(*products.shape[:4], math.prod(products.shape[4:]))
             if first:

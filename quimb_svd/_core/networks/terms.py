@@ -19,7 +19,7 @@ import numpy as np
 from .. import tensors as tn
 from ..tensors import AnyAxis, SiteTensor
 from ..tensors import linalg as la
-from .mpo import MPO, as_site_tensor, noise_level
+from .mpo import MPO, as_site_tensor, estimate_core_noise
 
 
 class Terms(NamedTuple):
@@ -48,7 +48,7 @@ def _sort(mpo: MPO, sites: slice) -> Terms | None:
     first, last = mpo.identity_channels
     given, axes = mpo.cores[sites], mpo.row_axes[sites]
     cores = [la.to_double(core) for core in given]
-    noise = noise_level(mpo) * max(abs(core).max() for core in cores)
+    noise = estimate_core_noise(mpo) * max(abs(core).max() for core in cores)
     ending, cores[0][..., last] = cores[0][..., last].transpose(1, 2, 0).copy(), 0
     starting, cores[-1][first] = cores[-1][first].transpose(1, 0, 2).copy(), 0
     if len(cores) == 2:  # The channels of the identities lead nowhere now.

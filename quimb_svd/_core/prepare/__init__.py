@@ -14,7 +14,7 @@ from .dependences import minimize_bonds
 from .estimates import WIDEST_TERM, choose_roomy_width, estimate_norm
 from .expansion_channels import find_expansion_tensors
 from .hermiticity import equals_adjoint
-from .precision import DEFAULT_TOL, UNRESOLVED, Precision
+from .precision import DEFAULT_TOL, ROUNDING_MARGIN, Precision
 from .regular import to_regular_form
 from .sparsity import sparsify
 from .splitting import Split, split_dense, split_diagonal, split_sparse

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..networks import MPO, transfer
+from ..networks import MPO, grow_overlap
 from ..tensors import TINY
 from ..tensors import linalg as la
 
@@ -165,7 +165,7 @@ def _contract_overlaps(cores: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np
         _, i, j, _ = core.shape
         tops = (np.log2(abs(core).max((1, 2)) + TINY) + logs[:, None]).max(0)
         unit = core * np.exp2(np.minimum(logs[:, None] - tops, 1000))[:, None, None]
-        gram = transfer(gram, unit, unit) / min(i, j)
+        gram = grow_overlap(gram, unit, unit) / min(i, j)
         sizes = np.maximum(abs(gram.diagonal()) ** 0.5, 2.0**-MOST_DECAY / min(i, j) ** 0.5)
         gram, logs = gram / np.outer(sizes, sizes), tops + np.log2(sizes)
         yield logs, gram

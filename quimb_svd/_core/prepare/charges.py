@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..networks import MPO, noise_level
+from ..networks import MPO, estimate_core_noise
 from ..tensors import Axis
 from .conserved import propose_charges
 from .estimates import estimate_norm
@@ -25,7 +25,7 @@ def impose_charges(mpo: MPO, sites: list[Axis], allowed: float, neutral: bool) -
     if found and found.charges and (found.charges.is_neutral or not neutral):
         return found
     shift = 0 * sites[0].charges[0] if neutral else find_typical_change(mpo, sites)
-    noise = max(0.1 * noise_level(mpo), min(NOISE, 1e-3 * allowed))
+    noise = max(0.1 * estimate_core_noise(mpo), min(NOISE, 1e-3 * allowed))
     part, breaking, breaking_norm, lost = divide_by_charge(mpo, sites, shift, noise)
     norm, root = float(estimate_norm(mpo).at(part.exponent)[0]), len(mpo) ** 0.5
     # At worst the sites add in line. Where that matters, a norm estimate tells if they do.
@@ -67,4 +67,4 @@ def list_likely_charges(mpo: MPO, allowed: float) -> list[list[Axis]]:
 
 def _raise_to_noise(mpo: MPO, allowed: float) -> float:
     """Raise the symmetry breaking that is `allowed` to what rounding can be told from."""
-    return max(allowed, 100 * NOISE, 10 * noise_level(mpo))
+    return max(allowed, 100 * NOISE, 10 * estimate_core_noise(mpo))

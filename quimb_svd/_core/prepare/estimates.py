@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..networks import MPO, EffectiveOperator, Environments, Isometries, Sandwich
-from ..subspaces import NARROW, ROUGH, projection
+from ..subspaces import NARROW_BOND, ROUGH_CUTOFF, projection
 from ..tensors import TINY, Scaled
 from ..tensors import linalg as la
 
@@ -18,7 +18,7 @@ def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveO
     return Environments.build(Sandwich(mpo.without_charges, 0, 1), (rows, cols)).form_operator()
 
 
-def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:
+def estimate_norm(mpo: MPO, width: int = NARROW_BOND) -> Scaled:
     """Return a lower bound on the largest singular value, which is usually within a few percent."""
     mpo = mpo.without_charges
     if (key := ("norm", width)) not in mpo.cache:
@@ -27,7 +27,9 @@ def estimate_norm(mpo: MPO, width: int = NARROW) -> Scaled:
         for by_channel in [False] if mpo.has_short_terms else [False, True]:
             op = project_operator(
                 mpo,
-                *projection.collect(projection.keep_heaviest(mpo, 1, width, ROUGH, by_channel)),
+                *projection.collect(
+                    projection.keep_heaviest(mpo, 1, width, ROUGH_CUTOFF, by_channel)
+                ),
             )
             found.append(Scaled(la.to_host(la.svd(op.transpose_matrix())[1][:1]), op.exponent))
         mpo.cache[key] = max(found, key=lambda value: value.log()[0])

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..networks import MPO, noise_level, transfer, unite
-from ..subspaces import NARROW, ROUGH, projection
+from ..networks import MPO, estimate_core_noise, grow_overlap, unite
+from ..subspaces import NARROW_BOND, ROUGH_CUTOFF, projection
 from ..tensors import linalg as la
 from ..tensors import split_exponent
 from .balancing import level_channels
@@ -53,7 +53,7 @@ def equals_adjoint(mpo: MPO) -> bool:
         return True
     if "equals adjoint" not in mpo.cache:
         mpo.cache["equals adjoint"] = mpo.row_dims == mpo.col_dims and (
-            _bound_by_frobenius(mpo) <= noise_level(mpo)
+            _bound_by_frobenius(mpo) <= estimate_core_noise(mpo)
             or (mpo.max_bond <= LARGEST_BOND and _agrees_with_adjoint(mpo))
         )
     return mpo.cache["equals adjoint"]
@@ -85,7 +85,7 @@ def _contract_difference(mpo: MPO) -> float:
     unit = mpo.unit_cores
     overlap = la.eye(1, unit[0])
     for core in unit:
-        overlap = transfer(overlap, la.permute(core, 0, 2, 1, 3).conj(), core)
+        overlap = grow_overlap(overlap, la.permute(core, 0, 2, 1, 3).conj(), core)
     square = 2 - 2 * float(overlap[0, 0].real)
     if square > la.eps(overlap) ** 0.5 and mpo.frobenius.mantissas[0]:
         return square**0.5
@@ -112,7 +112,7 @@ def _agrees_with_adjoint(mpo: MPO) -> bool:
     """
     if not (level := level_channels(mpo)):
         return False
-    span, noise = np.ones((1, 2)), noise_level(mpo)
+    span, noise = np.ones((1, 2)), estimate_core_noise(mpo)
     for core in level[0]:
         a, *_, b = core.shape
         ours = (span[:, :a] @ core.reshape(a, -1)).reshape(-1, b)
@@ -129,8 +129,8 @@ def _agrees_with_adjoint(mpo: MPO) -> bool:
 
 def _measure_in_projection(mpo: MPO, limit: float) -> float:
     """Return the relative asymmetry within isometries that give each channel an equal share."""
-    width = choose_roomy_width(mpo) if _bound_by_frobenius(mpo) > HARMLESS else NARROW
-    steps = projection.keep_heaviest(mpo, 1, width, ROUGH, by_channel=True)
+    width = choose_roomy_width(mpo) if _bound_by_frobenius(mpo) > HARMLESS else NARROW_BOND
+    steps = projection.keep_heaviest(mpo, 1, width, ROUGH_CUTOFF, by_channel=True)
     isometries = unite(*projection.collect(steps))
     window = project_operator(mpo, isometries, isometries)
     dense = window.transpose_matrix()

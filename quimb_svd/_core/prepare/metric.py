@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..networks import transfer
+from ..networks import grow_overlap
 from ..tensors import linalg as la
 
 WIDTH = 8
@@ -41,7 +41,7 @@ class Metric(NamedTuple):
 
     def advance(self, core: np.ndarray) -> "Metric":
         """Return the metric one site further. The core's columns must have lengths of about one."""
-        squares, channels = la.eigh(transfer(self.gram, core, core) / core.shape[1])
+        squares, channels = la.eigh(grow_overlap(self.gram, core, core) / core.shape[1])
         squares = squares.clip(0)  # A negative one would grow from site to site.
         size = len(self.window) * core.shape[1]
         wide = np.tensordot(self.window, core, (1, 0)).transpose(0, 2, 4, 1, 3)

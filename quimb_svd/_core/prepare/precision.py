@@ -6,7 +6,7 @@ from ..networks import MPO
 from ..tensors import linalg as la
 
 DEFAULT_TOL = 1e-6
-UNRESOLVED = 10
+ROUNDING_MARGIN = 10
 """A value that is within this many times its rounding error may be zero."""
 RESIDUAL_ROUNDING, VALUE_ROUNDING = 5, 2
 """In units of ε·√sites, these are the rounding errors of a residual and of a value."""

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..networks import MPO, noise_level, transfer
+from ..networks import MPO, estimate_core_noise, grow_overlap
 from ..tensors import Array
 from ..tensors import linalg as la
 from .balancing import flip, flip_regular, level_channels
@@ -48,7 +48,10 @@ def to_regular_form(mpo: MPO, tol: float) -> MPO:
     if mpo.row_dims != mpo.col_dims or len(mpo) < FEWEST_SITES or mpo.max_bond > LARGEST_BOND:
         return mpo
     allowed, middle = max(TOL_SHARE * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
-    loose, early = max(min(EACH_SITE * len(mpo), LOOSEST), noise_level(mpo)), min(middle, 4) + 1
+    loose, early = (
+        max(min(EACH_SITE * len(mpo), LOOSEST), estimate_core_noise(mpo)),
+        min(middle, 4) + 1,
+    )
     for side in mpo, mpo.mirror:  # Most operators are ruled out at once.
         first = [la.to_double(core) for core in side.cores[:early]]
         if len(_put_identity_first(first, max(loose, NEARLY), False)[0][-1]) > len(first[-1]):
@@ -74,8 +77,8 @@ def to_regular_form(mpo: MPO, tol: float) -> MPO:
         return MPO(cores, exponent, (0, -1), reach, operator_error=math.hypot(lost, more, beyond))
 
     found = attempt(loose)
-    if found and found.operator_error > noise_level(mpo):  # That may have been a tiny term.
-        finer = attempt(noise_level(mpo))
+    if found and found.operator_error > estimate_core_noise(mpo):  # That may have been a tiny term.
+        finer = attempt(estimate_core_noise(mpo))
         # Rounding may pass for a term of longer reach, which would only cost time.
         if finer and (
             finer.operator_error < 0.1 * found.operator_error or found.operator_error > allowed
@@ -83,7 +86,7 @@ def to_regular_form(mpo: MPO, tol: float) -> MPO:
             found = finer
     if not found or found.operator_error > min(loose, allowed):
         nearly = _is_nearly_local(mpo) and _is_nearly_local(mpo.mirror)
-        found = attempt(noise_level(mpo), checked=False) if nearly else None
+        found = attempt(estimate_core_noise(mpo), checked=False) if nearly else None
     if (
         not found
         or found.operator_error > min(loose, allowed)
@@ -104,7 +107,7 @@ def _is_nearly_local(mpo: MPO) -> bool:
         identity.insert(0, core.trace(0, 1, 2) @ identity[0] / core.shape[1] ** 0.5)
     for core, overlaps in zip(cores, identity):
         ended.append(float((overlaps.conj() @ gram @ overlaps).real))
-        gram = transfer(gram, core, core)
+        gram = grow_overlap(gram, core, core)
     middle = ended[2 * len(cores) // 3] - ended[len(cores) // 3]
     spanned = 1 - la.norm(identity[min(len(cores) // 3, 4)]) ** 2 <= (10 * NEARLY) ** 2
     return spanned and middle > SPREAD * max(1 - ended[0], NEARLY**2)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..networks import MPO, noise_level
+from ..networks import MPO, estimate_core_noise
 from ..tensors import linalg as la
 from .balancing import bound_log_blocks, flip_regular, replace_channels
 from .dependences import choose_independent, group_columns
@@ -32,12 +32,12 @@ def sparsify(mpo: MPO) -> MPO:
         len(x) * x.shape[1] for x in cores
     ):
         return mpo
-    noise, lost, far = 0.1 * noise_level(mpo), 0.0, 1.0
+    noise, lost, far = 0.1 * estimate_core_noise(mpo), 0.0, 1.0
     error = None
     for back in False, True:  # Each way finds the dependences among the operators behind it.
         cores, dropped, near = _interpolate_cores(cores, noise / far)
         lost, far = math.hypot(lost, dropped * far), near
-        if near > LARGEST_NORM or lost > 3 * LARGEST_NORM * noise_level(mpo):
+        if near > LARGEST_NORM or lost > 3 * LARGEST_NORM * estimate_core_noise(mpo):
             break
         if _estimate_cost(cores) < _estimate_cost(best):
             best = flip_regular(cores) if back else cores

@@ -17,7 +17,7 @@ import numpy as np
 from ..krylov import HIGHEST, INNERMOST, LOWEST, Objective, SolverOptions
 from ..networks import MPS, V_SIDE, Operators, Sandwich, Shortcut, Sketch
 from ..sweep import (
-    LOCAL_TERMS,
+    LOCAL_SUM_TUNING,
     ErrorModel,
     Expansion,
     LocalSolution,
@@ -30,7 +30,7 @@ from ..sweep import (
 )
 from ..tensors import HUGE, Noise, Scaled, Tensor, Truncation, to_common_units
 from .ritz import extract_pairs, finish_solution
-from .variational import ALIKE, Variational, weigh_by_size
+from .variational import ALIKE_RATIO, Variational, weigh_by_size
 
 AS_SWEPT = 48
 """Beyond this bond, compressing the vectors costs more than it saves in sketching a residual."""
@@ -87,7 +87,7 @@ class Hermitian(Variational):
     @cached_property
     def tuning(self) -> Tuning:
         # On a sum of local terms, the preconditioner does better than exact solves on small bonds.
-        return LOCAL_TERMS._replace(largest_exact=0) if self.mpo.is_local_sum else Tuning()
+        return LOCAL_SUM_TUNING._replace(largest_exact=0) if self.mpo.is_local_sum else Tuning()
 
     def weigh_vectors(self, values: Scaled, delta: float) -> np.ndarray | None:
         """Weigh the vectors by their values only if those lead a spectrum that decays."""
@@ -97,7 +97,7 @@ class Hermitian(Variational):
         if self.mpo.is_local_sum or not self.norm:
             return None
         norm, typical = (x.scalar_at(values.exponent) for x in (self.norm, self.mpo.rms))
-        if sizes.max() < ALIKE * norm or typical > DECAYING * sizes.max():
+        if sizes.max() < ALIKE_RATIO * norm or typical > DECAYING * sizes.max():
             return None
         return weigh_by_size(sizes, delta, typical)
 

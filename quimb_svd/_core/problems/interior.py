@@ -22,7 +22,7 @@ from ..networks import (
     shift_to_end,
     shift_to_nearest_end,
 )
-from ..prepare import UNRESOLVED
+from ..prepare import ROUNDING_MARGIN
 from ..sweep import Accuracy, ErrorModel, Measuring, Solution, State, Stream
 from ..tensors import Scaled, Truncation, to_common_units
 from ..tensors import linalg as la
@@ -30,7 +30,7 @@ from .hermitian import Definite
 from .left_vectors import fit_left
 from .normal_equations import NormalEquations
 from .ritz import extract_pairs, finish_solution
-from .variational import FINER, Variational
+from .variational import FINER_CUTOFF, Variational
 
 NEAREST = 0.01
 """No value may err by more than this part of the largest distance. Otherwise "nearest" would mean
@@ -78,7 +78,7 @@ class NearestValues(Variational):
         return self.sigma + Scaled(values[abs(values).argsort()], op.exponent).at(0)
 
     def confirm(self, solution: Solution, accuracy: Accuracy, spectrum: Scaled | None) -> str:
-        are_at_sigma = abs(accuracy.values).max() <= UNRESOLVED * accuracy.rounding
+        are_at_sigma = abs(accuracy.values).max() <= ROUNDING_MARGIN * accuracy.rounding
         return "no value can be nearer to sigma" if are_at_sigma else ""
 
 
@@ -110,7 +110,7 @@ class Interior(NearestValues, NormalEquations):
         _, W, values, residuals, *_ = self.extract(both, both, rule)
         distances = np.hypot.reduce(to_common_units(values, residuals))
         nearest = np.sort(distances.argsort()[: len(V.block)]).tolist()
-        W = compress(W.with_rows(W.rows[nearest]), rule._replace(delta=rule.delta / FINER))
+        W = compress(W.with_rows(W.rows[nearest]), rule._replace(delta=rule.delta / FINER_CUTOFF))
         return self.extract(W, W, rule)
 
     def extract(self, U: MPS, V: MPS, rule: Truncation, shortcut: Shortcut = None) -> Solution:
@@ -128,7 +128,7 @@ class Interior(NearestValues, NormalEquations):
         op = build_operator(self.mpo, X, V).on(V.block)
         felt = Scaled(la.row_norms(op(V.rows) @ la.dag(X.rows)), op.exponent)
         couplings, residuals, norm = to_common_units(felt, solution.residuals, self.norm)
-        if not (couplings <= residuals + UNRESOLVED * self.precision.attainable * norm).any():
+        if not (couplings <= residuals + ROUNDING_MARGIN * self.precision.attainable * norm).any():
             return ""
         return (
             "orthogonal_to is no eigenvector, so it makes new levels, and the sweeps may have "

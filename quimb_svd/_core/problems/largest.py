@@ -35,7 +35,7 @@ from ..networks import (
     shift_to_end,
     shift_to_nearest_end,
 )
-from ..prepare import UNRESOLVED
+from ..prepare import ROUNDING_MARGIN
 from ..subspaces import measure_weight_outside, projection
 from ..sweep import (
     Accuracy,
@@ -114,13 +114,15 @@ class LargestValues(Variational):
         """
         attainable, _, value_rounding = self.precision
         values, residuals = to_common_units(solution.values, solution.residuals)
-        noise = values <= np.maximum(NOISE * residuals, UNRESOLVED * value_rounding * values.max())
+        noise = values <= np.maximum(
+            NOISE * residuals, ROUNDING_MARGIN * value_rounding * values.max()
+        )
         if not noise.any():
             return solution
         outside = self._weigh_outside(solution.V) or self.mpo.frobenius
         terms = Scaled.of(1.0, self.mpo.exponent)  # If they cancel, they leave their rounding.
         (left,), *sizes = to_common_units(outside, solution.values, terms)
-        if left <= UNRESOLVED * attainable * max(x.max() for x in sizes):
+        if left <= ROUNDING_MARGIN * attainable * max(x.max() for x in sizes):
             return solution
         return solution._replace(missed=outside.times(noise))
 
@@ -150,7 +152,7 @@ class LargestValues(Variational):
         vectors = self.deflation.vectors
         return svd_on_span(self.mpo, vectors)[0] if vectors else None
 
-    def survey(self, state: State) -> tuple[Scaled, float] | None:
+    def survey_spectrum(self, state: State) -> tuple[Scaled, float] | None:
         if self.sector:  # The norm is that of all sectors together.
             return None
         op = state.envs["A"].form_operator()
@@ -186,7 +188,7 @@ class LargestValues(Variational):
         )
         others = np.sort(abs(seen))[::-1][len(found) :]
         rest = frobenius**2 - la.length(np.concatenate([found, others, deflated])) ** 2
-        rounding = (projection.resolution(mpo) * frobenius) ** 2 * mpo.cancellation
+        rounding = (projection.estimate_resolution(mpo) * frobenius) ** 2 * mpo.cancellation
         if abs(rest) + rounding <= allowed * (allowed + 2 * found[-1]):
             return True
         # If the squares have too few digits, what lies outside the vectors bounds all other values.
@@ -248,7 +250,7 @@ class Largest(LargestValues):
         U = apply_operator(mpo, V, rule._replace(delta=attainable))
         flat = restart_from(self, [U, V], self.make_noise(Stream.RESTART))
         values, (rms,) = to_common_units(flat.values, mpo.rms)
-        return flat if abs(values - rms).max() < UNRESOLVED * attainable * rms else None
+        return flat if abs(values - rms).max() < ROUNDING_MARGIN * attainable * rms else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,10 +27,10 @@ from ..networks import (
     shift_to_end,
     unite,
 )
-from ..subspaces import NARROW, projection
+from ..subspaces import NARROW_BOND, projection
 from ..sweep import (
     DEFLATION,
-    SMALL_VALUES,
+    SMALL_VALUE_TUNING,
     Expansion,
     LocalSolution,
     Measuring,
@@ -42,8 +42,8 @@ from ..sweep import (
     StopRule,
     T,
     Tuning,
+    choose_first_bond_limit,
     deflate,
-    first_bond_limit,
     has_stalled,
     restart_from,
     solve_within,
@@ -118,7 +118,7 @@ class LeftVectors(Problem):
 
     @cached_property
     def tuning(self) -> Tuning:
-        return SMALL_VALUES
+        return SMALL_VALUE_TUNING
 
 
 def fit_left(
@@ -180,14 +180,16 @@ class _Fit:
         mpo, V, rule = self.problem.mpo, self.V, self.how.settings.truncation
         # Most of A·V is the error of V where s is small, so only its leading part is worth keeping.
         delta = min(COARSEST, rule.delta / (la.length(self.relative_values) or rule.delta))
-        rough = rule._replace(delta=delta, max_bond=min(rule.max_bond, 2 * V.max_bond + NARROW))
+        rough = rule._replace(
+            delta=delta, max_bond=min(rule.max_bond, 2 * V.max_bond + NARROW_BOND)
+        )
         parts = [apply_operator(mpo, V, rough, equalize=False).left]
         if guess := self.how.left_guess:
             parts.append(shift_to_end(guess.orient(V.mirrored), rule).left)
         zeros = int((self.relative_values < NEAR_ZERO * self.how.tol).sum())
         if zeros and not self.problem.sector:
             adjoint = mpo.orient(V.mirrored).adjoint
-            parts.append(projection.keep_lightest(adjoint, zeros, 2 * zeros + NARROW))
+            parts.append(projection.keep_lightest(adjoint, zeros, 2 * zeros + NARROW_BOND))
         return unite(*parts)
 
     def restart(self, isometries: Isometries) -> State:
@@ -221,7 +223,7 @@ class _Fit:
 
 def _list_exact_stages(settings: Settings, k: int, bond: int) -> list[Settings]:
     """Return settings for exact local solves, with bond limits that widen up to V's `bond`."""
-    limits, rule = [first_bond_limit(k)], settings.truncation
+    limits, rule = [choose_first_bond_limit(k)], settings.truncation
     while limits[-1] < bond:
         limits.append(min(widen_bond_limit(limits[-1]), bond))
     exact = settings._replace(solver=settings.solver._replace(dense=LARGEST_DENSE))

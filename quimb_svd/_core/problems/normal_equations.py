@@ -22,7 +22,7 @@ from ..krylov import (
 )
 from ..networks import MPS, V_SIDE, Operators, Sandwich, Shortcut, shift_to_nearest_end
 from ..sweep import (
-    SMALL_VALUES,
+    SMALL_VALUE_TUNING,
     Expansion,
     LocalSolution,
     Measuring,
@@ -93,7 +93,7 @@ class NormalEquations(Variational):
 
     @cached_property
     def tuning(self) -> Tuning:
-        usual = SMALL_VALUES if self.objective.seeks_smallest else super().tuning
+        usual = SMALL_VALUE_TUNING if self.objective.seeks_smallest else super().tuning
         largest_exact = min(LARGEST_DENSE, TALL / self.mpo.max_bond)
         return usual._replace(largest_exact=largest_exact, estimates_vanish=True)
 

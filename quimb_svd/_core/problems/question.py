@@ -20,7 +20,7 @@ from ..krylov import (
 )
 from ..networks import MPO, Sector, find_spaces
 from ..prepare import Precision, estimate_norm, hermiticity
-from ..subspaces import NARROW, projection
+from ..subspaces import NARROW_BOND, projection
 from ..sweep import NO_DEFLATION, Deflation, Stream, solve_within
 from ..tensors import Charge, Scaled
 from .hermitian import Hermitian, crosses_zero
@@ -132,7 +132,7 @@ class Question:
             return None
         mpo = self.mpo
         end = LOWEST if mpo.mean_eigenvalue.mantissas[0] > 0 else HIGHEST
-        isometries = projection.keep_extremal(mpo, 1, NARROW, end, Sector(mpo.col_dims))
+        isometries = projection.keep_extremal(mpo, 1, NARROW_BOND, end, Sector(mpo.col_dims))
         probe = Hermitian(mpo, end, self.norm, seed=self.seed)
         state = solve_within(probe, [isometries], False, 1, probe.make_noise(Stream.DEFINITENESS))
         return None if crosses_zero(probe, state.values) else end

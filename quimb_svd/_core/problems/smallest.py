@@ -16,7 +16,7 @@ import numpy as np
 
 from ..krylov import LocalSolver, find_factor_triplets
 from ..networks import MPS, Shortcut
-from ..prepare import UNRESOLVED
+from ..prepare import ROUNDING_MARGIN
 from ..sweep import ErrorModel, Iteration, Measuring, Solution, State, Stream, T
 from ..tensors import Scaled, Truncation, to_common_units
 from .generators.iteration import begin_steady_iteration
@@ -45,7 +45,7 @@ class SmallestValues(Variational):
         if self.deflation.vectors or self.mpo.is_zero:
             return None
         assert self.norm
-        level = self.norm.times(UNRESOLVED * self.precision.value_rounding)
+        level = self.norm.times(ROUNDING_MARGIN * self.precision.value_rounding)
         return find_known_zeros(self.mpo, self.sector, self.k, level, self.seed)
 
     def conclude(self, solution: Solution) -> Solution:

@@ -17,7 +17,7 @@ from .. import tensors as tn
 from ..krylov import SolverOptions, find_null_vectors
 from ..networks import MPO, V_SIDE, AppliedOperator, Operators, Sandwich
 from ..sweep import (
-    SMALL_VALUES,
+    SMALL_VALUE_TUNING,
     Expansion,
     LocalSolution,
     Measuring,
@@ -68,4 +68,4 @@ class SteadyState(Problem):
 
     @cached_property
     def tuning(self) -> Tuning:
-        return SMALL_VALUES
+        return SMALL_VALUE_TUNING

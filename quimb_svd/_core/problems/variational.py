@@ -23,7 +23,7 @@ from ..networks import (
 )
 from ..sweep import (
     DEFLATION,
-    LOCAL_TERMS,
+    LOCAL_SUM_TUNING,
     ErrorModel,
     Measuring,
     Problem,
@@ -42,9 +42,9 @@ TURN = 500
 smaller with the block at the other end."""
 WORTH_TURNING = 0.8
 """The block stays at that end if the bonds there are below this part of what they were."""
-FINER = 3
+FINER_CUTOFF = 3
 """Before they are measured, the vectors are compressed this much more finely than in a sweep."""
-ALIKE = 0.3
+ALIKE_RATIO = 0.3
 """Values that are all within this ratio of each other weigh the same in a truncation."""
 WIDTH = 0.25
 """A gap that is safe in a cluster is at most this part of the spectrum's width."""
@@ -69,7 +69,7 @@ class Variational(Problem):
 
     @cached_property
     def tuning(self) -> Tuning:
-        return LOCAL_TERMS if self.mpo.is_local_sum else Tuning()
+        return LOCAL_SUM_TUNING if self.mpo.is_local_sum else Tuning()
 
     def run_solver(
         self, operators: Operators, guess: Tensor, options: SolverOptions, noise: Noise
@@ -102,7 +102,7 @@ class Variational(Problem):
             vectors = tuple(
                 x.with_rows(x.rows * la.like(weights[:, None], x.rows)) for x in vectors
             )
-        rule = rule._replace(delta=rule.delta / FINER)
+        rule = rule._replace(delta=rule.delta / FINER_CUTOFF)
         vectors = tuple(compress(mps, rule) for mps in vectors)
         bond, V = max(mps.max_bond for mps in vectors), vectors[V_SIDE]
         if self.mpo.typical_bond * bond < TURN or state.k == 1 or (V.left and V.right):
@@ -119,7 +119,7 @@ class Variational(Problem):
         """Turn what `extract` returns into the answer to the user's question."""
         return solution
 
-    def survey(self, state: State) -> tuple[Scaled, float] | None:
+    def survey_spectrum(self, state: State) -> tuple[Scaled, float] | None:
         """Return all the values within a state's isometries, and how much of A they leave out.
 
         It is None unless a norm of the operator bounds the values that were not found.
@@ -161,7 +161,7 @@ def weigh_by_size(sizes: np.ndarray, delta: float, least: float = 0.0) -> np.nda
     An error in a vector adds to the residual in proportion to its value. Unweighed, the vectors of
     negligible values, which are mere noise, would fill the bonds.
     """
-    if sizes.min() >= ALIKE * sizes.max():
+    if sizes.min() >= ALIKE_RATIO * sizes.max():
         return None
     sizes = np.maximum(sizes, least)
     return np.maximum(sizes / sizes.max(), min(1.0, 2 * delta))

@@ -3,7 +3,7 @@
 import math
 
 from ..krylov import LARGEST_DENSE, SolverOptions
-from ..sweep import EXPANSION, Settings, first_bond_limit, is_slow, widen_bond_limit
+from ..sweep import LEAST_EXPANSION, Settings, choose_first_bond_limit, is_slow, widen_bond_limit
 from ..tensors import Truncation
 from .errors import compare_with_target, estimate_accuracy, meets_target
 from .progress import Adaptation, Progress
@@ -20,9 +20,9 @@ FINEST = 0.2
 """They aim at no less than this part of the attainable residual."""
 STEPS = 10
 """A local solve stops after so many products."""
-EXPANSIONS = EXPANSION, 32, 128
+EXPANSIONS = LEAST_EXPANSION, 32, 128
 """At each expansion level, so many directions are added to each bond."""
-EXPLAINED = 3
+EXPLAINED_WITHIN = 3
 """A residual is taken for explained by an estimate that comes within this factor of it."""
 STILL_GROWING = 1.5
 """Bonds that grow by more than this factor are what limits the residual, and not the cutoff."""
@@ -60,7 +60,7 @@ def choose_settings(request: Request, now: Progress) -> Settings:
         target.stopping.adjust(solver),
         expansion=EXPANSIONS[min(learned.expansion_level, len(EXPANSIONS) - 1)],
         sites=request.method.sites,
-        follow=target.cutoff is None,
+        loosens_cutoff=target.cutoff is None,
         stiffness=learned.stiffness,
         earlier_bond=max(now.records[-2].bonds, default=0) if len(now.records) > 1 else 0,
     )
@@ -77,14 +77,14 @@ def adapt(request: Request, now: Progress) -> Adaptation:
     has_settled = (
         now.target.stopping.bounds_errors
         and tol < report.measured < math.inf
-        and report.residual < EXPLAINED * report.measured
+        and report.residual < EXPLAINED_WITHIN * report.measured
         and bool(earlier)
         and bond <= STILL_GROWING * max(earlier)
     )
     # Among localized particles, a weak hop over several sites hides behind heavier directions.
     is_unexplained = (
         has_settled
-        and max(report.residual, EXPLAINED * report.discarded**0.5) < report.measured
+        and max(report.residual, EXPLAINED_WITHIN * report.discarded**0.5) < report.measured
         and (report.residual > 0 or not request.problem.tuning.estimates_vanish)
     )
     tightening = old.tightening
@@ -123,8 +123,8 @@ def _choose_exact_bond(request: Request, now: Progress) -> int | None:
     size = min(request.problem.tuning.largest_exact, (EXACT_WORK / len(mpo)) ** (1 / 3))
     widest = math.isqrt(int(size) // max(mpo.row_dims + mpo.col_dims) ** request.method.sites)
     if bond is None:
-        first = min(first_bond_limit(request.k), widest)
-        has_room = first >= request.k + EXPANSION
+        first = min(choose_first_bond_limit(request.k), widest)
+        has_room = first >= request.k + LEAST_EXPANSION
         return first if has_room and _has_iterating_failed(request, now) else None
     # Once the target is met the bond stays, since the verification sweeps in the same way.
     if bond and is_slow([x.residual for x in now.recent]) and not meets_target(request, now):

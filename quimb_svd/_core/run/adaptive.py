@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..networks import U_SIDE
-from ..search import FLAT, ORIGIN, Search, initialize
+from ..search import MAIN_SWEEPS, MANY_TIES, Search, initialize
 from ..sweep import (
-    BEST_GAIN,
+    BEST_REDUCTION,
     Report,
     Settings,
     State,
@@ -24,13 +24,13 @@ from .errors import compare_with_target, estimate_accuracy
 from .exact_start import start_exactly
 from .found_charges import sort_state
 from .guards import select_guards
-from .own_iteration import iterate
+from .own_iteration import step_own_method
 from .progress import Best, Progress
 from .recording import append_half_sweep, keep_better, measure_best
 from .request import Request
 from .states import adopt_guess, draw_state, fit_to_max_bond, resume_from
 from .stopping import is_at_rounding, is_contested, is_stalled
-from .verifying import rescue, verify_run
+from .verifying import search_if_slow, verify_run
 
 LOST_GROUND = 1e-4
 """A half sweep on the small bonds of exact local solves may lose this part of the norm. If it loses
@@ -46,7 +46,7 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     """
     if now.state is None and now.beginning.guess is None and request.method.random_start:
         now = now._replace(state=draw_state(request, 0))
-    for shortcut in iterate, start_exactly:
+    for shortcut in step_own_method, start_exactly:
         if now.state is None:
             now, is_made = shortcut(request, now)
             if is_made:
@@ -71,7 +71,7 @@ def _decide(request: Request, now: Progress) -> Progress:
 
     residual, error = compare_with_target(request, now)
     if residual > 1 or (error > 1 and not (now.stalled and _misses_a_value(request, now))):
-        return rescue(request, now)
+        return search_if_slow(request, now)
     return now if contested and not now.stalled else verify_run(request, now)
 
 
@@ -135,7 +135,7 @@ def _search(
     enough = tol if was_swept else max(NEARLY_EXACT * tol, 4 * attainable**0.5)
     may_be_converged = report.residual <= enough or guess is not None
 
-    if flat := problem.match_flat_spectrum(state, k + FLAT, rule):
+    if flat := problem.match_flat_spectrum(state, k + MANY_TIES, rule):
         now, state = select_guards(request, now, flat, np.zeros(flat.k), spent=True)
         settings = settings._replace(truncation=rule._replace(delta=attainable))
         may_be_converged = True
@@ -198,7 +198,7 @@ def _update_trend(
 
     moves, losses = report.read_changes(state.values)
     if len(trend.reports) > 1:
-        moves = np.maximum(2 * extrapolate(*trend.read_moves(state.values)), BEST_GAIN * moves)
+        moves = np.maximum(2 * extrapolate(*trend.read_moves(state.values)), BEST_REDUCTION * moves)
     is_held = report.at_max_bond and not now.adaptation.exact_bond
     spent = is_held and bool((moves <= losses).all())
     now, state = select_guards(request, now._replace(trend=trend), state, moves + losses, spent)
@@ -222,4 +222,4 @@ def _recall_first_optimum(now: Progress) -> Scaled | None:
     attempts = now.search.attempts
     if not any(x.won for x in attempts):
         return None
-    return next((x.states[0].values for x in attempts if x.start == ORIGIN), None)
+    return next((x.states[0].values for x in attempts if x.start == MAIN_SWEEPS), None)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..networks import MPO
-from ..sweep import SURE, Accuracy, Problem, Solution
+from ..sweep import ERROR_MARGIN, Accuracy, Problem, Solution
 from ..tensors import TINY, Scaled
 from ..tensors import linalg as la
 from .progress import Progress
@@ -48,7 +48,9 @@ def estimate_accuracy(request: Request, now: Progress, values: Scaled) -> Accura
     gaps = np.minimum(model.widest_gaps, np.where(measured > 0, measured, unmeasured))
     cluster_gaps = model.cluster_gaps.copy()
     if len(seen) > k:  # A gap that the search saw counts if it is well beyond the errors it had.
-        cluster_gaps = np.maximum(cluster_gaps, seen[:k] - seen[k] - SURE * abs(scores - seen[:k]))
+        cluster_gaps = np.maximum(
+            cluster_gaps, seen[:k] - seen[k] - ERROR_MARGIN * abs(scores - seen[:k])
+        )
     gaps[: model.null_count] = cluster_gaps[: model.null_count] = 0
     return Accuracy(
         exponent,
@@ -62,7 +64,7 @@ def estimate_accuracy(request: Request, now: Progress, values: Scaled) -> Accura
         drift=trend.estimate_drift(Scaled(found, exponent), rounding),
         overtaken=np.maximum(read(trend.best_reachable, -np.inf) - scores, 0),
         beaten=seen[:k] - scores if len(seen) >= k and model.are_bounds else np.zeros(k),
-        close=CLOSE * float(min(measured[-1], model.sizes[-1])),
+        mixing_gap=CLOSE * float(min(measured[-1], model.sizes[-1])),
     )
 
 
@@ -93,10 +95,10 @@ def widen_for_ties(
     errors, width = accuracy.estimate_errors(solution), accuracy.tie_width
     if now.evidence and now.evidence.level == "proven":
         return errors
-    scores = request.problem.ranking.score(accuracy.read(solution.values))
+    scores = request.problem.ranking.score(accuracy.from_scaled(solution.values))
     if (next_level := now.trend.best_reachable) is not None:
-        gaps = scores - accuracy.read(next_level)
-        squares = (SLOW_PART * accuracy.read(solution.residuals)) ** 2
+        gaps = scores - accuracy.from_scaled(next_level)
+        squares = (SLOW_PART * accuracy.from_scaled(solution.residuals)) ** 2
         errors = np.maximum(errors, np.minimum(squares / np.maximum(gaps, TINY), width))
 
     # A value with a small error can lose its rank to a neighbour with a large one.

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from ..krylov import BASIS, LARGEST_DENSE
+from ..krylov import DAVIDSON_BASIS, LARGEST_DENSE
 from ..networks import MPO
 from ..search import BEAM_WIDTH, EXTRA_WIDTH, MOST_GUARDS, MOST_NUMBERS, WIDEST_TRIAL
-from ..subspaces import NARROW
+from ..subspaces import NARROW_BOND
 from ..tensors import memory
 from .request import Request
 
@@ -40,7 +40,7 @@ def _count_bytes_to_sweep(
 
     environments = ((rows[0] + rows[1]) * a * bonds).sum()
     vectors = 4 * (bonds[:-1] * d * bonds[1:]).sum()
-    krylov = 2 * max(4 * k, BASIS) * (count_local(bonds, bonds) + count_local(*rows))
+    krylov = 2 * max(4 * k, DAVIDSON_BASIS) * (count_local(bonds, bonds) + count_local(*rows))
     residual = 3 * d * ((np.maximum(*factors) if exact else bonds) + bonds)[:-1] * (a * bonds)[1:]
     return (environments + vectors + max(krylov.max(), residual.max())) * mpo.cores[0].itemsize
 
@@ -50,7 +50,7 @@ def _count_bytes_to_start(mpo: MPO, k: int, search: int, factored: bool) -> floa
     count, width = k + MOST_GUARDS * search, max(1, search) * (2 * k + EXTRA_WIDTH)
     a = np.array([*(len(core) for core in mpo.cores), 1], float)
     widest = max(
-        count, min(3 * width, max(NARROW, WIDEST_TRIAL * max(1, search) // max(mpo.col_dims)))
+        count, min(3 * width, max(NARROW_BOND, WIDEST_TRIAL * max(1, search) // max(mpo.col_dims)))
     )
 
     def count_kept(dims: list[int], bond: np.ndarray | float) -> np.ndarray:

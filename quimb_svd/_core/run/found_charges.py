@@ -5,7 +5,7 @@ import numpy as np
 from ..networks import Sector
 from ..prepare import detect_charges, label_channels, list_likely_charges
 from ..search import weigh_in_span
-from ..sweep import BEST_GAIN, STALLED_ERROR, SURE, State, Stream, solve_within
+from ..sweep import BEST_REDUCTION, ERROR_MARGIN, STALLED_ERROR, State, Stream, solve_within
 from ..tensors import Truncation
 from .errors import estimate_accuracy
 from .progress import Progress
@@ -51,7 +51,7 @@ def adopt_charges(request: Request, now: Progress) -> Request:
     assert now.best
     accuracy = estimate_accuracy(request, now, now.best.state.values)
     lost = (charged.operator_error - mpo.operator_error) * accuracy.scale
-    if SURE * lost > max(accuracy.allow_errors().min(), STALLED_ERROR * accuracy.rounding):
+    if ERROR_MARGIN * lost > max(accuracy.allow_errors().min(), STALLED_ERROR * accuracy.rounding):
         return request  # What breaks the charges matters to a small value.
     return request.with_operator(charged)
 
@@ -60,7 +60,7 @@ def sort_state(request: Request, state: State, rule: Truncation, residual: float
     """Give the vectors definite charges, if the operator has them and the vectors do not yet."""
     problem = request.problem
     # What mixes the sectors is mostly error, of the size of the residual, and need not be kept.
-    delta = max(rule.delta, BEST_GAIN * residual / len(problem.mpo) ** 0.5)
+    delta = max(rule.delta, BEST_REDUCTION * residual / len(problem.mpo) ** 0.5)
     rule = rule._replace(
         delta=delta, max_bond=min(rule.max_bond, int(SORTED_BOND * state.max_bond))
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..prepare import UNRESOLVED
+from ..prepare import ROUNDING_MARGIN
 from ..sweep import State
 from .errors import estimate_accuracy
 from .progress import Progress
@@ -24,14 +24,16 @@ def select_guards(
         return now, state
     accuracy = estimate_accuracy(request, now, state.values.first(k))
     residual = request.precision.clip(now.tol) * accuracy.scale
-    scores = request.problem.objective.score(accuracy.read(state.values))
+    scores = request.problem.objective.score(accuracy.from_scaled(state.values))
     if accuracy.model.small_are_noise and scores[k - 1] <= residual:
         return now.with_trend(best_reachable=None), state.first(k)
 
-    apart, rounding = scores[k - 1] - scores[k:], UNRESOLVED * accuracy.rounding
-    gains = accuracy.read(state.values._replace(mantissas=to_come))[k:].clip(max=accuracy.scale)
+    apart, rounding = scores[k - 1] - scores[k:], ROUNDING_MARGIN * accuracy.rounding
+    gains = accuracy.from_scaled(state.values._replace(mantissas=to_come))[k:].clip(
+        max=accuracy.scale
+    )
     degenerate = apart <= rounding  # Only a symmetry makes rough values agree so well.
-    close = (apart <= gains + accuracy.close) | degenerate
+    close = (apart <= gains + accuracy.mixing_gap) | degenerate
     # Errors of e in two values that are Δ apart mix their vectors, which leaves e² / Δ in each.
     negligible = MIXING * residual**2 * accuracy.inverse_gaps[-1] + rounding
     needed = ~degenerate & ((apart <= gains) | (close & (gains**2 > negligible * apart)))

@@ -21,7 +21,7 @@ MOST_TIGHTENING = 10
 """After a measurement that fails, the aim falls by at most this factor."""
 
 
-def iterate(request: Request, now: Progress) -> tuple[Progress, bool]:
+def step_own_method(request: Request, now: Progress) -> tuple[Progress, bool]:
     """Return the progress, and whether a step of the problem's own method was made."""
     problem, k, settings = request.problem, request.k, choose_settings(request, now)
     stage, is_first = now.beginning.iteration, not now.beginning.has_iterated
@@ -43,7 +43,7 @@ def iterate(request: Request, now: Progress) -> tuple[Progress, bool]:
     following = None if is_close and are_too_few else stage.plan()
     now = now.with_beginning(guess=(U, V), left_guess=U, iteration=following)
     if are_too_few:  # The other values need the usual sweeps, and so does any result.
-        return iterate(request, now)
+        return step_own_method(request, now)
 
     assert problem.norm
     values = problem.norm.times(np.full(k, stage.residual))

@@ -1,7 +1,7 @@
 """The evidence that needs no further search, and the doubts that no random start can settle."""
 
 from ..search import Evidence
-from ..sweep import SURE, Accuracy, Solution
+from ..sweep import ERROR_MARGIN, Accuracy, Solution
 from ..tensors import to_common_units
 from .errors import estimate_accuracy
 from .progress import Progress
@@ -64,7 +64,7 @@ def _is_beaten(request: Request, now: Progress, solution: Solution) -> bool:
     values = to_common_units(spectrum, solution.values, problem.norm or spectrum)
     seen, found, norm = map(problem.ranking.score, values)
     tol = max(precision.clip(now.tol), solution.relative_residual(problem.norm))
-    margin = SURE * tol * k**0.5 + ROUGH_ROUNDING * precision.attainable
+    margin = ERROR_MARGIN * tol * k**0.5 + ROUGH_ROUNDING * precision.attainable
     return bool((seen[:k] - found).max() > margin * max(abs(seen).max(), abs(norm).max()))
 
 

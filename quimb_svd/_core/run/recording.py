@@ -41,7 +41,9 @@ def _choose_tol(request: Request, now: Progress, values: Scaled) -> float:
         return now.tol
     accuracy = estimate_accuracy(request, now, values)
     residuals = accuracy.require_residuals()
-    can_change = accuracy.room > np.maximum(accuracy.allow_errors() - accuracy.rounding, 0)
+    can_change = accuracy.room_to_improve > np.maximum(
+        accuracy.allow_errors() - accuracy.rounding, 0
+    )
     needed = float(residuals[can_change].min(initial=math.inf))
     if needed == residuals.min():  # The sweeps' aim was set by a value that can change.
         return now.tol

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..krylov import SolverOptions
-from ..prepare import UNRESOLVED
+from ..prepare import ROUNDING_MARGIN
 from ..sweep import (
-    BEST_GAIN,
+    BEST_REDUCTION,
     LEAST_ERROR,
-    PROGRESS,
+    STALL_RATIO,
     Accuracy,
     Report,
     Solution,
     divide_errors,
     has_stalled,
 )
-from .adaptation import EXPLAINED
+from .adaptation import EXPLAINED_WITHIN
 from .errors import estimate_accuracy
 from .progress import Progress, Target
 from .request import Request
@@ -78,7 +78,7 @@ class ErrorRule:
         # they fit a left vector to the noise that is left of a zero.
         if nulls and (abs(accuracy.values) <= allowed)[:nulls].all():
             is_first = all(x.measured == math.inf for x in now.recent[1:])
-            if is_first or _estimate_rate(now, report) > PROGRESS:
+            if is_first or _estimate_rate(now, report) > STALL_RATIO:
                 return True
         return _may_meet_residual(request, now, report)
 
@@ -94,10 +94,10 @@ def _estimate_rate(now: Progress, report: Report) -> float:
 def _may_meet_residual(request: Request, now: Progress, report: Report) -> bool:
     """Predict the residual after a half sweep from its local residuals, which are from before."""
     tol, estimate = request.precision.clip(now.tol), report.residual
-    rate = max(_estimate_rate(now, report), BEST_GAIN if request.mpo.is_local_sum else 0.0)
+    rate = max(_estimate_rate(now, report), BEST_REDUCTION if request.mpo.is_local_sum else 0.0)
     if now.recent and now.recent[-1].measured < math.inf:
-        estimate = max(estimate, min(now.recent[-1].measured, EXPLAINED * estimate))
-    is_promising = estimate * rate <= max(1, EXPLAINED * report.stiffness) * tol
+        estimate = max(estimate, min(now.recent[-1].measured, EXPLAINED_WITHIN * estimate))
+    is_promising = estimate * rate <= max(1, EXPLAINED_WITHIN * report.stiffness) * tol
     return is_promising and (not report.at_max_bond or estimate <= NEAR * tol)
 
 
@@ -120,7 +120,7 @@ def is_moving(request: Request, now: Progress) -> bool:
     """Return whether the last half sweep moved a value by more than rounding does."""
     accuracy = estimate_accuracy(request, now, now.recent[-1].values)
     moves, _ = now.recent[-1].read_changes(accuracy.scaled_values)
-    return bool(moves.max() > UNRESOLVED * accuracy.rounding)
+    return bool(moves.max() > ROUNDING_MARGIN * accuracy.rounding)
 
 
 def is_contested(request: Request, now: Progress) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..search import ORIGIN, Resolution, Search, verify
+from ..search import MAIN_SWEEPS, Resolution, Search, verify
 from ..sweep import Stream
 from .adaptation import choose_settings
 from .errors import estimate_accuracy
@@ -32,7 +32,7 @@ def verify_run(request: Request, now: Progress) -> Progress:
     subspace = convert_to_cheapest(request, now.state)
     accuracy = estimate_accuracy(request, now, solution.values)
     margin = accuracy.find_margin(solution.residuals)
-    margins = accuracy.to_scaled(np.array([margin, max(margin, accuracy.close)]))
+    margins = accuracy.to_scaled(np.array([margin, max(margin, accuracy.mixing_gap)]))
     search = Search(
         request.searchable,
         request.k,
@@ -61,7 +61,7 @@ def verify_run(request: Request, now: Progress) -> Progress:
     return now.reset_stall()._replace(state=state, evidence=None)
 
 
-def rescue(request: Request, now: Progress) -> Progress:
+def search_if_slow(request: Request, now: Progress) -> Progress:
     """If a run is slow, let the search look for better vectors before these have converged."""
     is_due = len(now.recent) % PATIENCE == 0 and now.search.has_run and now.target.final
     if not is_due or now.at_max_bond or not is_moving(request, now):
@@ -71,5 +71,5 @@ def rescue(request: Request, now: Progress) -> Progress:
     if new.evidence or not new.search.attempts[-1].won:
         return now
     # The other attempts were judged against vectors that were too rough, so they will be repeated.
-    kept = (x for x in new.search.attempts if x.won or not x.refined or x.start == ORIGIN)
+    kept = (x for x in new.search.attempts if x.won or not x.refined or x.start == MAIN_SWEEPS)
     return new.with_search(attempts=(*kept,), dropped=())

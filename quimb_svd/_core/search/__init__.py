@@ -13,7 +13,7 @@ The search knows a problem only by its operator and its objective.
 """
 
 from .evidence import Evidence
-from .findings import ORIGIN
+from .findings import MAIN_SWEEPS
 from .initialization import initialize
 from .interface import (
     EXTRA_WIDTH,
@@ -24,6 +24,6 @@ from .interface import (
     Search,
     weigh_in_span,
 )
-from .refinement import FLAT
+from .refinement import MANY_TIES
 from .starts.by_entries import BEAM_WIDTH, MOST_NUMBERS
 from .verification import verify

@@ -4,9 +4,9 @@ import numpy as np
 
 from .evidence import Finding
 from .interface import Attempt, Search, compute_overlaps, weigh_in_span
-from .refinement import TRACE, find_tie_margin
+from .refinement import TRACE_WEIGHT, find_tie_margin
 
-ORIGIN = "run of the main sweeps"
+MAIN_SWEEPS = "run of the main sweeps"
 """Under this name the attempts include the subspace, as the sweeps first converged it."""
 UNRELATED = 0.1
 """A vector with less than this weight in a span has not been found there at all."""
@@ -15,7 +15,7 @@ UNRELATED = 0.1
 def list_findings(search: Search) -> list[Finding]:
     """Assess all the attempts so far against the present subspace."""
     findings = [assess(search, x) for x in search.attempts if x.states]
-    search.losers += search.near
+    search.losers += search.close_guards
     if not (initial := [x for x in findings if not x.attempt.refined]):
         return findings
     # The first converged subspace came of the initial attempts, even if they were too rough to show
@@ -24,7 +24,7 @@ def list_findings(search: Search) -> list[Finding]:
     shown = sum(x.found for x in initial)
     return [
         Finding(x._replace(start=best.attempt.start), np.maximum(found - shown, 0))
-        if x.start == ORIGIN
+        if x.start == MAIN_SWEEPS
         else Finding(x, found)
         for x, found in findings
     ]
@@ -38,12 +38,12 @@ def assess(search: Search, attempt: Attempt) -> Finding:
     k, ours, tie = search.k, search.score(search.subspace), find_tie_margin(search)
     found, tied = np.zeros(len(ours)), 0.0
     for state in attempt.states:
-        weights = abs(compute_overlaps(search.coarse, state)) ** 2
+        weights = abs(compute_overlaps(search.coarse_subspace, state)) ** 2
         found += weights.sum(1)
-        tied += sum(weigh_in_span(x, state).sum() for x in search.ties)
+        tied += sum(weigh_in_span(x, state).sum() for x in search.tied_guards)
         ties = abs(search.score(state) - ours[k - 1]) <= tie
         tied += ties.sum()
-        search.saw_a_tie |= bool((weights[:k, ties].sum(0) < 1 - TRACE).any())
+        search.saw_a_tie |= bool((weights[:k, ties].sum(0) < 1 - TRACE_WEIGHT).any())
         losers = np.flatnonzero(weights.sum(0) < UNRELATED)
         if attempt.refined and not attempt.won and len(losers):
             search.losers.append(state.select(losers))

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..subspaces import ROUGH, projection
-from ..sweep import BRIEF, EXPANSION, Report, Settings, State, stop_after, sweep_until
+from ..subspaces import ROUGH_CUTOFF, projection
+from ..sweep import BRIEF_SOLVE, LEAST_EXPANSION, Report, Settings, State, stop_after, sweep_until
 from ..tensors import Scaled
 from .interface import ROUGH_TOL, Search, Start, TrialState, weigh_in_span
-from .merging import SAME, merge_roughly
+from .merging import IN_SPAN_WEIGHT, merge_roughly
 from .starts.by_channel import BY_CHANNEL
 from .starts.by_energy import BY_ENERGY
 from .starts.by_entries import BY_ENTRIES
@@ -31,9 +31,9 @@ def initialize(search: Search, watch: Callable[[State], None]) -> tuple[Report, 
     """
     problem, filling = search.problem, _Filling(search, watch)
     is_done, missing, all_values = filling.attempt([BY_WEIGHT], 0), 1.0, None
-    if search.subspace and (survey := problem.survey(search.subspace)):
+    if search.subspace and (survey := problem.survey_spectrum(search.subspace)):
         all_values, missing = survey
-        is_done |= missing < projection.resolution(problem.mpo) and search.effort < 2
+        is_done |= missing < projection.estimate_resolution(problem.mpo) and search.effort < 2
     if not is_done and (missing >= DECAYING or search.effort > 1):
         is_done, all_values = filling.attempt([BY_CHANNEL, BY_ENTRIES, BY_ENERGY], 0), None
         is_done = is_done or filling.repeat_while_useful()
@@ -46,7 +46,7 @@ def initialize(search: Search, watch: Callable[[State], None]) -> tuple[Report, 
         return Report(missing), seen
     # Only the first half sweep tells how quickly the local solver converges, unless it cut much.
     first, last = filling.reports[0], filling.reports[-1]
-    return last._replace(rate=first.rate if first.discarded < ROUGH else 0.0), seen
+    return last._replace(rate=first.rate if first.discarded < ROUGH_CUTOFF else 0.0), seen
 
 
 class _Filling:
@@ -72,7 +72,7 @@ class _Filling:
         search, is_dear = self.search, self.search.problem.tuning.seeks_small_values
         best = search.subspace.first(search.k)
         # Energies, and vectors that sweeps did not move, are already where these starts lead.
-        is_unmoved = np.min(sum(weigh_in_span(best, x) for x in self.proposed)) > SAME
+        is_unmoved = np.min(sum(weigh_in_span(best, x) for x in self.proposed)) > IN_SPAN_WEIGHT
         if (search.objective.of_eigenvalues or is_unmoved) and not is_dear and search.effort < 2:
             return False
         for number in range(1, search.effort * (ATTEMPTS // 2 if is_dear else ATTEMPTS)):
@@ -93,16 +93,16 @@ class _Filling:
             self.watch(state)
             self.proposed.append(trial.state)
             self.reports.append(report)
-        merge_roughly(search, state.first(search.count))
+        merge_roughly(search, state.first(search.block_size))
         return state
 
 
 def _sweep_roughly(search: Search, trial: TrialState) -> tuple[State, list[Report]]:
     """Do one half sweep with brief local solves, at a bond that is little above the trial's."""
-    width, count = search.choose_width(), search.count
-    bond = max(min(width, 3 * search.settings.truncation.max_bond // 2), count + EXPANSION)
+    width, count = search.choose_width(), search.block_size
+    bond = max(min(width, 3 * search.settings.truncation.max_bond // 2), count + LEAST_EXPANSION)
     state = search.narrow(trial.state, max(width, 2 * count), trial.end)
     rule = search.choose_rough_truncation(bond + state.k - count)
-    solver = BRIEF._replace(tol=ROUGH_TOL * rule.delta)
-    once = stop_after(1, Settings(rule, solver, EXPANSION * search.effort))
+    solver = BRIEF_SOLVE._replace(tol=ROUGH_TOL * rule.delta)
+    once = stop_after(1, Settings(rule, solver, LEAST_EXPANSION * search.effort))
     return sweep_until(search.problem.toward(trial.end), state, once, search.noise)

@@ -17,7 +17,7 @@ from ..networks import (
     shift_to_end,
 )
 from ..problems import Variational
-from ..subspaces import NARROW, ROUGH
+from ..subspaces import NARROW_BOND, ROUGH_CUTOFF
 from ..sweep import Report, Settings, State, solve_within
 from ..tensors import Noise, Truncation
 from ..tensors import linalg as la
@@ -94,7 +94,7 @@ class Resolution(NamedTuple):
 
     margin: float
     """Two values that differ by less than this are tied."""
-    close: float
+    mixing_gap: float
     """Sweeps may leave the k-th vector mixed with a level that is closer to it than this."""
 
 
@@ -129,12 +129,12 @@ class Search:
         return self.problem.objective
 
     @property
-    def count(self) -> int:
+    def block_size(self) -> int:
         """A trial state holds this many vectors: the k, and some guard vectors."""
         return min(self.k + self.effort * min(MOST_GUARDS, 1 + self.k // 2), self.problem.room)
 
     @property
-    def most(self) -> int:
+    def largest_block(self) -> int:
         """A block holds at most this many vectors, with all its close guard vectors."""
         return self.k + max(self.k, MOST_GUARDS)
 
@@ -147,12 +147,14 @@ class Search:
         """Return the bond for a trial state, or that many `times` as much."""
         mpo, scale = self.problem.mpo, max(1, self.effort)
         k = self.k + self.problem.deflation.count
-        widest = max(NARROW, WIDEST_TRIAL * scale // max(mpo.row_dims + mpo.col_dims))
+        widest = max(NARROW_BOND, WIDEST_TRIAL * scale // max(mpo.row_dims + mpo.col_dims))
         return min(widest, times * scale * (EXTRA_WIDTH + min(2 * k, MANY_VECTORS + k // 2)))
 
     def choose_rough_truncation(self, max_bond: int) -> Truncation:
         """Return the truncation for a trial state. Small singular values need every digit."""
-        coarse = 0.0 if self.problem.tuning.seeks_small_values else ROUGH / max(1, self.effort)
+        coarse = (
+            0.0 if self.problem.tuning.seeks_small_values else ROUGH_CUTOFF / max(1, self.effort)
+        )
         return Truncation(max(self.settings.truncation.delta, coarse), max_bond, quick=True)
 
     def solve_within(
@@ -163,7 +165,7 @@ class Search:
         end: Objective | None = None,
     ) -> State:
         """Return the best vectors within any isometries, which in a sector are first sorted."""
-        problem, count = self.problem.toward(end), min(count or self.count, self.problem.room)
+        problem, count = self.problem.toward(end), min(count or self.block_size, self.problem.room)
         adopted = [x.adopt(left) for x, left in zip(problem.swept_spaces(mirrored), isometries)]
         state = solve_within(problem, adopted, mirrored, count, self.noise)
         if adopted[V_SIDE] is isometries[V_SIDE]:
@@ -194,15 +196,15 @@ class Search:
         return self.resolution.margin
 
     @property
-    def close(self) -> float:
+    def mixing_gap(self) -> float:
         assert self.resolution
-        return self.resolution.close
+        return self.resolution.mixing_gap
 
     @cached_property
-    def coarse(self) -> State:
+    def coarse_subspace(self) -> State:
         """This is the subspace at a small bond and without charges. It serves for overlaps."""
         subspace = self.subspace
-        rule = Truncation(ROUGH, self.choose_width(2) + subspace.k, quick=True)
+        rule = Truncation(ROUGH_CUTOFF, self.choose_width(2) + subspace.k, quick=True)
         if subspace.max_bond <= rule.max_bond:
             return State(tuple(mps.to_dense() for mps in subspace.vectors), subspace.values)
         turned = (shift_to_end(mps.mirror(), rule).to_dense() for mps in subspace.vectors)
@@ -211,18 +213,18 @@ class Search:
     @cached_property
     def is_nearly_unentangled(self) -> bool:
         """It is True if the best vector is so across some cut in the bulk."""
-        bonds = contract_densities(self.coarse.V.first(1))[1]
+        bonds = contract_densities(self.coarse_subspace.V.first(1))[1]
         edge = len(bonds) // EDGE
         bulk = bonds[edge + 1 : len(bonds) - edge]
         return any(la.norm(x) ** 2 > NEARLY_UNENTANGLED for x in bulk)
 
     @cached_property
-    def near(self) -> list[State]:
+    def close_guards(self) -> list[State]:
         """These dropped guard vectors were close to a k-th vector that is still in the subspace."""
         return [x.select(np.arange(1, x.k)) for x in self._still_dropped]
 
     @cached_property
-    def ties(self) -> list[State]:
+    def tied_guards(self) -> list[State]:
         """These dropped guard vectors tied with a k-th vector that is still in the subspace."""
         gaps = (abs(scores - scores[0]) for scores in map(self.score, self._still_dropped))
         numbers = (np.flatnonzero(gap <= self.margin)[1:] for gap in gaps)
@@ -230,12 +232,12 @@ class Search:
 
     @cached_property
     def _still_dropped(self) -> list[State]:
-        return [x for x in self.dropped if weigh_in_span(x.first(1), self.coarse)[0] > 0.5]
+        return [x for x in self.dropped if weigh_in_span(x.first(1), self.coarse_subspace)[0] > 0.5]
 
     @property
     def known_count(self) -> int:
         """A block must hold this many vectors before it has room for one that is not known."""
-        return min(self.subspace.k + sum(x.k for x in self.near), self.most)
+        return min(self.subspace.k + sum(x.k for x in self.close_guards), self.largest_block)
 
 
 def compute_overlaps(ours: State, theirs: State) -> np.ndarray:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..networks import V_SIDE, Sector, compress, shift_to_end, unite
-from ..subspaces import ROUGH
-from ..sweep import EXPANSION, State, solve_within
+from ..subspaces import ROUGH_CUTOFF
+from ..sweep import LEAST_EXPANSION, State, solve_within
 from ..tensors import Truncation
 from ..tensors import linalg as la
 from .interface import Search, weigh_in_span
 
-SAME = 0.9
+IN_SPAN_WEIGHT = 0.9
 """A rough vector counts as lying in a span if it has this much weight there."""
 BETTER = 100
 """In units of ε times the values, a rough value must be better by this much to count."""
@@ -28,16 +28,22 @@ def merge_roughly(search: Search, state: State) -> None:
     size = abs(ours).max()
     good = theirs > ours.min() + BETTER * la.eps(search.noise.example) * size
     if good.any():
-        good &= (weigh_in_span(other, search.subspace) < SAME) | (theirs > ours + ROUGH * size)
+        good &= (weigh_in_span(other, search.subspace) < IN_SPAN_WEIGHT) | (
+            theirs > ours + ROUGH_CUTOFF * size
+        )
     if good.any():
-        rule = search.choose_rough_truncation(max(search.choose_width(), search.count + EXPANSION))
-        search.subspace = _merge(search, [other.select(np.flatnonzero(good))], rule, search.count)
+        rule = search.choose_rough_truncation(
+            max(search.choose_width(), search.block_size + LEAST_EXPANSION)
+        )
+        search.subspace = _merge(
+            search, [other.select(np.flatnonzero(good))], rule, search.block_size
+        )
 
 
 def merge_converged(search: Search, states: Sequence[State]) -> State:
     """Return the converged subspace with new vectors. Any that do not win become guard vectors."""
     rule = search.settings.truncation
-    most = min(search.most, max(search.k, rule.max_bond // 2))
+    most = min(search.largest_block, max(search.k, rule.max_bond // 2))
     count = min(search.subspace.k + sum(x.k for x in states), most, search.problem.room)
     rule = rule._replace(max_bond=min(rule.max_bond, max(2 * x.max_bond + x.k for x in states)))
     return _merge(search, states, rule, count)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sweep import (
-    BRIEF,
+    BRIEF_SOLVE,
     Report,
     Settings,
     State,
+    choose_first_bond_limit,
     extrapolate,
-    first_bond_limit,
     sweep_until,
     widen_bond_limit,
 )
@@ -30,10 +30,10 @@ TO_COME = 3
 """A value may still move by this many times its last move, and by more if its moves fall slowly."""
 LOST = 1.5
 """It may also gain this many times what truncation is seen to cost."""
-TRACE = 0.01
+TRACE_WEIGHT = 0.01
 """A vector with less than this weight in the subspace is new. One with less than this weight
 outside it adds nothing."""
-FLAT, NEAR = 3, 1e-4
+MANY_TIES, NEAR = 3, 1e-4
 """Once the k-th value has so many exact ties, any value this near to it passes for one more."""
 
 
@@ -65,9 +65,11 @@ def find_tie_margin(search: Search) -> float:
     It is wider in a large multiplet, since refining its members one by one would never end.
     """
     scores = search.score(search.subspace)[search.k - 1 :]
-    ties = (scores[1:] >= scores[0] - search.margin).sum() + sum(x.k for x in search.ties)
-    is_flat = ties >= max(FLAT, search.known_count - search.k)
-    return max(search.margin, search.close, NEAR * abs(scores[0])) if is_flat else search.margin
+    ties = (scores[1:] >= scores[0] - search.margin).sum() + sum(x.k for x in search.tied_guards)
+    is_flat = ties >= max(MANY_TIES, search.known_count - search.k)
+    return (
+        max(search.margin, search.mixing_gap, NEAR * abs(scores[0])) if is_flat else search.margin
+    )
 
 
 class _Contest:
@@ -78,7 +80,7 @@ class _Contest:
         self.kth, self.tie = search.score(search.subspace)[search.k - 1], find_tie_margin(search)
         # A close level matters too, unless exact local solves or many guard vectors part it anyway.
         is_parted = search.settings.solver.dense or search.known_count >= search.k + MOST_GUARDS
-        self.bar = self.kth - (search.margin if is_parted else search.close)
+        self.bar = self.kth - (search.margin if is_parted else search.mixing_gap)
         self.first_bond = self.bond = _choose_first_bond(search, trial.state.k)
         self.contenders = np.zeros(0, int)
         """These are the numbers of the vectors that may still reach the `bar`."""
@@ -92,7 +94,7 @@ class _Contest:
     def judge(self, state: State, reports: Sequence[Report]) -> Refined | None:
         """Return the outcome, or None if the state needs more sweeps. That may widen the `bond`."""
         search, trial, bar = self.search, self.trial, self.bar
-        scores, overlaps = search.score(state), compute_overlaps(search.coarse, state)
+        scores, overlaps = search.score(state), compute_overlaps(search.coarse_subspace, state)
         margins = _find_margins(search, overlaps)
         if _wins(search, scores - margins, overlaps):
             return Refined(state, np.flatnonzero(scores >= bar))
@@ -109,7 +111,7 @@ class _Contest:
 
         # The subspace's own vectors, and any that only a jump would bring up, would just widen it.
         is_near = scores + lost + np.minimum(moving, lost) >= bar
-        is_near &= (abs(overlaps) ** 2).sum(0) < 1 - TRACE
+        is_near &= (abs(overlaps) ** 2).sum(0) < 1 - TRACE_WEIGHT
         undecided = Refined(state, contenders[is_near[contenders]])
         if len(reports) == HALF_SWEEPS:
             return undecided
@@ -127,7 +129,9 @@ def _choose_first_bond(search: Search, count: int) -> int:
     charges = min(len(search.problem.sector or ()), 3)  # Each needs a spread of values on a bond.
     bond, fine = BOND * (1 + charges) + 2 * (count - 1), search.settings
     if fine.solver.dense:  # Exact local solves cost its sixth power.
-        return max(min(bond + fine.expansion, search.subspace.max_bond), first_bond_limit(count))
+        return max(
+            min(bond + fine.expansion, search.subspace.max_bond), choose_first_bond_limit(count)
+        )
     return bond
 
 
@@ -136,10 +140,12 @@ def _make_settings(search: Search, bond: int) -> Settings:
     fine = search.settings
     solver, rule = fine.solver, fine.truncation._replace(max_bond=bond)
     if solver.dense:  # The vectors of a cluster need all of a narrow bond, and the best cut.
-        return Settings(rule, solver, fine.expansion, follow=True)
+        return Settings(rule, solver, fine.expansion, loosens_cutoff=True)
     if search.problem.tuning.limited_by_bonds:
-        solver = BRIEF._replace(tol=solver.tol)
-    return Settings(rule._replace(quick=True), solver, fine.expansion, follow=True, overshoot=True)
+        solver = BRIEF_SOLVE._replace(tol=solver.tol)
+    return Settings(
+        rule._replace(quick=True), solver, fine.expansion, loosens_cutoff=True, overshoot=True
+    )
 
 
 def _estimate_gains(
@@ -163,14 +169,14 @@ def _find_margins(search: Search, overlaps: np.ndarray) -> np.ndarray:
     """Return by how much each value must beat the k-th. A trace of better Ritz vectors lifts it."""
     ours, weights = search.score(search.subspace), abs(overlaps) ** 2
     lifts = np.maximum(ours - ours[search.k - 1], 0) @ weights
-    return search.margin + 2 * lifts * (weights.sum(0) < TRACE)
+    return search.margin + 2 * lifts * (weights.sum(0) < TRACE_WEIGHT)
 
 
 def _wins(search: Search, scores: np.ndarray, overlaps: np.ndarray) -> bool:
     """Return whether a new vector beats the k-th, or any beats the Ritz vector of its own rank."""
     ours = search.score(search.subspace)[: search.k]
     better, count = np.flatnonzero(scores > ours[-1]), min(search.k, len(scores))
-    return _find_least_weight(overlaps[:, better]) < TRACE or bool(
+    return _find_least_weight(overlaps[:, better]) < TRACE_WEIGHT or bool(
         (scores[:count] > ours[:count]).any()
     )
 

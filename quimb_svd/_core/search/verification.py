@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from ..sweep import State
 from .evidence import Evidence, Finding, count_finds, count_guided_votes, describe, is_confirmed
-from .findings import ORIGIN, assess, list_findings
+from .findings import MAIN_SWEEPS, assess, list_findings
 from .interface import Attempt, Search, Start
 from .merging import merge_converged
 from .refinement import refine
@@ -19,8 +19,8 @@ from .starts.by_channel import BY_CHANNEL
 from .starts.by_diagonal import BY_DIAGONAL
 from .starts.by_energy import BY_ENERGY
 from .starts.by_entries import BY_ENTRIES
-from .starts.by_lanczos import BY_LANCZOS, GLANCE, LARGE_SPACE, SMALL_SPACE, TINY_SPACE
-from .starts.by_ranking import BY_RANKING, WIDTHS
+from .starts.by_lanczos import BY_LANCZOS, FEW_STEPS, LARGE_SPACE, SMALL_SPACE, TINY_SPACE
+from .starts.by_ranking import BY_RANKING, POPULATIONS
 from .starts.by_terms import BY_TERMS
 from .starts.by_weight import BY_WEIGHT
 
@@ -45,8 +45,8 @@ def verify(search: Search, doubt: Evidence | None) -> Evidence | None:
 
     If there is a `doubt`, it stands unless an exhaustive start has found every vector.
     """
-    if not any(x.start == ORIGIN for x in search.attempts):
-        search.attempts.append(Attempt(ORIGIN, 0, "guided", (search.coarse,)))
+    if not any(x.start == MAIN_SWEEPS for x in search.attempts):
+        search.attempts.append(Attempt(MAIN_SWEEPS, 0, "guided", (search.coarse_subspace,)))
     findings = list_findings(search)
 
     def is_settled(finished: bool) -> bool:
@@ -108,8 +108,8 @@ def _schedule(search: Search, findings: list[Finding]) -> Schedule:
     effort, few = search.effort, FEW_RESTARTS if search.is_hamiltonian else SOME_RESTARTS
     earlier = len(findings)
     yield BY_LANCZOS, TINY_SPACE
-    yield from ((BY_RANKING, number) for number in range(len(WIDTHS) + 1))
-    yield BY_LANCZOS, GLANCE
+    yield from ((BY_RANKING, number) for number in range(len(POPULATIONS) + 1))
+    yield BY_LANCZOS, FEW_STEPS
     # One random start is too few where there are more ways to go wrong.
     is_simple = search.k == 1 and search.is_hamiltonian
     if not is_simple or (search.problem.sector and search.is_nearly_unentangled):

@@ -20,7 +20,7 @@ from ..krylov import LARGEST, Objective
 from ..networks import MPO, Isometries, Sector, from_whole_vectors, fuse_cores, span_basis_states
 from ..tensors import Scaled, Truncation, split_exponent
 from ..tensors import linalg as la
-from .projection import ROUGH
+from .projection import ROUGH_CUTOFF
 
 WINDOW = 32
 """The first window has so many states. A larger one holds wider vectors, at the cube of the
@@ -221,7 +221,7 @@ def _build_isometries(
     rows = np.zeros((count, owners.max() + 1, size), vectors.dtype)
     for half, owner in enumerate(owners.reshape(-1, count)):
         rows[np.arange(count), owner] += halves[:, half]
-    return from_whole_vectors(rows, Sector(dims), Truncation(ROUGH), left).left
+    return from_whole_vectors(rows, Sector(dims), Truncation(ROUGH_CUTOFF), left).left
 
 
 def _diagonalize(matrices: np.ndarray, hermitian: bool) -> tuple[np.ndarray, ...]:

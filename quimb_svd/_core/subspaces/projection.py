@@ -9,23 +9,23 @@ from collections.abc import Iterable, Iterator
 
 from .. import tensors as tn
 from ..krylov import Objective
-from ..networks import MPO, Env, Isometries, Sector, absorb, list_smallest_bonds, next_axes
+from ..networks import MPO, Env, Isometries, Sector, absorb, list_next_axes, list_smallest_bonds
 from ..tensors import Array, SiteTensor, Truncation, find_leading_basis, split_exponent
 from ..tensors import linalg as la
 
-ROUGH = 1e-3
+ROUGH_CUTOFF = 1e-3
 """This is the cutoff for vectors that only have to be roughly right, as trial states and estimates
 do. A finer one ranks close values better, on larger bonds."""
-NARROW = 8
+NARROW_BOND = 8
 """A projection that only has to give a rough size keeps this bond. No trial state has less."""
 
 
-def resolution(mpo: MPO) -> float:
+def estimate_resolution(mpo: MPO) -> float:
     """Return the least relative norm that shows in a Gram matrix, and so in such a projection."""
     return 20 * la.eps(mpo.cores[0]) ** 0.5
 
 
-def _column_isometry(basis: Array, dim: int) -> Array:
+def _make_column_isometry(basis: Array, dim: int) -> Array:
     """Make an isometry of a basis whose rows are ordered (column, v), as `absorb` gives them."""
     return la.permute(basis.reshape(dim, -1, basis.shape[1]), 1, 0, 2)
 
@@ -48,7 +48,7 @@ def keep_heaviest(
     A `hermitian` operator gets the same isometries on both sides.
     """
     mpo = mpo if by_channel else mpo.canonical
-    rule = Truncation(max(delta, resolution(mpo)), width, quick=True)
+    rule = Truncation(max(delta, estimate_resolution(mpo)), width, quick=True)
     env = Env.edge(mpo.without_charges).tensor
     min_bonds = zip(list_smallest_bonds(mpo.row_dims, k), list_smallest_bonds(mpo.col_dims, k))
     for core, (min_rows, min_cols) in zip(mpo.cores, min_bonds):
@@ -66,7 +66,11 @@ def keep_heaviest(
             right = la.permute(left.reshape(v, j, -1), 1, 0, 2).reshape(size, -1)
         else:
             right = find_leading_basis(t.T, rule, min_cols).basis.conj()
-        yield left.reshape(len(env), -1, left.shape[1]), _column_isometry(right, j), cut.discarded
+        yield (
+            left.reshape(len(env), -1, left.shape[1]),
+            _make_column_isometry(right, j),
+            cut.discarded,
+        )
         env, _ = split_exponent((t @ right).reshape(-1, b, right.shape[1]) * unit)
 
 
@@ -79,7 +83,7 @@ def keep_lightest(mpo: MPO, k: int, width: int) -> Isometries:
         size, b, j, v = t.shape
         t = t.reshape(-1, j * v)
         basis = la.eigh(la.dag(t) @ t)[1][:, : max(width, min_bond)]
-        isometries.append(_column_isometry(basis, j))
+        isometries.append(_make_column_isometry(basis, j))
         env, _ = split_exponent(la.r_factor((t @ basis).reshape(size, -1)))
         env = env.reshape(len(env), b, -1)
     return isometries
@@ -104,7 +108,7 @@ def keep_extremal(
         blocks = tn.as_blocks(tn.enlarge_left(env.tensor, site_tensor))
         sizes = sector.choose_sizes(left, k, each, odds[n], labels)
         bases = {q: _keep_best(blocks[q], objective, size) for q, size in sizes.items()}
-        left.append(tn.from_columns(next_axes(left, sector.sites), bases, core))
+        left.append(tn.from_columns(list_next_axes(left, sector.sites), bases, core))
         env = env.grow(mpo, n, left[-1], left[-1])
     return left
 

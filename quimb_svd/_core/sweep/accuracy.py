@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..prepare import DEFAULT_TOL, UNRESOLVED
+from ..prepare import DEFAULT_TOL, ROUNDING_MARGIN
 from ..tensors import HUGE, TINY, Scaled
 from .solution import Solution
 
@@ -31,7 +31,7 @@ LEAST_ERROR = 3
 STALLED_ERROR = 75
 """Once the sweeps have stalled below their maximum bond, an error of up to this many times the
 rounding is put down to that."""
-SURE = 3
+ERROR_MARGIN = 3
 """Two values surely differ if they are further apart than this many times their error."""
 TIE = 0.1
 """Two levels count as degenerate if they are closer than this part of the allowed error."""
@@ -100,10 +100,10 @@ class Accuracy(NamedTuple):
     """A guard vector may yet beat each value by this much."""
     beaten: np.ndarray
     """The search has seen values that are better than each by this much."""
-    close: float
+    mixing_gap: float
     """Sweeps may leave the k-th vector mixed with any level that is closer to it than this."""
 
-    def read(self, numbers: Scaled) -> np.ndarray:
+    def from_scaled(self, numbers: Scaled) -> np.ndarray:
         """Convert numbers to these units."""
         return numbers.at(self.exponent)
 
@@ -122,7 +122,7 @@ class Accuracy(NamedTuple):
     @property
     def zeros(self) -> np.ndarray:
         """This marks the reported values that rounding cannot tell from zero."""
-        return abs(self.reported) <= UNRESOLVED * self.rounding
+        return abs(self.reported) <= ROUNDING_MARGIN * self.rounding
 
     @property
     def is_at_zero(self) -> bool:
@@ -130,7 +130,7 @@ class Accuracy(NamedTuple):
         return self.model.bounded_by_zero and bool(self.zeros.all())
 
     @property
-    def room(self) -> np.ndarray:
+    def room_to_improve(self) -> np.ndarray:
         """This is how much better each value can be at all."""
         if not self.model.bounded_by_zero:
             return np.full(len(self.values), np.inf)
@@ -142,18 +142,22 @@ class Accuracy(NamedTuple):
         """Return how far each value may be from the true one of its rank."""
         errors = np.maximum(self._estimate_own_errors(solution.residuals), self.overtaken)
         # A better value within the residual may be the same one, with other rounding.
-        same = self.read(solution.residuals) + UNRESOLVED * self.rounding
+        same = self.from_scaled(solution.residuals) + ROUNDING_MARGIN * self.rounding
         errors = errors + self.beaten * (self.beaten > same)
-        return errors if solution.missed is None else np.maximum(errors, self.read(solution.missed))
+        return (
+            errors
+            if solution.missed is None
+            else np.maximum(errors, self.from_scaled(solution.missed))
+        )
 
     def _estimate_own_errors(self, residuals: Scaled) -> np.ndarray:
         """Return how far each value may be from the true one that it approaches."""
-        r = self.read(residuals)
+        r = self.from_scaled(residuals)
         with np.errstate(over="ignore"):  # Values of zero have no gap, which leaves the residual.
             isolated = np.hypot(r**2 * self.inverse_gaps, self.drift)
             clustered = np.minimum(r**2 * self.inverse_cluster_gaps, r * self._cluster_shares)
         errors = np.minimum(r, np.maximum(isolated, clustered))
-        return np.minimum(errors, self.room) + self.rounding
+        return np.minimum(errors, self.room_to_improve) + self.rounding
 
     @property
     def _cluster_shares(self) -> np.ndarray:
@@ -166,10 +170,10 @@ class Accuracy(NamedTuple):
     def allow_errors(self, stalled: bool = False) -> np.ndarray:
         """Return the errors at which to stop. Sweeps that have `stalled` are allowed more."""
         if (value_tol := self.tolerance.value_tol) is not None:
-            return np.repeat(self.read(Scaled.of(value_tol)), len(self.values))
+            return np.repeat(self.from_scaled(Scaled.of(value_tol)), len(self.values))
         allowed = np.minimum(self.tolerance.relative * self.model.sizes, self.model.most_allowed)
         # A value that is zero to rounding cannot improve, however roughly U is fitted.
-        is_zero = self.room <= (UNRESOLVED - 1) * self.rounding
+        is_zero = self.room_to_improve <= (ROUNDING_MARGIN - 1) * self.rounding
         least = np.where(stalled | is_zero, STALLED_ERROR, LEAST_ERROR) * self.rounding
         return np.maximum(allowed, least)
 
@@ -193,7 +197,7 @@ class Accuracy(NamedTuple):
     def find_margin(self, residuals: Scaled) -> float:
         """Return by how much a value must beat the k-th for that to be sure, and to matter."""
         error = self._estimate_own_errors(residuals)[-1]
-        return max(SURE * error, UNRESOLVED * self.rounding, self.tie_width)
+        return max(ERROR_MARGIN * error, ROUNDING_MARGIN * self.rounding, self.tie_width)
 
     def mark_rounded(self, errors: np.ndarray, operator_error: float) -> np.ndarray:
         """Mark the values that have fewer digits than `tol` asks for, and can get no more.

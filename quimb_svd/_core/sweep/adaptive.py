@@ -11,7 +11,7 @@ from .state import State
 
 PRUNED = 8
 """Growth falls as this power of the part of a bond that truncation has kept."""
-BEST_GAIN = 0.03
+BEST_REDUCTION = 0.03
 """A half sweep leaves about this part of the residual, however wide the bonds are."""
 LEFT_OUT = 1.5
 """In units of the local tolerance, expansion may leave this much of the residual out of reach."""
@@ -42,7 +42,7 @@ class AdaptivePolicy:
     def truncate(self, mps: MPS, side: int, local: LocalSolution, term: Expansion | None) -> Cut:
         """Truncate the block, and then expand the isometry that it leaves behind."""
         settings, rule, weights = self.settings, self.settings.truncation, None
-        if settings.follow:
+        if settings.loosens_cutoff:
             noise_level = self.problem.tuning.noise_share * local.report.after / settings.stiffness
             delta = max(rule.delta, noise_level)
             weights = self.problem.weigh_vectors(local.values, delta)
@@ -79,7 +79,7 @@ class AdaptivePolicy:
         most = least + int(share * old * min(1, bond / old) ** PRUNED / len(mps.block))
         room = max(settings.truncation.max_bond - bond, least if settings.overshoot else 0)
         left_out = LEFT_OUT * tol / (max(residual, tol) or 1.0)
-        return Growth(least, min(most, room), max(BEST_GAIN, left_out))
+        return Growth(least, min(most, room), max(BEST_REDUCTION, left_out))
 
 
 def _measure_stiffness(op: EffectiveOperator, local: LocalSolution, noise: Noise) -> float:

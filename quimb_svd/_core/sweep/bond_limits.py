@@ -6,15 +6,15 @@ They keep noise out of the bonds, and keep exact local solves affordable.
 from collections.abc import Sequence
 
 from .loop import has_stalled
-from .settings import EXPANSION
+from .settings import LEAST_EXPANSION
 
 SLOW = 0.5
 """A half sweep is slow if it leaves this part of the residual."""
 
 
-def first_bond_limit(k: int) -> int:
+def choose_first_bond_limit(k: int) -> int:
     """Return the limit with which sweeps of k vectors begin: two states for each, and expansion."""
-    return 2 * max(k, 2) + EXPANSION
+    return 2 * max(k, 2) + LEAST_EXPANSION
 
 
 def widen_bond_limit(limit: int) -> int:
@@ -24,7 +24,7 @@ def widen_bond_limit(limit: int) -> int:
 
 def count_vectors(limit: int) -> int:
     """Return how many vectors a limit has room for."""
-    return (limit - EXPANSION) // 2
+    return (limit - LEAST_EXPANSION) // 2
 
 
 def is_slow(residuals: Sequence[float]) -> bool:

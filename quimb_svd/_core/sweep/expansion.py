@@ -52,10 +52,14 @@ def expand(
         return cut
     if len(vectors) > 1:
         vectors = tn.with_rows(vectors, noise(1, len(vectors)) @ tn.to_rows(vectors))
-    if op.mpo.is_local_sum and op.same:
-        reached = tn.push(op.left.tensor, [find_expansion_tensors(op.mpo)[op.sites.start]], vectors)
+    if op.mpo.is_local_sum and op.same_sides:
+        reached = tn.contract_left(
+            op.left.tensor, [find_expansion_tensors(op.mpo)[op.sites.start]], vectors
+        )
     else:
-        reached = tn.equalize_channels(tn.push(op.left.tensor, op.site_tensors[:1], vectors))
+        reached = tn.equalize_channels(
+            tn.contract_left(op.left.tensor, op.site_tensors[:1], vectors)
+        )
     blocks = tn.to_matrices(tn.unfold(reached, 2), 2)
     rounding = ROUNDING * la.eps(vectors) * tn.norm(reached)
     weights = _weigh_by_energy(op.left_half, end) if end and op.mpo.is_local_sum else {}

@@ -13,7 +13,7 @@ from .state import State
 StopRule = Callable[[State, Sequence[Report]], Settings | None]
 """A rule sees the state, and the reports of the half sweeps so far. It returns the settings for the
 next half sweep, or None to stop."""
-PROGRESS = 0.8
+STALL_RATIO = 0.8
 """A residual has stalled if it stays above this part of its earlier best."""
 
 
@@ -38,7 +38,7 @@ def stop_after(half_sweeps: int, settings: Settings) -> StopRule:
     return lambda _, reports: settings if len(reports) < half_sweeps else None
 
 
-def has_stalled(residuals: Sequence[float], window: int = 1, progress: float = PROGRESS) -> bool:
+def has_stalled(residuals: Sequence[float], window: int = 1, progress: float = STALL_RATIO) -> bool:
     """Return whether the last `window` residuals all kept that part of the best one before them."""
     if len(residuals) <= window:
         return False

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from ..krylov import LARGEST_DENSE, SolverOptions
 from ..tensors import Truncation
 
-EXPANSION = 4
+LEAST_EXPANSION = 4
 """Expansion adds at least this many directions to each bond, unless the settings say otherwise.
 More find new terms sooner, and bring noise."""
-BRIEF = SolverOptions(tol=0.0, reduction=0.1, steps=2)
+BRIEF_SOLVE = SolverOptions(tol=0.0, reduction=0.1, steps=2)
 """These are the local solves of sweeps that only have to give a rough value."""
 
 
@@ -17,11 +17,11 @@ class Settings(NamedTuple):
 
     truncation: Truncation
     solver: SolverOptions
-    expansion: int = EXPANSION
+    expansion: int = LEAST_EXPANSION
     """This is the least number of directions that expansion adds to each bond."""
     sites: int = 1
     """It is 1 or 2: the number of sites that a local problem spans."""
-    follow: bool = False
+    loosens_cutoff: bool = False
     """If this is set, the cutoff rises above that of `truncation` while the local residuals are
     large, since finer detail is then only noise."""
     stiffness: float = 1.0
@@ -62,7 +62,11 @@ class Tuning(NamedTuple):
     """If this is set, the local residuals can be lost in rounding while the true one is not."""
 
 
-LOCAL_TERMS = Tuning(reduction=0.25, noise_share=0.07, growth=(2.0, 0.0), limited_by_bonds=True)
+LOCAL_SUM_TUNING = Tuning(
+    reduction=0.25, noise_share=0.07, growth=(2.0, 0.0), limited_by_bonds=True
+)
 """This is for the extreme values of a sum of local terms. Two sites bring growth of their own."""
-SMALL_VALUES = Tuning(dense_size=64, stuck_rate=0.3, growth=(0.0, 0.0), seeks_small_values=True)
+SMALL_VALUE_TUNING = Tuning(
+    dense_size=64, stuck_rate=0.3, growth=(0.0, 0.0), seeks_small_values=True
+)
 """This is for small singular values and null vectors, to which more expansion adds only noise."""

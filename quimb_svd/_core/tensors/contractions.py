@@ -45,7 +45,7 @@ class SiteTensor:
         return self._moves[before, after]
 
 
-def edge(channel: AnyAxis, example: Array) -> Tensor:
+def make_edge(channel: AnyAxis, example: Array) -> Tensor:
     """Return the environment at an end of a chain, where the MPO's bond is `channel`."""
     if not isinstance(channel, Axis):
         return la.eye(1, example).reshape(1, 1, 1)
@@ -111,7 +111,7 @@ def project_block(basis: Tensor, block: Tensor) -> Tensor:
 
 
 def prepare_left(env: Tensor, site_tensor: SiteTensor | None = None) -> Tensor:
-    """Lay out a left environment for `push`, after any map on its channels."""
+    """Lay out a left environment for `contract_left`, after any map on its channels."""
     if type(env) is BlockSparse:
         bra, _, ket = env.layout.axes
         if not site_tensor:
@@ -120,7 +120,7 @@ def prepare_left(env: Tensor, site_tensor: SiteTensor | None = None) -> Tensor:
     return site_tensor.matrix @ env if site_tensor else env
 
 
-def push(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor) -> Tensor:
+def contract_left(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor) -> Tensor:
     """Contract a block with a left environment, and then with the MPO's site tensors.
 
     ::
@@ -148,7 +148,7 @@ def push(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor) -> Tens
 
 
 def prepare_right(env: Tensor, site_tensor: SiteTensor | None = None) -> Matrix:
-    """Lay out a right environment for `close`, after any map on its channels."""
+    """Lay out a right environment for `contract_right`, after any map on its channels."""
     if type(env) is BlockSparse:
         return (prepare_left(env, site_tensor) if site_tensor else env).transpose_bonds(
             2, mirror=True
@@ -156,7 +156,7 @@ def prepare_right(env: Tensor, site_tensor: SiteTensor | None = None) -> Matrix:
     return prepare_left(env, site_tensor).reshape(len(env), -1).T
 
 
-def close(t: Tensor, matrix: Matrix) -> Tensor:
+def contract_right(t: Tensor, matrix: Matrix) -> Tensor:
     """Apply a right environment to the last channel and bond."""
     if type(t) is BlockSparse:
         return t.split_at(len(t.layout.axes) - 2) @ matrix
@@ -200,11 +200,11 @@ def act_left(matrix: Matrix, block: Tensor) -> Tensor:
 def act_right(block: Tensor, matrix: Matrix) -> Tensor:
     """Apply an operator from `enlarge_right` to each vector of a block."""
     if type(block) is BlockSparse:
-        return close(block, matrix)
+        return contract_right(block, matrix)
     return (block.reshape(-1, len(matrix)) @ matrix).reshape(block.shape)
 
 
-def diagonals(env: Tensor) -> Array:
+def read_diagonals(env: Tensor) -> Array:
     """Return the diagonals of an environment between equal bonds, as (channel, bond)."""
     if type(env) is not BlockSparse:
         return env.diagonal(0, 0, 2)
@@ -216,7 +216,7 @@ def diagonals(env: Tensor) -> Array:
 
 
 def equalize_channels(t: Tensor) -> Tensor:
-    """Scale what `push` gives for one site, so that every channel has the same norm."""
+    """Scale what `contract_left` gives for one site, so that every channel has the same norm."""
     array = to_dense(t).reshape(math.prod(t.shape[:3]), t.shape[3], -1)
     sizes = la.squares(array).sum((0, 2))
     array = (array * ((sizes + (sizes < la.eps(t) ** 4)) ** -0.5)[:, None]).reshape(t.shape)

@@ -14,12 +14,12 @@ from ...krylov import SolverOptions
 from ...networks import MPS, as_rows, compress, share_isometries, shift_to_end
 from ...prepare import hermiticity
 from ...sweep import (
-    BEST_GAIN,
+    BEST_REDUCTION,
     Problem,
     Settings,
     State,
     Stream,
-    first_bond_limit,
+    choose_first_bond_limit,
     has_stalled,
     is_slow,
     restart_from,
@@ -98,9 +98,11 @@ class SteadyIteration(NamedTuple):
         k, state = len(self.simple.block), self.state
         if state is None:
             state = restart_from(self.problem, share_isometries(self.found, self.simple)[:1], noise)
-        limit = self.bond_limit or first_bond_limit(k)
+        limit = self.bond_limit or choose_first_bond_limit(k)
         rule = rule._replace(max_bond=max(1, min(limit, rule.max_bond - 1 - k)))
-        settings = Settings(rule, SolverOptions(0.5 * rule.delta, BEST_GAIN), follow=True)
+        settings = Settings(
+            rule, SolverOptions(0.5 * rule.delta, BEST_REDUCTION), loosens_cutoff=True
+        )
         state, (report,) = sweep_until(self.problem, state, stop_after(1, settings), noise)
         seen = *self.sweep_residuals, report.residual
         return self._replace(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...networks import MPO, MPS, Isometries, compress, unite
-from ...sweep import BRIEF, Settings, State, Stream, solve_within, stop_after, sweep_until
+from ...sweep import BRIEF_SOLVE, Settings, State, Stream, solve_within, stop_after, sweep_until
 from ...tensors import Charge, Noise, Scaled, Truncation
 from ...tensors import linalg as la
 from ..normal_equations import NormalEquations
@@ -91,7 +91,7 @@ def _solve_within(
 def _sweep_briefly(problem: NormalEquations, state: State, noise: Noise) -> np.ndarray:
     """Return upper bounds on the smallest values, in units of ``2**problem.mpo.exponent``."""
     rule = Truncation(CUTOFF, BOND + state.k, quick=True)
-    solver = BRIEF._replace(tol=CUTOFF)
-    settings = Settings(rule, solver, expansion=2, follow=True, overshoot=True)
+    solver = BRIEF_SOLVE._replace(tol=CUTOFF)
+    settings = Settings(rule, solver, expansion=2, loosens_cutoff=True, overshoot=True)
     state, _ = sweep_until(problem, state, stop_after(HALF_SWEEPS, settings), noise)
     return state.values.at(problem.mpo.exponent)

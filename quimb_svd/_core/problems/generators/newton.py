@@ -21,7 +21,7 @@ from ...networks import (
     compress,
 )
 from ...prepare import minimize_bonds, multiply_cores
-from ...sweep import BEST_GAIN, Settings, restart_from, stop_after, sweep_until
+from ...sweep import BEST_REDUCTION, Settings, restart_from, stop_after, sweep_until
 from ...tensors import Noise, Scaled, Truncation, dot_block, memory
 from ...tensors import linalg as la
 from ..normal_equations import NormalEquations
@@ -58,7 +58,9 @@ def take_step(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
     what the last step's truncation broke.
     """
     problem = NormalEquations(mpo)
-    settings = Settings(rule, SolverOptions(rule.delta, BEST_GAIN), expansion=2, overshoot=True)
+    settings = Settings(
+        rule, SolverOptions(rule.delta, BEST_REDUCTION), expansion=2, overshoot=True
+    )
     state, _ = sweep_until(
         problem, restart_from(problem, [V], noise), stop_after(2, settings), noise
     )

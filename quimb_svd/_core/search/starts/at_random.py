@@ -34,7 +34,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
 def _count_vectors(search: Search, number: int) -> int:
     """Return the size of the block. It must have room for one more than all the known vectors."""
     is_dear, known = search.problem.tuning.seeks_small_values, search.known_count
-    count = search.k + 1 if is_dear else search.count
+    count = search.k + 1 if is_dear else search.block_size
     if search.is_hamiltonian and known == 1 and not number:
         count = 1  # The initialization's guard vector has shown that no level is close.
     if search.is_hamiltonian and search.has_free_charge():
@@ -49,7 +49,7 @@ def _make_avoiding_filters(search: Search, mirrored: bool) -> list[list[Array]]:
     """
     earlier = [x.states[0].first(1) for x in search.attempts if x.kind == "random"]
     filters = []
-    for mps in (earlier[-1] if earlier else search.coarse).vectors:
+    for mps in (earlier[-1] if earlier else search.coarse_subspace).vectors:
         spectra = map(
             la.eigh, contract_densities(mps.to_dense())[0][:: 1 if mps.mirrored == mirrored else -1]
         )

@@ -4,7 +4,7 @@ This finds a term of low rank beside one that is vastly heavier in the Frobenius
 """
 
 from ...prepare import choose_roomy_width
-from ...subspaces import ROUGH, projection
+from ...subspaces import ROUGH_CUTOFF, projection
 from ..interface import Search, Start, TrialState
 
 
@@ -16,7 +16,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     mirrored = bool(search.subspace and search.subspace.mirrored) != bool(number % 2)
     width = choose_roomy_width(problem.mpo) + search.k if number else search.choose_width() // 2
     steps = projection.keep_heaviest(
-        problem.mpo.orient(mirrored), 1, width, ROUGH, by_channel=True, hermitian=hermitian
+        problem.mpo.orient(mirrored), 1, width, ROUGH_CUTOFF, by_channel=True, hermitian=hermitian
     )
     isometries = problem.select_sides(*projection.collect(steps))
     return [TrialState(search.solve_within(isometries, mirrored), needs_no_sweep=True)]

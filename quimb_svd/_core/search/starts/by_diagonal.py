@@ -4,14 +4,14 @@ After some sweeps, this finds nearly classical states.
 """
 
 from ..interface import Search, Start, TrialState
-from .by_ranking import WIDTHS, evolve, find_bases, is_diagonal
+from .by_ranking import POPULATIONS, evolve, find_bases, is_diagonal
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
     bases = find_bases(search)
     if not bases or is_diagonal(bases.mpo):  # A diagonal operator has a whole ranking instead.
         return []
-    return [evolve(search, bases, bool(number % 2), WIDTHS[0], 1, "guided")]
+    return [evolve(search, bases, bool(number % 2), POPULATIONS[0], 1, "guided")]
 
 
 BY_DIAGONAL = Start("start on the best diagonal entries", _propose)

@@ -28,7 +28,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     width, labels = (search.choose_width(2), ALL_CHARGES) if number else (search.choose_width(), 0)
     for end in list_ends(search):
         objective = end or search.objective
-        left = projection.keep_extremal(mpo, search.count, width, objective, sector, labels)
+        left = projection.keep_extremal(mpo, search.block_size, width, objective, sector, labels)
         state = search.solve_within([left], mirrored, end=end)
         if number and problem.sector and search.resolution and search.is_nearly_unentangled:
             state = move_charges(search, state, end)

@@ -46,7 +46,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     (largest,), known = to_common_units(values.first(1).magnitudes, search.subspace.values)
     if not largest > COMPARABLE * abs(known[: search.k]).min():
         return []
-    rows, cols = _choose_lines(rows, cols, values.mantissas, int(EXTRA * search.count))
+    rows, cols = _choose_lines(rows, cols, values.mantissas, int(EXTRA * search.block_size))
     lines = rows, np.vstack([rows, cols]) if hermitian else cols
     dims = bases.mpo.row_dims, bases.mpo.col_dims
     left = (span_basis_states(x, d[:-1], np.ones(1))[0] for x, d in zip(lines, dims))

@@ -16,7 +16,7 @@ from ..interface import Kind, Search, Start, TrialState
 
 MOST_STEPS = 4000
 """These resolve gaps of about 1e-6 of the spectrum's width."""
-TINY_SPACE, GLANCE, SMALL_SPACE, LARGE_SPACE = range(4)
+TINY_SPACE, FEW_STEPS, SMALL_SPACE, LARGE_SPACE = range(4)
 """These are the numbers of the attempts."""
 LIMITS = (2**11, MOST_STEPS), (2**16, 150), (2**16, MOST_STEPS), (2**20, MOST_STEPS)
 """Each attempt has a largest size of a whole vector, and a largest number of steps. The glance is
@@ -40,7 +40,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     size, (largest, steps) = max(rows.extent, cols.extent), LIMITS[number]
     if not max([0, *(x for x, _ in LIMITS[:number] if x < largest)]) < size <= largest:
         return []
-    if number == GLANCE and problem.tuning.limited_by_bonds and not search.is_nearly_unentangled:
+    if number == FEW_STEPS and problem.tuning.limited_by_bonds and not search.is_nearly_unentangled:
         return []  # A random start is the cheaper check of entangled vectors.
     if not memory.fits(32 * size * (k + 4 * problem.mpo.typical_bond)):
         return []
@@ -56,7 +56,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     search.saw_a_tie |= tied
     if better is None:
         return (
-            [TrialState(search.coarse.first(k), "exhaustive", needs_no_sweep=True)]
+            [TrialState(search.coarse_subspace.first(k), "exhaustive", needs_no_sweep=True)]
             if complete
             else []
         )

@@ -12,7 +12,7 @@ from ...subspaces import WINDOW, Bases, Evolution, find_sparse_bases, locate_win
 from ...tensors import linalg as la
 from ..interface import MOST_GUARDS, Kind, Search, Start, TrialState
 
-WIDTHS, PAIRINGS = (256, 1024, 4096, 16384), 2e9
+POPULATIONS, PAIRINGS = (256, 1024, 4096, 16384), 2e9
 """Each attempt has a wider population, while it scores no more pairs than this: some ten seconds. A
 population of 64 misses a level of a Hopfield network one time in ten."""
 SITES = 32
@@ -45,7 +45,9 @@ def _propose(search: Search, number: int) -> list[TrialState]:
         mirrored, window = weights[1] > weights[0], 2 * WINDOW if number else WINDOW
     full = math.isqrt(mpo.shape[0] * max(mpo.row_dims)) + 1  # At this width every pair is scored.
     budget = PAIRINGS * search.effort * max(1, len(mpo) / SITES) / (1 if diagonal else 3)
-    widths = [x for x in WIDTHS if x == WIDTHS[0] or 2 * PASSES * _count_pairs(mpo, x) <= budget]
+    widths = [
+        x for x in POPULATIONS if x == POPULATIONS[0] or 2 * PASSES * _count_pairs(mpo, x) <= budget
+    ]
     if diagonal and full < WIDEST_EXHAUSTIVE and _count_pairs(mpo, full) <= budget:
         widths = [x for x in widths[:1] if x < full] + [full]
     if number >= len(widths):
@@ -83,7 +85,7 @@ def evolve(
     ]
     left = bases.rotate_back((unite(*side) for side in zip(*groups)), search.noise.example)
     if window == 1 and kind == "guided":
-        count = max(search.count, search.known_count + 1)
+        count = max(search.block_size, search.known_count + 1)
     state = search.solve_within(problem.select_sides(*left), mirrored, count)
     return TrialState(state, kind, needs_no_sweep=kind != "guided")
 
@@ -107,7 +109,7 @@ def _weigh_windows(mpo: MPO) -> float:
 
 def _is_localized(search: Search, bases: Bases) -> bool:
     """Return whether the first or the k-th vector is heavy on a basis state found greedily."""
-    V = search.coarse.V.mirror().map(la.to_double)
+    V = search.coarse_subspace.V.mirror().map(la.to_double)
     for j in {0, search.k - 1}:
         path = np.ones(1)
         for t, u in zip([V.block[j], *V.right], bases.orient(V.mirrored).cols):

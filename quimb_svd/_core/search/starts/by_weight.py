@@ -25,12 +25,12 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     mirrored = bool(number % 2) != bool(number and search.attempts[0].states[0].mirrored)
     if objective.seeks_smallest:
         width = search.choose_width(1 + number // 2)
-        left = projection.keep_lightest(problem.mpo.orient(mirrored), search.count, width)
+        left = projection.keep_lightest(problem.mpo.orient(mirrored), search.block_size, width)
         return [TrialState(search.solve_within([left], mirrored))]
 
     width = search.choose_width(1 + number // 3)
     lost, steps = _begin(search, width, mirrored)
-    if not number and lost > projection.resolution(problem.mpo):
+    if not number and lost > projection.estimate_resolution(problem.mpo):
         far_lost, far_steps = _begin(search, width, True)
         if BETTER * far_lost < lost:
             mirrored, steps = True, far_steps
@@ -42,7 +42,7 @@ def _begin(search: Search, width: int, mirrored: bool) -> tuple[float, Steps]:
     """Begin a truncated projection. Return what it loses on the first sites, and all its steps."""
     mpo, delta = search.problem.mpo.orient(mirrored), search.settings.truncation.delta
     hermitian = search.objective.of_eigenvalues
-    steps = projection.keep_heaviest(mpo, search.count, width, delta, hermitian=hermitian)
+    steps = projection.keep_heaviest(mpo, search.block_size, width, delta, hermitian=hermitian)
     first = [*itertools.islice(steps, PILOT)]
     return sum(lost for *_, lost in first), itertools.chain(first, steps)
 

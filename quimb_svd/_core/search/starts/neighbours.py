@@ -12,7 +12,7 @@ import numpy as np
 from ... import tensors as tn
 from ...krylov import CHEAP_DENSE, Objective
 from ...networks import compress
-from ...sweep import BRIEF, Report, Settings, State, restart_from, sweep_until
+from ...sweep import BRIEF_SOLVE, Report, Settings, State, restart_from, sweep_until
 from ..interface import ROUGH_TOL, Search
 
 BOND = 16
@@ -32,12 +32,12 @@ def move_charges(search: Search, state: State, end: Objective | None) -> State:
     rule = search.choose_rough_truncation(BOND + 2 * count)
     V = compress(V._replace(block=tn.gather(blocks, [*range(count)])), rule)
     # Iterating would never feel a distant place, so it solves exactly where it can.
-    solver = BRIEF._replace(tol=ROUGH_TOL * rule.delta, steps=3, dense=CHEAP_DENSE)
+    solver = BRIEF_SOLVE._replace(tol=ROUGH_TOL * rule.delta, steps=3, dense=CHEAP_DENSE)
 
     def stop_at_rest(wide: State, reports: Sequence[Report]) -> Settings | None:
         if len(reports) > 1:
             moves, losses = search.read_changes(reports[-1], wide)
-            if len(reports) == HALF_SWEEPS or (moves <= losses + search.close).all():
+            if len(reports) == HALF_SWEEPS or (moves <= losses + search.mixing_gap).all():
                 return None
         return Settings(rule, solver, overshoot=True)
 
