@@ -161,11 +161,11 @@ def add_given(terms: Sequence[Given]) -> Given:
     exponent = max(x.exponent for x in terms)
     exponent = exponent if abs(exponent) > PLAIN_EXPONENT else 0.0
 
-    def placed(x: Given) -> dict[int, np.ndarray]:
+    def place(x: Given) -> dict[int, np.ndarray]:
         cores = spread(x.cores, (x.exponent - exponent) * math.log2(10))
         return dict(zip(map(positions.__getitem__, x.layout.sites), cores))
 
-    cores, log_rounding = add_terms(map(placed, terms), [*shapes.values()], eps)
+    cores, log_rounding = add_terms(map(place, terms), [*shapes.values()], eps)
     return first.with_marks_of(terms)._replace(
         cores=[core.astype(dtype) for core in cores],
         layout=first.layout._replace(sites=(*shapes,)),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import autoray as ar
 
 from .._core.networks import MPO
-from .._core.prepare import balance, estimates, to_regular_form
+from .._core.prepare import DEFAULT_TOL, balance, estimates, to_regular_form
 from .._core.tensors import Array, Scaled
 from .arrays import to_library_of
 from .cores import Layout
@@ -34,7 +34,7 @@ class Operator(NamedTuple):
     """This is how far it is from the matrix that it was made from, relative to its norm."""
 
 
-def read_operator(A: Any, tol: float = 1e-6, on_host: bool = False) -> Operator:
+def read_operator(A: Any, tol: float = DEFAULT_TOL, on_host: bool = False) -> Operator:
     """Check an operator and bring it into the solver's form. `A` is left as it is."""
     given = read_given(A)
     (cores, exponent), example = balance(given.cores), given.example
@@ -63,6 +63,6 @@ def _allow_for_rounding(mpo: MPO, log_rounding: float) -> tuple[MPO, Scaled | No
     """Allow for the rounding of terms that were added up. Return it too, if that is all."""
     rounding = Scaled.from_log2(log_rounding)
     log_part = float(rounding.log()[0] - estimates.estimate_norm(mpo).log()[0])
-    return (
-        (mpo, rounding) if log_part > 0 else (replace(mpo, operator_error=math.exp(log_part)), None)
-    )
+    if log_part > 0:
+        return mpo, rounding
+    return replace(mpo, operator_error=math.exp(log_part)), None

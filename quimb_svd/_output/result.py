@@ -43,14 +43,17 @@ class Result:
     evidence: str
     value_errors: Array
     resolved: Array
+    # A file stores each field under its name, so the private ones keep theirs too.
     _blurred: bool
     """It is True if the values may have far fewer digits than the tolerance suggests."""
     _fingerprint: str
     _probes: np.ndarray
+    """These two recognize the operator: exactly, and up to rounding."""
     _searched: bool
     _sector: list[dict[str, Any]]
     _conserved: Sequence[dict[str, Any]]
     _excluded: int
+    """This is the number of `orthogonal_to` vectors."""
     _index_names: list[str]
 
     @property

@@ -104,9 +104,8 @@ def _check_hermitian(mpo: MPO, allowed: float) -> float:
         return size
     if hermiticity.is_skew_rounding(mpo):
         return 0.0
-    size = hermiticity.measure_asymmetry(
-        mpo, LOOSEST
-    )  # the first look stopped once it passed the limit
+    # The first measurement stopped once it passed the limit, and the message needs the size.
+    size = hermiticity.measure_asymmetry(mpo, LOOSEST)
     square = mpo.row_dims == mpo.col_dims
     reason = f"H − Hᴴ is about {size:.1e} of H" if square else "its sites are not square"
     cure = "Raise the tol of eigsh above that, or use" if size < LOOSEST else "Use"

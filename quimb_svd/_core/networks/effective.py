@@ -52,7 +52,7 @@ class Env(NamedTuple):
         singular values of A on V's isometries without squaring them.
         """
         applied = self.extend_ket(mpo, n, ket)
-        # Opened here, since both expansion and the next growth push with it.
+        # It is laid out once for `contract_left`, which expansion and the next site both call.
         tensor = tn.prepare_left(tn.r_factor(applied) if bra is None else tn.project(bra, applied))
         # An identity channel keeps the scale as it is.
         keeps_scale = mpo.is_local_sum and bra is ket
@@ -70,7 +70,9 @@ class Env(NamedTuple):
 class EffectiveOperator(LinearMap):
     """The operator on one or two sites. It acts on all sectors, unless `within` picks some.
 
-    `same_sides` says that the environments have the same isometries on both sides.
+    `same_sides` says that the environments have the same isometries for the bra and the ket. A sum
+    of local terms is then applied in two parts, as `terms.py` draws them: the terms that pass
+    through these sites, and two matrices, the halves, for those that end or start here.
     """
 
     def __init__(

@@ -25,12 +25,8 @@ def estimate_norm(mpo: MPO, width: int = NARROW_BOND) -> Scaled:
         found = []
         # Short terms have full rank, so the Frobenius weight alone shows them.
         for by_channel in [False] if mpo.has_short_terms else [False, True]:
-            op = project_operator(
-                mpo,
-                *projection.collect(
-                    projection.keep_heaviest(mpo, 1, width, ROUGH_CUTOFF, by_channel)
-                ),
-            )
+            steps = projection.keep_heaviest(mpo, 1, width, ROUGH_CUTOFF, by_channel)
+            op = project_operator(mpo, *projection.collect(steps))
             found.append(Scaled(la.to_host(la.svd(op.transpose_matrix())[1][:1]), op.exponent))
         mpo.cache[key] = max(found, key=lambda value: value.log()[0])
     return mpo.cache[key]

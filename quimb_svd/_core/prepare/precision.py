@@ -10,7 +10,7 @@ ROUNDING_MARGIN = 10
 """A value that is within this many times its rounding error may be zero."""
 RESIDUAL_ROUNDING, VALUE_ROUNDING = 5, 2
 """In units of ε·√sites, these are the rounding errors of a residual and of a value."""
-ERROR_MARGIN = 1.1
+OPERATOR_ERROR_MARGIN = 1.1
 """A residual is attainable only from this many times the operator error."""
 DEFAULT_MARGIN = 4
 """The default `tol` is at least this many times what is attainable."""
@@ -32,7 +32,7 @@ class Precision(NamedTuple):
         rounding = RESIDUAL_ROUNDING * eps * (len(mpo) + 3) ** 0.5
         longest_sum = max(len(core) * max(core.shape[1:3]) for core in mpo.cores)
         value_rounding = VALUE_ROUNDING * eps * (len(mpo) + longest_sum / 4) ** 0.5 + error
-        return cls(max(rounding, ERROR_MARGIN * error), rounding, value_rounding)
+        return cls(max(rounding, OPERATOR_ERROR_MARGIN * error), rounding, value_rounding)
 
     @property
     def default_tol(self) -> float:

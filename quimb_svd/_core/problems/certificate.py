@@ -14,8 +14,6 @@ from ..tensors import linalg as la
 
 LARGEST_FOURTH = 2e6
 """The fourth powers are summed if that takes no more than so many multiplications a site."""
-
-
 HOPELESS = 50
 """No proof is tried if the weight left over is this many times the square of the largest value."""
 

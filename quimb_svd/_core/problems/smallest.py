@@ -63,7 +63,7 @@ class SmallestValues(Variational):
         return values.magnitudes
 
     def model_errors(self, values: np.ndarray, exponent: int, scale: float) -> ErrorModel:
-        """A known zero is judged by its vector, which errs by the residual over the next value."""
+        """Judge a known zero by its vector, which errs by the residual over the next value."""
         model = super().model_errors(values, exponent, scale)._replace(bounded_by_zero=True)
         if not (known := self.known_zeros):
             return model

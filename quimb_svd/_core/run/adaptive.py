@@ -59,9 +59,11 @@ def _decide(request: Request, now: Progress) -> Progress:
     """Learn from the last half sweep, and decide whether to go on, to give up or to verify."""
     exact_bond, learned = now.adaptation.exact_bond, adapt(request, now)
     was_held = now.recent[-1].at_max_bond
+    # The small bond of exact local solves is our own limit, and no reason to blame the user's.
     by_own_limit = was_held and 0 < (exact_bond or 0) < now.target.max_bond
     now = now._replace(adaptation=learned, at_max_bond=was_held and not by_own_limit)
 
+    # A run is not stuck while its bond limit or its schedule is about to change.
     will_change = by_own_limit or learned.exact_bond != exact_bond or not now.target.final
     contested = is_contested(request, now)
     is_stuck = not will_change and is_stalled(request, now)
@@ -69,7 +71,7 @@ def _decide(request: Request, now: Progress) -> Progress:
         assert now.best
         now = now._replace(best=measure_best(request, now, now.best), stalled=True)
 
-    residual, error = compare_with_target(request, now)
+    residual, error = compare_with_target(request, now)  # Each is at most 1 if it is met.
     if residual > 1 or (error > 1 and not (now.stalled and _misses_a_value(request, now))):
         return search_if_slow(request, now)
     return now if contested and not now.stalled else verify_run(request, now)

@@ -158,6 +158,7 @@ class Progress(NamedTuple):
 
     @property
     def tol(self) -> float:
+        """This is the *aim*: the residual for which the sweeps now choose their cutoffs."""
         return self.adaptation.tol
 
     @property

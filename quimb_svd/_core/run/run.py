@@ -59,11 +59,8 @@ class Run:
 
     def measure(self, target: Target, hurried: bool) -> Solution:
         """Return the best vectors so far with their true residuals, even before any sweep."""
-        request, now, first_tol = (
-            self.request,
-            self.progress,
-            target.stopping.choose_first_tol(target),
-        )
+        request, now = self.request, self.progress
+        first_tol = target.stopping.choose_first_tol(target)
         if (best := now.best) is None:
             aimed = now._replace(target=target).with_adaptation(tol=first_tol)
             settings, guess = self._choose_settings(aimed), now.beginning.guess

@@ -41,7 +41,7 @@ def keep_heaviest(
 ) -> Iterator[tuple[Array, Array, float]]:
     """Keep the rows, and then the columns, with the most weight.
 
-    Yield each site's two isometries and the weight lost.
+    It yields each site's two isometries, and the weight lost there.
 
     The weight is the Frobenius norm, or with `by_channel` an equal share for every channel of the
     operator's bond. The second sees a low-rank term beside a vastly heavier one of full rank.

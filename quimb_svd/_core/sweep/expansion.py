@@ -68,9 +68,8 @@ def expand(
 
     def find_directions(q: Charge) -> Array:
         rest = la.project_out(blocks[q], bases[q])
-        return la.find_heavy_columns(rest * weights[q] if weights else rest, rounding)[
-            :, : rooms[q]
-        ]
+        columns = la.find_heavy_columns(rest * weights[q] if weights else rest, rounding)
+        return columns[:, : rooms[q]]
 
     if not (found := tn.map_blocks(find_directions, {q: len(bases[q]) ** 2 for q in rooms})):
         return cut

@@ -150,9 +150,8 @@ def contract_left(env: Tensor, site_tensors: Sequence[SiteTensor], block: Tensor
 def prepare_right(env: Tensor, site_tensor: SiteTensor | None = None) -> Matrix:
     """Lay out a right environment for `contract_right`, after any map on its channels."""
     if type(env) is BlockSparse:
-        return (prepare_left(env, site_tensor) if site_tensor else env).transpose_bonds(
-            2, mirror=True
-        )
+        mapped = prepare_left(env, site_tensor) if site_tensor else env
+        return mapped.transpose_bonds(2, mirror=True)
     return prepare_left(env, site_tensor).reshape(len(env), -1).T
 
 
@@ -172,9 +171,8 @@ def enlarge_left(env: Tensor, site_tensor: SiteTensor) -> Matrix:
         bra, _, ket = env.layout.axes
         return env.map_small_axes((bra, *site_tensor.axes, ket), 2, site_tensor.moves())
     u, (i, j) = len(env), site_tensor.dims
-    return la.permute((site_tensor.matrix @ env).reshape(u, i, j, u), 0, 1, 3, 2).reshape(
-        u * i, u * j
-    )
+    enlarged = (site_tensor.matrix @ env).reshape(u, i, j, u)
+    return la.permute(enlarged, 0, 1, 3, 2).reshape(u * i, u * j)
 
 
 def enlarge_right(env: Tensor, site_tensor: SiteTensor) -> Matrix:
@@ -185,9 +183,8 @@ def enlarge_right(env: Tensor, site_tensor: SiteTensor) -> Matrix:
     if type(env) is BlockSparse:
         return enlarge_left(env.transpose_bonds(2, mirror=True), site_tensor)
     u, (j, i) = len(env), site_tensor.dims
-    return la.permute((site_tensor.matrix @ env).reshape(u, j, i, u), 1, 3, 2, 0).reshape(
-        j * u, i * u
-    )
+    enlarged = (site_tensor.matrix @ env).reshape(u, j, i, u)
+    return la.permute(enlarged, 1, 3, 2, 0).reshape(j * u, i * u)
 
 
 def act_left(matrix: Matrix, block: Tensor) -> Tensor:

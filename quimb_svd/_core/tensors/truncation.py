@@ -80,10 +80,11 @@ def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
     resolved, rows = GRAM_RESOLUTION * eps, sum(map(len, blocks.values()))
     coarse = rule.delta**2 > resolved
     least = max(rule.delta**2, resolved) * la.norm(stored_entries(t)) ** 2 / (4 * rows)
+    # Each way is (squared, pivoting), as `_decompose` takes them. They are tried from the quickest
+    # to the most exact, until one is good enough.
     ways = [(True, True)] if coarse else []
-    if coarse or (
-        rows > rule.max_bond and sum(_bound_rank(x, least) for x in blocks.values()) > rule.max_bond
-    ):
+    ranks = (_bound_rank(x, least) for x in blocks.values())
+    if coarse or (rows > rule.max_bond and sum(ranks) > rule.max_bond):
         ways.append((True, False))
     for squared, pivoting in [*ways, (False, True), (False, False)]:
         spectra = [_decompose(x, squared, pivoting, least, rule) for x in blocks.values()]

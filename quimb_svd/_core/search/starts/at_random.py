@@ -50,9 +50,8 @@ def _make_avoiding_filters(search: Search, mirrored: bool) -> list[list[Array]]:
     earlier = [x.states[0].first(1) for x in search.attempts if x.kind == "random"]
     filters = []
     for mps in (earlier[-1] if earlier else search.coarse_subspace).vectors:
-        spectra = map(
-            la.eigh, contract_densities(mps.to_dense())[0][:: 1 if mps.mirrored == mirrored else -1]
-        )
+        densities, _ = contract_densities(mps.to_dense())
+        spectra = map(la.eigh, densities if mps.mirrored == mirrored else densities[::-1])
         filters.append([(u * (1 + LEFT_IN - w) ** 0.5) @ la.dag(u) for w, u in spectra])
     return filters
 

@@ -1,6 +1,6 @@
 """Trial states from Lanczos on whole vectors, beside those already found.
 
-It has no local optima.
+Unlike a sweep, Lanczos has no local optima.
 """
 
 from typing import Any
@@ -19,7 +19,7 @@ MOST_STEPS = 4000
 TINY_SPACE, FEW_STEPS, SMALL_SPACE, LARGE_SPACE = range(4)
 """These are the numbers of the attempts."""
 LIMITS = (2**11, MOST_STEPS), (2**16, 150), (2**16, MOST_STEPS), (2**20, MOST_STEPS)
-"""Each attempt has a largest size of a whole vector, and a largest number of steps. The glance is
+"""Each attempt has a largest size of a whole vector, and a largest number of steps. The second is
 short, since a cluster would take thousands of steps and show nothing."""
 WORK = 3e10
 """One Lanczos run may take this many multiplications, which is a few seconds."""
