@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .._core.networks import MPO
+from .._core.networks import CORE_ROUNDING, MPO
 from .._core.prepare import (
     add_terms,
     balance,
@@ -30,8 +30,6 @@ FREE_BOND = 16
 GROWTH = 4
 """It must also have grown by this factor. A smaller one takes more passes, and a larger
 one dearer ones."""
-NOISE = 1e-13
-"""This part of a core counts as rounding. With less, a circuit times its inverse keeps bonds."""
 ONE, CONTROL = np.eye(2)[None, :, :, None], np.diag([0.0, 1])[None, :, :, None]
 
 
@@ -55,7 +53,7 @@ def read(circuit: Any) -> tuple[list[np.ndarray], float]:
         cores[span] = multiply_cores(factor, cores[span])
         if max(map(len, cores[span])) > max(FREE_BOND, GROWTH * bond - 1):
             bond = max(map(len, cores := _reduce(cores)))
-    return _reduce(cores), math.log2(NOISE)
+    return _reduce(cores), math.log2(CORE_ROUNDING)
 
 
 def _reduce(cores: list[np.ndarray]) -> list[np.ndarray]:
@@ -63,7 +61,8 @@ def _reduce(cores: list[np.ndarray]) -> list[np.ndarray]:
     # The first step finds exact relations in any gauge, and the second those that rounding blurs.
     cores = add_terms([dict(enumerate(cores))], [(2, 2)] * len(cores), la.eps(ONE)).cores
     level = level_channels(MPO(*balance(cores)))
-    return spread(minimize_bonds(level[0], NOISE), level[1]) if level else cores
+    # With a finer threshold, a circuit times its inverse would keep bonds.
+    return spread(minimize_bonds(level[0], CORE_ROUNDING), level[1]) if level else cores
 
 
 def _split_gate(gate: Any) -> tuple[int, list[np.ndarray]]:

@@ -15,8 +15,6 @@ from .checks import check_length
 
 LARGEST_EXPONENT = 1e8
 """Sums of a few such exponents, as powers of two, still fit the integers that NumPy takes."""
-COPIES = 10
-"""A run holds about this many copies of the cores at once."""
 
 
 class Layout(NamedTuple):
@@ -116,8 +114,9 @@ def read_cores(tn: Any, outer: dict[int, tuple[str, ...]]) -> list[np.ndarray]:
         for n, site in enumerate(sites)
     ]
     shapes = [[math.prod(sizes[ind] for ind in axis) for axis in axes] for axes in layouts]
+    added = sum(map(math.prod, shapes)) - sum(x.size for x in arrays)
     memory.require(
-        COPIES * dtype.itemsize * (sum(map(math.prod, shapes)) - sum(x.size for x in arrays)),
+        memory.OPERATOR_COPIES * dtype.itemsize * added,
         f"As an open chain, with a bond of {max(shape[0] for shape in shapes)}, the network",
         "Lower the bonds that close it or skip sites, or give an open chain",
     )

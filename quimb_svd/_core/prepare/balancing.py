@@ -70,7 +70,7 @@ def level_channels(mpo: MPO) -> tuple[list[np.ndarray], int] | None:
     bounds, half_bits = [np.zeros(1)], 0.0
     for core, right in zip(cores[::-1], rights[-2::-1]):
         half_bits += math.log2(min(core.shape[1:3])) / 2
-        by_paths = np.logaddexp2.reduce(bound_log_blocks(core) + bounds[0], axis=1)
+        by_paths = bound_log_norms(core, bounds[0])
         bounds.insert(0, np.minimum(by_paths, right + half_bits))
     cuts = np.cumsum([*map(len, lefts)])[:-1]
     left, right, bound = map(np.concatenate, (lefts, rights, bounds))
@@ -177,6 +177,14 @@ def _estimate_log_norms(cores: list[np.ndarray]) -> list[np.ndarray]:
     for core in cores:
         logs.append(np.logaddexp2.reduce(2 * (_estimate_log_blocks(core) + logs[-1][:, None])) / 2)
     return logs
+
+
+def bound_log_norms(core: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """Return log2 of bounds on the norms of the operators that begin with this core.
+
+    `beyond` holds the same for the operators that begin with the next core.
+    """
+    return np.logaddexp2.reduce(bound_log_blocks(core) + beyond, axis=1)
 
 
 def bound_log_blocks(core: np.ndarray) -> np.ndarray:

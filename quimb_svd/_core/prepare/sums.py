@@ -12,7 +12,7 @@ import numpy as np
 
 from ..tensors import EPS, memory
 from ..tensors import linalg as la
-from .balancing import balance, bound_log_blocks, flip, measure_log_rms, spread
+from .balancing import balance, bound_log_norms, flip, measure_log_rms, spread
 from .dependences import Relations, find_combinations, find_multiples
 
 Term = Mapping[int, np.ndarray]
@@ -115,7 +115,7 @@ def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
     cores = flip(cores)  # The operators on the left now have norms of about one.
     sizes, rights = measure_log_rms(cores), [np.zeros(1)]
     for core in cores[::-1]:
-        rights.insert(0, _bound_log_norms(core, rights[0]))
+        rights.insert(0, bound_log_norms(core, rights[0]))
     largest = (sizes[-2] + rights[-2]).max()
     lefts, identity = np.zeros(1), np.ones(1, bool)
     for n in range(len(cores) - 1):
@@ -129,7 +129,7 @@ def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
                 found = find_combinations(matrix, identity, noise)
             if not len(found.others):
                 continue
-            strengths = np.minimum(_bound_log_norms(following, rights[n + 2]) - largest, 0)
+            strengths = np.minimum(bound_log_norms(following, rights[n + 2]) - largest, 0)
             # An entry of this size is small beside its own channel, or beside the largest term.
             harmless = np.exp2(np.minimum(size - strengths - lefts[:, None], 100))
             found = _keep_safe(core, found, harmless, noise)
@@ -137,13 +137,8 @@ def _reduce(cores: list[np.ndarray], noise: float) -> tuple[list[np.ndarray], fl
             core, following = core[..., kept], _pass_on(following, found, noise)[kept]
             identity, size = identity[kept], size[kept]
         cores[n : n + 2] = core, following
-        lefts = _bound_log_norms(core.transpose(3, 1, 2, 0), lefts)
+        lefts = bound_log_norms(core.transpose(3, 1, 2, 0), lefts)
     return spread(cores, exponent), exponent + largest
-
-
-def _bound_log_norms(core: np.ndarray, beyond: np.ndarray) -> np.ndarray:
-    """Return log2 of bounds on the norms of the operators that begin with this core."""
-    return np.logaddexp2.reduce(bound_log_blocks(core) + beyond, axis=1)
 
 
 def _holds_identity(core: np.ndarray, before: np.ndarray, noise: float) -> np.ndarray:

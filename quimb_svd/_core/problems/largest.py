@@ -57,8 +57,7 @@ from . import certificate
 from .hermitian import Hermitian
 from .ritz import (
     apply_operator,
-    convert_to_triplets,
-    extract_pairs,
+    extract_hermitian_triplets,
     extract_triplets,
     finish_solution,
     svd_on_span,
@@ -260,8 +259,7 @@ class LargestOfHermitian(LargestValues, Hermitian):
     objective: Objective = OUTERMOST
 
     def extract(self, U: MPS, V: MPS, rule: Truncation, shortcut: Shortcut = None) -> Solution:
-        pairs = extract_pairs(self, V, rule, shortcut)
-        return finish_solution(self, convert_to_triplets(self.mpo, pairs, shortcut))
+        return finish_solution(self, extract_hermitian_triplets(self, V, rule, shortcut))
 
 
 def guess_left_vectors(mpo: MPO, U: MPS | None, V: MPS, rule: Truncation) -> MPS:

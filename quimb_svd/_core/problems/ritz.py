@@ -81,12 +81,14 @@ def measure_triplets(mpo: MPO, U: MPS, V: MPS, s: Scaled) -> Solution:
     return _measure_both_sides(forward, backward, U, V, s)
 
 
-def convert_to_triplets(mpo: MPO, pairs: Solution, shortcut: Shortcut) -> Solution:
-    """Turn eigenpairs into triplets, with u = ±v.
+def extract_hermitian_triplets(
+    problem: Problem, V: MPS, rule: Truncation, shortcut: Shortcut = None
+) -> Solution:
+    """Return the best triplets of a Hermitian operator: its eigenpairs, with u = ±v.
 
     Unless A is surely Hermitian, the residual of Aᴴ is measured too.
     """
-    _, V, w, residuals, exact, _ = pairs
+    mpo, (_, V, w, residuals, exact, _) = problem.mpo, extract_pairs(problem, V, rule, shortcut)
     U = V.with_rows(V.rows * la.like(np.where(w.mantissas < 0, -1, 1)[:, None], V.rows))
     back = residuals
     if not equals_adjoint(mpo):

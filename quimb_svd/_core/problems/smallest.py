@@ -25,7 +25,7 @@ from .hermitian import Definite
 from .largest import guess_left_vectors, span_left_vectors
 from .left_vectors import fit_left
 from .normal_equations import NormalEquations
-from .ritz import convert_to_triplets, extract_pairs, finish_solution, measure_triplets
+from .ritz import extract_hermitian_triplets, finish_solution, measure_triplets
 from .variational import Variational
 
 NULL = 0.1
@@ -126,5 +126,4 @@ class SmallestOfDefinite(SmallestValues, Definite):
         return self.conclude(super().measure(state, how))
 
     def extract(self, U: MPS, V: MPS, rule: Truncation, shortcut: Shortcut = None) -> Solution:
-        pairs = extract_pairs(self, V, rule, shortcut)
-        return finish_solution(self, convert_to_triplets(self.mpo, pairs, shortcut))
+        return finish_solution(self, extract_hermitian_triplets(self, V, rule, shortcut))

@@ -12,8 +12,6 @@ from ..subspaces import NARROW_BOND
 from ..tensors import memory
 from .request import Request
 
-OPERATOR_COPIES = 10
-"""A run holds about this many forms of the operator."""
 WORKSPACE = 5
 """A truncated projection needs this many copies of its largest tensor."""
 
@@ -65,7 +63,7 @@ def _count_bytes_to_start(mpo: MPO, k: int, search: int, factored: bool) -> floa
     sizes = [math.prod(core.shape) for core in mpo.cores]
     entries = 3 * min(MOST_NUMBERS, BEAM_WIDTH * max(1, search) * max(sizes))
     dense = 4 * min(min(mpo.shape), LARGEST_DENSE // (1 if factored else 2)) ** 2
-    numbers = OPERATOR_COPIES * sum(sizes) + max(*peaks, entries, dense)
+    numbers = memory.OPERATOR_COPIES * sum(sizes) + max(*peaks, entries, dense)
     return numbers * mpo.cores[0].itemsize + _count_bytes_to_sweep(
         mpo, count, width, 1, factored, True
     )

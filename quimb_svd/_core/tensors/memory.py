@@ -10,6 +10,8 @@ import psutil
 
 SMALL = 2**23
 """Up to this many bytes are assumed to fit, since reading the limits slows a small solve down."""
+OPERATOR_COPIES = 10
+"""A run holds about this many forms of the operator at once."""
 CGROUP_FILES = [
     ("memory.max", "memory.current", "{}_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),

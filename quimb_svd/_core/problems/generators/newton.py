@@ -164,7 +164,6 @@ def _form_normal_matrix(mpo: MPO, V: MPS) -> tuple[TangentSpace, np.ndarray]:
 def _form_gram_operator(mpo: MPO) -> MPO:
     """Return AᴴA in double precision. It has only half the digits of A's small values."""
     if "gram" not in mpo.cache:
-        cores = [np.einsum("amib,cmjd->acijbd", x.conj(), x) for x in map(la.to_double, mpo.cores)]
-        cores = [x.reshape(len(x) ** 2, *x.shape[2:4], -1) for x in cores]
+        cores = multiply_cores(*([*map(la.to_double, x.cores)] for x in (mpo.adjoint, mpo)))
         mpo.cache["gram"] = MPO(minimize_bonds(cores, CORE_ROUNDING), 2 * mpo.exponent)
     return mpo.cache["gram"]
