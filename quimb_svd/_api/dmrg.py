@@ -106,7 +106,7 @@ class DMRG(Sweeper, Networks):
         self.local_energies: list[tuple[float, ...]] = []
         self.total_energies = self.local_energies
         self.bond_sizes_ham, self.bond_sizes_norm = list[list[int]](), list[list[int]]()
-        self.opts = dmrg_opts.default_opts(self.cyclic)
+        self.opts = dmrg_opts.make_default_opts(self.cyclic)
         self._seen_opts = dict(self.opts)
 
     def solve(
@@ -178,14 +178,12 @@ class DMRG(Sweeper, Networks):
         float
             The energy after it.
         """
-        direction, widest = (
-            check_choice(direction, "direction", ("R", "L")),
-            self._solver.max_bonds.entries,
-        )
+        direction = check_choice(direction, "direction", ("R", "L"))
+        widest = self._solver.max_bonds.entries
         max_bond = update_opts.pop("max_bond", None) or -1
         max_bond = max(widest) if max_bond == -1 else check_whole(max_bond, "max_bond", 1)
         cutoff = check_number(update_opts.pop("cutoff", 1e-10), "cutoff", 1)
-        power = dmrg_opts.cutoff_power(update_opts.pop("cutoff_mode", "sum2"), "cutoff_mode")
+        power = dmrg_opts.read_cutoff_power(update_opts.pop("cutoff_mode", "sum2"), "cutoff_mode")
         dmrg_opts.warn_ignored(update_opts, stacklevel=2)
         self._prepare(0.0)
         record = self._solver.sweep(direction, max_bond, cutoff**power)

@@ -22,12 +22,12 @@ CUTOFF_POWERS = {"sum2": 1, "rsum2": 1, "abs": 2, "rel": 2, "sum1": 2, "rsum1": 
 """A cutoff on the singular values is taken as the root of a discarded weight."""
 
 
-def default_opts(cyclic: bool) -> dict[str, Any]:
+def make_default_opts(cyclic: bool) -> dict[str, Any]:
     """Return all of quimb's entries, so that a script can read any, with our own defaults."""
     return sys.modules[qtn.DMRG.__module__].get_default_opts(cyclic) | MEANINGFUL
 
 
-def cutoff_power(mode: Any, name: str) -> int:
+def read_cutoff_power(mode: Any, name: str) -> int:
     """Return the power that turns a cutoff in one of quimb's modes into a discarded weight."""
     return CUTOFF_POWERS[check_choice(mode, name, CUTOFF_POWERS)]
 
@@ -36,7 +36,7 @@ def make_target(opts: dict[str, Any], tol: float) -> Target:
     """Return the target of sweeps that stop when the energies change by less than `tol`."""
     reduction, steps = opts["local_eig_tol"], opts["local_eig_maxiter"]
     rule = EnergyChangeRule(
-        cutoff_power(opts["bond_compress_cutoff_mode"], "bond_compress_cutoff_mode"),
+        read_cutoff_power(opts["bond_compress_cutoff_mode"], "bond_compress_cutoff_mode"),
         reduction and check_number(reduction, "local_eig_tol", 1),
         steps and check_whole(steps, "local_eig_maxiter", 1),
     )

@@ -46,7 +46,11 @@ class EnergyChangeRule:
         return measure_change(now) < (now.target.value_tol or 0)
 
     def judge_values(self, request: Request, now: Progress, solution: Solution) -> float:
-        """The energies may have settled only because the schedules have not run out. Then go on."""
+        """Return the last change in energy over its tolerance.
+
+        It is infinite while the schedules still allow a larger bond or a finer cutoff, since the
+        energies may have settled only for lack of those.
+        """
         if now.records and (
             solution.relative_residual(request.problem.norm) > request.precision.attainable
         ):
@@ -87,10 +91,10 @@ class QuimbSolver(Solver):
         return target._replace(stopping=rule, cutoff=cutoffs[0] and cutoffs[0] ** rule.cutoff_power)
 
     def describe_run(self, target: Target) -> Circumstances:
-        told = super().describe_run(target)
-        return (
-            told if target.stopping.bounds_errors else told._replace(measure_change=measure_change)
-        )
+        usual = super().describe_run(target)
+        if target.stopping.bounds_errors:
+            return usual
+        return usual._replace(measure_change=measure_change)
 
     def start(self) -> None:
         """Run the search, or whatever else comes before the first sweep, unless that is done."""

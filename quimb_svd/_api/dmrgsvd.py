@@ -101,10 +101,8 @@ class DMRGSVD(Sweeper):
             Whether it converged.
         """
         tol, value_tol = check_tolerances(tol, value_tol)
-        count, directions = (
-            check_whole(max_sweeps, "max_sweeps", 1),
-            check_directions(sweep_sequence),
-        )
+        count = check_whole(max_sweeps, "max_sweeps", 1)
+        directions = check_directions(sweep_sequence)
         self._reschedule(bond_dims, cutoffs, self._solver.sweeps_done)
         self._solver.target = self._solver.target._replace(value_tol=value_tol)
         result = self._sweep(tol, count, directions, verbosity, suppress_warnings)

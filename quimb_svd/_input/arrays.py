@@ -14,7 +14,7 @@ def is_foreign(x: Any) -> bool:
     return hasattr(x, "__dlpack__") and not isinstance(x, np.ndarray)
 
 
-def example_array(tn: Any) -> Array:
+def find_example_array(tn: Any) -> Array:
     """Return an array that shows which library and device the results belong on."""
     return max(tn.arrays, key=is_foreign)
 

@@ -31,7 +31,7 @@ def digest(cores: list[np.ndarray], exponent: float) -> str:
     return hashed.hexdigest()
 
 
-def probes(cores: list[np.ndarray], exponent: int) -> np.ndarray:
+def compute_probes(cores: list[np.ndarray], exponent: int) -> np.ndarray:
     """Compute the probes. They are part of the file format, so they use no random generator."""
     paths, logs, used = np.ones((PROBES, 1, 1)), np.full(PROBES, exponent * math.log(2)), 0
     for core in cores:

@@ -11,11 +11,11 @@ from quimb.operator import SparseOperatorBuilder
 from .._core.prepare import add_terms, form_direct_sum, spread
 from .._core.tensors import Array
 from . import builders, circuits
-from .arrays import example_array, is_foreign, to_library_of
+from .arrays import find_example_array, is_foreign, to_library_of
 from .charge import Charge
 from .conversions import make_type_error
 from .cores import Layout, estimate_log_norm, read_operator_cores, with_exponent
-from .marks import Marks, common_padding, drop_if_rounding, read_marks, write_marks
+from .marks import Marks, drop_if_rounding, find_common_padding, read_marks, write_marks
 from .names import name_new_bonds
 
 Summand: TypeAlias = (
@@ -69,7 +69,7 @@ class Given(NamedTuple):
         return self._replace(
             sector=(*dict.fromkeys(charge for sector in sectors for charge in sector),),
             log_error=float(np.logaddexp2.reduce([x.log_error for x in terms])),
-            padding=common_padding([x.padding for x in terms if x.padding]),
+            padding=find_common_padding([x.padding for x in terms if x.padding]),
         )
 
     def mark(self, A: qtn.MatrixProductOperator) -> qtn.MatrixProductOperator:
@@ -139,7 +139,7 @@ def _read_terms(A: Summand) -> list[Given]:
     if not isinstance(A, qtn.MatrixProductOperator):
         cores, log_rounding = circuits.read(A)
         return [Given(cores, Layout((*range(A.N),), A.N, "I{}"), log_rounding=log_rounding)]
-    cores, example = read_operator_cores(A), to_library_of(np.zeros(1), example_array(A))
+    cores, example = read_operator_cores(A), to_library_of(np.zeros(1), find_example_array(A))
     ids, (padding, error, sector) = (A.upper_ind_id, A.lower_ind_id), read_marks(A)
     given = Given(cores, Layout.of(A), float(A.exponent), ids, example, bool(A.cyclic), sector)
     log_error = math.log2(error) + given.log_norm() if error else -math.inf
@@ -154,7 +154,7 @@ def add_given(terms: Sequence[Given]) -> Given:
     first, *others = terms
     if not others:
         return first
-    site_names, shapes = common_site_names(terms), _common_shapes(terms)
+    site_names, shapes = find_site_names(terms), _find_common_shapes(terms)
     positions = {site: n for n, site in enumerate(shapes)}
     dtype = np.result_type(*{core.dtype for x in terms for core in x.cores})
     eps = float(np.finfo(dtype).eps)
@@ -177,7 +177,7 @@ def add_given(terms: Sequence[Given]) -> Given:
     )
 
 
-def common_site_names(terms: Sequence[Given]) -> tuple[Hashable, ...]:
+def find_site_names(terms: Sequence[Given]) -> tuple[Hashable, ...]:
     """Return the names that the builders among the terms give the sites, if there are any."""
     names = {id(x.site_names): x.site_names for x in terms if x.site_names}.values()
     if len(set(names)) > 1:
@@ -188,7 +188,7 @@ def common_site_names(terms: Sequence[Given]) -> tuple[Hashable, ...]:
     return next(iter(names), ())
 
 
-def _common_shapes(terms: Sequence[Given]) -> dict[int, tuple[int, int]]:
+def _find_common_shapes(terms: Sequence[Given]) -> dict[int, tuple[int, int]]:
     """Return the rows and columns of every site that any term has, in order."""
     if len(lengths := sorted({x.layout.L for x in terms})) > 1:
         raise ValueError(

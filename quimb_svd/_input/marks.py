@@ -38,7 +38,7 @@ def drop_if_rounding(error: float, eps: float) -> float:
 
 
 def has_marks(A: qtn.MatrixProductOperator) -> bool:
-    return bool(_mark_tags(A))
+    return bool(_list_mark_tags(A))
 
 
 def read_marks(A: qtn.MatrixProductOperator) -> Marks:
@@ -49,12 +49,12 @@ def read_marks(A: qtn.MatrixProductOperator) -> Marks:
         onsite = [0, 1] if all(x[1] for x in counted.values()) else BySite(counted)
         charges.append(Charge(onsite, int(found[1]), int(found[2] or 0) or None))
     error = sum(float(x[1]) for x in _matches(A, ERROR))
-    return Marks(common_padding(shapes), error, tuple(charges))
+    return Marks(find_common_padding(shapes), error, tuple(charges))
 
 
 def write_marks(A: qtn.MatrixProductOperator, marks: Marks) -> None:
     """Write marks in the tags of an MPO, in the place of any that it has."""
-    if old := _mark_tags(A):
+    if old := _list_mark_tags(A):
         A.drop_tags(old)
     if marks.padding:
         A.add_tag("PADDED_FROM_{}x{}".format(*marks.padding))
@@ -67,7 +67,7 @@ def write_marks(A: qtn.MatrixProductOperator, marks: Marks) -> None:
                 A.add_tag(tag, where=A.site_tag(n))
 
 
-def common_padding(shapes: Sequence[tuple[int, int]]) -> tuple[int, int] | None:
+def find_common_padding(shapes: Sequence[tuple[int, int]]) -> tuple[int, int] | None:
     """Return the padding of an operator that is made up of several padded ones."""
     if len(set(shapes)) > 1:
         raise ValueError(
@@ -77,7 +77,7 @@ def common_padding(shapes: Sequence[tuple[int, int]]) -> tuple[int, int] | None:
     return shapes[0] if shapes else None
 
 
-def _mark_tags(A: qtn.MatrixProductOperator) -> list[str]:
+def _list_mark_tags(A: qtn.MatrixProductOperator) -> list[str]:
     return [x[0] for pattern in (PADDING, ERROR, CHARGE) for x in _matches(A, pattern)]
 
 

@@ -11,7 +11,7 @@ from .._core.prepare import DEFAULT_TOL, balance, estimates, to_regular_form
 from .._core.tensors import Array, Scaled
 from .arrays import to_library_of
 from .cores import Layout
-from .fingerprint import Fingerprint, digest, probes
+from .fingerprint import Fingerprint, compute_probes, digest
 from .given import read_given
 
 
@@ -41,7 +41,7 @@ def read_operator(A: Any, tol: float = DEFAULT_TOL, on_host: bool = False) -> Op
     whole, fraction = divmod(given.exponent * math.log2(10), 1)
     cores[0] = cores[0] * 2**fraction
     exponent += int(whole)
-    fingerprint = Fingerprint(digest(given.cores, given.exponent), probes(cores, exponent))
+    fingerprint = Fingerprint(digest(given.cores, given.exponent), compute_probes(cores, exponent))
     # JAX compiles every new shape, and a sweep meets thousands. So NumPy does its work.
     if not on_host and ar.infer_backend(example) != "jax":
         cores = [to_library_of(core, example) for core in cores]

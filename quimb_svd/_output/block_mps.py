@@ -13,7 +13,7 @@ import quimb.tensor as qtn
 from .._core.networks import MPS, compress
 from .._core.tensors import EXACT, split_exponent, to_dense
 from .._core.tensors import linalg as la
-from .._input.arrays import example_array, to_library_of
+from .._input.arrays import find_example_array, to_library_of
 from .._input.checks import check_number, check_whole
 from .._input.cores import Layout, read_cores
 from .._input.names import name_new_bonds, public
@@ -94,7 +94,7 @@ class BlockMPS(qtn.MatrixProductState):
         exponent = max(logs) if abs(max(logs)) > 15 else 0.0
         scales = la.like(10.0 ** (np.array(logs) + log - exponent), mps.block)
         mps = mps.with_rows(mps.rows * scales[:, None])
-        example = example_array(vectors[0])
+        example = find_example_array(vectors[0])
         gathered = make_block_mps(mps.map(lambda x: to_library_of(x, example)), layout)
         gathered.site_ind_id, gathered.exponent = vectors[0].site_ind_id, exponent
         return gathered

@@ -23,7 +23,7 @@ class View(NamedTuple):
     notes: list[str]
 
 
-def _number(value: float, log: float) -> str:
+def _format_number(value: float, log: float) -> str:
     """Format a singular value, from its logarithm if it has left the floating-point range."""
     if 0 < value < math.inf or log == -math.inf:
         return f"{value:.12g}"
@@ -37,7 +37,7 @@ def _charge(total: float | None, entry: dict[str, Any]) -> str:
     return f"{total:g} mod {entry['modulo']}" if entry["modulo"] else f"{total:g}"
 
 
-def charge_labels(result: Any) -> list[str]:
+def list_charge_labels(result: Any) -> list[str]:
     """Return a label for each vector. Those of a multiplet may be mixtures of several charges."""
     entries = result._sector or result._conserved
 
@@ -56,21 +56,21 @@ def may_be_zero(result: Any) -> np.ndarray:
     return ~to_host(result.resolved) & (sizes <= ROUNDING_MARGIN * to_host(result.value_errors))
 
 
-def result_view(result: Any) -> View:
+def make_result_view(result: Any) -> View:
     residuals = [f"{r:.1e}" for r in to_host(result.residuals)]
     errors = [f"{e:.0e}" for e in to_host(result.value_errors)]
     doubts = np.where(may_be_zero(result), "may be zero", "unresolved")
     marks = np.where(to_host(result.resolved), "", doubts).tolist()
     if result.kind == "svd":
         name, blocks = "singular value", {"U": result.U, "V": result.V}
-        values = list(map(_number, to_host(result.s), to_host(result.log_s)))
+        values = list(map(_format_number, to_host(result.s), to_host(result.log_s)))
         marks = ["certified" if j < result.certified else mark for j, mark in enumerate(marks)]
     else:
         name, blocks = "eigenvalue", {"V": result.V}
         values = [f"{w:.12g}" for w in to_host(result.w)]
     columns = {"value": values, "±": errors, "residual": residuals}
     if result._conserved:
-        columns["charges"] = charge_labels(result)
+        columns["charges"] = list_charge_labels(result)
     rows = [[str(j), *row] for j, row in enumerate(zip(*columns.values(), marks))]
     V = result.V
     sites = [V.site_tag(site) for site in V.gen_sites_present()]

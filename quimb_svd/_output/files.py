@@ -32,7 +32,7 @@ def write(path: str | os.PathLike, contents: Contents) -> None:
     """Replace `path` in one step, so that a crash leaves either the old file or the new."""
     path = Path(path).resolve()
     prepare_folder(path)
-    draft = path.with_name(f"{_draft_prefix(path)}.{os.getpid()}.{uuid.uuid4().hex}.tmp")
+    draft = path.with_name(f"{_make_draft_prefix(path)}.{os.getpid()}.{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
             _inherit_access(path, draft)
@@ -86,13 +86,13 @@ def prepare_folder(path: Path) -> None:
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
     if not os.access(path.parent, os.W_OK):
         raise PermissionError(f"The folder {path.parent} is not writable. Choose another.")
-    for draft in path.parent.glob(f"{_draft_prefix(path)}.*.*.tmp"):
+    for draft in path.parent.glob(f"{_make_draft_prefix(path)}.*.*.tmp"):
         with contextlib.suppress(OSError, ValueError):  # it has gone, or is somebody else's file
             if _is_abandoned(draft):
                 draft.unlink()
 
 
-def _draft_prefix(path: Path) -> str:
+def _make_draft_prefix(path: Path) -> str:
     """Return how a draft's name begins.
 
     It is short, since the file's own may be as long as any can be.
@@ -123,9 +123,9 @@ def read(path: str | os.PathLike | bytes) -> Contents:
                 arrays = {name: archive[name] for name in archive.files if known}
                 arrays.pop("header", None)
         except DAMAGE as error:
-            raise report_damage(path) from error
+            raise make_damage_error(path) from error
     if header["format"] != FORMAT:
-        raise report_damage(path)
+        raise make_damage_error(path)
     if not known:
         raise ValueError(
             f"{_name(path)} has format version {header['version']}, newer than the {VERSION} "
@@ -163,7 +163,7 @@ def _name(path: str | os.PathLike | bytes) -> str:
     return "The data" if isinstance(path, bytes) else str(path)
 
 
-def report_damage(path: str | os.PathLike | bytes) -> ValueError:
+def make_damage_error(path: str | os.PathLike | bytes) -> ValueError:
     return ValueError(
         f"{_name(path)} is damaged, or is not a quimb_svd file. It was left as it is: restore it "
         "from a copy, or choose another path."

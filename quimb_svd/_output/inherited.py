@@ -14,7 +14,7 @@ def make_refusal(name: str) -> TypeError:
     )
 
 
-def _make_refusal(name: str) -> Callable:
+def _make_refusing_method(name: str) -> Callable:
     def method(self: Any, *args: Any, **kwargs: Any) -> Any:
         if self.block_ind in self.ind_map:
             raise make_refusal(name)
@@ -24,7 +24,7 @@ def _make_refusal(name: str) -> Callable:
     return method
 
 
-def _single_state_methods(cls: type) -> set[str]:
+def _list_single_state_methods(cls: type) -> set[str]:
     """Return all that quimb defines for states, so that its future methods are refused too."""
     safe = ("site_ind", "reindex", "reset_cached", "gen_inds", "phys_dim", "gate_with_op_lazy")
     general = """norm make_norm overlap make_overlap amplitude singular_values distance item
@@ -74,7 +74,7 @@ def _sums_the_block(block: Any, given: dict) -> bool:
 
 
 def adapt_inherited(cls: type) -> None:
-    methods = {name: _make_refusal(name) for name in _single_state_methods(cls)}
+    methods = {name: _make_refusing_method(name) for name in _list_single_state_methods(cls)}
     for name in "aslinearoperator", "split":
         methods[name] = _guard(name, "without the block index", _sums_the_block)
     for name in "left_canonicalize", "right_canonicalize":

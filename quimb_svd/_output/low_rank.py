@@ -10,7 +10,7 @@ import quimb.tensor as qtn
 
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
-from .._input.arrays import example_array
+from .._input.arrays import find_example_array
 from .._input.cores import Layout
 from .._input.given import Given
 from .block_mps import read_block_cores
@@ -48,11 +48,13 @@ def low_rank(result: Any, inverse: bool) -> qtn.MatrixProductOperator:
     ]
     power = float(exponent / np.log(10) + U.exponent + V.exponent)
     upper, lower = result._index_names
-    given = Given(_outer_product(pairs), Layout.of(U), power, (upper, lower), example_array(U))
+    given = Given(
+        _form_outer_product(pairs), Layout.of(U), power, (upper, lower), find_example_array(U)
+    )
     return given.to_quimb()
 
 
-def _outer_product(pairs: list[Pair]) -> list[np.ndarray]:
+def _form_outer_product(pairs: list[Pair]) -> list[np.ndarray]:
     """The cores of Σ u vᴴ, with no bond above the number of entries on either side of it.
 
     Near each end, that number is less than the product of the two bonds. There the cores are plain

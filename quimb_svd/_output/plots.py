@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.tensors import to_host
 from .._input.extras import require
-from .display import charge_labels
+from .display import list_charge_labels
 
 MOST_LABELS = 6
 _NAMES = {"eigen": "eigenvalue", "svd": "singular value"}
@@ -23,7 +23,7 @@ def pyplot(*others: str) -> Any:
     return importlib.import_module("matplotlib.pyplot")
 
 
-def _figure(side: int, size: tuple[float, float]) -> tuple[Any, Any]:
+def _make_figure(side: int, size: tuple[float, float]) -> tuple[Any, Any]:
     plt = pyplot()
     figure, axes = plt.subplots(side, side, figsize=size, layout="constrained")
     if "inline" in plt.get_backend():
@@ -31,19 +31,21 @@ def _figure(side: int, size: tuple[float, float]) -> tuple[Any, Any]:
     return figure, axes
 
 
-def result_figure(result: Any) -> Any:
-    figure, axes = _figure(2, (9.5, 6))
-    for draw, ax in zip((_spectrum, _history, _bonds, _convergence), axes.flat):
+def draw_result(result: Any) -> Any:
+    figure, axes = _make_figure(2, (9.5, 6))
+    for draw, ax in zip((_draw_spectrum, _draw_history, _draw_bonds, _draw_convergence), axes.flat):
         draw(ax, result)
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         ax.grid(alpha=0.25)
         if ax.get_legend_handles_labels()[0]:
-            ax.legend(frameon=False, fontsize="small", **(_BESIDE if draw is _history else {}))
+            ax.legend(frameon=False, fontsize="small", **(_BESIDE if draw is _draw_history else {}))
     return figure
 
 
-def _spectrum(ax: Any, result: Any) -> None:
-    values, errors, resolved = map(to_host, (_values(result), result.value_errors, result.resolved))
+def _draw_spectrum(ax: Any, result: Any) -> None:
+    values, errors, resolved = map(
+        to_host, (_read_values(result), result.value_errors, result.resolved)
+    )
     ax.set(title="Values and their errors", xlabel="j", ylabel=_NAMES[result.kind])
     if _overflows(result):
         values, errors = to_host(result.log_s) / np.log(10), np.zeros(len(values))
@@ -62,7 +64,7 @@ def _spectrum(ax: Any, result: Any) -> None:
             ax.errorbar(
                 j[chosen], values[chosen], errors[chosen], ls="", c="C0", capsize=6, **style
             )
-    if any(labels := charge_labels(result)):
+    if any(labels := list_charge_labels(result)):
         ax.set_title("Values, with their errors and charges")
         turn = 90 if len("".join(labels)) > 45 else 0
         style = {"textcoords": "offset points", "ha": "center", "size": "small"}
@@ -71,7 +73,7 @@ def _spectrum(ax: Any, result: Any) -> None:
     ax.margins(0.12, 0.22)
 
 
-def _values(result: Any) -> Any:
+def _read_values(result: Any) -> Any:
     return result.w if result.kind == "eigen" else result.s
 
 
@@ -90,7 +92,7 @@ def _choose_scale(ax: Any, values: np.ndarray, kind: str) -> None:
         ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def _history(ax: Any, result: Any) -> None:
+def _draw_history(ax: Any, result: Any) -> None:
     ax.set(title="Values along the way", xlabel=_HALF_SWEEP, ylabel=_NAMES[result.kind])
     table = np.full((len(result.history), len(result.residuals)), np.nan)
     for row, record in zip(table, result.history):
@@ -99,11 +101,11 @@ def _history(ax: Any, result: Any) -> None:
         ax.text(0.5, 0.5, "beyond floating point", ha="center", transform=ax.transAxes)
         return
     _choose_scale(ax, table, result.kind)
-    for column, style in zip(table.T, _line_styles(result.kind, table.shape[1])):
+    for column, style in zip(table.T, _choose_line_styles(result.kind, table.shape[1])):
         ax.plot(np.arange(len(table)) + 1, column, ".-", **style)
 
 
-def _line_styles(kind: str, k: int) -> list[dict[str, Any]]:
+def _choose_line_styles(kind: str, k: int) -> list[dict[str, Any]]:
     """Many lines get a scale of colours, of which the legend names a few."""
     labels = [f"{'w' if kind == 'eigen' else 's'}[{j}]" for j in range(k)]
     if k <= MOST_LABELS:
@@ -113,7 +115,7 @@ def _line_styles(kind: str, k: int) -> list[dict[str, Any]]:
     return [{"color": colors[j], "label": labels[j] if j in named else None} for j in range(k)]
 
 
-def _convergence(ax: Any, result: Any) -> None:
+def _draw_convergence(ax: Any, result: Any) -> None:
     ax.set(title="Convergence", xlabel=_HALF_SWEEP, ylabel="relative residual", yscale="log")
     points = [(n, r.residual, r.measured) for n, r in enumerate(result.history, 1)]
     points.append((len(points), result.residual, True))
@@ -124,7 +126,7 @@ def _convergence(ax: Any, result: Any) -> None:
         ax.axhline(result.tol, color="gray", lw=1, label="tol")
 
 
-def _bonds(ax: Any, result: Any) -> None:
+def _draw_bonds(ax: Any, result: Any) -> None:
     ax.set(title="Bond sizes", xlabel="bond", ylabel="size")
     for name, style in ("U", "-"), ("V", "--"):
         if (block := getattr(result, name, None)) is not None:
@@ -135,14 +137,14 @@ def _bonds(ax: Any, result: Any) -> None:
     ax.locator_params(axis="y", integer=True)
 
 
-def scan_figure(
+def draw_scan(
     parameters: list, values: np.ndarray, errors: np.ndarray, unsure: np.ndarray, kind: str
 ) -> Any:
-    figure, ax = _figure(1, (6.2, 3.8))
+    figure, ax = _make_figure(1, (6.2, 3.8))
     numeric = all(isinstance(x, numbers.Real) for x in parameters)
     x = np.array(parameters if numeric else range(len(parameters)), float)
     order, failed = x.argsort(), np.isnan(values).all(1)
-    for j, style in enumerate(_line_styles(kind, values.shape[1])):
+    for j, style in enumerate(_choose_line_styles(kind, values.shape[1])):
         (line,) = ax.plot(x[order], values[order, j], ".-", **style)
         ax.errorbar(x, values[:, j], errors[:, j], fmt="none", color=line.get_color())
     if (doubtful := unsure & ~failed).any():
@@ -168,8 +170,8 @@ def scan_figure(
     return figure
 
 
-def contour_figure(points: np.ndarray, s: np.ndarray, doubtful: np.ndarray, levels: Any) -> Any:
-    figure, ax = _figure(1, (5.6, 4.2))
+def draw_contours(points: np.ndarray, s: np.ndarray, doubtful: np.ndarray, levels: Any) -> Any:
+    figure, ax = _make_figure(1, (5.6, 4.2))
     logs = np.log10(np.maximum(s, 1e-16 * (np.nanmax(s, initial=0) or 1)))
     if points.ndim == 2 and min(points.shape) > 1:
         shades = ax.contourf(points.real, points.imag, logs, levels=levels)

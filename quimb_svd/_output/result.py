@@ -133,13 +133,13 @@ class Result:
         -------
         matplotlib.figure.Figure
         """
-        return plots.result_figure(self)
+        return plots.draw_result(self)
 
     def __repr__(self) -> str:
-        return display.as_text(display.result_view(self))
+        return display.as_text(display.make_result_view(self))
 
     def _repr_html_(self) -> str:
-        return display.as_html(display.result_view(self))
+        return display.as_html(display.make_result_view(self))
 
 
 @public
@@ -253,4 +253,4 @@ def build_result(contents: files.Contents, path: str | os.PathLike | bytes) -> A
         kinds = {cls.kind: cls for cls in (SVDResult, EigenResult)}
         return kinds[contents.header["kind"]](**decode_result(contents))
     except files.DAMAGE as error:
-        raise files.report_damage(path) from error
+        raise files.make_damage_error(path) from error

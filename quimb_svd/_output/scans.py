@@ -80,7 +80,7 @@ class Scan(Sequence):
         matplotlib.figure.Figure
         """
         values, kind = vars(self)[self._name], "eigen" if self._name == "w" else "svd"
-        return plots.scan_figure(self.parameters, values, self.value_errors, self._unsure, kind)
+        return plots.draw_scan(self.parameters, values, self.value_errors, self._unsure, kind)
 
     def __len__(self) -> int:
         return len(self._outcomes)
@@ -139,7 +139,7 @@ class Pseudospectrum(Scan):
         -------
         matplotlib.figure.Figure
         """
-        return plots.contour_figure(
+        return plots.draw_contours(
             self.points, self.s, self._unsure.reshape(self.points.shape), levels
         )
 

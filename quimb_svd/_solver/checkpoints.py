@@ -74,7 +74,7 @@ class Checkpoint:
     def _compare(self, new: Any, old: Any) -> tuple[float, float]:
         """Return how much better the new values are, and the old ones' residuals, over the norm."""
         question = self.question
-        logs = [_log_sizes(x, question.sigma) for x in (new, old)]
+        logs = [_read_log_sizes(x, question.sigma) for x in (new, old)]
         unit = max(*(x.max() for x in logs), *(question.norm.log() if question.norm else ()))
         if not math.isfinite(unit):
             return 0.0, 0.0
@@ -99,7 +99,7 @@ def _is_checked(result: Any) -> bool:
     return result.evidence in ("confirmed", "proven")
 
 
-def _log_sizes(result: Any, sigma: float | None) -> np.ndarray:
+def _read_log_sizes(result: Any, sigma: float | None) -> np.ndarray:
     """Return the logarithms of the values' magnitudes, or of their distances from σ.
 
     A poor vector may have a mean energy close to σ, so there its residual counts too.

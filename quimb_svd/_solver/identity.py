@@ -32,8 +32,8 @@ def add_witnesses(
 ) -> files.Contents:
     """Add the operator and the `orthogonal_to` vectors, which identify a checkpoint's problem."""
     arrays = contents.arrays | number_tensors("operator", [*map(la.to_host, operator.mpo.cores)])
-    if (excluded := _find_given_vectors(question)) is not None:
-        arrays |= number_tensors("orthogonal_to", excluded.tensors)
+    if (given := _find_given_vectors(question)) is not None:
+        arrays |= number_tensors("orthogonal_to", given.tensors)
     return files.Contents(contents.header | {"operator_exponent": operator.mpo.exponent}, arrays)
 
 
@@ -70,7 +70,7 @@ def check(
         )
         same_vectors = same and _excludes_the_same(contents, saved, question)
     except files.DAMAGE as error:
-        raise files.report_damage(path) from error
+        raise files.make_damage_error(path) from error
     if not same:
         raise make_refusal(path, "belongs to another operator")
     if not same_vectors:
@@ -142,19 +142,19 @@ def _is_rebuilt(saved: Any, operator: Operator, question: Question) -> bool:
     U, V = (shift_to_end(x) for x in (U, V))
     U, V = (x.with_rows(la.normalize_rows(x.rows)) for x in (U, V))
     sketch = Sketch(Noise((question.seed, Stream.SKETCH), mpo.cores[0]))
-    image = AppliedOperator(mpo, U, V, None if saved.which == "SM" else sketch)
-    inside, outside = image.apply_inside(V.rows), image.measure_outside(V.rows)
+    applied = AppliedOperator(mpo, U, V, None if saved.which == "SM" else sketch)
+    inside, outside = applied.apply_inside(V.rows), applied.measure_outside(V.rows)
     if saved.which == "SM":
         values = np.hypot(la.row_norms(inside), outside)
     else:
         values = la.to_host((U.rows.conj() * inside).sum(1))
     with np.errstate(over="ignore"):
         if saved.kind == "svd":
-            expected, values = np.exp(saved.log_s - image.exponent * math.log(2)), abs(values)
+            expected, values = np.exp(saved.log_s - applied.exponent * math.log(2)), abs(values)
         else:
-            expected = np.ldexp(saved.w.astype(float) - (saved.sigma or 0), -image.exponent)
-    scale = max(abs(values).max(), question.norm.at(image.exponent)[0] if question.norm else 0)
-    slack = np.ldexp(saved.residuals.astype(float), -image.exponent) * (saved.which == "SM")
+            expected = np.ldexp(saved.w.astype(float) - (saved.sigma or 0), -applied.exponent)
+    scale = max(abs(values).max(), question.norm.at(applied.exponent)[0] if question.norm else 0)
+    slack = np.ldexp(saved.residuals.astype(float), -applied.exponent) * (saved.which == "SM")
     if not (abs(values - expected) <= allowed * scale + slack).all():
         return False
     if not len(saved._probes):

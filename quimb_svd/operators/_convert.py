@@ -20,7 +20,7 @@ Dims = Sequence[int] | int | None
 SMALL_PRIMES = 2, 3, 5, 7, 11, 13
 
 
-def site_sizes(
+def choose_site_sizes(
     row_dims: Dims, col_dims: Dims, shape: Any, pad: bool
 ) -> tuple[list[int], list[int]]:
     """Return the site sizes for both axes. Sites of size one lead the shorter list."""
@@ -61,11 +61,11 @@ def _plan_padding(
     value, (m, n) = read_finite(value, "pad_value"), shape
     if value.ndim or (value and not pad):
         raise ValueError("pad_value must be one number, and needs pad=True.")
-    rows, cols = site_sizes(row_dims, col_dims, shape, pad)
+    rows, cols = choose_site_sizes(row_dims, col_dims, shape, pad)
     if value and m != n and (row_dims if m > n else col_dims) is None:
         # Each padded line of the short side needs one of the long side to hold its entry.
         size = abs(m - n) + math.prod(cols if m > n else rows)
-        rows, cols = site_sizes(row_dims, col_dims, (size, n) if m > n else (m, size), pad)
+        rows, cols = choose_site_sizes(row_dims, col_dims, (size, n) if m > n else (m, size), pad)
     count = min(math.prod(rows) - m, math.prod(cols) - n) if value else 0
     if value and min(shape) + count < min(math.prod(rows), math.prod(cols)):
         raise ValueError(

@@ -137,7 +137,7 @@ def _corner(dims: list[int], size: int) -> list[int]:
     return kept[::-1]
 
 
-def vector_cores(
+def read_vector_cores(
     x: Any, name: str, dims: Sequence[int] | None = None, is_diagonal: bool = True
 ) -> list[np.ndarray]:
     """The cores of a generating vector: an MPS, or an array whose length is a power of two.

@@ -19,7 +19,7 @@ from .._input.checks import check_length, check_number, check_whole
 from .._input.extras import require
 from .._input.marks import Marks, drop_if_rounding, write_marks
 from .._output.result import ConvergenceWarning
-from ._convert import site_sizes
+from ._convert import choose_site_sizes
 from ._cores import from_cores
 from ._formula import (
     SAMPLES,
@@ -28,8 +28,8 @@ from ._formula import (
     check_sample,
     draw_grid,
     draw_sample,
+    find_worst_on_grid,
     multiply_along,
-    worst_on_grid,
 )
 
 MOST_SWEEPS = 12
@@ -99,7 +99,7 @@ def from_function(
     ]
     if max(shape) > 2**62:
         raise ValueError("Indices beyond 2^62 do not fit in int64. Use from_cores for such sizes.")
-    rows, cols = site_sizes(row_dims, col_dims, shape, False)
+    rows, cols = choose_site_sizes(row_dims, col_dims, shape, False)
     rng = np.random.default_rng(seed)
     with manage_threads():
         best = _approximate(Formula(f, rows, cols), tol, max_bond, rng)
@@ -136,7 +136,7 @@ def _approximate(
     floor = largest / math.sqrt(math.prod(f.shape))
     sites = list(range(len(f.dims)))
     pivots = [np.zeros((1, 2), np.int64)] * len(sites)
-    hints, attempts = np.vstack([worst_on_grid(grid, abs(grid.values))[1], *suspects]), []
+    hints, attempts = np.vstack([find_worst_on_grid(grid, abs(grid.values))[1], *suspects]), []
     for sweep in range(MOST_SWEEPS):
         worst = np.argsort(-errors)[: 40 * SAMPLES : 4 * SAMPLES]
         fresh = np.concatenate([worst, rng.integers(len(errors), size=40)])

@@ -140,10 +140,10 @@ def check_grid(f: Formula, cores: list[np.ndarray], grid: Grid) -> tuple[float, 
     left = multiply_along(f, cores, range(grid.cut), grid.heads)
     backwards = [core.T for core in cores[::-1]]
     right = multiply_along(f, backwards, range(grid.cut, len(cores))[::-1], grid.tails)
-    return worst_on_grid(grid, abs(left @ right.T - grid.values))
+    return find_worst_on_grid(grid, abs(left @ right.T - grid.values))
 
 
-def worst_on_grid(grid: Grid, errors: np.ndarray) -> tuple[float, np.ndarray]:
+def find_worst_on_grid(grid: Grid, errors: np.ndarray) -> tuple[float, np.ndarray]:
     """Return the largest error, and where it is on each of the worst few heads."""
     tails, peaks = errors.argmax(1), errors.max(1)
     heads = np.argsort(-peaks)[: 2 * SAMPLES]

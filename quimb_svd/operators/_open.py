@@ -14,9 +14,9 @@ from .._core.networks import MPO
 from .._core.prepare import hermiticity, multiply_cores, spread
 from .._core.tensors import linalg as la
 from .._core.tensors import memory
-from .._input.arrays import example_array, read_finite
+from .._input.arrays import find_example_array, read_finite
 from .._input.cores import Layout, read_state_cores
-from .._input.given import Given, OperatorLike, Summand, add_given, common_site_names, read_given
+from .._input.given import Given, OperatorLike, Summand, add_given, find_site_names, read_given
 from .._input.operator import read_operator
 
 CLEARLY = 0.01
@@ -111,7 +111,7 @@ def _hamiltonian(H: Any) -> Given:
 def _place(site: Any, matrix: Any, chains: list[Given]) -> Given:
     """Return a jump on one site, as a term that lacks the other sites."""
     shapes = {n: shape for x in chains for n, shape in zip(x.layout.sites, x.shapes)}
-    if names := common_site_names(chains):
+    if names := find_site_names(chains):
         if site not in names:
             raise ValueError(
                 f"A jump is on site {site!r}, which the builder lacks. Name one of its "
@@ -225,4 +225,4 @@ def density_matrix(vector: qtn.MatrixProductState) -> qtn.MatrixProductOperator:
             stacklevel=2,
         )
     cores = [core.astype(dtype) for core in rho.cores]
-    return Given(cores, Layout.of(vector), example=example_array(vector)).to_quimb()
+    return Given(cores, Layout.of(vector), example=find_example_array(vector)).to_quimb()

@@ -17,7 +17,7 @@ from .._core.tensors import linalg as la
 from .._core.tensors import memory
 from .._input.arrays import read_finite
 from .._input.checks import check_bits, check_whole
-from ._cores import from_cores, submatrix, vector_cores
+from ._cores import from_cores, read_vector_cores, submatrix
 
 
 def _adder(d: int) -> np.ndarray:
@@ -46,11 +46,11 @@ def _generator(x: Any, triangle: str | None, halves: tuple[str, str]) -> list[np
     if triangle not in (None, *halves):
         raise ValueError(f"triangle must be None, 'upper' or 'lower', not {triangle!r}.")
     if triangle is not None:
-        cores = vector_cores(x, "x", is_diagonal=False)
+        cores = read_vector_cores(x, "x", is_diagonal=False)
         return [np.eye(2, dtype=cores[0].dtype)[halves.index(triangle)].reshape(1, 2, 1), *cores]
     if not isinstance(x, qtn.MatrixProductState) and np.ndim(x) == 1 and len(x) % 2:
         x = np.pad(read_finite(x, "x"), (0, 1))
-    cores = vector_cores(x, "x", is_diagonal=False)
+    cores = read_vector_cores(x, "x", is_diagonal=False)
     if len(cores) < 2 or cores[0].shape[1] != 2:
         raise ValueError(
             "A full P × P matrix needs an x of length 2P: an MPS with an extra first site of size "
@@ -129,7 +129,7 @@ def diag(x: Any) -> MPO:
     -------
     MatrixProductOperator
     """
-    return from_cores(_diagonal(vector_cores(x, "x")))
+    return from_cores(_diagonal(read_vector_cores(x, "x")))
 
 
 def shift(n: int, offset: int = 1) -> MPO:
@@ -190,13 +190,13 @@ def tridiagonal(a: Any, b: Any, c: Any) -> MPO:
     MatrixProductOperator
         Whose bonds are those of the three vectors together, plus two.
     """
-    main = vector_cores(b, "b")
+    main = read_vector_cores(b, "b")
     dims = [core.shape[1] for core in main]
 
     def side(x: Any, name: str, padding: tuple[int, int]) -> list[np.ndarray]:
         if not isinstance(x, qtn.MatrixProductState) and np.shape(x) == (2 ** len(dims) - 1,):
             x = np.pad(read_finite(x, name), padding)
-        return vector_cores(x, name, dims)
+        return read_vector_cores(x, name, dims)
 
     below = _below_diagonal(side(a, "a", (0, 1)))
     above = _below_diagonal([core[:, ::-1] for core in side(c, "c", (1, 0))])

@@ -26,7 +26,7 @@ def test_the_limit_of_a_parent_group_is_found(tmp_path, group, mount, names):
     (job / limit).write_text("1000\n")
     (job / usage).write_text("700\n")
     (job / "memory.stat").write_text(f"anon 500\n{cache.format('inactive')} 200\n")
-    assert list(memory._cgroup_room(tmp_path)) == [500]
+    assert list(memory._read_cgroup_room(tmp_path)) == [500]
 
 
 def test_the_search_counts_towards_the_estimate(monkeypatch):

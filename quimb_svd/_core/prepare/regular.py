@@ -48,10 +48,8 @@ def to_regular_form(mpo: MPO, tol: float) -> MPO:
     if mpo.row_dims != mpo.col_dims or len(mpo) < FEWEST_SITES or mpo.max_bond > LARGEST_BOND:
         return mpo
     allowed, middle = max(TOL_SHARE * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
-    loose, early = (
-        max(min(EACH_SITE * len(mpo), LOOSEST), estimate_core_noise(mpo)),
-        min(middle, 4) + 1,
-    )
+    loose = max(min(EACH_SITE * len(mpo), LOOSEST), estimate_core_noise(mpo))
+    early = min(middle, 4) + 1
     for side in mpo, mpo.mirror:  # Most operators are ruled out at once.
         first = [la.to_double(core) for core in side.cores[:early]]
         if len(_put_identity_first(first, max(loose, NEARLY), False)[0][-1]) > len(first[-1]):

@@ -58,6 +58,8 @@ class Variational(Problem):
     """A problem whose solution makes a trace over k orthonormal vectors extreme."""
 
     solver: LocalSolver = find_eigenpairs
+    """This solves the local problem. A dataclass with two bases takes the default of the first, so
+    such a problem must name any other solver again."""
 
     @abstractmethod
     def extract(self, U: MPS, V: MPS, rule: Truncation, shortcut: Shortcut = None) -> Solution:

@@ -95,11 +95,11 @@ class Fused(Axis):
 
 @functools.lru_cache(maxsize=256)
 def fuse_axes(bond: Axis, smalls: tuple[Axis, ...]) -> Fused:
-    return Fused(bond, _sums(smalls, len(bond.moduli)))
+    return Fused(bond, _add_up_charges(smalls, len(bond.moduli)))
 
 
 @functools.lru_cache(maxsize=4096)
-def _sums(smalls: tuple[Axis, ...], count: int) -> np.ndarray:
+def _add_up_charges(smalls: tuple[Axis, ...], count: int) -> np.ndarray:
     """Return the total charge of each combination of indices on these small axes."""
     sums = np.zeros((1, count), np.int64)
     for axis in smalls:

@@ -214,11 +214,11 @@ def r_factor(x: Array) -> Array:
         packed = _lapack("geqrf", x.dtype)(x, BLOCK * x.shape[1])[0]
     else:
         packed = _lapack("geqrt", x.dtype)(32, x)[0]
-    return packed[:size] * _upper(size, x.shape[1])
+    return packed[:size] * _mask_upper(size, x.shape[1])
 
 
 @functools.lru_cache(maxsize=512)
-def _upper(rows: int, cols: int) -> np.ndarray:
+def _mask_upper(rows: int, cols: int) -> np.ndarray:
     """Return a mask for the upper triangle.
 
     It is a view of one short array, and so cheap to keep.
@@ -232,13 +232,13 @@ def pivoted_r_factor(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = min(x.shape)
     work = (BLOCK if size > BLOCK else 3) * (x.shape[1] + 1)  # LAPACK blocks only large problems
     packed, order, *_ = _lapack("geqp3", x.dtype)(x, lwork=work)
-    return packed[:size] * _upper(size, x.shape[1]), order - 1
+    return packed[:size] * _mask_upper(size, x.shape[1]), order - 1
 
 
 def pivoted_cholesky(gram: np.ndarray, tol: float) -> np.ndarray:
     """Return an F for which F Fᴴ is `gram`, but for pivots below `tol`."""
     packed, order, rank, _ = _lapack("pstrf", gram.dtype)(gram, tol=tol)
-    return dag(packed[:rank] * _upper(rank, len(gram)))[order.argsort()]
+    return dag(packed[:rank] * _mask_upper(rank, len(gram)))[order.argsort()]
 
 
 def find_heavy_columns(x: Array, least: float) -> Array:
@@ -261,7 +261,7 @@ def grade_columns(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     size = x.shape[1]
     packed, _, tau, *_ = _lapack("geqp3", x.dtype)(x, lwork=BLOCK * (size + 1))
-    weights = row_norms(packed[:size] * _upper(size, size)).astype(float) ** 2
+    weights = row_norms(packed[:size] * _mask_upper(size, size)).astype(float) ** 2
     return _lapack("orgqr", x.dtype)(packed, tau, lwork=BLOCK * size, overwrite_a=True)[0], weights
 
 

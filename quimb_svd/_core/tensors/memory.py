@@ -28,7 +28,7 @@ def available() -> int:
         for kind, used in (psutil.RLIMIT_AS, usage.vms), (psutil.RLIMIT_DATA, usage.data):
             if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
                 limits.append(limit - used)
-    return max(0, min([*limits, *_cgroup_room()]))
+    return max(0, min([*limits, *_read_cgroup_room()]))
 
 
 def fits(size: float) -> bool:
@@ -55,12 +55,12 @@ def keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
-def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
+def _read_cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
     """Yield what each control group around this process has left.
 
     Slurm sets its limit on a parent.
     """
-    for folder in _cgroup_folders(proc):
+    for folder in _list_cgroup_folders(proc):
         for limit, usage, cache in CGROUP_FILES:
             with contextlib.suppress(OSError, ValueError):  # No such file, or "max".
                 room = int((folder / limit).read_text())
@@ -71,7 +71,7 @@ def _cgroup_room(proc: Path = Path("/proc/self")) -> Iterator[int]:
                 yield room
 
 
-def _cgroup_folders(proc: Path) -> Iterator[Path]:
+def _list_cgroup_folders(proc: Path) -> Iterator[Path]:
     """Yield the folder of each memory control group of this process, and of its parents."""
     try:
         groups = [line.split(":", 2) for line in (proc / "cgroup").read_text().splitlines()]

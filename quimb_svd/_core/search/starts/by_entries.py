@@ -21,12 +21,12 @@ BEAM_WIDTH = 768
 COMPARABLE = 0.2
 """Entries below this fraction of the known values are not worth a start."""
 EXTRA = 1.75
-"""It keeps this many times more vectors than a trial state has, since together they rank
-otherwise than alone."""
+"""Rows and columns are chosen for this many times more vectors than a trial state has, since
+together they rank otherwise than alone."""
 LEAST_WEIGHT = 0.05
 """A row or a column is kept if those vectors have this amplitude on it."""
 MOST_NUMBERS = 2**22
-"""It keeps fewer if one step would otherwise hold more numbers than this."""
+"""The beam search keeps fewer choices if one step would hold more numbers than this."""
 
 
 def _propose(search: Search, number: int) -> list[TrialState]:
