@@ -108,7 +108,8 @@ def either_path(data):
 def solved(solve, A, **chosen):
     """Return the result, and what `check_honest` must know of how its residuals were taken.
 
-    Many draws have too few sweeps or too small a bond on purpose. Those must warn.
+    Many draws have too few sweeps or too small a bond on purpose. Those must warn, and no
+    other may, unless its message names a caveat.
     """
     spy = mock.patch.object(residuals, "_contract_sketch", wraps=residuals._contract_sketch)
     with spy as sketch, warnings.catch_warnings(record=True) as caught:
@@ -116,6 +117,7 @@ def solved(solve, A, **chosen):
         result = solve(A, **chosen)
     warned = any(x.category is qs.ConvergenceWarning for x in caught)
     assert warned or (result.converged and result.evidence != "doubtful")
+    assert not warned or not result.converged or result.evidence == "doubtful" or result._blurred
     event(f"sketched: {sketch.called}")
     return result, {
         "sketched": sketch.called,
