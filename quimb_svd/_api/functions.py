@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from .._core.run import Record
 from .._input.charge import Charge
@@ -20,7 +20,7 @@ def svds(
     tol: float | None = None,
     value_tol: float | None = None,
     method: str = Options.method,
-    max_bond: int | None = Options.max_bond,
+    max_bond: int | Literal["auto"] | None = Options.max_bond,
     max_sweeps: int = Options.max_sweeps,
     init: str = Options.init,
     local_solver: str = Options.local_solver,
@@ -118,7 +118,7 @@ def eigsh(
     tol: float | None = None,
     value_tol: float | None = None,
     method: str = Options.method,
-    max_bond: int | None = Options.max_bond,
+    max_bond: int | Literal["auto"] | None = Options.max_bond,
     max_sweeps: int = Options.max_sweeps,
     init: str = Options.init,
     local_solver: str = Options.local_solver,

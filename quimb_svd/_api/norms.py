@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from .._core.run import Record
 from .._core.sweep import LEAST_ERROR
@@ -26,7 +26,7 @@ def norm(
     tol: float | None = None,
     value_tol: float | None = None,
     method: str = Options.method,
-    max_bond: int | None = Options.max_bond,
+    max_bond: int | Literal["auto"] | None = Options.max_bond,
     max_sweeps: int = Options.max_sweeps,
     init: str = Options.init,
     local_solver: str = Options.local_solver,
@@ -85,7 +85,7 @@ def cond(
     tol: float | None = None,
     value_tol: float | None = None,
     method: str = Options.method,
-    max_bond: int | None = Options.max_bond,
+    max_bond: int | Literal["auto"] | None = Options.max_bond,
     max_sweeps: int = Options.max_sweeps,
     init: str = Options.init,
     local_solver: str = Options.local_solver,

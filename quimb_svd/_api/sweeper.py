@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.run import Record
 from .._input.checks import check_number, check_whole
-from .._input.options import Options, Schedule, check_options
+from .._input.options import USUAL_CAP, Schedule, check_options
 from .._output.progress import summarize
 from .._solver import Solver
 
@@ -32,7 +32,7 @@ class Sweeper:
             raise TypeError(f"{type(self).__name__} has no option {name!r}. {_ELSEWHERE[name]}")
         if check_whole(bsz, "bsz", 1) > 2:
             raise ValueError(f"bsz must be 1 or 2, not {bsz}.")
-        bonds = _read_bonds(Options.max_bond if bond_dims is None else bond_dims, 0)
+        bonds = _read_bonds(USUAL_CAP if bond_dims is None else bond_dims, 0)
         options = options | {
             "method": "als" if bsz == 1 else "mals",
             "max_bond": max(bonds.entries),

@@ -7,7 +7,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from .checks import check_choice, check_number, check_whole
 
 METHODS = ("auto", "als", "mals", "als-eig", "mals-eig")
 NO_CAP = 2**62
+USUAL_CAP, SECTOR_CAP = 256, 512
+"""These are the default maximum bonds. In a sector the tensors are blocks, so both cost the same.
+"""
 EXACT_START = contextvars.ContextVar("exact_start", default=True)
 """An internal option. Tests turn it off, so that small operators are swept as large ones are."""
 
@@ -31,7 +34,7 @@ class Options:
     """None stands for the default, which depends on the precision."""
     value_tol: float | None = None
     method: str = "auto"
-    max_bond: int = 256
+    max_bond: int | Literal["auto"] = "auto"
     max_sweeps: int = 20
     init: str = "auto"
     local_solver: str = "auto"
@@ -86,7 +89,7 @@ def check_options(given: dict[str, Any], eigen: bool = False) -> Options:
         tol=tol,
         value_tol=value_tol,
         method=check_choice(raw.method, "method", METHODS[:3] if eigen else METHODS),
-        max_bond=NO_CAP if raw.max_bond is None else check_whole(raw.max_bond, "max_bond", 1),
+        max_bond=_check_max_bond(raw.max_bond),
         max_sweeps=check_whole(raw.max_sweeps, "max_sweeps", 1),
         init=check_choice(raw.init, "init", ("auto", "random")),
         local_solver=check_choice(raw.local_solver, "local_solver", ("auto", "arpack")),
@@ -100,6 +103,12 @@ def check_options(given: dict[str, Any], eigen: bool = False) -> Options:
         callback=raw.callback,
         checkpoint=raw.checkpoint,
     )
+
+
+def _check_max_bond(max_bond: Any) -> int | Literal["auto"]:
+    if isinstance(max_bond, str) and max_bond == "auto":
+        return "auto"
+    return NO_CAP if max_bond is None else check_whole(max_bond, "max_bond", 1)
 
 
 def check_tolerances(tol: Any, value_tol: Any) -> tuple[float | None, float | None]:

@@ -9,7 +9,7 @@ import quimb.tensor as qtn
 
 from .._core.networks import MPO
 from .._core.prepare import DEFAULT_TOL, estimates, hermiticity, sparsify
-from .._core.problems import Question
+from .._core.problems import Question, square_if_quicker
 from .._core.run import Method, Request
 from .._core.tensors import linalg as la
 from .._input.charge import impose_sector, list_charges
@@ -80,7 +80,8 @@ def make_request(posed: Posed, o: Options) -> Request:
     )
     cheapest = question.choose_cheapest(trust_sign=not method.random_start)
     problem = question.choose_swept(cheapest, o.method, o.local_solver)
-    return Request(problem, cheapest, o.k, method, posed.charge_tolerance)
+    quicker = square_if_quicker if problem is cheapest and not is_named else None
+    return Request(problem, cheapest, o.k, method, posed.charge_tolerance, quicker)
 
 
 def _is_complex(states: Any) -> bool:

@@ -19,7 +19,7 @@ from .._core.run import (
 )
 from .._core.tensors import keep_freed_memory, manage_threads
 from .._input.given import read_given
-from .._input.options import Options, Schedule
+from .._input.options import SECTOR_CAP, USUAL_CAP, Options, Schedule
 from .._output.outcome import Circumstances, Outcome
 from .._output.progress import progress_bar, summarize
 from .._output.report import report
@@ -44,7 +44,7 @@ class Solver:
     def __init__(self, A: Any, options: Options, bond_name: str = "max_bond") -> None:
         """Check everything, but do no sweep. Messages call the maximum bond `bond_name`."""
         o, self.bond_name = options, bond_name
-        self.max_bonds, self.cutoffs = Schedule((o.max_bond,)), Schedule((None,))
+        self.cutoffs = Schedule((None,))
         self.ending = "No sweep has run yet: call solve()."
         """A result that has not converged gives this as the reason."""
         self._result: tuple | None = None
@@ -57,7 +57,8 @@ class Solver:
             """The schedules fill in the maximum bond and the cutoff of this for each half sweep."""
             guess = None if o.p0 is None else read_guess(o.p0, mpo)
             self.run = Run(request, Progress(Target(ErrorRule()), Beginning(guess)))
-            self.set_max_bonds(self.max_bonds)
+            usual = USUAL_CAP if self.posed.question.sector is None else SECTOR_CAP
+            self.set_max_bonds(Schedule((usual if o.max_bond == "auto" else o.max_bond,)))
             if o.checkpoint is not None:
                 self.checkpoint = Checkpoint(Path(o.checkpoint).resolve(), self.posed)
                 if saved := self.checkpoint.saved:

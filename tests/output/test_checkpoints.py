@@ -39,7 +39,7 @@ def interrupt(_):
         ),
         (lambda path: qs.eigsh(H20, 1, tol=1e-2, checkpoint=path), contextlib.nullcontext),
         (
-            lambda path: qs.DMRG2(H20, bond_dims=6, checkpoint=path).solve(),
+            lambda path: qs.DMRG2(H20, bond_dims=6, checkpoint=path).solve(tol=1e-12),
             lambda: pytest.warns(qs.ConvergenceWarning, match="cap of 6"),
         ),
         (lambda path: qs.DMRG1(H20, cutoffs=1e-3, checkpoint=path).solve(), contextlib.nullcontext),

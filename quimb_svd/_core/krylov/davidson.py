@@ -45,12 +45,14 @@ def run_davidson(
     gradient: Gradient,
     options: SolverOptions,
     preconditioner: Callable[[Array, np.ndarray, np.ndarray], Array] | None = None,
+    find_more: Callable[[], Array] | None = None,
 ) -> tuple[Ritz, SolverReport]:
     """Improve the rows of `guess` by repeatedly adding their gradients to a subspace.
 
     The caller defines the problem by `extract` and `gradient`. The `preconditioner` gets the
-    gradients, their values and their residuals, and returns better directions. A small problem is
-    solved in the whole space at once.
+    gradients, their values and their residuals, and returns better directions. Before the first
+    step, `find_more` may add any further rows to the subspace. A small problem is solved in the
+    whole space at once.
     """
     k, size = guess.shape
     exact = size <= max(options.dense, 3 * k)
@@ -63,15 +65,24 @@ def run_davidson(
     first, squares = abs(ritz.values), _square_residuals(ritz, errors)
 
     if exact:
-        ritz = extract(la.eye(size, guess), op.transpose_matrix())
+        best = extract(la.eye(size, guess), op.transpose_matrix())
+        # Within a degenerate level that would be any mixture, which needs a larger bond.
+        is_tied = abs(best.values - ritz.values).max() < la.rounding(guess) * first.max()
+        ritz = ritz if is_tied and before <= la.rounding(guess) else best
         return ritz, SolverReport(before, 0.0, None, abs(abs(ritz.values) - first), squares)
 
     goal = max(options.tol, options.reduction * before)
-    fresh, previous = True, None
+    fresh, previous, room = True, None, max(4 * k, DAVIDSON_BASIS)
+    more = find_more() if find_more and after > goal else ()
+    if len(more) and (new := _find_new_directions(more, basis)) is not None:
+        basis, products = la.concat([basis, new]), la.concat([products, op(new)])
+        ritz, room = extract(basis, products), room + len(new)
+        directions, errors = gradient(ritz)
+        after = la.length(errors)
     for step in range(options.steps):
         if after <= goal:
             break
-        if previous is not None and len(basis) + k > max(4 * k, DAVIDSON_BASIS):
+        if previous is not None and len(basis) + k > room:
             # Restart as LOBPCG does, from the last two sets of Ritz vectors.
             padding = 0 * ritz.coefficients[:, previous.shape[1] :]
             both = la.concat([ritz.coefficients, la.concat([previous, padding], 1)])

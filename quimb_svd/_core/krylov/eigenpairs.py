@@ -23,12 +23,15 @@ def find_eigenpairs(
         nonlocal scale
         small = basis.conj() @ products.T
         # Without a given scale, the other end of the spectrum is needed for one.
-        lowest_only = objective == LOWEST and options.scale
-        values, mix = la.eigh_lowest(small, k) if lowest_only else la.eigh(small)
+        if objective.by_magnitude or not options.scale:
+            values, mix = la.eigh(small)
+        else:
+            values, mix = la.eigh_lowest(small if objective == LOWEST else -small, k)
+            values = values if objective == LOWEST else -values
         values = la.to_host(values)
         order: Any = slice(k) if objective == LOWEST else objective.rank(values, k)
         best, mix = values[order], mix.T[order]
-        scale = max(scale, la.length(best), -values[0], values[-1])
+        scale = max(scale, la.length(best), abs(values[0]), abs(values[-1]))
         return Ritz(best, mix @ basis, mix @ products, mix, scale)
 
     def find_gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:

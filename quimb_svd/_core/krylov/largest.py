@@ -24,7 +24,7 @@ def find_largest_triplets(
     gram_limit = max(1e-8, GRAM_ROUNDING * la.eps(guess) / options.tol) ** 2
 
     def extract(basis: Array, products: Array) -> Ritz:
-        weights, mix = la.eigh(-(products.conj() @ products.T))
+        weights, mix = la.eigh_lowest(-(products.conj() @ products.T), k)
         values = -la.to_host(weights)[:k]
         if values[-1] > max(gram_limit, GRAM_RANGE * la.eps(guess)) * values[0]:
             mix, values = mix.T[:k], values**0.5

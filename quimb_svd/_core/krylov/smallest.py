@@ -14,11 +14,14 @@ from .dense_limits import CHEAP_CHOLESKY, LARGEST_CHOLESKY, STUCK_RATE
 from .interface import LEAST_LEFT, Solved, SolverOptions, SolverReport
 from .linear_map import LinearMap
 from .objective import Objective
+from .soft_modes import SoftModes
 
 PATIENCE = 4
 """It takes this many times the usual steps before it turns to the preconditioner."""
 LAST_RESORT = 16
 """It takes this many times the usual steps if the preconditioner is too dear."""
+PLAIN_SVD = 80
+"""Up to this size, an exact solve is an SVD of M. A larger one iterates beside the soft modes."""
 GRADIENT_SHARE = 0.15
 """The residual that is reported as left is at most this part of the gradient. Truncation follows
 it, so a higher number gives smaller bonds, and stalls sooner."""
@@ -111,7 +114,7 @@ def _descend(
 ) -> Solved:
     """Iterate on MᴴM·x = rhs(x). Only the search directions ever see the square of M."""
     typical = op.measure_typical(la.like(np.cos(np.arange(op.shape[1])[None] ** 2.0), guess))
-    inverse, roughness = None, []
+    roughness = []
 
     def find_gradient(ritz: Ritz) -> tuple[Array, np.ndarray]:
         gradients = op.adjoint(ritz.products) - rhs(ritz)
@@ -122,28 +125,27 @@ def _descend(
         errors = np.minimum(la.row_norms(gradients) / (sizes + (sizes == 0)), sizes)
         return gradients, errors / (max(typical, la.length(sizes)) or 1.0)
 
-    def preconditioner(rows: Array, *_: np.ndarray) -> Array:
-        nonlocal inverse
-        inverse = inverse or la.invert_positive(op.gram())
-        return inverse(la.normalize_rows(rows))
+    def iterate(
+        start: Array, options: SolverOptions, modes: SoftModes
+    ) -> tuple[Ritz, SolverReport]:
+        helpers = modes.precondition, modes.find
+        return run_davidson(op, start, extract, find_gradient, options, *helpers)
 
-    # Factoring costs the cube of the size, so a large problem first tries to do without.
-    size, report = op.shape[1], None
-    if not precondition or size > CHEAP_CHOLESKY:
+    size, modes = op.shape[1], SoftModes(op)
+    if precondition and PLAIN_SVD < size <= options.dense:
+        steps = modes.reach_beyond(la.norm(op(guess[-1:])))
+        ritz, report = iterate(guess, SolverOptions(0.0, steps=steps), modes)
+        report = report._replace(after=0.0, rate=None)
+    elif precondition and size <= CHEAP_CHOLESKY:
+        ritz, report = iterate(guess, options, modes)
+    else:  # Factoring costs the cube of the size, so a large problem first tries to do without.
         patience = LAST_RESORT if size > LARGEST_CHOLESKY else PATIENCE
-        steps = options.steps * (patience if precondition else 1)
-        ritz, report = run_davidson(
-            op, guess, extract, find_gradient, options._replace(steps=steps)
-        )
-    if report is None:
-        ritz, report = run_davidson(op, guess, extract, find_gradient, options, preconditioner)
-    elif (
-        precondition
-        and size <= LARGEST_CHOLESKY
-        and report.after > max(options.tol, STUCK_RATE * report.before)
-    ):
-        ritz, last = run_davidson(op, ritz.vectors, extract, find_gradient, options, preconditioner)
-        report = report._replace(after=last.after, gains=report.gains + last.gains)
+        longer = options._replace(steps=options.steps * (patience if precondition else 1))
+        ritz, report = run_davidson(op, guess, extract, find_gradient, longer)
+        is_stuck = report.after > max(options.tol, STUCK_RATE * report.before)
+        if precondition and is_stuck and size <= LARGEST_CHOLESKY:
+            ritz, last = iterate(ritz.vectors, options, modes)
+            report = report._replace(after=last.after, gains=report.gains + last.gains)
     # Gradients have rounding errors, and no local gain is worth more than the isometries allow.
     least = float(la.row_norms(ritz.products).min())
     rounding_error = la.rounding(guess) * typical / (least or 1.0)

@@ -36,6 +36,7 @@ from .isometries import (
 from .mpo import CORE_ROUNDING, MPO, Charges, as_site_tensor, estimate_core_noise, grow_overlap
 from .mps import MPS, Isometries, contract_densities, contract_overlaps
 from .orthogonality import as_rows, orthogonalize
+from .products import multiply
 from .residuals import AppliedOperator, Shortcut, Sketch
 from .sectors import Sector, check_room, find_definite_totals, find_spaces
 from .shifting import merge_next, shift, shift_to_end, shift_to_nearest_end, truncate_block

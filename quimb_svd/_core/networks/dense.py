@@ -99,7 +99,8 @@ def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
         inside = (down[rows] >= 0)[:, :, None] & (across[cols] >= 0)[:, None]
         sizes = la.row_norms(paths * peak) * inside.ravel()
         kept = np.flatnonzero(sizes > max(CORE_ROUNDING, 10 * la.eps(core)) * sizes.max(initial=0))
-        if len(kept) > most:
+        # Most blocks so far go on to fill their rows, so a dense matrix shows early.
+        if len(kept) > min(most, most * form.max_bond * (down.max() + 1) / spaces[0].size):
             return None
         parents, digits = np.divmod(kept, i * j)
         rows, cols = down[rows[parents], digits // j], across[cols[parents], digits % j]

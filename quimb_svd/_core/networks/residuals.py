@@ -25,12 +25,14 @@ from .environments import Environments, make_edges
 from .mpo import MPO
 from .mps import MPS
 
-CHEAP_SITE = 4e6
+CHEAP_SITE = 1e6
 """On each site, this many multiplications for the rest count as free."""
-CHEAP = 2e8
+CHEAP = 5e7
 """The rest is kept whole while it takes no more than so many further multiplications in all."""
 ROWS = 32
 """A sketch has about so many rows. Its error falls with their number, and its cost rises."""
+SKETCH_MARGIN = 1.25
+"""The true norm is less than this many times the sketched one."""
 
 
 class Sketch(NamedTuple):
@@ -82,8 +84,12 @@ class AppliedOperator:
         )
 
     def apply_whole(self, rows: Array) -> Array:
-        """Return all the coordinates of A·v for each row, with those inside first."""
-        return la.concat([op(rows) for op in (self._inside, *self._outside)], 1)
+        """Return all the coordinates of A·v for each row, with those inside first.
+
+        A sketched part is raised by its margin, so that the norms remain upper bounds.
+        """
+        margin = 1.0 if self.exact else SKETCH_MARGIN
+        return la.concat([self._inside(rows), *(margin * op(rows) for op in self._outside)], 1)
 
     def measure_residuals(
         self, rows: Array, values: Scaled, others: Array, deflation: Array | None = None

@@ -88,14 +88,18 @@ def minimize_bonds(cores: list[np.ndarray], noise: float) -> list[np.ndarray]:
     for _ in range(2):
         cores = list(cores)
         for n in range(len(cores) - 1):
-            core, size = cores[n], abs(cores[n]).max()
-            basis, _ = find_row_basis(core.reshape(-1, core.shape[3]), noise * size)
-            if not len(basis):  # The operator is zero, and still needs a channel.
-                basis = np.eye(1, core.shape[3])
-            cores[n] = np.tensordot(core, la.dag(basis), 1)
+            cores[n], basis = drop_right_channels(cores[n], noise)
             cores[n + 1] = np.tensordot(basis, cores[n + 1], 1)
         cores = flip(cores)
     return cores
+
+
+def drop_right_channels(core: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return a core on independent right channels, and those as orthonormal rows over the old."""
+    basis, _ = find_row_basis(core.reshape(-1, core.shape[3]), noise * abs(core).max())
+    if not len(basis):  # The operator is zero, and still needs a channel.
+        basis = np.eye(1, core.shape[3])
+    return np.tensordot(core, la.dag(basis), 1), basis
 
 
 def find_row_basis(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..networks import MPO, EffectiveOperator, Environments, Isometries, Sandwich
+from ..krylov import HIGHEST, LOWEST
+from ..networks import MPO, EffectiveOperator, Environments, Isometries, Sandwich, Sector
 from ..subspaces import NARROW_BOND, ROUGH_CUTOFF, projection
 from ..tensors import TINY, Scaled
 from ..tensors import linalg as la
@@ -26,10 +27,25 @@ def estimate_norm(mpo: MPO, width: int = NARROW_BOND) -> Scaled:
         # Short terms have full rank, so the Frobenius weight alone shows them.
         for by_channel in [False] if mpo.has_short_terms else [False, True]:
             steps = projection.keep_heaviest(mpo, 1, width, ROUGH_CUTOFF, by_channel)
-            op = project_operator(mpo, *projection.collect(steps))
-            found.append(Scaled(la.to_host(la.svd(op.transpose_matrix())[1][:1]), op.exponent))
+            found.append(_measure_norm_within(mpo, *projection.collect(steps)))
         mpo.cache[key] = max(found, key=lambda value: value.log()[0])
     return mpo.cache[key]
+
+
+def estimate_extensive_norm(mpo: MPO) -> Scaled:
+    """Do the same for a sum of local terms, whose heaviest rows can miss a third of the norm."""
+    mpo = mpo.without_charges
+    if "extensive norm" not in mpo.cache:
+        end = HIGHEST if mpo.mean_eigenvalue.mantissas[0] > 0 else LOWEST
+        left = projection.keep_extremal(mpo, 1, NARROW_BOND, end, Sector(mpo.col_dims))
+        found = estimate_norm(mpo), _measure_norm_within(mpo, left, left)
+        mpo.cache["extensive norm"] = max(found, key=lambda value: value.log()[0])
+    return mpo.cache["extensive norm"]
+
+
+def _measure_norm_within(mpo: MPO, rows: Isometries, cols: Isometries) -> Scaled:
+    op = project_operator(mpo, rows, cols)
+    return Scaled(la.to_host(la.svd(op.transpose_matrix())[1][:1]), op.exponent)
 
 
 def choose_roomy_width(mpo: MPO) -> int:

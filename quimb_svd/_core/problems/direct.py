@@ -1,14 +1,13 @@
 """Exact starts for small operators: a dense decomposition, or inverse iteration on a sparse LU."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from ..krylov import SMALLEST, Objective
+from ..krylov import SMALLEST, Objective, Solve, factor_lu, solve_for_basis, step_inverse
 from ..networks import MPO, to_matrix, to_sparse, to_whole_vectors
 from ..sweep import Problem, has_stalled
 from ..tensors import EPS, memory
@@ -45,9 +44,6 @@ FINEST = 1e-14
 """It aims at no smaller residual than this."""
 AFTER_STALL = 3e-14, 1e-12
 """After a stall, what the values need is taken to lie between these two residuals."""
-
-Solve = Callable[[np.ndarray, int], np.ndarray]
-"""This takes columns to their solutions, by A for the mode 0 or by Aᴴ for the mode 2."""
 
 
 class Exact(NamedTuple):
@@ -107,7 +103,7 @@ def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
     if deflation := problem.deflation.rows:
         X = la.orthonormalize(to_whole_vectors(deflation, cols).T)
         # Where v is orthogonal to X, A·v is orthogonal to A⁻ᴴ X.
-        if (Y := X if eigen else _solve_for_basis(solve, X, 2)) is None:
+        if (Y := X if eigen else solve_for_basis(solve, X, 2)) is None:
             return None
         solve = _add_border(matrix, solve, X, Y)
     if Y is None or not (found := _iterate(matrix, solve, X, Y, k, tol, seed)):
@@ -123,13 +119,6 @@ def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
     return found
 
 
-def _solve_for_basis(solve: Solve, columns: np.ndarray, mode: int) -> np.ndarray | None:
-    """Return an orthonormal basis for the solutions, or None if the inverse has overflowed."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        solutions = la.normalize_rows(solve(columns, mode).T).T
-    return la.orthonormalize(solutions) if np.isfinite(solutions).all() else None
-
-
 def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solve:
     """Return a solver for A as a map from the complement of X to that of Y.
 
@@ -137,7 +126,7 @@ def _add_border(matrix: Any, solve: Solve, X: np.ndarray, Y: np.ndarray) -> Solv
     """
     sides = {0: (matrix, X, Y), 2: (la.dag(matrix), Y, X)}
     rounding = FINEST * abs(matrix).max()
-    borders = {mode: _solve_for_basis(solve, y, mode) for mode, (_, _, y) in sides.items()}
+    borders = {mode: solve_for_basis(solve, y, mode) for mode, (_, _, y) in sides.items()}
 
     def solve_columns(columns: np.ndarray, mode: int) -> np.ndarray:
         (A, x, y), border, total = sides[mode], borders[mode], 0 * columns
@@ -166,12 +155,9 @@ def _iterate(
     V: Any = np.random.default_rng(seed).standard_normal((matrix.shape[0], k + GUARDS))
     V = V.astype(np.result_type(matrix.dtype, X))
     for step in range(MOST_STEPS):
-        for _ in range(2):
-            U: Any = _solve_for_basis(solve, V, 2)
-            if U is None or (V := _solve_for_basis(solve, U, 0)) is None:
-                return None
-        left, values, right = la.svd(la.dag(U) @ (matrix @ V))
-        U, values, V = U @ left[:, ::-1], values[::-1], V @ la.dag(right)[:, ::-1]
+        if not (triplets := step_inverse(matrix, solve, V)):
+            return None
+        U, values, V = triplets
         sides = (
             la.project_out(matrix @ V[:, :k], Y) - U[:, :k] * values[:k],
             la.project_out(la.dag(matrix) @ U[:, :k], X) - V[:, :k] * values[:k],
@@ -203,14 +189,5 @@ def _factor(matrix: Any, tiny: float) -> Solve | None:
         return None
     packed = np.zeros((rows, n), matrix.dtype, order="F")
     packed[2 * width + i - j if banded else i, j] = entries.data
-    names, shape = (("gbtrf", "gbtrs"), (width, width)) if banded else (("getrf", "getrs"), ())
-    factor, solve = scipy.linalg.get_lapack_funcs(names, (packed,))
-    lu, pivots, _ = factor(packed, *shape, **{"overwrite_ab" if banded else "overwrite_a": True})
-    diagonal = (np.full(n, 2 * width) if banded else np.arange(n)), np.arange(n)
-    lu[diagonal] = np.where(abs(lu[diagonal]) < tiny, tiny, lu[diagonal])
-
-    def solve_columns(columns: np.ndarray, mode: int) -> np.ndarray:
-        arguments = (*shape, columns[order], pivots) if banded else (pivots, columns[order])
-        return solve(lu, *arguments, trans=mode)[0][place]
-
-    return solve_columns
+    solve = factor_lu(packed, tiny, width if banded else None)
+    return lambda columns, mode: solve(columns[order], mode)[place]

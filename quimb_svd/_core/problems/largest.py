@@ -30,7 +30,6 @@ from ..networks import (
     Sandwich,
     Shortcut,
     Sketch,
-    compress,
     share_isometries,
     shift_to_end,
     shift_to_nearest_end,
@@ -48,6 +47,7 @@ from ..sweep import (
     State,
     Stream,
     T,
+    draw_isometries,
     restart_from,
     solve_within,
 )
@@ -82,14 +82,15 @@ class LargestValues(Variational):
     may_need_exact_residual: ClassVar[bool] = True
 
     def measure(self, state: State, how: Measuring) -> Solution:
-        """Measure by a sketch if one is allowed, else by a Gram matrix, and else exactly."""
         if how.sketch:
             return self.bound_missed(super().measure(state, how))
-        rule = how.settings.truncation
-        vectors = self.compress_vectors(state, rule)
-        U, V = vectors[U_SIDE], vectors[V_SIDE]
-        quick = self._extract_by_gram(U, V, state.values, how)
-        return self.bound_missed(quick or self.extract(U, V, rule))
+        vectors = self.compress_vectors(state, how.settings.truncation)
+        return self.measure_sides(vectors[U_SIDE], vectors[V_SIDE], state.values, how)
+
+    def measure_sides(self, U: MPS, V: MPS, values: Scaled, how: Measuring) -> Solution:
+        """Measure by a sketch if one is allowed, else by a Gram matrix, and else exactly."""
+        quick = None if how.sketch else self._extract_by_gram(U, V, values, how)
+        return self.bound_missed(quick or self.extract(U, V, how.settings.truncation, how.sketch))
 
     def _extract_by_gram(self, U: MPS, V: MPS, values: Scaled, how: Measuring) -> Solution | None:
         """Bound the residuals by a Gram matrix, if they stand far above its rounding."""
@@ -244,8 +245,8 @@ class Largest(LargestValues):
             return None
         count = min(max(state.k, k), self.room)
         noise = self.make_noise(Stream.RESTART)
-        V = solve_within(self, state.isometries, state.mirrored, count, noise).V
-        V = compress(V, rule._replace(max_bond=max(count, rule.max_bond // mpo.max_bond)))
+        simplest = draw_isometries(self, state.mirrored, count, noise)
+        V = solve_within(self, simplest, state.mirrored, count, noise).V
         U = apply_operator(mpo, V, rule._replace(delta=attainable))
         flat = restart_from(self, [U, V], self.make_noise(Stream.RESTART))
         values, (rms,) = to_common_units(flat.values, mpo.rms)

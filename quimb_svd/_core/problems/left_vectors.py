@@ -30,6 +30,7 @@ from ..networks import (
 from ..subspaces import NARROW_BOND, projection
 from ..sweep import (
     DEFLATION,
+    LEAST_EXPANSION,
     SMALL_VALUE_TUNING,
     Expansion,
     LocalSolution,
@@ -48,7 +49,6 @@ from ..sweep import (
     restart_from,
     solve_within,
     sweep_until,
-    widen_bond_limit,
 )
 from ..tensors import Array, Noise, Scaled, Tensor
 from ..tensors import linalg as la
@@ -135,11 +135,11 @@ def fit_left(
     fit = _Fit(right, V, how, noise, measure)
     if how.hurried or fit.residual <= how.tol:
         return fit.best
-
-    # Where rounding in AAᴴ hides the values, iterating would fill the bonds with noise.
+    # Where V needed exact local solves, iterating would fill the bonds of U with noise too.
     bond, state = fit.V.max_bond, fit.start
     are_hidden = fit.relative_values.max() < la.eps(V.block) ** HIDDEN
-    stages = _list_exact_stages(how.settings, state.k, bond) if are_hidden else []
+    is_exact = are_hidden or right.needs_exact_solves(fit.problem.s)
+    stages = _list_exact_stages(how.settings, state.k, bond) if is_exact else []
     if stages:
         state = fit.restart(compress(state.vectors[U_SIDE], stages[0].truncation).left)
     for settings in *stages, how.settings:
@@ -184,6 +184,8 @@ class _Fit:
             delta=delta, max_bond=min(rule.max_bond, 2 * V.max_bond + NARROW_BOND)
         )
         parts = [apply_operator(mpo, V, rough, equalize=False).left]
+        if mpo.row_dims == mpo.col_dims and not mpo.charges:  # On a grid, U is as smooth as V.
+            parts.append(V.left)
         if guess := self.how.left_guess:
             parts.append(shift_to_end(guess.orient(V.mirrored), rule).left)
         zeros = int((self.relative_values < NEAR_ZERO * self.how.tol).sum())
@@ -223,9 +225,10 @@ class _Fit:
 
 def _list_exact_stages(settings: Settings, k: int, bond: int) -> list[Settings]:
     """Return settings for exact local solves, with bond limits that widen up to V's `bond`."""
-    limits, rule = [choose_first_bond_limit(k)], settings.truncation
-    while limits[-1] < bond:
-        limits.append(min(widen_bond_limit(limits[-1]), bond))
+    limits, rule = (
+        [max(choose_first_bond_limit(k), min(bond + LEAST_EXPANSION, WIDEST))],
+        settings.truncation,
+    )
     exact = settings._replace(solver=settings.solver._replace(dense=LARGEST_DENSE))
     affordable = (x for x in limits if x <= min(WIDEST, rule.max_bond))
     return [exact._replace(truncation=rule._replace(max_bond=x)) for x in affordable]

@@ -20,7 +20,7 @@ from ..krylov import (
     SolverOptions,
     find_factor_triplets,
 )
-from ..networks import MPS, V_SIDE, Operators, Sandwich, Shortcut, shift_to_nearest_end
+from ..networks import MPO, MPS, V_SIDE, Operators, Sandwich, Shortcut
 from ..sweep import (
     SMALL_VALUE_TUNING,
     Expansion,
@@ -78,11 +78,6 @@ class NormalEquations(Variational):
         U = span_left_vectors(self, V, rule, self.make_noise(Stream.MEASUREMENT))
         return self.extract(U, V, rule, how.sketch)
 
-    def prepare_vectors(self, state: State, how: Measuring) -> MPS:
-        """Return V on small bonds and with its block last, as finding U needs it."""
-        rule = how.settings.truncation
-        return shift_to_nearest_end(self.compress_vectors(state, rule)[V_SIDE], rule)
-
     def extract(self, U: MPS, V: MPS, rule: Truncation, shortcut: Shortcut = None) -> Solution:
         return finish_solution(self, extract_triplets(self, U, V, rule, shortcut))
 
@@ -104,9 +99,8 @@ class NormalEquations(Variational):
         """
         if not self.norm:
             return False
-        mpo, attainable = self.mpo, self.precision.attainable
-        is_grid = not mpo.is_local_sum and mpo.least_off_diagonal < GRID
-        limit = max(attainable**0.5, SMALL_ON_A_GRID * is_grid)
+        attainable = self.precision.attainable
+        limit = max(attainable**0.5, SMALL_ON_A_GRID * is_on_grid(self.mpo))
         return bool(attainable < abs(values.over(self.norm)).max() < limit)
 
 
@@ -119,3 +113,7 @@ class LargestByNormalEquations(LargestValues, NormalEquations):
 
     def measure(self, state: State, how: Measuring) -> Solution:
         return self.bound_missed(NormalEquations.measure(self, state, how))
+
+
+def is_on_grid(mpo: MPO) -> bool:
+    return not mpo.is_local_sum and mpo.least_off_diagonal < GRID

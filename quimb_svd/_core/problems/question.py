@@ -19,7 +19,7 @@ from ..krylov import (
     find_triplets_by_arpack,
 )
 from ..networks import MPO, Sector, find_spaces
-from ..prepare import Precision, estimate_norm, hermiticity
+from ..prepare import Precision, estimate_extensive_norm, estimate_norm, hermiticity
 from ..subspaces import NARROW_BOND, projection
 from ..sweep import NO_DEFLATION, Deflation, Stream, solve_within
 from ..tensors import Charge, Scaled
@@ -74,6 +74,8 @@ class Question:
     @property
     def norm(self) -> Scaled | None:
         """This is the scale for residuals, if the values themselves may be small."""
+        if self.which == "SM" and self.mpo.has_short_terms:
+            return estimate_extensive_norm(self.mpo)
         return None if self.which == "LM" else estimate_norm(self.mpo)
 
     @cached_property

@@ -75,9 +75,10 @@ def extract_triplets(
     return found._replace(V=compress_back(V))
 
 
-def measure_triplets(mpo: MPO, U: MPS, V: MPS, s: Scaled) -> Solution:
-    """Return these very triplets with their exact residuals."""
-    forward, backward = AppliedOperator(mpo, U, V), AppliedOperator(mpo.adjoint, V, U)
+def measure_triplets(mpo: MPO, U: MPS, V: MPS, s: Scaled, shortcut: Shortcut = None) -> Solution:
+    """Return these very triplets with their residuals."""
+    forward = AppliedOperator(mpo, U, V, shortcut)
+    backward = AppliedOperator(mpo.adjoint, V, U, shortcut)
     return _measure_both_sides(forward, backward, U, V, s)
 
 

@@ -17,8 +17,9 @@ import numpy as np
 from ..krylov import LocalSolver, find_factor_triplets
 from ..networks import MPS, Shortcut
 from ..prepare import ROUNDING_MARGIN
-from ..sweep import ErrorModel, Iteration, Measuring, Solution, State, Stream, T
-from ..tensors import Scaled, Truncation, to_common_units
+from ..sweep import ErrorModel, Iteration, Measuring, Solution, State, Stream, T, restart_from
+from ..tensors import Noise, Scaled, Truncation, to_common_units
+from .galerkin import begin_galerkin_iteration, converge_roughly
 from .generators.iteration import begin_steady_iteration
 from .generators.known_zeros import KnownZeros, find_known_zeros
 from .hermitian import Definite
@@ -48,7 +49,7 @@ class SmallestValues(Variational):
         level = self.norm.times(ROUNDING_MARGIN * self.precision.value_rounding)
         return find_known_zeros(self.mpo, self.sector, self.k, level, self.seed)
 
-    def conclude(self, solution: Solution) -> Solution:
+    def conclude(self, solution: Solution, shortcut: Shortcut = None) -> Solution:
         """Give the value zero to the vectors that approach a generator's null vectors."""
         if not (known := self.known_zeros):
             return solution
@@ -57,7 +58,9 @@ class SmallestValues(Variational):
         if not values[:count].any():
             return solution
         zeroed = solution.values.times(np.arange(len(values)) >= count)
-        return finish_solution(self, measure_triplets(self.mpo, solution.U, solution.V, zeroed))
+        return finish_solution(
+            self, measure_triplets(self.mpo, solution.U, solution.V, zeroed, shortcut)
+        )
 
     def convert_values(self, values: Scaled) -> Scaled:
         return values.magnitudes
@@ -99,9 +102,9 @@ class Smallest(SmallestValues, NormalEquations):
             found.append(fit_left(self, V, how._replace(left_guess=guess), noise, measure))
         return self.conclude(min(found, key=lambda x: x.relative_residual(self.norm)))
 
-    def conclude(self, solution: Solution) -> Solution:
+    def conclude(self, solution: Solution, shortcut: Shortcut = None) -> Solution:
         U, V = self.order_sides(solution.U, solution.V)
-        return super().conclude(solution._replace(U=U, V=V))
+        return super().conclude(solution._replace(U=U, V=V), shortcut)
 
     def order_sides(self, U: T, V: T) -> tuple[T, T]:
         return (V, U) if self.transposed else (U, V)
@@ -109,13 +112,18 @@ class Smallest(SmallestValues, NormalEquations):
     def select_guess(self, U: MPS | None, V: MPS, rule: Truncation) -> tuple[MPS, ...]:
         return (guess_left_vectors(self.mpo.adjoint, U, V, rule) if self.transposed else V,)
 
+    def hasten_trial(self, state: State, known: Scaled, rule: Truncation, noise: Noise) -> State:
+        stage = self.needs_exact_solves(known) and begin_galerkin_iteration(self, state.k, state.V)
+        return restart_from(self, [converge_roughly(stage, rule, noise)], noise) if stage else state
+
     def begin_iteration(
         self, k: int, tol: float, guess: tuple[MPS | None, MPS] | None, max_bond: int
     ) -> Iteration | None:
-        """If the operator is a generator, its steady states have a quicker method of their own."""
+        """Generators, and operators on a grid, each have a quicker method of their own."""
         if self.sector is not None or self.deflation.vectors:
             return None
-        return begin_steady_iteration(self, k, tol, guess, max_bond)
+        steady = begin_steady_iteration(self, k, tol, guess, max_bond)
+        return steady or (None if guess else begin_galerkin_iteration(self, k))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..krylov import LinearMap, LocalSolver, Objective, Solved, SolverOptions, find_eigenpairs
 from ..networks import (
+    MPO,
     MPS,
     U_SIDE,
     V_SIDE,
@@ -20,6 +21,7 @@ from ..networks import (
     Shortcut,
     compress,
     shift_to_end,
+    shift_to_nearest_end,
 )
 from ..sweep import (
     DEFLATION,
@@ -73,6 +75,11 @@ class Variational(Problem):
     def tuning(self) -> Tuning:
         return LOCAL_SUM_TUNING if self.mpo.is_local_sum else Tuning()
 
+    @property
+    def hermitian_form(self) -> tuple[MPO, Objective] | None:
+        """This is a Hermitian operator whose eigenvectors are the V, and the ones that count."""
+        return (self.mpo, self.objective) if self.objective.of_eigenvalues else None
+
     def run_solver(
         self, operators: Operators, guess: Tensor, options: SolverOptions, noise: Noise
     ) -> Solved:
@@ -113,11 +120,16 @@ class Variational(Problem):
         turned = tuple(shift_to_end(x.orient(bool(V.left)), rule).upright for x in vectors)
         return turned if all(mps.max_bond < rule.max_bond for mps in turned) else vectors
 
+    def prepare_vectors(self, state: State, how: Measuring) -> MPS:
+        """Return V on small bonds and with its block last, as finding U needs it."""
+        rule = how.settings.truncation
+        return shift_to_nearest_end(self.compress_vectors(state, rule)[V_SIDE], rule)
+
     def solve_exactly(self, k: int, tol: float) -> Exact | None:
         """Return the k best vectors from the whole matrix, if that is quicker than sweeping."""
         return decompose(self, k) if is_small(self.mpo, self.ranking) else None
 
-    def conclude(self, solution: Solution) -> Solution:
+    def conclude(self, solution: Solution, shortcut: Shortcut = None) -> Solution:
         """Turn what `extract` returns into the answer to the user's question."""
         return solution
 
@@ -127,6 +139,10 @@ class Variational(Problem):
         It is None unless a norm of the operator bounds the values that were not found.
         """
         return None
+
+    def hasten_trial(self, state: State, known: Scaled, rule: Truncation, noise: Noise) -> State:
+        """Bring a random state near values such as the `known` ones, if there is a quick way."""
+        return state
 
     def is_dominant(self, values: Scaled, k: int) -> bool:
         """Return whether the first k Ritz values surely exceed all that was missed."""

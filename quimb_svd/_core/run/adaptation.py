@@ -18,8 +18,6 @@ LOOSEST = 0.01
 """The sweeps aim at no larger residual than this."""
 FINEST = 0.2
 """They aim at no less than this part of the attainable residual."""
-STEPS = 10
-"""A local solve stops after so many products."""
 EXPANSIONS = LEAST_EXPANSION, 32, 128
 """At each expansion level, so many directions are added to each bond."""
 EXPLAINED_WITHIN = 3
@@ -52,7 +50,7 @@ def choose_settings(request: Request, now: Progress) -> Settings:
     solver = SolverOptions(
         min(MOST_LOCAL_TOL, LOCAL_TOL / root) * aim,
         request.problem.tuning.reduction,
-        STEPS,
+        request.problem.tuning.steps,
         dense=LARGEST_DENSE if learned.exact_bond else 0,
     )
     return Settings(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..networks import U_SIDE
-from ..search import MAIN_SWEEPS, MANY_TIES, Search, initialize
+from ..search import MAIN_SWEEPS, MANY_TIES, Search, disentangle, initialize
 from ..sweep import (
     BEST_REDUCTION,
     Report,
@@ -22,8 +22,9 @@ from ..tensors import Scaled
 from .adaptation import adapt, choose_settings
 from .errors import compare_with_target, estimate_accuracy
 from .exact_start import start_exactly
+from .forms import find_exact_form
 from .found_charges import sort_state
-from .guards import select_guards
+from .guards import select_guards, set_rivals_aside
 from .own_iteration import step_own_method
 from .progress import Best, Progress
 from .recording import append_half_sweep, keep_better, measure_best
@@ -39,6 +40,14 @@ NEARLY_EXACT = 100
 """A start that was not swept is measured if it leaves out less than this many times `tol`."""
 
 
+def take_shortcut(request: Request, now: Progress) -> tuple[Progress, bool]:
+    """Return the progress, and whether a step was made by a method that needs no search."""
+    if now.state or request.method.random_start:
+        return now, False
+    now, is_made = step_own_method(request, now)
+    return (now, is_made) if is_made or now.beginning.locked else start_exactly(request, now)
+
+
 def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> Progress:
     """Make the start, or do one half sweep. Once the target is met, verify the values.
 
@@ -46,13 +55,8 @@ def advance(request: Request, now: Progress, watch: Callable[[Best], None]) -> P
     """
     if now.state is None and now.beginning.guess is None and request.method.random_start:
         now = now._replace(state=draw_state(request, 0))
-    for shortcut in step_own_method, start_exactly:
-        if now.state is None:
-            now, is_made = shortcut(request, now)
-            if is_made:
-                return now
     now = _sweep(request, now, now.state) if now.state else _start(request, now, watch)
-    return _decide(request, now)
+    return now if find_exact_form(request, now) else _decide(request, now)
 
 
 def _decide(request: Request, now: Progress) -> Progress:
@@ -141,9 +145,12 @@ def _search(
         now, state = select_guards(request, now, flat, np.zeros(flat.k), spent=True)
         settings = settings._replace(truncation=rule._replace(delta=attainable))
         may_be_converged = True
+    elif simpler := effort and disentangle(search):
+        now, state = now.with_search(saw_a_tie=True), simpler
     elif was_swept and state.k <= rule.max_bond:
         to_come = np.full(state.k, np.max(sum(report.read_changes(state.values))))
         now, state = select_guards(request, now, state, to_come, spent=False)
+        now, state = set_rivals_aside(request, now, state)
     else:
         state = state.first(k)
     if cheapest is not problem:
@@ -204,6 +211,7 @@ def _update_trend(
     is_held = report.at_max_bond and not now.adaptation.exact_bond
     spent = is_held and bool((moves <= losses).all())
     now, state = select_guards(request, now._replace(trend=trend), state, moves + losses, spent)
+    now, state = set_rivals_aside(request, now, state)
     return now._replace(state=state)
 
 

@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from ..networks import MPS, contract_densities
 from ..prepare import ROUNDING_MARGIN
 from ..sweep import State
+from ..tensors import linalg as la
 from .errors import estimate_accuracy
 from .progress import Progress
 from .request import Request
 
 MIXING = 0.1
 """A close level is dropped once it would leave only this part of its error in the k-th value."""
+DEAR = 10
+"""Guard vectors may be set aside once the bond is this many times the number of vectors."""
+ALIKE = 0.05
+"""They are if the overlap of their density matrix with that of the k vectors is below this."""
 
 
 def select_guards(
@@ -45,3 +51,32 @@ def select_guards(
         near = state.select(np.append(k - 1, dropped)).drop_environments()
         now = now.with_search(dropped=(*now.search.dropped, near), saw_a_tie=True)
     return now, state.first(k + count)
+
+
+def set_rivals_aside(request: Request, now: Progress, state: State) -> tuple[Progress, State]:
+    """Hand the guard vectors to the verification, if they share nothing with the k vectors.
+
+    Such rivals, like the two ends of a symmetric spectrum, do not mix with them. In one block they
+    would double the bond, and apart they only double the time. Any guard vector that the
+    verification has sent back stays.
+    """
+    k, was_verified = request.k, any(x.refined for x in now.search.attempts)
+    if state.k == k or state.max_bond < DEAR * state.k or was_verified or not now.search.has_run:
+        return now, state
+    guards = state.select(np.arange(k, state.k))
+    if (
+        request.cheapest is not request.problem
+        or _measure_likeness(state.first(k).V, guards.V) > ALIKE
+    ):
+        return now, state
+    now = now.with_search(rivals=(*now.search.rivals, guards.drop_environments()))
+    return now.with_trend(best_reachable=None), state.first(k)
+
+
+def _measure_likeness(ours: MPS, theirs: MPS) -> float:
+    """Return the overlap of the density matrices in the middle of two blocks on shared isometries.
+    """
+    x, y = (
+        contract_densities(mps.to_dense())[1][(len(mps.left) + 1) // 2] for mps in (ours, theirs)
+    )
+    return float((x * y.conj()).sum().real) / (la.norm(x) * la.norm(y))

@@ -78,6 +78,15 @@ class Best(NamedTuple):
         return self.solution.relative_residual(norm) if self.solution else math.inf
 
 
+class Locked(NamedTuple):
+    """Null vectors that have converged, and the run that finds the other vectors beside them."""
+
+    U: MPS
+    V: MPS
+    request: Request
+    progress: "Progress"
+
+
 class Beginning(NamedTuple):
     """What the run has to start from."""
 
@@ -89,6 +98,8 @@ class Beginning(NamedTuple):
     """This is the next stage of the problem's own method, while that is under way."""
     has_iterated: bool = False
     """It is set once that method has been tried, or was found not to apply."""
+    locked: Locked | None = None
+    """This is set while that method has found only some vectors, and the others are under way."""
 
 
 class History(NamedTuple):
@@ -132,6 +143,8 @@ class SearchLog(NamedTuple):
     attempts: tuple[Attempt, ...] = ()
     dropped: tuple[State, ...] = ()
     """These are close guard vectors that the sweeps no longer carry."""
+    rivals: tuple[State, ...] = ()
+    """These guard vectors may still overtake the k-th, and are left to the verification."""
     saw_a_tie: bool = False
     """It is True if the run has met a further level that is close to the k-th."""
 
@@ -183,8 +196,12 @@ class Progress(NamedTuple):
         """Change the target. Evidence holds only for the accuracy at which it was reached."""
         if not target.is_tighter_than(self.target):
             return self._replace(target=target)
+        return self._replace(target=target).forget_verification()
+
+    def forget_verification(self) -> "Progress":
+        """Keep only the attempts of the initialization, so that the values are verified anew."""
         initial = tuple(x for x in self.search.attempts if not x.refined)
-        return self._replace(target=target, evidence=None).with_search(attempts=initial, dropped=())
+        return self._replace(evidence=None).with_search(attempts=initial, dropped=())
 
     def with_beginning(self, **changes: Any) -> "Progress":
         return self._replace(beginning=self.beginning._replace(**changes))

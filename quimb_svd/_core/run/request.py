@@ -1,5 +1,6 @@
 """What a run is asked to do. It stays the same from one half sweep to the next."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -42,6 +43,8 @@ class Request:
     charge_tolerance: float | None = None
     """A charge that the user did not name is used if it is broken by less than this part of the
     operator. With None, no charges are looked for."""
+    find_quicker: Callable[[Variational], Variational | None] | None = None
+    """This may give a quicker form of the problem, with fewer digits, once sweeps are needed."""
 
     @property
     def mpo(self) -> MPO:
@@ -55,6 +58,10 @@ class Request:
     def searchable(self) -> Variational | None:
         """This is the problem that the search sweeps. Only a variational one can be searched."""
         return self.cheapest if isinstance(self.cheapest, Variational) else None
+
+    def with_problem(self, problem: Problem) -> "Request":
+        """Return the same request for a problem that takes the place of both."""
+        return replace(self, problem=problem, cheapest=problem, find_quicker=None)
 
     def with_operator(self, mpo: MPO) -> "Request":
         """Return the same request for another form of the same matrix."""

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from ..sweep import Settings, Solution
 from .adaptation import choose_settings
-from .adaptive import advance
+from .adaptive import advance, take_shortcut
 from .errors import meets_target
+from .forms import adopt_exact_form, adopt_quick_form
 from .found_charges import adopt_charges
+from .locking import join_locked
 from .paper import advance_as_published, choose_published_settings
 from .progress import Beginning, Best, History, Progress, Target
 from .record import Record
@@ -32,8 +34,15 @@ class Run:
         if request.method.published:
             new = advance_as_published(request, now)
         else:
-            request = adopt_charges(request, now) if now.state and now.records else request
-            new = advance(request, now, self._keep_if_best)
+            new, is_made = take_shortcut(request, now)
+            if locked := new.beginning.locked:
+                (rest := Run(locked.request, locked.progress)).advance(target, direction)
+                locked = locked._replace(request=rest.request, progress=rest.progress)
+                new = join_locked(request, new, locked)
+            elif not is_made:
+                request = self.request = adopt_quick_form(request, new)
+                request = adopt_charges(request, new) if new.state and new.records else request
+                request, new = adopt_exact_form(request, advance(request, new, self._keep_if_best))
         record = replace(new.records[-1], seconds=time.perf_counter() - began)
         new = new._replace(history=new.history._replace(records=(*new.records[:-1], record)))
 

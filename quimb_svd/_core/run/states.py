@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..networks import MPS, U_SIDE, compress, shift_to_end, shift_to_nearest_end, unite
-from ..sweep import State, Stream, draw_isometries, restart_from, solve_within
+from ..sweep import Problem, State, Stream, draw_isometries, restart_from, solve_within
 from ..tensors import EXACT, Truncation
 from .progress import Guess
 from .request import Request
@@ -51,12 +51,10 @@ def turn_back(request: Request, state: State, rule: Truncation) -> State:
     return resume_from(request, [shift_to_end(mps.mirror(), rule) for mps in state.vectors])
 
 
-def convert_to_cheapest(request: Request, state: State) -> State:
-    """Return the same vectors as a state of the request's cheapest problem."""
-    problem = request.cheapest
-    if problem is request.problem:
-        return state
+def convert_state(problem: Problem, state: State, rule: Truncation = EXACT) -> State:
+    """Return the same vectors as a state of another problem, whose sides are in the same order."""
     U = state.vectors[U_SIDE] if len(state.vectors) == 2 else None
-    isometries = [mps.left for mps in problem.select_guess(U, state.V, EXACT)]
-    noise = problem.make_noise(Stream.RESTART)
+    is_two_sided = len(problem.select_sides("U", "V")) == 2
+    vectors = problem.select_guess(U, state.V, rule) if is_two_sided else [state.V]
+    isometries, noise = [mps.left for mps in vectors], problem.make_noise(Stream.RESTART)
     return solve_within(problem, isometries, state.mirrored, state.k, noise)

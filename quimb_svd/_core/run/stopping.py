@@ -97,7 +97,8 @@ def _may_meet_residual(request: Request, now: Progress, report: Report) -> bool:
     rate = max(_estimate_rate(now, report), BEST_REDUCTION if request.mpo.is_local_sum else 0.0)
     if now.recent and now.recent[-1].measured < math.inf:
         estimate = max(estimate, min(now.recent[-1].measured, EXPLAINED_WITHIN * estimate))
-    is_promising = estimate * rate <= max(1, EXPLAINED_WITHIN * report.stiffness) * tol
+    margin = request.problem.tuning.worth_measuring * max(1 / EXPLAINED_WITHIN, report.stiffness)
+    is_promising = estimate * rate <= margin * tol
     return is_promising and (not report.at_max_bond or estimate <= NEAR * tol)
 
 

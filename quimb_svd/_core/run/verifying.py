@@ -11,7 +11,7 @@ from .progress import Progress
 from .proofs import find_doubt, find_plain_evidence
 from .recording import measure_best
 from .request import Request
-from .states import convert_to_cheapest, fit_to_max_bond, resume_from
+from .states import convert_state, fit_to_max_bond, resume_from
 from .stopping import is_moving
 
 PATIENCE = 12
@@ -29,7 +29,8 @@ def verify_run(request: Request, now: Progress) -> Progress:
     assert request.searchable
     settings = choose_settings(request, now)
     rule = settings.truncation._replace(max_bond=now.target.max_bond)
-    subspace = convert_to_cheapest(request, now.state)
+    is_named = request.cheapest is not request.problem
+    subspace = convert_state(request.cheapest, now.state) if is_named else now.state
     accuracy = estimate_accuracy(request, now, solution.values)
     margin = accuracy.find_margin(solution.residuals)
     margins = accuracy.to_scaled(np.array([margin, max(margin, accuracy.mixing_gap)]))
@@ -43,6 +44,7 @@ def verify_run(request: Request, now: Progress) -> Progress:
         subspace=subspace,
         resolution=Resolution(*margins.at(subspace.values.exponent)),
         dropped=now.search.dropped,
+        rivals=now.search.rivals,
         has_free_charge=lambda: conserves_a_number(request),
         saw_a_tie=now.search.saw_a_tie,
     )
@@ -52,7 +54,7 @@ def verify_run(request: Request, now: Progress) -> Progress:
         return now._replace(evidence=evidence)
 
     state = search.subspace
-    if request.cheapest is not request.problem:
+    if is_named:
         state = resume_from(request, state.vectors)
     state = fit_to_max_bond(request, state, rule, max(request.k, rule.max_bond // 2))
     now = now.with_search(spectrum=search.subspace.values)
@@ -67,7 +69,8 @@ def search_if_slow(request: Request, now: Progress) -> Progress:
     if not is_due or now.at_max_bond or not is_moving(request, now):
         return now
     assert now.best
-    new = verify_run(request, now._replace(best=measure_best(request, now, now.best)))
+    rough = now.with_adaptation(tol=max(now.tol, now.recent[-1].residual))  # U need be no better.
+    new = verify_run(request, now._replace(best=measure_best(request, rough, now.best)))
     if new.evidence or not new.search.attempts[-1].won:
         return now
     # The other attempts were judged against vectors that were too rough, so they will be repeated.

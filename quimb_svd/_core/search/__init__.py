@@ -12,6 +12,7 @@ proposes trial states in its own way, and one call of a start is an *attempt*.
 The search knows a problem only by its operator and its objective.
 """
 
+from .degeneracy import disentangle
 from .evidence import Evidence
 from .findings import MAIN_SWEEPS
 from .initialization import initialize

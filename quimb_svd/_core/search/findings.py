@@ -4,12 +4,10 @@ import numpy as np
 
 from .evidence import Finding
 from .interface import Attempt, Search, compute_overlaps, weigh_in_span
-from .refinement import TRACE_WEIGHT, find_tie_margin
+from .refinement import TRACE_WEIGHT, UNRELATED, find_tie_margin
 
 MAIN_SWEEPS = "run of the main sweeps"
 """Under this name the attempts include the subspace, as the sweeps first converged it."""
-UNRELATED = 0.1
-"""A vector with less than this weight in a span has not been found there at all."""
 
 
 def list_findings(search: Search) -> list[Finding]:
@@ -40,13 +38,15 @@ def assess(search: Search, attempt: Attempt) -> Finding:
     for state in attempt.states:
         weights = abs(compute_overlaps(search.coarse_subspace, state)) ** 2
         found += weights.sum(1)
-        tied += sum(weigh_in_span(x, state).sum() for x in search.tied_guards)
+        tied += sum(weigh_in_span(x, state).sum() for x in (*search.tied_guards, *search.ties))
         ties = abs(search.score(state) - ours[k - 1]) <= tie
         tied += ties.sum()
         search.saw_a_tie |= bool((weights[:k, ties].sum(0) < 1 - TRACE_WEIGHT).any())
         losers = np.flatnonzero(weights.sum(0) < UNRELATED)
         if attempt.refined and not attempt.won and len(losers):
             search.losers.append(state.select(losers))
+            if attempt.kind == "derived" and ties[losers].any():
+                search.ties.append(state.select(losers[ties[losers]]))
     last_level = abs(ours - ours[k - 1]) <= search.margin
     found[last_level] = found[last_level].sum() + tied
     # A multiplet among the k counts only by the part of it that was found.

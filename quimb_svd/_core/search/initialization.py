@@ -7,7 +7,7 @@ import numpy as np
 from ..subspaces import ROUGH_CUTOFF, projection
 from ..sweep import BRIEF_SOLVE, LEAST_EXPANSION, Report, Settings, State, stop_after, sweep_until
 from ..tensors import Scaled
-from .interface import ROUGH_TOL, Search, Start, TrialState, weigh_in_span
+from .interface import MANY_VECTORS, ROUGH_TOL, Search, Start, TrialState, weigh_in_span
 from .merging import IN_SPAN_WEIGHT, merge_roughly
 from .starts.by_channel import BY_CHANNEL
 from .starts.by_energy import BY_ENERGY
@@ -73,7 +73,7 @@ class _Filling:
         best = search.subspace.first(search.k)
         # Energies, and vectors that sweeps did not move, are already where these starts lead.
         is_unmoved = np.min(sum(weigh_in_span(best, x) for x in self.proposed)) > IN_SPAN_WEIGHT
-        if (search.objective.of_eigenvalues or is_unmoved) and not is_dear and search.effort < 2:
+        if (search.problem.hermitian_form or is_unmoved) and not is_dear and search.effort < 2:
             return False
         for number in range(1, search.effort * (ATTEMPTS // 2 if is_dear else ATTEMPTS)):
             before = search.subspace.values
@@ -101,7 +101,8 @@ def _sweep_roughly(search: Search, trial: TrialState) -> tuple[State, list[Repor
     """Do one half sweep with brief local solves, at a bond that is little above the trial's."""
     width, count = search.choose_width(), search.block_size
     bond = max(min(width, 3 * search.settings.truncation.max_bond // 2), count + LEAST_EXPANSION)
-    state = search.narrow(trial.state, max(width, 2 * count), trial.end)
+    # Many vectors make the idle directions of a start dear, so there those are cut in any case.
+    state = search.narrow(trial.state, max(width, 2 * count), trial.end, count > MANY_VECTORS)
     rule = search.choose_rough_truncation(bond + state.k - count)
     solver = BRIEF_SOLVE._replace(tol=ROUGH_TOL * rule.delta)
     once = stop_after(1, Settings(rule, solver, LEAST_EXPANSION * search.effort))

@@ -117,10 +117,14 @@ class Search:
     dropped: Sequence[State] = ()
     """These are close guard vectors that the sweeps no longer carry. Each set begins with the k-th
     vector of its time."""
+    rivals: Sequence[State] = ()
+    """These guard vectors were set aside, and have yet to be refined."""
     has_free_charge: Callable[[], bool] = bool
     """This says whether the operator seems to conserve a number that the vectors may choose."""
     losers: list[State] = field(default_factory=list)
     """These are vectors that were refined, and did not join the subspace."""
+    ties: list[State] = field(default_factory=list)
+    """These are vectors outside the subspace that were refined until they tied with the k-th."""
     saw_a_tie: bool = False
     """It is set once a vector outside the subspace has tied with the k-th value."""
 
@@ -172,9 +176,11 @@ class Search:
             return state
         return self.narrow(state, self.choose_width(2), end)  # Sorting has multiplied the bonds.
 
-    def narrow(self, state: State, bond: int, end: Objective | None = None) -> State:
+    def narrow(
+        self, state: State, bond: int, end: Objective | None = None, always: bool = False
+    ) -> State:
         """Return the vectors of a wide state within isometries of about this bond."""
-        if state.max_bond <= SLACK * bond:
+        if state.max_bond <= SLACK * bond and not always:
             return state
         problem, rule = self.problem.toward(end), self.choose_rough_truncation(bond)
         isometries = [compress(mps, rule).left for mps in state.vectors]

@@ -33,6 +33,8 @@ LOST = 1.5
 TRACE_WEIGHT = 0.01
 """A vector with less than this weight in the subspace is new. One with less than this weight
 outside it adds nothing."""
+UNRELATED = 0.1
+"""A vector with less than this weight in a span has not been found there at all."""
 MANY_TIES, NEAR = 3, 1e-4
 """Once the k-th value has so many exact ties, any value this near to it passes for one more."""
 
@@ -82,6 +84,8 @@ class _Contest:
         is_parted = search.settings.solver.dense or search.known_count >= search.k + MOST_GUARDS
         self.bar = self.kth - (search.margin if is_parted else search.mixing_gap)
         self.first_bond = self.bond = _choose_first_bond(search, trial.state.k)
+        if trial.kind == "derived":  # It is known to come close, which no small bond could settle.
+            self.bond = max(self.bond, search.subspace.max_bond)
         self.contenders = np.zeros(0, int)
         """These are the numbers of the vectors that may still reach the `bar`."""
         self.verdict: Refined | None = None
@@ -105,6 +109,8 @@ class _Contest:
         self.contenders = contenders = np.flatnonzero((scores + moving + lost >= bar) & ~tied)
         is_unrelated = trial.needs_no_sweep and trial.kind == "guided" and moving[0] == np.inf
         if is_unrelated or not _is_new(search, state, contenders, overlaps):
+            if self._is_arriving(overlaps, reports, moving, lost):
+                return None
             return Refined(state, contenders[:0], scores[-1] < bar and not tied[-1])
         if trial.kind == "exhaustive":
             return Refined(state, contenders)
@@ -124,6 +130,17 @@ class _Contest:
             self.bond = widen_bond_limit(self.bond) if is_exact else 2 * self.bond
         return None
 
+    def _is_arriving(
+        self, overlaps: np.ndarray, reports: Sequence[Report], moving: np.ndarray, lost: np.ndarray
+    ) -> bool:
+        """Return whether another half sweep should find vectors that it has half found.
+
+        That earns its vote for less than a new attempt would cost.
+        """
+        found = (abs(overlaps[: self.search.k]) ** 2).sum(1)
+        is_moving = 0 < len(reports) < HALF_SWEEPS // 2 and moving[0] > lost[0] + self.search.margin
+        return bool(is_moving and UNRELATED < found.min() <= 0.5)
+
 
 def _choose_first_bond(search: Search, count: int) -> int:
     charges = min(len(search.problem.sector or ()), 3)  # Each needs a spread of values on a bond.
@@ -137,7 +154,7 @@ def _choose_first_bond(search: Search, count: int) -> int:
 
 def _make_settings(search: Search, bond: int) -> Settings:
     """Take the run's own settings, with briefer local solves where the bonds limit the gain."""
-    fine = search.settings
+    fine = search.settings._replace(expansion=min(search.settings.expansion, 2 * bond))
     solver, rule = fine.solver, fine.truncation._replace(max_bond=bond)
     if solver.dense:  # The vectors of a cluster need all of a narrow bond, and the best cut.
         return Settings(rule, solver, fine.expansion, loosens_cutoff=True)

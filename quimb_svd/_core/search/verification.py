@@ -23,6 +23,7 @@ from .starts.by_lanczos import BY_LANCZOS, FEW_STEPS, LARGE_SPACE, SMALL_SPACE, 
 from .starts.by_ranking import BY_RANKING, POPULATIONS
 from .starts.by_terms import BY_TERMS
 from .starts.by_weight import BY_WEIGHT
+from .starts.from_rivals import FROM_RIVALS
 
 FEW_RESTARTS = 3
 """This many random starts are enough where two guided starts agree on a Hamiltonian."""
@@ -78,6 +79,10 @@ def _has_many_optima(search: Search) -> bool:
     That is so once they have done so, and inside a many-body spectrum, where each level is one.
     """
     is_interior = search.objective.seeks_smallest and search.problem.mpo.is_local_sum
+    # Values that are large enough to be squared lie at an edge, unless their vectors are localized.
+    is_interior = is_interior and (
+        not search.problem.hermitian_form or search.is_nearly_unentangled
+    )
     return is_interior or any(x.won for x in search.attempts)
 
 
@@ -108,6 +113,7 @@ def _schedule(search: Search, findings: list[Finding]) -> Schedule:
     effort, few = search.effort, FEW_RESTARTS if search.is_hamiltonian else SOME_RESTARTS
     earlier = len(findings)
     yield BY_LANCZOS, TINY_SPACE
+    yield FROM_RIVALS, 0
     yield from ((BY_RANKING, number) for number in range(len(POPULATIONS) + 1))
     yield BY_LANCZOS, FEW_STEPS
     # One random start is too few where there are more ways to go wrong.
@@ -115,7 +121,8 @@ def _schedule(search: Search, findings: list[Finding]) -> Schedule:
     if not is_simple or (search.problem.sector and search.is_nearly_unentangled):
         yield BY_ENERGY, 1
     yield AT_RANDOM, 0
-    yield BY_LANCZOS, SMALL_SPACE
+    if count_finds(findings, "random").min() < 0.5:  # Otherwise a few more of those cost less.
+        yield BY_LANCZOS, SMALL_SPACE
     guided = ((start, number) for number in range(1, 1 + 2 * effort) for start in GUIDED)
     for number in range(1, 3 * RESTARTS * effort):
         count = sum(x.attempt.kind == "random" for x in findings[earlier:])

@@ -23,6 +23,8 @@ from .settings import (
     LEAST_EXPANSION,
     LOCAL_SUM_TUNING,
     SMALL_VALUE_TUNING,
+    SQUARED_SMALL_TUNING,
+    SQUARED_TUNING,
     Settings,
     Tuning,
 )

@@ -2,8 +2,10 @@
 
 import math
 
+from .. import tensors as tn
 from ..networks import MPS, V_SIDE, EffectiveOperator, Operators, truncate_block
 from ..tensors import Cut, Noise, Tensor
+from ..tensors import linalg as la
 from .expansion import Growth, diagonalize_left, expand, widen_to_span
 from .problem import Expansion, LocalSolution, Problem
 from .settings import Settings
@@ -13,8 +15,6 @@ PRUNED = 8
 """Growth falls as this power of the part of a bond that truncation has kept."""
 BEST_REDUCTION = 0.03
 """A half sweep leaves about this part of the residual, however wide the bonds are."""
-LEFT_OUT = 1.5
-"""In units of the local tolerance, expansion may leave this much of the residual out of reach."""
 ALWAYS_ALLOWED = 32
 """In one half sweep, truncation may keep this bond, or else twice the largest bond so far."""
 LEAST_STIFFNESS = 0.03
@@ -78,7 +78,7 @@ class AdaptivePolicy:
         share = self.problem.tuning.growth[settings.sites - 1]
         most = least + int(share * old * min(1, bond / old) ** PRUNED / len(mps.block))
         room = max(settings.truncation.max_bond - bond, least if settings.overshoot else 0)
-        left_out = LEFT_OUT * tol / (max(residual, tol) or 1.0)
+        left_out = self.problem.tuning.left_out * tol / (max(residual, tol) or 1.0)
         return Growth(least, min(most, room), max(BEST_REDUCTION, left_out))
 
 
@@ -89,5 +89,5 @@ def _measure_stiffness(op: EffectiveOperator, local: LocalSolution, noise: Noise
     """
     sector = op.on(local.blocks[V_SIDE])
     typical = sector.measure_typical(noise(1, sector.shape[1]))
-    largest = float(abs(local.values.at(op.exponent)).max())
+    largest = la.norm(sector(tn.to_rows(local.blocks[V_SIDE])[:1]))
     return min(1.0, max(LEAST_STIFFNESS, 4 * abs(typical / largest - 1))) if largest else 1.0

@@ -64,6 +64,10 @@ class Iteration(Protocol):
         """This estimates the relative residual. It is infinite before the first step."""
 
     @property
+    def solution(self) -> Solution | None:
+        """These are the triplets so far. It is None if the method seeks null vectors."""
+
+    @property
     def sides(self) -> tuple[MPS, MPS]:
         """These are U and V so far. They may hold fewer than k vectors."""
 
@@ -194,6 +198,13 @@ class Problem(ABC):
 
     def find_replacement(self, values: Scaled) -> "Problem | None":
         """Return another problem, if these local values show that this one was the wrong choice."""
+        return None
+
+    def find_exact_form(self, accuracy: Accuracy | None) -> "Problem | None":
+        """Return a form with more digits, if this one has too few for the `accuracy` of its values.
+
+        With None, the sweeps have stalled, and any such form is worth a try.
+        """
         return None
 
     # Errors and evidence.

@@ -47,12 +47,20 @@ class Tuning(NamedTuple):
     reach about 0.25."""
     reduction: float = 0.05
     """A local solve stops at this part of its first residual."""
+    steps: int = 10
+    """Or else it stops after so many products."""
     noise_share: float = 0.7
     """Detail below this part of the local residual is noise, and is truncated. A higher number
     gives smaller bonds and more sweeps."""
     growth: tuple[float, float] = 0.5, 0.5
     """In one-site and in two-site sweeps, expansion adds at most this part of a bond. More gives
     fewer and dearer sweeps."""
+    left_out: float = 1.5
+    """In units of the local tolerance, expansion may leave this much of the residual out of reach.
+    """
+    worth_measuring: float = 3.0
+    """The residual is measured once it is expected within this many times the aim. A dearer
+    measurement calls for a lower number."""
     limited_by_bonds: bool = False
     """If this is set, the bonds limit what a half sweep gains, and the local solves do not."""
     seeks_small_values: bool = False
@@ -70,3 +78,11 @@ SMALL_VALUE_TUNING = Tuning(
     dense_size=64, stuck_rate=0.3, growth=(0.0, 0.0), seeks_small_values=True
 )
 """This is for small singular values and null vectors, to which more expansion adds only noise."""
+
+
+SQUARED_TUNING = Tuning(left_out=0.2, worth_measuring=1.0)
+"""This is for AᴴA. Its residual spreads over many directions, and measuring has to form U."""
+SQUARED_SMALL_TUNING = SQUARED_TUNING._replace(
+    largest_exact=450, steps=30, growth=(2.0, 0.0), seeks_small_values=True
+)
+"""This is for the low end of AᴴA, whose gaps are the squares of those of A."""

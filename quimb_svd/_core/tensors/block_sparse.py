@@ -101,6 +101,13 @@ class BlockSparse:
         old, new = self.layout, layout(axes, split, self.layout.totals)
         return BlockSparse(new, _scatter(self.data, old, old.pieces, new.pieces, new.size, moves))
 
+    def weigh_small_axes(self) -> np.ndarray:
+        """Return the squared norm for each index of the small axes, in an array of their shape."""
+        ours = self.layout
+        sums, bonds = np.zeros(ours.pieces.shape[1]), (ours.axes[0].sizes, ours.axes[-1].sizes)
+        kernels.sum_squares(_as_rows(self.data), ours.pieces, *bonds, sums)
+        return sums.reshape(ours.shape[1:-1])
+
     def transpose_bonds(self, split: int, mirror: bool = False) -> "BlockSparse":
         """Exchange the two bonds, around at most one small axis.
 

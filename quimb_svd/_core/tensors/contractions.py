@@ -14,7 +14,7 @@ from .axes import AnyAxis, Axis, end_bond
 from .block_sparse import BlockSparse, Moves
 from .layouts import layout
 from .linalg import Array
-from .views import Matrices, Tensor, match_kinds, to_dense, to_matrices
+from .views import Matrices, Tensor, match_kinds, to_matrices
 
 Matrix = Any
 """This is a tensor that has been laid out for many products."""
@@ -214,10 +214,18 @@ def read_diagonals(env: Tensor) -> Array:
 
 def equalize_channels(t: Tensor) -> Tensor:
     """Scale what `contract_left` gives for one site, so that every channel has the same norm."""
-    array = to_dense(t).reshape(math.prod(t.shape[:3]), t.shape[3], -1)
-    sizes = la.squares(array).sum((0, 2))
-    array = (array * ((sizes + (sizes < la.eps(t) ** 4)) ** -0.5)[:, None]).reshape(t.shape)
-    return BlockSparse.from_dense(t.layout, array) if type(t) is BlockSparse else array
+
+    def invert(squares: Array) -> Array:
+        return (squares + (squares < la.eps(t) ** 4)) ** -0.5
+
+    if type(t) is not BlockSparse:
+        array = t.reshape(math.prod(t.shape[:3]), t.shape[3], -1)
+        return (array * invert(la.squares(array).sum((0, 2)))[:, None]).reshape(t.shape)
+    squares = t.weigh_small_axes()
+    factors = invert(squares.reshape(*squares.shape[:2], -1).sum((0, 2), keepdims=True))
+    weights = np.broadcast_to(factors, (*squares.shape[:2], squares[0, 0].size)).ravel()
+    pairs = np.arange(len(weights)).repeat(2).reshape(-1, 2)
+    return t.map_small_axes(t.layout.axes, t.layout.split, (pairs, weights.astype(t.dtype)))
 
 
 def as_blocks(matrix: Matrix) -> Matrices:

@@ -169,3 +169,22 @@ def scatter(
                             to = np.uint64(goal[0] + row * goal[1])
                             for col in range(width):
                                 y[to + col] += weight * x[at + col]
+
+
+@_compiled
+def sum_squares(
+    source: np.ndarray,
+    pieces: np.ndarray,
+    heights: np.ndarray,
+    widths: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add to `sums` the squared norm of the pieces of each small index."""
+    for x in source:
+        for t in range(len(pieces)):
+            for small in range(len(sums)):
+                for g in range(len(heights)):
+                    start, stride, h = pieces[t, small, g]
+                    for row in range(heights[g] if h >= 0 else 0):
+                        for entry in x[start + row * stride : start + row * stride + widths[h]]:
+                            sums[small] += entry.real**2 + entry.imag**2

@@ -6,6 +6,7 @@ Most matrices in a sweep are so small that the usual wrappers cost as much as th
 import contextlib
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import autoray as ar
@@ -303,12 +304,9 @@ def reduce_rows(x: Array, others: Array | None = None) -> Array:
     return factor[:rank, order.argsort()] * scales
 
 
-def invert_positive(x: Array) -> Any:
+def invert_positive(x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """Return the map from rows r to rows t with ``x t = r``, for a nearly singular Gram `x`."""
     shift = 16 * eps(x) * float(abs(x.diagonal()).max()) or 1.0
-    if not isinstance(x, np.ndarray):
-        w, v = eigh(x)
-        return lambda rows: (rows @ v.conj() / (abs(w) + shift)) @ v.T
     while True:
         shifted = x.copy(order="F")
         np.fill_diagonal(shifted, x.diagonal() + shift)
@@ -316,6 +314,30 @@ def invert_positive(x: Array) -> Any:
         if not failed:
             return lambda rows: _lapack("potrs", x.dtype)(factor, rows.T)[0].T
         shift *= 16
+
+
+def split_positive(x: Array, level: float) -> tuple[Array, Callable[[Array], Array]]:
+    """Part the modes of a Gram matrix at about `level`, by a pivoted Cholesky factor.
+
+    Return rows that span the modes below it, and a map from rows r to rows t with ``x t = r`` that
+    holds if r has none of those.
+    """
+    if not isinstance(x, np.ndarray):
+        w, v = eigh(x)
+        soft = int((to_host(w) <= level).sum())
+        return v.T[:soft], lambda rows: (rows @ v[:, soft:].conj() / w[soft:]) @ v.T[soft:]
+    packed, order, rank, _ = _lapack("pstrf", x.dtype)(x, tol=level)
+    rank = rank if x.diagonal().real.max() > level else 0  # LAPACK always takes the first pivot.
+    factor, stiff, others = np.asfortranarray(packed[:rank, :rank]), *np.split(order - 1, [rank])
+
+    def solve(rows: np.ndarray) -> np.ndarray:
+        solutions = np.zeros_like(rows)
+        if rank:
+            solutions[:, stiff] = _lapack("potrs", x.dtype)(factor, rows.T[stiff])[0].T
+        return solutions
+
+    units = np.eye(len(x), dtype=x.dtype)[others]
+    return units - solve(x.T[others]) if len(others) else units, solve
 
 
 def project_out(columns: Array, basis: Array) -> Array:

@@ -72,6 +72,10 @@ class SteadyIteration(NamedTuple):
     """These are the numbers of the Newton steps before which the vector was cut."""
 
     @property
+    def solution(self) -> None:
+        return None
+
+    @property
     def sides(self) -> tuple[MPS, MPS]:
         return (self.found, self.simple) if self.flipped else (self.simple, self.found)
 

@@ -22,12 +22,12 @@ ALL_CHARGES = 64
 def _propose(search: Search, number: int) -> list[TrialState]:
     """Propose a state for each end of the spectrum. The first attempt rules out a weak end."""
     problem, mirrored = search.problem, bool(number % 2)
-    if not search.objective.of_eigenvalues:
+    if not (form := problem.hermitian_form):
         return []
-    mpo, sector, trials = problem.mpo.orient(mirrored), problem.spaces(mirrored)[1], []
+    mpo, sector, trials = form[0].orient(mirrored), problem.spaces(mirrored)[1], []
     width, labels = (search.choose_width(2), ALL_CHARGES) if number else (search.choose_width(), 0)
     for end in list_ends(search):
-        objective = end or search.objective
+        objective = end or form[1]
         left = projection.keep_extremal(mpo, search.block_size, width, objective, sector, labels)
         state = search.solve_within([left], mirrored, end=end)
         if number and problem.sector and search.resolution and search.is_nearly_unentangled:

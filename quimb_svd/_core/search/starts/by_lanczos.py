@@ -23,6 +23,8 @@ LIMITS = (2**11, MOST_STEPS), (2**16, 150), (2**16, MOST_STEPS), (2**20, MOST_ST
 short, since a cluster would take thousands of steps and show nothing."""
 WORK = 3e10
 """One Lanczos run may take this many multiplications, which is a few seconds."""
+HASTY = 10
+"""The short attempt may take only the inverse of this as its share of that."""
 SPARSE_ENTRY = 10
 """An entry of a sparse matrix costs as much as this many multiplications."""
 VECTOR_ENTRY = 100
@@ -47,6 +49,8 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     if not (whole := _build_map(problem)):
         return []
 
+    if number == FEW_STEPS and whole.steps < HASTY * steps:
+        return []  # A random start is the cheaper check.
     known = filter(None, [problem.deflation.rows, as_rows(search.subspace.V.first(k))])
     vectors, steps = np.vstack([to_whole_vectors(x, cols) for x in known]), min(steps, whole.steps)
     margin = Scaled.of(search.margin, search.subspace.values.exponent)

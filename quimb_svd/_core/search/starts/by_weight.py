@@ -24,6 +24,8 @@ def _propose(search: Search, number: int) -> list[TrialState]:
         return []
     mirrored = bool(number % 2) != bool(number and search.attempts[0].states[0].mirrored)
     if objective.seeks_smallest:
+        if problem.hermitian_form:  # On AᴴA, the start by energy keeps the same columns.
+            return []
         width = search.choose_width(1 + number // 2)
         left = projection.keep_lightest(problem.mpo.orient(mirrored), search.block_size, width)
         return [TrialState(search.solve_within([left], mirrored))]
