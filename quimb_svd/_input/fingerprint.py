@@ -39,8 +39,8 @@ def compute_probes(cores: list[np.ndarray], exponent: int) -> np.ndarray:
         count = np.arange(used, used := used + 2 * PROBES * max(i, j)) % 1_000_003
         x, y = (count * count % 1_000_003 * 618_031 % 1_000_003 / 1e6 - 0.5).reshape(2, PROBES, -1)
         x, y = x[:, :i], (x + y / 3)[:, :j]  # alike, or the identity would weigh nothing
-        pairs = (x[:, :, None] * y[:, None]).reshape(PROBES, 1, -1)
-        paths = pairs @ (paths @ core.reshape(a, -1)).reshape(PROBES, -1, b)
+        rows = (paths.reshape(PROBES, a, 1) * x[:, None]).reshape(PROBES, -1)
+        paths = y[:, None] @ (rows @ core.reshape(a * i, -1)).reshape(PROBES, j, b)
         sizes = abs(paths).max((1, 2)) + 1e-300
         paths, logs = paths / sizes[:, None, None], logs + np.log(sizes)
     return logs + np.log(paths[:, 0, 0] + 0j + 1e-300)

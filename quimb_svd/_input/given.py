@@ -165,7 +165,8 @@ def add_given(terms: Sequence[Given]) -> Given:
         cores = spread(x.cores, (x.exponent - exponent) * math.log2(10))
         return dict(zip(map(positions.__getitem__, x.layout.sites), cores))
 
-    cores, log_rounding = add_terms(map(place, terms), [*shapes.values()], eps)
+    in_order = sorted(terms, key=lambda x: (max(x.layout.sites), -min(x.layout.sites)))
+    cores, log_rounding = add_terms(map(place, in_order), [*shapes.values()], eps)
     return first.with_marks_of(terms)._replace(
         cores=[core.astype(dtype) for core in cores],
         layout=first.layout._replace(sites=(*shapes,)),

@@ -54,7 +54,8 @@ def lindbladian(H: OperatorLike | None, jumps: Iterable[Any]) -> qtn.MatrixProdu
     extended = [_square(_jump(x), "A jump") for x in jumps if not _is_local(x)]
     if not (chains := hamiltonian + extended):
         raise ValueError("With H=None nothing gives the sites. Give H, or a jump as an MPO.")
-    local = [_place(x[0], x[1], chains) for x in jumps if _is_local(x)]
+    shapes = {n: shape for x in chains for n, shape in zip(x.layout.sites, x.shapes)}
+    local = [_place(x[0], x[1], chains, shapes) for x in jumps if _is_local(x)]
     terms = [term for x in hamiltonian for term in _commutator(x)]
     terms += [term for x in extended + local for term in _dissipator(x)]
     total = add_given(terms)
@@ -108,9 +109,10 @@ def _hamiltonian(H: Any) -> Given:
     return given
 
 
-def _place(site: Any, matrix: Any, chains: list[Given]) -> Given:
+def _place(
+    site: Any, matrix: Any, chains: list[Given], shapes: dict[int, tuple[int, int]]
+) -> Given:
     """Return a jump on one site, as a term that lacks the other sites."""
-    shapes = {n: shape for x in chains for n, shape in zip(x.layout.sites, x.shapes)}
     if names := find_site_names(chains):
         if site not in names:
             raise ValueError(

@@ -11,6 +11,8 @@ from .objective import Objective
 
 GRAM_ROUNDING = 100
 """A Gram matrix may stand for the SVD only if this many times its rounding is within `tol`."""
+HARMLESS = 0.3
+"""It always may if the last value is this part of the first."""
 GRAM_RANGE = 1e6
 """Its least eigenvalue must also exceed this many times ε of its largest."""
 
@@ -21,7 +23,7 @@ def find_largest_triplets(
     """Return the largest singular triplets. `op` has at least as many rows as there are vectors."""
     k = len(guess)
     # A Gram matrix is quicker than an SVD, but leaves residuals of eps · s[0] / s[k].
-    gram_limit = max(1e-8, GRAM_ROUNDING * la.eps(guess) / options.tol) ** 2
+    gram_limit = min(HARMLESS, max(1e-8, GRAM_ROUNDING * la.eps(guess) / options.tol)) ** 2
 
     def extract(basis: Array, products: Array) -> Ritz:
         weights, mix = la.eigh_lowest(-(products.conj() @ products.T), k)

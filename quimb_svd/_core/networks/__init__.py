@@ -6,14 +6,7 @@ the MPO's bond is called a *channel*. Nothing here asks whether a tensor has cha
 """
 
 from .compression import canonicalize, compress
-from .dense import (
-    WholeOperator,
-    from_whole_vectors,
-    fuse_cores,
-    to_matrix,
-    to_sparse,
-    to_whole_vectors,
-)
+from .dense import WholeOperator, from_whole_vectors, to_matrix, to_sparse, to_whole_vectors
 from .effective import EffectiveOperator, Env, absorb
 from .environments import (
     LEFT_DEFLATION,
@@ -33,7 +26,15 @@ from .isometries import (
     span_basis_states,
     unite,
 )
-from .mpo import CORE_ROUNDING, MPO, Charges, as_site_tensor, estimate_core_noise, grow_overlap
+from .mpo import (
+    CORE_ROUNDING,
+    MPO,
+    Charges,
+    as_site_tensor,
+    estimate_core_noise,
+    fuse_cores,
+    grow_overlap,
+)
 from .mps import MPS, Isometries, contract_densities, contract_overlaps
 from .orthogonality import as_rows, orthogonalize
 from .products import multiply

@@ -5,7 +5,7 @@ only for its own basis states, in ascending order.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from .. import tensors as tn
 from ..tensors import Truncation, split_exponent
 from ..tensors import linalg as la
 from .isometries import list_next_axes, list_smallest_bonds
-from .mpo import CORE_ROUNDING, MPO, as_site_tensor
+from .mpo import CORE_ROUNDING, MPO, as_site_tensor, fuse_cores
 from .mps import MPS, Isometries
 from .sectors import Sector
 
@@ -69,17 +69,8 @@ def _unfold(rows: np.ndarray, sector: Sector, site: int) -> np.ndarray:
     return block.reshape(*rows.shape[:2], steps.shape[1], -1)
 
 
-def fuse_cores(cores: Sequence[np.ndarray]) -> np.ndarray:
-    """Contract the cores of several sites into that of one large site."""
-    if len(cores) == 1:
-        return cores[0]
-    x, y = fuse_cores(cores[: len(cores) // 2]), fuse_cores(cores[len(cores) // 2 :])
-    both = np.tensordot(x, y, 1).transpose(0, 1, 3, 2, 4, 5)
-    return both.reshape(len(x), x.shape[1] * y.shape[1], x.shape[2] * y.shape[2], -1)
-
-
 def to_matrix(mpo: MPO) -> np.ndarray:
-    return fuse_cores([la.to_double(core) for core in mpo.cores])[0, :, :, 0]
+    return fuse_cores([la.to_double(core) for core in mpo.compact.cores])[0, :, :, 0]
 
 
 def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
@@ -88,6 +79,10 @@ def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
     In the canonical gauge a path's norm is that of its block, whatever gauge was given. But a
     sector's chain may be so long that a term of low rank has no share in that norm.
     """
+    if mpo.compact is not mpo:
+        matrix = to_matrix(mpo)
+        matrix[abs(matrix) <= 10 * la.eps(mpo.cores[0]) * abs(matrix).max()] = 0
+        return scipy.sparse.csr_array(matrix) if np.count_nonzero(matrix) <= most else None
     form = mpo if spaces[1].total else mpo.canonical
     peaks = _bound_entries(form) if form is mpo else [1.0] * len(mpo)
     paths, rows, cols, exponent = np.ones((1, 1)), np.zeros(1, int), np.zeros(1, int), form.exponent
@@ -141,3 +136,47 @@ class WholeOperator:
         t = t.reshape(1, 1, *self.dims)
         t = tn.contract_left(np.ones((1, 1, 1)), site_tensors, t) if site_tensors else t
         return (t.reshape(-1, last.matrix.shape[1]) @ last.matrix.T).ravel()[rows.members]
+
+
+def split_whole_product(mpo: MPO, U: MPS, V: MPS) -> list[Callable[[np.ndarray], np.ndarray]]:
+    """Return the maps from rows of V's block to A·v inside U's isometries, and to the rest.
+
+    The operator has a single site.
+    """
+
+    def apply(rows: np.ndarray) -> np.ndarray:
+        return _expand(V.with_rows(rows)) @ mpo.cores[0][0, :, :, 0].T
+
+    def apply_inside(rows: np.ndarray) -> np.ndarray:
+        return _find_coordinates(U, apply(rows))
+
+    def apply_outside(rows: np.ndarray) -> np.ndarray:
+        whole = apply(rows)
+        return whole - _expand(U.with_rows(_find_coordinates(U, whole)))
+
+    return [apply_inside, apply_outside]
+
+
+def _expand(mps: MPS) -> np.ndarray:
+    """Return the whole vectors as rows."""
+    left, right = _fuse_isometries(mps := mps.upright)
+    return (left @ (mps.block @ right).reshape(len(mps.block), left.shape[1], -1)).reshape(
+        len(mps.block), -1
+    )
+
+
+def _find_coordinates(mps: MPS, rows: np.ndarray) -> np.ndarray:
+    """Return the coordinates of whole vectors within the isometries of an MPS, as rows."""
+    left, right = _fuse_isometries(upright := mps.upright)
+    half = la.dag(left) @ rows.reshape(len(rows), len(left), -1)
+    block = half.reshape(len(rows), left.shape[1], -1, right.shape[1]) @ la.dag(right)
+    return upright._replace(block=block).orient(mps.mirrored).rows
+
+
+def _fuse_isometries(mps: MPS) -> tuple[np.ndarray, np.ndarray]:
+    """Return the matrices (states, bond) left of the block, and (bond, states) right of it."""
+    unit = la.eye(1, mps.block).reshape(1, 1, 1, 1)
+    left, right = (
+        fuse_cores([x[:, :, None] for x in side] or [unit]) for side in (mps.left, mps.right)
+    )
+    return left[0, :, 0], right[..., 0, 0]

@@ -194,8 +194,8 @@ class EffectiveOperator(LinearMap):
         return self._pick(t.reshape(cols * right.shape[2], -1), *self.spaces[::-1])
 
     def gram(self) -> Array:
-        """Form MᴴM from the environments, without M, which may be far taller."""
-        if self._is_mostly_zero():
+        """Form MᴴM from the environments, unless M has fewer rows than there are channel pairs."""
+        if self._is_mostly_zero() or self.shape[0] < self.right.tensor.shape[1] ** 2:
             products = self.transpose_matrix()
             return products.conj() @ products.T
         sides = []

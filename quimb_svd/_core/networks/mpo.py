@@ -5,6 +5,7 @@ to its left, and one on those to its right.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ from ..tensors import linalg as la
 
 CORE_ROUNDING = 1e-13
 """In double precision, what is below this part of a core is taken for the rounding of its gauge."""
+WIDE, LITTLE_SAVED = 32, 16
+"""From this bond on, cores save little unless the matrix has that many times more entries."""
 
 
 class Charges(NamedTuple):
@@ -144,7 +147,10 @@ class MPO:
             and all((x == y).all() for x, y in zip(cores, self.cores))
         ):
             return self
-        return replace(self, cores=cores, charges=self.charges and self.charges.adjoint())
+        adjoint = replace(self, cores=cores, charges=self.charges and self.charges.adjoint())
+        if self.compact is not self:
+            adjoint.compact = self.compact.adjoint
+        return adjoint
 
     @cached_property
     def mirror(self) -> "MPO":
@@ -158,6 +164,19 @@ class MPO:
 
     def orient(self, mirrored: bool) -> "MPO":
         return self.mirror if mirrored else self
+
+    @cached_property
+    def compact(self) -> "MPO":
+        """This is the same matrix on a single site, if its cores save little. Otherwise it is
+        itself.
+
+        Whatever does not depend on the sites is then far cheaper to find there.
+        """
+        numbers = sum(math.prod(core.shape) for core in self.cores)
+        is_plain = isinstance(self.cores[0], np.ndarray) and not self.charges
+        if is_plain and self.max_bond >= WIDE and math.prod(self.shape) <= LITTLE_SAVED * numbers:
+            return MPO([fuse_cores(self.cores)], self.exponent, operator_error=self.operator_error)
+        return self
 
     @cached_property
     def canonical(self) -> "MPO":
@@ -180,8 +199,8 @@ class MPO:
     @property
     def frobenius(self) -> Scaled:
         """This is the Frobenius norm."""
-        head = self.canonical.cores[0]
-        return Scaled(la.row_norms(head.reshape(1, -1)), self.canonical.exponent)
+        form = self.compact.canonical
+        return Scaled(la.row_norms(form.cores[0].reshape(1, -1)), form.exponent)
 
     @property
     def rms(self) -> Scaled:
@@ -194,7 +213,7 @@ class MPO:
     def unit_cores(self) -> list[Array]:
         """These are the canonical cores of the matrix over its Frobenius norm."""
         head, *tail = self.canonical.cores
-        return [head / (float(self.frobenius.mantissas[0]) or 1.0), *tail]
+        return [head / (la.length(la.row_norms(head.reshape(1, -1))) or 1.0), *tail]
 
     @cached_property
     def constant(self) -> Scaled:
@@ -213,14 +232,23 @@ class MPO:
     @cached_property
     def least_off_diagonal(self) -> float:
         """This is the least part of the squared Frobenius norm that changes any one site."""
-        env, least = np.ones((1, 1)), 1.0
+        changing = (abs(x.sum() - x.trace()) for x in self._weigh_sites() if min(x.shape) > 1)
+        return float(min([1.0, *changing]))
+
+    def _weigh_sites(self) -> Iterator[np.ndarray]:
+        """Yield for each site the parts of the squared Frobenius norm on its rows and columns."""
+        if self.compact is not self:
+            rest = la.squares(self.compact.unit_cores[0])
+            for i, j in zip(self.row_dims, self.col_dims):
+                rest = rest.reshape(i, rest.shape[1] // i, j, -1)
+                yield rest.sum((1, 3))
+                rest = rest.sum((0, 2))[None]
+            return
+        env = np.ones((1, 1))
         for core in map(la.to_double, self.without_charges.unit_cores):
             grown = (env @ core.reshape(len(core), -1)).reshape(core.shape)
-            weights = (grown * core.conj()).real.sum((0, 3))
-            if min(weights.shape) > 1:
-                least = min(least, abs(weights.sum() - weights.trace()))
+            yield (grown * core.conj()).real.sum((0, 3))
             env = la.dag(core.reshape(-1, core.shape[3])) @ grown.reshape(-1, core.shape[3])
-        return float(least)
 
     @cached_property
     def fourth_moment(self) -> float:
@@ -282,3 +310,12 @@ def grow_overlap(env: Array, bra: Array, ket: Array) -> Array:
 def estimate_core_noise(mpo: MPO) -> float:
     """Return the relative size of what a change of gauge, or a compression, leaves in a core."""
     return max(CORE_ROUNDING, 10 * la.eps(mpo.cores[0]), 3 * mpo.operator_error)
+
+
+def fuse_cores(cores: Sequence[np.ndarray]) -> np.ndarray:
+    """Contract the cores of several sites into that of one large site."""
+    if len(cores) == 1:
+        return cores[0]
+    x, y = fuse_cores(cores[: len(cores) // 2]), fuse_cores(cores[len(cores) // 2 :])
+    both = np.tensordot(x, y, 1).transpose(0, 1, 3, 2, 4, 5)
+    return both.reshape(len(x), x.shape[1] * y.shape[1], x.shape[2] * y.shape[2], -1)

@@ -13,6 +13,7 @@ digits will do, the rest may be held as its Gram matrix, which needs no QR.
 """
 
 import math
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ import numpy as np
 from .. import tensors as tn
 from ..tensors import Array, Matrices, Noise, Scaled, Tensor
 from ..tensors import linalg as la
+from .dense import split_whole_product
 from .effective import EffectiveOperator, Env
 from .environments import Environments, make_edges
 from .mpo import MPO
@@ -55,10 +57,17 @@ class AppliedOperator:
     `exact` is False if the part outside was sketched.
     """
 
+    _inside: Callable[[Array], Array]
+    _outside: list[Callable[[Array], Array]]
+
     def __init__(self, mpo: MPO, U: MPS, V: MPS, shortcut: Shortcut = None) -> None:
         assert U.mirrored == V.mirrored
-        mpo = mpo.orient(V.mirrored)
         self.exact, self._shortcut, site = True, shortcut, len(U.left)
+        if mpo.compact is not mpo:
+            self._inside, *self._outside = split_whole_product(mpo.compact, U, V)
+            self.exponent = mpo.exponent
+            return
+        mpo = mpo.orient(V.mirrored)
         left, right = make_edges(mpo, [U.block, V.block])
         lefts, rights = self._contract_sides(mpo, left, right, U, V), [right]
         if U.right:
@@ -66,12 +75,12 @@ class AppliedOperator:
             rights = self._contract_sides(
                 mpo.mirror, right, left, mirrored, mirrored if V is U else V.mirror()
             )
-        self._inside, *self._outside = (
+        inside, *outside = (
             EffectiveOperator(mpo, slice(site, site + 1), x, y).on(V.block)
             for x in lefts
             for y in rights
         )
-        self.exponent = self._inside.exponent
+        self._inside, self._outside, self.exponent = inside, [*outside], inside.exponent
 
     def apply_inside(self, rows: Array) -> Array:
         """Return the part of A·v in U's space, for each of these rows of V's block."""

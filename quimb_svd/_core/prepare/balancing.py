@@ -27,6 +27,8 @@ DUST = 1e-6
 MOST_DECAY = 4
 """A channel counts as at most this many bits smaller than its largest part. The difference may
 be mere rounding."""
+LARGE_SITE, POWERS = 32, 12
+"""Beyond this size of a site, norms are estimated by so many steps of the power method."""
 
 
 def balance(cores: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
@@ -206,15 +208,32 @@ def _estimate_log_blocks(core: np.ndarray) -> np.ndarray:
     blocks = np.ascontiguousarray(core.transpose(1, 2, 0, 3))
     exponents = np.frexp(abs(blocks).max((0, 1)))[1]
     unit = _ldexp(blocks, -exponents)
-    second = la.squares(unit).sum((0, 1))
-    grams = np.einsum("ijab,kjab->ikab", unit, unit.conj())
+    estimate = _estimate_by_powers if len(unit) > LARGE_SITE else _estimate_by_moments
+    with np.errstate(divide="ignore"):
+        return np.log2(estimate(unit)) / 2 + exponents
+
+
+def _estimate_by_moments(blocks: np.ndarray) -> np.ndarray:
+    """Return about the squared norms of blocks, which are shaped (row, column, left, right)."""
+    second = la.squares(blocks).sum((0, 1))
+    grams = np.einsum("ijab,kjab->ikab", blocks, blocks.conj())
     squares = la.squares(grams).sum((0, 1)) / (second + (second == 0))
     # Along a product the errors would multiply until it underflowed, so there it is exact.
     alone = (second > 0) & (np.count_nonzero(second, axis=1) == 1)[:, None]
     if alone.any():
         squares[alone] = la.eigh_of_each(grams[:, :, alone].T)[0][:, -1]
-    with np.errstate(divide="ignore"):
-        return np.log2(squares) / 2 + exponents
+    return squares
+
+
+def _estimate_by_powers(blocks: np.ndarray) -> np.ndarray:
+    """Do the same by the power method, which costs only the square of a large site's size."""
+    blocks = np.ascontiguousarray(blocks.transpose(2, 3, 0, 1))
+    x = np.cos(np.arange(blocks.shape[2]) ** 2.0)[None] + 0.5
+    for _ in range(POWERS):
+        x = (blocks @ (x.conj() @ blocks).conj().swapaxes(2, 3)).swapaxes(2, 3)
+        squares = np.linalg.norm(x, axis=3, keepdims=True)
+        x = x / (squares + (squares == 0))
+    return squares[..., 0, 0].astype(float)
 
 
 def _ldexp(x: np.ndarray, exponents: np.ndarray) -> np.ndarray:

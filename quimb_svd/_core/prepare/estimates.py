@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from ..krylov import HIGHEST, LOWEST
+from ..krylov import HIGHEST, LARGEST, LOWEST, SolverOptions, find_largest_triplets
 from ..networks import MPO, EffectiveOperator, Environments, Isometries, Sandwich, Sector
 from ..subspaces import NARROW_BOND, ROUGH_CUTOFF, projection
-from ..tensors import TINY, Scaled
+from ..tensors import TINY, Noise, Scaled
 from ..tensors import linalg as la
 
 WIDEST_TERM = 64
 """A projection has room for a hidden term of low rank up to this bond. It costs the cube."""
 EXTRA_ROOM = 6
 """It keeps so many more states, for the other terms."""
+ROUGH_SOLVE = SolverOptions(tol=1e-3, steps=18, dense=100)
+"""This finds the norm of a projection on a large site."""
 
 
 def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveOperator:
@@ -21,7 +23,7 @@ def project_operator(mpo: MPO, rows: Isometries, cols: Isometries) -> EffectiveO
 
 def estimate_norm(mpo: MPO, width: int = NARROW_BOND) -> Scaled:
     """Return a lower bound on the largest singular value, which is usually within a few percent."""
-    mpo = mpo.without_charges
+    mpo = mpo.without_charges.compact
     if (key := ("norm", width)) not in mpo.cache:
         found = []
         # Short terms have full rank, so the Frobenius weight alone shows them.
@@ -45,7 +47,13 @@ def estimate_extensive_norm(mpo: MPO) -> Scaled:
 
 def _measure_norm_within(mpo: MPO, rows: Isometries, cols: Isometries) -> Scaled:
     op = project_operator(mpo, rows, cols)
-    return Scaled(la.to_host(la.svd(op.transpose_matrix())[1][:1]), op.exponent)
+    if min(op.shape) <= ROUGH_SOLVE.dense:
+        return Scaled(la.to_host(la.svd(op.transpose_matrix())[1][:1]), op.exponent)
+    noise = Noise((0,), mpo.cores[0])
+    return Scaled(
+        find_largest_triplets(op, noise(1, op.shape[1]), LARGEST, ROUGH_SOLVE, noise).values,
+        op.exponent,
+    )
 
 
 def choose_roomy_width(mpo: MPO) -> int:

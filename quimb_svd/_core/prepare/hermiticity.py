@@ -39,6 +39,7 @@ def is_hermitian(mpo: MPO) -> bool:
 
 def measure_asymmetry(mpo: MPO, limit: float) -> float:
     """Return the size of A − Aᴴ relative to A, or any lower bound on it that exceeds `limit`."""
+    mpo = mpo.compact if mpo.row_dims == mpo.col_dims else mpo
     if mpo.adjoint is mpo:
         return 0.0
     frobenius = measure_frobenius_asymmetry(mpo)
@@ -49,6 +50,7 @@ def measure_asymmetry(mpo: MPO, limit: float) -> float:
 
 def equals_adjoint(mpo: MPO) -> bool:
     """Return True if A − Aᴴ is surely no more than rounding. False means that this is not known."""
+    mpo = mpo.compact if mpo.row_dims == mpo.col_dims else mpo
     if mpo.adjoint is mpo:
         return True
     if "equals adjoint" not in mpo.cache:

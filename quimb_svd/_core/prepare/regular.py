@@ -47,6 +47,8 @@ def to_regular_form(mpo: MPO, tol: float) -> MPO:
     """
     if mpo.row_dims != mpo.col_dims or len(mpo) < FEWEST_SITES or mpo.max_bond > LARGEST_BOND:
         return mpo
+    if mpo.compact is not mpo:  # It is solved as a whole matrix.
+        return mpo
     allowed, middle = max(TOL_SHARE * tol, 10 * la.eps(mpo.cores[0])), len(mpo) // 2
     loose = max(min(EACH_SITE * len(mpo), LOOSEST), estimate_core_noise(mpo))
     early = min(middle, 4) + 1

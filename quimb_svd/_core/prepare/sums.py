@@ -4,6 +4,7 @@ A channel is either kept as it is or written as a sum of those kept, within one 
 keep their zeros, and no term is ever weighed against another, as in a compression.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -73,32 +74,36 @@ def multiply_cores(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) ->
 def add_terms(terms: Iterable[Term], shapes: Shapes, eps: float) -> Sum:
     """Return the sum on few channels, to the rounding of terms whose precision is `eps`.
 
-    Partial sums are added in pairs. One that went through every reduction would gather their
-    rounding, until its channels no longer showed that they depend on each other.
+    Partial sums are added in a tree. One that went through every reduction would gather their
+    rounding, until its channels no longer showed that they depend on each other. Each covers only
+    the sites of its terms, so terms that come in the order of their sites take about linear time.
     """
     noise, log_largest = max(NOISE, 2 * eps), -math.inf
 
     def add_up(parts: Sequence[Term]) -> Term:
         nonlocal log_largest
-        cores, log_size = _reduce(form_direct_sum(parts, shapes), noise)
+        first, last = min(map(min, parts)), max(map(max, parts))
+        window = [{n - first: core for n, core in term.items()} for term in parts]
+        cores, log_size = _reduce(form_direct_sum(window, shapes[first : last + 1]), noise)
         log_largest = max(log_largest, log_size)
-        return dict(enumerate(flip(_reduce(flip(cores), noise)[0])))
+        return dict(enumerate(flip(_reduce(flip(cores), noise)[0]), first))
 
-    partial: list[Term] = []
-    for number, batch in enumerate(_make_batches(terms), 1):
-        partial.append(add_up(batch))
-        while number % 2 == 0:
-            partial[-2:], number = [add_up(partial[-2:])], number // 2
-    while len(partial) > 1:
-        partial[-2:] = [add_up(partial[-2:])]
-    return Sum([*partial[0].values()], log_largest + math.log2(2 * eps * len(shapes) ** 0.5))
+    def add_all(terms: Iterable[Term]) -> Term:
+        batches = _make_batches(terms)
+        first, second = next(batches), next(batches, None)
+        if second is None:
+            return add_up(first)
+        return add_all(map(add_up, itertools.chain([first, second], batches)))
+
+    cores = [*add_all(terms).values()]
+    return Sum(cores, log_largest + math.log2(2 * eps * len(shapes) ** 0.5))
 
 
 def _make_batches(terms: Iterable[Term]) -> Iterator[list[Term]]:
     """Group the terms, in double precision, into batches of about `BATCH` channels."""
     batch, width = list[Term](), 0
     for term in terms:
-        if width >= BATCH:
+        if width >= BATCH and len(batch) > 1:
             yield batch
             batch, width = [], 0
         batch.append({n: la.to_double(core) for n, core in term.items()})

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from ..krylov import SMALLEST, Objective, Solve, factor_lu, solve_for_basis, step_inverse
+from ..krylov import HIGHEST, SMALLEST, Objective, Solve, factor_lu, solve_for_basis, step_inverse
 from ..networks import MPO, to_matrix, to_sparse, to_whole_vectors
 from ..sweep import Problem, has_stalled
 from ..tensors import EPS, memory
@@ -19,6 +19,10 @@ DENSE_FOR_SMALLEST = 2**31
 """This takes its place for the smallest values, whose sweeps are slower and meet local minima."""
 PER_NUMBER = 3000
 """Each number in the operator's cores raises both by this, since large cores mean no structure."""
+START_BOND = 64
+"""So does the cube of this many times the largest site, for the dense solves of the start."""
+UNGRADED = 0.05
+"""If the k largest values are within this ratio, a Gram matrix has all their digits."""
 LARGEST_SPARSE, LU_WORK = 2**18, 1.5e11
 """An LU may have this many rows, and take this many multiplications: some ten seconds."""
 GUARDS, MOST_STEPS = 12, 40
@@ -62,7 +66,9 @@ def is_small(mpo: MPO, objective: Objective) -> bool:
     rows, cols = mpo.shape
     numbers = sum(math.prod(core.shape) for core in mpo.cores)
     limit = DENSE_FOR_SMALLEST if objective.seeks_smallest else ALWAYS_DENSE
-    is_quick = rows * cols * min(rows, cols) <= limit + PER_NUMBER * numbers
+    # On a large site, the first local problems would be nearly the whole matrix already.
+    local = START_BOND * max(mpo.col_dims)
+    is_quick = rows * cols * min(rows, cols) <= limit + PER_NUMBER * numbers + local**3
     return is_quick and rows * cols <= 64 * numbers + MOST_ENTRIES and memory.fits(64 * rows * cols)
 
 
@@ -74,14 +80,32 @@ def decompose(problem: Problem, k: int) -> Exact:
         free = scipy.linalg.qr(to_whole_vectors(deflation, cols).T)[0][:, problem.deflation.count :]
         matrix = la.dag(free) @ matrix @ free if eigen else matrix @ free
     if eigen:
-        values, V = la.eigh(matrix)
+        values, V = _diagonalize(matrix, problem.ranking, k)
         U = V = V.T
     else:
-        U, values, V = la.svd(matrix)
-        U, V = U.T, V.conj()
+        U, values, V = _find_triplets(matrix, problem.ranking, k)
     order = problem.ranking.rank(values, k)
     V = V[order] if free is None else V[order] @ free.T
     return Exact(V if eigen else U[order], values[order], V)
+
+
+def _diagonalize(matrix: np.ndarray, objective: Objective, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return at least the k wanted eigenvalues, with their vectors as columns."""
+    if objective.by_magnitude:
+        return la.eigh(matrix)
+    values, vectors = la.eigh_lowest(-objective.sign * matrix, k)
+    return -objective.sign * values, vectors[:, : len(values)]
+
+
+def _find_triplets(matrix: np.ndarray, objective: Objective, k: int) -> tuple[np.ndarray, ...]:
+    """Return U, s and V for at least the k wanted values, with the vectors as rows."""
+    if objective.seeks_largest and FEWEST_ROWS < matrix.shape[1] <= len(matrix):
+        squares, V = _diagonalize(la.dag(matrix) @ matrix, HIGHEST, k)
+        if squares[k - 1] > UNGRADED**2 * squares[0]:
+            U, values, mix = la.svd(matrix @ V[:, :k])
+            return U.T, values, mix.conj() @ V.T[:k]
+    U, values, V = la.svd(matrix)
+    return U.T, values, V.conj()
 
 
 def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:

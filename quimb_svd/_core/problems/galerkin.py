@@ -166,10 +166,13 @@ def begin_galerkin_iteration(
 def converge_roughly(stage: GalerkinIteration, rule: Truncation, noise: Noise) -> MPS:
     """Return V once the projected values have settled, at little more than the first bond."""
     rule = rule._replace(max_bond=widen_bond_limit(stage.bond_limit))
+    seen = [stage.state.values]
     for _ in range(ROUGH_STEPS):
-        before, stage = stage.state.values, stage.step(rule, noise)
-        if abs(stage.problem.compare(before, stage.state.values)) < SETTLED:
+        stage = stage.step(rule, noise)
+        # The bond may hold the values back in one direction of the sweeps only.
+        if any(abs(stage.problem.compare(x, stage.state.values)) < SETTLED for x in seen[-2:]):
             break
+        seen.append(stage.state.values)
     return compress(stage.state.V.first(stage.state.k // 2), rule)
 
 

@@ -130,7 +130,7 @@ class Question:
 
     def _find_end_nearest_zero(self) -> Objective | None:
         """Return the end of the spectrum that faces zero, if the operator looks definite."""
-        if not self.is_hermitian:
+        if not self.is_hermitian or self.mpo.compact is not self.mpo:  # That one is solved whole.
             return None
         mpo = self.mpo
         end = LOWEST if mpo.mean_eigenvalue.mantissas[0] > 0 else HIGHEST

@@ -120,6 +120,8 @@ def _choose_exact_bond(request: Request, now: Progress) -> int | None:
     mpo, bond = request.mpo, now.adaptation.exact_bond
     size = min(request.problem.tuning.largest_exact, (EXACT_WORK / len(mpo)) ** (1 / 3))
     widest = math.isqrt(int(size) // max(mpo.row_dims + mpo.col_dims) ** request.method.sites)
+    if request.k > widest // 2 > LEAST_EXPANSION:  # They widen only one side of the block.
+        widest += request.k
     if bond is None:
         first = min(choose_first_bond_limit(request.k), widest)
         has_room = first >= request.k + LEAST_EXPANSION

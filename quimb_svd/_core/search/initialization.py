@@ -4,18 +4,31 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..networks import compress
 from ..subspaces import ROUGH_CUTOFF, projection
-from ..sweep import BRIEF_SOLVE, LEAST_EXPANSION, Report, Settings, State, stop_after, sweep_until
+from ..sweep import (
+    BRIEF_SOLVE,
+    LEAST_EXPANSION,
+    Report,
+    Settings,
+    State,
+    restart_from,
+    stop_after,
+    sweep_until,
+)
 from ..tensors import Scaled
 from .interface import MANY_VECTORS, ROUGH_TOL, Search, Start, TrialState, weigh_in_span
 from .merging import IN_SPAN_WEIGHT, merge_roughly
 from .starts.by_channel import BY_CHANNEL
 from .starts.by_energy import BY_ENERGY
 from .starts.by_entries import BY_ENTRIES
-from .starts.by_weight import BY_WEIGHT
+from .starts.by_weight import BY_WEIGHT, project_on_heaviest
 
 DECAYING = 0.1
 """If the first trial state misses less than this part of the Frobenius norm, no other is made."""
+SLOWLY, MOST_WIDER = 0.8, 4
+"""If it misses more, but each doubling of its bond leaves less than this part of what was missing,
+it grows up to so many times as wide."""
 QUIET = 0.003
 """An attempt has added nothing if it improves the values by less than this part of them."""
 ATTEMPTS = 4
@@ -33,6 +46,9 @@ def initialize(search: Search, watch: Callable[[State], None]) -> tuple[Report, 
     is_done, missing, all_values = filling.attempt([BY_WEIGHT], 0), 1.0, None
     if search.subspace and (survey := problem.survey_spectrum(search.subspace)):
         all_values, missing = survey
+        if not is_done and search.effort:
+            all_values, missing = filling.widen_while_decaying(all_values, missing)
+            is_done = problem.is_dominant(all_values, search.k)
         is_done |= missing < projection.estimate_resolution(problem.mpo) and search.effort < 2
     if not is_done and (missing >= DECAYING or search.effort > 1):
         is_done, all_values = filling.attempt([BY_CHANNEL, BY_ENTRIES, BY_ENERGY], 0), None
@@ -66,6 +82,23 @@ class _Filling:
                 if search.problem.is_dominant(search.subspace.values, search.k):
                     return True
         return False
+
+    def widen_while_decaying(self, values: Scaled, missing: float) -> tuple[Scaled, float]:
+        """Project on twice the bond, for as long as that soon holds nearly the whole operator.
+
+        Its `values` can then prove the k largest. The Hilbert matrix needs more on each site.
+        """
+        search, times, before = self.search, 2, 1 / SLOWLY
+        while DECAYING <= missing < SLOWLY * before and times <= MOST_WIDER:
+            state = project_on_heaviest(
+                search, search.choose_width(times), search.subspace.mirrored
+            )
+            survey = search.problem.survey_spectrum(state)
+            assert survey
+            before, (values, missing), times = missing, survey, 2 * times
+            vectors = [compress(mps, search.settings.truncation) for mps in state.vectors]
+            search.subspace = restart_from(search.problem, vectors, search.noise)
+        return values, missing
 
     def repeat_while_useful(self) -> bool:
         """Try the guided starts again, from either end and wider, until they add nothing."""

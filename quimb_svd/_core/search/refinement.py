@@ -144,11 +144,11 @@ class _Contest:
 
 def _choose_first_bond(search: Search, count: int) -> int:
     charges = min(len(search.problem.sector or ()), 3)  # Each needs a spread of values on a bond.
-    bond, fine = BOND * (1 + charges) + 2 * (count - 1), search.settings
+    least, fine = BOND * (1 + charges) + count - 1, search.settings
+    bond = min(least + count - 1, max(least, search.subspace.max_bond))  # That has sufficed.
     if fine.solver.dense:  # Exact local solves cost its sixth power.
-        return max(
-            min(bond + fine.expansion, search.subspace.max_bond), choose_first_bond_limit(count)
-        )
+        roomy = min(choose_first_bond_limit(count), least + search.subspace.max_bond - search.k)
+        return max(min(bond + fine.expansion, search.subspace.max_bond), roomy)
     return bond
 
 

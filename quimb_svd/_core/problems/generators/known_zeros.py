@@ -44,8 +44,13 @@ def find_known_zeros(
     Up to `level` a value is zero.
 
     It is None unless a sum or a trace is a null vector on one side, and has a part in the sector.
+    A matrix that is solved whole has its zeros to rounding anyway.
     """
-    if len(mpo) < 2 or mpo.row_dims != mpo.col_dims or (mpo.charges and not mpo.charges.is_neutral):
+    if (
+        len(mpo.compact) < 2
+        or mpo.row_dims != mpo.col_dims
+        or (mpo.charges and not mpo.charges.is_neutral)
+    ):
         return None
     example, zero = mpo.cores[0], float(level.at(mpo.exponent)[0])
     charges = None if sector is None else mpo.charges

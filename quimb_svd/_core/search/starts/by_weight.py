@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Iterator
 
 from ...subspaces import projection
+from ...sweep import State
 from ...tensors import Array
 from ..interface import Search, Start, TrialState
 
@@ -38,6 +39,12 @@ def _propose(search: Search, number: int) -> list[TrialState]:
             mirrored, steps = True, far_steps
     isometries = problem.select_sides(*projection.collect(steps))
     return [TrialState(search.solve_within(isometries, mirrored), needs_no_sweep=not number)]
+
+
+def project_on_heaviest(search: Search, width: int, mirrored: bool) -> State:
+    """Return the best vectors within a truncated projection of this `width`."""
+    isometries = projection.collect(_begin(search, width, mirrored)[1])
+    return search.solve_within(search.problem.select_sides(*isometries), mirrored)
 
 
 def _begin(search: Search, width: int, mirrored: bool) -> tuple[float, Steps]:
