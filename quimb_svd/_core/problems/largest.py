@@ -159,6 +159,11 @@ class LargestValues(Variational):
         values = Scaled(la.to_host(la.svd(op.transpose_matrix())[1]), op.exponent)
         return values, min(1.0, certificate.measure_unexplained(self.mpo, values))
 
+    def can_prove(self, spectrum: Scaled, k: int) -> bool:
+        s, deflated = spectrum.first(k), self.deflated_values
+        more = None if deflated else spectrum
+        return certificate.count_certified(self.mpo, s, s.times(0.0), 0.0, more, deflated) == k
+
     def is_dominant(self, values: Scaled, k: int) -> bool:
         return not self.sector and certificate.is_dominant(
             self.mpo, values, k, self.deflated_values

@@ -144,6 +144,10 @@ class Variational(Problem):
         """Bring a random state near values such as the `known` ones, if there is a quick way."""
         return state
 
+    def can_prove(self, spectrum: Scaled, k: int) -> bool:
+        """Return whether these Ritz values would prove the first k, once those have converged."""
+        return False
+
     def is_dominant(self, values: Scaled, k: int) -> bool:
         """Return whether the first k Ritz values surely exceed all that was missed."""
         return False

@@ -26,9 +26,9 @@ from .starts.by_weight import BY_WEIGHT, project_on_heaviest
 
 DECAYING = 0.1
 """If the first trial state misses less than this part of the Frobenius norm, no other is made."""
-SLOWLY, MOST_WIDER = 0.8, 4
-"""If it misses more, but each doubling of its bond leaves less than this part of what was missing,
-it grows up to so many times as wide."""
+WORTH_WIDENING, WIDEST_SURVEY = 0.5, 64
+"""If it misses less than this part and proves nothing, it is tried at twice the bond, up to this.
+"""
 QUIET = 0.003
 """An attempt has added nothing if it improves the values by less than this part of them."""
 ATTEMPTS = 4
@@ -46,10 +46,10 @@ def initialize(search: Search, watch: Callable[[State], None]) -> tuple[Report, 
     is_done, missing, all_values = filling.attempt([BY_WEIGHT], 0), 1.0, None
     if search.subspace and (survey := problem.survey_spectrum(search.subspace)):
         all_values, missing = survey
-        if not is_done and search.effort:
-            all_values, missing = filling.widen_while_decaying(all_values, missing)
-            is_done = problem.is_dominant(all_values, search.k)
         is_done |= missing < projection.estimate_resolution(problem.mpo) and search.effort < 2
+        if not is_done and search.effort == 1:
+            all_values, missing = filling.widen_for_proof(all_values, missing)
+            is_done = problem.can_prove(all_values, search.k)
     if not is_done and (missing >= DECAYING or search.effort > 1):
         is_done, all_values = filling.attempt([BY_CHANNEL, BY_ENTRIES, BY_ENERGY], 0), None
         is_done = is_done or filling.repeat_while_useful()
@@ -83,22 +83,19 @@ class _Filling:
                     return True
         return False
 
-    def widen_while_decaying(self, values: Scaled, missing: float) -> tuple[Scaled, float]:
-        """Project on twice the bond, for as long as that soon holds nearly the whole operator.
+    def widen_for_proof(self, values: Scaled, missing: float) -> tuple[Scaled, float]:
+        """Project again on twice the bond, if that may hold enough `values` to prove the first k.
 
-        Its `values` can then prove the k largest. The Hilbert matrix needs more on each site.
+        The longer its chain, the more values the Hilbert matrix has near the largest.
         """
-        search, times, before = self.search, 2, 1 / SLOWLY
-        while DECAYING <= missing < SLOWLY * before and times <= MOST_WIDER:
-            state = project_on_heaviest(
-                search, search.choose_width(times), search.subspace.mirrored
-            )
-            survey = search.problem.survey_spectrum(state)
-            assert survey
-            before, (values, missing), times = missing, survey, 2 * times
-            vectors = [compress(mps, search.settings.truncation) for mps in state.vectors]
-            search.subspace = restart_from(search.problem, vectors, search.noise)
-        return values, missing
+        search, width = self.search, self.search.choose_width(2)
+        is_hopeless = missing > WORTH_WIDENING or width > WIDEST_SURVEY
+        if is_hopeless or search.problem.can_prove(values, search.k):
+            return values, missing
+        state = project_on_heaviest(search, width, search.subspace.mirrored)
+        vectors = [compress(mps, search.settings.truncation) for mps in state.vectors]
+        search.subspace = restart_from(search.problem, vectors, search.noise)
+        return search.problem.survey_spectrum(state) or (values, missing)
 
     def repeat_while_useful(self) -> bool:
         """Try the guided starts again, from either end and wider, until they add nothing."""

@@ -26,6 +26,9 @@ MOST_WIDER = 4
 times the first bond."""
 HALF_SWEEPS = 16
 """After so many half sweeps, whatever is still in doubt joins the Ritz subspace."""
+REDUCTION, STEPS = 0.15, 4
+"""A local solve stops at this part of its residual, or after so many steps. Small values need the
+run's own, and sums of local terms even less."""
 TO_COME = 3
 """A value may still move by this many times its last move, and by more if its moves fall slowly."""
 LOST = 1.5
@@ -160,6 +163,8 @@ def _make_settings(search: Search, bond: int) -> Settings:
         return Settings(rule, solver, fine.expansion, loosens_cutoff=True)
     if search.problem.tuning.limited_by_bonds:
         solver = BRIEF_SOLVE._replace(tol=solver.tol)
+    elif not search.problem.tuning.seeks_small_values:
+        solver = solver._replace(reduction=REDUCTION, steps=STEPS)
     return Settings(
         rule._replace(quick=True), solver, fine.expansion, loosens_cutoff=True, overshoot=True
     )

@@ -33,7 +33,7 @@ def _propose(search: Search, number: int) -> list[TrialState]:
         if number and problem.sector and search.resolution and search.is_nearly_unentangled:
             state = move_charges(search, state, end)
         trials.append(TrialState(state, end=end))
-    if number or len(trials) == 1:
+    if len(trials) == 1 or any(any(x.ends) for x in search.attempts):
         return trials
     sizes = [abs(x) for x in to_common_units(*(trial.state.values for trial in trials))]
     if search.k == 1 and np.allclose(sizes[0], sizes[1], rtol=SYMMETRIC, atol=0):
