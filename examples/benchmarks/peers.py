@@ -153,3 +153,24 @@ def _block2_dmrg(lattice, n, k, bonds):
             H, start, len(bonds), tol=1e-12, bond_dims=bonds, iprint=0, **schedule
         )
         return np.atleast_1d(energies), time.perf_counter() - began
+
+
+def quimb_dmrg_for_singular_value(A, smallest, is_right, seconds):
+    """The first value from DMRG2 on AᴴA, as soon as it `is_right`, or once the time is up.
+
+    That stop needs the answer, so no user could do as well. It cannot keep to a sector.
+    """
+    began, terms = time.perf_counter(), A if isinstance(A, list) else [A]
+    total = sum(terms[1:], terms[0])
+    gram = qs.operators.adjoint(total).apply(total)
+    gram.compress(cutoff=1e-24, cutoff_mode="rsum2")
+    scale = gram.norm() / 2 ** (np.log2([gram.phys_dim(n) for n in gram.sites]).sum() / 2)
+    gram = gram.multiply(1 / scale, spread_over="all")
+    gram.permute_arrays("lrud")
+    which, value = "SA" if smallest else "LA", np.nan
+    dmrg = qtn.DMRG2(gram, which=which, bond_dims=[8, 16, 32, 64, 128], cutoffs=1e-10)
+    for direction in itertools.cycle("RL"):
+        if is_right(value) or time.perf_counter() - began > seconds:
+            return value
+        dmrg.solve(tol=0, sweep_sequence=direction, max_sweeps=1, suppress_warnings=True)
+        value = abs(scale * dmrg.energy) ** 0.5

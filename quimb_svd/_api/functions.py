@@ -54,8 +54,9 @@ def svds(
     method : {"auto", "als", "mals", "als-eig", "mals-eig"}
         One-site ("als") or two-site ("mals") sweeps, on A itself or on AᴴA ("-eig"). "auto" sweeps
         one site at a time, and needs only one set of vectors if A is Hermitian.
-    max_bond : int or None
-        A cap on the bonds of the vectors. Below it they follow from `tol`.
+    max_bond : int, "auto" or None
+        A cap on the bonds of the vectors. Below it they follow from `tol`. "auto" is 256, or 512
+        in a sector.
     max_sweeps : int
         A limit on full sweeps, each of two half sweeps.
     init : {"auto", "random"}

@@ -6,13 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from helpers import random_cores
 
+from quimb_svd._core.krylov.objective import LARGEST
 from quimb_svd._core.networks.dense import from_whole_vectors, to_matrix
 from quimb_svd._core.networks.mpo import MPO
 from quimb_svd._core.networks.orthogonality import as_rows
 from quimb_svd._core.networks.sectors import Sector
 from quimb_svd._core.prepare.splitting import split_dense
+from quimb_svd._core.prepare.squaring import form_square
+from quimb_svd._core.problems.galerkin import Projected
 from quimb_svd._core.problems.left_vectors import LeftVectors
 from quimb_svd._core.problems.question import Question
+from quimb_svd._core.problems.squared.choice import square_if_quicker
+from quimb_svd._core.problems.squared.fit import SquaredLeftVectors
+from quimb_svd._core.problems.squared.largest import SquaredLargest
 from quimb_svd._core.problems.steady_state import SteadyState
 from quimb_svd._core.sweep.deflation import Deflation
 from quimb_svd._core.sweep.problem import Problem
@@ -107,7 +113,13 @@ def make_variational(dtype, deflated):
     }
     if deflated:
         return cases
+    smallest = cases["smallest"].problem
+    largest, square = cases["largest"].problem, form_square(smallest.mpo)
     return cases | {
+        "squared largest": Case(
+            SquaredLargest(largest.mpo, LARGEST, square=square, unsquared=largest), descending
+        ),
+        "squared smallest": Case(square_if_quicker(smallest), ascending),
         "largest of Hermitian": ask(outermost, H, "LM"),
         "smallest of positive": ask(lowest, positive, "SM"),
         "smallest of negative": ask(highest, -positive, "SM"),
@@ -123,6 +135,13 @@ def make_others(dtype):
     return {
         "steady state": SteadyState(generator, norm=Scaled.of(1.0), conserved=conserved),
         "left vectors": LeftVectors(as_mpo(M), s=Scaled(np.array([0.1, 0.2]), 0)),
+        "squared left vectors": SquaredLeftVectors(
+            as_mpo(M),
+            norm=Scaled.of(1.0),
+            s=Scaled(np.array([0.1, 0.2]), 0),
+            square=form_square(as_mpo(M).adjoint),
+        ),
+        "projected": Projected(as_mpo(M)),
     }
 
 

@@ -2,10 +2,10 @@
 
 ::
 
-     U   >──>──□──◁──◁        A first pass from the block keeps a few rows ◁ of the far side of each
-         │  │  │  │  │        cut, which is the zip-up of Stoudenmire and White ("Minimally entangled
-     A   W──W──W──W──W        typical thermal state algorithms"). It cannot know the weights of the
-         │  │  │  │  │        near side. The second pass does know them, and picks the isometries >
+     U   >──>──□──◁──◁        A first pass from the block keeps a few rows ◁ beyond each cut. That
+         │  │  │  │  │        is the zip-up of Stoudenmire and White ("Minimally entangled typical
+     A   W──W──W──W──W        thermal state algorithms"), which cannot know the weights of the near
+         │  │  │  │  │        side. The second pass does know them, and picks the isometries >
      V   >──>──>──>──■        against those rows.
 """
 

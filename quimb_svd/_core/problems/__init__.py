@@ -17,5 +17,5 @@ from .hermitian import Hermitian
 from .largest import Largest
 from .question import Question
 from .ritz import apply_operator, extract_pairs, extract_triplets, svd_on_span
-from .squared import square_if_quicker
+from .squared.choice import square_if_quicker
 from .variational import Variational

@@ -224,11 +224,8 @@ class _Fit:
 
 
 def _list_exact_stages(settings: Settings, k: int, bond: int) -> list[Settings]:
-    """Return settings for exact local solves, with bond limits that widen up to V's `bond`."""
-    limits, rule = (
-        [max(choose_first_bond_limit(k), min(bond + LEAST_EXPANSION, WIDEST))],
-        settings.truncation,
-    )
-    exact = settings._replace(solver=settings.solver._replace(dense=LARGEST_DENSE))
-    affordable = (x for x in limits if x <= min(WIDEST, rule.max_bond))
-    return [exact._replace(truncation=rule._replace(max_bond=x)) for x in affordable]
+    """Return settings for exact local solves at about V's `bond`, unless those are too dear."""
+    rule, solver = settings.truncation, settings.solver._replace(dense=LARGEST_DENSE)
+    limit = max(choose_first_bond_limit(k), min(bond + LEAST_EXPANSION, WIDEST))
+    exact = settings._replace(truncation=rule._replace(max_bond=limit), solver=solver)
+    return [exact] if limit <= min(WIDEST, rule.max_bond) else []

@@ -29,23 +29,14 @@ class Run:
 
         The start counts as one half sweep, and so does any verification that follows a sweep.
         """
-        began, request = time.perf_counter(), self.request
+        began = time.perf_counter()
         now = self._turn(self._aim_at(target), direction)
-        if request.method.published:
-            new = advance_as_published(request, now)
+        if self.request.method.published:
+            request, new = self.request, advance_as_published(self.request, now)
         else:
-            new, is_made = take_shortcut(request, now)
-            if locked := new.beginning.locked:
-                (rest := Run(locked.request, locked.progress)).advance(target, direction)
-                locked = locked._replace(request=rest.request, progress=rest.progress)
-                new = join_locked(request, new, locked)
-            elif not is_made:
-                request = self.request = adopt_quick_form(request, new)
-                request = adopt_charges(request, new) if new.state and new.records else request
-                request, new = adopt_exact_form(request, advance(request, new, self._keep_if_best))
+            request, new = self._advance_adaptively(now, direction)
         record = replace(new.records[-1], seconds=time.perf_counter() - began)
         new = new._replace(history=new.history._replace(records=(*new.records[:-1], record)))
-
         other = new.state and new.best and request.problem.find_replacement(new.best.state.values)
         if other:  # The run begins again, and keeps only its guess and the user's history.
             request = replace(request, problem=other, cheapest=other)
@@ -54,6 +45,21 @@ class Run:
             )
         self.request, self.progress = request, new
         return record
+
+    def _advance_adaptively(self, now: Progress, direction: str | None) -> tuple[Request, Progress]:
+        """Take one step of the default schedule. The problem may change its form on the way."""
+        now, is_made = take_shortcut(self.request, now)
+        if locked := now.beginning.locked:
+            rest = Run(locked.request, locked.progress)
+            rest.advance(now.target, direction)
+            locked = locked._replace(request=rest.request, progress=rest.progress)
+            return self.request, join_locked(self.request, now, locked)
+        if is_made:
+            return self.request, now
+        # This is kept at once, since the states that Ctrl-C would leave belong to the new form.
+        request = self.request = adopt_quick_form(self.request, now)
+        request = adopt_charges(request, now) if now.state and now.records else request
+        return adopt_exact_form(request, advance(request, now, self._keep_if_best))
 
     def is_converged(self, target: Target) -> bool:
         """Return whether the best vectors have been verified, and meet this target too."""

@@ -1,0 +1,4 @@
+"""Work that people choose an SVD for. Each job takes a seed, and knows its true values.
+
+The jobs in `tuned.py` have shaped the solver. Those in `fresh.py` were written afterwards.
+"""
