@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import warnings
+from unittest import mock
 
 import autoray as ar
 import numpy as np
@@ -10,6 +11,8 @@ import quimb.tensor as qtn
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
+from quimb_svd._core.problems import galerkin
+from quimb_svd._core.problems.generators import iteration
 from quimb_svd._input.options import EXACT_START
 
 
@@ -46,6 +49,17 @@ def as_if_large():
         yield
     finally:
         EXACT_START.reset(token)
+
+
+@contextlib.contextmanager
+def as_if_huge():
+    """Also lets a small generator, or a small grid, take the method that is its own."""
+    with (
+        as_if_large(),
+        mock.patch.object(galerkin, "LARGEST_SPARSE", 0),
+        mock.patch.object(iteration, "FEW_ROWS", 0),
+    ):
+        yield
 
 
 def wanted(M, k, which):

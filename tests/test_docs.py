@@ -50,6 +50,7 @@ def test_a_notebook_passes_its_own_checks(path, monkeypatch):
         ("hilbert.py", "3.05281574464"),
         ("benchmarks/experiments.py --only hilbert", "MALS-EIG"),
         ("benchmarks/benchmark_search.py --only needle spin-glass --draws 1 --ours-only", "1/1"),
+        ("benchmarks/benchmark_jobs.py --only gradient --draws 1 --limit 0", "gradient"),
         ("benchmarks/benchmark_speed.py --only product", "of matmul"),
     ],
 )

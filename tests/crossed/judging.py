@@ -6,7 +6,7 @@ import warnings
 
 import autoray as ar
 import numpy as np
-from helpers import as_if_large, dense
+from helpers import as_if_huge, as_if_large, dense
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
@@ -16,7 +16,8 @@ def outcome(question, folder):
     """One of "right", "refused", "capped", "local optimum" and "warned". A fault raises."""
     q, path = question, folder / "result.npz"
     try:
-        with contextlib.nullcontext() if q.exact_starts else as_if_large():
+        larger = as_if_huge if q.own_methods else as_if_large
+        with contextlib.nullcontext() if q.exact_starts else larger():
             reply, caught = _with_files(q, path)
     except ValueError as error:
         if not any(re.search(text, str(error)) for text in _grounds_for_refusal(q)):

@@ -48,7 +48,9 @@ class Question:
         self._choose_method()
         self._choose_space()
         self.listed, self.scale = self.sometimes(0.3), scale
-        flags = [x for x in ("single", "torch", "exact_starts", "listed") if getattr(self, x)]
+        self.own_methods = self.sometimes(0.5)
+        switches = ("single", "torch", "exact_starts", "own_methods", "listed")
+        flags = [x for x in switches if getattr(self, x)]
         shown = {n: "…" if n in ("p0", "orthogonal_to") else x for n, x in self.options.items()}
         self.text = (
             f"seed {seed}: {self.entry} {kind.__name__} {self.rows} {shown} {flags} {self.files}"

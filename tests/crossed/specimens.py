@@ -8,7 +8,9 @@ import numpy as np
 import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.sparse
+from families.parts import kron, times, unitaries
 from helpers import dense, multiplied_out, product, simulated
+from jobs.pieces import banded, bricks
 from matrices import direct_sum
 from models import CREATE, NUMBER, ONE, X, Z
 
@@ -206,6 +208,33 @@ def circuit(rng, is_complex):
     return Specimen(qs.operators.from_dense(M), scipy.sparse.csr_array(M), terms=[gates, field])
 
 
+def between_gates(rng, is_complex):
+    """A product between two layers of gates, which cancel in its square. It may be unitary."""
+    n, dtype = pick(rng, 6, 8, 9), complex if is_complex else float
+    factors = kron(
+        [ONE + pick(rng, 0, 0.05, 0.4) * normal(rng, (2, 2), is_complex) for _ in range(n)]
+    )
+    after, before = bricks(n, unitaries(rng, n - 1, 4, dtype))
+    return _of(qs.operators.from_cores(times(after, factors, before)))
+
+
+def flow(rng, is_complex):
+    """Convection and diffusion on a line, with a shift."""
+    spread, drift = 4.0**9 * 10 ** rng.uniform(-2, 0), 2**9 * rng.uniform(-1, 1)
+    on = 2 * spread - 3 * normal(rng, (), is_complex)
+    return _of(qs.operators.from_cores(banded(9, -spread - drift, on, -spread + drift)))
+
+
+def graph(rng, is_complex):
+    """A sparse matrix with no structure, whose bond is about as large as its size."""
+    size = pick(rng, 60, 144, 256)
+    links = normal(rng, (size, size), is_complex) * (rng.random((size, size)) < 4 / size)
+    is_hermitian = rng.random() < 0.5
+    M = np.diag(rng.uniform(1, 4, size)) + links + is_hermitian * links.conj().T
+    return Specimen(qs.operators.from_dense(M), scipy.sparse.csr_array(M), is_hermitian)
+
+
 RUGGED = [disordered_line, glass, few_particles]
 KINDS = [unstructured, unstructured, hermitian, spin_chain, bosons, lowering, strings, *RUGGED]
 KINDS += [built, open_system, graded, graded, ill_conditioned, nearly_unitary, circuit]
+KINDS += [between_gates, flow, graph]

@@ -149,10 +149,10 @@ def begin_galerkin_iteration(
     It begins within the isometries of V, or else at the constant vector.
     """
     mpo = problem.mpo
-    is_plain = isinstance(mpo.cores[0], np.ndarray) and not (
-        mpo.charges or problem.deflation.vectors
-    )
-    if not (is_plain and mpo.row_dims == mpo.col_dims and mpo.shape[0] > LARGEST_SPARSE):
+    numbers = mpo.shape[0] * (1 + np.iscomplexobj(mpo.cores[0]))  # Fewer fit in a banded LU.
+    if mpo.row_dims != mpo.col_dims or numbers <= LARGEST_SPARSE or 2 * k > problem.room:
+        return None
+    if mpo.charges or problem.deflation.vectors or not isinstance(mpo.cores[0], np.ndarray):
         return None
     if not is_on_grid(mpo) or max(mpo.col_dims) * choose_first_bond_limit(2) ** 2 > LARGEST_SIZE:
         return None

@@ -9,7 +9,6 @@ dimensions using block tensor train format".
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -17,7 +16,6 @@ import numpy as np
 from ..krylov import HIGHEST, INNERMOST, LOWEST, Objective, SolverOptions
 from ..networks import MPS, V_SIDE, Operators, Sandwich, Shortcut, Sketch
 from ..sweep import (
-    LOCAL_SUM_TUNING,
     ErrorModel,
     Expansion,
     LocalSolution,
@@ -26,7 +24,6 @@ from ..sweep import (
     Solution,
     State,
     Stream,
-    Tuning,
 )
 from ..tensors import HUGE, Noise, Scaled, Tensor, Truncation, to_common_units
 from .ritz import extract_pairs, finish_solution
@@ -83,11 +80,6 @@ class Hermitian(Variational):
 
     def choose_sketch(self, values: Scaled, spectrum: Scaled | None) -> Sketch | None:
         return Sketch(self.make_noise(Stream.SKETCH))
-
-    @cached_property
-    def tuning(self) -> Tuning:
-        # On a sum of local terms, the preconditioner does better than exact solves on small bonds.
-        return LOCAL_SUM_TUNING._replace(largest_exact=0) if self.mpo.is_local_sum else Tuning()
 
     def weigh_vectors(self, values: Scaled, delta: float) -> np.ndarray | None:
         """Weigh the vectors by their values only if those lead a spectrum that decays."""

@@ -40,13 +40,18 @@ def step_own_method(request: Request, now: Progress) -> tuple[Progress, bool]:
     if is_first and accuracy.model.null_count:
         now = now.with_adaptation(tol=min(now.tol, accuracy.allow_errors()[0] / accuracy.scale))
     aim = request.precision.clip(MARGIN * now.tol)
-    rule = Truncation(aim / len(request.mpo) ** 0.5, now.target.max_bond)
+    rule = _choose_truncation(request, now)
     if stage.residual or not is_first:
         stage = stage.step(rule, problem.make_noise(Stream.ITERATION, len(now.records)))
     settings = settings._replace(truncation=rule)
     if stage.solution:
         return _take_triplets(request, now, stage, settings), True
     return _take_null_vectors(request, now, stage, settings, stage.residual <= aim / MARGIN)
+
+
+def _choose_truncation(request: Request, now: Progress) -> Truncation:
+    delta = request.precision.clip(MARGIN * now.tol) / len(request.mpo) ** 0.5
+    return Truncation(delta, now.target.max_bond)
 
 
 def _take_null_vectors(
@@ -92,7 +97,9 @@ def _take_triplets(
     now = now.with_beginning(iteration=following)
     if following or stage.residual > NEAR * request.precision.clip(now.tol):
         return now
-    V = compress(shift_to_nearest_end(solution.V), settings.truncation)
+    if not request.problem.needs_exact_solves(solution.values):  # A quicker form may take over.
+        return now.with_beginning(guess=(solution.U, solution.V))
+    V = compress(shift_to_nearest_end(solution.V), _choose_truncation(request, now))
     now = now.with_beginning(left_guess=solution.U).with_search(has_run=True)
     now = now.with_adaptation(exact_bond=V.max_bond + LEAST_EXPANSION)
     now = now._replace(state=resume_from(request, [V]))

@@ -24,6 +24,9 @@ the cube of the cost."""
 MOST_WIDER = 4
 """If a value comes to rest too near the k-th to tell, its bond doubles. It stays within so many
 times the first bond."""
+PATIENCE = 5
+"""It also doubles after every so many half sweeps, since values creep at a bond that is too small.
+"""
 HALF_SWEEPS = 16
 """After so many half sweeps, whatever is still in doubt joins the Ritz subspace."""
 REDUCTION, STEPS = 0.15, 4
@@ -125,13 +128,15 @@ class _Contest:
         if len(reports) == HALF_SWEEPS:
             return undecided
         is_at_rest = len(reports) > 1 and (moving <= lost + search.margin)[contenders].all()
-        if is_at_rest and _is_new(search, state, np.flatnonzero(scores + lost >= bar), overlaps):
-            widest = min(MOST_WIDER * self.first_bond, search.subspace.max_bond)
-            if not reports[-1].at_max_bond or self.bond >= widest:
-                return undecided
+        is_stuck = is_at_rest and _is_new(
+            search, state, np.flatnonzero(scores + lost >= bar), overlaps
+        )
+        widest = min(MOST_WIDER * self.first_bond, search.subspace.max_bond)
+        can_widen = bool(reports) and reports[-1].at_max_bond and self.bond < widest
+        if can_widen and (is_stuck or len(reports) % PATIENCE == 0):
             is_exact = search.settings.solver.dense
             self.bond = widen_bond_limit(self.bond) if is_exact else 2 * self.bond
-        return None
+        return undecided if is_stuck and not can_widen else None
 
     def _is_arriving(
         self, overlaps: np.ndarray, reports: Sequence[Report], moving: np.ndarray, lost: np.ndarray

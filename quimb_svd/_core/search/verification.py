@@ -141,7 +141,7 @@ def _schedule(search: Search, findings: list[Finding]) -> Schedule:
 
 def _stands_alone(findings: list[Finding]) -> bool:
     """Return whether some vector lacks a second guided start, or any random one."""
-    return count_guided_votes(findings).min() < 2 or count_finds(findings, "random").min() < 0.5
+    return count_guided_votes(findings).min() < 2 or not count_finds(findings, "random").all()
 
 
 def _schedule_despite_doubt() -> Schedule:

@@ -71,18 +71,17 @@ class Tuning(NamedTuple):
 
 
 LOCAL_SUM_TUNING = Tuning(
-    reduction=0.25, noise_share=0.07, growth=(2.0, 0.0), limited_by_bonds=True
+    largest_exact=0, reduction=0.25, noise_share=0.07, growth=(2.0, 0.0), limited_by_bonds=True
 )
-"""This is for the extreme values of a sum of local terms. Two sites bring growth of their own."""
+"""This is for the extreme values of a sum of local terms. Two sites bring growth of their own, and
+iterating does better than exact solves on small bonds."""
 SMALL_VALUE_TUNING = Tuning(
     dense_size=64, stuck_rate=0.3, growth=(0.0, 0.0), seeks_small_values=True
 )
 """This is for small singular values and null vectors, to which more expansion adds only noise."""
 
 
-SQUARED_TUNING = Tuning(left_out=0.2, worth_measuring=1.0)
+SQUARED_TUNING = Tuning(largest_exact=450, left_out=0.2, worth_measuring=1.0)
 """This is for AᴴA. Its residual spreads over many directions, and measuring has to form U."""
-SQUARED_SMALL_TUNING = SQUARED_TUNING._replace(
-    largest_exact=450, steps=30, growth=(2.0, 0.0), seeks_small_values=True
-)
+SQUARED_SMALL_TUNING = SQUARED_TUNING._replace(steps=30, growth=(2.0, 0.0), seeks_small_values=True)
 """This is for the low end of AᴴA, whose gaps are the squares of those of A."""

@@ -13,9 +13,9 @@ from ..variational import Variational
 from .largest import SquaredLargest
 from .smallest import SquaredSmallest
 
-WIDER = 3
-"""For the largest values, the square may have this many times the channels of A. Sweeps of U and V
-take two products for each of its one, and need more half sweeps."""
+WIDER, NARROW = 3, 16
+"""For the largest values, the square may have this many times the channels of A, or so many. Sweeps
+of U and V take two products for each of its one, and need more half sweeps."""
 WIDEST = 128
 """For the smallest it may have this many in all. R factors would cost far more at any such bond."""
 PILOT, KEPT = 8, 0.9
@@ -33,7 +33,7 @@ def square_if_quicker(problem: Variational) -> Variational | None:
         return None
     shared = {x: getattr(problem, x) for x in ("objective", "norm", "sector", "deflation", "seed")}
     is_flat = isinstance(problem, Largest) and not _may_decay(mpo)
-    if is_flat and (square := form_square(mpo, WIDER * mpo.max_bond)):
+    if is_flat and (square := form_square(mpo, max(WIDER * mpo.max_bond, NARROW))):
         return SquaredLargest(mpo, square=square, unsquared=problem, **shared)
     if not (isinstance(problem, Smallest) and (square := form_square(mpo, WIDEST))):
         return None

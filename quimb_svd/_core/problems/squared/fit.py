@@ -43,9 +43,9 @@ from ...tensors import linalg as la
 from ..left_vectors import LeftVectors
 from ..variational import FINER_CUTOFF
 
-SOFT = 0.1
-"""The residual of a square shows a soft mode too small, by that mode's value over the norm. So for
-the smallest values, local solves aim at this part of the usual tolerance."""
+SOFT, LOOSEST = 15, 0.1
+"""The residual of a square shows a mode too small, by that mode's value over the norm. Local solves
+allow for modes of this many times the least value, and aim at no more than that part of `tol`."""
 MOST_HALF_SWEEPS, STALLED = 8, 0.7
 """The fit ends after so many half sweeps, or after one that leaves this part of the residual."""
 TOL_SHARE = 0.5
@@ -77,7 +77,7 @@ class SquaredLeftVectors(LeftVectors):
         factors = Scaled(2 * root * s, mixed.exponent).at(exponent)
         targets = tn.to_rows(mixed.apply(v)) * la.like(factors[:, None], tn.stored_entries(v))
         check_room(op.shape[1], len(guess))
-        options = options._replace(tol=SOFT * options.tol, scale=norm**2)
+        options = tighten_for_soft_modes(options._replace(scale=norm**2), float(s.min()) / norm)
         _, u, _, report = solve_shifted(op, tn.to_rows(guess), options, targets, s**2)
         report = convert_residuals(report, float(s.min()), norm)
         return LocalSolution(self.s, (tn.with_rows(guess, u), v), report)
@@ -107,6 +107,11 @@ class SquaredLeftVectors(LeftVectors):
         rule = how.settings.truncation
         rule = rule._replace(delta=rule.delta / FINER_CUTOFF)
         return compress(U, rule) if U.mirrored == start.mirrored else shift_to_end(U.mirror(), rule)
+
+
+def tighten_for_soft_modes(options: SolverOptions, least: float) -> SolverOptions:
+    """Lower the tolerance of a solve on a square, given its `least` value over the norm."""
+    return options._replace(tol=options.tol * min(LOOSEST, SOFT * least))
 
 
 def convert_residuals(report: SolverReport, least: float, norm: float) -> SolverReport:

@@ -1,12 +1,11 @@
 """The largest singular triplets from AᴴA, for which U is simply A·V."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ...krylov import SolverReport
-from ...sweep import SQUARED_TUNING, Accuracy, Measuring, Problem, Solution, State, Tuning
+from ...sweep import Accuracy, Measuring, Problem, Solution, State
 from ..largest import LargestValues
 from .sweeps import Squared
 
@@ -34,7 +33,3 @@ class SquaredLargest(Squared, LargestValues):
     def find_exact_form(self, accuracy: Accuracy | None) -> Problem | None:
         is_graded = accuracy and accuracy.values.min() < GRADED * accuracy.values.max()
         return self.unsquared if is_graded else super().find_exact_form(accuracy)
-
-    @cached_property
-    def tuning(self) -> Tuning:
-        return SQUARED_TUNING

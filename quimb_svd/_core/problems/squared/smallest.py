@@ -1,29 +1,18 @@
 """The smallest singular triplets from AᴴA, for which U is fitted on AAᴴ."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
-from ...krylov import SMALLEST, SolverReport
+from ...krylov import SMALLEST, LinearMap, SolverOptions, SolverReport
 from ...networks import MPO, MPS, U_SIDE, Shortcut, Sketch, shift_to_end
-from ...sweep import (
-    SQUARED_SMALL_TUNING,
-    Measuring,
-    Solution,
-    State,
-    Stream,
-    T,
-    Tuning,
-    restart_from,
-)
-from ...tensors import Noise, Scaled, Truncation
+from ...sweep import Measuring, Solution, State, Stream, T, restart_from
+from ...tensors import Array, Noise, Scaled, Truncation
 from ...tensors import linalg as la
 from ..generators.known_zeros import KnownZeros
 from ..left_vectors import COARSEST
 from ..smallest import Smallest, SmallestValues
-from .fit import SOFT, SquaredLeftVectors, convert_residuals
+from .fit import SquaredLeftVectors, convert_residuals, tighten_for_soft_modes
 from .sweeps import Squared
 
 CHEAP_PRODUCT = 100
@@ -41,11 +30,14 @@ class SquaredSmallest(Squared, SmallestValues):
     left_square: MPO
     """This is AAᴴ."""
 
-    tol_share: ClassVar[float] = SOFT
-
     @property
     def known_zeros(self) -> KnownZeros | None:
         return self.unsquared.known_zeros
+
+    def adjust(self, options: SolverOptions, op: LinearMap, guess: Array) -> SolverOptions:
+        best = la.normalize_rows(guess[:1])
+        square = abs(complex((best.conj() * op(best)).sum()))
+        return tighten_for_soft_modes(options, (square / options.scale) ** 0.5)
 
     def convert_report(self, report: SolverReport, s: np.ndarray, norm: float) -> SolverReport:
         """The residuals are those that the triplets will have once U is fitted."""
@@ -88,7 +80,3 @@ class SquaredSmallest(Squared, SmallestValues):
 
     def select_guess(self, U: MPS | None, V: MPS, rule: Truncation) -> tuple[MPS, ...]:
         return self.unsquared.select_guess(U, V, rule)
-
-    @cached_property
-    def tuning(self) -> Tuning:
-        return SQUARED_SMALL_TUNING

@@ -11,12 +11,13 @@ Singular Value Decomposition Using Tensor Train Networks").
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
 
 import numpy as np
 
 from ...krylov import (
     HIGHEST,
+    LARGEST_DENSE,
     LOWEST,
     LinearMap,
     Objective,
@@ -27,17 +28,21 @@ from ...krylov import (
 )
 from ...networks import MPO, MPS, V_SIDE, Operators, Sandwich, Shortcut, multiply
 from ...sweep import (
+    SQUARED_SMALL_TUNING,
+    SQUARED_TUNING,
     Accuracy,
     Expansion,
     LocalSolution,
     Measuring,
     Problem,
     Solution,
+    Tuning,
     deflate,
     solve_by_sector,
 )
 from ...tensors import TINY, Array, Noise, Scaled, Tensor, Truncation
 from ...tensors import linalg as la
+from ..normal_equations import is_on_grid
 from ..variational import Variational
 
 ROUNDING_SHARE = 0.1
@@ -56,9 +61,6 @@ class Squared(Variational):
     unsquared: Variational
     """This has the same vectors, and all their digits."""
 
-    tol_share: ClassVar[float] = 1.0
-    """Local solves aim at this part of the usual tolerance."""
-
     @property
     def end(self) -> Objective:
         return LOWEST if self.objective.seeks_smallest else HIGHEST
@@ -66,6 +68,12 @@ class Squared(Variational):
     @property
     def hermitian_form(self) -> tuple[MPO, Objective]:
         return self.square, self.end
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        """Only the clusters of a grid repay exact solves of the usual size."""
+        usual = SQUARED_SMALL_TUNING if self.objective.seeks_smallest else SQUARED_TUNING
+        return usual._replace(largest_exact=LARGEST_DENSE) if is_on_grid(self.mpo) else usual
 
     def environments(self) -> dict[str, Sandwich]:
         return {"A": Sandwich(self.square, V_SIDE, V_SIDE), **self.deflation.environments}
@@ -77,18 +85,20 @@ class Squared(Variational):
         op = operators["A"]
         exponent, odd = divmod(op.exponent, 2)  # The roots need a whole power of two.
         unit, norm = 2.0**odd, self.norm.scalar_at(exponent) if self.norm else 0.0
-        options = options._replace(
-            tol=self.tol_share * options.tol, scale=float(norm**2 / unit) or TINY
-        )
+        options = options._replace(scale=float(norm**2 / unit) or TINY)
 
         def solve(op: LinearMap, rows: Array) -> Solved:
-            return find_eigenpairs(op, rows, self.end, options, noise)
+            return find_eigenpairs(op, rows, self.end, self.adjust(options, op, rows), noise)
 
         deflated = deflate(solve, operators, options.slack, hermitian=True)
         w, v, _, report = solve_by_sector(deflated, op, guesses[V_SIDE], self.end, False)
         s, gains = np.sqrt(unit * w.clip(0)), unit * report.gains
         report = report._replace(gains=gains, drops=unit**2 * report.drops)
         return LocalSolution(Scaled(s, exponent), (v,), self.convert_report(report, s, norm))
+
+    def adjust(self, options: SolverOptions, op: LinearMap, guess: Array) -> SolverOptions:
+        """Return the options for a local solve on the square, given those for triplets."""
+        return options
 
     @abstractmethod
     def convert_report(self, report: SolverReport, s: np.ndarray, norm: float) -> SolverReport:

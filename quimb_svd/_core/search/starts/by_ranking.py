@@ -55,7 +55,8 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     width = widths[number]
     kind: Kind = "exhaustive" if diagonal and width == full else "ranking"
     # The least entries follow no pattern, and deflating a mixture of states makes new levels.
-    if (search.objective.seeks_smallest and width < full) or search.problem.deflation.must_span:
+    is_near_zero = search.objective.seeks_smallest and not search.problem.hermitian_form
+    if (is_near_zero and width < full) or search.problem.deflation.must_span:
         kind = "guided"
     return [evolve(search, bases, mirrored, width, window, kind)]
 
