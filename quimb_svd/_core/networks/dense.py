@@ -6,7 +6,7 @@ only for its own basis states, in ascending order.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -21,6 +21,10 @@ from .sectors import Sector
 
 FUSED = 8
 """Sites are joined up to this size, so that each product is large enough for BLAS."""
+SAMPLE, SAMPLING_ERROR = 500, 2
+"""So many blocks of a matrix foretell the number of its entries, to within this factor."""
+FULL = 8
+"""If one in so many entries is not zero, it is quicker to write out them all."""
 
 
 def to_whole_vectors(vectors: MPO, sector: Sector) -> np.ndarray:
@@ -74,35 +78,56 @@ def to_matrix(mpo: MPO) -> np.ndarray:
 
 
 def to_sparse(mpo: MPO, spaces: tuple[Sector, Sector], most: float) -> Any:
-    """Return a CSR matrix between these spaces, or None if it has more than `most` entries.
+    """Return a CSR matrix between these spaces, or None if it has more than `most` entries."""
+    is_compact = mpo.compact is not mpo
+    count = math.inf if is_compact else _list_entries(mpo, spaces, math.inf, SAMPLE).number
+    if is_compact or math.prod(mpo.shape) <= min(most, FULL * count):
+        matrix = to_matrix(mpo)[spaces[0].members][:, spaces[1].members]
+        matrix[abs(matrix) <= 10 * la.eps(mpo.cores[0]) * abs(matrix).max()] = 0
+        return scipy.sparse.csr_array(matrix) if np.count_nonzero(matrix) <= most else None
+    if count > SAMPLING_ERROR * most or (entries := _list_entries(mpo, spaces, most)).number > most:
+        return None
+    return scipy.sparse.csr_array((entries.values, entries.places), tuple(x.size for x in spaces))
+
+
+class _Entries(NamedTuple):
+    number: float
+    """This is the number of all nonzero entries. From a sample it is an estimate."""
+    values: np.ndarray
+    places: tuple[np.ndarray, np.ndarray]
+
+
+def _list_entries(
+    mpo: MPO, spaces: tuple[Sector, Sector], most: float, sample: float = math.inf
+) -> _Entries:
+    """Follow the nonzero blocks from site to site, or a `sample` of them. Give up beyond `most`.
 
     In the canonical gauge a path's norm is that of its block, whatever gauge was given. But a
     sector's chain may be so long that a term of low rank has no share in that norm.
     """
-    if mpo.compact is not mpo:
-        matrix = to_matrix(mpo)
-        matrix[abs(matrix) <= 10 * la.eps(mpo.cores[0]) * abs(matrix).max()] = 0
-        return scipy.sparse.csr_array(matrix) if np.count_nonzero(matrix) <= most else None
-    form = mpo if spaces[1].total else mpo.canonical
+    form, rng = mpo if spaces[1].total else mpo.canonical, np.random.default_rng(0)
     peaks = _bound_entries(form) if form is mpo else [1.0] * len(mpo)
     paths, rows, cols, exponent = np.ones((1, 1)), np.zeros(1, int), np.zeros(1, int), form.exponent
+    share = 1.0
     for core, peak, down, across in zip(form.cores, peaks, *(x.walk_branches() for x in spaces)):
         a, i, j, b = core.shape
-        if len(paths) * i * j * b > 16 * most:
-            return None
+        if len(paths) > (room := max(1, sample * 4 / (i * j))):
+            chosen = rng.choice(len(paths), int(room), replace=False)
+            chosen[0] = la.row_norms(paths).argmax()  # This one sets the level of rounding.
+            share *= len(chosen) / len(paths)
+            paths, rows, cols = paths[chosen], rows[chosen], cols[chosen]
+        if len(paths) > most or len(paths) * i * j * b > 16 * most:
+            return _Entries(math.inf, paths, (rows, cols))
         paths = (paths @ la.to_double(core).reshape(a, -1)).reshape(len(paths) * i * j, b)
         inside = (down[rows] >= 0)[:, :, None] & (across[cols] >= 0)[:, None]
         sizes = la.row_norms(paths * peak) * inside.ravel()
         kept = np.flatnonzero(sizes > max(CORE_ROUNDING, 10 * la.eps(core)) * sizes.max(initial=0))
-        # Most blocks so far go on to fill their rows, so a dense matrix shows early.
-        if len(kept) > min(most, most * form.max_bond * (down.max() + 1) / spaces[0].size):
-            return None
         parents, digits = np.divmod(kept, i * j)
         rows, cols = down[rows[parents], digits // j], across[cols[parents], digits % j]
         paths, shift = split_exponent(paths[kept])
         exponent += shift
     values = paths[:, 0] * 2.0 ** (exponent - mpo.exponent)
-    return scipy.sparse.csr_array((values, (rows, cols)), tuple(x.size for x in spaces))
+    return _Entries(len(values) / share, values, (rows, cols))
 
 
 def _bound_entries(mpo: MPO) -> list[np.ndarray]:

@@ -8,11 +8,14 @@
 `interior.py`           the eigenvalues nearest to σ
 `left_vectors.py`       U for small singular values, given V
 `steady_state.py`       the null vectors of a generator
+`squared`               the largest or smallest values, where AᴴA is formed
+`galerkin.py`           a guess for the smallest values on a grid
 ======================= ====================================================================
 
 Only this folder knows which problem is being solved. The others see `Problem` and `Variational`.
 """
 
+from .direct import Exact
 from .hermitian import Hermitian
 from .largest import Largest
 from .question import Question

@@ -25,6 +25,9 @@ UNGRADED = 0.05
 """If the k largest values are within this ratio, a Gram matrix has all their digits."""
 LARGEST_SPARSE, LU_WORK = 2**18, 1.5e11
 """An LU may have this many rows, and take this many multiplications: some ten seconds."""
+QUICK_NUMBERS, FEW_CHANNELS = 2**23, 32
+"""With an LU of more real numbers than this, inverse iteration takes seconds. Sweeps then come
+first, if the operator has no more channels than this."""
 GUARDS, MOST_STEPS = 12, 40
 """Inverse iteration has so many guard vectors, and takes at most so many steps."""
 REFINEMENTS = 2
@@ -106,6 +109,21 @@ def _find_triplets(matrix: np.ndarray, objective: Objective, k: int) -> tuple[np
             return U.T, values, mix.conj() @ V.T[:k]
     U, values, V = la.svd(matrix)
     return U.T, values, V.conj()
+
+
+def is_lu_a_last_resort(problem: Problem) -> bool:
+    """Return whether an LU is within reach, but would take many times as long as most sweeps.
+
+    Sweeps are slow on many channels, and unsure inside the spectrum of a sum of local terms.
+    """
+    mpo, (n, m) = problem.mpo, problem.shape
+    weight = 1 + np.iscomplexobj(la.to_double(mpo.cores[0]))
+    if n != m or weight * n * n <= QUICK_NUMBERS or problem.spaces()[1].extent > LARGEST_SPARSE:
+        return False
+    if mpo.is_local_sum or mpo.max_bond > FEW_CHANNELS:
+        return False
+    matrix = to_sparse(mpo, problem.spaces(), QUICK_NUMBERS / 4)
+    return matrix is None or weight * n * (3 * _order_into_band(matrix)[1] + 1) > QUICK_NUMBERS
 
 
 def iterate_inverse(problem: Problem, k: int, tol: float) -> Exact | None:
@@ -196,17 +214,23 @@ def _iterate(
     return Exact(U.T[:k], values[:k], V.T[:k]) if will_do else None
 
 
+def _order_into_band(matrix: Any) -> tuple[np.ndarray, int]:
+    """Return the place of each row and column in a narrow band, and the width of that band."""
+    pattern, entries = abs(matrix), matrix.tocoo()
+    place = np.argsort(
+        scipy.sparse.csgraph.reverse_cuthill_mckee((pattern + pattern.T).tocsr(), True)
+    )
+    return place, int(abs(place[entries.row] - place[entries.col]).max(initial=0))
+
+
 def _factor(matrix: Any, tiny: float) -> Solve | None:
     """Return a solver from an LU in a narrow band, or None if that is too dear.
 
     Zero pivots become `tiny`. Unlike with SuperLU the cost is known beforehand, and the matrix may
     be singular.
     """
-    n, pattern = matrix.shape[0], abs(matrix)
-    order = scipy.sparse.csgraph.reverse_cuthill_mckee((pattern + pattern.T).tocsr(), True)
-    place, entries = np.argsort(order), matrix.tocoo()
-    i, j = place[entries.row], place[entries.col]
-    width = int(abs(i - j).max())
+    n, entries, (place, width) = matrix.shape[0], matrix.tocoo(), _order_into_band(matrix)
+    order, i, j = np.argsort(place), place[entries.row], place[entries.col]
     banded, weight = 3 * width < n, 4 if np.iscomplexobj(entries.data) else 1
     work, rows = (2 * n * width**2, 3 * width + 1) if banded else (n**3 / 3, n)
     if weight * work > LU_WORK or not memory.fits(2 * rows * n * matrix.dtype.itemsize):

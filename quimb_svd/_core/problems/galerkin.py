@@ -43,6 +43,7 @@ from .direct import LARGEST_SPARSE
 from .generators.simple import list_traces
 from .normal_equations import SMALL_ON_A_GRID, is_on_grid
 from .ritz import extract_triplets, finish_solution
+from .variational import Variational
 
 GUARDS, STEPS = 4, 3
 """On each site, inverse iteration has so many guard vectors, and takes so many steps."""
@@ -142,19 +143,21 @@ class GalerkinIteration(NamedTuple):
 
 
 def begin_galerkin_iteration(
-    problem: Problem, k: int, V: MPS | None = None
+    problem: Variational, k: int, V: MPS | None = None
 ) -> GalerkinIteration | None:
     """Return the first stage, or None unless the operator is large, square and on a grid.
 
     It begins within the isometries of V, or else at the constant vector.
     """
     mpo = problem.mpo
-    numbers = mpo.shape[0] * (1 + np.iscomplexobj(mpo.cores[0]))  # Fewer fit in a banded LU.
-    if mpo.row_dims != mpo.col_dims or numbers <= LARGEST_SPARSE or 2 * k > problem.room:
+    if mpo.row_dims != mpo.col_dims or 2 * k > problem.room:
         return None
     if mpo.charges or problem.deflation.vectors or not isinstance(mpo.cores[0], np.ndarray):
         return None
     if not is_on_grid(mpo) or max(mpo.col_dims) * choose_first_bond_limit(2) ** 2 > LARGEST_SIZE:
+        return None
+    numbers = mpo.shape[0] * (1 + np.iscomplexobj(mpo.cores[0]))
+    if numbers <= LARGEST_SPARSE and not problem.defers_exact_solution:  # An LU is surer.
         return None
     projected, noise = Projected(mpo, norm=problem.norm), problem.make_noise(Stream.ITERATION)
     V = V or next(list_traces(mpo.col_dims, mpo.cores[0]))

@@ -19,6 +19,7 @@ from ..networks import MPS, Shortcut
 from ..prepare import ROUNDING_MARGIN
 from ..sweep import ErrorModel, Iteration, Measuring, Solution, State, Stream, T, restart_from
 from ..tensors import Noise, Scaled, Truncation, to_common_units
+from .direct import is_lu_a_last_resort
 from .galerkin import begin_galerkin_iteration, converge_roughly
 from .generators.iteration import begin_steady_iteration
 from .generators.known_zeros import KnownZeros, find_known_zeros
@@ -112,9 +113,13 @@ class Smallest(SmallestValues, NormalEquations):
     def select_guess(self, U: MPS | None, V: MPS, rule: Truncation) -> tuple[MPS, ...]:
         return (guess_left_vectors(self.mpo.adjoint, U, V, rule) if self.transposed else V,)
 
-    def hasten_trial(self, state: State, known: Scaled, rule: Truncation, noise: Noise) -> State:
-        stage = self.needs_exact_solves(known) and begin_galerkin_iteration(self, state.k, state.V)
+    def hasten_trial(self, state: State, rule: Truncation, noise: Noise) -> State:
+        stage = begin_galerkin_iteration(self, state.k, state.V)
         return restart_from(self, [converge_roughly(stage, rule, noise)], noise) if stage else state
+
+    @cached_property
+    def defers_exact_solution(self) -> bool:
+        return is_lu_a_last_resort(self)
 
     def begin_iteration(
         self, k: int, tol: float, guess: tuple[MPS | None, MPS] | None, max_bond: int

@@ -125,6 +125,11 @@ class Variational(Problem):
         rule = how.settings.truncation
         return shift_to_nearest_end(self.compress_vectors(state, rule)[V_SIDE], rule)
 
+    @cached_property
+    def defers_exact_solution(self) -> bool:
+        """It is True if `solve_exactly` is so dear that it should wait until the sweeps fail."""
+        return False
+
     def solve_exactly(self, k: int, tol: float) -> Exact | None:
         """Return the k best vectors from the whole matrix, if that is quicker than sweeping."""
         return decompose(self, k) if is_small(self.mpo, self.ranking) else None
@@ -140,8 +145,8 @@ class Variational(Problem):
         """
         return None
 
-    def hasten_trial(self, state: State, known: Scaled, rule: Truncation, noise: Noise) -> State:
-        """Bring a random state near values such as the `known` ones, if there is a quick way."""
+    def hasten_trial(self, state: State, rule: Truncation, noise: Noise) -> State:
+        """Bring a random state near the wanted vectors, if there is a quick way."""
         return state
 
     def can_prove(self, spectrum: Scaled, k: int) -> bool:

@@ -1,18 +1,20 @@
 """Starting from exact vectors, where the whole matrix is within reach."""
 
 from ..networks import from_whole_vectors
-from ..problems import Variational
+from ..problems import Exact, Variational
 from ..sweep import Report, State
 from ..tensors import Scaled
 from .adaptation import choose_settings
 from .errors import estimate_accuracy, meets_target
-from .progress import Best, Progress
+from .progress import Beginning, Best, History, Progress
 from .proofs import find_plain_evidence
 from .recording import append_best
 from .request import Request
 
 CUTOFF = 0.2
 """The exact vectors are split into an MPS with this share of the tolerance."""
+PATIENCE = 12
+"""An exact start that was put off is made after so many half sweeps."""
 
 
 def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
@@ -20,12 +22,40 @@ def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
 
     After one, sweeps are needed only if the maximum bond has cut the vectors.
     """
-    problem, k, method, precision = request.problem, request.k, request.method, request.precision
-    if not (method.exact_start and method.searches) or (now.search.has_run and now.recent):
+    problem = _find_solvable(request)
+    if not problem or (now.search.has_run and now.recent) or problem.defers_exact_solution:
         return now, False
-    if not (isinstance(problem, Variational) and (exact := problem.solve_exactly(k, now.tol))):
-        return now, False
+    exact = problem.solve_exactly(request.k, now.tol)
+    return (_begin_at(request, now, exact), True) if exact else (now, False)
 
+
+def rescue_exactly(request: Request, now: Progress) -> tuple[Request, Progress]:
+    """Make the exact start that was put off, if the sweeps are slow or have ended in doubt."""
+    is_slow = now.evidence is None and (now.stalled or len(now.records) == PATIENCE)
+    is_in_doubt = now.evidence is not None and now.evidence.level == "doubtful"
+    if not (is_slow or is_in_doubt) or now.at_max_bond or now.search.is_exact:
+        return request, now
+    form = request.problem.find_exact_form(None)
+    problem = _find_solvable(whole := request.with_problem(form) if form else request)
+    if not (problem and problem.defers_exact_solution):
+        return request, now
+    if not (exact := problem.solve_exactly(request.k, now.tol)):
+        return request, now
+    # The exact vectors take the place of the last half sweep.
+    fresh = Progress(now.target, Beginning(has_iterated=True), History(now.records[:-1]))
+    return whole, _begin_at(whole, fresh.with_adaptation(tol=now.tol), exact)
+
+
+def _find_solvable(request: Request) -> Variational | None:
+    """Return the problem, if both it and the method allow an exact start."""
+    problem, is_allowed = request.problem, request.method.exact_start and request.method.searches
+    return problem if is_allowed and isinstance(problem, Variational) else None
+
+
+def _begin_at(request: Request, now: Progress, exact: Exact) -> Progress:
+    """Split the exact vectors into MPS, and append them as a half sweep."""
+    problem, precision = request.problem, request.precision
+    assert isinstance(problem, Variational)
     spectrum, settings = Scaled(exact.values, problem.mpo.exponent), choose_settings(request, now)
     accuracy = estimate_accuracy(request, now, spectrum)
     tol = min(now.tol, accuracy.allow_errors().min() / (accuracy.scale or 1))
@@ -44,4 +74,4 @@ def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
     now = now._replace(stalled=now.recent[-1].measured <= precision.attainable)
     if meets_target(request, now):
         now = now._replace(evidence=find_plain_evidence(request, now, solution))
-    return now, True
+    return now

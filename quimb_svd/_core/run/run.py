@@ -7,6 +7,7 @@ from ..sweep import Settings, Solution
 from .adaptation import choose_settings
 from .adaptive import advance, take_shortcut
 from .errors import meets_target
+from .exact_start import rescue_exactly
 from .forms import adopt_exact_form, adopt_quick_form
 from .found_charges import adopt_charges
 from .locking import join_locked
@@ -34,7 +35,7 @@ class Run:
         if self.request.method.published:
             request, new = self.request, advance_as_published(self.request, now)
         else:
-            request, new = self._advance_adaptively(now, direction)
+            request, new = rescue_exactly(*self._advance_adaptively(now, direction))
         record = replace(new.records[-1], seconds=time.perf_counter() - began)
         new = new._replace(history=new.history._replace(records=(*new.records[:-1], record)))
         other = new.state and new.best and request.problem.find_replacement(new.best.state.values)

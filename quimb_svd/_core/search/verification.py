@@ -134,7 +134,8 @@ def _schedule(search: Search, findings: list[Finding]) -> Schedule:
             break
         yield AT_RANDOM, number
         # Two greedy choices may agree on a wrong vector, so where they stand alone all are tried.
-        while _stands_alone(findings) and (following := next(guided, None)):
+        is_due = count + 1 >= few // 2
+        while is_due and _stands_alone(findings) and (following := next(guided, None)):
             yield following
     yield BY_LANCZOS, LARGE_SPACE
 

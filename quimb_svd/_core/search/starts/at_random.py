@@ -27,8 +27,8 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     for end in list_ends(search):
         bond = max(BOND, count // 2)
         left = draw_isometries(search.problem, mirrored, count, search.noise, bond, filters)
-        state, known = search.solve_within(left, mirrored, count, end), search.subspace.values
-        state = search.problem.hasten_trial(state, known, search.settings.truncation, search.noise)
+        state = search.solve_within(left, mirrored, count, end)
+        state = search.problem.hasten_trial(state, search.settings.truncation, search.noise)
         trials.append(TrialState(state, "random", end))
     return trials
 

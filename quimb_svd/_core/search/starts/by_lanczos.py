@@ -44,13 +44,13 @@ def _propose(search: Search, number: int) -> list[TrialState]:
         return []
     if number == FEW_STEPS and problem.tuning.limited_by_bonds and not search.is_nearly_unentangled:
         return []  # A random start is the cheaper check of entangled vectors.
+    if _is_too_small(search, steps):
+        return []
     if not memory.fits(32 * size * (k + 4 * problem.mpo.typical_bond)):
         return []
-    if not (whole := _build_map(problem)):
+    if not (whole := _build_map(problem, HASTY * steps if number == FEW_STEPS else 1)):
         return []
 
-    if number == FEW_STEPS and whole.steps < HASTY * steps:
-        return []  # A random start is the cheaper check.
     known = filter(None, [problem.deflation.rows, as_rows(search.subspace.V.first(k))])
     vectors, steps = np.vstack([to_whole_vectors(x, cols) for x in known]), min(steps, whole.steps)
     margin = Scaled.of(search.margin, search.subspace.values.exponent)
@@ -72,12 +72,21 @@ def _propose(search: Search, number: int) -> list[TrialState]:
     return [TrialState(search.solve_within(left, False, k), kind, needs_no_sweep=True)]
 
 
-def _build_map(problem: Problem) -> WholeMap | None:
+def _is_too_small(search: Search, steps: int) -> bool:
+    """Return whether the values are so near zero that so many steps on AᴴA could not part them."""
+    norm, is_inside = search.problem.norm, search.objective.seeks_smallest
+    if not (norm and is_inside and steps < search.problem.room):
+        return False
+    return bool(steps * abs(search.subspace.values.over(norm)[search.k - 1]) < 1)
+
+
+def _build_map(problem: Problem, fewest_steps: int) -> WholeMap | None:
     """Apply A as a sparse matrix or by its cores, whichever is cheaper, or not if both are dear."""
     mpo, spaces, squared = problem.mpo, problem.spaces(), problem.objective.by_magnitude
     forward: Any = WholeOperator(mpo, spaces)
-    cost = forward.multiplications
-    if (matrix := to_sparse(mpo, spaces, min(cost // SPARSE_ENTRY, MOST_ENTRIES))) is not None:
+    cost, affordable = forward.multiplications, WORK / fewest_steps / (1 + squared)
+    most = min(min(cost, affordable) // SPARSE_ENTRY, MOST_ENTRIES)
+    if (matrix := to_sparse(mpo, spaces, most)) is not None:
         forward, cost = matrix, SPARSE_ENTRY * matrix.nnz
         backward = matrix.conj().T.tocsr() if squared else None
     elif max(mpo.shape) > LIMITS[LARGE_SPACE][0]:
@@ -85,7 +94,8 @@ def _build_map(problem: Problem) -> WholeMap | None:
     else:
         backward = WholeOperator(mpo.adjoint, spaces[::-1]) if squared else None
     left = problem.deflation.left_rows
-    steps = int(WORK / (cost * (1 + squared) + VECTOR_ENTRY * spaces[1].size))
+    if (steps := int(WORK / (cost * (1 + squared) + VECTOR_ENTRY * spaces[1].size))) < fewest_steps:
+        return None
     return WholeMap(
         problem.objective,
         forward,
