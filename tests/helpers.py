@@ -11,7 +11,7 @@ import quimb.tensor as qtn
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
-from quimb_svd._core.problems import galerkin
+from quimb_svd._core.problems import direct, galerkin
 from quimb_svd._core.problems.generators import iteration
 from quimb_svd._input.options import EXACT_START
 
@@ -60,6 +60,11 @@ def as_if_huge():
         mock.patch.object(iteration, "FEW_ROWS", 0),
     ):
         yield
+
+
+def as_if_lu_were_dear():
+    """Lets a small operator put off its exact start until the sweeps fail."""
+    return mock.patch.object(direct, "QUICK_NUMBERS", 0)
 
 
 def wanted(M, k, which):

@@ -6,18 +6,25 @@ import warnings
 
 import autoray as ar
 import numpy as np
-from helpers import as_if_huge, as_if_large, dense
+from helpers import as_if_huge, as_if_large, as_if_lu_were_dear, dense
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
+
+PRETENCES = {
+    (False, False): as_if_large,
+    (False, True): as_if_huge,
+    (True, False): contextlib.nullcontext,
+    (True, True): as_if_lu_were_dear,
+}
+"""How a small operator is treated, by whether it may have an exact start and its own method."""
 
 
 def outcome(question, folder):
     """One of "right", "refused", "capped", "local optimum" and "warned". A fault raises."""
     q, path = question, folder / "result.npz"
     try:
-        larger = as_if_huge if q.own_methods else as_if_large
-        with contextlib.nullcontext() if q.exact_starts else larger():
+        with PRETENCES[q.exact_starts, q.own_methods]():
             reply, caught = _with_files(q, path)
     except ValueError as error:
         if not any(re.search(text, str(error)) for text in _grounds_for_refusal(q)):

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+
 from ..krylov import (
     LARGEST,
     LARGEST_DENSE,
@@ -93,15 +95,18 @@ class NormalEquations(Variational):
         return usual._replace(largest_exact=largest_exact, estimates_vanish=True)
 
     def needs_exact_solves(self, values: Scaled) -> bool:
-        """Return whether the values lie so far below the norm that only exact solves part them.
+        """Return whether the values are so small, or so close, that only exact solves part them.
 
-        That is so once rounding in AᴴA hides them. On a grid, iterating gains little long before.
+        That is so once rounding in AᴴA hides them or their gaps. On a grid, iterating gains little
+        long before.
         """
         if not self.norm:
             return False
-        attainable = self.precision.attainable
+        attainable, sizes = self.precision.attainable, abs(values.over(self.norm))
         limit = max(attainable**0.5, SMALL_ON_A_GRID * is_on_grid(self.mpo))
-        return bool(attainable < abs(values.over(self.norm)).max() < limit)
+        # The close levels of a many-body operator are a multiplet, and no cluster.
+        is_cluster = attainable < np.ptp(sizes) < attainable**0.5 and not self.mpo.is_local_sum
+        return bool(is_cluster or attainable < sizes.max() < limit)
 
 
 @dataclass(frozen=True, eq=False)

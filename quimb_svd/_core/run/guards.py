@@ -12,8 +12,9 @@ from .request import Request
 
 MIXING = 0.1
 """A close level is dropped once it would leave only this part of its error in the k-th value."""
-DEAR = 10
-"""Guard vectors may be set aside once the bond is this many times the number of vectors."""
+DEAR, LATEST = 10, 100
+"""Guard vectors may be set aside once the bond is this many times the number of vectors. Beyond
+that bond, comparing them would cost as much as a half sweep."""
 ALIKE = 0.05
 """They are if the overlap of their density matrix with that of the k vectors is below this."""
 
@@ -61,7 +62,8 @@ def set_rivals_aside(request: Request, now: Progress, state: State) -> tuple[Pro
     verification has sent back stays.
     """
     k, was_verified = request.k, any(x.refined for x in now.search.attempts)
-    if state.k == k or state.max_bond < DEAR * state.k or was_verified or not now.search.has_run:
+    is_due = DEAR * state.k <= state.max_bond <= LATEST and now.search.has_run
+    if state.k == k or was_verified or not is_due:
         return now, state
     guards = state.select(np.arange(k, state.k))
     if (

@@ -116,9 +116,9 @@ def _schedule(search: Search, findings: list[Finding]) -> Schedule:
     yield FROM_RIVALS, 0
     yield from ((BY_RANKING, number) for number in range(len(POPULATIONS) + 1))
     yield BY_LANCZOS, FEW_STEPS
-    # One random start is too few where there are more ways to go wrong.
-    is_simple = search.k == 1 and search.is_hamiltonian
-    if not is_simple or (search.problem.sector and search.is_nearly_unentangled):
+    # One random start is too few where a vector or a charge may be stuck on one side of a cut.
+    is_simple = search.k == 1 and search.is_hamiltonian and not search.problem.sector
+    if not is_simple and search.is_nearly_unentangled:
         yield BY_ENERGY, 1
     yield AT_RANDOM, 0
     if count_finds(findings, "random").min() < 0.5:  # Otherwise a few more of those cost less.
@@ -134,7 +134,8 @@ def _schedule(search: Search, findings: list[Finding]) -> Schedule:
             break
         yield AT_RANDOM, number
         # Two greedy choices may agree on a wrong vector, so where they stand alone all are tried.
-        is_due = count + 1 >= few // 2
+        # That is dear, so a few more random starts come first, unless they may agree on one too.
+        is_due = count + 1 >= few // 2 or _has_many_optima(search)
         while is_due and _stands_alone(findings) and (following := next(guided, None)):
             yield following
     yield BY_LANCZOS, LARGE_SPACE

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...krylov import WholeMap, improve
 from ...networks import WholeOperator, as_rows, from_whole_vectors, to_sparse, to_whole_vectors
+from ...problems import is_on_grid
 from ...sweep import Problem
 from ...tensors import Scaled, memory
 from ...tensors import linalg as la
@@ -73,11 +74,15 @@ def _propose(search: Search, number: int) -> list[TrialState]:
 
 
 def _is_too_small(search: Search, steps: int) -> bool:
-    """Return whether the values are so near zero that so many steps on AᴴA could not part them."""
-    norm, is_inside = search.problem.norm, search.objective.seeks_smallest
-    if not (norm and is_inside and steps < search.problem.room):
+    """Return whether so many steps on AᴴA could not part the values from those that follow.
+
+    On a grid, the gaps among the smallest values are about as small as they are.
+    """
+    problem, norm = search.problem, search.problem.norm
+    if not (norm and search.objective.seeks_smallest and is_on_grid(problem.mpo)):
         return False
-    return bool(steps * abs(search.subspace.values.over(norm)[search.k - 1]) < 1)
+    kth = abs(search.subspace.values.over(norm)[search.k - 1])
+    return bool(steps < problem.room and steps * kth < 1)
 
 
 def _build_map(problem: Problem, fewest_steps: int) -> WholeMap | None:
