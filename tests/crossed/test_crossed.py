@@ -44,6 +44,13 @@ def test_features_crossed(first_seed):
     check_batch(first_seed)
 
 
+def test_a_newton_step_beside_further_null_vectors(tmp_path):
+    """Conjugate gradients meet a direction without curvature there."""
+    question = Question(1023)
+    assert "lowering [2, 3, 1, 4]" in question.text and question.own_methods
+    assert outcome(question, tmp_path) == "right"
+
+
 def test_a_solver_that_always_doubts_fails(monkeypatch):
     monkeypatch.setattr(Outcome, "evidence", Evidence("doubtful", "In doubt"))
     with pytest.raises(AssertionError, match="Too much doubt"):

@@ -4,6 +4,7 @@ Where only the ends of a chain are damped, sweeps must carry each change through
 diffusion. These steps converge quadratically instead, if the null vectors have a small bond.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -99,10 +100,18 @@ def _solve_step_exactly(
 
     matrix = as_operator(lambda y: apply_normal(y) + penalty @ (la.dag(penalty) @ y))
     preconditioner = as_operator(lambda y: inverse(y[None])[0])
-    step, _ = scipy.sparse.linalg.cg(
-        matrix, apply_normal(x), rtol=1e-14, maxiter=GRADIENT_STEPS, M=preconditioner
-    )
-    return step
+    steps = [np.zeros_like(x)]
+    # Beside further null vectors a direction may have no curvature. The step before it then stands.
+    with np.errstate(divide="raise", invalid="raise"), contextlib.suppress(FloatingPointError):
+        scipy.sparse.linalg.cg(
+            matrix,
+            apply_normal(x),
+            rtol=1e-14,
+            maxiter=GRADIENT_STEPS,
+            M=preconditioner,
+            callback=lambda step: steps.append(step.copy()),
+        )
+    return steps[-1]
 
 
 def _apply(mpo: MPO, V: MPS) -> MPS:
