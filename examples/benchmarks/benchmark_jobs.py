@@ -12,12 +12,12 @@ import warnings
 import numpy as np
 import peers
 import scipy.linalg
-from jobs import fresh, tuned
+from jobs import further, tuned
 from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
 
-JOBS = {job.__name__: job for job in tuned.JOBS + fresh.JOBS}
+JOBS = {job.__name__: job for job in tuned.JOBS + further.JOBS}
 RIGHT = 1e-5
 
 
@@ -63,7 +63,7 @@ def main(args):
     matrix = np.random.default_rng(0).standard_normal((1024, 1024))
     unit = min(timed(lambda: scipy.linalg.svd(matrix))[1] for _ in range(3))
     print(f"A dense SVD of size 1024 takes {unit:.2f} s, which is one unit.")
-    for small in tuned.commutator, fresh.amplified_fermions:  # Numba loads its kernels.
+    for small in tuned.commutator, further.amplified_fermions:  # Numba loads its kernels.
         (job := small(np.random.default_rng(0), 12)).solve()
     run_peer(job, 0.1)
     heads = "median s", "longest s", "units", "error", "warned"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from jobs import fresh, tuned
+from jobs import further, tuned
 from numpy.testing import assert_allclose
 
 SMALL = {
@@ -20,7 +20,7 @@ MEDIUM = {
     "dephased_chain": 6,
     "advection": 20,
 }
-JOBS = [x for x in tuned.JOBS + fresh.JOBS if x not in (tuned.hatano_nelson, tuned.resolvent)]
+JOBS = [x for x in tuned.JOBS + further.JOBS if x not in (tuned.hatano_nelson, tuned.resolvent)]
 
 
 @pytest.mark.parametrize("make", JOBS)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import as_if_lu_were_dear, random_cores
-from jobs import fresh, tuned
+from jobs import further, tuned
 from jobs.pieces import banded
 from numpy.testing import assert_allclose
 
@@ -24,10 +24,10 @@ def solved(job):
 
 @pytest.mark.parametrize("sites, is_exact", [(10, True), (14, False)])
 def test_only_a_quick_lu_comes_first(sites, is_exact):
-    assert solved(fresh.attenuated_fermions(np.random.default_rng(0), sites)) == is_exact
+    assert solved(further.attenuated_fermions(np.random.default_rng(0), sites)) == is_exact
 
 
-@pytest.mark.parametrize("make, n", [(fresh.attenuated_fermions, 10), (fresh.periodic_flow, 5)])
+@pytest.mark.parametrize("make, n", [(further.attenuated_fermions, 10), (further.periodic_flow, 5)])
 def test_the_lu_settles_a_doubt(make, n, monkeypatch):
     monkeypatch.setattr(verifying, "verify", lambda *_: Evidence("doubtful"))
     with as_if_lu_were_dear():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from families.parts import summed
 from helpers import as_if_huge, check, dense, quietly
-from jobs import fresh
+from jobs import further
 from jobs.pieces import banded
 from models import CREATE, NUMBER, ONE
 from numpy.testing import assert_allclose
@@ -50,7 +50,7 @@ def test_values_far_below_the_rounding_of_a_square():
 
 @pytest.mark.parametrize("seed", [101, 103])
 def test_a_wave_that_the_first_galerkin_sweeps_miss(seed):
-    job = fresh.periodic_flow(np.random.default_rng(seed))
+    job = further.periodic_flow(np.random.default_rng(seed))
     assert_allclose(job.solve(), job.known, rtol=1e-6)
 
 

@@ -1,7 +1,4 @@
-"""Further operators that are not Hermitian, which were written after the tuning.
-
-One that leads to a change of the solver moves to `tuned.py`, and a new one takes its place.
-"""
+"""Ten further operators that are not Hermitian. No true value comes from this package."""
 
 import itertools
 
