@@ -24,6 +24,7 @@ import peers
 import quimb.operator as qop
 import quimb.tensor as qtn
 import scipy.linalg
+import scipy.sparse.csgraph
 import scipy.sparse.linalg
 from benchmark_races import warm_up
 from families import hard
@@ -241,6 +242,49 @@ def scipy_svds(args):
             compare(f"{name}, 2^{n}, k = 10", calls, calls["scipy svds"](), args)
 
 
+def small(args):
+    """Matrices that fit in memory, with large sites or with no structure."""
+
+    def lower(levels):
+        return np.diag(np.sqrt(np.arange(1, levels)), 1)
+
+    def on_sites(*factors):
+        return qs.operators.from_cores([x[None, :, :, None] for x in factors])
+
+    def cavity(levels):
+        a = lower(levels)
+        H = on_sites(0.3 * a.T @ a + 0.1 * a.T @ a.T @ a @ a + a + a.T)
+        return qs.operators.lindbladian(H, [(0, 0.7 * a)])
+
+    def with_mirror(levels):
+        a, unit = lower(levels), np.eye(levels)
+        terms = (0.3 * a.T @ a + (a + a.T) / 2, unit), (unit, a.T @ a), (0.2 * a.T @ a, a + a.T)
+        jumps = [(0, 0.7 * a), (1, 0.2 * a)]
+        return qs.operators.lindbladian([on_sites(*x) for x in terms], jumps)
+
+    def graph(size):
+        links = np.triu(np.random.default_rng(0).random((size, size)) < 12 / size, 1)
+        laplacian = scipy.sparse.csgraph.laplacian(1.0 * (links + links.T))
+        return qs.operators.from_sparse(scipy.sparse.csr_array(laplacian))
+
+    heads = "size", "dense SVD", "SM, k = 1", "SM, k = 3", "LM, k = 3"
+    print(f"\n{'Our time over that of a dense SVD':<36}" + "".join(f"{x:>11}" for x in heads))
+    for name, A in {
+        "a cavity of 30 levels": cavity(30),
+        "a cavity of 50 levels": cavity(50),
+        "a cavity and a mirror, 6 levels each": with_mirror(6),
+        "a random graph's Laplacian": graph(600),
+        "a larger one": graph(2048),
+        "a random MPO of bond 6": qtn.MPO_rand(12, 6, seed=0),
+    }.items():
+        matrix = np.asarray(A.to_dense())
+        _, dense = timed(functools.partial(scipy.linalg.svd, matrix))
+        questions = (1, "SM"), (3, "SM"), (3, "LM")
+        times = [timed(functools.partial(qs.svds, A, k, which=x))[1] for k, x in questions]
+        ratios = "".join(f"{x / dense:11.2f}" for x in times)
+        print(f"{name:<36}{len(matrix):11}{dense:11.2f}{ratios}", flush=True)
+
+
 def length(args):
     print(f"\n{'From 50 to 500 sites':<44}{'seconds':>9}{'× time':>9}{'× memory':>10}")
     for name, build, k in [
@@ -253,6 +297,30 @@ def length(args):
         times, peaks = [timed(call)[1] for call in calls], [peak_memory(call) for call in calls]
         ratios = f"{times[1] / times[0]:9.1f}{peaks[1] / peaks[0]:10.1f}"
         print(f"  {name:<42}{times[0]:9.2f}{ratios}", flush=True)
+
+
+def growth(args):
+    """Each maker returns the call that is timed."""
+
+    def read_builder(n):
+        builder = qop.heisenberg_from_edges([*itertools.pairwise(range(n))])
+        return functools.partial(submatrix, builder)
+
+    def form_lindbladian(n):
+        jumps = [(site, models.CREATE) for site in range(n)]
+        return functools.partial(qs.operators.lindbladian, qtn.MPO_ham_heis(n), jumps)
+
+    def solve_hilbert(n):
+        return functools.partial(qs.svds, qs.operators.hilbert(n), 10)
+
+    def solve_tridiagonal(n):
+        return functools.partial(qs.svds, matrices.tridiagonal(n), 10)
+
+    sizes = 31, 125, 500
+    print(f"\n{'Seconds, by the number of sites':<44}" + "".join(f"{n:9}" for n in sizes))
+    for make in read_builder, form_lindbladian, solve_hilbert, solve_tridiagonal:
+        row = "".join(f"{timed(make(n))[1]:9.3f}" for n in sizes)
+        print(f"  {make.__name__:<42}{row}", flush=True)
 
 
 def threads(args):
@@ -317,7 +385,9 @@ SECTIONS = {
         driven_chains,
         sums,
         scipy_svds,
+        small,
         length,
+        growth,
         threads,
         product,
         startup,

@@ -34,8 +34,9 @@ def test_the_lu_settles_a_doubt(make, n, monkeypatch):
         assert solved(make(np.random.default_rng(0), n))
 
 
-def test_it_also_ends_slow_sweeps(monkeypatch):
-    monkeypatch.setattr(exact_start, "PATIENCE", 1)
+@pytest.mark.parametrize("limit", ["PATIENCE", "DEAR_BOND"])
+def test_it_also_ends_slow_sweeps(limit, monkeypatch):
+    monkeypatch.setattr(exact_start, limit, 1)
     with as_if_lu_were_dear():
         assert solved(tuned.noisy_layer(np.random.default_rng(0), 5))
 

@@ -13,8 +13,8 @@ from .request import Request
 
 CUTOFF = 0.2
 """The exact vectors are split into an MPS with this share of the tolerance."""
-PATIENCE = 12
-"""An exact start that was put off is made after so many half sweeps."""
+PATIENCE, DEAR_BOND = 12, 64
+"""An exact start that was put off is made after so many half sweeps, or at a bond above this."""
 
 
 def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
@@ -31,7 +31,9 @@ def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
 
 def rescue_exactly(request: Request, now: Progress) -> tuple[Request, Progress]:
     """Make the exact start that was put off, if the sweeps are slow or have ended in doubt."""
-    is_slow = now.evidence is None and (now.stalled or len(now.records) == PATIENCE)
+    dear = [max(x.bonds, default=1) > DEAR_BOND for x in now.records]
+    is_due = len(dear) == PATIENCE or (dear[-1] and not any(dear[:-1]))
+    is_slow = now.evidence is None and (now.stalled or is_due)
     is_in_doubt = now.evidence is not None and now.evidence.level == "doubtful"
     if not (is_slow or is_in_doubt) or now.at_max_bond or now.search.is_exact:
         return request, now
