@@ -1,8 +1,11 @@
 """The Galerkin start on a grid, and the locking of a generator's null vectors."""
 
+from unittest import mock
+
 import matrices
 import numpy as np
 import pytest
+from families import hard
 from families.parts import summed
 from helpers import as_if_huge, check, dense, quietly
 from jobs import further
@@ -11,6 +14,7 @@ from models import CREATE, NUMBER, ONE
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
+from quimb_svd._core.problems import galerkin
 
 
 def contact_process(n):
@@ -52,6 +56,14 @@ def test_values_far_below_the_rounding_of_a_square():
 def test_a_wave_that_the_first_galerkin_sweeps_miss(seed):
     job = further.periodic_flow(np.random.default_rng(seed))
     assert_allclose(job.solve(), job.known, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", [1, 3, 7])
+def test_a_weakly_coupled_chain_is_not_taken_for_a_grid(seed):
+    with mock.patch.object(galerkin.GalerkinIteration, "step", side_effect=AssertionError):
+        draw = hard.ising_strip(seed, 19)
+        result, _ = draw.solved(tol=1e-6)
+    assert draw.is_right(result)
 
 
 def test_many_values_of_a_cluster():

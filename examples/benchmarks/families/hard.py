@@ -281,6 +281,28 @@ def voters(seed, n=24):
     return Draw(summed(n, terms), np.zeros(2), {"which": "SM"})
 
 
+def ising_strip(seed, n=None):
+    """A transfer matrix with random bonds. Odd seeds ask for its smallest values."""
+    rng, smallest = np.random.default_rng(seed), seed % 2
+    n, size = n or (20 if smallest else 40), 0.3 if smallest else 0.8
+    bonds, fields = rng.uniform(-size, size, n - 1), size * rng.uniform(0.2, 0.8, n)
+    rights = [*(np.array([np.cosh(b) * ONE, np.sinh(b) * Z]) for b in bonds), ONE[None]]
+    lefts = [ONE[None], *[np.array([ONE, Z])] * (n - 1)]
+    row = [np.einsum("aim,bmj->aijb", a, b) for a, b in zip(lefts, rights)]
+    T = qs.operators.from_cores(times(row, kron(scipy.linalg.expm(g * X) for g in fields)))
+    # Each factor is the exponential of a quadratic form in 2n Majorana operators.
+    single = np.eye(2 * n)
+    for first, couplings in (1, bonds), (0, fields):
+        form = np.zeros(2 * n - 1)
+        form[first::2] = 2 * couplings
+        single = single @ scipy.linalg.expm(np.diag(form, 1) + np.diag(form, -1))
+    modes = np.log(scipy.linalg.svdvals(single)[:n]) / 2
+    logs = lowest_sums(modes[:, None] * [-1, 1], 1 + seed // 2 % 4)
+    if smallest:
+        return Draw(T, np.exp(logs), {"which": "SM", "tol": 1e-9})
+    return Draw(T, np.exp(-logs), {"which": "LM"})
+
+
 FAMILIES = [
     localized_fermions,
     separate_traps,
@@ -303,4 +325,5 @@ FAMILIES = [
     both_ends,
     interior_pairs,
     voters,
+    ising_strip,
 ]

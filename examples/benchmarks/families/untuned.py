@@ -138,26 +138,18 @@ def resonances(seed, n=20):
     return Draw(matrices.direct_sum(*parts), values, {"which": "LM"})
 
 
-def ising_strip(seed, n=None):
-    """A transfer matrix with random bonds. Odd seeds ask for its smallest values."""
-    rng, smallest = np.random.default_rng(seed), seed % 2
-    n, size = n or (20 if smallest else 40), 0.3 if smallest else 0.8
-    bonds, fields = rng.uniform(-size, size, n - 1), size * rng.uniform(0.2, 0.8, n)
-    rights = [*(np.array([np.cosh(b) * ONE, np.sinh(b) * Z]) for b in bonds), ONE[None]]
-    lefts = [ONE[None], *[np.array([ONE, Z])] * (n - 1)]
-    row = [np.einsum("aim,bmj->aijb", a, b) for a, b in zip(lefts, rights)]
-    T = qs.operators.from_cores(times(row, kron(scipy.linalg.expm(g * X) for g in fields)))
-    # Each factor is the exponential of a quadratic form in 2n Majorana operators.
-    single = np.eye(2 * n)
-    for first, couplings in (1, bonds), (0, fields):
-        form = np.zeros(2 * n - 1)
-        form[first::2] = 2 * couplings
-        single = single @ scipy.linalg.expm(np.diag(form, 1) + np.diag(form, -1))
-    modes = np.log(scipy.linalg.svdvals(single)[:n]) / 2
-    logs = lowest_sums(modes[:, None] * [-1, 1], 1 + seed // 2 % 4)
-    if smallest:
-        return Draw(T, np.exp(logs), {"which": "SM", "tol": 1e-9})
-    return Draw(T, np.exp(-logs), {"which": "LM"})
+def complex_fields(seed, n=30):
+    """Free spins in complex fields, and then a turn of each. Every phase has its own best state."""
+    rng = np.random.default_rng(seed)
+    fields = rng.uniform(0.5, 1.5, n) * np.exp(2j * np.pi * rng.uniform(size=n))
+    offset, (after, before) = rng.uniform(0, 1), (unitaries(rng, n, 2, complex) for _ in range(2))
+    H = summed(n, [(offset, {0: ONE}), *((z, {i: Z}) for i, z in enumerate(fields))])
+    A = qs.operators.from_cores(times(kron(after), matrices.cores_of(H), kron(before)))
+    # Each of the three best states is at most one flip from the best along its own phase.
+    phases = np.exp(1j * (np.angle(fields) + np.pi / 2 + 1e-9))
+    best = np.sign((np.outer([*phases, *-phases], fields.conj())).real)
+    signs = np.unique((best[:, None] * (1 - 2 * np.eye(n + 1, n))).reshape(-1, n), axis=0)
+    return Draw(A, np.sort(abs(offset + signs @ fields))[::-1][: 1 + seed % 3], {"which": "LM"})
 
 
 def impurities(seed, n=20):
@@ -186,6 +178,6 @@ FAMILIES = [
     cluster_chain,
     quantum_dots,
     resonances,
-    ising_strip,
+    complex_fields,
     impurities,
 ]

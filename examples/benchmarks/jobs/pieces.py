@@ -35,8 +35,7 @@ def layer(n, gates):
 
 
 def bricks(n, gates):
-    """The layers of one gate on each bond: the odd bonds, and then the even ones, which act first.
-    """
+    """The layers of one gate on each bond: the odd bonds, then the even ones, which act first."""
     return [layer(n, {i: gates[i] for i in range(first, n - 1, 2)}) for first in (1, 0)]
 
 

@@ -131,7 +131,7 @@ def _descend(
         helpers = modes.precondition, modes.find
         return run_davidson(op, start, extract, find_gradient, options, *helpers)
 
-    size, modes = op.shape[1], SoftModes(op)
+    size, modes = op.shape[1], SoftModes(op, len(guess))
     if precondition and PLAIN_SVD < size <= options.dense:
         steps = modes.reach_beyond(la.norm(op(guess[-1:])))
         ritz, report = iterate(guess, SolverOptions(0.0, steps=steps), modes)

@@ -230,10 +230,10 @@ class MPO:
         return Scaled(self.constant.mantissas.real, self.constant.exponent)
 
     @cached_property
-    def least_off_diagonal(self) -> float:
-        """This is the least part of the squared Frobenius norm that changes any one site."""
+    def off_diagonal_weights(self) -> list[float]:
+        """These are the parts of the squared Frobenius norm that change each site that can."""
         changing = (abs(x.sum() - x.trace()) for x in self._weigh_sites() if min(x.shape) > 1)
-        return float(min([1.0, *changing]))
+        return [*map(float, changing)] or [1.0]
 
     def _weigh_sites(self) -> Iterator[np.ndarray]:
         """Yield for each site the parts of the squared Frobenius norm on its rows and columns."""

@@ -60,8 +60,7 @@ ROUGH_STEPS, SETTLED = 8, 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Projected(Problem):
-    """The smallest triplets of the projected A. The block holds the right vectors, then the left.
-    """
+    """The smallest triplets of the projected A. The block holds right vectors, then left ones."""
 
     def environments(self) -> dict[str, Sandwich]:
         return {"A": Sandwich(self.mpo, V_SIDE, V_SIDE)}

@@ -168,8 +168,9 @@ class _Fit:
         self.relative_values = s.over(right.norm)
         deflation = replace(right.deflation, must_span=False)
         self.problem = LeftVectors(right.mpo, SMALLEST, right.norm, right.sector, deflation, s=s)
-        self.start = self.restart(self._guess_isometries())
-        self.best = self.measure(self.start)
+        # The united isometries are several times as wide as U, and would slow the first sweep.
+        self.start = self._compress(self.restart(self._guess_isometries()))
+        self.best = self._measure_as_it_is(self.start)
 
     @property
     def residual(self) -> float:
@@ -203,8 +204,13 @@ class _Fit:
 
     def measure(self, state: State) -> Solution:
         """Compress the state's U, and measure it with the original V."""
-        slim = compress(state.vectors[U_SIDE], self.how.settings.truncation)
-        U = self.restart(slim.left).vectors[U_SIDE]
+        return self._measure_as_it_is(self._compress(state))
+
+    def _compress(self, state: State) -> State:
+        return self.restart(compress(state.vectors[U_SIDE], self.how.settings.truncation).left)
+
+    def _measure_as_it_is(self, state: State) -> Solution:
+        U = state.vectors[U_SIDE]
         if self._measure:
             return self._measure(U, self.V)
         return self.problem.measure(State((U, self.V), state.values), self.how)

@@ -42,9 +42,10 @@ from .variational import Variational
 TALL = 5000
 """The local operator has the square of the MPO's bond times more rows than columns. So it is solved
 exactly only while that bond times its columns is within this."""
-GRID = 0.01
-"""An operator is taken to act on a grid if, on some site, less than this part of its squared
-Frobenius norm is off the diagonal. That is so on the coarse sites of a finite difference."""
+GRID, COARSER = 0.01, 16
+"""A finite difference changes each digit half as often as the next. So on a grid some site has less
+than this part of the squared Frobenius norm off its diagonal, and so many times less than another.
+A weakly coupled chain has little on every site."""
 SMALL_ON_A_GRID = 1e-4
 """On a grid, singular values below this part of the norm are sought with exact local solves."""
 
@@ -121,4 +122,7 @@ class LargestByNormalEquations(LargestValues, NormalEquations):
 
 
 def is_on_grid(mpo: MPO) -> bool:
-    return not mpo.is_local_sum and mpo.least_off_diagonal < GRID
+    if mpo.is_local_sum:
+        return False
+    weights = mpo.off_diagonal_weights
+    return min(weights) <= min(GRID, max(weights) / COARSER)

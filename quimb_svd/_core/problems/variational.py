@@ -174,7 +174,7 @@ class Variational(Problem):
         )
 
     def _estimate_cluster_gaps(self, values: np.ndarray, exponent: int) -> np.ndarray:
-        part = min(WIDTH, ONE_SITE * self.mpo.least_off_diagonal)
+        part = min(WIDTH, ONE_SITE * min(self.mpo.off_diagonal_weights))
         return self.measure_from_middle(values, exponent) * part
 
     def measure_from_middle(self, values: np.ndarray, exponent: int) -> np.ndarray:

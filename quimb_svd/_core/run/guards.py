@@ -76,8 +76,7 @@ def set_rivals_aside(request: Request, now: Progress, state: State) -> tuple[Pro
 
 
 def _measure_likeness(ours: MPS, theirs: MPS) -> float:
-    """Return the overlap of the density matrices in the middle of two blocks on shared isometries.
-    """
+    """Return the overlap of the mid-chain density matrices of two blocks on shared isometries."""
     x, y = (
         contract_densities(mps.to_dense())[1][(len(mps.left) + 1) // 2] for mps in (ours, theirs)
     )

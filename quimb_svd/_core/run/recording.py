@@ -54,14 +54,16 @@ def append_half_sweep(
     request: Request, now: Progress, state: State, report: Report, settings: Settings, measure: bool
 ) -> Progress:
     """Append a half sweep that ended on `state`. If `measure` is set, compute its true residual."""
+    # A guess may be far from converged, and fitting U to it would cost more than a half sweep.
+    is_guess = now.state is None and now.beginning.guess is not None
     # At the maximum bond the best values may have come on an earlier site. But one vector on one
     # site loses nothing in a truncation.
     has_lost = report.at_max_bond and state.k * settings.sites > 1
     best = Best((report.peak if has_lost and report.peak else state).first(request.k), settings)
     if measure:
-        best = measure_best(request, now, best)
+        best = measure_best(request, now, best, hurried=is_guess)
     new = append_best(request, now, best, report)
-    if best.solution:
+    if best.solution and not is_guess:
         left, _ = request.problem.order_sides(best.solution.U, best.solution.V)
         new = new.with_beginning(left_guess=left)
     return new._replace(state=state, at_max_bond=report.at_max_bond)

@@ -316,6 +316,15 @@ def invert_positive(x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         shift *= 16
 
 
+def split_spectrum(
+    x: Array, level: float, fewest: int = 0
+) -> tuple[Array, Callable[[Array], Array]]:
+    """Do what `split_positive` does by a full diagonalization, with at least so many modes."""
+    w, v = eigh(x)
+    soft = max(fewest, int((to_host(w) <= level).sum()))
+    return v.T[:soft], lambda rows: (rows @ v[:, soft:].conj() / w[soft:]) @ v.T[soft:]
+
+
 def split_positive(x: Array, level: float) -> tuple[Array, Callable[[Array], Array]]:
     """Part the modes of a Gram matrix at about `level`, by a pivoted Cholesky factor.
 
@@ -323,9 +332,7 @@ def split_positive(x: Array, level: float) -> tuple[Array, Callable[[Array], Arr
     holds if r has none of those.
     """
     if not isinstance(x, np.ndarray):
-        w, v = eigh(x)
-        soft = int((to_host(w) <= level).sum())
-        return v.T[:soft], lambda rows: (rows @ v[:, soft:].conj() / w[soft:]) @ v.T[soft:]
+        return split_spectrum(x, level)
     packed, order, rank, _ = _lapack("pstrf", x.dtype)(x, tol=level)
     rank = rank if x.diagonal().real.max() > level else 0  # LAPACK always takes the first pivot.
     factor, stiff, others = np.asfortranarray(packed[:rank, :rank]), *np.split(order - 1, [rank])
