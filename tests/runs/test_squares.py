@@ -57,7 +57,7 @@ def test_a_product_is_within_its_cutoff(delta, mirrored):
     V = MPS(left, noise(2, left[-1].shape[2], 2, 1), [], mirrored)
     rows = to_whole_vectors(as_rows(V), space)
     known = np.array([WholeOperator(mpo, (space, space)) @ x for x in rows])
-    found = to_whole_vectors(as_rows(multiply(mpo, V, Truncation(delta))), space)
+    found = to_whole_vectors(as_rows(multiply(mpo, V, Truncation(delta), noise)), space)
     error = found / np.linalg.norm(found) - known / np.linalg.norm(known)
     assert np.linalg.norm(error) < 14**0.5 * delta
 

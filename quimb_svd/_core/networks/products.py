@@ -10,7 +10,7 @@
 """
 
 from .. import tensors as tn
-from ..tensors import Truncation
+from ..tensors import Noise, Truncation
 from .effective import EffectiveOperator, Env
 from .environments import make_edges
 from .isometries import list_smallest_bonds
@@ -25,20 +25,20 @@ CROWDED = 0.85
 """If the product needs more than this part of the rows, it is formed again with twice as many."""
 
 
-def multiply(mpo: MPO, V: MPS, rule: Truncation) -> MPS:
+def multiply(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> MPS:
     """Return A·V up to a factor, truncated by `rule`. V's block is last."""
     early = FINER_CUTOFF * rule.delta / mpo.cancellation
     mpo, rows = mpo.orient(V.mirrored), int(SPARE_ROWS[0] * V.max_bond) + SPARE_ROWS[1]
     while True:
-        far_sides = _zip_from_block(mpo, V, Truncation(early, rows, quick=True))
-        product = _project_from_start(mpo, V, far_sides, rule)
+        far_sides = _zip_from_block(mpo, V, Truncation(early, rows), noise)
+        product = _project_from_start(mpo, V, far_sides, rule._replace(quick=True))
         widths = (len(env.tensor) for env in far_sides)
         if not any(n >= rows and CROWDED * rows < bond for n, bond in zip(widths, product.bonds)):
             return product
         rows *= 2
 
 
-def _zip_from_block(mpo: MPO, V: MPS, rule: Truncation) -> list[Env]:
+def _zip_from_block(mpo: MPO, V: MPS, rule: Truncation, noise: Noise) -> list[Env]:
     """Return the right environment of each site, whose rows hold A·V on that side of the cut."""
     env = make_edges(mpo, [V.block])[1]
     envs, block = [env], tn.mirror(V.block)
@@ -49,7 +49,7 @@ def _zip_from_block(mpo: MPO, V: MPS, rule: Truncation) -> list[Env]:
         applied = envs[-1].extend_ket(mpo.mirror, n, tn.mirror(ket))
         # A channel that is light here may be heavy on the near side.
         columns = tn.unfold(tn.equalize_channels(applied[None]), 2)
-        basis = tn.find_leading_basis(columns, rule).basis
+        basis = tn.sketch_leading_basis(columns, rule, noise).basis
         envs.append(envs[-1].rescale(tn.project(basis, applied)))
     return envs[::-1]
 

@@ -36,7 +36,15 @@ from .noise import Noise
 from .scaled import Scaled, split_exponent, to_common_units
 from .splits import qr, truncate
 from .threads import adapt_threads, manage_threads, map_blocks
-from .truncation import EXACT, Cut, Truncation, count_per_block, find_leading_basis, rank_columns
+from .truncation import (
+    EXACT,
+    Cut,
+    Truncation,
+    count_per_block,
+    find_leading_basis,
+    rank_columns,
+    sketch_leading_basis,
+)
 from .views import (
     Matrices,
     Space,

@@ -11,6 +11,7 @@ import numpy as np
 from . import linalg as la
 from .axes import AnyAxis, Charge
 from .linalg import Array
+from .noise import Noise
 from .views import Matrices, Tensor, axes_of, from_columns, group_sizes, stored_entries, to_matrices
 
 GRAM_RESOLUTION = 200
@@ -97,6 +98,22 @@ def find_leading_basis(t: Tensor, rule: Truncation, min_bond: int = 1) -> Cut:
             break
     kept = {q: basis[:, :count] for q, basis, count in zip(blocks, bases, counts) if count}
     return Cut(axes, kept, discarded, at_max_bond)
+
+
+def sketch_leading_basis(t: Tensor, rule: Truncation, noise: Noise) -> Cut:
+    """Return an isometry that holds the leading directions of `t`, given columns to spare.
+
+    It spans random mixtures of the columns (Halko, Martinsson and Tropp, "Finding structure with
+    randomness"). That needs no pivots and squares nothing, but it wastes some of the bond, and it
+    does not know the weight that lies outside.
+    """
+    blocks, bases, weights = to_matrices(t, t.ndim - 1), list[Array](), list[np.ndarray]()
+    for x in blocks.values():
+        bases.append(la.orthonormalize(x @ noise(x.shape[1], min(*x.shape, rule.max_bond))))
+        weights.append(la.row_norms(la.dag(bases[-1]) @ x).astype(float) ** 2)
+    counts, discarded, at_max_bond = _keep_heaviest(weights, rule, 1, la.eps(t), 0.0)
+    kept = {q: basis[:, :count] for q, basis, count in zip(blocks, bases, counts) if count}
+    return Cut(axes_of(t)[:-1], kept, discarded, at_max_bond)
 
 
 def _keep_heaviest(

@@ -36,6 +36,7 @@ from ...sweep import (
     Measuring,
     Problem,
     Solution,
+    Stream,
     Tuning,
     deflate,
     solve_by_sector,
@@ -47,8 +48,6 @@ from ..variational import Variational
 
 ROUNDING_SHARE = 0.1
 """The rounding of the square may use up this part of the error that is allowed."""
-
-
 LEFT_CUTOFF = 0.25
 """This share of the tolerance is for truncating U, over all sites together."""
 
@@ -128,7 +127,7 @@ class Squared(Variational):
         """Return A·V, with each vector scaled by its value to weigh about the same."""
         sizes = np.maximum(s.mantissas, self.precision.attainable**0.5 * s.mantissas.max() or 1.0)
         rows = la.normalize_rows(V.rows) * la.like(sizes.min() / sizes[:, None], V.rows)
-        return multiply(self.mpo, V.with_rows(rows), rule)
+        return multiply(self.mpo, V.with_rows(rows), rule, self.make_noise(Stream.MEASUREMENT))
 
     def choose_left_truncation(self, how: Measuring) -> Truncation:
         """An error in U adds to the residual in full, however stiff the operator is for V."""
