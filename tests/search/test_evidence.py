@@ -12,6 +12,7 @@ from helpers import dense, quietly, random_cores, regauged
 from numpy.testing import assert_allclose
 
 import quimb_svd as qs
+from quimb_svd._core.run import verifying
 from quimb_svd._core.search.starts import by_ranking
 
 
@@ -50,11 +51,19 @@ def test_sweeps_whose_truncation_takes_back_their_gains():
     assert_allclose(solved(A, which, known)[1], known, rtol=1e-9)
 
 
-def test_a_run_that_goes_on_creeping_is_searched_again():
-    """The first search, after 12 half sweeps, finds nothing. The values are then 2e-4 off."""
-    A, which, known = rugged.quasiperiodic(23, 4, 24031)
-    with pytest.warns(qs.ConvergenceWarning, match="Not converged.*max_sweeps"):
-        _, values = solved(A, which, known, max_sweeps=15)  # too few for the residual
+def test_a_run_that_goes_on_creeping_is_searched_again(monkeypatch):
+    """The first search is made to find nothing, since by itself it does so only by chance."""
+    searches, verify = [], verifying.verify_run
+
+    def miss_at_first(request, now):
+        searches.append(now)
+        return verify(request, now) if searches[1:] else now._replace(evidence=True)
+
+    monkeypatch.setattr(verifying, "PATIENCE", 2)
+    monkeypatch.setattr(verifying, "verify_run", miss_at_first)
+    A, which, known = rugged.quasiperiodic(21, 2, 3)
+    _, values = solved(A, which, known)
+    assert len(searches) > 1
     assert_allclose(values, known, rtol=1e-8)
 
 

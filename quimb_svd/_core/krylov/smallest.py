@@ -22,6 +22,9 @@ LAST_RESORT = 16
 """It takes this many times the usual steps if the preconditioner is too dear."""
 PLAIN_SVD = 80
 """Up to this size, an exact solve is an SVD of M. A larger one iterates beside the soft modes."""
+FINEST = 1e3
+"""Below a tolerance of this many times ε it is always an SVD. The noise that iterating leaves would
+outweigh the finest parts of the vectors, and take their place in the bonds."""
 GRADIENT_SHARE = 0.15
 """The residual that is reported as left is at most this part of the gradient. Truncation follows
 it, so a higher number gives smaller bonds, and stalls sooner."""
@@ -132,7 +135,7 @@ def _descend(
         return run_davidson(op, start, extract, find_gradient, options, *helpers)
 
     size, modes = op.shape[1], SoftModes(op, len(guess))
-    if precondition and PLAIN_SVD < size <= options.dense:
+    if precondition and PLAIN_SVD < size <= options.dense and options.tol > FINEST * la.eps(guess):
         steps = modes.reach_beyond(la.norm(op(guess[-1:])))
         ritz, report = iterate(guess, SolverOptions(0.0, steps=steps), modes)
         report = report._replace(after=0.0, rate=None)

@@ -28,6 +28,10 @@ CORE_ROUNDING = 1e-13
 """In double precision, what is below this part of a core is taken for the rounding of its gauge."""
 WIDE, LITTLE_SAVED = 32, 16
 """From this bond on, cores save little unless the matrix has that many times more entries."""
+GRID, COARSER = 0.01, 16
+"""A finite difference changes each digit half as often as the next. So on a grid some site has less
+than this part of the squared Frobenius norm off its diagonal, and so many times less than another.
+A weakly coupled chain has little on every site."""
 
 
 class Charges(NamedTuple):
@@ -234,6 +238,14 @@ class MPO:
         """These are the parts of the squared Frobenius norm that change each site that can."""
         changing = (abs(x.sum() - x.trace()) for x in self._weigh_sites() if min(x.shape) > 1)
         return [*map(float, changing)] or [1.0]
+
+    @property
+    def is_on_grid(self) -> bool:
+        """It is True if the sites look like the digits of a grid, under a finite difference."""
+        if self.is_local_sum:
+            return False
+        weights = self.off_diagonal_weights
+        return min(weights) <= min(GRID, max(weights) / COARSER)
 
     def _weigh_sites(self) -> Iterator[np.ndarray]:
         """Yield for each site the parts of the squared Frobenius norm on its rows and columns."""

@@ -15,10 +15,8 @@
 Only this folder knows which problem is being solved. The others see `Problem` and `Variational`.
 """
 
-from .direct import Exact
 from .hermitian import Hermitian
 from .largest import Largest
-from .normal_equations import is_on_grid
 from .question import Question
 from .ritz import apply_operator, extract_pairs, extract_triplets, svd_on_span
 from .squared.choice import square_if_quicker

@@ -41,7 +41,7 @@ from ..tensors import EPS, EXACT, Noise, Scaled, Tensor, Truncation
 from ..tensors import linalg as la
 from .direct import LARGEST_SPARSE
 from .generators.simple import list_traces
-from .normal_equations import SMALL_ON_A_GRID, is_on_grid
+from .normal_equations import SMALL_ON_A_GRID
 from .ritz import extract_triplets, finish_solution
 from .variational import Variational
 
@@ -153,7 +153,7 @@ def begin_galerkin_iteration(
         return None
     if mpo.charges or problem.deflation.vectors or not isinstance(mpo.cores[0], np.ndarray):
         return None
-    if not is_on_grid(mpo) or max(mpo.col_dims) * choose_first_bond_limit(2) ** 2 > LARGEST_SIZE:
+    if not mpo.is_on_grid or max(mpo.col_dims) * choose_first_bond_limit(2) ** 2 > LARGEST_SIZE:
         return None
     numbers = mpo.shape[0] * (1 + np.iscomplexobj(mpo.cores[0]))
     if numbers <= LARGEST_SPARSE and not problem.defers_exact_solution:  # An LU is surer.

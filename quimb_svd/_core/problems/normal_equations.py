@@ -22,7 +22,7 @@ from ..krylov import (
     SolverOptions,
     find_factor_triplets,
 )
-from ..networks import MPO, MPS, V_SIDE, Operators, Sandwich, Shortcut
+from ..networks import MPS, V_SIDE, Operators, Sandwich, Shortcut
 from ..sweep import (
     SMALL_VALUE_TUNING,
     Expansion,
@@ -42,10 +42,6 @@ from .variational import Variational
 TALL = 5000
 """The local operator has the square of the MPO's bond times more rows than columns. So it is solved
 exactly only while that bond times its columns is within this."""
-GRID, COARSER = 0.01, 16
-"""A finite difference changes each digit half as often as the next. So on a grid some site has less
-than this part of the squared Frobenius norm off its diagonal, and so many times less than another.
-A weakly coupled chain has little on every site."""
 SMALL_ON_A_GRID = 1e-4
 """On a grid, singular values below this part of the norm are sought with exact local solves."""
 
@@ -104,7 +100,7 @@ class NormalEquations(Variational):
         if not self.norm:
             return False
         attainable, sizes = self.precision.attainable, abs(values.over(self.norm))
-        limit = max(attainable**0.5, SMALL_ON_A_GRID * is_on_grid(self.mpo))
+        limit = max(attainable**0.5, SMALL_ON_A_GRID * self.mpo.is_on_grid)
         # The close levels of a many-body operator are a multiplet, and no cluster.
         is_cluster = attainable < np.ptp(sizes) < attainable**0.5 and not self.mpo.is_local_sum
         return bool(is_cluster or attainable < sizes.max() < limit)
@@ -119,10 +115,3 @@ class LargestByNormalEquations(LargestValues, NormalEquations):
 
     def measure(self, state: State, how: Measuring) -> Solution:
         return self.bound_missed(NormalEquations.measure(self, state, how))
-
-
-def is_on_grid(mpo: MPO) -> bool:
-    if mpo.is_local_sum:
-        return False
-    weights = mpo.off_diagonal_weights
-    return min(weights) <= min(GRID, max(weights) / COARSER)

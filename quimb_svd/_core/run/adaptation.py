@@ -138,6 +138,7 @@ def _has_iterating_failed(request: Request, now: Progress) -> bool:
     *earlier, last = now.recent
     is_stuck = last.rate > request.problem.tuning.stuck_rate
     is_undone = len(earlier) > 2 and last.residual > earlier[-2].residual and not last.at_max_bond
+    is_undone = is_undone and not meets_target(request, now)  # Then only noise was left to gain.
     if (is_stuck or is_undone) and is_slow([x.residual for x in now.recent]):
         return True
     return request.problem.needs_exact_solves(now.best.state.values)

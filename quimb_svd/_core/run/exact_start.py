@@ -1,7 +1,9 @@
 """Starting from exact vectors, where the whole matrix is within reach."""
 
+import numpy as np
+
 from ..networks import from_whole_vectors
-from ..problems import Exact, Variational
+from ..problems import Variational
 from ..sweep import Report, State
 from ..tensors import Scaled
 from .adaptation import choose_settings
@@ -26,7 +28,7 @@ def start_exactly(request: Request, now: Progress) -> tuple[Progress, bool]:
     if not problem or (now.search.has_run and now.recent) or problem.defers_exact_solution:
         return now, False
     exact = problem.solve_exactly(request.k, now.tol)
-    return (_begin_at(request, now, exact), True) if exact else (now, False)
+    return (_begin_at(request, now, *exact), True) if exact else (now, False)
 
 
 def rescue_exactly(request: Request, now: Progress) -> tuple[Request, Progress]:
@@ -45,7 +47,7 @@ def rescue_exactly(request: Request, now: Progress) -> tuple[Request, Progress]:
         return request, now
     # The exact vectors take the place of the last half sweep.
     fresh = Progress(now.target, Beginning(has_iterated=True), History(now.records[:-1]))
-    return whole, _begin_at(whole, fresh.with_adaptation(tol=now.tol), exact)
+    return whole, _begin_at(whole, fresh.with_adaptation(tol=now.tol), *exact)
 
 
 def _find_solvable(request: Request) -> Variational | None:
@@ -54,18 +56,20 @@ def _find_solvable(request: Request) -> Variational | None:
     return problem if is_allowed and isinstance(problem, Variational) else None
 
 
-def _begin_at(request: Request, now: Progress, exact: Exact) -> Progress:
-    """Split the exact vectors into MPS, and append them as a half sweep."""
+def _begin_at(
+    request: Request, now: Progress, left: np.ndarray, values: np.ndarray, right: np.ndarray
+) -> Progress:
+    """Split the exact vectors, which are rows, into MPS, and append them as a half sweep."""
     problem, precision = request.problem, request.precision
     assert isinstance(problem, Variational)
-    spectrum, settings = Scaled(exact.values, problem.mpo.exponent), choose_settings(request, now)
+    spectrum, settings = Scaled(values, problem.mpo.exponent), choose_settings(request, now)
     accuracy = estimate_accuracy(request, now, spectrum)
     tol = min(now.tol, accuracy.allow_errors().min() / (accuracy.scale or 1))
     rule = settings.truncation
     if now.target.cutoff is None:
         delta = CUTOFF * precision.clip(tol) / len(problem.mpo) ** 0.5
         rule = rule._replace(delta=min(rule.delta, delta))
-    sides, example = zip((exact.U, exact.V), problem.spaces()), problem.mpo.cores[0]
+    sides, example = zip((left, right), problem.spaces()), problem.mpo.cores[0]
     U, V = (from_whole_vectors(rows, space, rule).like(example) for rows, space in sides)
     solution = problem.conclude(problem.extract(U, V, rule, problem.choose_sketch(spectrum, None)))
 

@@ -7,7 +7,15 @@ too large, the result is a guess for the usual sweeps.
 import numpy as np
 
 from ..networks import compress, shift_to_nearest_end
-from ..sweep import LEAST_EXPANSION, Iteration, Report, Settings, State, Stream
+from ..sweep import (
+    LEAST_EXPANSION,
+    Iteration,
+    Report,
+    Settings,
+    State,
+    Stream,
+    choose_first_bond_limit,
+)
 from ..tensors import Scaled, Truncation
 from .adaptation import choose_settings
 from .errors import compare_with_target, estimate_accuracy, meets_target
@@ -25,6 +33,8 @@ MOST_TIGHTENING = 10
 """After a measurement that fails, the aim falls by at most this factor."""
 NEAR = 1e3
 """If the method ends within this many times the aim, the usual sweeps go on from its vectors."""
+NOISY = 0.1
+"""They go on at their first bond if a residual exceeds this part of its value."""
 
 
 def step_own_method(request: Request, now: Progress) -> tuple[Progress, bool]:
@@ -99,7 +109,13 @@ def _take_triplets(
         return now
     if not request.problem.needs_exact_solves(solution.values):  # A quicker form may take over.
         return now.with_beginning(guess=(solution.U, solution.V))
-    V = compress(shift_to_nearest_end(solution.V), _choose_truncation(request, now))
+    rule = _choose_truncation(request, now)
+    # A residual as large as the values is noise. It has filled the bonds, and makes solves dear.
+    is_noisy = bool((solution.residuals.over(solution.values) > NOISY).any())
+    if is_noisy and not meets_target(request, now):
+        narrow = choose_first_bond_limit(request.k) - LEAST_EXPANSION
+        rule = rule._replace(max_bond=min(narrow, rule.max_bond))
+    V = compress(shift_to_nearest_end(solution.V), rule)
     now = now.with_beginning(left_guess=solution.U).with_search(has_run=True)
     now = now.with_adaptation(exact_bond=V.max_bond + LEAST_EXPANSION)
     now = now._replace(state=resume_from(request, [V]))

@@ -80,6 +80,10 @@ def expand(
         owners, min(wanted, growth.most, int(np.count_nonzero(sizes > rounding)))
     )
     directions = {q: x[:, :n] for (q, x), n in zip(found.items(), counts) if n}
+    # Without energies to rank by, noise crowds out a rare charge, which no local solve can add.
+    if not weights and sum(counts) < growth.most:
+        absent = {q: x[:, :1] for q, x in found.items() if q not in cut.blocks}
+        directions = {q: x for q, x in absent.items() if la.norm(x) > rounding} | directions
     return _extend(cut, _project_out(directions, cut) if weights else directions)
 
 

@@ -43,7 +43,6 @@ from ...sweep import (
 )
 from ...tensors import TINY, Array, Noise, Scaled, Tensor, Truncation
 from ...tensors import linalg as la
-from ..normal_equations import is_on_grid
 from ..variational import Variational
 
 ROUNDING_SHARE = 0.1
@@ -72,7 +71,7 @@ class Squared(Variational):
     def tuning(self) -> Tuning:
         """Only the clusters of a grid repay exact solves of the usual size."""
         usual = SQUARED_SMALL_TUNING if self.objective.seeks_smallest else SQUARED_TUNING
-        return usual._replace(largest_exact=LARGEST_DENSE) if is_on_grid(self.mpo) else usual
+        return usual._replace(largest_exact=LARGEST_DENSE) if self.mpo.is_on_grid else usual
 
     def environments(self) -> dict[str, Sandwich]:
         return {"A": Sandwich(self.square, V_SIDE, V_SIDE), **self.deflation.environments}

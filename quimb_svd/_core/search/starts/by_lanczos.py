@@ -9,7 +9,6 @@ import numpy as np
 
 from ...krylov import WholeMap, improve
 from ...networks import WholeOperator, as_rows, from_whole_vectors, to_sparse, to_whole_vectors
-from ...problems import is_on_grid
 from ...sweep import Problem
 from ...tensors import Scaled, memory
 from ...tensors import linalg as la
@@ -79,7 +78,7 @@ def _is_too_small(search: Search, steps: int) -> bool:
     On a grid, the gaps among the smallest values are about as small as they are.
     """
     problem, norm = search.problem, search.problem.norm
-    if not (norm and search.objective.seeks_smallest and is_on_grid(problem.mpo)):
+    if not (norm and search.objective.seeks_smallest and problem.mpo.is_on_grid):
         return False
     kth = abs(search.subspace.values.over(norm)[search.k - 1])
     return bool(steps < problem.room and steps * kth < 1)
