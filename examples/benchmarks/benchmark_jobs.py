@@ -13,6 +13,7 @@ import numpy as np
 import peers
 import scipy.linalg
 from jobs import further, tuned
+from scipy.sparse.linalg import ArpackNoConvergence
 from threadpoolctl import threadpool_limits
 
 import quimb_svd as qs
@@ -40,23 +41,25 @@ def run_peer(job, limit):
         return abs(value / job.known[0] - 1)
 
     smallest = (job.options or {}).get("which") == "SM"
-    value, seconds = timed(
-        lambda: peers.quimb_dmrg_for_singular_value(
-            job.A, smallest, lambda x: error(x) < RIGHT, limit
+    try:
+        value, seconds = timed(
+            lambda: peers.quimb_dmrg_for_singular_value(
+                job.A, smallest, lambda x: error(x) < RIGHT, limit
+            )
         )
-    )
-    return error(value), seconds
+    except ArpackNoConvergence:
+        return "ARPACK failed"
+    return f"{seconds:.2f} s" if error(value) < RIGHT else f"off by {error(value):.0e}"
 
 
 def describe_peer(job, limit):
     with multiprocessing.get_context("fork").Pool(1) as pool:
         try:
-            error, seconds = pool.apply_async(run_peer, (job, limit)).get(1.5 * limit)
+            return pool.apply_async(run_peer, (job, limit)).get(1.5 * limit)
         except multiprocessing.TimeoutError:
             return "in a sweep when its time was up"
         except MemoryError:
             return "out of memory"
-    return f"{seconds:.2f} s" if error < RIGHT else f"off by {error:.0e} after {seconds:.0f} s"
 
 
 def main(args):
